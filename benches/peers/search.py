@@ -1,0 +1,107 @@
+"""Each solver's cheapest setting that meets a workload's accuracy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from runners import Runner, Setting, Trial
+
+PEERS: dict[str, list[Any]] = {
+    "heyoka": [4],
+    "Boost odeint": ["runge_kutta_fehlberg78", "runge_kutta_dopri5"],
+    "diffrax": ["Dopri8", "Tsit5"],
+    "SciPy": ["DOP853"],
+}
+HEYOKA_BATCHES = [8, 16, 32]
+
+# Flags and order. Each family's cheapest is reported.
+OURS: dict[str, list[tuple[str, int]]] = {
+    "sdc": [
+        (f"--method sdc --corrections {sweeps} --nodes {nodes}", min(sweeps + 3, 2 * nodes))
+        for nodes, counts in {3: [3, 4], 4: [4, 5, 6], 5: [6, 7, 8, 10], 6: [7, 8, 9, 11], 7: [9, 11, 13]}.items()
+        for sweeps in counts
+    ],
+    "cdc": [
+        (f"--method cdc --corrections {count} --nodes {nodes} --corrector {corrector}", min(2 * count + 2, nodes - 1))
+        for count, nodes in [(2, 7), (3, 8), (3, 9), (3, 10), (4, 11)]
+        for corrector in ("midpoint", "linear")
+    ],
+    "composition": [(f"--method composition --order {order}", order) for order in (6, 8)],
+}
+
+
+class Search:
+    def __init__(self, runner: Runner) -> None:
+        self.runner, self.cores, self.accuracy = runner, len(runner.cores), runner.workload.accuracy
+        self.trials: list[Trial] = []
+
+    def run(self, setting: Setting, error: float | None = None) -> Trial:
+        self.trials.append(self.runner.run(setting, self.cores, error))
+        return self.trials[-1]
+
+    def fastest(self, trials: list[Trial]) -> Trial | None:
+        """The noise of one timing should not pick the winner, so the near ones are timed again."""
+        good = [trial for trial in trials if trial.error <= self.accuracy]
+        near = [trial for trial in good if trial.microseconds <= 1.25 * min(other.microseconds for other in good)]
+
+        def retimed(trial: Trial) -> float:
+            again = [self.runner.run(trial.setting, self.cores, trial.error) for _ in range(2 if len(near) > 1 else 0)]
+            return min(other.microseconds for other in [trial, *again])
+
+        return min(near, key=retimed, default=None)
+
+    def peer(self, name: str) -> Trial | None:
+        """Tightens the tolerance by half decades to the accuracy, and a little beyond: a higher order may be faster."""
+        start = len(self.trials)
+        for variant in PEERS[name]:
+            tolerance, met = min(1e-4, 1e3 * self.accuracy), 0
+            while tolerance > 1e-15 and met < (3 if name == "heyoka" else 1):
+                trial = self.run(Setting(name, variant, tolerance))
+                met += trial.error <= self.accuracy
+                rivals = [other.microseconds for other in self.trials[start:] if other.error <= self.accuracy]
+                if trial.microseconds > 1.5 * min(rivals, default=math.inf):
+                    break
+                tolerance /= 10 if trial.error > 30 * self.accuracy else math.sqrt(10)
+        best = self.fastest(self.trials[start:])
+        if name == "heyoka" and best:
+            best = self.fastest([best, *(self.run(replace(best.setting, variant=batch)) for batch in HEYOKA_BATCHES)])
+        return best
+
+    def fewest_steps(self, setting: Setting, order: int, rival: float) -> Trial | None:
+        """Closes in on the fewest steps, to 2%. Gives up on a method that would be slower than the rival."""
+        failing, best = 0, None
+        for _ in range(12):
+            trial = self.run(setting)
+            if trial.error <= self.accuracy:
+                best = trial
+            else:
+                failing = int(setting.effort)
+            factor = min(2.0, max(0.5, (trial.error / self.accuracy) ** (1 / order)))
+            steps = max(failing + 1, math.ceil(setting.effort * factor * 1.005))
+            if best and steps > 0.98 * best.setting.effort:
+                steps = (failing + int(best.setting.effort) + 1) // 2 if failing == setting.effort else steps
+                if steps > 0.98 * best.setting.effort:
+                    break
+            if trial.microseconds * steps / setting.effort > 1.4 * rival and math.isfinite(trial.error):
+                break
+            setting = replace(setting, effort=steps)
+        return best
+
+    def ours(self, family: str) -> Trial | None:
+        found: list[Trial] = []
+        for flags, order in sorted(OURS[family], key=lambda candidate: -candidate[1]):
+            leader = min(found, key=lambda trial: trial.microseconds, default=None)
+            steps = leader.setting.effort if leader else max(20, 4 * self.runner.workload.t_end)
+            best = self.fewest_steps(Setting("driftgrid cpu", flags, steps), order, leader.microseconds if leader else math.inf)
+            found += [best] if best else []
+        return self.fastest(found)
+
+    def on_gpu(self, setting: Setting, precision: str) -> Trial | None:
+        """The CPU's setting, with more steps if the precision's round-off asks for them."""
+        for extra in (1.0, 1.02, 1.05, 1.1, 1.3):
+            trial = self.run(Setting(f"driftgrid gpu {precision}", setting.variant, math.ceil(extra * setting.effort)))
+            if trial.error <= self.accuracy:
+                return trial
+        return None

@@ -1,0 +1,95 @@
+"""The three workloads. Every solver gets the same members and is judged by the same error."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Workload:
+    key: str
+    title: str
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    # The same text is valid in a model file, in Python and in C++.
+    equations: tuple[str, ...]
+    t_end: float
+    accuracy: float
+
+    def field(self, values: Sequence[Any]) -> list[Any]:
+        """The right-hand sides, for states and then parameters of any arithmetic type."""
+        return list(self.function()(*values))
+
+    def function(self) -> Any:
+        return eval(f"lambda {', '.join(self.states + self.parameters)}: ({', '.join(self.equations)},)")
+
+    def model_file(self) -> str:
+        lines = ["[state]", *(f"{name} = 1" for name in self.states)]
+        lines += ["[parameters]", *(f"{name} = 1" for name in self.parameters)]
+        lines += ["[equations]", *(f'{name} = "{text}"' for name, text in zip(self.states, self.equations))]
+        if self.key == "a":
+            lines += ["[invariants]", 'H1 = "ln(u1) + ln(u2) + ln(u3)"', 'H2 = "u1 + u2 + u3 - ln(u2) - ln(u3)"']
+        return "\n".join(lines) + "\n"
+
+    def members(self) -> Array:
+        """A row for each member: its initial state, and then its parameters."""
+        if self.key == "a":
+            axes = np.linspace(0.5, 1.5, 32), np.linspace(1.4, 2.4, 32), np.linspace(0.25, 0.75, 8)
+            return np.array(list(itertools.product(*axes)))
+        if self.key == "b":
+            rho = np.linspace(0, 21, 1 << 18)
+            return np.column_stack([np.ones_like(rho), 0 * rho, 0 * rho, rho])
+        return np.random.default_rng(2).uniform(0.01, 1.0, (1 << 14, len(self.states)))
+
+    def error(self, members: Array, finals: Array, exact: Array) -> float:
+        """The largest final drift for the drift benchmark, and otherwise the largest final error."""
+        with np.errstate(all="ignore"):
+            difference = invariants(finals) - invariants(members) if self.key == "a" else finals - exact
+        return float(np.nan_to_num(np.abs(difference), nan=np.inf, posinf=np.inf).max())
+
+
+def invariants(u: Array) -> Array:
+    return np.column_stack([np.log(u).sum(axis=1), u.sum(axis=1) - np.log(u[:, 1:]).sum(axis=1)])
+
+
+def community(species: int) -> tuple[str, ...]:
+    """A dense Lotka-Volterra system built around a feasible equilibrium that is stable."""
+    random = np.random.default_rng(1)
+    matrix = random.normal(0, 0.15, (species, species))
+    np.fill_diagonal(matrix, -random.uniform(0.5, 1.5, species))
+    equilibrium = random.uniform(0.2, 1.0, species)
+    if np.linalg.eigvals(matrix + matrix.T).max() >= 0:
+        raise RuntimeError("the seeded community is not stable")
+    rows = zip((-matrix @ equilibrium).tolist(), matrix.tolist())
+    return tuple(
+        f"x{i}*({growth!r}{''.join(f' + {a!r}*x{j}' for j, a in enumerate(row))})"
+        for i, (growth, row) in enumerate(rows)
+    )
+
+
+WORKLOADS = {
+    workload.key: workload
+    for workload in [
+        Workload(
+            "a",
+            "drift benchmark",
+            ("u1", "u2", "u3"),
+            (),
+            ("u1*(u3 - u2)", "u2*(u1 - u3 + 1.0)", "u3*(u2 - u1 - 1.0)"),
+            100.0,
+            1e-10,
+        ),
+        Workload(
+            "b", "Lorenz", ("x", "y", "z"), ("rho",), ("10.0*(y - x)", "x*(rho - z) - y", "x*y - 8.0/3.0*z"), 1.0, 1e-6
+        ),
+        Workload("c", "11 species", tuple(f"x{i}" for i in range(11)), (), community(11), 30.0, 1e-9),
+    ]
+}

@@ -1,0 +1,232 @@
+//! A drift budget: the pilot that picks the method and the step, and who must run again.
+//!
+//! The pilot runs on the CPU in f64 and counts operations, not seconds, so every shard and every
+//! resumed run makes the same choice.
+
+use crate::{
+    backend::{Backend, Integrator, Member, Precision, Request, Status, algebra::Algebra, cpu::step_cost},
+    ensemble::Members,
+    error::{Error, Result, refuse},
+    method::{Corrector, Method, Span},
+    notes::Notes,
+    problem::{Observe, Problem},
+    text,
+};
+use std::sync::Arc;
+
+/// The pilot aims this far under the budget, since it sees few members.
+const AIM: f64 = 0.7;
+const MOST_PILOT_STEPS: u32 = 1 << 26;
+/// Halvings of the step for a member over the budget, and for one that failed and may have a pole.
+const HALVINGS: [u16; 2] = [8, 3];
+
+/// The largest drift of any invariant; 0 if the member has none.
+pub fn worst_drift(member: &Member) -> f64 {
+    (0..member.problem.system.invariants())
+        .filter_map(|index| member.drift(index))
+        .fold(0.0, |most, drift| drift.max.max(most))
+}
+
+/// The drift that round-off alone may give a member.
+fn round_off(member: &Member, precision: Precision) -> f64 {
+    let system = &member.problem.system;
+    let size = (0..system.invariants())
+        .fold(0.0, |most, index| system.round_off(index, member.state(), member.inputs).max(most));
+    size * precision.epsilon() * (1.0 + (member.steps() as f64).sqrt() / 16.0)
+}
+
+/// Whether a shorter step could help this member.
+pub fn needs_retry(member: &Member, budget: f64, precision: Precision) -> bool {
+    match member.status() {
+        Status::Ok => {
+            member.progress.halvings < HALVINGS[0]
+                && worst_drift(member) > budget
+                && worst_drift(member) > round_off(member, precision)
+        }
+        _ => member.progress.halvings < HALVINGS[1],
+    }
+}
+
+pub struct Pilot<'a> {
+    members: &'a Members,
+    inputs: Vec<f64>,
+    count: usize,
+    budget: f64,
+    /// The span in the steps that the user would have had without a budget.
+    usual: Span,
+    monitor_every: u32,
+    threads: Option<usize>,
+    /// Which members fail however short the step; found out when one first fails.
+    doomed: Option<Vec<bool>>,
+}
+
+impl<'a> Pilot<'a> {
+    pub fn new(
+        members: &'a Members,
+        budget: f64,
+        usual: Span,
+        monitor_every: u32,
+        threads: Option<usize>,
+    ) -> Result<Self> {
+        if !(budget.is_finite() && budget > 0.0) {
+            refuse!("--max-drift is {}, and must be a finite number above 0", text::number(budget));
+        }
+        if members.system.invariants() == 0 {
+            refuse!(
+                "--max-drift needs an invariant, and the model declares none. `driftgrid invariants` may find one to add; otherwise set --dt"
+            );
+        }
+        let indices = members.representatives(48);
+        if let Some((_, violation)) = super::conservation::violations(members, &indices)?.first() {
+            refuse!("no step can meet --max-drift: {violation}");
+        }
+        Ok(Self {
+            members,
+            inputs: members.inputs_of(&indices)?,
+            count: indices.len(),
+            budget,
+            usual,
+            monitor_every,
+            threads,
+            doomed: None,
+        })
+    }
+
+    /// Refuses a budget that the precision cannot even measure.
+    pub fn admit(&self, precision: Precision) -> Result<()> {
+        let system = &self.members.system;
+        let rows = (0..self.count).map(|member| &self.inputs[member * system.width()..][..system.width()]);
+        let sizes = rows.flat_map(|inputs| {
+            (0..system.invariants()).map(move |index| system.round_off(index, &system.start(inputs), inputs))
+        });
+        let Some(size) = sizes.filter(|size| size.is_finite()).reduce(f64::max) else {
+            refuse!(
+                "--max-drift needs an invariant, and each is undefined at the start of every member tried. Set --dt instead"
+            );
+        };
+        let floor = size * precision.epsilon();
+        if self.budget < floor {
+            let (precision, finer) =
+                if precision.is_narrow() { (precision, ", or use a finer --precision") } else { (Precision::F64, "") };
+            refuse!(
+                "--max-drift {:e} is under the round-off of {precision}, which is about {floor:.0e} for these invariants. Allow at least {:.0e}{finer}",
+                self.budget,
+                30.0 * floor
+            );
+        }
+        Ok(())
+    }
+
+    fn integrator(&self, method: Method) -> Result<Integrator> {
+        let problem = Problem::new(self.members.system.clone(), method, self.monitor_every, Observe::default())?;
+        Integrator::new(
+            Arc::new(problem),
+            &Request { backend: Backend::Cpu, threads: self.threads, ..Request::default() },
+            &Notes::default(),
+        )
+    }
+
+    fn outcomes<T>(&self, integrator: &mut Integrator, steps: u32, read: impl Fn(&Member) -> T) -> Result<Vec<T>> {
+        let batch = integrator.run(Span { steps, ..self.usual }, self.count, self.inputs.clone())?;
+        Ok((0..self.count).map(|place| read(&Member::of(&integrator.problem, &batch, place, 0))).collect())
+    }
+
+    /// The drift that decides about a setting, and whether it is mere round-off. A few members far
+    /// worse than the rest do not decide: they will run again.
+    fn trial(&mut self, integrator: &mut Integrator, steps: u32) -> Result<(f64, bool)> {
+        let read = |member: &Member| {
+            (
+                if member.status() == Status::Ok { worst_drift(member) } else { f64::INFINITY },
+                round_off(member, Precision::F64),
+            )
+        };
+        let mut drifts = self.outcomes(integrator, steps, read)?;
+        if self.doomed.is_none() && drifts.iter().any(|(drift, _)| drift.is_infinite()) {
+            let fine = self.usual.steps.max(steps).saturating_mul(4).min(MOST_PILOT_STEPS);
+            self.doomed = Some(
+                self.outcomes(&mut self.integrator(Method::Kahan)?, fine, |member| member.status() != Status::Ok)?,
+            );
+        }
+        let mut doomed = self.doomed.iter().flatten();
+        drifts.retain(|(drift, _)| !(doomed.next() == Some(&true) && drift.is_infinite()));
+        drifts.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let Some(&(worst, floor)) = drifts.last() else { return Ok((0.0, true)) };
+        let typical = drifts[drifts.len() * 9 / 10].0 * 2f64.powi(integrator.problem.method.order() as i32);
+        Ok((worst.min(typical), worst <= 4.0 * floor))
+    }
+
+    /// Nearly the fewest steps from `least` to `most` that meet the aim, trying `first` first.
+    fn search(&mut self, integrator: &mut Integrator, [least, first, most]: [u32; 3]) -> Result<Option<u32>> {
+        let order = integrator.problem.method.order() as f64;
+        let (mut failing, mut meeting, mut steps) = (least - 1, None, first.clamp(least, most));
+        for _ in 0..24 {
+            let (drift, is_round_off) = self.trial(integrator, steps)?;
+            if drift <= AIM * self.budget {
+                meeting = Some(steps);
+            } else if meeting.is_none() && (steps == most || is_round_off) {
+                break;
+            } else {
+                failing = steps;
+            }
+            let factor = (drift / (AIM * self.budget)).powf(1.0 / order).clamp(0.25, 4.0);
+            let next = ((f64::from(steps) * factor * 1.02).ceil() as u32)
+                .max(failing.saturating_add(failing / 16 + 1))
+                .min(most);
+            if meeting.is_some_and(|meeting| f64::from(next) > 0.94 * f64::from(meeting)) {
+                break;
+            }
+            steps = next;
+        }
+        Ok(meeting)
+    }
+
+    /// The cheapest setting found. With `capped`, steps are no longer than the usual ones.
+    pub fn choose(&mut self, given: Option<Method>, capped: bool, notes: &Notes) -> Result<(Method, Span)> {
+        if self.usual.steps == 0 || self.trial(&mut self.integrator(Method::Kahan)?, self.usual.steps.min(2000))?.1 {
+            notes.inform("--max-drift cannot guide the step: the members tried either fail or keep their invariants to round-off at any step. --dt decides");
+            return Ok((given.unwrap_or_default(), self.usual));
+        }
+        let candidates = given.map_or_else(
+            || {
+                let spectral = [(7, 6), (5, 4), (9, 7), (3, 3), (1, 2)]
+                    .map(|(corrections, nodes)| Method::sdc(corrections, nodes));
+                [
+                    &spectral[..],
+                    &[
+                        Method::composition(8),
+                        Method::composition(6),
+                        Method::cdc(2, 7, Corrector::Linear),
+                        Method::Kahan,
+                    ],
+                ]
+                .concat()
+            },
+            |method| vec![method],
+        );
+        let algebra = Algebra::new(&self.members.system);
+        let least = if capped { self.usual.steps } else { 1 };
+        let mut best: Option<(u64, Method, u32)> = None;
+        for method in candidates {
+            let mut integrator = self.integrator(method)?;
+            let cost = step_cost(&algebra, &integrator.problem) as u64;
+            // A method that cannot beat the best so far shows it in a single trial.
+            let most = best
+                .map_or(MOST_PILOT_STEPS.max(least), |(total, ..)| (total / cost).min(MOST_PILOT_STEPS.into()) as u32);
+            let first = if best.is_some() { most } else { self.usual.steps / 16 };
+            if most >= least
+                && let Some(steps) = self.search(&mut integrator, [least, first, most])?
+            {
+                best = Some((cost * u64::from(steps), method, steps));
+            }
+        }
+        let (_, method, steps) = best.ok_or_else(|| {
+            Error::input(format!("no step meets --max-drift {:e}: round-off grows to more than that over this span. Allow more drift, or use a method of higher order", self.budget))
+        })?;
+        notes.inform(format!(
+            "a pilot on {} chose {method} with {}",
+            text::count(self.count as u64, "member"),
+            text::count(steps.into(), "step")
+        ));
+        Ok((method, Span { steps, ..self.usual }))
+    }
+}

@@ -1,0 +1,210 @@
+//! The cross-check: a back end's results held against the reference's, member by member.
+
+use super::{
+    sensitivity::{Baseline, Figures, marks},
+    sketch::{Sketch, Statistics},
+};
+use crate::{
+    backend::{Batch, Integrator, Member, Progress},
+    error::Result,
+    output::columns::Names,
+    problem::Problem,
+    text,
+};
+use indexmap::IndexMap;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+const WORST: usize = 5;
+
+/// One member's comparison, told by the figure that comes nearest its bound.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Verdict {
+    pub member: u64,
+    pub agrees: bool,
+    /// The time of the comparison. For a chaotic member it is before the end.
+    pub t: f64,
+    pub chaotic: bool,
+    pub figure: String,
+    pub difference: f64,
+    pub bound: f64,
+    /// What differs, if it is more than a number.
+    pub mismatch: Option<String>,
+}
+
+impl Verdict {
+    fn severity(&self) -> f64 {
+        if self.mismatch.is_some() { f64::INFINITY } else { share(self.difference, self.bound) }
+    }
+}
+
+fn share(difference: f64, bound: f64) -> f64 {
+    if difference == 0.0 || bound == f64::INFINITY { 0.0 } else { difference / bound }
+}
+
+/// How members computed on a fast back end agree with the reference.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Agreement {
+    /// Whether every member compared is within its bound.
+    pub passed: bool,
+    /// How many were compared.
+    pub members: u64,
+    /// How many are beyond their bound.
+    pub disagreeing: u64,
+    /// How many were too sensitive to compare at the end, and were compared earlier.
+    pub chaotic: u64,
+    /// Members that the reference had integrated in the kernel's place.
+    pub(crate) carried: u64,
+    /// The largest difference in a state.
+    pub(crate) max_state_difference: f64,
+    pub(crate) worst: Vec<Verdict>,
+}
+
+impl Agreement {
+    pub(crate) fn merge(&mut self, other: &Self) {
+        self.members += other.members;
+        self.disagreeing += other.disagreeing;
+        self.chaotic += other.chaotic;
+        self.carried += other.carried;
+        self.passed = self.disagreeing == 0;
+        self.max_state_difference = self.max_state_difference.max(other.max_state_difference);
+        self.worst.extend_from_slice(&other.worst);
+        self.worst.sort_by(|a, b| b.severity().total_cmp(&a.severity()).then(a.member.cmp(&b.member)));
+        self.worst.truncate(WORST);
+    }
+
+    pub(crate) fn sentence(&self) -> String {
+        let members = text::count(self.members, "member");
+        let verdict = match self.disagreeing {
+            0 => format!("the reference agrees on {members}"),
+            some => format!("the reference DISAGREES on {some} of {members}"),
+        };
+        let chaotic = match self.chaotic {
+            0 => String::new(),
+            some => format!("; {some} too chaotic to compare at the end, and compared over a shorter span"),
+        };
+        format!("{verdict} (largest difference in a state {:.1e}){chaotic}", self.max_state_difference)
+    }
+}
+
+/// A comparison that is fed batch by batch.
+pub struct Comparison {
+    pub agreement: Agreement,
+    /// An absolute bound that replaces the measured ones.
+    tolerance: Option<f64>,
+    names: Vec<String>,
+    differences: Vec<Sketch>,
+    /// The first verdicts, for a picture.
+    pub verdicts: Vec<Verdict>,
+}
+
+/// The mark at which a member is to be compared, the reference's figures there, and their bounds.
+struct Expectation {
+    step: u32,
+    figures: Figures,
+    bounds: Vec<f64>,
+}
+
+impl Comparison {
+    pub fn new(problem: &Problem, tolerance: Option<f64>) -> Self {
+        let names = Names::new(&problem.system.model).figures(problem.observe);
+        let agreement = Agreement { passed: true, ..Agreement::default() };
+        Self { agreement, tolerance, differences: vec![Sketch::default(); names.len()], names, verdicts: Vec::new() }
+    }
+
+    pub fn statistics(&self) -> IndexMap<&str, Statistics> {
+        self.names.iter().map(String::as_str).zip(self.differences.iter().map(Sketch::statistics)).collect()
+    }
+
+    /// Compares a finished batch, whose members have these indices in the ensemble.
+    pub fn add(&mut self, integrator: &mut Integrator, batch: &Batch, indices: &[u64]) -> Result<()> {
+        let (problem, precision) = (integrator.problem.clone(), integrator.placement.precision);
+        let members: Vec<Member> =
+            indices.iter().enumerate().map(|(place, &index)| Member::of(&problem, batch, place, index)).collect();
+        let mut found: Vec<Figures> = members.iter().map(Figures::of).collect();
+        let expect = |(member, found): (&Member, &Figures)| {
+            let mut baseline = Baseline::new(&problem, member.span, member.inputs, precision);
+            let last = baseline.figures.len() - 1;
+            let floor = baseline.floor(last);
+            let (mark, bounds) = match self.tolerance {
+                Some(tolerance) => (last, vec![tolerance; floor.len()]),
+                // Twins can only widen the bound, so they are spared where it already holds.
+                None if found.same_fate(&baseline.figures[last])
+                    && found.differences(&baseline.figures[last]).zip(&floor).all(|(d, &bound)| d <= bound) =>
+                {
+                    (last, floor)
+                }
+                None => baseline.horizon(),
+            };
+            Expectation { step: marks(member.span.steps)[mark], figures: baseline.figures.swap_remove(mark), bounds }
+        };
+        let expected: Vec<Expectation> =
+            integrator.pool.install(|| members.par_iter().zip(&found).map(expect).collect());
+
+        let mut early: BTreeMap<u32, Vec<usize>> = BTreeMap::new();
+        for place in (0..members.len()).filter(|&place| expected[place].step < members[place].span.steps) {
+            early.entry(members[place].span.steps).or_default().push(place);
+        }
+        for mut places in early.into_values() {
+            places.sort_by_key(|&place| expected[place].step);
+            let inputs = places.iter().flat_map(|&place| members[place].inputs).copied().collect();
+            let mut again = Batch::new(&problem, members[places[0]].span, places.len(), inputs);
+            for (order, &place) in places.iter().enumerate() {
+                if expected[place].step > again.step {
+                    integrator.advance(&mut again, expected[place].step)?;
+                }
+                found[place] = Figures::of(&Member::of(&problem, &again, order, 0));
+            }
+        }
+        for ((member, found), expected) in members.iter().zip(&found).zip(&expected) {
+            self.judge(member, found, expected);
+        }
+        Ok(())
+    }
+
+    fn judge(&mut self, member: &Member, found: &Figures, expected: &Expectation) {
+        let differences: Vec<f64> = found.differences(&expected.figures).collect();
+        let severity = |figure: usize| share(differences[figure], expected.bounds[figure]);
+        let worst = (0..differences.len()).rev().max_by(|&a, &b| severity(a).total_cmp(&severity(b))).unwrap_or(0);
+        let fate =
+            |figures: &Figures| format!("{} after {}", figures.status.name(), text::count(figures.steps, "step"));
+        let mismatch = if found.same_fate(&expected.figures) {
+            (differences[worst].is_infinite() && severity(worst) > 0.0)
+                .then(|| format!("only one side has a value for {}", self.names[worst]))
+        } else {
+            Some(format!("{}, where the reference is {}", fate(found), fate(&expected.figures)))
+        };
+        let verdict = Verdict {
+            member: member.index(),
+            agrees: mismatch.is_none() && severity(worst) <= 1.0,
+            t: member.span.time(expected.step),
+            chaotic: expected.step < member.span.steps,
+            figure: self.names[worst].clone(),
+            difference: differences[worst].min(f64::MAX),
+            bound: expected.bounds[worst].min(f64::MAX),
+            mismatch,
+        };
+        for ((sketch, &difference), value) in self.differences.iter_mut().zip(&differences).zip(&found.values) {
+            if difference.is_finite() && !value.is_nan() {
+                sketch.add(difference, member.index());
+            }
+        }
+        if self.verdicts.len() < 4096 {
+            self.verdicts.push(verdict.clone());
+        }
+        self.agreement.merge(&Agreement {
+            passed: verdict.agrees,
+            members: 1,
+            disagreeing: u64::from(!verdict.agrees),
+            chaotic: u64::from(verdict.chaotic),
+            carried: u64::from(member.progress.has(Progress::CARRIED)),
+            max_state_difference: differences[..member.state().len()]
+                .iter()
+                .fold(0.0, |most, x| x.max(most))
+                .min(f64::MAX),
+            worst: vec![verdict],
+        });
+    }
+}

@@ -1,0 +1,78 @@
+//! Whether the field conserves an invariant: grad H . f = 0, tested at points in general position.
+
+use crate::{
+    ensemble::Members,
+    error::Result,
+    model::{
+        System,
+        expr::{Expr, Symbol},
+    },
+    text,
+};
+
+/// Relative to the size of the terms that should cancel. Round-off leaves about 1e-16.
+const TOLERANCE: f64 = 1e-12;
+
+/// Points around `start` that share none of its coincidences, such as zeros or equal states.
+pub fn general_points(start: &[f64]) -> [Vec<f64>; 3] {
+    let typical = start.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
+    std::array::from_fn(|point| {
+        let factor =
+            |j: usize| 0.7 + 0.6 * (((j + 1) * (j + 3 + 7 * point) + point) as f64 * 0.618_033_988_749_895).fract();
+        start
+            .iter()
+            .enumerate()
+            .map(|(j, &x)| {
+                factor(j)
+                    * if x != 0.0 {
+                        x
+                    } else if typical > 0.0 {
+                        typical / 2.0
+                    } else {
+                        0.5
+                    }
+            })
+            .collect()
+    })
+}
+
+pub fn gradient(system: &System, h: &Expr, u: &[f64], inputs: &[f64]) -> Vec<f64> {
+    let value = system.symbols(u, inputs);
+    (0..u.len()).map(|j| h.differentiate(&|symbol| (value(symbol), f64::from(symbol == Symbol::State(j)))).1).collect()
+}
+
+/// Whether `h` is conserved for a member, or `None` if it is undefined all around the member's start.
+pub fn is_conserved(system: &System, h: &Expr, inputs: &[f64]) -> Option<bool> {
+    let at = |u: &Vec<f64>| {
+        let (mut rate, mut size) = (0.0, 0.0);
+        for (slope, terms) in gradient(system, h, u, inputs).into_iter().zip(&system.field) {
+            for term in terms.iter().map(|(monomial, coefficient)| slope * coefficient.of(inputs) * monomial.at(u)) {
+                (rate, size) = (rate + term, size + term.abs());
+            }
+        }
+        (size.is_finite() && h.evaluate(&system.symbols(u, inputs)).is_finite())
+            .then(|| f64::abs(rate) <= TOLERANCE * size)
+    };
+    general_points(&system.start(inputs)).iter().filter_map(at).reduce(|all, one| all && one)
+}
+
+/// For each invariant that some of these members do not conserve, its index and a warning.
+pub fn violations(members: &Members, indices: &[u64]) -> Result<Vec<(usize, String)>> {
+    let (system, inputs) = (&members.system, members.inputs_of(indices)?);
+    let mut found = Vec::new();
+    for (index, invariant) in system.model.invariants.iter().enumerate() {
+        let broken = |&(place, _): &(usize, &u64)| {
+            is_conserved(system, &invariant.expr, &inputs[place * system.width()..][..system.width()]) == Some(false)
+        };
+        if let Some((_, &member)) = indices.iter().enumerate().find(broken) {
+            let whose = if members.free.is_empty() {
+                String::new()
+            } else {
+                format!(" (member {member}, with {})", text::list(&members.assignments(member)))
+            };
+            let name = &invariant.name;
+            found.push((index, format!("the invariant {name} is not conserved for these parameters{whose}, so its drift is no error of the method. Check its formula and the parameters")));
+        }
+    }
+    Ok(found)
+}

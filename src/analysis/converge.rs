@@ -1,0 +1,151 @@
+//! Errors, orders and cost as the step is halved, in the paper's L2 norms.
+
+use super::taylor::Taylor;
+use crate::{
+    backend::{Batch, Integrator, Member, Precision, Request, Status},
+    error::{Result, refuse},
+    method::{Method, Span},
+    model::System,
+    notes::Notes,
+    problem::{Observe, Problem},
+};
+use indexmap::IndexMap;
+use serde::Serialize;
+use std::{sync::Arc, time::Instant};
+
+/// An error under this many times its estimated round-off gives no dependable order.
+const CLEARANCE: f64 = 10.0;
+
+#[derive(Debug, Clone, Copy, Default, Serialize)]
+pub struct Error {
+    pub l2: Option<f64>,
+    /// From the previous, twice as long, step to this one.
+    pub order: Option<f64>,
+    /// Whether the error is so near round-off that the order is spoilt.
+    pub round_off: bool,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Row {
+    pub method: Method,
+    pub dt: f64,
+    pub steps: u32,
+    pub status: &'static str,
+    /// Of the integration alone, with drift measured at every step.
+    pub seconds: f64,
+    pub solution: Error,
+    pub invariants: IndexMap<String, Error>,
+}
+
+impl Row {
+    pub fn errors(&self) -> impl Iterator<Item = (&str, &Error)> {
+        [("solution", &self.solution)]
+            .into_iter()
+            .chain(self.invariants.iter().map(|(name, error)| (name.as_str(), error)))
+    }
+}
+
+/// The L2 norms of what one rounding of the start does to the solution and to each invariant.
+fn responses(system: &System, span: Span) -> Result<Vec<f64>> {
+    const NUDGE: f64 = 1e-11;
+    const SAMPLES: u32 = 200;
+    let start = system.start(&[]);
+    let nudged: Vec<f64> = start.iter().enumerate().map(|(j, x)| x * (1.0 + NUDGE / (1 + j) as f64)).collect();
+    let (mut exact, mut twin) = (Taylor::new(system, &start), Taylor::new(system, &nudged));
+    let (mut u, mut v) = (start.clone(), nudged.clone());
+    let (length, mut squares) = (span.t_end - span.t_start, vec![0.0; 1 + system.invariants()]);
+    for sample in 1..=SAMPLES {
+        let elapsed = length * f64::from(sample) / f64::from(SAMPLES);
+        exact.at(elapsed, &mut u)?;
+        twin.at(elapsed, &mut v)?;
+        squares[0] += u.iter().zip(&v).map(|(u, v)| ((u - v) / NUDGE).powi(2) + u * u).sum::<f64>();
+        (0..system.invariants()).for_each(|index| squares[1 + index] += system.round_off(index, &u, &[]).powi(2));
+    }
+    Ok(squares.into_iter().map(|sum| (sum * length.abs() / f64::from(SAMPLES)).sqrt()).collect())
+}
+
+/// The L2 error of the solution, by a second run that stops after every step.
+fn solution_error(integrator: &mut Integrator, system: &System, span: Span) -> Result<f64> {
+    let mut u = system.start(&[]);
+    let (mut exact, mut batch, mut squares) =
+        (Taylor::new(system, &u), Batch::new(&integrator.problem, span, 1, Vec::new()), 0.0);
+    for step in 1..=span.steps {
+        integrator.advance(&mut batch, step)?;
+        exact.at(span.dt() * f64::from(step), &mut u)?;
+        squares += u.iter().zip(&batch.cells).map(|(exact, found)| (exact - found).powi(2)).sum::<f64>();
+    }
+    Ok((span.dt().abs() * squares).sqrt())
+}
+
+/// A row for each method and for each of the steps from `span`'s to `halvings` halvings of it.
+pub fn study(
+    system: &System,
+    methods: &[Method],
+    span: Span,
+    halvings: u32,
+    request: &Request,
+    notes: &Notes,
+) -> Result<Vec<Row>> {
+    if span.steps == 0 || span.halved(halvings).is_none() {
+        refuse!(
+            "the span must have from 1 to {} steps at every halving. Change --t-end, --dt or --halvings",
+            crate::limits::STEPS
+        );
+    }
+    let problems: Vec<Problem> = methods
+        .iter()
+        .map(|&method| Problem::new(system.clone(), method, 1, Observe::default()))
+        .collect::<Result<_>>()?;
+    let responses = responses(system, span)?;
+    let mut rows: Vec<Row> = Vec::new();
+    for problem in problems.into_iter().map(Arc::new) {
+        let mut integrator = Integrator::new(problem.clone(), request, notes)?;
+        let precision = integrator.placement.precision;
+        let mut previous = vec![None; responses.len()];
+        for span in (0..=halvings).filter_map(|halvings| span.halved(halvings)) {
+            integrator.prepare(span)?;
+            let (began, mut seconds) = (Instant::now(), f64::INFINITY);
+            let batch = loop {
+                let started = Instant::now();
+                let batch = integrator.run(span, 1, Vec::new())?;
+                seconds = seconds.min(started.elapsed().as_secs_f64());
+                if began.elapsed().as_millis() >= 10 {
+                    break batch;
+                }
+            };
+            let member = Member::of(&problem, &batch, 0, 0);
+            let solution =
+                (member.status() == Status::Ok).then(|| solution_error(&mut integrator, system, span)).transpose()?;
+            let norms: Vec<Option<f64>> = [solution]
+                .into_iter()
+                .chain((0..system.invariants()).map(|index| Some(member.drift(index)?.l2)))
+                .collect();
+            // Roundings add up like a random walk, except in f32, whose state is compensated.
+            let roundings = if precision == Precision::F32 { 1.0 } else { 0.1 * f64::from(span.steps).sqrt() }.max(1.0);
+            let mut errors = norms.iter().zip(&previous).zip(&responses).map(
+                |((&l2, &previous), response): ((_, &Option<f64>), _)| Error {
+                    l2,
+                    order: previous
+                        .zip(l2)
+                        .map(|(previous, l2)| (previous / l2).log2())
+                        .filter(|order| order.is_finite()),
+                    round_off: l2.is_some_and(|l2| l2 <= CLEARANCE * response * roundings * precision.epsilon()),
+                },
+            );
+            let solution = errors.next().unwrap_or_default();
+            let invariants = system.model.invariants().map(str::to_owned).zip(errors).collect();
+            rows.push(Row {
+                method: problem.method,
+                dt: span.dt(),
+                steps: span.steps,
+                status: member.status().name(),
+                seconds,
+                solution,
+                invariants,
+            });
+            notes.progress(rows.len() as f64 / (methods.len() as f64 * f64::from(halvings + 1)));
+            previous = norms;
+        }
+    }
+    Ok(rows)
+}

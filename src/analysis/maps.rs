@@ -1,0 +1,192 @@
+//! Results laid out over the first two swept quantities, at the resolution of a picture.
+
+use crate::{
+    backend::{Member, Status},
+    ensemble::{Interval, Members, Points},
+    model::Quantity,
+    packed,
+    problem::Problem,
+};
+use serde::{Deserialize, Serialize};
+
+/// Cells along a map's side, and along a line.
+const SIDE: u64 = 256;
+const LINE: u64 = 1024;
+/// Final values and ranges are mapped for this many states.
+pub const MAPPED_STATES: usize = 6;
+
+/// A swept quantity, cut into cells.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Coordinate {
+    pub name: String,
+    pub cells: usize,
+    pub scale: Scale,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Scale {
+    /// An axis of a grid, from the first cell's value to the last one's.
+    Grid(Interval),
+    /// An axis of listed values: each cell's, in rising order.
+    Listed(Vec<f64>),
+    /// Sampled values or a table's column, from edge to edge.
+    Scattered(Interval),
+}
+
+/// How a member finds its cell along a coordinate.
+enum Locator {
+    Index { stride: u64, count: u64, ranks: Option<Vec<u64>> },
+    Value(Quantity, Interval),
+}
+
+pub struct Canvas {
+    pub coordinates: Vec<Coordinate>,
+    locators: Vec<Locator>,
+}
+
+impl Canvas {
+    pub fn new(members: &Members) -> Self {
+        let mut found = Vec::new();
+        let mut stride: u64 = members.shape()[2..].iter().product();
+        for (name, points) in &members.ensemble.grid {
+            let count = points.count();
+            stride /= count;
+            let (scale, ranks) = match points {
+                Points::Spaced { interval, .. } if interval.lo == interval.hi => continue,
+                Points::Spaced { interval, .. } => (Scale::Grid(*interval), None),
+                Points::Listed(values) => {
+                    let mut sorted = values.clone();
+                    sorted.sort_by(f64::total_cmp);
+                    let ranks =
+                        values.iter().map(|value| sorted.partition_point(|other| other < value) as u64).collect();
+                    (Scale::Listed(sorted), Some(ranks))
+                }
+            };
+            found.extend((count > 1).then(|| (name.clone(), count, scale, Locator::Index { stride, count, ranks })));
+        }
+        let mut intervals: Vec<Interval> = members.table.as_ref().map_or(Vec::new(), |table| {
+            let extent = |column: usize| {
+                (0..table.rows())
+                    .map(|row| table.row(row)[column])
+                    .fold((f64::MAX, f64::MIN), |(lo, hi), x| (lo.min(x), hi.max(x)))
+            };
+            (0..table.symbols.len())
+                .map(extent)
+                .map(|(lo, hi)| Interval { lo, hi, log: lo > 0.0 && hi > 1e3 * lo })
+                .collect()
+        });
+        intervals.extend(members.ensemble.ranges.iter().map(|(_, interval)| *interval));
+        for (&symbol, interval) in members.free.iter().zip(intervals).filter(|(_, interval)| interval.lo != interval.hi)
+        {
+            let name = members.system.model.name_of(symbol).to_owned();
+            found.push((
+                name,
+                u64::MAX,
+                Scale::Scattered(interval),
+                Locator::Value(members.system.quantity(symbol), interval),
+            ));
+        }
+
+        found.truncate(2);
+        let most = if found.len() == 1 { LINE } else { SIDE };
+        // Large scatters are drawn cell by cell, and would be mostly gaps at full resolution.
+        let scattered =
+            if found.len() == 1 || members.count <= 2000 { most } else { (members.count.isqrt() / 2).clamp(32, most) };
+        let place = |(name, count, mut scale, locator): (String, u64, Scale, Locator)| {
+            let cells = if count == u64::MAX { scattered } else { count.min(most) };
+            if let Scale::Listed(values) = &mut scale {
+                *values = (0..cells).map(|cell| values[(cell * count).div_ceil(cells) as usize]).collect();
+            }
+            (Coordinate { name, cells: cells as usize, scale }, locator)
+        };
+        let (coordinates, locators) = found.into_iter().map(place).unzip();
+        Self { coordinates, locators }
+    }
+
+    /// The first coordinate varies slowest.
+    pub fn cell(&self, member: &Member) -> usize {
+        self.coordinates.iter().zip(&self.locators).fold(0, |outer, (Coordinate { cells, .. }, locator)| {
+            let cell = match locator {
+                Locator::Index { stride, count, ranks } => {
+                    let point = member.index() / stride % count;
+                    (ranks.as_ref().map_or(point, |ranks| ranks[point as usize]) * *cells as u64 / count) as usize
+                }
+                Locator::Value(quantity, interval) => {
+                    (interval.share(quantity.of(member.inputs)) * *cells as f64) as usize
+                }
+            };
+            outer * cells + cell.min(cells - 1)
+        })
+    }
+}
+
+/// What a layer shows. Indices are those of an invariant or a state.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Subject {
+    Failed,
+    Drift(usize),
+    Period,
+    Min(usize),
+    Max(usize),
+    Mean(usize),
+    Final(usize),
+}
+
+impl Subject {
+    fn of(self, member: &Member) -> Option<f64> {
+        let ok = member.status() == Status::Ok;
+        match self {
+            Self::Failed => (!ok).then_some(1.0),
+            Self::Drift(invariant) => member.drift(invariant).map(|drift| drift.max),
+            Self::Period => member.period().map(|period| period.mean),
+            Self::Min(state) => member.range(state).map(|range| range.min),
+            Self::Max(state) => member.range(state).map(|range| range.max),
+            Self::Mean(state) => member.range(state).map(|range| range.mean),
+            Self::Final(state) => ok.then(|| member.state()[state]),
+        }
+    }
+}
+
+/// For each cell the largest value of its members, or the smallest of minima. NaN where none has one.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Layer {
+    pub subject: Subject,
+    #[serde(with = "packed")]
+    pub cells: Vec<f64>,
+}
+
+impl Layer {
+    /// The empty layers of a sweep; the first is `Failed`.
+    pub fn all(problem: &Problem, canvas: &Canvas) -> Vec<Self> {
+        let (invariants, states) = (problem.system.invariants(), 0..problem.system.dimension().min(MAPPED_STATES));
+        let mut subjects = vec![Subject::Failed];
+        subjects.extend((0..invariants).map(Subject::Drift));
+        subjects.extend(problem.observe.period.then_some(Subject::Period));
+        subjects.extend(
+            states
+                .clone()
+                .filter(|_| problem.observe.range)
+                .flat_map(|j| [Subject::Min(j), Subject::Max(j), Subject::Mean(j)]),
+        );
+        subjects.extend(states.filter(|_| invariants == 0).map(Subject::Final));
+        let cells = canvas.coordinates.iter().map(|coordinate| coordinate.cells).product();
+        subjects.into_iter().map(|subject| Self { subject, cells: vec![f64::NAN; cells] }).collect()
+    }
+
+    fn enter(&mut self, cell: usize, value: f64) {
+        let cell = &mut self.cells[cell];
+        *cell = if matches!(self.subject, Subject::Min(_)) { cell.min(value) } else { cell.max(value) };
+    }
+
+    pub fn add(&mut self, cell: usize, member: &Member) {
+        if let Some(value) = self.subject.of(member) {
+            self.enter(cell, value);
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        (0..self.cells.len()).zip(&other.cells).for_each(|(cell, &value)| self.enter(cell, value));
+    }
+}

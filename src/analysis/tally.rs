@@ -1,0 +1,202 @@
+//! All that is kept of a sweep's members as they stream past. Its size does not depend on their
+//! number, and the tallies of shards merge to that of the whole. Result folders and checkpoints
+//! store it, so its fields are part of their formats.
+
+use super::{
+    maps::{Canvas, Coordinate, Layer},
+    sketch::Sketch,
+};
+use crate::{
+    backend::{Member, Progress, Status},
+    ensemble::Members,
+    method::{Saves, Span},
+    problem::Problem,
+};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+pub const METRICS: [&str; 3] = ["final", "max", "l2"];
+const WORST: usize = 10;
+/// Saved times at which the distribution of drift is kept.
+const MOMENTS: u64 = 200;
+
+/// A member with a large drift, and what it takes to run it again.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Worst {
+    pub member: u64,
+    pub drift_max: f64,
+    pub steps: u32,
+    /// Its own values, as `NAME=VALUE`.
+    pub set: Vec<String>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct InvariantTally {
+    /// In the order of `METRICS`.
+    pub metrics: [Sketch; 3],
+    pub worst: Vec<Worst>,
+}
+
+/// The distribution of each invariant's drift at one saved time.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Moment {
+    pub save: u64,
+    pub t: f64,
+    pub drift: Vec<Sketch<5>>,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Counts {
+    /// Ok, diverged and negative, as `Status` numbers them.
+    pub status: [u64; 3],
+    pub first_failed: Option<u64>,
+    pub carried: u64,
+    pub underflow: u64,
+    pub refined: u64,
+    pub over_budget: u64,
+}
+
+impl Counts {
+    fn add(&mut self, member: &Member, budget: Option<f64>) {
+        let status = member.status();
+        self.status[status as usize] += 1;
+        self.first_failed = self.first_failed.or((status != Status::Ok).then_some(member.index()));
+        self.carried += u64::from(member.progress.has(Progress::CARRIED));
+        self.underflow += u64::from(member.progress.has(Progress::UNDERFLOW));
+        self.refined += u64::from(member.progress.halvings > 0);
+        self.over_budget += u64::from(budget.is_some_and(|budget| super::budget::worst_drift(member) > budget));
+    }
+
+    fn merge(&mut self, other: &Self) {
+        self.status = std::array::from_fn(|status| self.status[status] + other.status[status]);
+        self.first_failed = self.first_failed.into_iter().chain(other.first_failed).min();
+        self.carried += other.carried;
+        self.underflow += other.underflow;
+        self.refined += other.refined;
+        self.over_budget += other.over_budget;
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Tally {
+    pub counts: Counts,
+    pub invariants: Vec<InvariantTally>,
+    pub coordinates: Vec<Coordinate>,
+    pub layers: Vec<Layer>,
+    /// For a model without invariants, the least and the most that each state ended at.
+    pub final_extents: Vec<Option<(f64, f64)>>,
+    pub moments: Vec<Moment>,
+}
+
+fn keep_worst(worst: &mut Vec<Worst>) {
+    worst.sort_by(|a, b| b.drift_max.total_cmp(&a.drift_max).then(a.member.cmp(&b.member)));
+    worst.truncate(WORST);
+}
+
+fn widen(extent: &mut Option<(f64, f64)>, (lo, hi): (f64, f64)) {
+    *extent = Some(extent.map_or((lo, hi), |known| (known.0.min(lo), known.1.max(hi))));
+}
+
+impl InvariantTally {
+    fn add(&mut self, invariant: usize, batch: &[Member], members: &Members) {
+        let measured = || batch.iter().filter_map(|member| Some((member, member.drift(invariant)?)));
+        let sketches = self.metrics.par_iter_mut().enumerate();
+        let fill = |(metric, sketch): (usize, &mut Sketch)| {
+            measured().for_each(|(member, drift)| sketch.add([drift.last, drift.max, drift.l2][metric], member.index()))
+        };
+        let rank = || {
+            for (member, drift) in measured() {
+                if self.worst.get(WORST - 1).is_none_or(|last| drift.max > last.drift_max) {
+                    self.worst.push(Worst {
+                        member: member.index(),
+                        drift_max: drift.max,
+                        steps: member.span.steps,
+                        set: Vec::new(),
+                    });
+                    keep_worst(&mut self.worst);
+                }
+            }
+            self.worst.iter_mut().for_each(|worst| worst.set = members.assignments(worst.member));
+        };
+        rayon::join(|| sketches.for_each(fill), rank);
+    }
+}
+
+impl Tally {
+    pub fn new(problem: &Problem, canvas: &Canvas, span: &Span, saves: Option<&Saves>) -> Self {
+        let invariants = problem.system.invariants();
+        let moments = saves.filter(|_| invariants > 0).map_or(Vec::new(), |saves| {
+            let (last, count) = (saves.count() - 1, MOMENTS.min(saves.count() - 1));
+            let moment =
+                |save: u64| Moment { save, t: span.time(saves.step(save)), drift: vec![Sketch::default(); invariants] };
+            (1..=count).map(|part| moment(part * last / count)).collect()
+        });
+        Self {
+            counts: Counts::default(),
+            invariants: vec![InvariantTally::default(); invariants],
+            coordinates: canvas.coordinates.clone(),
+            layers: Layer::all(problem, canvas),
+            final_extents: vec![None; if invariants == 0 { problem.system.dimension() } else { 0 }],
+            moments,
+        }
+    }
+
+    /// Adds members that follow all those added before. Each statistic is a task of its own.
+    pub fn add(&mut self, batch: &[Member], members: &Members, canvas: &Canvas, budget: Option<f64>) {
+        let Self { counts, invariants, layers, final_extents, .. } = self;
+        rayon::scope(|scope| {
+            scope.spawn(|_| batch.iter().for_each(|member| counts.add(member, budget)));
+            scope.spawn(|_| {
+                invariants.par_iter_mut().enumerate().for_each(|(index, tally)| tally.add(index, batch, members))
+            });
+            scope.spawn(|_| {
+                for member in batch.iter().filter(|member| member.status() == Status::Ok) {
+                    final_extents.iter_mut().zip(member.state()).for_each(|(extent, &x)| widen(extent, (x, x)));
+                }
+            });
+            let cells: Vec<usize> = batch.par_iter().map(|member| canvas.cell(member)).collect();
+            layers
+                .par_iter_mut()
+                .for_each(|layer| cells.iter().zip(batch).for_each(|(&cell, member)| layer.add(cell, member)));
+        });
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.counts.merge(&other.counts);
+        for (ours, theirs) in self.invariants.iter_mut().zip(&other.invariants) {
+            ours.metrics.iter_mut().zip(&theirs.metrics).for_each(|(ours, theirs)| ours.merge(theirs));
+            ours.worst.extend_from_slice(&theirs.worst);
+            keep_worst(&mut ours.worst);
+        }
+        self.layers.iter_mut().zip(&other.layers).for_each(|(ours, theirs)| ours.merge(theirs));
+        for (ours, theirs) in self.final_extents.iter_mut().zip(&other.final_extents) {
+            theirs.iter().for_each(|&extent| widen(ours, extent));
+        }
+        for (ours, theirs) in self.moments.iter_mut().zip(&other.moments) {
+            ours.drift.iter_mut().zip(&theirs.drift).for_each(|(ours, theirs)| ours.merge(theirs));
+        }
+    }
+
+    /// Whether a tally that was read from a file has the shape that its users index by.
+    pub fn fits(&self, states: usize, invariants: usize) -> bool {
+        use super::maps::{Scale, Subject};
+        let cells = self
+            .coordinates
+            .iter()
+            .try_fold(1usize, |product, coordinate| product.checked_mul(coordinate.cells).filter(|&cells| cells > 0));
+        let layer_fits = |layer: &Layer| match layer.subject {
+            _ if Some(layer.cells.len()) != cells => false,
+            Subject::Drift(index) => index < invariants,
+            Subject::Min(index) | Subject::Max(index) | Subject::Mean(index) | Subject::Final(index) => index < states,
+            Subject::Failed | Subject::Period => true,
+        };
+        self.invariants.len() == invariants
+            && self.coordinates.len() <= 2
+            && self.coordinates.iter().all(
+                |coordinate| !matches!(&coordinate.scale, Scale::Listed(values) if values.len() != coordinate.cells),
+            )
+            && !self.layers.is_empty()
+            && self.layers.iter().all(layer_fits)
+            && self.moments.iter().all(|moment| moment.drift.len() == invariants)
+    }
+}

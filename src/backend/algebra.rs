@@ -1,0 +1,218 @@
+//! A model's field and the solve of its Kahan step, recorded as straight-line code for the fast
+//! paths. Only the entries that the model's sparsity leaves are computed.
+
+use crate::{
+    model::{Monomial, Quantity, System},
+    tape::{Tape, Value},
+};
+use std::collections::BTreeMap;
+
+/// A pivot of I - h/2 f'(u) at or under this is left to the reference: either a pole is near, or
+/// elimination without pivoting would lose digits.
+pub const SMALLEST_PIVOT: f64 = 1.0 / 64.0;
+
+/// Sums that are recorded side by side, so that they overlap in the processor and fit its registers.
+const SUMS_AT_ONCE: usize = 12;
+
+/// The terms u_factor (constant + sum of coefficient u_k) of one equation. An equation in
+/// Lotka-Volterra form is a single group.
+struct Group {
+    row: usize,
+    factor: usize,
+    constant: Quantity,
+    linear: Vec<(usize, Quantity)>,
+}
+
+pub struct Algebra {
+    constants: Vec<Quantity>,
+    groups: Vec<Group>,
+    /// The order in which unknowns are eliminated.
+    order: Vec<usize>,
+}
+
+const ZERO: Quantity = Quantity::Fixed(0.0);
+
+impl Algebra {
+    pub fn new(system: &System) -> Self {
+        let n = system.dimension();
+        let mut constants = vec![ZERO; n];
+        let mut groups = Vec::new();
+        let mut pattern = vec![vec![false; n]; n];
+        for (row, terms) in system.field.iter().enumerate() {
+            let mut uses = vec![0; n];
+            for (monomial, _) in terms {
+                match *monomial {
+                    Monomial::Constant => {}
+                    Monomial::Linear(j) => uses[j] += 1,
+                    Monomial::Quadratic(j, k) => (uses[j], uses[k]) = (uses[j] + 1, uses[k] + 1),
+                }
+            }
+            pattern[row] = uses.iter().map(|&count| count > 0).collect();
+            let mut by_factor = BTreeMap::new();
+            for &(monomial, coefficient) in terms {
+                let (factor, other) = match monomial {
+                    Monomial::Constant => {
+                        constants[row] = coefficient;
+                        continue;
+                    }
+                    Monomial::Linear(j) => (j, None),
+                    Monomial::Quadratic(j, k) if (uses[k], k == row) > (uses[j], j == row) => (k, Some(j)),
+                    Monomial::Quadratic(j, k) => (j, Some(k)),
+                };
+                let group = by_factor.entry(factor).or_insert_with(|| Group {
+                    row,
+                    factor,
+                    constant: ZERO,
+                    linear: Vec::new(),
+                });
+                match other {
+                    None => group.constant = coefficient,
+                    Some(k) => group.linear.push((k, coefficient)),
+                }
+            }
+            groups.extend(by_factor.into_values());
+        }
+        Self { constants, groups, order: least_fill_order(pattern) }
+    }
+
+    /// The operations of the field, and those that the solve adds, for `width` inputs.
+    pub fn costs(&self, n: usize, width: usize) -> [usize; 2] {
+        let mut tape = Tape::default();
+        let (u, inputs, h) = (tape.inputs(0..n), tape.inputs(n..n + width), tape.constant(0.1));
+        let f = self.field(&mut tape, &u, &inputs);
+        let field = tape.program(&f).arithmetic();
+        let (x, pivots) = self.solve(&mut tape, &u, h, &f, &inputs);
+        [field, tape.program(&[f, x].concat()).arithmetic() - field + pivots.len()]
+    }
+
+    /// Each group's bracket at `u`, with its constant or without.
+    fn brackets(&self, tape: &mut Tape, u: &[Value], inputs: &[Value], with_constant: bool) -> Vec<Value> {
+        let mut all = Vec::new();
+        for groups in self.groups.chunks(SUMS_AT_ONCE) {
+            let mut sums: Vec<Value> = groups
+                .iter()
+                .map(|group| if with_constant { group.constant } else { ZERO }.record(tape, inputs))
+                .collect();
+            for round in 0..groups.iter().map(|group| group.linear.len()).max().unwrap_or(0) {
+                for (group, sum) in groups.iter().zip(&mut sums) {
+                    if let Some(&(k, coefficient)) = group.linear.get(round) {
+                        let coefficient = coefficient.record(tape, inputs);
+                        *sum = tape.mul_add(coefficient, u[k], *sum);
+                    }
+                }
+            }
+            all.append(&mut sums);
+        }
+        all
+    }
+
+    /// f(u).
+    pub fn field(&self, tape: &mut Tape, u: &[Value], inputs: &[Value]) -> Vec<Value> {
+        let mut f: Vec<Value> = self.constants.iter().map(|constant| constant.record(tape, inputs)).collect();
+        for (group, bracket) in self.groups.iter().zip(self.brackets(tape, u, inputs, true)) {
+            f[group.row] = tape.mul_add(u[group.factor], bracket, f[group.row]);
+        }
+        f
+    }
+
+    /// f'(u) x.
+    pub fn derivative(&self, tape: &mut Tape, u: &[Value], x: &[Value], inputs: &[Value]) -> Vec<Value> {
+        let (at_u, along_x) = (self.brackets(tape, u, inputs, true), self.brackets(tape, x, inputs, false));
+        let mut product = vec![Value::ZERO; u.len()];
+        for ((group, at_u), along_x) in self.groups.iter().zip(at_u).zip(along_x) {
+            let partial = tape.mul_add(x[group.factor], at_u, product[group.row]);
+            product[group.row] = tape.mul_add(u[group.factor], along_x, partial);
+        }
+        product
+    }
+
+    /// Solves (I - h/2 f'(u)) x = rhs without pivoting. Returns x, and numbers that must all be over
+    /// `SMALLEST_PIVOT` for x to be trusted.
+    ///
+    /// Elimination goes row by row, so that a row stays in registers. The last two unknowns come by
+    /// Cramer's rule, which saves a division and is stable at that size and no larger.
+    pub fn solve(
+        &self,
+        tape: &mut Tape,
+        u: &[Value],
+        h: Value,
+        rhs: &[Value],
+        inputs: &[Value],
+    ) -> (Vec<Value>, Vec<Value>) {
+        let n = u.len();
+        let minus_half = tape.constant(-0.5);
+        let shift = tape.mul(minus_half, h);
+        let brackets = self.brackets(tape, u, inputs, true);
+        let eliminated = n.saturating_sub(2);
+        // Each row ends with its right-hand side. The rows of eliminated unknowns are divided by their pivots.
+        let mut rows: Vec<Vec<Value>> = Vec::new();
+        let mut pivots = Vec::new();
+        for (i, &unknown) in self.order.iter().enumerate() {
+            let mut entries = vec![Value::ZERO; n];
+            entries[unknown] = Value::ONE;
+            for (group, &bracket) in self.groups.iter().zip(&brackets).filter(|(group, _)| group.row == unknown) {
+                entries[group.factor] = tape.mul_add(shift, bracket, entries[group.factor]);
+                let weight = tape.mul(shift, u[group.factor]);
+                for &(k, coefficient) in &group.linear {
+                    let coefficient = coefficient.record(tape, inputs);
+                    entries[k] = tape.mul_add(weight, coefficient, entries[k]);
+                }
+            }
+            let mut row: Vec<Value> = self.order.iter().map(|&column| entries[column]).chain([rhs[unknown]]).collect();
+            for (k, above) in rows.iter().enumerate().take(eliminated) {
+                for j in k + 1..=n {
+                    row[j] = tape.mul_add(-row[k], above[j], row[j]);
+                }
+            }
+            pivots.push(row[i]);
+            if i < eliminated {
+                let inverse = tape.div(Value::ONE, row[i]);
+                row[i + 1..].iter_mut().for_each(|entry| *entry = tape.mul(inverse, *entry));
+            }
+            rows.push(row);
+        }
+
+        let mut x: Vec<Value> = rows.iter().map(|row| row[n]).collect();
+        if n == 1 {
+            x[0] = tape.div(x[0], rows[0][0]);
+        } else {
+            let (p, q) = (n - 2, n - 1);
+            let mut minor = |j: usize, k: usize| {
+                let product = tape.mul(rows[p][j], rows[q][k]);
+                tape.mul_add(-rows[p][k], rows[q][j], product)
+            };
+            let (determinant, first, second) = (minor(p, q), minor(n, q), minor(p, n));
+            let inverse = tape.div(Value::ONE, determinant);
+            (x[p], x[q]) = (tape.mul(inverse, first), tape.mul(inverse, second));
+            pivots.push(determinant);
+        }
+        for j in (1..n).rev() {
+            for i in (0..j.min(eliminated)).rev() {
+                x[i] = tape.mul_add(-rows[i][j], x[j], x[i]);
+            }
+        }
+        let mut solution = vec![Value::ZERO; n];
+        self.order.iter().zip(x).for_each(|(&unknown, value)| solution[unknown] = value);
+        (solution, pivots)
+    }
+}
+
+/// Markowitz's rule on the diagonal: next comes the unknown that can fill in the fewest entries.
+fn least_fill_order(mut pattern: Vec<Vec<bool>>) -> Vec<usize> {
+    let mut left: Vec<usize> = (0..pattern.len()).collect();
+    let mut order = Vec::new();
+    loop {
+        let others = |k: usize, present: &dyn Fn(usize) -> bool| left.iter().filter(|&&j| j != k && present(j)).count();
+        let fill = |&place: &usize| {
+            others(left[place], &|j| pattern[left[place]][j]) * others(left[place], &|i| pattern[i][left[place]])
+        };
+        let Some(place) = (0..left.len()).min_by_key(fill) else { return order };
+        let k = left.remove(place);
+        for &i in &left {
+            for &j in &left {
+                pattern[i][j] |= pattern[i][k] && pattern[k][j];
+            }
+        }
+        order.push(k);
+    }
+}

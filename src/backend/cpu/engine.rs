@@ -1,0 +1,129 @@
+//! Runs routines on frames: as machine code where that is possible, else through the interpreter.
+
+#[cfg(target_arch = "x86_64")]
+use super::x86::{Extension, Native};
+use super::{
+    code::{Code, Slot, Stage},
+    portable,
+};
+use bytemuck::{Pod, Zeroable};
+use pulp::Arch;
+use std::sync::OnceLock;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Native(Extension),
+}
+
+impl Kind {
+    /// The fastest that works here. `DRIFTGRID_CPU=portable` asks for the interpreter.
+    pub fn best() -> Self {
+        static BEST: OnceLock<Kind> = OnceLock::new();
+        *BEST.get_or_init(|| {
+            #[cfg(target_arch = "x86_64")]
+            let native = [Extension::Avx512, Extension::Avx2].map(Self::Native);
+            #[cfg(not(target_arch = "x86_64"))]
+            let native: [Self; 0] = [];
+            let allowed = std::env::var_os("DRIFTGRID_CPU").is_none_or(|choice| choice != "portable");
+            native
+                .into_iter()
+                .find(|&kind| allowed && super::self_test::matches_interpreter(kind, 0, 2))
+                .unwrap_or(Self::Portable)
+        })
+    }
+
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::Portable => "portable SIMD",
+            #[cfg(target_arch = "x86_64")]
+            Self::Native(Extension::Avx2) => "AVX2",
+            #[cfg(target_arch = "x86_64")]
+            Self::Native(Extension::Avx512) => "AVX-512",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct CacheLine([f64; 8]);
+
+pub struct Frame {
+    memory: Vec<CacheLine>,
+    pub lanes: usize,
+}
+
+impl Frame {
+    #[inline]
+    pub fn values(&mut self) -> &mut [f64] {
+        bytemuck::cast_slice_mut(&mut self.memory)
+    }
+
+    #[inline]
+    pub fn slot(&mut self, slot: Slot) -> &mut [f64] {
+        let lanes = self.lanes;
+        &mut self.values()[slot as usize * lanes..][..lanes]
+    }
+
+    /// One lane of the slots from `first` on.
+    #[inline]
+    pub fn column(&mut self, first: Slot, lane: usize) -> impl Iterator<Item = &mut f64> {
+        let lanes = self.lanes;
+        self.values()[first as usize * lanes..].chunks_exact_mut(lanes).map(move |slot| &mut slot[lane])
+    }
+}
+
+enum Blocks {
+    Portable(Code, Vec<[f64; portable::LANES]>),
+    #[cfg(target_arch = "x86_64")]
+    Native(Native),
+}
+
+pub struct Engine {
+    blocks: Blocks,
+    arch: Arch,
+    slots: usize,
+    pub lanes: usize,
+}
+
+impl Engine {
+    /// Machine code works on `vectors` registers' worth of members at once.
+    #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+    pub fn new(kind: Kind, code: Code, vectors: usize) -> Option<Self> {
+        let slots = code.slots as usize;
+        let (blocks, lanes) = match kind {
+            Kind::Portable => {
+                let constants = code.constants.iter().map(|&bits| [f64::from_bits(bits); portable::LANES]).collect();
+                (Blocks::Portable(code, constants), portable::LANES)
+            }
+            #[cfg(target_arch = "x86_64")]
+            Kind::Native(extension) => {
+                (Blocks::Native(Native::new(extension, &code, vectors)?), vectors * extension.width())
+            }
+        };
+        Some(Self { blocks, arch: Arch::new(), slots, lanes })
+    }
+
+    pub fn frame(&self) -> Frame {
+        Frame { memory: vec![CacheLine::zeroed(); (self.slots * self.lanes).div_ceil(8)], lanes: self.lanes }
+    }
+
+    #[inline]
+    pub fn run(&self, routine: &[Stage], frame: &mut Frame) {
+        for stage in routine {
+            match (*stage, &self.blocks) {
+                (Stage::Block(block), Blocks::Portable(code, constants)) => {
+                    portable::interpret(self.arch, &code.blocks[block], constants, frame.values())
+                }
+                #[cfg(target_arch = "x86_64")]
+                (Stage::Block(block), Blocks::Native(native)) => native.run(block, frame.values()),
+                (Stage::Ln { target, source } | Stage::Exp { target, source }, _) => {
+                    let source = source as usize * self.lanes;
+                    frame.values().copy_within(source..source + self.lanes, target as usize * self.lanes);
+                    portable::transcend(self.arch, frame.slot(target), matches!(stage, Stage::Ln { .. }));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! The methods, recorded as straight-line code. `reference/methods.rs` is their plain twin.
+
+use super::recorder::Recorder;
+use crate::{
+    method::{Corrector, Equispaced, Gauss, Scheme},
+    tape::Value,
+};
+
+type Vector = Vec<Value>;
+
+impl Recorder<'_> {
+    /// The state one step of length `dt` after `u`.
+    pub fn step(&mut self, scheme: &Scheme, u: &[Value], dt: Value) -> Vector {
+        match scheme {
+            Scheme::Composition(shares) => shares.iter().fold(u.to_vec(), |u, &share| {
+                let h = self.share(share, dt);
+                self.kahan(&u, h, &u)
+            }),
+            Scheme::Cdc { corrections, corrector, weights } => self.cdc(*corrections, *corrector, weights, u, dt),
+            Scheme::Sdc { corrections, gauss } => self.sdc(*corrections, gauss, u, dt),
+        }
+    }
+
+    fn share(&mut self, share: f64, of: Value) -> Value {
+        let share = self.tape.constant(share);
+        self.tape.mul(share, of)
+    }
+
+    /// `base` plus the increment of a Kahan step from `u`.
+    fn kahan(&mut self, u: &[Value], h: Value, base: &[Value]) -> Vector {
+        let slope = self.field(u);
+        self.kahan_along(u, &slope, h, base)
+    }
+
+    fn kahan_along(&mut self, u: &[Value], slope: &[Value], h: Value, base: &[Value]) -> Vector {
+        let rate = self.solve(u, h, slope);
+        self.tape.axpy(h, &rate, base)
+    }
+
+    /// `base` plus the sum of `scale weights[k] vectors[k]`, starting at k = `first` and going round.
+    fn combine(&mut self, base: &[Value], scale: Value, weights: &[f64], vectors: &[Vector], first: usize) -> Vector {
+        let mut sum = Vec::new();
+        // A few states at a time, so that their sums stay in registers.
+        for (part, base) in base.chunks(6).enumerate() {
+            sum.extend((first..weights.len()).chain(0..first).fold(base.to_vec(), |partial, k| {
+                let weight = self.share(weights[k], scale);
+                self.tape.axpy(weight, &vectors[k][6 * part..], &partial)
+            }));
+        }
+        sum
+    }
+
+    fn cdc(
+        &mut self,
+        corrections: usize,
+        corrector: Corrector,
+        weights: &Equispaced,
+        u: &[Value],
+        dt: Value,
+    ) -> Vector {
+        let intervals = weights.middle_value.len();
+        let h = self.share(1.0 / intervals as f64, dt);
+        let half = self.share(0.5, h);
+        let zero = vec![Value::ZERO; u.len()];
+        let mut nodes = vec![zero.clone()];
+        for i in 0..intervals {
+            let node = self.tape.sum(u, &nodes[i]);
+            let next = self.kahan(&node, h, &nodes[i]);
+            nodes.push(next);
+        }
+        let offsets = weights.midpoint_offset();
+        for _ in 0..corrections {
+            let mut corrected = vec![zero.clone()];
+            let mut error = zero.clone();
+            for (i, offset) in offsets.iter().enumerate() {
+                error = match corrector {
+                    Corrector::Midpoint => {
+                        let middle = self.combine(u, Value::ONE, offset, &nodes, 0);
+                        let rest = self.combine(&error, -Value::ONE, &weights.middle_slope[i], &nodes, 0);
+                        let node = self.tape.sum(u, &corrected[i]);
+                        let slope = self.field(&node);
+                        let middle = self.tape.sum(&middle, &error);
+                        let middle = self.tape.axpy(half, &slope, &middle);
+                        let slope = self.field(&middle);
+                        self.tape.axpy(h, &slope, &rest)
+                    }
+                    Corrector::Linear => {
+                        let middle = self.combine(u, Value::ONE, &weights.middle_value[i], &nodes, 0);
+                        let rest = self.combine(&zero, -Value::ONE, &weights.middle_slope[i], &nodes, 0);
+                        let middle = self.tape.sum(&middle, &error);
+                        let slope = self.field(&middle);
+                        let defect = self.tape.axpy(h, &slope, &rest);
+                        let change = self.solve(&middle, h, &defect);
+                        self.tape.sum(&error, &change)
+                    }
+                };
+                corrected.push(self.tape.sum(&nodes[i + 1], &error));
+            }
+            nodes = corrected;
+        }
+        self.tape.sum(u, &nodes[intervals])
+    }
+
+    fn sdc(&mut self, corrections: usize, gauss: &Gauss, u: &[Value], dt: Value) -> Vector {
+        let n = gauss.b.len();
+        let mut node = u.to_vec();
+        let mut slopes = Vec::new();
+        // The last Kahan step only looks for a pole; nothing but its pivots is kept.
+        for &gap in &gauss.gaps {
+            let h = self.share(gap, dt);
+            let slope = self.field(&node);
+            node = self.kahan_along(&node, &slope, h, &node);
+            slopes.push(slope);
+        }
+        slopes.remove(0);
+        for i in (0..corrections).flat_map(|_| 0..n) {
+            // The newest slope comes last in the sum, which can then begin before it is ready.
+            let node = self.combine(u, dt, &gauss.a[i], &slopes, i);
+            slopes[i] = self.field(&node);
+        }
+        let increment = self.combine(&vec![Value::ZERO; u.len()], dt, &gauss.b, &slopes, 0);
+        self.tape.sum(u, &increment)
+    }
+}

@@ -1,0 +1,165 @@
+//! An open device, on which every fault comes back as a value.
+
+use super::adapters::Adapter;
+use std::{
+    cell::Cell,
+    panic::{self, AssertUnwindSafe},
+    sync::{Arc, Once, OnceLock},
+    time::Duration,
+};
+use wgpu::{Buffer, BufferUsages, ComputePipeline};
+
+/// What went wrong on a device, in words.
+pub type Fault = String;
+
+/// A dispatch is sized for 0.1 s, but a driver may compile the shader within the first.
+const PATIENCE: Duration = Duration::from_secs(900);
+
+pub struct Device {
+    pub raw: wgpu::Device,
+    pub queue: wgpu::Queue,
+    /// The first error or loss that wgpu reported.
+    fault: Arc<OnceLock<Fault>>,
+}
+
+/// wgpu panics when a wait meets a lost device. That is caught here, and kept off standard error.
+fn catching<T>(work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
+    thread_local!(static EXPECTED: Cell<bool> = const { Cell::new(false) });
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let previous = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !EXPECTED.get() {
+                previous(info);
+            }
+        }));
+    });
+    let before = EXPECTED.replace(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(work));
+    EXPECTED.set(before);
+    outcome.unwrap_or_else(|payload| {
+        Err(payload.downcast_ref::<String>().cloned().unwrap_or_else(|| "the driver failed".to_owned()))
+    })
+}
+
+impl Device {
+    /// Opens with wgpu's default limits, which every device has, and not the adapter's own.
+    pub fn open(adapter: &Adapter) -> Result<Self, Fault> {
+        let descriptor = wgpu::DeviceDescriptor {
+            required_features: adapter.0.features() & super::adapters::F64,
+            ..Default::default()
+        };
+        let (raw, queue) =
+            catching(|| pollster::block_on(adapter.0.request_device(&descriptor)).map_err(|cause| cause.to_string()))?;
+        let fault = Arc::new(OnceLock::new());
+        let (on_error, on_loss) = (fault.clone(), fault.clone());
+        raw.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(error.to_string().trim().to_owned()))));
+        raw.set_device_lost_callback(move |reason, message| {
+            drop(on_loss.set(format!("the device was lost ({reason:?}) {message}").trim().to_owned()))
+        });
+        Ok(Self { raw, queue, fault })
+    }
+
+    /// Does work on the device. It fails if the device has reported anything, now or before.
+    pub fn attempt<T>(&self, work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
+        let outcome = catching(work);
+        self.fault.get().cloned().map_or(outcome, Err)
+    }
+
+    pub fn buffer(&self, bytes: usize, usage: BufferUsages) -> Buffer {
+        let size = bytes.max(16) as u64;
+        self.raw.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size,
+            usage: usage | BufferUsages::COPY_DST,
+            mapped_at_creation: false,
+        })
+    }
+
+    /// A pipeline whose bindings, from 0 on, are of these types.
+    pub fn pipeline(&self, source: &str, bindings: &[wgpu::BufferBindingType]) -> ComputePipeline {
+        let entry = |(&ty, binding)| wgpu::BindGroupLayoutEntry {
+            binding,
+            visibility: wgpu::ShaderStages::COMPUTE,
+            ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+            count: None,
+        };
+        let entries: Vec<_> = bindings.iter().zip(0..).map(entry).collect();
+        let group =
+            self.raw.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
+        let layout = self.raw.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            label: None,
+            bind_group_layouts: &[Some(&group)],
+            immediate_size: 0,
+        });
+        let module = self.raw.create_shader_module(wgpu::ShaderModuleDescriptor {
+            label: None,
+            source: wgpu::ShaderSource::Wgsl(source.into()),
+        });
+        self.raw.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label: None,
+            layout: Some(&layout),
+            module: &module,
+            entry_point: Some("main"),
+            compilation_options: Default::default(),
+            cache: None,
+        })
+    }
+
+    pub fn bind(&self, pipeline: &ComputePipeline, buffers: &[&Buffer]) -> wgpu::BindGroup {
+        let entries: Vec<_> = buffers
+            .iter()
+            .zip(0..)
+            .map(|(buffer, binding)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
+            .collect();
+        self.raw.create_bind_group(&wgpu::BindGroupDescriptor {
+            label: None,
+            layout: &pipeline.get_bind_group_layout(0),
+            entries: &entries,
+        })
+    }
+
+    pub fn submit(&self, commands: impl FnOnce(&mut wgpu::CommandEncoder)) {
+        let mut encoder = self.raw.create_command_encoder(&Default::default());
+        commands(&mut encoder);
+        self.queue.submit([encoder.finish()]);
+    }
+
+    fn wait(&self) -> Result<(), Fault> {
+        self.raw
+            .poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(PATIENCE) })
+            .map(drop)
+            .map_err(|cause| cause.to_string())?;
+        self.fault.get().cloned().map_or(Ok(()), Err)
+    }
+
+    /// Runs the pipeline and waits for it.
+    pub fn dispatch(
+        &self,
+        pipeline: &ComputePipeline,
+        group: &wgpu::BindGroup,
+        workgroups: usize,
+    ) -> Result<(), Fault> {
+        self.submit(|encoder| {
+            let mut pass = encoder.begin_compute_pass(&Default::default());
+            pass.set_pipeline(pipeline);
+            pass.set_bind_group(0, group, &[]);
+            pass.dispatch_workgroups(workgroups as u32, 1, 1);
+        });
+        self.wait()
+    }
+
+    /// Fills `cells` from the start of `source`, by way of the mappable buffer `staging`.
+    pub fn read(&self, source: &Buffer, staging: &Buffer, cells: &mut [u64]) -> Result<(), Fault> {
+        let bytes = size_of_val(cells) as u64;
+        self.submit(|encoder| encoder.copy_buffer_to_buffer(source, 0, staging, 0, bytes));
+        staging.map_async(wgpu::MapMode::Read, ..bytes, drop);
+        self.wait()?;
+        // This fails if the mapping did.
+        let view = staging.get_mapped_range(..bytes).map_err(|cause| cause.to_string())?;
+        bytemuck::cast_slice_mut(cells).copy_from_slice(&view);
+        drop(view);
+        staging.unmap();
+        Ok(())
+    }
+}

@@ -1,0 +1,251 @@
+//! The GPU back end: one member a thread, through wgpu.
+
+pub mod adapters;
+mod device;
+mod listing;
+mod self_test;
+mod session;
+mod shader;
+#[cfg(test)]
+mod tests;
+mod words;
+
+pub use adapters::{choose, hardware};
+pub use shader::FINE_SWEEPS;
+#[cfg(test)]
+pub use tests::Sabotage;
+
+use super::{Backend, Batch, Kernel, Placement, Precision, Progress, Request, algebra::Algebra};
+use crate::{
+    error::{Error, Result, refuse},
+    notes::Notes,
+    problem::Problem,
+    text,
+};
+use adapters::Adapter;
+use device::{Device, Fault};
+use session::Session;
+use shader::{Shader, WORKGROUP};
+use std::{ops::Range, sync::Arc, time::Duration};
+
+/// Any model of this many states runs, and a sparse one of twice as many.
+const STATES: usize = 16;
+/// The operations of a sparse model's Kahan step. More would take a driver minutes to compile.
+const SPARSE_OPERATIONS: usize = 3000;
+/// Well under the watchdogs of Windows (2 s) and i915 (640 ms).
+const DISPATCH_TIME: Duration = Duration::from_millis(100);
+/// Tries after a fault, each with a quarter of the members and of the time in a dispatch.
+const RETRIES: u32 = 3;
+
+/// Whether the device passes the start-up test in this precision, or why not.
+fn qualify(adapter: &Adapter, device: &Device, precision: Precision) -> std::result::Result<(), Fault> {
+    if precision == Precision::F64 && !adapter.has_f64() {
+        return Err("the device does not have it".to_owned());
+    }
+    self_test::run(device, precision).map_err(|fault| format!("it failed the test of its arithmetic: {fault}"))
+}
+
+/// The outcome of the start-up test in each precision.
+pub fn qualifications(adapter: &Adapter) -> [(Precision, std::result::Result<(), Fault>); 3] {
+    [Precision::F64, Precision::Df64, Precision::F32]
+        .map(|precision| (precision, Device::open(adapter).and_then(|device| qualify(adapter, &device, precision))))
+}
+
+pub struct Gpu {
+    problem: Arc<Problem>,
+    adapter: Adapter,
+    precision: Precision,
+    shader: Shader,
+    /// Empty after a fault.
+    session: Option<Session>,
+    /// The most members on the device at once.
+    portion: usize,
+    dispatch_time: Duration,
+    /// The batch, the members of it and the step that the device holds.
+    resident: Option<(u64, Range<usize>, u32)>,
+    /// Where records arrive, so that a faulty download spoils nothing.
+    arrivals: Vec<u64>,
+    #[cfg(test)]
+    sabotage: Sabotage,
+}
+
+impl Gpu {
+    pub fn new(problem: &Arc<Problem>, request: &Request, adapter: Adapter, notes: &Notes) -> Result<Self> {
+        let (system, n) = (&problem.system, problem.system.dimension());
+        if n > 2 * STATES
+            || (n > STATES && Algebra::new(system).costs(n, system.width()).iter().sum::<usize>() > SPARSE_OPERATIONS)
+        {
+            refuse!(
+                "a model of {n} states is too large for the GPU, which takes {STATES}, or {} if they are sparsely coupled. Use --backend cpu",
+                2 * STATES
+            );
+        }
+        let failed = |fault: Fault| {
+            Error::run(format!(
+                "cannot use {}: {fault}. Try another --precision or --device, or --backend cpu",
+                adapter.describe()
+            ))
+        };
+        let mut device = Device::open(&adapter).map_err(failed)?;
+        let mut precision = match request.precision {
+            Precision::Auto if adapter.has_f64() => Precision::F64,
+            Precision::Auto => Precision::Df64,
+            given => given,
+        };
+        while let Err(fault) = qualify(&adapter, &device, precision) {
+            if (request.precision, precision) != (Precision::Auto, Precision::F64) {
+                return Err(failed(format!("{precision} is refused, as {fault}")));
+            }
+            notes.warn(format!("using df64, since f64 is refused: {fault}"));
+            (device, precision) = (Device::open(&adapter).map_err(failed)?, Precision::Df64);
+        }
+        if let Some(value) = system.fixed_numbers().find(|&value| !words::fits(precision, value)) {
+            refuse!(
+                "the model holds the number {value:e}, and {precision} keeps its digits only from 2e-31 to 1e15. Rescale the model, or use f64 or --backend cpu"
+            );
+        }
+
+        #[cfg(test)]
+        let problem = &request.sabotage.problem(problem);
+        let shader = Shader::new(problem, precision)?;
+        #[cfg(test)]
+        let shader = request.sabotage.shader(shader);
+        let widths = widths(problem);
+        let limits = wgpu::Limits::default();
+        let portion = limits.max_storage_buffer_binding_size as usize / (8 * widths[0].max(widths[1]));
+        Ok(Self {
+            session: Some(Session::new(device, &shader, precision, widths, DISPATCH_TIME).map_err(failed)?),
+            portion: portion.min(limits.max_compute_workgroups_per_dimension as usize * WORKGROUP),
+            problem: problem.clone(),
+            adapter,
+            precision,
+            shader,
+            dispatch_time: DISPATCH_TIME,
+            resident: None,
+            arrivals: Vec::new(),
+            #[cfg(test)]
+            sabotage: request.sabotage.clone(),
+        })
+    }
+
+    pub fn placement(&self) -> Placement {
+        Placement { backend: Backend::Gpu, device: self.adapter.describe(), precision: self.precision }
+    }
+
+    fn upload(
+        &self,
+        session: &mut Session,
+        batch: &mut Batch,
+        members: Range<usize>,
+    ) -> std::result::Result<(), Fault> {
+        let width = batch.record_width + 1;
+        let inputs: Vec<u64> = batch.inputs[members.start * batch.input_width..members.end * batch.input_width]
+            .iter()
+            .map(|&value| words::encode(self.precision, value))
+            .collect();
+        let progress = &batch.progress[members.clone()];
+        if progress.iter().all(|&progress| progress == Progress::default()) && batch.halvings == 0 {
+            return session.upload(members.len(), &inputs, None);
+        }
+        let records = &mut batch.device_words[members.start * width..members.end * width];
+        for (record, &progress) in records.chunks_mut(width).zip(progress) {
+            record[0] = words::header(progress, progress.is_for_kernel(batch.halvings));
+        }
+        session.upload(members.len(), &inputs, Some(records))
+    }
+
+    /// Advances these members of the batch, or leaves them as they were.
+    fn advance_portion(&mut self, batch: &mut Batch, members: Range<usize>, to: u32) -> std::result::Result<(), Fault> {
+        let mut session = match self.session.take() {
+            Some(session) => session,
+            None => Session::new(
+                Device::open(&self.adapter)?,
+                &self.shader,
+                self.precision,
+                widths(&self.problem),
+                self.dispatch_time,
+            )?,
+        };
+        #[cfg(test)]
+        self.sabotage.strike(&session.device, members.len());
+        if self.resident.take() != Some((batch.id, members.clone(), batch.step)) {
+            self.upload(&mut session, batch, members.clone())?;
+        }
+        session.advance(members.len(), batch.span(), batch.step..to)?;
+        let width = batch.record_width + 1;
+        self.arrivals.resize(members.len() * width, 0);
+        session.download(&mut self.arrivals)?;
+
+        let active = |member: usize, batch: &Batch| batch.progress[member].is_for_kernel(batch.halvings);
+        for (member, record) in
+            members.clone().zip(self.arrivals.chunks(width)).filter(|(member, _)| active(*member, batch))
+        {
+            let [steps, flags]: [u32; 2] = bytemuck::cast(record[0]);
+            let reached = Progress { steps, flags: flags as u16, halvings: 0 };
+            if !reached.has(Progress::STARTED) || steps > to || (steps < to && !reached.has(Progress::HANDED_OVER)) {
+                return Err(format!(
+                    "a dispatch was cut short: a member has taken {} where {to} were due",
+                    text::count(steps.into(), "step")
+                ));
+            }
+            if !record[1..=self.problem.system.dimension()]
+                .iter()
+                .all(|&cell| words::decode(self.precision, cell).is_finite())
+            {
+                return Err(format!("the device returned a state that is not finite for member {member} of its batch"));
+            }
+        }
+        for (member, record) in members.clone().zip(self.arrivals.chunks(width)) {
+            if active(member, batch) {
+                let cells = &mut batch.cells[member * batch.record_width..][..batch.record_width];
+                words::decode_record(&self.problem, self.precision, record, &mut batch.progress[member], cells);
+            }
+        }
+        batch.device_words[members.start * width..members.end * width].copy_from_slice(&self.arrivals);
+        (self.session, self.resident) = (Some(session), Some((batch.id, members, to)));
+        Ok(())
+    }
+}
+
+/// Cells of a member's inputs, and of its record with the header.
+fn widths(problem: &Problem) -> [usize; 2] {
+    [problem.system.width(), problem.layout().cells + 1]
+}
+
+impl Kernel for Gpu {
+    fn advance(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
+        if batch.step == 0 && self.precision.is_narrow() {
+            let step_fits = words::fits(self.precision, batch.span().dt());
+            for member in 0..batch.len() {
+                let fits = step_fits && batch.inputs_of(member).iter().all(|&value| words::fits(self.precision, value));
+                if !fits && batch.progress[member].is_for_kernel(batch.halvings) {
+                    batch.progress[member].flags |= Progress::HANDED_OVER;
+                }
+            }
+        }
+        if batch.device_words.is_empty() {
+            batch.device_words = vec![0; batch.len() * (batch.record_width + 1)];
+        }
+        let (mut first, mut faults) = (0, 0);
+        while first < batch.len() {
+            let members = first..batch.len().min(first + self.portion);
+            match self.advance_portion(batch, members.clone(), to) {
+                Ok(()) => (first, faults) = (members.end, 0),
+                Err(fault) if faults < RETRIES => {
+                    faults += 1;
+                    self.portion = (members.len() / 4).max(self.portion.min(WORKGROUP));
+                    self.dispatch_time = (self.dispatch_time / 4).max(Duration::from_millis(1));
+                    notes.warn(format!("the GPU failed: {fault}. Trying again with smaller portions"));
+                }
+                Err(fault) => {
+                    let device = self.adapter.describe();
+                    return Err(Error::run(format!(
+                        "{device}, failed {} times in a row: {fault}. Check the driver and the device's free memory, or use --backend cpu",
+                        RETRIES + 1
+                    )));
+                }
+            }
+        }
+        Ok(())
+    }
+}

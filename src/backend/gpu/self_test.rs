@@ -1,0 +1,70 @@
+//! The start-up test of a device's arithmetic. No specification promises that the guards in
+//! `shaders/arithmetic.wgsl` survive a driver's optimiser, so each device has to show it.
+
+use super::{
+    device::{Device, Fault},
+    shader::{self, WORKGROUP},
+    words::{decode, encode},
+};
+use crate::backend::Precision;
+use wgpu::BufferUsages;
+
+type Operation = (&'static str, fn(f64, f64) -> f64);
+
+/// In the order of `shaders/self_test.wgsl`.
+const OPERATIONS: [Operation; 8] = [
+    ("a sum", |a, b| a + b),
+    ("a product", |a, b| a * b),
+    ("a product with a constant", |a, b| a * 0.1 + b),
+    ("a quotient", |a, b| a / b),
+    ("a logarithm", |a, _| a.ln()),
+    ("an exponential", |_, b| b.exp()),
+    ("a square root", |a, _| a.sqrt()),
+    ("a compensated sum", |_, b| 1.0 + b / f64::from(1 << 27)),
+];
+
+const CELLS: usize = 3 + OPERATIONS.len();
+const THREADS: usize = 4 * WORKGROUP;
+
+pub fn source(precision: Precision) -> Result<String, Fault> {
+    shader::render("self_test.wgsl", precision, serde_json::json!({ "cells": CELLS }))
+        .map_err(|error| error.to_string())
+}
+
+pub fn run(device: &Device, precision: Precision) -> Result<(), Fault> {
+    judge(device, precision, &source(precision)?)
+}
+
+pub fn judge(device: &Device, precision: Precision, source: &str) -> Result<(), Fault> {
+    let mut cells = vec![0; THREADS * CELLS];
+    for (thread, cells) in cells.chunks_mut(CELLS).enumerate() {
+        // a runs from 1e-18 to 1e18 and is often near 1; b is between 0.3 and 3.
+        let place = (thread as f64 + 0.5) / THREADS as f64 * 2.0 - 1.0;
+        let (a, b) = (1e18f64.powf(place.powi(5)) * 1.01, 0.3 + 2.7 * (thread as f64 * 0.618_033_988_749_895).fract());
+        (cells[1], cells[2]) = (encode(precision, a), encode(precision, b));
+    }
+    let operands = cells.clone();
+    device.attempt(|| {
+        let pipeline = device.pipeline(source, &[wgpu::BufferBindingType::Storage { read_only: false }]);
+        let buffer = device.buffer(8 * cells.len(), BufferUsages::STORAGE | BufferUsages::COPY_SRC);
+        device.queue.write_buffer(&buffer, 0, bytemuck::cast_slice(&cells));
+        device.dispatch(&pipeline, &device.bind(&pipeline, &[&buffer]), THREADS / WORKGROUP)?;
+        device.read(&buffer, &device.buffer(8 * cells.len(), BufferUsages::MAP_READ), &mut cells)
+    })?;
+    for (operands, cells) in operands.chunks(CELLS).zip(cells.chunks(CELLS)) {
+        let (a, b) = (decode(precision, operands[1]), decode(precision, operands[2]));
+        for (&(name, operation), &cell) in OPERATIONS.iter().zip(&cells[3..]) {
+            let (found, expected) = (decode(precision, cell), operation(a, b));
+            // Devices may be off by a few units in the last place. A lost low word is off by millions.
+            let tolerance = match name {
+                "a compensated sum" => 16.0 * Precision::Df64.epsilon(),
+                "a logarithm" => 16.0 * precision.epsilon() * expected.abs().max(1.0),
+                _ => 16.0 * precision.epsilon() * expected.abs(),
+            };
+            if !((found - expected).abs() <= tolerance && found.is_finite()) {
+                return Err(format!("{name} came out as {found:e}, where {expected:e} is right"));
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,167 @@
+//! Back ends turn batches of members into outcomes.
+//!
+//! A fast kernel never passes a verdict. At a step that looks wrong (a small pivot, a negative
+//! density, a huge state) it leaves the member at its last good state, and the reference takes over
+//! from there. So statuses mean the same everywhere, and kernels need no pivoting.
+
+pub(crate) mod algebra;
+mod batch;
+mod choice;
+pub(crate) mod cpu;
+pub(crate) mod gpu;
+mod member;
+pub(crate) mod reference;
+
+pub(crate) use batch::{Batch, Progress};
+pub use choice::{Backend, Precision};
+pub(crate) use choice::{Placement, Request};
+pub use member::{Drift, Member, Period, StateRange, Status};
+
+use crate::{
+    error::{Error, Result, refuse},
+    limits,
+    method::Span,
+    notes::Notes,
+    problem::Problem,
+};
+use rayon::{ThreadPool, prelude::*};
+use std::sync::Arc;
+
+/// A fast path.
+pub(crate) trait Kernel: Send {
+    /// Takes each member that `is_for_kernel` from `batch.step` to the step `to`, starting it first
+    /// if need be, or else marks it `HANDED_OVER`.
+    fn advance(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()>;
+
+    /// Compiles whatever the span needs, so that timings can leave it out.
+    fn prepare(&mut self, _span: Span) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// A problem placed on a back end.
+pub(crate) struct Integrator {
+    pub problem: Arc<Problem>,
+    pub placement: Placement,
+    pub pool: Arc<ThreadPool>,
+    kernel: Option<Box<dyn Kernel>>,
+    notes: Notes,
+}
+
+pub(crate) fn thread_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
+    if threads.is_some_and(|threads| !(1..=limits::THREADS).contains(&threads)) {
+        refuse!("--threads takes 1 to {}", limits::THREADS);
+    }
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
+    pool.map(Arc::new).map_err(|cause| Error::run(format!("cannot start threads: {cause}. Lower --threads")))
+}
+
+impl Integrator {
+    pub fn new(problem: Arc<Problem>, request: &Request, notes: &Notes) -> Result<Self> {
+        let pool = thread_pool(request.threads)?;
+        let insists = request.backend == Backend::Gpu || request.device.is_some();
+        let gpu = match request.backend {
+            Backend::Auto | Backend::Gpu if insists => {
+                Some(gpu::Gpu::new(&problem, request, gpu::choose(request.device.as_deref())?, notes)?)
+            }
+            Backend::Auto => gpu::hardware()
+                .and_then(|adapter| gpu::Gpu::new(&problem, request, adapter, notes))
+                .inspect_err(|reason| {
+                    notes.inform(format!("using the cpu back end, in f64: {reason}"));
+                })
+                .ok(),
+            backend if insists || request.precision.is_narrow() => {
+                refuse!(
+                    "the {backend} back end has f64 alone and no devices. Leave out --precision and --device, or use --backend gpu"
+                )
+            }
+            _ => None,
+        };
+        let on_host = |backend, device: String| Placement { backend, device, precision: Precision::F64 };
+        let (placement, kernel): (_, Option<Box<dyn Kernel>>) = match gpu {
+            Some(gpu) => (gpu.placement(), Some(Box::new(gpu))),
+            None if request.backend == Backend::Reference => {
+                (on_host(Backend::Reference, "scalar code".to_owned()), None)
+            }
+            None => {
+                let cpu = cpu::Cpu::new(problem.clone(), pool.clone());
+                (on_host(Backend::Cpu, cpu::instruction_set().to_owned()), Some(Box::new(cpu)))
+            }
+        };
+        Ok(Self { problem, placement, pool, kernel, notes: notes.clone() })
+    }
+
+    pub fn prepare(&mut self, span: Span) -> Result<()> {
+        self.kernel.as_mut().map_or(Ok(()), |kernel| kernel.prepare(span))
+    }
+
+    /// Takes the batch's present pass to the step `to`.
+    pub fn advance(&mut self, batch: &mut Batch, to: u32) -> Result<()> {
+        if let Some(kernel) = &mut self.kernel {
+            kernel.advance(batch, to, &self.notes)?;
+        }
+        let (problem, span, halvings, assisting) =
+            (&*self.problem, batch.span(), batch.halvings, self.kernel.is_some());
+        let mut left: Vec<_> = (batch.progress.iter_mut().zip(batch.cells.chunks_mut(batch.record_width)).enumerate())
+            .map(|(member, (progress, cells))| {
+                (&batch.inputs[member * batch.input_width..][..batch.input_width], progress, cells)
+            })
+            .filter(|(_, progress, _)| progress.halvings == halvings && !progress.has(Progress::FAILED))
+            .filter(|(_, progress, cells)| {
+                !assisting
+                    || progress.has(Progress::HANDED_OVER)
+                    || (to == span.steps && lost_an_invariant(problem, cells))
+            })
+            .collect();
+        if !left.is_empty() {
+            self.pool.install(|| {
+                left.par_iter_mut().for_each(|(inputs, progress, cells)| {
+                    if assisting && !progress.has(Progress::HANDED_OVER) {
+                        if !reference_may_keep_it(problem, inputs, cells) {
+                            return;
+                        }
+                        **progress = Progress { steps: 0, flags: Progress::HANDED_OVER, halvings };
+                    }
+                    let before = progress.steps;
+                    reference::Trajectory::new(problem, span, inputs, reference::Exact).advance(progress, cells, to);
+                    if assisting && progress.steps > before {
+                        progress.flags |= Progress::CARRIED;
+                    }
+                });
+            });
+        }
+        batch.step = to;
+        Ok(())
+    }
+
+    /// Integrates members with these rows of inputs over the whole span.
+    pub fn run(&mut self, span: Span, members: usize, inputs: Vec<f64>) -> Result<Batch> {
+        let mut batch = Batch::new(&self.problem, span, members, inputs);
+        self.advance(&mut batch, span.steps)?;
+        Ok(batch)
+    }
+}
+
+fn lost_invariants<'a>(problem: &Problem, cells: &'a [f64]) -> impl Iterator<Item = usize> + use<'a> {
+    use crate::problem::drift::{INITIAL, SQUARES};
+    let layout = problem.layout();
+    (0..problem.system.invariants()).filter(move |&index| {
+        !(cells[layout.drift(index) + SQUARES] + cells[layout.drift(index) + INITIAL]).is_finite()
+    })
+}
+
+fn lost_an_invariant(problem: &Problem, cells: &[f64]) -> bool {
+    lost_invariants(problem, cells).next().is_some()
+}
+
+/// Kernels give up on invariants sooner than the reference does, as on the logarithm of 1e-40 in
+/// df64. An invariant is undefined for certain if it is so at the start, or at an end state with
+/// no density that has merely been flushed to zero; otherwise the member is run again.
+fn reference_may_keep_it(problem: &Problem, inputs: &[f64], cells: &[f64]) -> bool {
+    let system = &problem.system;
+    let start = system.start(inputs);
+    let flushed =
+        start.iter().zip(cells).any(|(&first, &last)| first != 0.0 && last.abs() < f64::from(f32::MIN_POSITIVE));
+    let defined = |index: usize, u: &[f64]| system.invariant(index, u, inputs).is_finite();
+    lost_invariants(problem, cells).any(|index| defined(index, &start) && (flushed || defined(index, cells)))
+}

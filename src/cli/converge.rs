@@ -1,0 +1,150 @@
+//! `driftgrid converge`.
+
+use super::{
+    Passed, console,
+    flags::{BackendFlags, Family, ModelFlags, SpanFlags},
+};
+use crate::{
+    analysis::{
+        conservation,
+        converge::{Row, study},
+    },
+    backend::Backend,
+    error::Result,
+    method::{Corrector, Method},
+    output::{
+        pictures::{Figure, studies},
+        results,
+        rows::record,
+        terminal,
+    },
+    text::{Unique, number},
+};
+use std::path::PathBuf;
+
+const EXAMPLES: &str = "\
+Examples:
+  driftgrid converge lv-bihamiltonian --corrections 1,2,3,4 --nodes 5,6,7,8,9,10,11 --halvings 1
+  driftgrid converge lv-reversible --method kahan,cdc,sdc --dt 1 --format csv --plot orders.png";
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    Table,
+    Csv,
+    Json,
+}
+
+/// Measure errors, orders and cost as the step is halved
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+pub struct Args {
+    #[command(flatten)]
+    model: ModelFlags,
+    #[command(flatten)]
+    span: SpanFlags,
+    /// How often the step is halved
+    #[arg(long, value_name = "N", default_value_t = 3, help_heading = "Time")]
+    halvings: u32,
+    /// The methods. Each runs with every combination of the settings that it has
+    #[arg(long, value_delimiter = ',', default_value = "cdc", help_heading = "Method")]
+    method: Vec<Family>,
+    /// Corrections [default: 1 for cdc, 7 for sdc]
+    #[arg(long, value_name = "S,...", value_delimiter = ',', help_heading = "Method")]
+    corrections: Vec<usize>,
+    /// Nodes [default: 2S+3 for cdc, 6 for sdc]
+    #[arg(long, value_name = "N,...", value_delimiter = ',', help_heading = "Method")]
+    nodes: Vec<usize>,
+    /// Correctors of cdc [default: midpoint]
+    #[arg(long, value_delimiter = ',', help_heading = "Method")]
+    corrector: Vec<Corrector>,
+    /// Orders of composition [default: 8]
+    #[arg(long, value_delimiter = ',', help_heading = "Method")]
+    order: Vec<usize>,
+    #[command(flatten)]
+    backend: BackendFlags,
+    /// How to print the results
+    #[arg(long, default_value = "table", help_heading = "Output")]
+    format: Format,
+    /// Short for --format json
+    #[arg(long, conflicts_with = "format", help_heading = "Output")]
+    json: bool,
+    /// Draw the errors against the step, as .svg or .png
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    plot: Option<PathBuf>,
+    /// No notes and no progress bar
+    #[arg(long, short, help_heading = "Output")]
+    quiet: bool,
+}
+
+/// The listed values, or the default alone.
+fn choices<T: Copy>(listed: &[T]) -> Vec<Option<T>> {
+    if listed.is_empty() { vec![None] } else { listed.iter().copied().map(Some).collect() }
+}
+
+fn csv(rows: &[Row]) -> Vec<u8> {
+    const SETTINGS: [&str; 4] = ["corrections", "nodes", "corrector", "order"];
+    let mut unique = Unique::after(&[]);
+    let errors = rows
+        .iter()
+        .take(1)
+        .flat_map(Row::errors)
+        .flat_map(|(name, _)| ["l2", "order", "round_off"].map(|suffix| format!("{name}_{suffix}")));
+    let fixed = [&["method"][..], &SETTINGS, &["dt", "steps", "status", "seconds"]].concat();
+    let mut text = record(fixed.into_iter().map(str::to_owned).chain(errors).map(|name| unique.name(name)));
+    for row in rows {
+        let (settings, cell) = (row.method.settings(), |value: Option<f64>| value.map(number).unwrap_or_default());
+        let mut cells = vec![row.method.family().to_owned()];
+        cells.extend(SETTINGS.map(|wanted| {
+            settings.iter().find(|(name, _)| *name == wanted).map(|(_, value)| value.clone()).unwrap_or_default()
+        }));
+        cells.extend([number(row.dt), row.steps.to_string(), row.status.to_owned(), number(row.seconds)]);
+        cells.extend(
+            row.errors().flat_map(|(_, error)| [cell(error.l2), cell(error.order), error.round_off.to_string()]),
+        );
+        text.extend(record(cells));
+    }
+    text
+}
+
+impl Args {
+    fn methods(&self) -> Result<Vec<Method>> {
+        Family::admit(
+            &self.method,
+            [self.corrections.len(), self.nodes.len(), self.corrector.len(), self.order.len()].map(|count| count > 0),
+        )?;
+        let mut methods = Vec::new();
+        for (family, corrector) in self
+            .method
+            .iter()
+            .flat_map(|family| choices(&self.corrector).into_iter().map(move |corrector| (family, corrector)))
+        {
+            for (corrections, nodes) in choices(&self.corrections)
+                .into_iter()
+                .flat_map(|corrections| choices(&self.nodes).into_iter().map(move |nodes| (corrections, nodes)))
+            {
+                for method in
+                    choices(&self.order).into_iter().map(|order| family.with(corrections, nodes, corrector, order))
+                {
+                    methods.extend((!methods.contains(&method)).then_some(method));
+                }
+            }
+        }
+        Ok(methods)
+    }
+
+    pub fn run(self) -> Result<Passed> {
+        self.plot.as_deref().map(Figure::admit).transpose()?;
+        let (notes, methods, mut sweep) = (console::notes(self.quiet), self.methods()?, self.model.sweep()?);
+        self.span.apply(&mut sweep);
+        let (members, (span, _)) = (sweep.members(&notes)?, sweep.usual_span(0.25)?);
+        conservation::violations(&members, &[0])?.into_iter().for_each(|(_, warning)| notes.warn(warning));
+        let rows = study(&members.system, &methods, span, self.halvings, &self.backend.request(Backend::Cpu), &notes)?;
+        console::print(match if self.json { Format::Json } else { self.format } {
+            Format::Table => terminal::converge(&rows).into_bytes(),
+            Format::Csv => csv(&rows),
+            Format::Json => results::json(&rows, true)?,
+        })?;
+        self.plot.map(|path| studies::converge(&rows).save(&path)).transpose()?;
+        Ok(true)
+    }
+}

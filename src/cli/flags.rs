@@ -1,0 +1,286 @@
+//! Flags that several commands share, and the library's values that they make.
+
+use crate::{
+    backend::{Backend, Precision, Request},
+    ensemble::{Ensemble, Interval, Points, Sample, Sampling, parse_number},
+    error::{Error, Result, refuse},
+    method::{Corrector, Method},
+    model::Model,
+    problem::Observe,
+    sweep::Sweep,
+    text,
+};
+use clap::{Args, ValueEnum};
+use std::path::PathBuf;
+
+/// Reads each `NAME=...` of a flag.
+fn assignments<T>(flag: &str, given: &[String], read: impl Fn(&str) -> Result<T>) -> Result<Vec<(String, T)>> {
+    let one = |assignment: &String| {
+        let (name, value) =
+            assignment.split_once('=').ok_or_else(|| Error::input("a name and `=` must come first, as in u1=0.5"))?;
+        Ok((name.trim().to_owned(), read(value)?))
+    };
+    given
+        .iter()
+        .map(|assignment| {
+            one(assignment).map_err(|error: Error| error.at(format!("{flag} {}", text::excerpt(assignment))))
+        })
+        .collect()
+}
+
+#[derive(Args)]
+pub struct ModelFlags {
+    /// A built-in model's name, or the path of a model file
+    model: PathBuf,
+    /// Fix a parameter or an initial value
+    #[arg(long, value_name = "NAME=VALUE")]
+    set: Vec<String>,
+}
+
+impl ModelFlags {
+    /// A sweep of the model's one member.
+    pub fn sweep(&self) -> Result<Sweep> {
+        Ok(Sweep::new(
+            Model::open(&self.model)?,
+            Ensemble { set: assignments("--set", &self.set, parse_number)?, ..Ensemble::default() },
+        ))
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Members")]
+pub struct EnsembleFlags {
+    /// An axis, both ends included: NAME=LO:HI:N[:log] or NAME=V1,V2,... Axes multiply, and the last varies fastest
+    #[arg(long, value_name = "NAME=AXIS")]
+    grid: Vec<String>,
+    /// A member for each row of a table, whose columns are named after states and parameters; - is standard input
+    #[arg(long, value_name = "FILE.csv")]
+    members: Option<PathBuf>,
+    /// The table's encoding, if it is a code page other than windows-1252
+    #[arg(long, value_name = "NAME", requires = "members")]
+    encoding: Option<String>,
+    /// Sample members from the ranges
+    #[arg(long, requires_all = ["count", "range"])]
+    sample: Option<Sampling>,
+    /// How many members to sample
+    #[arg(long, value_name = "N", requires = "sample")]
+    count: Option<u64>,
+    /// A range to sample from
+    #[arg(long, value_name = "NAME=LO:HI[:log]", requires = "sample")]
+    range: Vec<String>,
+    /// The sample's seed [default: 0]
+    #[arg(long, value_name = "S", requires = "sample")]
+    seed: Option<u64>,
+}
+
+impl EnsembleFlags {
+    pub fn apply(self, ensemble: &mut Ensemble) -> Result<()> {
+        let interval = |text: &str| match Interval::parse(text)? {
+            (interval, rest) if rest.is_empty() => Ok(interval),
+            _ => refuse!("a range is NAME=LO:HI or NAME=LO:HI:log; --count says how many members"),
+        };
+        ensemble.grid = assignments("--grid", &self.grid, Points::parse)?;
+        ensemble.ranges = assignments("--range", &self.range, interval)?;
+        ensemble.sample = self.sample.zip(self.count).map(|(sampling, count)| Sample {
+            sampling,
+            count,
+            seed: self.seed.unwrap_or(0),
+        });
+        (ensemble.table, ensemble.encoding) = (self.members, self.encoding);
+        Ok(())
+    }
+}
+
+// Numbers such as -1e-3 need `allow_hyphen_values`: clap's own test for negative ones misses them.
+#[derive(Args)]
+#[command(next_help_heading = "Time")]
+pub struct SpanFlags {
+    /// The start of the span
+    #[arg(long, value_name = "T", default_value_t = 0.0, allow_hyphen_values = true)]
+    t_start: f64,
+    /// Its end, which may be before the start [default: the model's, or 100]
+    #[arg(long, value_name = "T", allow_hyphen_values = true)]
+    t_end: Option<f64>,
+    /// The longest step [default: the model's, or 0.01; for converge, 0.25]
+    #[arg(long, allow_hyphen_values = true)]
+    dt: Option<f64>,
+}
+
+impl SpanFlags {
+    pub fn apply(&self, sweep: &mut Sweep) {
+        (sweep.t_start, sweep.t_end, sweep.dt) = (self.t_start, self.t_end, self.dt);
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Family {
+    /// Classical deferred correction
+    Cdc,
+    /// Kahan's method alone
+    Kahan,
+    /// Spectral deferred correction: the fastest way to a small drift
+    Sdc,
+    /// A symmetric composition of Kahan steps
+    Composition,
+}
+
+impl Family {
+    /// The method with these settings, of which it takes those that it has.
+    pub fn with(
+        self,
+        corrections: Option<usize>,
+        nodes: Option<usize>,
+        corrector: Option<Corrector>,
+        order: Option<usize>,
+    ) -> Method {
+        match self {
+            Self::Kahan => Method::Kahan,
+            Self::Cdc => {
+                let corrections = corrections.unwrap_or(1);
+                Method::cdc(corrections, nodes.unwrap_or(2 * corrections.min(6) + 3), corrector.unwrap_or_default())
+            }
+            Self::Sdc => Method::sdc(corrections.unwrap_or(7), nodes.unwrap_or(6)),
+            Self::Composition => Method::composition(order.unwrap_or(8)),
+        }
+    }
+
+    /// Refuses a setting that none of the families has. `given` follows the arguments of `with`.
+    pub fn admit(families: &[Self], given: [bool; 4]) -> Result<()> {
+        let owners: [(&str, &[Self]); 4] = [
+            ("--corrections", &[Self::Cdc, Self::Sdc]),
+            ("--nodes", &[Self::Cdc, Self::Sdc]),
+            ("--corrector", &[Self::Cdc]),
+            ("--order", &[Self::Composition]),
+        ];
+        for ((flag, owners), given) in owners.into_iter().zip(given) {
+            if given && !owners.iter().any(|owner| families.contains(owner)) {
+                let owners: Vec<String> = owners.iter().map(|owner| format!("{owner:?}").to_lowercase()).collect();
+                refuse!(
+                    "{flag} belongs to --method {}, and would have no effect. Leave it out, or choose that method",
+                    owners.join(" or ")
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Method")]
+pub struct MethodFlags {
+    /// The method [default: cdc]
+    #[arg(long)]
+    method: Option<Family>,
+    /// Corrections: 0 to 6 for cdc [default: 1], 0 to 30 for sdc [default: 7]
+    #[arg(long, value_name = "S")]
+    corrections: Option<usize>,
+    /// Nodes in a step: 2 to 15 for cdc [default: 2S+3], 1 to 15 for sdc [default: 6]
+    #[arg(long, value_name = "N")]
+    nodes: Option<usize>,
+    /// How cdc integrates its error equation [default: midpoint]
+    #[arg(long)]
+    corrector: Option<Corrector>,
+    /// The order of a composition: 4, 6 or 8 [default: 8]
+    #[arg(long)]
+    order: Option<usize>,
+}
+
+impl MethodFlags {
+    /// `None` if no flag names or tunes a method.
+    pub fn method(&self) -> Result<Option<Method>> {
+        let (family, given) = (
+            self.method.unwrap_or(Family::Cdc),
+            [self.corrections.is_some(), self.nodes.is_some(), self.corrector.is_some(), self.order.is_some()],
+        );
+        Family::admit(&[family], given)?;
+        Ok((self.method.is_some() || given.contains(&true))
+            .then(|| family.with(self.corrections, self.nodes, self.corrector, self.order)))
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Back end")]
+pub struct BackendFlags {
+    /// Where to integrate [default: auto for sweep, gpu for check, cpu for trace and converge]
+    #[arg(long)]
+    backend: Option<Backend>,
+    /// The arithmetic on a GPU
+    #[arg(long, default_value = "auto")]
+    precision: Precision,
+    /// The adapter: its index or a part of its name, as `driftgrid devices` lists them
+    #[arg(long, value_name = "NAME|INDEX")]
+    device: Option<String>,
+    /// The host's threads [default: one for each core]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+}
+
+impl BackendFlags {
+    pub fn request(self, default: Backend) -> Request {
+        let wants_gpu = self.device.is_some() || self.precision.is_narrow();
+        let backend = self.backend.unwrap_or(if wants_gpu { Backend::Gpu } else { default });
+        Request {
+            backend,
+            precision: self.precision,
+            device: self.device,
+            threads: self.threads,
+            #[cfg(test)]
+            sabotage: Default::default(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Observable {
+    /// Each state's minimum, maximum and time average
+    Range,
+    /// The time between returns to the start
+    Period,
+}
+
+/// What `sweep` and `check` have in common.
+#[derive(Args)]
+pub struct RunFlags {
+    #[command(flatten)]
+    model: ModelFlags,
+    #[command(flatten)]
+    ensemble: EnsembleFlags,
+    #[command(flatten)]
+    span: SpanFlags,
+    #[command(flatten)]
+    method: MethodFlags,
+    /// Choose the step, and the method unless one is given, to keep every drift under X
+    #[arg(long, value_name = "X", allow_hyphen_values = true, help_heading = "Method")]
+    max_drift: Option<f64>,
+    #[command(flatten)]
+    backend: BackendFlags,
+    /// Members in a portion. Results do not depend on it
+    #[arg(long, value_name = "N", help_heading = "Back end")]
+    batch: Option<usize>,
+    /// Steps between drift measurements. The end is always measured; 0 means the end alone
+    #[arg(long, value_name = "N", default_value_t = 1, help_heading = "Measurements")]
+    monitor_every: u32,
+    /// Also compute these, inside the kernels
+    #[arg(long, value_delimiter = ',', help_heading = "Measurements")]
+    observe: Vec<Observable>,
+}
+
+impl RunFlags {
+    pub fn sweep(self, default: Backend) -> Result<Sweep> {
+        let mut sweep = Sweep {
+            method: self.method.method()?,
+            max_drift: self.max_drift,
+            request: self.backend.request(default),
+            batch: self.batch,
+            monitor_every: self.monitor_every,
+            observe: Observe {
+                range: self.observe.contains(&Observable::Range),
+                period: self.observe.contains(&Observable::Period),
+            },
+            ..self.model.sweep()?
+        };
+        self.ensemble.apply(&mut sweep.ensemble)?;
+        self.span.apply(&mut sweep);
+        Ok(sweep)
+    }
+}

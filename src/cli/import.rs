@@ -1,0 +1,49 @@
+//! `driftgrid import`.
+
+use super::{Passed, console};
+use crate::{
+    error::Result,
+    model::import::{Options, import},
+    table::sheet::Sheet,
+};
+use std::path::PathBuf;
+
+const EXAMPLES: &str = "\
+Examples:
+  driftgrid import community.csv > community.toml
+  driftgrid import interactions.csv --growth rates.csv --transpose > community.toml";
+
+/// Print a model file for a generalised Lotka-Volterra table
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The interactions, a row for each species, with names or without; - is standard input
+    #[arg(value_name = "TABLE.csv")]
+    table: PathBuf,
+    /// A second table with the growth rates
+    #[arg(long, value_name = "FILE.csv")]
+    growth: Option<PathBuf>,
+    /// The column of growth rates: its name, or its place among the numbers, from 1
+    #[arg(long, value_name = "NAME|N", conflicts_with = "growth")]
+    growth_column: Option<String>,
+    /// Each row holds the effects of one species, not the effects on it
+    #[arg(long)]
+    transpose: bool,
+    /// The tables' encoding, if it is a code page other than windows-1252
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+}
+
+impl Args {
+    pub fn run(self) -> Result<Passed> {
+        let notes = console::notes(false);
+        let open = |path: &PathBuf| Sheet::open(path, self.encoding.as_deref(), &notes);
+        let (table, growth) = (open(&self.table)?, self.growth.as_ref().map(open).transpose()?);
+        let options = Options {
+            growth: growth.as_ref(),
+            growth_column: self.growth_column.as_deref(),
+            transpose: self.transpose,
+        };
+        console::print(import(&table, &options, &notes)?).map(|()| true)
+    }
+}

@@ -1,0 +1,83 @@
+//! The command: a file for each subcommand, which parses, calls the library and prints.
+
+mod check;
+mod console;
+mod converge;
+mod devices;
+mod flags;
+mod import;
+mod invariants;
+mod manual;
+mod merge;
+mod models;
+mod report;
+mod sweep;
+mod trace;
+
+use crate::error::{ErrorKind, Result};
+use clap::{Parser, Subcommand};
+use std::process::ExitCode;
+
+const EXAMPLES: &str = "\
+Examples:
+  driftgrid sweep lv-bihamiltonian --grid u1=0.5:1.5:64 --grid u2=1.4:2.4:64 --out run
+  driftgrid check lv-reversible --grid u1=0.1:0.5:32 --grid u2=0.1:0.5:32
+  driftgrid models predator-prey > my-model.toml
+
+Exit status: 0 done (failed members are counted and warned of), 1 the run or a check failed,
+2 bad input.";
+
+/// Integrate ensembles of quadratic ODEs on any GPU, and see how well their invariants hold
+#[derive(Parser)]
+#[command(name = "driftgrid", version, after_help = EXAMPLES, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Sweep(sweep::Args),
+    Check(check::Args),
+    Trace(trace::Args),
+    Converge(converge::Args),
+    Invariants(invariants::Args),
+    Report(report::Args),
+    Merge(merge::Args),
+    Import(import::Args),
+    Models(models::Args),
+    Devices(devices::Args),
+    Completions(manual::Completions),
+    Man(manual::Man),
+}
+
+/// Whether whatever the command checked has held.
+type Passed = bool;
+
+fn run(command: Command) -> Result<Passed> {
+    match command {
+        Command::Sweep(args) => args.run(),
+        Command::Check(args) => args.run(),
+        Command::Trace(args) => args.run(),
+        Command::Converge(args) => args.run(),
+        Command::Invariants(args) => args.run(),
+        Command::Report(args) => args.run(),
+        Command::Merge(args) => args.run(),
+        Command::Import(args) => args.run(),
+        Command::Models(args) => args.run(),
+        Command::Devices(args) => args.run(),
+        Command::Completions(args) => args.run(),
+        Command::Man(args) => args.run(),
+    }
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    match run(Cli::parse().command) {
+        Ok(passed) => ExitCode::from(u8::from(!passed)),
+        Err(error) => {
+            console::complain(&error);
+            ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+        }
+    }
+}

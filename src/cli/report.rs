@@ -1,0 +1,31 @@
+//! `driftgrid report`.
+
+use super::{Passed, console};
+use crate::{error::Result, output::results};
+use std::path::PathBuf;
+
+/// Draw the pictures of a finished sweep
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  driftgrid report run")]
+pub struct Args {
+    /// A folder that `sweep --out` or `merge` wrote
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+    /// Do not list the files
+    #[arg(long, short)]
+    quiet: bool,
+}
+
+impl Args {
+    pub fn run(self) -> Result<Passed> {
+        let names = results::redraw(&self.folder)?;
+        console::print(
+            names
+                .iter()
+                .filter(|_| !self.quiet)
+                .map(|name| format!("{}\n", self.folder.join(name).display()))
+                .collect::<String>(),
+        )?;
+        Ok(true)
+    }
+}

@@ -1,0 +1,21 @@
+//! The `driftgrid` command.
+
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    quiet_wayland();
+    driftgrid::command_line()
+}
+
+/// Mesa looks for a Wayland display, and complains on standard error if `XDG_RUNTIME_DIR` is unset,
+/// as on most servers. A folder that does not exist gives the same answer in silence.
+#[allow(unsafe_code)]
+fn quiet_wayland() {
+    const VARIABLE: &str = "XDG_RUNTIME_DIR";
+    if cfg!(target_os = "linux")
+        && !std::env::var_os(VARIABLE).is_some_and(|folder| std::path::Path::new(&folder).is_absolute())
+    {
+        // SAFETY: this is the first thing that the process does, so no other thread reads the environment.
+        unsafe { std::env::set_var(VARIABLE, "/nonexistent") };
+    }
+}

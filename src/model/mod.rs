@@ -1,0 +1,147 @@
+//! Text to a quadratic field and its invariants.
+
+mod diagnostic;
+pub(crate) mod expr;
+mod file;
+pub(crate) mod import;
+mod lower;
+pub(crate) mod parse;
+mod system;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use lower::Monomial;
+pub(crate) use system::{Quantity, System};
+
+use crate::{
+    error::{Error, Result},
+    limits, text,
+};
+use expr::{Expr, Symbol};
+use indexmap::IndexMap;
+use std::path::Path;
+
+macro_rules! embedded {
+    ($($name:literal),*) => { [$(($name, include_str!(concat!("../../models/", $name, ".toml")))),*] };
+}
+
+const BUILT_IN: [(&str, &str); 8] = embedded!(
+    "lv-bihamiltonian",
+    "lv-reversible",
+    "predator-prey",
+    "euler-top",
+    "henon-heiles",
+    "lorenz",
+    "sir",
+    "volterra-lattice"
+);
+
+#[derive(Debug, Clone)]
+pub(crate) struct Definition {
+    pub name: String,
+    pub expr: Expr,
+}
+
+/// An autonomous system whose right-hand sides have degree two at most, and its invariants.
+///
+/// `docs/models.md` describes the file format.
+#[derive(Debug, Clone)]
+pub struct Model {
+    name: String,
+    pub(crate) description: String,
+    /// The built-in name or the path that it was opened by.
+    pub(crate) origin: String,
+    pub(crate) source: String,
+    /// What had to be assumed in reading the file.
+    pub(crate) note: Option<String>,
+    pub(crate) positive: bool,
+    pub(crate) states: Vec<Definition>,
+    pub(crate) parameters: Vec<Definition>,
+    parameter_order: Vec<usize>,
+    equations: Vec<Expr>,
+    pub(crate) invariants: Vec<Definition>,
+    pub(crate) symbols: IndexMap<String, Symbol>,
+    pub(crate) t_end: Option<f64>,
+    pub(crate) dt: Option<f64>,
+}
+
+impl Model {
+    /// The built-in model of this name, or else the model file at this path.
+    ///
+    /// # Errors
+    /// If there is neither, or the file has a fault; the message points at it.
+    pub fn open(name_or_path: impl AsRef<Path>) -> Result<Self> {
+        let path = name_or_path.as_ref();
+        let origin = path.display().to_string();
+        if let Some((name, source)) = BUILT_IN.iter().find(|(name, _)| *name == origin) {
+            return Self::read(source, name, name);
+        }
+        if !path.exists() && path.extension().is_none() {
+            let nearest = text::suggestion(&origin, Self::built_in());
+            return Err(Error::input(format!(
+                "`{origin}` is no built-in model and no file. {nearest}; `driftgrid models` lists them all"
+            )));
+        }
+        let decoded =
+            text::decode(text::read_file(path, limits::MODEL_BYTES)?, None).map_err(|error| error.at(&origin))?;
+        let model = Self::read(&decoded.text, &origin, &path.file_stem().unwrap_or_default().to_string_lossy())?;
+        Ok(Self { note: decoded.note.map(|note| format!("{origin}: {note}")), ..model })
+    }
+
+    /// Reads the text of a model file.
+    ///
+    /// # Errors
+    /// If the text has a fault; the message points at it.
+    pub fn parse(source: &str) -> Result<Self> {
+        let bytes = text::read_all(source.as_bytes(), Path::new("the model"), limits::MODEL_BYTES)?;
+        Self::read(&text::decode(bytes, Some("utf-8"))?.text, "model.toml", "model")
+    }
+
+    fn read(source: &str, origin: &str, default_name: &str) -> Result<Self> {
+        let model = file::read(source, default_name).map_err(|fault| diagnostic::locate(origin, source, &fault))?;
+        Ok(Self { origin: origin.to_owned(), ..model })
+    }
+
+    /// The names of the built-in models.
+    pub fn built_in() -> impl Iterator<Item = &'static str> {
+        BUILT_IN.iter().map(|(name, _)| *name)
+    }
+
+    /// The name that the file gives, or else the file's own.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The states' names, in the order of every list of states.
+    pub fn states(&self) -> impl Iterator<Item = &str> {
+        self.states.iter().map(|state| state.name.as_str())
+    }
+
+    /// The parameters' names.
+    pub fn parameters(&self) -> impl Iterator<Item = &str> {
+        self.parameters.iter().map(|parameter| parameter.name.as_str())
+    }
+
+    /// The invariants' names, in the order of every list of invariants.
+    pub fn invariants(&self) -> impl Iterator<Item = &str> {
+        self.invariants.iter().map(|invariant| invariant.name.as_str())
+    }
+
+    pub(crate) fn symbol(&self, name: &str) -> Result<Symbol> {
+        self.symbols.get(name).copied().ok_or_else(|| {
+            let nearest = text::suggestion(name, self.symbols.keys().map(String::as_str));
+            Error::input(format!(
+                "`{}` is no state or parameter of {}. {nearest}",
+                text::excerpt(name),
+                text::excerpt(&self.name)
+            ))
+        })
+    }
+
+    pub(crate) fn name_of(&self, symbol: Symbol) -> &str {
+        match symbol {
+            Symbol::State(index) => &self.states[index].name,
+            Symbol::Parameter(index) => &self.parameters[index].name,
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! What the library has to say while it works. It prints nothing itself.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub enum Note<'a> {
+    Information(&'a str),
+    Warning(&'a str),
+    /// The share of the run that is done.
+    Progress(f64),
+}
+
+type Listener = dyn Fn(Note<'_>) + Send + Sync;
+
+/// Passes notes to a listener as they come, and keeps the warnings for the summary.
+#[derive(Clone, Default)]
+pub struct Notes {
+    listener: Option<Arc<Listener>>,
+    warnings: Arc<Mutex<Vec<String>>>,
+}
+
+impl Notes {
+    pub fn new(listener: impl Fn(Note<'_>) + Send + Sync + 'static) -> Self {
+        Self { listener: Some(Arc::new(listener)), ..Self::default() }
+    }
+
+    fn tell(&self, note: Note<'_>) {
+        if let Some(listener) = &self.listener {
+            listener(note);
+        }
+    }
+
+    pub fn inform(&self, text: impl AsRef<str>) {
+        self.tell(Note::Information(text.as_ref()));
+    }
+
+    pub fn warn(&self, text: String) {
+        self.tell(Note::Warning(&text));
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(text);
+    }
+
+    pub fn progress(&self, share: f64) {
+        self.tell(Note::Progress(share));
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}

@@ -1,0 +1,282 @@
+//! A result folder that is whole or plainly unfinished, whenever the process dies.
+//!
+//! Everything is written into the subfolder `unfinished`. Its summary.json comes last, and from then
+//! on the files are moved up, that one last again. A folder is finished if it has a summary.json.
+
+use super::pictures::is_picture_name;
+use crate::{
+    error::{Error, Result, refuse},
+    text,
+};
+use serde::de::DeserializeOwned;
+use std::{
+    fs::{self, File, TryLockError},
+    io::{self, Seek, Write},
+    path::{Path, PathBuf},
+};
+
+pub const MEMBERS: &str = "members.csv";
+pub const TRAJECTORIES: &str = "trajectories.csv";
+pub const HISTOGRAM: &str = "histogram.csv";
+pub const SUMMARY: &str = "summary.json";
+pub const TALLY: &str = "tally.json";
+pub const REPORT: &str = "report.html";
+pub const CHECKPOINT: &str = "checkpoint.json";
+pub const UNFINISHED: &str = "unfinished";
+const LOCK: &str = ".driftgrid.lock";
+/// The summary of the result that is being replaced.
+const REPLACED: &str = "replaced.json";
+/// A file that is being written, and will then be renamed.
+const PARTIAL: &str = ".driftgrid.partial";
+
+fn is_result_name(name: &str) -> bool {
+    [MEMBERS, TRAJECTORIES, HISTOGRAM, TALLY, REPORT].contains(&name) || is_picture_name(name)
+}
+
+fn absent_is_fine(outcome: io::Result<()>, path: &Path) -> Result<()> {
+    outcome.or_else(
+        |cause| if cause.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(Error::writing(path, &cause)) },
+    )
+}
+
+fn names_in(folder: &Path) -> Vec<String> {
+    fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(|entry| entry.file_name().into_string().ok())
+        .collect()
+}
+
+/// Reads a JSON file of the given format version or an earlier one.
+pub fn read_json<T: DeserializeOwned>(path: &Path, newest: u32) -> Result<T> {
+    #[derive(serde::Deserialize)]
+    struct Versioned {
+        format: u32,
+    }
+    let bytes = fs::read(path).map_err(|cause| Error::reading(path, &cause))?;
+    let damaged = |cause: serde_json::Error| {
+        Error::input(format!(
+            "{} is damaged, or not driftgrid's: {cause}. Restore it, or run the sweep again in another folder",
+            path.display()
+        ))
+    };
+    let Versioned { format } = serde_json::from_slice(&bytes).map_err(damaged)?;
+    if format > newest {
+        refuse!("{} has format {format}, and this version reads up to {newest}. Upgrade driftgrid", path.display());
+    }
+    serde_json::from_slice(&bytes).map_err(damaged)
+}
+
+/// The result files that a summary lists, if there is one.
+fn listed_files(summary: &Path) -> Result<Vec<String>> {
+    #[derive(serde::Deserialize)]
+    struct Listing {
+        files: Vec<String>,
+    }
+    let files =
+        if summary.exists() { read_json::<Listing>(summary, super::summary::FORMAT)?.files } else { Vec::new() };
+    Ok(files.into_iter().filter(|name| is_result_name(name)).collect())
+}
+
+/// Writes a whole file under another name and renames it, so that it is never seen in part.
+fn replace(folder: &Path, name: &str, bytes: &[u8]) -> Result<()> {
+    let (partial, path) = (folder.join(PARTIAL), folder.join(name));
+    let write = || {
+        let mut file = File::create(&partial)?;
+        file.write_all(bytes)?;
+        file.sync_data()?;
+        fs::rename(&partial, &path)
+    };
+    write().map_err(|cause| {
+        drop(fs::remove_file(&partial));
+        Error::writing(&path, &cause)
+    })
+}
+
+/// A file that grows.
+pub struct Stream {
+    file: File,
+    path: PathBuf,
+}
+
+impl Stream {
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.file.write_all(bytes).map_err(|cause| Error::writing(&self.path, &cause))
+    }
+
+    /// Waits until all that was written is on the disk, and returns its length.
+    pub fn sync(&mut self) -> Result<u64> {
+        self.file
+            .sync_data()
+            .and_then(|()| self.file.stream_position())
+            .map_err(|cause| Error::writing(&self.path, &cause))
+    }
+}
+
+/// A folder that this process alone may write to, for as long as this value lives.
+pub struct Folder {
+    path: PathBuf,
+    staging: PathBuf,
+    _lock: File,
+}
+
+impl Folder {
+    /// Locks a folder that exists, and completes a move of finished files that was cut short.
+    pub fn lock(path: &Path) -> Result<Self> {
+        let lock = File::options()
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(path.join(LOCK))
+            .map_err(|cause| Error::writing(path, &cause))?;
+        match lock.try_lock() {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => {
+                return Err(Error::run(format!(
+                    "another driftgrid is writing to {}. Wait for it, or choose another folder",
+                    path.display()
+                )));
+            }
+            Err(TryLockError::Error(cause)) => {
+                return Err(Error::run(format!(
+                    "cannot lock {}: {cause}. Write to a file system that has locks (on Lustre, the mount option flock)",
+                    path.display()
+                )));
+            }
+        }
+        let folder = Self { path: path.to_owned(), staging: path.join(UNFINISHED), _lock: lock };
+        if folder.staging.join(SUMMARY).exists() {
+            folder.publish()?;
+        }
+        Ok(folder)
+    }
+
+    /// Makes or opens a folder for new results. Refuses to touch what is there without leave.
+    pub fn claim(path: &Path, force: bool, resume: bool) -> Result<Self> {
+        fs::create_dir_all(path).map_err(|cause| Error::writing(path, &cause))?;
+        let (folder, place) = (Self::lock(path)?, path.display());
+        folder.refuse_foreign(&listed_files(&path.join(SUMMARY))?)?;
+        if let Some(foreign) = names_in(&folder.staging).into_iter().find(|name| !Self::is_staged_name(name)) {
+            refuse!(
+                "{} holds {foreign}, which driftgrid did not write. Move it, or choose another --out",
+                folder.staging.display()
+            );
+        }
+        match (force || resume, folder.staged(CHECKPOINT).exists(), folder.is_finished()) {
+            (false, true, _) => refuse!(
+                "{place} holds an unfinished run. Carry on with --resume, start again with --force, or choose another --out"
+            ),
+            (false, _, true) => {
+                refuse!("{place} holds an earlier result. Replace it with --force, or choose another --out")
+            }
+            _ => Ok(folder),
+        }
+    }
+
+    /// Refuses a file that has a result's name and is not among `ours`.
+    pub fn refuse_foreign(&self, ours: &[String]) -> Result<()> {
+        match names_in(&self.path).into_iter().find(|name| is_result_name(name) && !ours.contains(name)) {
+            Some(name) => refuse!(
+                "{} is not part of a driftgrid result, and is never replaced, even with --force. Move it, or choose another folder",
+                self.path.join(name).display()
+            ),
+            None => Ok(()),
+        }
+    }
+
+    fn is_staged_name(name: &str) -> bool {
+        is_result_name(name) || [SUMMARY, CHECKPOINT, REPLACED, PARTIAL].contains(&name)
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn staged(&self, name: &str) -> PathBuf {
+        self.staging.join(name)
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.path.join(SUMMARY).exists()
+    }
+
+    /// Refuses this many more bytes if the disk is known not to have room.
+    pub fn expect(&self, bytes: f64) -> Result<()> {
+        match fs4::available_space(&self.path) {
+            Ok(free) if bytes > free as f64 => {
+                let (needed, free) = (text::bytes(bytes), text::bytes(free as f64));
+                Err(Error::run(format!(
+                    "the results need about {needed}, and the disk of {} has {free} free. Free some space, or write to another disk",
+                    self.path.display()
+                )))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Removes the unfinished files, the checkpoint first so that none outlives its rows.
+    fn clear(&self) -> Result<()> {
+        for name in
+            [CHECKPOINT.to_owned()].into_iter().chain(names_in(&self.staging)).filter(|name| Self::is_staged_name(name))
+        {
+            absent_is_fine(fs::remove_file(self.staged(&name)), &self.staged(&name))?;
+        }
+        Ok(())
+    }
+
+    /// Starts afresh. An earlier finished result stays until the new one is whole.
+    pub fn begin(&self) -> Result<()> {
+        self.clear()?;
+        fs::create_dir_all(&self.staging).map_err(|cause| Error::writing(&self.staging, &cause))
+    }
+
+    /// Opens a growing file at the length that a checkpoint vouches for, or at 0 with its header.
+    pub fn stream(&self, name: &str, length: u64, header: &[u8]) -> Result<Stream> {
+        let path = self.staged(name);
+        let open = || {
+            let mut file = File::options().write(true).create(true).truncate(false).open(&path)?;
+            file.set_len(length)?;
+            file.seek(io::SeekFrom::End(0)).map(|_| file)
+        };
+        let mut stream = Stream { file: open().map_err(|cause| Error::writing(&path, &cause))?, path };
+        if length == 0 {
+            stream.write(header)?;
+        }
+        Ok(stream)
+    }
+
+    pub fn stage(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        replace(&self.staging, name, bytes)
+    }
+
+    /// Replaces a file of a finished result.
+    pub fn amend(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        replace(&self.path, name, bytes)
+    }
+
+    /// Moves the staged result up. Any part of this can be done again.
+    pub fn publish(&self) -> Result<()> {
+        let rename = |from: PathBuf, to: PathBuf| absent_is_fine(fs::rename(from, &to), &to);
+        let new = listed_files(&self.staged(SUMMARY))?;
+        rename(self.path.join(SUMMARY), self.staged(REPLACED))?;
+        for name in listed_files(&self.staged(REPLACED))?.iter().filter(|name| !new.contains(name)) {
+            absent_is_fine(fs::remove_file(self.path.join(name)), &self.path.join(name))?;
+        }
+        absent_is_fine(fs::remove_file(self.staged(CHECKPOINT)), &self.staging)?;
+        for name in new.iter().map(String::as_str).chain([SUMMARY]) {
+            rename(self.staged(name), self.path.join(name))?;
+        }
+        self.tidy()
+    }
+
+    /// Removes the subfolder of a finished result, unless a run is under way in it.
+    pub fn tidy(&self) -> Result<()> {
+        if !self.staged(CHECKPOINT).exists() {
+            self.clear()?;
+            // It stays if the user has put something into it.
+            drop(fs::remove_dir(&self.staging));
+        }
+        Ok(())
+    }
+}

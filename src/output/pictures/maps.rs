@@ -1,0 +1,149 @@
+//! A layer over the swept quantities: a heat map, a scatter, or a line for a single one.
+
+use super::{
+    axis::{Axis, extent},
+    chart::{Mark, Panel, Point, palette},
+    raster::{self, EMPTY, FAILED, LEVELS, Shade, ZERO},
+};
+use crate::{
+    analysis::maps::{Coordinate, Layer, Scale, Subject},
+    ensemble::Interval,
+    text::number,
+};
+
+/// A scatter of more cells than this is drawn as an image.
+const DOTS: usize = 2000;
+
+/// The axis of a coordinate, and the position of each cell's middle.
+fn axis_of(coordinate: &Coordinate, room: f64) -> (Axis, Vec<f64>) {
+    let cells = coordinate.cells as f64;
+    let spaced = |interval: &Interval, inset: f64| {
+        let [lo, hi] = [interval.lo, interval.hi].map(|end| if interval.log { end.abs().log10() } else { end });
+        let width = (hi - lo) / (cells - 1.0 + 2.0 * inset).max(1.0);
+        let ends = (lo - (0.5 - inset + room * cells) * width, hi + (0.5 - inset + room * cells) * width);
+        let name =
+            if interval.log && interval.lo < 0.0 { format!("−{}", coordinate.name) } else { coordinate.name.clone() };
+        let axis = if interval.log { Axis::logarithmic(name, ends) } else { Axis::linear(name, ends) };
+        (axis, (0..coordinate.cells).map(|cell| lo + (cell as f64 + inset) * width).collect())
+    };
+    match &coordinate.scale {
+        Scale::Grid(interval) => spaced(interval, 0.0),
+        Scale::Scattered(interval) => spaced(interval, 0.5),
+        Scale::Listed(values) => {
+            let names: Vec<String> = values
+                .iter()
+                .map(|&value| number(format!("{value:.5e}").parse().unwrap_or(value)).replace('-', "−"))
+                .collect();
+            (Axis::named(&coordinate.name, &names), (0..coordinate.cells).map(|cell| cell as f64).collect())
+        }
+    }
+}
+
+/// `failed` is the layer of that subject, and `name` says what the values are.
+pub fn panel(title: String, name: &str, coordinates: &[Coordinate], layer: &Layer, failed: &Layer) -> Panel {
+    let logarithmic = matches!(layer.subject, Subject::Drift(_));
+    let positions: Vec<f64> =
+        layer.cells.iter().map(|&value| if logarithmic { value.log10() } else { value }).collect();
+    let cells = Cells { positions, failed: failed.cells.iter().map(|cell| !cell.is_nan()).collect(), logarithmic };
+    match coordinates {
+        [x, y] => cells.map(title, name, [x, y]),
+        _ => cells.line(title, name, &coordinates[0]),
+    }
+}
+
+struct Cells {
+    /// On the scale of the values' axis: NaN for no value, and minus infinity for a drift of 0.
+    positions: Vec<f64>,
+    failed: Vec<bool>,
+    logarithmic: bool,
+}
+
+fn meaning(shade: Shade) -> String {
+    match shade {
+        FAILED => "a member failed",
+        ZERO => "exactly 0",
+        _ => "no value",
+    }
+    .to_owned()
+}
+
+impl Cells {
+    fn line(&self, title: String, name: &str, coordinate: &Coordinate) -> Panel {
+        let (x, places) = axis_of(coordinate, 0.02);
+        let y = Axis::around(name, self.logarithmic, self.positions.iter().copied());
+        let along = |height: f64, wanted: &dyn Fn(usize) -> bool| {
+            (0..places.len()).filter(|&cell| wanted(cell)).map(|cell| (places[cell], height)).collect::<Vec<Point>>()
+        };
+        let (zeros, failures) =
+            (along(y.lo, &|cell| self.positions[cell] == f64::NEG_INFINITY), along(y.hi, &|cell| self.failed[cell]));
+        let nothing = if zeros.is_empty() { "No member has a value." } else { "All drift is exactly 0." };
+        let mut panel =
+            Panel::new(title, x, y).notice(extent(self.positions.iter().copied()).is_none().then_some(nothing));
+        let points: Vec<Point> = places.iter().copied().zip(self.positions.iter().copied()).collect();
+        if !matches!(coordinate.scale, Scale::Scattered(_)) {
+            panel.add(Mark::Line(points.clone()), palette(0), None);
+        }
+        panel.add(
+            Mark::Dots(
+                points,
+                if places.len() > 100 && !matches!(coordinate.scale, Scale::Scattered(_)) { 2 } else { 6 },
+            ),
+            palette(0),
+            None,
+        );
+        if !zeros.is_empty() {
+            panel.add(Mark::Dots(zeros, 6), raster::colour(ZERO), Some(meaning(ZERO)));
+        }
+        if !failures.is_empty() {
+            panel.add(Mark::Crosses(failures), raster::colour(FAILED), Some(meaning(FAILED)));
+        }
+        panel
+    }
+
+    fn map(&self, title: String, name: &str, coordinates: [&Coordinate; 2]) -> Panel {
+        let bar = extent(self.positions.iter().copied())
+            .map(|ends| if self.logarithmic { Axis::logarithmic(name, ends) } else { Axis::linear(name, ends) });
+        let shade = |(&position, &failed): (&f64, &bool)| match &bar {
+            _ if failed => FAILED,
+            Some(bar) if position.is_finite() => {
+                (bar.share(position).clamp(0.0, 1.0) * f64::from(LEVELS)).round() as Shade
+            }
+            _ if position == f64::NEG_INFINITY => ZERO,
+            _ => EMPTY,
+        };
+        let shades: Vec<Shade> = self.positions.iter().zip(&self.failed).map(shade).collect();
+        let scattered = coordinates.iter().any(|coordinate| matches!(coordinate.scale, Scale::Scattered(_)));
+        let as_dots = scattered && shades.iter().filter(|&&shade| shade != EMPTY).count() <= DOTS;
+        let [(x, xs), (y, ys)] = coordinates.map(|coordinate| axis_of(coordinate, if as_dots { 0.03 } else { 0.0 }));
+        let mut panel = Panel::new(title, x, y);
+        if as_dots {
+            for (cell, &shade) in shades.iter().enumerate().filter(|(_, shade)| **shade != EMPTY) {
+                let point = vec![(xs[cell / ys.len()], ys[cell % ys.len()])];
+                panel.add(
+                    if shade == FAILED { Mark::Crosses(point) } else { Mark::Dots(point, 10) },
+                    raster::colour(shade),
+                    None,
+                );
+            }
+            panel.contents.notice = panel.contents.marks.is_empty().then(|| "No member has a value.".to_owned());
+        } else {
+            // An axis may have been given from high to low.
+            let rising =
+                |places: &[f64], k: usize| if places[0] <= places[places.len() - 1] { k } else { places.len() - 1 - k };
+            let rows = (0..ys.len()).rev().flat_map(|row| (0..xs.len()).map(move |column| (column, row)));
+            panel.add(
+                Mark::Image(
+                    xs.len(),
+                    rows.map(|(column, row)| shades[rising(&xs, column) * ys.len() + rising(&ys, row)]).collect(),
+                ),
+                palette(0),
+                None,
+            );
+        }
+        let special =
+            [FAILED, ZERO, EMPTY].into_iter().filter(|shade| shades.contains(shade) && !(as_dots && *shade == EMPTY));
+        panel.contents.legend = special.map(|shade| (meaning(shade), raster::colour(shade))).collect();
+        panel.contents.colour_bar = bar;
+        panel
+    }
+}

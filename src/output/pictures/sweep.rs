@@ -1,0 +1,214 @@
+//! The figures of a sweep.
+
+use super::{
+    axis::Axis,
+    chart::{Figure, Mark, Panel, Point, palette},
+    maps,
+};
+use crate::{
+    analysis::{
+        maps::{Layer, Subject},
+        sketch::Sketch,
+        tally::Tally,
+    },
+    output::summary::Summary,
+    text::{self, Unique},
+};
+
+pub struct Named {
+    /// The name of its files, without the extension.
+    pub stem: String,
+    pub caption: String,
+    pub figure: Figure,
+}
+
+struct Gallery<'a> {
+    summary: &'a Summary,
+    tally: &'a Tally,
+    /// In lower case, since some file systems do not tell cases apart.
+    stems: Unique,
+    figures: Vec<Named>,
+}
+
+pub fn figures(summary: &Summary, tally: &Tally) -> Vec<Named> {
+    let mut gallery = Gallery { summary, tally, stems: Unique::after(&[]), figures: Vec::new() };
+    for (index, name) in summary.invariants.keys().enumerate() {
+        gallery.map("drift-map", name, &[Subject::Drift(index)]);
+        gallery.histograms(index, name);
+        gallery.over_time(index, name);
+    }
+    gallery.map("period-map", "", &[Subject::Period]);
+    gallery.final_states();
+    for (j, name) in summary.setup.model.states.iter().enumerate() {
+        gallery.map("range-map", name, &[Subject::Min(j), Subject::Max(j), Subject::Mean(j)]);
+        gallery.map("final-map", name, &[Subject::Final(j)]);
+    }
+    gallery.figures
+}
+
+impl Gallery<'_> {
+    fn add(&mut self, kind: &str, name: &str, caption: String, panels: Vec<(Panel, u32)>) {
+        let plain: String = name.chars().take(60).map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
+        let stem = if plain.is_empty() { kind.to_owned() } else { format!("{kind}-{plain}") };
+        let stem = stem.clone() + &self.stems.name(stem.to_lowercase())[stem.len()..];
+        self.figures.push(Named { stem, caption, figure: Figure(panels) });
+    }
+
+    fn why_empty(&self) -> &'static str {
+        match self.summary {
+            Summary { members: 0, .. } => "There are no members.",
+            summary if summary.status.ok == 0 => "Every member failed.",
+            _ => "It is undefined for every member.",
+        }
+    }
+
+    fn map(&mut self, kind: &str, name: &str, subjects: &[Subject]) {
+        let Tally { coordinates, layers, .. } = self.tally;
+        let panel = |layer: &Layer| {
+            let quantity = match layer.subject {
+                Subject::Drift(_) => format!("largest |drift| of {name}"),
+                Subject::Min(_) => format!("minimum of {name}"),
+                Subject::Max(_) => format!("maximum of {name}"),
+                Subject::Mean(_) => format!("time average of {name}"),
+                Subject::Final(_) => format!("final {name}"),
+                Subject::Period | Subject::Failed => "period".to_owned(),
+            };
+            let title = format!("{}: {quantity}", text::excerpt(&self.summary.setup.model.name));
+            (
+                maps::panel(title, &quantity, coordinates, layer, &layers[0]),
+                if coordinates.len() == 2 && subjects.len() == 1 { 1100 } else { 760 },
+            )
+        };
+        let panels: Vec<_> = layers
+            .iter()
+            .filter(|layer| subjects.contains(&layer.subject) && !coordinates.is_empty())
+            .map(panel)
+            .collect();
+        if !panels.is_empty() {
+            let over: Vec<&str> = coordinates.iter().map(|coordinate| coordinate.name.as_str()).collect();
+            let shared = if self.summary.members > layers[0].cells.len() as u64 {
+                " Where members share a cell it shows the worst case: their largest value, or the smallest minimum."
+            } else {
+                ""
+            };
+            self.add(kind, name, format!("Over {}.{shared}", over.join(" and ")), panels);
+        }
+    }
+
+    fn histograms(&mut self, index: usize, name: &str) {
+        let histograms =
+            self.tally.invariants[index].metrics.each_ref().map(|sketch| sketch.histogram(self.summary.bins));
+        let panel = |(metric, (bins, quantity)): (usize, (&Vec<crate::analysis::sketch::Bin>, &str))| {
+            let bars: Vec<[Point; 2]> = bins[1..]
+                .iter()
+                .filter(|bin| bin.count > 0)
+                .map(|bin| [(bin.lo.max(f64::MIN_POSITIVE).log10(), 0.0), (bin.hi.log10(), bin.count as f64)])
+                .collect();
+            let zeros = if bins[0].count > 0 {
+                format!(" ({} at exactly 0)", text::count(bins[0].count, "member"))
+            } else {
+                String::new()
+            };
+            let x = Axis::around(quantity, true, bars.iter().flatten().map(|corner| corner.0));
+            let mut y = bars
+                .iter()
+                .map(|bar| bar[1].1)
+                .reduce(f64::max)
+                .map_or(Axis::bare("members"), |most| Axis::linear("members", (0.0, (1.05 * most).max(5.0))));
+            y.ticks = y.ticks.iter().step_by(y.ticks.len().div_ceil(5).max(1)).cloned().collect();
+            let notice =
+                bars.is_empty().then(|| if bins[0].count > 0 { "All drift is exactly 0." } else { self.why_empty() });
+            let mut panel = Panel::new(format!("{name}: {quantity}{zeros}"), x, y).notice(notice);
+            panel.add(Mark::Bars(bars), palette(metric), None);
+            (panel, 400)
+        };
+        let panels = histograms
+            .iter()
+            .zip(["final |drift|", "largest |drift|", "L2 norm of the drift"])
+            .enumerate()
+            .map(panel)
+            .collect();
+        self.add(
+            "drift-histogram",
+            name,
+            format!("The drift of {name} over the members, in the bins of histogram.csv."),
+            panels,
+        );
+    }
+
+    fn over_time(&mut self, index: usize, name: &str) {
+        let moments = &self.tally.moments;
+        if moments.is_empty() {
+            return;
+        }
+        let levels =
+            |sketch: &Sketch<5>| sketch.quantiles([0.05, 0.5, 0.95, 1.0]).unwrap_or([f64::NAN; 4]).map(f64::log10);
+        let levels: Vec<(f64, [f64; 4])> =
+            moments.iter().map(|moment| (moment.t, levels(&moment.drift[index]))).collect();
+        let line = |k: usize| levels.iter().map(move |(t, levels)| (*t, levels[k]));
+        let (span, y) = (
+            self.summary.setup.span,
+            Axis::around(format!("|drift| of {name}"), true, levels.iter().flat_map(|(_, levels)| *levels)),
+        );
+        let measured = moments.iter().any(|moment| moment.drift[index].count > 0);
+        let notice = y.ticks.is_empty().then(|| if measured { "All drift is exactly 0." } else { self.why_empty() });
+        let band = line(0)
+            .chain(line(2).rev())
+            .filter(|point| !point.1.is_nan())
+            .map(|(t, level)| (t, level.max(y.lo)))
+            .collect();
+        let mut panel =
+            Panel::new(format!("{name}: drift against time"), Axis::linear("t", (span.t_start, span.t_end)), y)
+                .notice(notice);
+        if notice.is_none() {
+            panel.add(Mark::Area(band), palette(0), None);
+            panel.add(Mark::Line(line(1).collect()), palette(0), Some("median".to_owned()));
+            panel.contents.legend.push(("5% to 95% of members".to_owned(), plotters::style::RGBColor(191, 220, 236)));
+            panel.add(Mark::Line(line(3).collect()), palette(1), Some("largest".to_owned()));
+            [(1, 0), (3, 1)]
+                .into_iter()
+                .filter(|_| levels.len() < 30)
+                .for_each(|(k, colour)| panel.add(Mark::Dots(line(k).collect(), 5), palette(colour), None));
+        }
+        self.add(
+            "drift-over-time",
+            name,
+            format!("The drift of {name} at the saved times, over the members that had not failed by then."),
+            vec![(panel, 860)],
+        );
+    }
+
+    fn final_states(&mut self) {
+        let extents = &self.tally.final_extents;
+        if extents.is_empty() {
+            return;
+        }
+        let ends: Vec<[Point; 2]> = extents
+            .iter()
+            .zip(0..)
+            .filter_map(|(extent, j)| extent.map(|(lo, hi)| [(lo, -f64::from(j)), (hi, -f64::from(j))]))
+            .collect();
+        let names = self
+            .summary
+            .setup
+            .model
+            .states
+            .iter()
+            .zip(0..)
+            .map(|(name, j)| (-f64::from(j), name.chars().take(30).collect()));
+        let y = Axis { label: String::new(), lo: 0.5 - extents.len() as f64, hi: 0.5, ticks: names.collect() };
+        let x = Axis::around("final value", false, ends.iter().flatten().map(|point| point.0));
+        let mut panel = Panel::new("Final states, from the least to the most", x, y)
+            .notice(ends.is_empty().then(|| self.why_empty()));
+        for pair in ends {
+            panel.add(Mark::Line(pair.to_vec()), palette(0), None);
+            panel.add(Mark::Dots(pair.to_vec(), 8), palette(0), None);
+        }
+        self.add(
+            "final-states",
+            "",
+            "The model declares no invariants, so this shows where its members ended.".to_owned(),
+            vec![(panel, 300 + 36 * extents.len() as u32)],
+        );
+    }
+}

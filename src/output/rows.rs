@@ -1,0 +1,198 @@
+//! The rows of members.csv and trajectories.csv, formatted in parallel.
+
+use super::columns::Names;
+use crate::{
+    backend::Member,
+    error::Result,
+    model::{Quantity, expr::Symbol},
+    sweep::{Course, Job},
+    table::number::is_number,
+    text::Unique,
+};
+use rayon::{ThreadPool, prelude::*};
+use std::{borrow::Cow, ops::Range};
+
+/// Cells that one task formats, and tasks for each thread whose text is held at once.
+const TASK_CELLS: usize = 16_384;
+const TASKS_PER_THREAD: usize = 8;
+
+/// A row of text cells, quoted as they need.
+pub fn record<T: AsRef<[u8]>>(cells: impl IntoIterator<Item = T>) -> Vec<u8> {
+    let mut writer = csv::WriterBuilder::new().buffer_capacity(256).from_writer(Vec::new());
+    // Writing to memory cannot fail.
+    writer.write_record(cells).ok().and_then(|()| writer.into_inner().ok()).unwrap_or_default()
+}
+
+/// Text that a spreadsheet will show and not run.
+fn inert(text: &str) -> Cow<'_, str> {
+    let formula = text.starts_with(['=', '+', '-', '@', '\t', '\r', '＝', '＋', '－', '＠']) && !is_number(text);
+    // Spreadsheets of some countries cut cells at semicolons, and start a formula after one.
+    let inner =
+        ['=', '+', '-', '@'].iter().any(|start| [';', '\t'].iter().any(|cut| text.contains(&format!("{cut}{start}"))));
+    match (formula, inner) {
+        (false, false) => text.into(),
+        _ => format!(
+            "{}{}",
+            if formula { "'" } else { "" },
+            if inner { text.replace(';', ";'").replace('\t', "\t'") } else { text.to_owned() }
+        )
+        .into(),
+    }
+}
+
+/// A comma, and the shortest form that reads back exactly; nothing for NaN.
+fn push_number(line: &mut Vec<u8>, value: f64) {
+    line.push(b',');
+    if value.is_finite() {
+        let mut buffer = ryu::Buffer::new();
+        let text = buffer.format_finite(value + 0.0);
+        line.extend_from_slice(text.strip_suffix(".0").unwrap_or(text).as_bytes());
+    }
+}
+
+fn push_integer(line: &mut Vec<u8>, value: u64) {
+    line.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
+}
+
+/// Formats rows by `row` on all threads, and passes them to `write` in order.
+fn in_parallel(
+    rows: usize,
+    width: usize,
+    pool: &ThreadPool,
+    row: impl Fn(usize, &mut Vec<u8>) + Sync,
+    mut write: impl FnMut(&[u8]) -> Result<()>,
+) -> Result<()> {
+    let task = (TASK_CELLS / width).max(1);
+    let mut texts = vec![Vec::new(); TASKS_PER_THREAD * pool.current_num_threads()];
+    for first in (0..rows).step_by(task * texts.len()) {
+        let part =
+            |index: usize| -> Range<usize> { (first + index * task).min(rows)..(first + (index + 1) * task).min(rows) };
+        pool.install(|| {
+            texts.par_iter_mut().enumerate().for_each(|(index, kept)| {
+                // Neighbouring vectors' lengths share a cache line, so each task works on its own.
+                let mut text = std::mem::take(kept);
+                text.clear();
+                part(index).for_each(|place| row(place, &mut text));
+                *kept = text;
+            });
+        });
+        texts.iter().try_for_each(|text| write(text))?;
+    }
+    Ok(())
+}
+
+pub struct Rows<'a> {
+    course: &'a Course,
+    /// The parameters that vary, and the initial values.
+    given: Vec<Quantity>,
+    columns: Vec<String>,
+    figures: usize,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(course: &'a Course) -> Self {
+        let system = &course.problem.system;
+        let mut names = Names::new(&system.model);
+        let shown = |(symbol, _): &&(Symbol, String)| {
+            matches!((symbol, system.quantity(*symbol)), (Symbol::State(_), _) | (_, Quantity::Varying(_)))
+        };
+        let (given, given_names): (Vec<Quantity>, Vec<String>) =
+            names.given.iter().filter(shown).map(|(symbol, name)| (system.quantity(*symbol), name.clone())).unzip();
+        let figures = names.figures(course.problem.observe);
+        let mut columns = vec!["member".to_owned()];
+        columns.extend(
+            course
+                .members
+                .table
+                .iter()
+                .flat_map(|table| &table.label_names)
+                .map(|name| names.unique.name(inert(name).into_owned())),
+        );
+        columns.extend(
+            given_names.into_iter().chain(["status".to_owned(), "t_final".to_owned()]).chain(figures.iter().cloned()),
+        );
+        columns.extend(course.setup.max_drift.map(|_| "steps".to_owned()));
+        Self { course, given, columns, figures: figures.len() }
+    }
+
+    /// Roughly, the bytes that a member adds to members.csv and to trajectories.csv.
+    pub fn bytes_per_member(&self) -> [f64; 2] {
+        let Course { setup, problem, saves, .. } = self.course;
+        let (index, system) = (1.0 + (setup.members as f64).log10(), &problem.system);
+        let row = index + 8.0 + 10.0 * self.given.len() as f64 + 20.0 * self.figures as f64;
+        let save = index + 5.0 + 19.0 * system.dimension() as f64 + 22.0 * system.invariants() as f64;
+        [if setup.members_listed { row } else { 0.0 }, saves.map_or(0.0, |saves| saves.count() as f64 * save)]
+    }
+
+    pub fn members_header(&self) -> Vec<u8> {
+        record(&self.columns)
+    }
+
+    pub fn members(&self, members: &[Member], pool: &ThreadPool, write: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        let labelled = self.course.members.table.as_ref().filter(|table| !table.label_names.is_empty());
+        let per_row = self.course.members.per_row();
+        let row = |place: usize, line: &mut Vec<u8>| {
+            let member = &members[place];
+            push_integer(line, member.index());
+            for label in labelled.iter().flat_map(|table| table.labels((member.index() / per_row) as usize)).map(inert)
+            {
+                line.push(b',');
+                if label.contains([',', '"', '\n']) {
+                    line.extend(record([label.as_bytes()]));
+                    line.pop();
+                } else {
+                    line.extend_from_slice(label.as_bytes());
+                }
+            }
+            self.given.iter().for_each(|quantity| push_number(line, quantity.of(member.inputs)));
+            line.push(b',');
+            line.extend_from_slice(member.status().name().as_bytes());
+            push_number(line, member.t_final());
+            member.figures(|value| push_number(line, value));
+            if self.course.setup.max_drift.is_some() {
+                line.push(b',');
+                push_integer(line, member.span.steps.into());
+            }
+            line.push(b'\n');
+        };
+        in_parallel(members.len(), self.columns.len(), pool, row, write)
+    }
+
+    pub fn trajectories_header(&self, with_member: bool) -> Vec<u8> {
+        let (model, fixed) = (&self.course.problem.system.model, ["member", "t"]);
+        let mut unique = Unique::after(&fixed);
+        let own = model
+            .states()
+            .map(str::to_owned)
+            .chain(model.invariants().map(|name| format!("{name}_drift")))
+            .map(|name| unique.name(name));
+        record(fixed[usize::from(!with_member)..].iter().map(|&name| name.to_owned()).chain(own))
+    }
+
+    /// The saves that a job holds, member by member.
+    pub fn trajectories(
+        &self,
+        job: &Job,
+        with_member: bool,
+        pool: &ThreadPool,
+        write: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let Some(saves) = self.course.saves else { return Ok(()) };
+        let count = (job.saves.end - job.saves.start) as usize;
+        let row = |index: usize, line: &mut Vec<u8>| {
+            let (place, save) = (index / count, job.saves.start + (index % count) as u64);
+            let Some(frame) = job.saved(self.course, place, save) else { return };
+            let start = line.len();
+            if with_member {
+                push_integer(line, job.first + place as u64);
+            }
+            push_number(line, self.course.setup.span.time(saves.step(save)));
+            if !with_member {
+                line.remove(start);
+            }
+            frame.iter().for_each(|&value| push_number(line, value));
+            line.push(b'\n');
+        };
+        in_parallel(job.batch.len() * count, 2 + self.course.problem.layout().cells / 2, pool, row, write)
+    }
+}

@@ -1,0 +1,219 @@
+//! summary.json.
+
+use crate::{
+    analysis::{
+        check::Agreement,
+        sketch::Statistics,
+        tally::{Tally, Worst},
+    },
+    backend::{Backend, Precision},
+    notes::Notes,
+    sweep::Setup,
+    text,
+};
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+/// The version of result folders.
+pub const FORMAT: u32 = 1;
+
+/// How many members ended in each way.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StatusCounts {
+    /// Those that reached the end.
+    pub ok: u64,
+    /// Those that grew too large or crossed a pole.
+    pub diverged: u64,
+    /// Those with a density that turned negative.
+    pub negative: u64,
+}
+
+/// Where a run's time went. The making of inputs, the integration and the output overlap.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Seconds {
+    /// Reading the input, the pilot, opening the device and compiling.
+    pub setup: f64,
+    pub(crate) inputs: f64,
+    /// In the back end, transfers included.
+    pub integrate: f64,
+    pub(crate) output: f64,
+    pub(crate) verify: f64,
+    pub(crate) report: f64,
+    /// From beginning to end.
+    pub total: f64,
+}
+
+impl Seconds {
+    pub(crate) fn plus(&self, other: &Self) -> Self {
+        Self {
+            setup: self.setup + other.setup,
+            inputs: self.inputs + other.inputs,
+            integrate: self.integrate + other.integrate,
+            output: self.output + other.output,
+            verify: self.verify + other.verify,
+            report: self.report + other.report,
+            total: self.total + other.total,
+        }
+    }
+}
+
+/// How one invariant held over the ensemble.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct InvariantSummary {
+    /// The members that the statistics cover.
+    pub measured: u64,
+    /// The members that did not fail, but for which the invariant has no value.
+    pub undefined: u64,
+    /// Of the drift at the end.
+    #[serde(rename = "final")]
+    pub last: Statistics,
+    /// Of each member's largest drift.
+    pub max: Statistics,
+    /// Of the drift's L2 norm.
+    pub l2: Statistics,
+    pub(crate) worst: Vec<Worst>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Budget {
+    pub max_drift: f64,
+    /// Members that ran again with shorter steps.
+    pub refined: u64,
+    /// Members that are over the budget all the same.
+    pub exceeded: u64,
+}
+
+/// The outcome of a sweep, as summary.json holds it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    pub(crate) format: u32,
+    pub(crate) version: String,
+    /// How many members there were.
+    pub members: u64,
+    /// How they ended.
+    pub status: StatusCounts,
+    /// The back end that ran; never `Auto`.
+    pub backend: Backend,
+    /// The device or instruction set, in words.
+    pub device: String,
+    /// The arithmetic that was used; never `Auto`.
+    pub precision: Precision,
+    /// The steps of a member, before any halving for a drift budget.
+    pub steps: u64,
+    /// Their length, negative when going backward.
+    pub dt: f64,
+    /// Where the time went.
+    pub seconds: Seconds,
+    /// The drift of each invariant, by name.
+    pub(crate) invariants: IndexMap<String, InvariantSummary>,
+    /// How the reference agrees, if it recomputed any members.
+    pub verify: Option<Agreement>,
+    pub(crate) budget: Option<Budget>,
+    /// Members that the reference integrated in a kernel's place.
+    pub(crate) on_reference: u64,
+    /// Members with a state too small for f32 words.
+    pub(crate) underflow: u64,
+    /// What the user should know before trusting the numbers.
+    pub warnings: Vec<String>,
+    pub(crate) command: String,
+    pub(crate) bins: usize,
+    /// The files that were written beside this one.
+    pub(crate) files: Vec<String>,
+    /// The lengths of the files of rows, by which a merge knows that they are whole.
+    pub(crate) bytes: IndexMap<String, u64>,
+    pub(crate) setup: Setup,
+}
+
+impl Summary {
+    /// Warns, through `notes`, of what the tally shows.
+    pub(crate) fn new<'a>(
+        setup: Setup,
+        names: impl Iterator<Item = &'a str>,
+        tally: &Tally,
+        verify: Option<Agreement>,
+        seconds: Seconds,
+        bins: usize,
+        notes: &Notes,
+    ) -> Self {
+        let (counts, [ok, diverged, negative]) = (&tally.counts, tally.counts.status);
+        let invariants = names.zip(&tally.invariants).map(|(name, invariant)| {
+            let ([last, max, l2], measured) =
+                (invariant.metrics.each_ref().map(|sketch| sketch.statistics()), invariant.metrics[0].count);
+            (
+                name.to_owned(),
+                InvariantSummary {
+                    measured,
+                    undefined: ok.saturating_sub(measured),
+                    last,
+                    max,
+                    l2,
+                    worst: invariant.worst.clone(),
+                },
+            )
+        });
+        let summary = Self {
+            format: FORMAT,
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            members: ok + diverged + negative,
+            status: StatusCounts { ok, diverged, negative },
+            backend: setup.placement.backend,
+            device: setup.placement.device.clone(),
+            precision: setup.placement.precision,
+            steps: setup.span.steps.into(),
+            dt: setup.span.dt(),
+            seconds,
+            invariants: invariants.collect(),
+            verify,
+            budget: setup.max_drift.map(|max_drift| Budget {
+                max_drift,
+                refined: counts.refined,
+                exceeded: counts.over_budget,
+            }),
+            on_reference: counts.carried,
+            underflow: counts.underflow,
+            warnings: Vec::new(),
+            command: setup.sweep_command(),
+            bins,
+            files: Vec::new(),
+            bytes: IndexMap::new(),
+            setup,
+        };
+        summary.findings(counts.first_failed).for_each(|warning| notes.warn(warning));
+        Self { warnings: notes.warnings(), ..summary }
+    }
+
+    fn findings(&self, first_failed: Option<u64>) -> impl Iterator<Item = String> {
+        let some =
+            |count: u64, finding: String| (count > 0).then(|| format!("{} {finding}", text::count(count, "member")));
+        let StatusCounts { diverged, negative, .. } = self.status;
+        let first = first_failed.unwrap_or(0);
+        let general = [
+            some(diverged + negative, format!("failed ({diverged} diverged, {negative} negative; the first is member {first}). Unless the solution itself blows up, a shorter step will help: lower --dt")),
+            some(self.on_reference, "went on in f64 on the slow reference back end, since the kernel could not vouch for them. A shorter --dt, or a rescaled model, avoids that".to_owned()),
+            some(self.underflow, format!("had a state under 2e-31, where {} loses digits and at last rounds to 0. That matters only if the state grows again; f64 has no such limit", self.precision)),
+            self.budget.and_then(|budget| some(budget.exceeded, format!("stayed over --max-drift {:e}, at round-off or at the shortest step allowed", budget.max_drift))),
+        ];
+        let undefined = self.invariants.iter().map(move |(name, invariant)| {
+            some(
+                invariant.undefined,
+                format!("had no value for {name}, as with the logarithm of 0, so its drift is undefined there"),
+            )
+        });
+        general.into_iter().chain(undefined).flatten()
+    }
+
+    /// The drift of the invariant of this name.
+    pub fn invariant(&self, name: &str) -> Option<&InvariantSummary> {
+        self.invariants.get(name)
+    }
+
+    /// Whether verification, and a drift budget if there was one, found nothing wrong.
+    pub fn passed(&self) -> bool {
+        self.verify.as_ref().is_none_or(|agreement| agreement.passed)
+            && self.budget.is_none_or(|budget| budget.exceeded == 0)
+    }
+}

@@ -1,0 +1,190 @@
+//! A sweep: from what the user asks for, through a back end, to the results.
+
+mod job;
+mod pipeline;
+mod plan;
+mod run;
+mod setup;
+mod sink;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use job::{Job, Stored};
+pub(crate) use pipeline::{Event, Interrupt, Pipeline};
+pub(crate) use plan::{Course, Plan};
+pub(crate) use run::run;
+pub(crate) use setup::{Setup, Shard};
+pub(crate) use sink::Witness;
+
+use crate::{
+    analysis::check::Agreement,
+    backend::{Backend, Member, Precision, Request},
+    ensemble::Ensemble,
+    error::Result,
+    method::Method,
+    model::Model,
+    notes::Notes,
+    output::summary::Summary,
+    problem::Observe,
+};
+use std::{path::PathBuf, time::Duration};
+
+/// The step where neither the user nor the model gives one.
+pub(crate) const DEFAULT_DT: f64 = 0.01;
+
+/// An ensemble of a model to integrate, and how. Each setting has the default of the command's flag
+/// of the same name.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Sweep {
+    pub(crate) model: Model,
+    pub(crate) ensemble: Ensemble,
+    pub(crate) t_start: f64,
+    pub(crate) t_end: Option<f64>,
+    pub(crate) dt: Option<f64>,
+    pub(crate) method: Option<Method>,
+    pub(crate) max_drift: Option<f64>,
+    pub(crate) monitor_every: u32,
+    pub(crate) observe: Observe,
+    pub(crate) request: Request,
+    pub(crate) batch: Option<usize>,
+    pub(crate) verify: Option<u64>,
+    pub(crate) save_interval: Option<f64>,
+    pub(crate) shard: Option<Shard>,
+    pub(crate) output: Output,
+}
+
+/// What is written, and how.
+#[derive(Debug, Clone)]
+pub(crate) struct Output {
+    pub folder: Option<PathBuf>,
+    pub force: bool,
+    pub resume: bool,
+    pub members: bool,
+    pub report: bool,
+    pub bins: usize,
+    pub checkpoint_every: Duration,
+}
+
+impl Sweep {
+    /// A sweep of these members, with the default method and the model's default span.
+    pub fn new(model: Model, ensemble: Ensemble) -> Self {
+        Self {
+            model,
+            ensemble,
+            t_start: 0.0,
+            t_end: None,
+            dt: None,
+            method: None,
+            max_drift: None,
+            monitor_every: 1,
+            observe: Observe::default(),
+            request: Request::default(),
+            batch: None,
+            verify: None,
+            save_interval: None,
+            shard: None,
+            output: Output {
+                folder: None,
+                force: false,
+                resume: false,
+                members: true,
+                report: true,
+                bins: 30,
+                checkpoint_every: Duration::from_secs(20),
+            },
+        }
+    }
+
+    /// The times to integrate between, forward or backward.
+    pub fn span(self, t_start: f64, t_end: f64) -> Self {
+        Self { t_start, t_end: Some(t_end), ..self }
+    }
+
+    /// The longest step. The span is cut into the fewest equal steps no longer than this.
+    pub fn dt(self, dt: f64) -> Self {
+        Self { dt: Some(dt), ..self }
+    }
+
+    /// The method.
+    pub fn method(self, method: Method) -> Self {
+        Self { method: Some(method), ..self }
+    }
+
+    /// Chooses the step, and the method unless one is given, to keep each drift under `budget`.
+    pub fn max_drift(self, budget: f64) -> Self {
+        Self { max_drift: Some(budget), ..self }
+    }
+
+    /// The steps between drift measurements. The end is always measured, and 0 means the end alone.
+    pub fn monitor_every(self, steps: u32) -> Self {
+        Self { monitor_every: steps, ..self }
+    }
+
+    /// Keeps each state's range, for [`Member::range`].
+    pub fn observe_range(mut self) -> Self {
+        self.observe.range = true;
+        self
+    }
+
+    /// Times the returns to the start, for [`Member::period`].
+    pub fn observe_period(mut self) -> Self {
+        self.observe.period = true;
+        self
+    }
+
+    /// Where to integrate.
+    pub fn backend(mut self, backend: Backend) -> Self {
+        self.request.backend = backend;
+        self
+    }
+
+    /// The arithmetic on a GPU.
+    pub fn precision(mut self, precision: Precision) -> Self {
+        self.request.precision = precision;
+        self
+    }
+
+    /// The host's threads.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.request.threads = Some(threads);
+        self
+    }
+
+    /// The members that the reference recomputes: by default 16 of a GPU sweep, and none of others.
+    pub fn verify(self, members: u64) -> Self {
+        Self { verify: Some(members), ..self }
+    }
+
+    /// Writes the result files and the report to this folder, which must hold no earlier result.
+    pub fn out(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.output.folder = Some(folder.into());
+        self
+    }
+
+    /// Integrates every member.
+    ///
+    /// # Errors
+    /// On bad input, or if the device or the disk fails. Failed members are no error, and nor is a
+    /// failed verification: see [`Summary::passed`].
+    pub fn run(&self) -> Result<Summary> {
+        self.run_with(|_| {})
+    }
+
+    /// Like [`Sweep::run`], and shows each member's results to `visit`, in order.
+    ///
+    /// # Errors
+    /// As [`Sweep::run`].
+    pub fn run_with(&self, mut visit: impl FnMut(&Member<'_>)) -> Result<Summary> {
+        run::run(self, &Notes::default(), &Interrupt::default(), &mut visit).map(|(summary, _)| summary)
+    }
+
+    /// Integrates every member on the back end and on the reference, and compares them.
+    ///
+    /// # Errors
+    /// On bad input, or if the device fails.
+    pub fn check(&self) -> Result<Agreement> {
+        let notes = Notes::default();
+        Plan::new(self, &notes)?.check(None, None, &notes).map(|comparison| comparison.agreement)
+    }
+}

@@ -1,0 +1,173 @@
+//! Three stages that overlap: making the next batch, integrating this one, consuming the last.
+
+use super::{
+    job::{Job, Stored},
+    plan::{Course, SAVED_BYTES},
+};
+use crate::{
+    backend::Integrator,
+    error::{Error, Result},
+    notes::Notes,
+    pace::Pace,
+};
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+        mpsc::{Receiver, SyncSender, sync_channel},
+    },
+    time::{Duration, Instant},
+};
+
+/// How long the integrator works before it looks up to report progress or to be interrupted.
+const SLICE: Duration = Duration::from_millis(700);
+
+/// Flags for a signal handler. Stopping in good order makes sense only while the pipeline runs.
+#[derive(Clone)]
+pub struct Interrupt {
+    pub requested: Arc<AtomicBool>,
+    /// Whether a signal should end the process at once.
+    pub immediate: Arc<AtomicBool>,
+}
+
+impl Default for Interrupt {
+    fn default() -> Self {
+        Self { requested: Arc::default(), immediate: Arc::new(AtomicBool::new(true)) }
+    }
+}
+
+pub enum Event {
+    Done(Job),
+    /// A copy of a job under way. If it `streams`, its saves are to be written now.
+    Underway {
+        job: Job,
+        checkpoint: bool,
+    },
+}
+
+/// Seconds that each stage was busy.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Busy {
+    pub inputs: f64,
+    pub integrate: f64,
+    pub output: f64,
+}
+
+fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
+    let started = Instant::now();
+    let result = work();
+    *seconds += started.elapsed().as_secs_f64();
+    result
+}
+
+pub struct Pipeline<'a> {
+    pub course: &'a Course,
+    pub notes: &'a Notes,
+    pub interrupt: &'a Interrupt,
+    /// How often a job under way is offered for a checkpoint.
+    pub checkpoint_every: Option<Duration>,
+}
+
+impl Pipeline<'_> {
+    /// Runs the members from `first` on, the first of them from `unfinished` if it is given.
+    pub fn run(
+        &self,
+        integrator: &mut Integrator,
+        first: u64,
+        unfinished: Option<Stored>,
+        mut consume: impl FnMut(Event) -> Result<()>,
+    ) -> Result<Busy> {
+        let (course, pool) = (self.course, integrator.pool.clone());
+        let (to_integrator, jobs) = sync_channel(0);
+        let (to_consumer, events) = sync_channel(0);
+        let (mut busy, abandoned) = (Busy::default(), AtomicBool::new(false));
+        let Busy { inputs, integrate, output } = &mut busy;
+        self.interrupt.immediate.store(false, Ordering::SeqCst);
+        let outcome = std::thread::scope(|scope| {
+            scope.spawn(move || {
+                let (mut next, end, mut unfinished) = (first, course.setup.range().end, unfinished);
+                while next < end {
+                    let make = || {
+                        unfinished.take().map_or_else(
+                            || Job::new(course, next..end.min(next + course.batch as u64)),
+                            |stored| Job::restore(course, next, stored),
+                        )
+                    };
+                    let job = pool.install(|| timed(inputs, make));
+                    next = job.as_ref().map_or(end, Job::end);
+                    if to_integrator.send(job).is_err() {
+                        return;
+                    }
+                }
+            });
+            let integrating = scope.spawn(|| self.integrate(integrator, jobs, to_consumer, &abandoned, integrate));
+            let consumed = events.into_iter().try_for_each(|event| timed(output, || consume(event)));
+            abandoned.store(true, Ordering::SeqCst);
+            consumed.and(integrating.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        });
+        self.interrupt.immediate.store(true, Ordering::SeqCst);
+        outcome.map(|()| busy)
+    }
+
+    fn integrate(
+        &self,
+        integrator: &mut Integrator,
+        jobs: Receiver<Result<Job>>,
+        events: SyncSender<Event>,
+        abandoned: &AtomicBool,
+        seconds: &mut f64,
+    ) -> Result<()> {
+        let (course, range) = (self.course, self.course.setup.range());
+        let send = |event: Event| events.send(event).map_err(|_| Error::run("the results could not be written"));
+        let mut pace = Pace::new(1 << 16, SLICE);
+        let mut shown = Instant::now();
+        for job in jobs {
+            let (mut job, mut offered) = (job?, Instant::now());
+            loop {
+                // A pass that takes few of the members again is sized as if it took them all.
+                let (members, from, started) = (job.batch.len() as u64, job.batch.step, Instant::now());
+                let steps = (pace.work() / members.max(course.batch.min(64) as u64)).clamp(1, u32::MAX.into()) as u32;
+                let done = timed(seconds, || job.advance(course, integrator, steps))?;
+                if job.batch.halvings == 0 || started.elapsed() > SLICE {
+                    pace.record(
+                        members.max(course.batch.min(64) as u64) * u64::from(job.batch.step.saturating_sub(from)),
+                        started.elapsed(),
+                    );
+                }
+                if done || shown.elapsed() > SLICE / 8 {
+                    let share = if done || job.batch.halvings > 0 {
+                        1.0
+                    } else {
+                        f64::from(job.batch.step) / f64::from(course.setup.span.steps)
+                    };
+                    self.notes.progress(
+                        ((job.first - range.start) as f64 + share * members as f64) / (range.end - range.start) as f64,
+                    );
+                    shown = Instant::now();
+                }
+                if done {
+                    break;
+                }
+                let stopping = self.interrupt.requested.load(Ordering::SeqCst) || abandoned.load(Ordering::SeqCst);
+                let checkpoint =
+                    stopping || self.checkpoint_every.is_some_and(|interval| offered.elapsed() >= interval);
+                if checkpoint || (job.streams(course) && job.saved_bytes() >= SAVED_BYTES / 8) {
+                    send(Event::Underway { job: job.clone(), checkpoint })?;
+                    if job.streams(course) {
+                        job.forget_saves();
+                    }
+                    offered = if checkpoint { Instant::now() } else { offered };
+                }
+                if stopping {
+                    return Err(Error::run("interrupted"));
+                }
+            }
+            let last = job.end() == range.end;
+            send(Event::Done(job))?;
+            if self.interrupt.requested.load(Ordering::SeqCst) && !last {
+                return Err(Error::run("interrupted"));
+            }
+        }
+        Ok(())
+    }
+}

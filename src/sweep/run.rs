@@ -1,0 +1,215 @@
+//! A sweep from beginning to end.
+
+use super::{
+    Plan, Sweep, Witness,
+    pipeline::{Interrupt, Pipeline},
+    plan::Course,
+    sink::Sink,
+};
+use crate::{
+    analysis::{
+        check::{Agreement, Comparison},
+        conservation,
+        maps::Canvas,
+        tally::Tally,
+    },
+    backend::{Backend, Batch, Integrator, Member},
+    ensemble::Members,
+    error::{Error, ErrorKind, Result, refuse},
+    limits,
+    notes::Notes,
+    output::{
+        checkpoint::Checkpoint,
+        folder::Folder,
+        results,
+        rows::Rows,
+        summary::{Seconds, Summary},
+    },
+    text,
+};
+use std::time::Instant;
+
+/// Verified members wait in memory and in checkpoints.
+const MOST_VERIFIED: u64 = 10_000;
+
+/// What a folder holds for a sweep that is about to run in it.
+enum Found {
+    Nothing,
+    Unfinished(Box<Checkpoint>),
+    Finished(Box<(Summary, Tally)>),
+}
+
+fn examine(folder: &Folder, sweep: &Sweep, course: &Course, notes: &Notes) -> Result<Found> {
+    if !sweep.output.resume {
+        return Ok(Found::Nothing);
+    }
+    let place = folder.path().display();
+    if let Some(checkpoint) = Checkpoint::read(folder)? {
+        let differences = checkpoint.setup.differences(&course.setup);
+        if !differences.is_empty() {
+            refuse!(
+                "cannot resume the run in {place}: {}. Give the same settings as before, or start again with --force and without --resume",
+                differences.join("; ")
+            );
+        }
+        checkpoint.validate(course, folder)?;
+        if checkpoint.setup.placement.device != course.setup.placement.device
+            && course.setup.placement.backend == Backend::Gpu
+        {
+            notes.warn(format!(
+                "the run began on {}, whose round-off may differ from this device's",
+                checkpoint.setup.placement.device
+            ));
+        }
+        notes.inform(format!("resuming at member {}", checkpoint.next_member));
+        return Ok(Found::Unfinished(Box::new(checkpoint)));
+    }
+    if folder.is_finished() {
+        let (summary, tally) = results::read(folder.path())?;
+        let differences = summary.setup.differences(&course.setup);
+        if differences.is_empty() {
+            folder.tidy()?;
+            notes.inform(format!("the run in {place} is already finished"));
+            return Ok(Found::Finished(Box::new((summary, tally))));
+        } else if !sweep.output.force {
+            refuse!(
+                "cannot resume: {place} holds another finished run, and {}. Choose another --out, or replace it with --force",
+                differences.join("; ")
+            );
+        }
+    }
+    Ok(Found::Nothing)
+}
+
+/// Says how large the files will be, and refuses them if they cannot fit.
+fn announce(folder: &Folder, course: &Course, members_left: u64, notes: &Notes) -> Result<()> {
+    let [members, trajectories] = Rows::new(course).bytes_per_member().map(|bytes| bytes * members_left as f64);
+    if let Some(saves) = course.saves {
+        notes.inform(format!(
+            "trajectories.csv will have {} rows and take about {}",
+            u128::from(saves.count()) * u128::from(members_left),
+            text::bytes(trajectories)
+        ));
+    }
+    folder
+        .expect(members + trajectories)
+        .map_err(|error| error.and("A longer --save-interval, or --no-members, takes less"))
+}
+
+fn verify(integrator: &mut Integrator, course: &Course, witnesses: &[Witness]) -> Result<Option<Agreement>> {
+    if witnesses.is_empty() {
+        return Ok(None);
+    }
+    let indices: Vec<u64> = witnesses.iter().map(|witness| witness.member).collect();
+    let batch = Batch {
+        progress: witnesses.iter().flat_map(|witness| witness.progress.iter().copied()).collect(),
+        cells: witnesses.iter().flat_map(|witness| witness.cells.iter().copied()).collect(),
+        ..Batch::new(&course.problem, course.setup.span, indices.len(), course.members.inputs_of(&indices)?)
+    };
+    let mut comparison = Comparison::new(&course.problem, None);
+    comparison.add(integrator, &batch, &indices)?;
+    Ok(Some(comparison.agreement))
+}
+
+/// Members that break an invariant are the worst ones, wherever they are in the ensemble.
+fn warn_of_unconserved(course: &Course, tally: &Tally, notes: &Notes) -> Result<()> {
+    let worst: Vec<u64> =
+        tally.invariants.iter().flat_map(|invariant| &invariant.worst).map(|worst| worst.member).collect();
+    let violations = conservation::violations(&course.members, &worst)?;
+    violations
+        .into_iter()
+        .filter(|(index, _)| !course.unconserved.contains(index))
+        .for_each(|(_, warning)| notes.warn(warning));
+    Ok(())
+}
+
+pub fn run(
+    sweep: &Sweep,
+    notes: &Notes,
+    interrupt: &Interrupt,
+    visit: &mut dyn FnMut(&Member),
+) -> Result<(Summary, Tally)> {
+    let (began, output) = (Instant::now(), &sweep.output);
+    if !(1..=limits::BINS).contains(&output.bins) {
+        refuse!("--bins is {}, and takes 1 to {}", output.bins, limits::BINS);
+    }
+    if sweep.verify.is_some_and(|members| members > MOST_VERIFIED) {
+        refuse!("--verify takes at most {MOST_VERIFIED} members. `driftgrid check` compares any number");
+    }
+    let Plan { course, mut integrator } = Plan::new(sweep, notes)?;
+    let (setup, range) = (&course.setup, course.setup.range());
+    let folder = output.folder.as_deref().map(|path| Folder::claim(path, output.force, output.resume)).transpose()?;
+    let canvas = Canvas::new(&course.members);
+    let (mut state, resumed) =
+        match folder.as_ref().map_or(Ok(Found::Nothing), |folder| examine(folder, sweep, &course, notes))? {
+            Found::Finished(results) => return Ok(*results),
+            Found::Unfinished(checkpoint) => (*checkpoint, true),
+            Found::Nothing => (
+                Checkpoint::new(setup, Tally::new(&course.problem, &canvas, &setup.span, course.saves.as_ref())),
+                false,
+            ),
+        };
+    if let Some(folder) = &folder {
+        announce(folder, &course, range.end - state.next_member, notes)?;
+        if !resumed {
+            folder.begin()?;
+        }
+    }
+
+    let verified = match setup.placement.backend {
+        Backend::Gpu => sweep.verify.unwrap_or(16),
+        Backend::Reference => 0,
+        _ => sweep.verify.unwrap_or(0),
+    };
+    let (first, unfinished, pool) = (state.next_member, state.unfinished.take(), integrator.pool.clone());
+    let mut sink = Sink::new(
+        &course,
+        &canvas,
+        &pool,
+        folder.as_ref(),
+        state,
+        Members::spread(range, verified).collect(),
+        output.checkpoint_every,
+    )?;
+    if !resumed {
+        sink.checkpoint(None)?;
+    }
+    let setup_seconds = began.elapsed().as_secs_f64();
+    let pipeline = Pipeline {
+        course: &course,
+        notes,
+        interrupt,
+        checkpoint_every: folder.as_ref().map(|_| output.checkpoint_every),
+    };
+    let resumable = |error: Error| match &folder {
+        Some(folder) if error.kind() == ErrorKind::Run => error.and(format!(
+            "The work so far is kept in {}; the same command with --resume carries on",
+            folder.path().display()
+        )),
+        _ => error,
+    };
+    let outcome = pipeline.run(&mut integrator, first, unfinished, |event| sink.consume(event, visit));
+    let caught_up = sink.catch_up();
+    let busy = outcome.and_then(|busy| caught_up.map(|()| busy)).map_err(resumable)?;
+    let Checkpoint { mut tally, witnesses, .. } = sink.into_state();
+
+    let started = Instant::now();
+    let agreement = verify(&mut integrator, &course, &witnesses).map_err(resumable)?;
+    warn_of_unconserved(&course, &tally, notes)?;
+    let (verify, total) = (started.elapsed().as_secs_f64(), began.elapsed().as_secs_f64());
+    let seconds = Seconds {
+        setup: setup_seconds,
+        inputs: busy.inputs,
+        integrate: busy.integrate,
+        output: busy.output,
+        verify,
+        report: 0.0,
+        total,
+    };
+    let mut summary =
+        Summary::new(setup.clone(), sweep.model.invariants(), &tally, agreement, seconds, output.bins, notes);
+    if let Some(folder) = &folder {
+        pool.install(|| results::finish(folder, &mut summary, &mut tally, output.report)).map_err(resumable)?;
+    }
+    Ok((summary, tally))
+}

@@ -1,0 +1,166 @@
+//! Where a sweep's batches end: in the tally, the CSV files and the checkpoints.
+
+use super::{job::Job, pipeline::Event, plan::Course};
+use crate::{
+    analysis::maps::Canvas,
+    backend::{Member, Progress},
+    error::Result,
+    output::{
+        checkpoint::Checkpoint,
+        folder::{Folder, MEMBERS, Stream, TRAJECTORIES},
+        rows::Rows,
+    },
+    packed,
+};
+use rayon::{ThreadPool, prelude::*};
+use serde::{Deserialize, Serialize};
+use std::time::{Duration, Instant};
+
+/// A member's record, kept for the reference to verify.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Witness {
+    pub member: u64,
+    #[serde(with = "packed")]
+    pub progress: Vec<Progress>,
+    #[serde(with = "packed")]
+    pub cells: Vec<f64>,
+}
+
+pub struct Sink<'a> {
+    course: &'a Course,
+    canvas: &'a Canvas,
+    pool: &'a ThreadPool,
+    rows: Rows<'a>,
+    folder: Option<&'a Folder>,
+    members: Option<Stream>,
+    trajectories: Option<Stream>,
+    /// All that has been consumed so far.
+    state: Checkpoint,
+    /// The members to keep for verification, in order.
+    wanted: Vec<u64>,
+    checkpoint_every: Duration,
+    checkpointed: Instant,
+    /// Whether members were finished since the last checkpoint.
+    ahead: bool,
+}
+
+impl<'a> Sink<'a> {
+    pub fn new(
+        course: &'a Course,
+        canvas: &'a Canvas,
+        pool: &'a ThreadPool,
+        folder: Option<&'a Folder>,
+        state: Checkpoint,
+        wanted: Vec<u64>,
+        checkpoint_every: Duration,
+    ) -> Result<Self> {
+        let rows = Rows::new(course);
+        let open = |name: &str, wanted: bool, length: u64, header: Vec<u8>| {
+            folder.filter(|_| wanted).map(|folder| folder.stream(name, length, &header)).transpose()
+        };
+        let members = open(MEMBERS, course.setup.members_listed, state.members_bytes, rows.members_header())?;
+        let trajectories =
+            open(TRAJECTORIES, course.saves.is_some(), state.trajectories_bytes, rows.trajectories_header(true))?;
+        Ok(Self {
+            course,
+            canvas,
+            pool,
+            rows,
+            folder,
+            members,
+            trajectories,
+            state,
+            wanted,
+            checkpoint_every,
+            checkpointed: Instant::now(),
+            ahead: false,
+        })
+    }
+
+    pub fn consume(&mut self, event: Event, visit: &mut dyn FnMut(&Member)) -> Result<()> {
+        match event {
+            Event::Done(job) => {
+                // Until the whole job is in, the files and the tally do not match `next_member`.
+                self.ahead = false;
+                self.take_saves(&job)?;
+                self.take_members(&job, visit)?;
+                (self.state.next_member, self.ahead) = (job.end(), true);
+                if self.checkpointed.elapsed() >= self.checkpoint_every { self.checkpoint(None) } else { Ok(()) }
+            }
+            Event::Underway { mut job, checkpoint } => {
+                if job.streams(self.course) {
+                    self.ahead = false;
+                    self.take_saves(&job)?;
+                    job.forget_saves();
+                }
+                if checkpoint { self.checkpoint(Some(job)) } else { Ok(()) }
+            }
+        }
+    }
+
+    fn take_saves(&mut self, job: &Job) -> Result<()> {
+        let Some(stream) = &mut self.trajectories else { return Ok(()) };
+        self.rows.trajectories(job, true, self.pool, |bytes| stream.write(bytes))?;
+        let (course, dimension) = (self.course, self.course.problem.system.dimension());
+        self.pool.install(|| {
+            self.state.tally.moments.par_iter_mut().for_each(|moment| {
+                for frame in (0..job.batch.len()).filter_map(|place| job.saved(course, place, moment.save)) {
+                    moment
+                        .drift
+                        .iter_mut()
+                        .zip(&frame[dimension..])
+                        .filter(|(_, drift)| drift.is_finite())
+                        .for_each(|(sketch, &drift)| sketch.add(drift, 0));
+                }
+            });
+        });
+        Ok(())
+    }
+
+    fn take_members(&mut self, job: &Job, visit: &mut dyn FnMut(&Member)) -> Result<()> {
+        let course = self.course;
+        let members: Vec<Member> = (0..job.batch.len()).map(|place| job.member(&course.problem, place)).collect();
+        if let Some(stream) = &mut self.members {
+            self.rows.members(&members, self.pool, |bytes| stream.write(bytes))?;
+        }
+        self.pool.install(|| self.state.tally.add(&members, &course.members, self.canvas, course.setup.max_drift));
+        for &index in self.wanted[self.wanted.partition_point(|&index| index < job.first)..]
+            .iter()
+            .take_while(|&&index| index < job.end())
+        {
+            let member = &members[(index - job.first) as usize];
+            self.state.witnesses.push(Witness {
+                member: index,
+                progress: vec![member.progress],
+                cells: member.cells.to_vec(),
+            });
+        }
+        members.iter().for_each(visit);
+        Ok(())
+    }
+
+    /// Puts the rows on the disk, and then the record that they are there.
+    pub fn checkpoint(&mut self, unfinished: Option<Job>) -> Result<()> {
+        let Some(folder) = self.folder else { return Ok(()) };
+        for (stream, length) in [
+            (&mut self.members, &mut self.state.members_bytes),
+            (&mut self.trajectories, &mut self.state.trajectories_bytes),
+        ] {
+            *length = stream.as_mut().map_or(Ok(0), Stream::sync)?;
+        }
+        self.state.unfinished = unfinished.map(Job::into_stored);
+        self.state.write(folder)?;
+        (self.state.unfinished, self.checkpointed, self.ahead) = (None, Instant::now(), false);
+        Ok(())
+    }
+
+    /// Closes the files.
+    pub fn into_state(self) -> Checkpoint {
+        self.state
+    }
+
+    /// A checkpoint, if it would hold more than the last one does.
+    pub fn catch_up(&mut self) -> Result<()> {
+        if self.ahead { self.checkpoint(None) } else { Ok(()) }
+    }
+}
