@@ -11,12 +11,16 @@ fn increment_of_step(u: State, dt: Real) -> State {
 {% endcall %}
 
 {% call repeat(corrections) %}
-        let uncorrected = nodes;
+        // The largest weights belong to the central nodes, so the sums are taken about the central one:
+        // that leaves less of their rounding. The first node takes its place among the terms.
+        let centre = nodes[{{ centre }}];
+        let base = sum(u, centre);
+        let about_centre = Queue({% for k in range(queue) %}tidied(difference({{ "State()" if k == centre else "nodes[" ~ k ~ "]" }}, centre)), {% endfor %});
         var error = State();
         var corrected = State();
 {% call(i) each(queue) %}
-        let middle = sum(u, sum(error, combine({{ row(0, i) }}, uncorrected)));
-        let slope = combine({{ row(queue * queue, i) }}, uncorrected);
+        let middle = sum(base, sum(error, combine({{ row(0, i) }}, about_centre)));
+        let slope = combine({{ row(queue * queue, i) }}, about_centre);
 {% if corrector == "midpoint" %}
         // These weights take half the slope at the node off `middle`, so adding h/2 f adds h/2 k.
         let halfway = axpy(h * 0.5, field(sum(u, corrected)), middle);

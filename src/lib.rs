@@ -23,6 +23,8 @@ mod backend;
 mod cli;
 mod ensemble;
 mod error;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod limits;
 mod method;
 mod model;

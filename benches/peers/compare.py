@@ -6,6 +6,7 @@ import argparse
 import math
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,21 +29,31 @@ def race(runner: Runner, winners: list[Trial], rounds: int) -> None:
     for turn in range(rounds):
         for trial in winners:
             # A solver many times slower than the best is not worth every round.
-            if turn < 2 or trial.microseconds < 8 * winners[0].microseconds:
+            if turn == 0 or trial.microseconds < 8 * winners[0].microseconds:
                 for cores in counts:
                     again = runner.run(trial.setting, cores, trial.error).microseconds
                     times[trial.setting, cores] = min(times[trial.setting, cores], again)
     heads = [f"µs on {cores} core{'s' * (cores > 1)} | heyoka's time / this" for cores in counts]
     print(f"| Solver | Setting | Error | Start-up, s | {' | '.join(heads)} |\n|{'---|' * (4 + 2 * len(counts))}")
     for trial in winners:
-        cells = [f"{times[trial.setting, c]:.4g} | {times[winners[0].setting, c] / times[trial.setting, c]:.3g}" for c in counts]
-        print(f"| {trial.setting.solver} | {trial.setting} | {trial.error:.1e} | {trial.start_up:.2f} | {' | '.join(cells)} |", flush=True)
+        cells = [
+            f"{times[trial.setting, c]:.4g} | {times[winners[0].setting, c] / times[trial.setting, c]:.3g}"
+            for c in counts
+        ]
+        print(
+            f"| {trial.setting.solver} | {trial.setting} | {trial.error:.1e} | {trial.start_up:.2f} | {' | '.join(cells)} |",
+            flush=True,
+        )
 
 
 def draw(axes: Any, workload: Workload, trials: list[Trial], winners: list[Trial]) -> None:
     for winner in winners:
         ours, setting = winner.setting.is_ours(), winner.setting
-        kin = [trial for trial in trials if trial.setting.solver == setting.solver and trial.error < 1e4 * workload.accuracy]
+        kin = [
+            trial
+            for trial in trials
+            if trial.setting.solver == setting.solver and trial.error < 1e4 * workload.accuracy
+        ]
         line = sorted((trial.error, trial.microseconds) for trial in kin if trial.setting.variant == setting.variant)
         label = f"{setting.solver}, {setting.variant.split()[1]}" if ours else setting.solver
         axes.loglog(*zip(*line), "o-" if ours else "s--", markersize=4, label=label)
@@ -56,16 +67,27 @@ def measure(workload: Workload, arguments: argparse.Namespace, precisions: list[
         runner = Runner(workload, available_cores()[: arguments.cores], Path(folder))
         search = Search(runner)
         found = {name: search.peer(name) for name in PEERS if name == "heyoka" or name in arguments.peers}
-        found |= {family: search.ours(family) for family in OURS}
-        best = min((trial for trial in found.values() if trial and trial.setting.is_ours()), key=lambda trial: trial.microseconds)
-        found |= {precision: search.on_gpu(best.setting, precision) for precision in precisions}
+        # Driftgrid has many settings, so they are sifted on a part of the members first.
+        sifting = Search(Runner(workload, runner.cores, Path(folder, "part"), thinning=8))
+        sifted = {family: sifting.ours(family) for family in OURS}
+        sifting.runner.close()
+        found |= {name: trial and search.confirm("driftgrid cpu", trial.setting) for name, trial in sifted.items()}
+        best = min(
+            (trial for trial in found.values() if trial and trial.setting.is_ours()),
+            key=lambda trial: trial.microseconds,
+        )
+        found |= {precision: search.confirm(f"driftgrid gpu {precision}", best.setting) for precision in precisions}
         for name in (name for name, trial in found.items() if not trial):
             print(f"{name} did not reach the accuracy.")
         winners = [with_first_start_up(trial, search.trials) for trial in found.values() if trial]
         for winner in (winner for winner in winners if winner.setting.is_ours() or winner.setting.solver == "heyoka"):
             for factor in (0.7, 1.4):
-                effort = round(winner.setting.effort * factor) if winner.setting.is_ours() else winner.setting.effort * factor**-7
-                search.run(type(winner.setting)(winner.setting.solver, winner.setting.variant, effort))
+                effort = (
+                    round(winner.setting.effort * factor)
+                    if winner.setting.is_ours()
+                    else winner.setting.effort * factor**-7
+                )
+                search.run(replace(winner.setting, effort=effort))
         race(runner, winners, arguments.rounds)
         draw(axes, workload, search.trials, winners)
         runner.close()
@@ -77,7 +99,7 @@ def with_first_start_up(winner: Trial, trials: list[Trial]) -> Trial:
         return winner
     kin = [trial for trial in trials[: trials.index(winner) + 1] if trial.setting.solver == winner.setting.solver]
     start_up = max(trial.start_up for trial in kin if trial.setting.variant == winner.setting.variant)
-    return Trial(winner.setting, winner.microseconds, start_up, winner.error)
+    return replace(winner, start_up=start_up)
 
 
 def main() -> None:
@@ -95,7 +117,9 @@ def main() -> None:
     figure = Figure(figsize=(4.6 * len(arguments.workloads), 5), layout="constrained")
     for key, axes in zip(arguments.workloads, figure.subplots(1, len(arguments.workloads), squeeze=False)[0]):
         measure(WORKLOADS[key], arguments, precisions, axes)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2 * len(figure.axes) - 1)
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2 * len(figure.axes) - 1
+    )
     arguments.plot.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(arguments.plot, dpi=110)
     print(f"\nThe work-precision plot is {arguments.plot}")

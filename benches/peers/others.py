@@ -22,6 +22,8 @@ Solver = Callable[[Array], tuple[Array, float]]
 def heyoka_solver(workload: Workload, batch: int, tolerance: float) -> Solver:
     import heyoka
 
+    heyoka.llvm_state.set_diskcache_enabled(False)
+
     n = len(workload.states)
     states = [heyoka.expression(name) for name in workload.states]
     parameters = [heyoka.par[k] for k in range(len(workload.parameters))]
@@ -37,13 +39,13 @@ def heyoka_solver(workload: Workload, batch: int, tolerance: float) -> Solver:
             integrator.set_time(0.0)
             state[:] = block[:n]
             pars[:] = block[n:]
-            if t_end:
-                integrator.propagate_until(t_end, max_steps=100_000)
+            integrator.propagate_until(t_end, max_steps=100_000)
             final[:] = state
         return finals.transpose(0, 2, 1).reshape(-1, n), time.perf_counter() - started
 
     def solve(members: Array) -> tuple[Array, float]:
-        # A C++ caller would not pay for the Python loop that moves the members, so it is taken off.
+        # A C++ caller would not pay for the Python loop and its calls, so a sweep over an empty span is
+        # taken off. That favours heyoka a little, as such a sweep still does some of its work.
         finals, seconds = sweep(members, workload.t_end)
         return finals, seconds - sweep(members, 0.0)[1]
 
@@ -56,12 +58,19 @@ def odeint_library(key: str, stepper: str) -> Any:
     names = [f"{name} = u[{j}]" for j, name in enumerate(workload.states)]
     names += [f"{name} = p[{k}]" for k, name in enumerate(workload.parameters)]
     field = f"const double {', '.join(names)}; du = {{{', '.join(workload.equations)}}};"
-    defines = {"STATES": len(workload.states), "PARAMETERS": len(workload.parameters), "STEPPER": stepper, "FIELD": field}
+    defines = {
+        "STATES": len(workload.states),
+        "PARAMETERS": len(workload.parameters),
+        "STEPPER": stepper,
+        "FIELD": field,
+    }
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder, "odeint.so")
         flags = ["-O3", "-march=native", "-ffast-math", "-std=c++17", "-fPIC"]
         source = Path(__file__).with_name("odeint.cpp")
-        subprocess.run(["c++", *flags, *(f"-D{k}={v}" for k, v in defines.items()), "-c", source, "-o", f"{library}.o"], check=True)
+        subprocess.run(
+            ["c++", *flags, *(f"-D{k}={v}" for k, v in defines.items()), "-c", source, "-o", f"{library}.o"], check=True
+        )
         # Linking with -ffast-math would switch the whole process to flushing subnormals.
         subprocess.run(["c++", "-shared", f"{library}.o", "-o", library], check=True)
         return ctypes.CDLL(str(library))
@@ -101,7 +110,12 @@ def diffrax_function(key: str, method: str) -> Any:
     def one(member: Any, tolerance: Any) -> Any:
         control = diffrax.PIDController(rtol=tolerance, atol=tolerance)
         solver = getattr(diffrax, method)()
-        options = {"stepsize_controller": control, "max_steps": 100_000, "throw": False, "adjoint": diffrax.ForwardMode()}
+        options = {
+            "stepsize_controller": control,
+            "max_steps": 100_000,
+            "throw": False,
+            "adjoint": diffrax.ForwardMode(),
+        }
         return diffrax.diffeqsolve(term, solver, 0.0, workload.t_end, None, member[:n], member[n:], **options).ys[0]
 
     return jax.jit(jax.vmap(one, in_axes=(0, None)))
@@ -111,7 +125,9 @@ def diffrax_solver(workload: Workload, method: str, tolerance: float) -> Solver:
     function = diffrax_function(workload.key, method)
     # Blocks that fit the cache are faster than one large map, and compile once for any share.
     block = 256
-    return timed(lambda members: np.vstack([function(part, tolerance) for part in members.reshape(-1, block, members.shape[1])]))
+    return timed(
+        lambda members: np.vstack([function(part, tolerance) for part in members.reshape(-1, block, members.shape[1])])
+    )
 
 
 def scipy_solver(workload: Workload, method: str, tolerance: float) -> Solver:
@@ -122,7 +138,9 @@ def scipy_solver(workload: Workload, method: str, tolerance: float) -> Solver:
     def one(member: Array) -> Any:
         parameters = member[n:].tolist()
         options = {"method": method, "rtol": max(tolerance, 3e-14), "atol": tolerance}
-        return solve_ivp(lambda _, u: field(*u.tolist(), *parameters), (0, workload.t_end), member[:n], **options).y[:, -1]
+        return solve_ivp(lambda _, u: field(*u.tolist(), *parameters), (0, workload.t_end), member[:n], **options).y[
+            :, -1
+        ]
 
     return timed(lambda members: np.array([one(member) for member in members]))
 

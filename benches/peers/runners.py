@@ -52,16 +52,21 @@ def available_cores() -> list[int]:
 
 
 class Runner:
-    def __init__(self, workload: Workload, cores: list[int], folder: Path) -> None:
+    def __init__(self, workload: Workload, cores: list[int], folder: Path, thinning: int = 1) -> None:
+        """With `thinning`, only that share of the members is taken, spread over the ensemble."""
         self.workload, self.cores, self.folder = workload, cores, folder
         context = multiprocessing.get_context("spawn")
         self.workers = [ProcessPoolExecutor(1, context, others.pin, (core,)) for core in cores]
-        self.members = workload.members()
+        members = workload.members()
+        self.members = members[np.linspace(0, len(members) - 1, len(members) // thinning).round().astype(int)]
+        folder.mkdir(exist_ok=True)
         self.exact = self.peer(Setting("heyoka", 4, 1e-16), self.members, len(cores))[0]
         (folder / "model.toml").write_text(workload.model_file())
         # A column that does not vary is fixed by a flag, as a user would do.
         names, varies = np.array(workload.states + workload.parameters), np.ptp(self.members, axis=0) > 0
-        np.savetxt(folder / "members.csv", self.members[:, varies], "%.17g", ",", header=",".join(names[varies]), comments="")
+        np.savetxt(
+            folder / "members.csv", self.members[:, varies], "%.17g", ",", header=",".join(names[varies]), comments=""
+        )
         self.fixed = [f"--set={name}={value}" for name, value in zip(names[~varies], self.members[0, ~varies])]
 
     def close(self) -> None:
@@ -86,13 +91,30 @@ class Runner:
 
     def sweep(self, setting: Setting, cores: int, *flags: str) -> dict[str, Any]:
         _, backend, *precision = setting.solver.split()
-        command = [str(DRIFTGRID), "sweep", "model.toml", "--members=members.csv", *self.fixed, *setting.variant.split()]
-        command += [f"--t-end={self.workload.t_end}", f"--dt={self.workload.t_end / setting.effort}", "--monitor-every=0"]
+        command = [
+            str(DRIFTGRID),
+            "sweep",
+            "model.toml",
+            "--members=members.csv",
+            *self.fixed,
+            *setting.variant.split(),
+        ]
+        command += [
+            f"--t-end={self.workload.t_end}",
+            f"--dt={self.workload.t_end / setting.effort}",
+            "--monitor-every=0",
+        ]
         command += [f"--backend={backend}", *(f"--precision={name}" for name in precision), f"--threads={cores}"]
         if hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, self.cores[:cores])
         environment = {**os.environ, "LP_NUM_THREADS": str(cores), "MESA_SHADER_CACHE_DISABLE": "true"}
-        done = subprocess.run([*command, "--verify=0", "--json", *flags], cwd=self.folder, env=environment, capture_output=True, check=False)
+        done = subprocess.run(
+            [*command, "--verify=0", "--json", *flags],
+            cwd=self.folder,
+            env=environment,
+            capture_output=True,
+            check=False,
+        )
         if hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, self.cores)
         if done.returncode:
@@ -105,7 +127,9 @@ class Runner:
             return np.inf
         with open(self.folder / "run/members.csv") as table:
             header = table.readline().strip().split(",")
-            finals = np.loadtxt(table, delimiter=",", usecols=[header.index(f"{name}_final") for name in self.workload.states])
+            finals = np.loadtxt(
+                table, delimiter=",", usecols=[header.index(f"{name}_final") for name in self.workload.states]
+            )
         return self.workload.error(self.members, finals, self.exact)
 
     def run(self, setting: Setting, cores: int, error: float | None = None) -> Trial:
@@ -117,4 +141,9 @@ class Runner:
         count = min(len(self.members), SHARES.get(setting.solver, len(self.members)) * 2 ** cores.bit_length() // 2)
         chosen = np.linspace(0, len(self.members) - 1, count).round().astype(int)
         finals, elapsed, start_up = self.peer(setting, self.members[chosen], cores)
-        return Trial(setting, 1e6 * elapsed / count, start_up, self.workload.error(self.members[chosen], finals, self.exact[chosen]))
+        return Trial(
+            setting,
+            1e6 * elapsed / count,
+            start_up,
+            self.workload.error(self.members[chosen], finals, self.exact[chosen]),
+        )

@@ -20,12 +20,12 @@ HEYOKA_BATCHES = [8, 16, 32]
 OURS: dict[str, list[tuple[str, int]]] = {
     "sdc": [
         (f"--method sdc --corrections {sweeps} --nodes {nodes}", min(sweeps + 3, 2 * nodes))
-        for nodes, counts in {3: [3, 4], 4: [4, 5, 6], 5: [6, 7, 8, 10], 6: [7, 8, 9, 11], 7: [9, 11, 13]}.items()
+        for nodes, counts in {3: [3], 4: [4, 5, 6], 5: [6, 7, 8], 6: [7, 8, 9], 7: [9, 11]}.items()
         for sweeps in counts
     ],
     "cdc": [
         (f"--method cdc --corrections {count} --nodes {nodes} --corrector {corrector}", min(2 * count + 2, nodes - 1))
-        for count, nodes in [(2, 7), (3, 8), (3, 9), (3, 10), (4, 11)]
+        for count, nodes in [(2, 7), (3, 9), (3, 10), (4, 11)]
         for corrector in ("midpoint", "linear")
     ],
     "composition": [(f"--method composition --order {order}", order) for order in (6, 8)],
@@ -94,14 +94,16 @@ class Search:
         for flags, order in sorted(OURS[family], key=lambda candidate: -candidate[1]):
             leader = min(found, key=lambda trial: trial.microseconds, default=None)
             steps = leader.setting.effort if leader else max(20, 4 * self.runner.workload.t_end)
-            best = self.fewest_steps(Setting("driftgrid cpu", flags, steps), order, leader.microseconds if leader else math.inf)
+            best = self.fewest_steps(
+                Setting("driftgrid cpu", flags, steps), order, leader.microseconds if leader else math.inf
+            )
             found += [best] if best else []
         return self.fastest(found)
 
-    def on_gpu(self, setting: Setting, precision: str) -> Trial | None:
-        """The CPU's setting, with more steps if the precision's round-off asks for them."""
+    def confirm(self, solver: str, setting: Setting) -> Trial | None:
+        """A setting found on fewer members or in f64, with more steps if these members or this precision need them."""
         for extra in (1.0, 1.02, 1.05, 1.1, 1.3):
-            trial = self.run(Setting(f"driftgrid gpu {precision}", setting.variant, math.ceil(extra * setting.effort)))
+            trial = self.run(Setting(solver, setting.variant, math.ceil(extra * setting.effort)))
             if trial.error <= self.accuracy:
                 return trial
         return None

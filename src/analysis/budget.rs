@@ -4,7 +4,7 @@
 //! resumed run makes the same choice.
 
 use crate::{
-    backend::{Backend, Integrator, Member, Precision, Request, Status, algebra::Algebra, cpu::step_cost},
+    backend::{Backend, Integrator, Member, Precision, Request, Status, algebra::Algebra, cost::step_cost},
     ensemble::Members,
     error::{Error, Result, refuse},
     method::{Corrector, Method, Span},
@@ -188,7 +188,7 @@ impl<'a> Pilot<'a> {
         }
         let candidates = given.map_or_else(
             || {
-                let spectral = [(7, 6), (5, 4), (9, 7), (3, 3), (1, 2)]
+                let spectral = [(7, 5), (7, 6), (9, 6), (5, 4), (3, 3), (1, 2)]
                     .map(|(corrections, nodes)| Method::sdc(corrections, nodes));
                 [
                     &spectral[..],

@@ -13,8 +13,10 @@ use crate::{
     problem::Problem,
 };
 
-const TWINS: u64 = 3;
-const MARGIN: f64 = 8.0;
+/// Were a kernel's round-off as large as a twin's, about one member in a million would exceed this
+/// many times the largest of this many twins.
+const TWINS: u64 = 5;
+const MARGIN: f64 = 16.0;
 
 /// A member's results at some step as one list, in the order of `Names::figures`; NaN for none.
 #[derive(Debug, Clone)]
@@ -127,17 +129,18 @@ pub struct Baseline<'a> {
 impl<'a> Baseline<'a> {
     pub fn new(problem: &'a Problem, span: Span, inputs: &'a [f64], precision: Precision) -> Self {
         let unfilled = Self { problem, span, inputs, precision, figures: Vec::new() };
-        Self { figures: unfilled.follow(Exact), ..unfilled }
+        let figures = unfilled.follow(Exact).collect();
+        Self { figures, ..unfilled }
     }
 
-    fn follow(&self, rounding: impl Rounding) -> Vec<Figures> {
+    /// The figures at each mark, computed as they are asked for.
+    fn follow(&self, rounding: impl Rounding) -> impl Iterator<Item = Figures> {
         let mut batch = Batch::new(self.problem, self.span, 1, self.inputs.to_vec());
         let mut trajectory = Trajectory::new(self.problem, self.span, self.inputs, rounding);
-        let reach = |mark: u32| {
+        marks(self.span.steps).into_iter().map(move |mark| {
             trajectory.advance(&mut batch.progress[0], &mut batch.cells, mark);
             Figures::of(&Member::of(self.problem, &batch, 0, 0))
-        };
-        marks(self.span.steps).into_iter().map(reach).collect()
+        })
     }
 
     /// The size of each figure up to a mark, as far as its round-off goes.
@@ -170,18 +173,17 @@ impl<'a> Baseline<'a> {
     /// The last mark at which the member can still be compared, and the bound there. Beyond it the
     /// bound would be a sizeable part of the states, or the twins meet different fates.
     pub fn horizon(&self) -> (usize, Vec<f64>) {
-        let twins: Vec<Vec<Figures>> =
+        let mut runs: Vec<_> =
             (0..TWINS).map(|twin| self.follow(Noise::new(twin, self.precision, &self.problem.scheme))).collect();
         let n = self.problem.system.dimension();
         let useful = if self.precision == Precision::F32 { 3e-2 } else { 1e-4 };
         let mut spread = vec![0.0; self.figures[0].values.len()];
         let mut found = (0, Vec::new());
         for (mark, figures) in self.figures.iter().enumerate() {
+            let twins: Vec<Figures> = runs.iter_mut().filter_map(Iterator::next).collect();
             let mut bound = self.floor(mark);
             for twin in &twins {
-                for ((spread, bound), difference) in
-                    spread.iter_mut().zip(&mut bound).zip(figures.differences(&twin[mark]))
-                {
+                for ((spread, bound), difference) in spread.iter_mut().zip(&mut bound).zip(figures.differences(twin)) {
                     // A figure that only some twins have is not compared, at this mark alone.
                     if difference.is_finite() { *spread = difference.max(*spread) } else { *bound = difference }
                 }
@@ -193,7 +195,7 @@ impl<'a> Baseline<'a> {
                 .iter()
                 .zip(amplitudes)
                 .any(|(spread, amplitude)| MARGIN * spread > useful * amplitude.max(negligible));
-            if mark > 0 && (blurred || twins.iter().any(|twin| !twin[mark].same_fate(figures))) {
+            if mark > 0 && (blurred || twins.iter().any(|twin| !twin.same_fate(figures))) {
                 break;
             }
             found = (mark, bound);

@@ -106,24 +106,26 @@ impl Algebra {
         all
     }
 
+    /// `sum` plus each group's factor, taken from `x`, times its bracket.
+    fn gather(&self, tape: &mut Tape, x: &[Value], brackets: &[Value], mut sum: Vec<Value>) -> Vec<Value> {
+        for (group, &bracket) in self.groups.iter().zip(brackets) {
+            sum[group.row] = tape.mul_add(x[group.factor], bracket, sum[group.row]);
+        }
+        sum
+    }
+
     /// f(u).
     pub fn field(&self, tape: &mut Tape, u: &[Value], inputs: &[Value]) -> Vec<Value> {
-        let mut f: Vec<Value> = self.constants.iter().map(|constant| constant.record(tape, inputs)).collect();
-        for (group, bracket) in self.groups.iter().zip(self.brackets(tape, u, inputs, true)) {
-            f[group.row] = tape.mul_add(u[group.factor], bracket, f[group.row]);
-        }
-        f
+        let constants = self.constants.iter().map(|constant| constant.record(tape, inputs)).collect();
+        let brackets = self.brackets(tape, u, inputs, true);
+        self.gather(tape, u, &brackets, constants)
     }
 
     /// f'(u) x.
     pub fn derivative(&self, tape: &mut Tape, u: &[Value], x: &[Value], inputs: &[Value]) -> Vec<Value> {
         let (at_u, along_x) = (self.brackets(tape, u, inputs, true), self.brackets(tape, x, inputs, false));
-        let mut product = vec![Value::ZERO; u.len()];
-        for ((group, at_u), along_x) in self.groups.iter().zip(at_u).zip(along_x) {
-            let partial = tape.mul_add(x[group.factor], at_u, product[group.row]);
-            product[group.row] = tape.mul_add(u[group.factor], along_x, partial);
-        }
-        product
+        let partial = self.gather(tape, x, &at_u, vec![Value::ZERO; u.len()]);
+        self.gather(tape, u, &along_x, partial)
     }
 
     /// Solves (I - h/2 f'(u)) x = rhs without pivoting. Returns x, and numbers that must all be over

@@ -7,8 +7,10 @@
 pub(crate) mod algebra;
 mod batch;
 mod choice;
+pub(crate) mod cost;
 pub(crate) mod cpu;
 pub(crate) mod gpu;
+mod handover;
 mod member;
 pub(crate) mod reference;
 
@@ -24,7 +26,7 @@ use crate::{
     notes::Notes,
     problem::Problem,
 };
-use rayon::{ThreadPool, prelude::*};
+use rayon::ThreadPool;
 use std::sync::Arc;
 
 /// A fast path.
@@ -100,36 +102,7 @@ impl Integrator {
         if let Some(kernel) = &mut self.kernel {
             kernel.advance(batch, to, &self.notes)?;
         }
-        let (problem, span, halvings, assisting) =
-            (&*self.problem, batch.span(), batch.halvings, self.kernel.is_some());
-        let mut left: Vec<_> = (batch.progress.iter_mut().zip(batch.cells.chunks_mut(batch.record_width)).enumerate())
-            .map(|(member, (progress, cells))| {
-                (&batch.inputs[member * batch.input_width..][..batch.input_width], progress, cells)
-            })
-            .filter(|(_, progress, _)| progress.halvings == halvings && !progress.has(Progress::FAILED))
-            .filter(|(_, progress, cells)| {
-                !assisting
-                    || progress.has(Progress::HANDED_OVER)
-                    || (to == span.steps && lost_an_invariant(problem, cells))
-            })
-            .collect();
-        if !left.is_empty() {
-            self.pool.install(|| {
-                left.par_iter_mut().for_each(|(inputs, progress, cells)| {
-                    if assisting && !progress.has(Progress::HANDED_OVER) {
-                        if !reference_may_keep_it(problem, inputs, cells) {
-                            return;
-                        }
-                        **progress = Progress { steps: 0, flags: Progress::HANDED_OVER, halvings };
-                    }
-                    let before = progress.steps;
-                    reference::Trajectory::new(problem, span, inputs, reference::Exact).advance(progress, cells, to);
-                    if assisting && progress.steps > before {
-                        progress.flags |= Progress::CARRIED;
-                    }
-                });
-            });
-        }
+        handover::advance(&self.problem, batch, to, self.kernel.is_some(), &self.pool);
         batch.step = to;
         Ok(())
     }
@@ -140,28 +113,4 @@ impl Integrator {
         self.advance(&mut batch, span.steps)?;
         Ok(batch)
     }
-}
-
-fn lost_invariants<'a>(problem: &Problem, cells: &'a [f64]) -> impl Iterator<Item = usize> + use<'a> {
-    use crate::problem::drift::{INITIAL, SQUARES};
-    let layout = problem.layout();
-    (0..problem.system.invariants()).filter(move |&index| {
-        !(cells[layout.drift(index) + SQUARES] + cells[layout.drift(index) + INITIAL]).is_finite()
-    })
-}
-
-fn lost_an_invariant(problem: &Problem, cells: &[f64]) -> bool {
-    lost_invariants(problem, cells).next().is_some()
-}
-
-/// Kernels give up on invariants sooner than the reference does, as on the logarithm of 1e-40 in
-/// df64. An invariant is undefined for certain if it is so at the start, or at an end state with
-/// no density that has merely been flushed to zero; otherwise the member is run again.
-fn reference_may_keep_it(problem: &Problem, inputs: &[f64], cells: &[f64]) -> bool {
-    let system = &problem.system;
-    let start = system.start(inputs);
-    let flushed =
-        start.iter().zip(cells).any(|(&first, &last)| first != 0.0 && last.abs() < f64::from(f32::MIN_POSITIVE));
-    let defined = |index: usize, u: &[f64]| system.invariant(index, u, inputs).is_finite();
-    lost_invariants(problem, cells).any(|index| defined(index, &start) && (flushed || defined(index, cells)))
 }

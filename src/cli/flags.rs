@@ -69,7 +69,7 @@ pub struct EnsembleFlags {
     #[arg(long, value_name = "NAME=LO:HI[:log]", requires = "sample")]
     range: Vec<String>,
     /// The sample's seed [default: 0]
-    #[arg(long, value_name = "S", requires = "sample")]
+    #[arg(long, value_name = "S")]
     seed: Option<u64>,
 }
 

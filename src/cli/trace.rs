@@ -62,7 +62,7 @@ impl Args {
             Pipeline { course: &course, notes: &notes, interrupt: &Interrupt::default(), checkpoint_every: None };
         let outcome = pipeline.run(&mut integrator, 0, None, |event| {
             let (Event::Done(job) | Event::Underway { job, .. }) = &event;
-            rows.trajectories(job, false, &pool, |bytes| console::stream(bytes).map(|open| read = open))?;
+            rows.trajectories(job, false, &pool, |bytes| console::stream(bytes).map(|open| read &= open))?;
             for (save, saves) in job.saves.clone().zip(std::iter::repeat(course.saves)).filter(|_| self.plot.is_some()) {
                 job.saved(&course, 0, save).zip(saves).into_iter().for_each(|(frame, saves)| samples.add(span.time(saves.step(save)), frame));
             }

@@ -140,7 +140,10 @@ fn square(table: &mut Matrix, notes: &Notes) -> Result<()> {
     };
     let unused: Vec<String> = (0..table.width())
         .filter(|column| !columns.contains(column))
-        .map(|column| format!("{} (column {} of those left)", table.column_names[column], column + 1))
+        .map(|column| {
+            if table.column_names[column].is_empty() { "an unnamed column" } else { &table.column_names[column] }
+                .to_owned()
+        })
         .collect();
     if !unused.is_empty() {
         notes.warn(format!("left out, as neither interactions nor growth rates: {}", text::list(&unused)));

@@ -1,1 +1,60 @@
-//! t
+//! Sweeps whose device fails in mid-run.
+
+use super::Sweep;
+use crate::{Backend, Ensemble, ErrorKind, Model, Precision, backend::gpu::Sabotage};
+use std::path::Path;
+
+/// Three batches, each of which goes to the device five times.
+fn sweep(folder: &Path, sabotage: Sabotage) -> Sweep {
+    let ensemble = Ensemble::new().grid("u1", 0.1, 0.5, 900);
+    let mut sweep = Sweep::new(Model::open("lv-reversible").unwrap(), ensemble)
+        .span(0.0, 1.0)
+        .backend(Backend::Gpu)
+        .precision(Precision::Df64)
+        .out(folder);
+    (sweep.batch, sweep.save_interval, sweep.request.sabotage) = (Some(300), Some(0.25), sabotage);
+    (sweep.output.resume, sweep.output.report) = (true, false);
+    sweep
+}
+
+fn rows(folder: &Path) -> [String; 3] {
+    ["members.csv", "trajectories.csv", "histogram.csv"].map(|name| std::fs::read_to_string(folder.join(name)).unwrap())
+}
+
+#[test]
+fn a_lost_device_or_a_failed_allocation_is_retried_and_changes_no_row() {
+    let scratch = tempfile::tempdir().unwrap();
+    let unbroken = scratch.path().join("unbroken");
+    assert!(sweep(&unbroken, Sabotage::default()).run().unwrap().warnings.is_empty());
+    for (name, sabotage) in [
+        ("lost", Sabotage { lost: 7..9, ..Sabotage::default() }),
+        ("small", Sabotage { capacity: Some(70), ..Sabotage::default() }),
+    ] {
+        let summary = sweep(&scratch.path().join(name), sabotage).run().unwrap();
+        assert!(
+            summary.passed() && summary.warnings.len() == 2 && summary.warnings[0].contains("smaller portions"),
+            "{:?}",
+            summary.warnings
+        );
+        assert!(rows(&unbroken) == rows(&scratch.path().join(name)));
+    }
+}
+
+#[test]
+fn a_device_that_stays_lost_gives_an_error_and_a_folder_that_resumes() {
+    let scratch = tempfile::tempdir().unwrap();
+    let [unbroken, broken] = ["unbroken", "broken"].map(|name| scratch.path().join(name));
+    let error = sweep(&broken, Sabotage { lost: 7..usize::MAX, ..Sabotage::default() }).run().unwrap_err();
+    assert!(
+        error.kind() == ErrorKind::Run
+            && error.to_string().contains("4 times in a row")
+            && error.to_string().contains("--resume"),
+        "{error}"
+    );
+    assert!(!broken.join("summary.json").exists() && !broken.join("members.csv").exists());
+    let mut resumed = Vec::new();
+    sweep(&broken, Sabotage::default()).run_with(|member| resumed.push(member.index())).unwrap();
+    assert_eq!(resumed, (300..900).collect::<Vec<_>>());
+    sweep(&unbroken, Sabotage::default()).run().unwrap();
+    assert!(rows(&unbroken) == rows(&broken));
+}

@@ -64,7 +64,7 @@ impl Spellings {
 /// The header is the first line that names something of the model's and has a number under that
 /// name. A comment counts only if no other line does, since NumPy writes its header as one.
 fn locate<'a>(sheet: &'a Sheet, spellings: &Spellings) -> Option<(Line<'a>, u8)> {
-    let lines: Vec<Line> = sheet.lines(None).take(PREAMBLE + 1).collect();
+    let lines: Vec<Line> = sheet.records(None).take(PREAMBLE + 1).collect();
     let mut best = None;
     for (index, line) in lines.iter().enumerate() {
         let below = lines[index + 1..].iter().find(|line| line.comment().is_none());
@@ -97,7 +97,7 @@ fn locate<'a>(sheet: &'a Sheet, spellings: &Spellings) -> Option<(Line<'a>, u8)>
 }
 
 fn no_header(sheet: &Sheet, model: &Model) -> Error {
-    let Some(line) = sheet.lines(None).find(|line| line.comment().is_none()) else {
+    let Some(line) = sheet.records(None).find(|line| line.comment().is_none()) else {
         return Error::input(format!("{} is empty. Give a header row of names, and a row for each member", sheet.name));
     };
     let names = DELIMITERS
@@ -124,7 +124,7 @@ impl<'a> Header<'a> {
         let spellings = Spellings::new(model);
         let (line, delimiter) = locate(sheet, &spellings).ok_or_else(|| no_header(sheet, model))?;
         let above: Vec<Line> = sheet
-            .lines(None)
+            .records(None)
             .take_while(|above| above.number < line.number)
             .filter(|above| above.comment().is_none())
             .collect();
@@ -142,7 +142,7 @@ impl<'a> Header<'a> {
 
         let mut names = cells(line.comment().unwrap_or(line.text), delimiter);
         let rows: Vec<Vec<String>> = sheet
-            .lines(Some(line))
+            .records(Some(line))
             .skip(1)
             .filter(|row| row.comment().is_none())
             .take(100)
@@ -153,7 +153,7 @@ impl<'a> Header<'a> {
         let counted = |row: &[String], index: usize| row[0] == index.to_string();
         let numbered = (0..2)
             .any(|first| rows.iter().zip(first..).all(|(row, index)| row.first().is_some_and(|_| counted(row, index))));
-        let quoted_rows = sheet.lines(Some(line)).nth(1).is_some_and(|row| row.text.trim_start().starts_with('"'));
+        let quoted_rows = sheet.records(Some(line)).nth(1).is_some_and(|row| row.text.trim_start().starts_with('"'));
         if row_names
             && (numbered || quoted_rows)
             && rows.iter().all(|row| row.len() == names.len() + 1 && row.last().is_some_and(|cell| !cell.is_empty()))

@@ -89,7 +89,7 @@ impl Numbers {
             Mark::None => {}
             Mark::Certain(mark) => self.certain[usize::from(mark == ',')] = true,
             Mark::Doubtful(mark) => {
-                drop(self.doubtful[usize::from(mark == ',')].get_or_insert_with(|| (place(), cell.to_owned())))
+                self.doubtful[usize::from(mark == ',')].get_or_insert_with(|| (place(), cell.to_owned()));
             }
         }
         Ok(value)

@@ -12,6 +12,9 @@ use std::path::Path;
 /// In the order of preference where a header does not tell. The space stands for any run of blanks.
 pub const DELIMITERS: [u8; 5] = *b";,\t| ";
 
+/// A row that runs over several lines is taken for a stray quotation mark beyond this size.
+const QUOTATION_BYTES: usize = 1 << 16;
+
 pub struct Sheet {
     pub name: String,
     pub text: String,
@@ -27,6 +30,10 @@ pub struct Line<'a> {
 }
 
 impl Line<'_> {
+    fn end(&self) -> usize {
+        self.start + self.text.len()
+    }
+
     /// What follows the comment mark, if this is a comment. A spreadsheet's error values are none.
     pub fn comment(&self) -> Option<&str> {
         let text = self.text.trim_start();
@@ -79,6 +86,29 @@ impl Sheet {
         lines.filter(|line| line.text.contains(|c: char| !c.is_whitespace() && !matches!(c, ',' | ';' | '|' | '"')))
     }
 
+    /// The line, with the following ones that a quoted cell runs on over; `None` if it never ends.
+    fn whole<'a>(&'a self, mut line: Line<'a>, delimiter: u8, cells: &mut StringRecord) -> Option<Line<'a>> {
+        while !split(line.text, delimiter, cells) && line.comment().is_none() {
+            let closing = line.end() + self.text[line.end()..].find('"')?;
+            let end = closing + self.text[closing..].find('\n').unwrap_or(self.text.len() - closing);
+            line.text = Some(&self.text[line.start..end]).filter(|text| text.len() <= QUOTATION_BYTES)?;
+        }
+        Some(line)
+    }
+
+    /// Like `lines`, but a few lines that a quoted cell joins count as one, whatever the delimiter.
+    pub fn records<'a>(&'a self, first: Option<Line>) -> impl Iterator<Item = Line<'a>> + use<'a> {
+        let (mut cells, mut resume) = (StringRecord::new(), 0);
+        self.lines(first).filter_map(move |line| {
+            let joined = DELIMITERS
+                .iter()
+                .filter(|_| line.start >= resume && line.text.contains('"'))
+                .filter_map(|&delimiter| self.whole(line, delimiter, &mut cells));
+            let record = joined.filter(|record| record.text.lines().count() <= 5).max_by_key(Line::end).unwrap_or(line);
+            (line.start >= resume).then(|| (resume = record.end(), record).1)
+        })
+    }
+
     /// Calls `visit` with the line and the cells of each row from the line `first` on. Comments come
     /// too, as single lines. A quoted cell may run over several lines.
     pub fn rows(
@@ -88,24 +118,15 @@ impl Sheet {
         mut visit: impl FnMut(Line, &StringRecord) -> Result<()>,
     ) -> Result<()> {
         let (mut cells, mut resume) = (StringRecord::new(), 0);
-        for mut line in self.lines(first) {
-            if line.start < resume {
-                continue;
-            }
-            while !split(line.text, delimiter, &mut cells) && line.comment().is_none() {
-                let end = line.start + line.text.len();
-                let closing = self.text[end..].find('"').map(|offset| end + offset);
-                let Some(end) = closing
-                    .map(|at| at + self.text[at..].find('\n').unwrap_or(self.text.len() - at))
-                    .filter(|end| end - line.start <= 1 << 16)
-                else {
-                    return Err(Error::input("a quotation mark is never closed. Close it, or remove it")
-                        .at(self.place(line.number)));
+        for line in self.lines(first) {
+            if line.start >= resume {
+                let unclosed = || {
+                    Error::input("a quotation mark is never closed. Close it, or remove it").at(self.place(line.number))
                 };
-                line.text = &self.text[line.start..end];
+                let row = self.whole(line, delimiter, &mut cells).ok_or_else(unclosed)?;
+                resume = row.end();
+                visit(row, &cells)?;
             }
-            resume = line.start + line.text.len();
-            visit(line, &cells)?;
         }
         Ok(())
     }

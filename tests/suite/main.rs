@@ -1,1 +1,21 @@
-//! x
+//! The command and the library as users meet them. It is one program, so that it links once.
+
+mod bad_input;
+mod budget;
+mod cases;
+mod check;
+mod common;
+mod docs;
+mod folders;
+mod formats;
+mod import;
+mod invariants;
+mod manners;
+mod methods;
+mod observe;
+mod paper;
+mod pictures;
+mod results;
+mod resume;
+mod samples;
+mod shards;

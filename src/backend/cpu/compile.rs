@@ -6,15 +6,18 @@ use super::{
     recorder::{Recorder, Subroutines},
 };
 use crate::{
-    backend::algebra::{Algebra, SMALLEST_PIVOT},
+    backend::{
+        algebra::{Algebra, SMALLEST_PIVOT},
+        cost::step_cost,
+    },
     limits,
-    method::Scheme,
     problem::{Problem, drift, range, returns},
     tape::Value,
 };
 
-/// A step of more operations calls the field and the solve, so that its code fits the caches.
-const INLINE_LIMIT: usize = 12_000;
+/// A step of more operations calls the field and the solve, so that its code stays within a
+/// second-level cache.
+const INLINE_LIMIT: usize = 40_000;
 
 /// Where the frame holds what. The record's cells come first.
 #[derive(Clone, Copy)]
@@ -50,24 +53,6 @@ pub struct Compiled {
     pub measure: Routine,
 }
 
-/// The arithmetic operations of one step, counting the field and the solve whole each time.
-pub fn step_cost(algebra: &Algebra, problem: &Problem) -> usize {
-    let n = problem.system.dimension();
-    let [field, solve] = algebra.costs(n, problem.system.width());
-    match &problem.scheme {
-        Scheme::Composition(shares) => shares.len() * (field + solve + n),
-        Scheme::Cdc { corrections, corrector, weights } => {
-            let intervals = weights.middle_value.len();
-            let second = if *corrector == crate::Corrector::Linear { solve } else { field };
-            intervals * (field + solve + 2 * n + corrections * (field + second + (2 * intervals + 5) * n))
-        }
-        Scheme::Sdc { corrections, gauss } => {
-            let nodes = gauss.b.len();
-            (nodes + 1) * (field + solve + 2 * n) + corrections * nodes * (field + nodes * n)
-        }
-    }
-}
-
 impl Compiled {
     pub fn new(problem: &Problem, dt: f64, kind: Kind) -> Option<Self> {
         let (system, n) = (&problem.system, problem.system.dimension());
@@ -78,7 +63,7 @@ impl Compiled {
         let slots = Slots { inputs, previous, health, normal, sides, fraction, distances, end };
         let inputs = inputs as usize..previous as usize;
         let algebra = Algebra::new(system);
-        let subroutines = (step_cost(&algebra, problem) > tune("INLINE", INLINE_LIMIT))
+        let subroutines = (step_cost(&algebra, problem) > INLINE_LIMIT)
             .then(|| Subroutines::new(&mut code, &algebra, n, inputs.clone()));
         let writer = Writer { problem, slots, dt };
         let bodies: [fn(&Writer, &mut Recorder); 6] = [
@@ -95,20 +80,9 @@ impl Compiled {
             recorder.finish(&mut code)
         });
         // A small model has too little independent work in one vector to keep the processor busy.
-        let vectors = tune(
-            "VECTORS",
-            match n {
-                ..=2 => 4,
-                3..=6 => 2,
-                _ => 1,
-            },
-        );
+        let vectors = if n <= 6 { 2 } else { 1 };
         Some(Self { engine: Engine::new(kind, code, vectors)?, slots, begin, enter, step, observe, locate, measure })
     }
-}
-
-pub fn tune(name: &str, default: usize) -> usize {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
 }
 
 struct Writer<'a> {

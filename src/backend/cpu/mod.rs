@@ -15,8 +15,6 @@ mod self_test;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-pub use compile::{step_cost, tune};
-
 use super::{Batch, Kernel, Progress};
 use crate::{
     error::{Error, Result},

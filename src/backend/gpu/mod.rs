@@ -3,6 +3,7 @@
 pub mod adapters;
 mod device;
 mod listing;
+mod plan;
 mod self_test;
 mod session;
 mod shader;
@@ -11,7 +12,7 @@ mod tests;
 mod words;
 
 pub use adapters::{choose, hardware};
-pub use shader::FINE_SWEEPS;
+pub use plan::FINE_SWEEPS;
 #[cfg(test)]
 pub use tests::Sabotage;
 

@@ -2,6 +2,7 @@
 
 use super::{
     listing::{Listing, list, literal},
+    plan::{Plan, centre},
     words::Exponents,
 };
 use crate::{
@@ -10,7 +11,7 @@ use crate::{
         algebra::{Algebra, SMALLEST_PIVOT},
     },
     error::{Error, Result},
-    method::{Corrector, Scheme},
+    method::Scheme,
     model::{Quantity, System},
     problem::{AT_REST, LOCATING_STEPS, Problem, RETURN_CLOSENESS},
     tape::{Tape, Value},
@@ -20,11 +21,8 @@ use serde_json::json;
 
 pub const WORKGROUP: usize = 64;
 
-/// In df64, SDC runs this many last sweeps in pairs, and whatever precedes them in f32.
-pub const FINE_SWEEPS: usize = 5;
-
 /// Loops over nodes are written out while a pass over them has at most this many instructions.
-const UNROLL_LIMIT: usize = 4000;
+const UNROLL_LIMIT: usize = 30_000;
 
 /// Instructions for an operation on pairs.
 const PAIR_COST: usize = 25;
@@ -64,12 +62,7 @@ pub fn render(template: &str, precision: Precision, mut context: serde_json::Val
         environment.set_undefined_behavior(UndefinedBehavior::Strict);
         environment.set_syntax(SyntaxConfig::builder().trim_blocks(true).keep_trailing_newline(true).build()?);
         environment.add_function("real", move |value: f64| literal(precision, value));
-        TEMPLATES.into_iter().try_for_each(|(name, source)| {
-            environment.add_template_owned(
-                name,
-                std::fs::read_to_string(format!("/work/main/shaders/{name}")).unwrap_or(source.into()),
-            )
-        })?;
+        TEMPLATES.into_iter().try_for_each(|(name, source)| environment.add_template(name, source))?;
         environment.get_template(template)?.render(Serde(&context))
     };
     fill().map_err(|cause| {
@@ -83,68 +76,6 @@ pub struct Shader {
     pub weights: Vec<f64>,
     /// The most turns of loops, its own included, that a step can take.
     pub turns_per_step: u32,
-}
-
-/// A method as its template wants it.
-struct Plan {
-    template: &'static str,
-    /// Nodes that are kept at once.
-    queue: usize,
-    weights: Vec<f64>,
-    /// Kahan steps in a row at the start of a step.
-    predictions: usize,
-    /// The lengths of the loops over corrections.
-    corrections: Vec<usize>,
-    /// Operations of a node's correction besides the sums over nodes, in fields and solves.
-    correction_work: [usize; 2],
-}
-
-impl Plan {
-    fn new(scheme: &Scheme, precision: Precision) -> Self {
-        match scheme {
-            Scheme::Composition(shares) => Self {
-                template: "composition",
-                queue: 0,
-                weights: shares.clone(),
-                predictions: shares.len(),
-                corrections: vec![],
-                correction_work: [0, 0],
-            },
-            Scheme::Cdc { corrections, corrector, weights } => {
-                let (middle, correction_work) = match corrector {
-                    Corrector::Midpoint => (weights.midpoint_offset(), [2, 0]),
-                    Corrector::Linear => (weights.middle_value.clone(), [1, 1]),
-                };
-                let table = middle.iter().chain(&weights.middle_slope).flat_map(|row| &row[1..]).copied().collect();
-                Self {
-                    template: "cdc",
-                    queue: middle.len(),
-                    weights: table,
-                    predictions: middle.len(),
-                    corrections: vec![*corrections],
-                    correction_work,
-                }
-            }
-            Scheme::Sdc { corrections, gauss } => {
-                let n = gauss.b.len();
-                let turned = (0..n).flat_map(|i| (0..n).map(move |k| gauss.a[i][(i + k) % n]));
-                let corrections = match corrections.checked_sub(FINE_SWEEPS) {
-                    Some(rough) if precision == Precision::Df64 => vec![rough, FINE_SWEEPS],
-                    _ => vec![*corrections],
-                };
-                let weights = turned.chain(gauss.b.iter().chain(&gauss.gaps).copied()).collect();
-                Self { template: "sdc", queue: n, weights, predictions: n + 1, corrections, correction_work: [1, 0] }
-            }
-        }
-    }
-
-    /// What `turns` comes to in a step; see `repeat` in shaders/macros.wgsl.
-    fn turns(&self, unroll: bool) -> usize {
-        let repeat = |count: usize| if count > 1 { count } else { 0 };
-        let each = |count: usize| if unroll { 0 } else { repeat(count) };
-        each(self.predictions)
-            + self.corrections.iter().map(|&count| repeat(count) + count * each(self.queue)).sum::<usize>()
-    }
 }
 
 /// Lists a function of the state `u`, a second vector, the step `h` and the member's inputs.
@@ -180,8 +111,7 @@ impl Shader {
         let [fields, solves] = plan.correction_work;
         let operations =
             plan.predictions * (field + solve) + plan.queue * (fields * field + solves * solve + 2 * plan.queue * n);
-        let unroll =
-            operations * if pairs { PAIR_COST } else { 1 } <= crate::backend::cpu::tune("UNROLL", UNROLL_LIMIT);
+        let unroll = operations * if pairs { PAIR_COST } else { 1 } <= UNROLL_LIMIT;
 
         let field_in = |arithmetic| {
             listing(system, arithmetic, precision, "", |tape, [u, _, inputs], _| algebra.field(tape, u, inputs))
@@ -211,6 +141,7 @@ impl Shader {
             "invariants": (0..system.invariants()).map(invariant).collect::<Vec<_>>(),
             "method": plan.template,
             "queue": plan.queue,
+        "centre": centre(plan.queue),
             "weights": plan.weights,
             "corrections": plan.corrections.iter().sum::<usize>(),
             "rough_sweeps": (plan.corrections.len() == 2).then(|| plan.corrections[0]),

@@ -1,0 +1,147 @@
+#!/usr/bin/env python3
+"""How time and memory grow with threads, members, steps and input. Prints ratios within the run.
+
+It needs Linux, and a release build: cargo build --release && benches/scaling.py [PART...]
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+DRIFTGRID = Path(__file__).resolve().parents[1] / "target/release/driftgrid"
+BEST = "--method sdc --backend cpu --monitor-every 0"
+
+
+@dataclass
+class Run:
+    seconds: float
+    megabytes: float
+    summary: dict[str, Any]
+
+
+def grid(first: int, second: int, third: int) -> str:
+    return f"lv-bihamiltonian --grid u1=0.5:1.5:{first} --grid u2=1.4:2.4:{second} --grid u3=0.25:0.75:{third}"
+
+
+def sweep(arguments: str, status: int = 0) -> Run:
+    """The whole command's wall time and peak memory."""
+    started = time.perf_counter()
+    command = [str(DRIFTGRID), "sweep", *arguments.split(), "--json", "--quiet"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+        output = child.stdout.read() if child.stdout else b""
+        _, code, usage = os.wait4(child.pid, 0)
+    if os.waitstatus_to_exitcode(code) != status:
+        sys.exit(f"driftgrid sweep {arguments} did not exit with {status}; run it to see why")
+    return Run(time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6, json.loads(output or "{}"))
+
+
+def in_turn(*commands: str, rounds: int = 5) -> list[Run]:
+    """The fastest run of each."""
+    runs = [[sweep(command) for command in commands] for _ in range(rounds)]
+    return [min(column, key=lambda run: run.seconds) for column in zip(*runs)]
+
+
+def growth() -> None:
+    base = f"{grid(32, 32, 16)} {BEST} --dt 0.2"
+    variants = (
+        f"{base} --threads 1",
+        f"{grid(320, 32, 16)} {BEST} --dt 0.2 --threads 2",
+        f"{base} --t-end 1000 --threads 2",
+    )
+    two, one, members, steps = (run.seconds for run in in_turn(f"{base} --threads 2", *variants))
+    print(f"two threads: {one / two:.2f} times one")
+    print(f"ten times the members: {members / two:.2f} times as long; the steps: {steps / two:.2f}")
+
+
+def ten_million() -> None:
+    for backend in ("cpu", "gpu"):
+        run = sweep(f"{grid(250, 200, 200)} --t-end 0.1 --backend {backend} --monitor-every 0 --out run --force")
+        seconds = run.summary["seconds"]
+        host = seconds["inputs"] + seconds["output"]
+        print(
+            f"10 million members of ten steps on {backend}, with members.csv: {run.megabytes:.0f} MB, {run.seconds:.1f} s;",
+            f"the host's stages were busy {host:.1f} s ({host / run.seconds:.0%}), the back end {seconds['integrate']:.1f} s;",
+            f"drawing {seconds['report']:.2f} s; report.html {Path('run/report.html').stat().st_size / 1e6:.2f} MB",
+        )
+
+
+def hundred_million() -> None:
+    run = sweep(f"{grid(500, 500, 400)} --t-end 0.01 --no-members --out run --force")
+    print(f"100 million members of one step, --no-members: {run.megabytes:.0f} MB, {run.seconds:.1f} s")
+
+
+def trajectories() -> None:
+    for backend in ("cpu", "gpu"):
+        flags = f"--dt 0.1 --save-interval 0.1 --backend {backend} --out run --force"
+        small, large = sweep(f"{grid(10, 10, 10)} {flags}"), sweep(f"{grid(50, 50, 20)} {flags}")
+        size = Path("run/trajectories.csv").stat().st_size / 1e9
+        print(
+            f"1,001 saves on {backend}: 1,000 members {small.megabytes:.0f} MB; 50,000 members {large.megabytes:.0f} MB,",
+            f"{large.seconds:.0f} s, {size:.1f} GB written",
+        )
+
+
+def tables() -> None:
+    draw = random.Random(1).random
+    for rows in (100_000, 1_000_000):
+        with open(f"{rows}.csv", "w") as table:
+            table.write("site,u1,u2,u3\n")
+            table.writelines(f"site {row},{draw()},{draw()},{draw()}\n" for row in range(rows))
+    commands = (f"lv-reversible --members {rows}.csv --t-end 0.01 --backend cpu" for rows in (100_000, 1_000_000))
+    small, large = in_turn(*commands, rounds=3)
+    for name, run in (("100,000", small), ("1,000,000", large)):
+        print(f"a table of {name} rows: {run.seconds:.2f} s, {run.megabytes:.0f} MB")
+    with open("huge.csv", "w") as table:
+        table.write("u1,u2,u3\n")
+        table.writelines("0.1234567890123,0.123456789012,0.12345678901\n" * 1000 for _ in range(8800))
+    run = sweep("lv-reversible --members huge.csv", status=2)
+    print(f"a table just beyond the limit of cells is refused in {run.seconds:.1f} s and {run.megabytes:.0f} MB")
+
+
+def budget() -> None:
+    for backend in ("cpu", "gpu"):
+        base = f"{grid(32, 32, 32)} --backend {backend}"
+
+        def cheapest(method: str, base: str = base) -> str:
+            """The fewest steps that keep the largest drift at 1e-10, on a coarse grid and then on all."""
+            steps = 100
+            for members in (f"{grid(4, 4, 4)} --backend cpu", base):
+                while worst(sweep(f"{members} {method} --dt {100 / steps}")) > 1e-10:
+                    steps += 1 + steps // 50
+            return f"{base} {method} --dt {100 / steps}"
+
+        fixed = [cheapest(f"--method sdc --corrections {s} --nodes {n}") for s, n in ((7, 6), (8, 6), (8, 5), (9, 7))]
+        chosen, *others = in_turn(f"{base} --max-drift 1e-10", *fixed, rounds=3)
+        ratio = chosen.seconds / min(run.seconds for run in others)
+        print(
+            f"--max-drift 1e-10 on {backend}: worst drift {worst(chosen):.1e}, {ratio:.2f} times the best fixed setting's time"
+        )
+
+
+def worst(run: Run) -> float:
+    failed = run.summary["status"]["ok"] < run.summary["members"]
+    return 1.0 if failed else max(invariant["max"]["max"] for invariant in run.summary["invariants"].values())
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (growth, ten_million, hundred_million, trajectories, tables, budget)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"unknown: {', '.join(unknown)}. The parts are {', '.join(parts)}")
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name in sys.argv[1:] or parts:
+            parts[name]()
+            sys.stdout.flush()
+
+
+if __name__ == "__main__":
+    main()

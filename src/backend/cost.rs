@@ -1,0 +1,25 @@
+//! The work of a step, counted and not timed.
+
+use super::algebra::Algebra;
+use crate::{
+    method::{Corrector, Scheme},
+    problem::Problem,
+};
+
+/// The arithmetic operations of one step, counting the field and the solve whole each time.
+pub fn step_cost(algebra: &Algebra, problem: &Problem) -> usize {
+    let n = problem.system.dimension();
+    let [field, solve] = algebra.costs(n, problem.system.width());
+    match &problem.scheme {
+        Scheme::Composition(shares) => shares.len() * (field + solve + n),
+        Scheme::Cdc { corrections, corrector, weights } => {
+            let intervals = weights.middle_value.len();
+            let second = if *corrector == Corrector::Linear { solve } else { field };
+            intervals * (field + solve + 2 * n + corrections * (field + second + (2 * intervals + 5) * n))
+        }
+        Scheme::Sdc { corrections, gauss } => {
+            let nodes = gauss.b.len();
+            (nodes + 1) * (field + solve + 2 * n) + corrections * nodes * (field + nodes * n)
+        }
+    }
+}

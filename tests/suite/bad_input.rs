@@ -1,0 +1,123 @@
+//! Bad input gets exit status 2 and a message with the place and the remedy.
+
+use crate::common::*;
+
+#[test]
+fn a_field_that_is_not_quadratic_is_refused_at_its_term() {
+    for (equation, column, term) in [
+        ("x + x^3", 10, "x^3"),
+        ("sin(x)", 6, "sin(x)"),
+        ("2 - 1/x", 10, "1/x"),
+        ("t*x", 6, "t"),
+        ("1 + x*x*x", 10, "x*x*x"),
+        ("exp(x)", 6, "exp(x)"),
+    ] {
+        let err = Scratch::with_model(&format!("[state]\nx = 1\n[equations]\nx = \"{equation}\"\n"))
+            .run("sweep m.toml")
+            .exits(2)
+            .err;
+        assert_says(
+            &err,
+            &[
+                &format!("m.toml, line 4, column {column}"),
+                "autonomous quadratic field",
+                equation,
+                &format!(" {}\n", "^".repeat(term.len())),
+            ],
+        );
+    }
+}
+
+#[test]
+fn faults_in_a_model_file_are_named() {
+    let start = "[state]\nprey = 1\n";
+    for (rest, parts) in [
+        ("[equations]\nprey = 'pray'", &["line 4", "`pray`", "`prey`"][..]),
+        ("[equations]\nprey = '2 prey'", &["operator is missing"]),
+        ("[equations]\nprey = '(1'", &["never closed"]),
+        ("[equations]\nprey = ''", &["ends too soon"]),
+        ("[equations]\nprey = '1'\npred = '1'", &["line 5", "`pred` is no state"]),
+        ("[equation]\nprey = '1'", &["line 3", "`equations`"]),
+        ("", &["has no equation"]),
+        ("[equations]\nprey = prey", &["line 4", "quotes"]),
+        ("[equations]\nprey = '1/0'", &["not finite"]),
+        ("[equations]\nprey = 'a'\n[parameters]\na = 'b'\nb = 'a + 1'", &["`a`, `b`", "each other"]),
+        ("[equations]\nprey = '1'\n[parameters]\nprey = 1", &["used twice"]),
+        ("[equations]\nprey = '1'\n[parameters]\na = 'prey'", &["depends on a state"]),
+        ("[equations]\nprey = '1'\n[parameters]\na = nan", &["not a finite number"]),
+        ("[equations]\nprey = '1'\n[parameters]\n'=a' = 1", &["cannot be a name"]),
+        ("[equations]\nprey = '1'\n[run]\ndt = 0", &["line 6", "positive"]),
+    ] {
+        Scratch::with_model(&format!("{start}{rest}")).refuses("sweep m.toml", parts);
+    }
+}
+
+#[test]
+fn faults_in_the_flags_are_named() {
+    let scratch = Scratch::new();
+    scratch.write("negative.csv", "u1,u2\n1,2\n1,-2\n");
+    for (flags, parts) in [
+        ("--grid u4=1:2:3", &["--grid u4", "nearest name is `u1`"][..]),
+        ("--set lamda=1", &["`lambda`"]),
+        ("--dt 0", &["--dt is 0"]),
+        ("--dt nan", &["--dt is NaN"]),
+        ("--dt -1e-3", &["--dt is -0.001", "backward"]),
+        ("--t-end inf", &["--t-end", "finite"]),
+        ("--dt 1e-12", &["limit"]),
+        ("--grid u1=1:2:0", &["--grid u1", "0 points"]),
+        ("--grid u1=1:2", &["NAME=LO:HI:N"]),
+        ("--grid u1=0:2:3:log", &["logarithmic"]),
+        ("--grid u1=1,x", &["`x` is not a finite number"]),
+        ("--grid u1=-1:1:3", &["--grid u1", "cannot be negative"]),
+        ("--set u2=-1", &["--set u2", "cannot be negative"]),
+        ("--members negative.csv", &["row 3, column 2", "cannot be negative"]),
+        ("--members absent.csv", &["absent.csv"]),
+        ("--set u1=1 --grid u1=1,2", &["already given"]),
+        ("--grid a=-1:1:3", &["member 1", "a=0", "`c`"]),
+        ("--grid u1=1:2:99999999 --grid u2=1:2:99999999", &["limit"]),
+        ("--corrections 7", &["0 to 6"]),
+        ("--nodes 1", &["2 to 15"]),
+        ("--method composition --order 5", &["4, 6 or 8"]),
+        ("--method kahan --nodes 5", &["--nodes belongs to"]),
+        ("--backend cpu --precision f32", &["f64 alone"]),
+        ("--device nonesuch", &["matches no adapter"]),
+        ("--batch 0", &["--batch"]),
+        ("--threads 0", &["--threads"]),
+        ("--bins 0", &["--bins"]),
+        ("--shard 3/3", &["counted from 0"]),
+        ("--save-interval 0 --out never", &["--save-interval"]),
+    ] {
+        scratch.refuses(&format!("sweep lv-bihamiltonian {flags}"), parts);
+    }
+    assert!(!scratch.path("never").exists());
+    scratch.refuses("sweep lorentz", &["`lorenz`"]);
+}
+
+#[test]
+fn input_beyond_a_limit_is_refused() {
+    let states = |count: usize| (0..count).map(|j| format!("state.x{j} = 1\n")).collect::<String>();
+    let square = format!("({})^2", (0..128).map(|j| format!("x{j}")).collect::<Vec<_>>().join("+"));
+    for (model, part) in [
+        (format!("state.x = 1\nequations.x = '{}x{}'", "(".repeat(100_000), ")".repeat(100_000)), "nested"),
+        (format!("state.x = 1\nequations.x = '{}x'", "-".repeat(100_000)), "nested"),
+        (format!("state.x = {}", "[".repeat(100_000)), "line 1"),
+        (states(129), "limit is 128"),
+        (format!("{}equations.x0 = '{}'", states(128), vec![square; 200].join("+")), "multiplied out"),
+        ("#".repeat(4_000_001), "limit of 4 MB"),
+    ] {
+        let err = Scratch::with_model(&model).run("sweep m.toml").exits(2).err;
+        assert!(err.contains(part) && err.len() < 1000, "{err}");
+    }
+    let scratch = Scratch::new();
+    scratch.write("long.csv", format!("x\n{}", "1".repeat(1_000_001)));
+    scratch.refuses("sweep predator-prey --members long.csv", &["line 2", "limit"]);
+}
+
+#[test]
+fn without_an_adapter_gpu_fails_and_auto_says_where_it_went() {
+    let scratch = Scratch::new();
+    let run =
+        |flags: &str| Ran::of(scratch.command(&format!("sweep sir --t-end 1 {flags}")).env("WGPU_BACKEND", "noop"));
+    assert_says(&run("--backend gpu").exits(1).err, &["no GPU adapter", "--backend cpu"]);
+    assert_says(&run("").exits(0).err, &["using the cpu back end"]);
+}

@@ -1,0 +1,56 @@
+//! `check` and `--verify`. Wrong kernels are in `src/backend/gpu/tests.rs`.
+
+use crate::common::*;
+
+#[test]
+fn correct_kernels_pass_on_every_built_in_model() {
+    let scratch = Scratch::new();
+    for (model, axis) in [
+        ("lv-bihamiltonian", "a=-2:-0.5"),
+        ("lv-reversible", "u1=0.1:0.5"),
+        ("predator-prey", "x=0:12"),
+        ("euler-top", "m2=0:2"),
+        ("henon-heiles", "px=0.1:0.7"),
+        ("lorenz", "rho=0:40"),
+        ("sir", "beta=0.05:3"),
+        ("volterra-lattice", "u1=0.1:3"),
+    ] {
+        for (backend, method) in [(CPU, "composition"), (F64, "cdc"), (DF64, "sdc"), (F32, "cdc")] {
+            let found = scratch
+                .ok(&format!(
+                    "check {model} --grid {axis}:12 --dt 0.04 --method {method} --observe range,period --json {backend}"
+                ))
+                .json();
+            assert_eq!([&found["members"], &found["disagreeing"]], [12, 0]);
+        }
+    }
+}
+
+#[test]
+fn chaotic_members_are_counted_and_compared_earlier() {
+    let ran = Scratch::new().ok("check lorenz --grid rho=10,28 --json");
+    let found = ran.json();
+    assert_eq!(found["chaotic"], 1);
+    let chaotic = found["worst"].as_array().unwrap().iter().find(|verdict| verdict["member"] == 1).unwrap();
+    // Errors grow as exp(0.9 t), from 1e-16 to 1e-4 in about 30.
+    assert!((15.0..50.0).contains(&chaotic["t"].as_f64().unwrap()), "{chaotic}");
+}
+
+#[test]
+fn a_disagreement_is_listed_and_exits_with_1() {
+    let ran = Scratch::new()
+        .run(&format!("check lv-reversible --grid u1=0.1:0.5:100 --subset 7 --t-end 1 --tolerance 1e-12 {F32}"))
+        .exits(1);
+    assert_says(&ran.out, &["FAIL", "DISAGREES on 7 of 7", "worst members", "u1_final"]);
+}
+
+#[test]
+fn a_gpu_sweep_verifies_itself() {
+    let scratch = Scratch::new();
+    let verify = |flags: &str| {
+        scratch.sweep(&format!("lv-reversible --grid u1=0.1:0.5:40 --t-end 1 {flags}")).summary["verify"].clone()
+    };
+    assert_eq!((verify(F64)["members"].as_u64(), verify(F64)["passed"].as_bool()), (Some(16), Some(true)));
+    assert_eq!(verify(&format!("{CPU} --verify 3"))["members"], 3);
+    assert!(verify(&format!("{F64} --verify 0")).is_null());
+}

@@ -1,0 +1,87 @@
+//! A result folder is whole or marked unfinished, and nothing else in it is ever touched.
+
+use crate::common::*;
+use std::fs;
+
+const SWEEP: &str = "sweep predator-prey --t-end 1 --backend cpu --out run";
+
+#[test]
+fn an_earlier_result_is_replaced_only_by_force_and_other_files_never() {
+    let scratch = Scratch::new();
+    scratch.ok(&format!("{SWEEP} --grid x=1:2:3 --save-interval 0.5"));
+    scratch.write("run/notes.txt", "mine");
+    scratch.write("run/mine.png", "mine");
+    scratch.refuses(SWEEP, &["earlier result", "--force"]);
+    assert_eq!(scratch.table("run/members.csv").rows.len(), 3);
+    scratch.ok(&format!("{SWEEP} --force --no-report"));
+    let mut names: Vec<_> =
+        fs::read_dir(scratch.path("run")).unwrap().map(|entry| entry.unwrap().file_name()).collect();
+    names.sort();
+    assert_eq!(
+        names,
+        [".driftgrid.lock", "histogram.csv", "members.csv", "mine.png", "notes.txt", "summary.json", "tally.json"]
+    );
+
+    for name in ["members.csv", "summary.json", "report.html", "unfinished/thesis.tex"] {
+        let scratch = Scratch::new();
+        scratch.write(&format!("run/{name}"), "mine");
+        scratch.refuses(&format!("{SWEEP} --force"), &[name.rsplit('/').next().unwrap()]);
+        assert_eq!(scratch.read(&format!("run/{name}")), "mine");
+    }
+}
+
+#[test]
+fn a_summary_cannot_direct_force_at_other_files() {
+    let scratch = Scratch::new();
+    scratch.ok(SWEEP);
+    scratch.write("thesis.tex", "mine");
+    scratch.write(
+        "run/summary.json",
+        scratch.read("run/summary.json").replace("\"files\": [", "\"files\": [\"../thesis.tex\","),
+    );
+    scratch.ok(&format!("{SWEEP} --force"));
+    assert_eq!(scratch.read("thesis.tex"), "mine");
+}
+
+#[test]
+fn a_write_that_fails_leaves_the_earlier_result_and_can_be_resumed() {
+    let scratch = Scratch::new();
+    scratch.ok(SWEEP);
+    let earlier = scratch.read("run/members.csv");
+    let large = format!("{SWEEP} --grid x=1:2:30000 --batch 1000 --checkpoint-every 0 --force --no-report");
+    // A limit on the size of files stands in for a disk that fills up.
+    let ran = scratch.shell(&format!("trap '' XFSZ; ulimit -f 2500; driftgrid {large}")).exits(1);
+    assert_says(&ran.err, &["cannot write", "Free some space", "--resume"]);
+    assert_eq!(
+        (scratch.read("run/members.csv"), scratch.json("run/summary.json")["members"].as_u64()),
+        (earlier, Some(1))
+    );
+    assert!(!scratch.ok(&format!("{large} --resume")).err.contains("member 0"));
+    scratch.ok(&large.replace("--out run", "--out unbroken"));
+    scratch.assert_same("run", "unbroken");
+}
+
+#[test]
+fn what_cannot_be_written_is_refused_before_the_computing() {
+    let scratch = Scratch::new();
+    scratch.write("file", "");
+    let endless = "sweep lorenz --grid x=1:2:1000000 --grid y=1:2:1000000 --backend cpu";
+    assert_says(&scratch.run(&format!("{endless} --out file/run")).exits(1).err, &["cannot write file/run"]);
+    assert_says(
+        &scratch.run(&format!("{endless} --out run --save-interval 0.01")).exits(1).err,
+        &["trajectories.csv will have", "PB", "free"],
+    );
+}
+
+#[test]
+fn a_move_of_finished_files_that_was_cut_short_is_completed() {
+    let scratch = Scratch::new();
+    scratch.ok(SWEEP);
+    fs::create_dir(scratch.path("run/unfinished")).unwrap();
+    for name in ["summary.json", "tally.json"] {
+        fs::rename(scratch.path(&format!("run/{name}")), scratch.path(&format!("run/unfinished/{name}"))).unwrap();
+    }
+    scratch.refuses("report run", &["unfinished"]);
+    assert_says(&scratch.ok(&format!("{SWEEP} --resume")).err, &["already finished"]);
+    assert!(scratch.path("run/tally.json").exists() && !scratch.path("run/unfinished").exists());
+}

@@ -1,0 +1,60 @@
+//! How the command behaves in a shell.
+
+use crate::common::*;
+
+const COMMANDS: [&str; 12] = [
+    "sweep",
+    "check",
+    "trace",
+    "converge",
+    "invariants",
+    "report",
+    "merge",
+    "import",
+    "models",
+    "devices",
+    "completions",
+    "man",
+];
+
+#[test]
+fn help_completions_and_the_man_page_cover_every_command() {
+    let scratch = Scratch::new();
+    COMMANDS.into_iter().for_each(|command| {
+        assert_says(&scratch.ok(&format!("{command} --help")).out, &["Examples:", &format!("  driftgrid {command}")])
+    });
+    for listing in ["--help", "completions bash", "completions zsh", "completions fish", "man"] {
+        assert_says(&scratch.ok(listing).out, &COMMANDS);
+    }
+    scratch.ok("man --out pages");
+    assert_says(&scratch.read("pages/driftgrid-sweep.1"), &["max\\-drift"]);
+}
+
+#[test]
+fn a_piped_gpu_sweep_on_a_headless_machine_leaves_standard_error_empty() {
+    let scratch = Scratch::new();
+    let ran =
+        Ran::of(scratch.command("sweep lv-reversible --grid u1=0.1:0.5:8 --backend gpu").env_remove("XDG_RUNTIME_DIR"))
+            .exits(0);
+    assert_eq!((ran.err.as_str(), ran.out.contains('\x1b')), ("", false));
+    assert_says(&ran.out, &["8 ok", "the reference agrees", "median", "largest |drift| of H2", "###"]);
+    let quiet = scratch.ok("sweep lv-reversible --quiet");
+    assert_eq!(quiet.out + &quiet.err, "");
+}
+
+#[test]
+fn a_closed_pipe_ends_the_command_quietly() {
+    let ran = Scratch::new().shell("driftgrid trace lorenz --t-end 1e7 | head -n 2").exits(0);
+    assert_eq!((ran.out.as_str(), ran.err.as_str()), ("t,x,y,z\n0,1,0,0\n", ""));
+}
+
+#[test]
+fn negative_numbers_are_values() {
+    let rows = Table::parse(&Scratch::new().ok("trace lorenz --t-start -1e-2 --t-end -.02 --set x=-1").out);
+    assert_eq!((rows.numbers("t"), rows.number("x")), (vec![-0.01, -0.02], -1.0));
+}
+
+#[test]
+fn devices_lists_an_adapter_that_passes_in_df64() {
+    assert_says(&Scratch::new().ok("devices").out, &["0: ", "df64: passed", "cpu: "]);
+}

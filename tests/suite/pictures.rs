@@ -1,0 +1,116 @@
+//! The report and `--plot`.
+
+use crate::common::*;
+use base64::Engine;
+
+fn pixels(png: &[u8]) -> (usize, Vec<[u8; 3]>) {
+    let mut decoder = png::Decoder::new(std::io::Cursor::new(png));
+    decoder.set_transformations(png::Transformations::EXPAND);
+    let mut reader = decoder.read_info().unwrap();
+    let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
+    (reader.next_frame(&mut bytes).unwrap().width as usize, bytes.as_chunks().0.to_vec())
+}
+
+fn figures(scratch: &Scratch, folder: &str) -> Vec<String> {
+    let summary = scratch.json(&format!("{folder}/summary.json"));
+    let stems: Vec<String> = summary["files"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter_map(|name| Some(name.as_str()?.strip_suffix(".svg")?.to_owned()))
+        .collect();
+    for stem in &stems {
+        let (_, drawn) = pixels(&std::fs::read(scratch.path(&format!("{folder}/{stem}.png"))).unwrap());
+        assert!(drawn.iter().filter(|pixel| **pixel == [0; 3]).count() > 2000, "{stem} has no text");
+        assert!(!scratch.read(&format!("{folder}/{stem}.svg")).contains("NaN"));
+    }
+    stems
+}
+
+#[test]
+fn a_heat_map_puts_each_member_in_its_place() {
+    // The drift of Z is a + 2b. The member at the largest a and the smallest b has a pole.
+    let scratch = Scratch::with_model(
+        "[state]\nz = 0\nx = 1\n[parameters]\na = 0\nb = 0\n[equations]\nz = 'a + 2*b'\nx = '(a - b)*x^2/1.5'\n[invariants]\nZ = 'z'",
+    );
+    for axis in ["a=1:3:3", "a=3:1:3", "a=2,3,1"] {
+        scratch.ok(&format!("sweep m.toml --grid {axis} --grid b=1:2:2 --t-end 1 --out run --force"));
+        let svg = scratch.read("run/drift-map-Z.svg");
+        let image = svg.split("base64,").nth(1).unwrap().split('"').next().unwrap();
+        let (width, cells) = pixels(&base64::engine::general_purpose::STANDARD.decode(image).unwrap());
+        // Viridis ends in yellow and starts in purple; a failed member is red.
+        assert_eq!((width, cells[2], cells[3], cells[5]), (3, [253, 231, 37], [68, 1, 84], [230, 25, 75]), "{axis}");
+        assert_says(&svg, &["a member failed"]);
+    }
+}
+
+#[test]
+fn the_report_holds_every_figure_and_commands_that_replay_the_worst_members() {
+    let scratch = Scratch::new();
+    scratch.ok("sweep predator-prey --grid x=1:3:5 --grid y=1:2:4 --set beta=2 --t-end 20 --dt 0.1 --observe range,period --save-interval 1 --backend gpu --out run --no-report");
+    assert!(!scratch.path("run/report.html").exists());
+    scratch.ok("report run");
+    assert_eq!(
+        figures(&scratch, "run"),
+        ["drift-map-H", "drift-histogram-H", "drift-over-time-H", "period-map", "range-map-x", "range-map-y"]
+    );
+    let page = scratch.read("run/report.html");
+    assert_eq!(page.matches("<svg").count(), 6);
+    assert_says(&page, &["the reference agrees", "driftgrid sweep predator-prey"]);
+    assert!(!page.contains("<script") && !page.contains("src=") && !page.contains("href=\"http"));
+    let replay = &page[page.find("driftgrid trace").unwrap()..];
+    let drifts = Table::parse(&scratch.shell(&replay[..replay.find('<').unwrap()]).exits(0).out).numbers("H_drift");
+    let worst = scratch.json("run/summary.json")["invariants"]["H"]["max"]["max"].as_f64().unwrap();
+    assert_near(drifts.iter().fold(0.0, |most, drift| drift.abs().max(most)), worst, 1e-13);
+}
+
+#[test]
+fn odd_results_still_make_sensible_figures() {
+    let scratch = Scratch::new();
+    let sweep =
+        |arguments: &str| (scratch.ok(&format!("sweep {arguments} --out run --force")), figures(&scratch, "run")).1;
+    sweep("predator-prey --grid x=1:2:3 --t-end 0");
+    assert_says(&scratch.read("run/drift-histogram-H.svg"), &["All drift is exactly 0"]);
+    sweep("predator-prey --grid x=50:60:3 --grid y=1,2 --dt 1 --save-interval 1");
+    assert_says(&scratch.read("run/drift-histogram-H.svg"), &["Every member failed"]);
+    assert_eq!(sweep("lorenz --t-end 1"), ["final-states"]);
+    assert_eq!(sweep("lorenz --sample sobol --count 50 --range rho=1:20 --range x=1:9:log --t-end 1").len(), 4);
+    assert_says(&scratch.read("run/final-map-z.svg"), &["<circle"]);
+    assert!(!scratch.path("run/drift-map-H.svg").exists());
+}
+
+#[test]
+fn names_stay_text_in_pages_and_commands() {
+    let scratch = Scratch::new();
+    let model = "name = '<script>alert(1)</script> & co'\nstate.x = 1\nequations.x = '0'\ninvariants.h = 'x'\ninvariants.H = 'x' # </pre><script>";
+    scratch.write("a$(touch hit) b.toml", model);
+    scratch.write("t.csv", "x,<script>\n1,<script>\n2,b");
+    scratch.ok("sweep 'a$(touch hit) b.toml' --members t.csv --t-end 1 --out run");
+    assert_eq!(figures(&scratch, "run"), ["drift-map-h", "drift-histogram-h", "drift-map-H_", "drift-histogram-H_"]);
+    assert!(!(scratch.read("run/report.html") + &scratch.read("run/drift-map-h.svg")).contains("<script"));
+    scratch.shell(scratch.json("run/summary.json")["command"].as_str().unwrap()).exits(0);
+    assert!(!scratch.path("hit").exists());
+}
+
+#[test]
+fn a_million_members_make_a_small_report() {
+    let scratch = Scratch::new();
+    scratch.ok("sweep lv-reversible --grid u1=0.1:1:1000 --grid u2=0.1:1:1000 --t-end 0.01 --observe range --no-members --out run");
+    assert!(scratch.read("run/report.html").len() < 5_000_000);
+}
+
+#[test]
+fn trace_converge_and_check_draw_their_figures() {
+    let scratch = Scratch::new();
+    for (command, parts) in [
+        ("trace lv-reversible --t-end 20", &["phase portrait", "Error of H2"][..]),
+        ("converge lv-reversible --method kahan,cdc --t-end 10", &["kahan: slope 2.00", "L2 error of the solution"]),
+        ("check lv-reversible --grid u1=0.1:0.5:9 --t-end 10", &["the bound", "<circle"]),
+    ] {
+        scratch.ok(&format!("{command} --plot figure.svg"));
+        assert_says(&scratch.read("figure.svg"), parts);
+        scratch.ok(&format!("{command} --plot figure.png"));
+        assert_eq!(pixels(&std::fs::read(scratch.path("figure.png")).unwrap()).0, 1400);
+        scratch.refuses(&format!("{command} --plot figure.pdf"), &[".svg or .png"]);
+    }
+}
