@@ -55,7 +55,7 @@ pub fn decode(mut bytes: Vec<u8>, label: Option<&str>) -> Result<Decoded> {
         })?
     } else if let Some(wide) = unmarked_utf16(&bytes) {
         wide
-    } else if std::str::from_utf8(&bytes).is_ok() {
+    } else if is_mostly_utf8(&bytes) {
         UTF_8
     } else {
         note = Some("not UTF-8, so read as Windows-1252. If letters look wrong, save the file as UTF-8".to_owned());
@@ -80,6 +80,14 @@ pub fn decode(mut bytes: Vec<u8>, label: Option<&str>) -> Result<Decoded> {
     // DOS programs end a file with Ctrl-Z.
     text.truncate(text.trim_end_matches('\u{1a}').len());
     Ok(Decoded { text, note })
+}
+
+/// A stray byte in a UTF-8 file must not turn all its other letters into those of a code page.
+fn is_mostly_utf8(bytes: &[u8]) -> bool {
+    let balance = |chunk: std::str::Utf8Chunk| {
+        chunk.valid().chars().filter(|c| !c.is_ascii()).count() as i64 - chunk.invalid().len() as i64
+    };
+    std::str::from_utf8(bytes).is_ok() || bytes.utf8_chunks().map(balance).sum::<i64>() > 0
 }
 
 /// Mostly ASCII text in UTF-16 has a zero in every other byte.

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from workloads import WORKLOADS, Array, Workload
 
 # Takes members; returns their final states and the seconds that count.

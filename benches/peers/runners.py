@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import multiprocessing
 import os
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 import others
 from workloads import Array, Workload
 
@@ -80,7 +82,8 @@ class Runner:
         arguments = setting.solver, self.workload.key, setting.variant, setting.effort
 
         def on_all(task: Any) -> list[Any]:
-            running = [worker.submit(task, *arguments, members[share]) for worker, share in zip(self.workers, shares)]
+            call = functools.partial(task, *arguments)
+            running = [worker.submit(call, members[share]) for worker, share in zip(self.workers, shares)]
             return [future.result() for future in running]
 
         start_up, results = max(on_all(others.prepare)), on_all(others.solve)

@@ -44,6 +44,33 @@ fn is_count(cells: &[&String], first: usize) -> bool {
     !cells.is_empty() && cells.iter().zip(first..).all(|(cell, number)| **cell == number.to_string())
 }
 
+/// Moves the first column of text to the front, as the rows' names, and removes any others.
+fn names_to_front(lines: &mut [(usize, Vec<String>)], data: std::ops::Range<usize>, name: &str, notes: &Notes) {
+    let width = lines[data.clone()].iter().map(|(_, cells)| cells.len()).max().unwrap_or(0);
+    let cells_in = |column: usize| lines[data.clone()].iter().filter_map(move |(_, cells)| cells.get(column));
+    let is_text = |&column: &usize| {
+        !cells_in(column).any(|cell| is_number(cell)) && cells_in(column).any(|cell| !cell.is_empty())
+    };
+    let text: Vec<usize> = (0..width).filter(is_text).collect();
+    // Under a header that is a cell short, as R writes it, the columns' names would be moved wrongly.
+    if text.iter().all(|&column| column == 0)
+        || lines[..data.start]
+            .last()
+            .is_some_and(|(_, header)| header.len() + 1 == width && !header[0].is_empty() && text[0] == 0)
+    {
+        return;
+    }
+    text[1..]
+        .iter()
+        .for_each(|column| notes.warn(format!("{name}: column {} holds text, and was left out", column + 1)));
+    for (_, cells) in lines.iter_mut().filter(|(_, cells)| cells.len() > 1) {
+        cells.resize(width.max(cells.len()), String::new());
+        let others =
+            cells.iter().enumerate().filter(|(column, _)| !text.contains(column)).map(|(_, cell)| cell.clone());
+        *cells = [cells[text[0]].clone()].into_iter().chain(others).collect();
+    }
+}
+
 impl Matrix {
     pub fn width(&self) -> usize {
         self.column_names.len()
@@ -68,6 +95,7 @@ impl Matrix {
         let (Some(mut first), Some(last)) = (lines.iter().position(is_data), lines.iter().rposition(is_data)) else {
             refuse!("{} has no rows of numbers. Give a row for each species", sheet.name);
         };
+        names_to_front(&mut lines, first..last + 1, &sheet.name, notes);
         let top: Vec<&String> =
             lines[first].1.iter().skip_while(|cell| !is_number(cell)).take_while(|cell| is_number(cell)).collect();
         let unnamed_corner = lines[first].1[0].is_empty() && first < last;

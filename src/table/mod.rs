@@ -104,6 +104,15 @@ impl Table {
         if table.lines.is_empty() {
             refuse!("{} has a header and no rows. Add a row for each member", sheet.name);
         }
+        let last = table.rows() - 1;
+        let sums_up =
+            |label: &&str| ["total", "totals", "sum", "mean", "average"].contains(&label.to_lowercase().as_str());
+        if let Some(label) = table.labels(last).find(sums_up) {
+            notes.warn(format!(
+                "{}: `{label}` runs as a member. Remove the row if it only sums up the others",
+                table.place(last)
+            ));
+        }
         if comments.0 > 0 {
             notes.inform(format!(
                 "{}: skipped {} under the header, from row {} on",

@@ -64,7 +64,7 @@ impl Sheet {
         let name = name.display().to_string();
         let decoded = text::decode(bytes, encoding).map_err(|error| error.at(&name))?;
         if let Some(note) = decoded.note {
-            notes.inform(format!("{name}: {note}, or give --encoding"));
+            notes.warn(format!("{name}: {note}, or give --encoding"));
         }
         if let Some(index) = decoded.text.split('\n').position(|line| line.len() > limits::LINE_BYTES) {
             refuse!(

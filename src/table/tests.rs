@@ -66,6 +66,9 @@ fn labels_keep_their_letters_and_their_rows() {
         labels(b"site,x\n#1,1\n# a comment\n\"two\n\nlines, \"\"quoted\"\"\",2\n5\" nail,3\n", None),
         ["#1", "two\n\nlines, \"quoted\"", "5\" nail"]
     );
+    assert!(
+        read(b"site,x\nZ\xc3\xbcrich,1\nGen\xc3\xa8ve,2\n\xe9,3\n", None).err().unwrap().to_string().contains("line 4")
+    );
     assert_eq!(labels(b",x\nnorth,1\n", None), ["north"]);
 }
 

@@ -22,6 +22,7 @@ fn every_layout_gives_the_same_model() {
         ("A title\n\n;r;lynx;hare\r\nhare;1;0,5;-1\r\nlynx;2;-3;0,25\r\n", "", named),
         ("Genera,Interactions,,Growth,Other\nhare,-1,0.5,1,9\nlynx,0.25,-3,2,9\n,hare,lynx,,", "", named),
         ("\"hare\" \"lynx\" \"r\"\n\"hare\" -1 0.5 1\n\"lynx\" 0.25 -3 2\n", "", named),
+        ("growth,lynx,hare,species,remark\n1,0.5,-1,hare,seen\n2,-3,0.25,lynx,\n", "", named),
         ("hare,lynx,growth\n-1,0.5,1\n0.25,-3,2\n", "", named),
         (",hare,lynx\nhare,-1,0.25\nlynx,0.5,-3\ngrowth,1,2\n", "--transpose", named),
         (",hare,lynx\nhare,-1,0.5\nlynx,0.25,-3\n", "--growth named.csv", named),

@@ -81,6 +81,11 @@ fn a_table_multiplies_with_axes_and_its_labels_stay_text() {
         [swept.members.numbers("x_init"), swept.members.numbers("alpha")],
         [[1.0, 1.0, 3.0, 3.0], [1.0, 2.0, 1.0, 2.0]]
     );
+    scratch.write("summed.csv", "site,x\na,1\nb,2\nTotal,3\n");
+    assert_says(
+        &scratch.sweep("predator-prey --members summed.csv --t-end 0").err,
+        &["row 4: `Total` runs as a member"],
+    );
     assert_says(&swept.err, &["`site` is no state or parameter", "nearest name"]);
     assert_eq!(
         scratch
