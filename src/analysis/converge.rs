@@ -14,7 +14,7 @@ use serde::Serialize;
 use std::{sync::Arc, time::Instant};
 
 /// An error under this many times its estimated round-off gives no dependable order.
-const CLEARANCE: f64 = 25.0;
+const CLEARANCE: f64 = 100.0;
 
 #[derive(Debug, Clone, Copy, Default, Serialize)]
 pub struct Error {

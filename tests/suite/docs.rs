@@ -57,7 +57,7 @@ fn the_page_on_commands_names_every_flag() {
         let help = scratch.ok(&format!("{command} -h")).out;
         assert_says(
             &page,
-            &help.split([' ', '\n', ',', ';']).filter(|word| word.starts_with("--")).collect::<Vec<_>>(),
+            &help.split([' ', '\n', ',', ';', '`']).filter(|word| word.starts_with("--")).collect::<Vec<_>>(),
         );
     }
 }
