@@ -7,6 +7,4 @@ source scripts/common.sh
 ensure_cargo
 cargo test --locked --no-run
 ensure_adapter target/debug/driftgrid
-# Mesa complains on standard error without this.
-export XDG_RUNTIME_DIR=${XDG_RUNTIME_DIR:-/nonexistent}
 cargo test --locked "$@"

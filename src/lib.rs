@@ -16,7 +16,8 @@
 //! # Ok::<(), driftgrid::Error>(())
 //! ```
 //!
-//! The library prints nothing: whatever a user should know is in [`Summary::warnings`].
+//! The library prints nothing: whatever a user should know is in [`Summary::warnings`]. Mesa's
+//! drivers do print on a headless Linux machine, unless `XDG_RUNTIME_DIR` is set to some path.
 
 mod analysis;
 mod backend;

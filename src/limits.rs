@@ -15,6 +15,7 @@ pub const NAME_CHARS: usize = 200;
 
 pub const TABLE_BYTES: u64 = 400_000_000;
 pub const TABLE_VALUES: usize = 25_000_000;
+pub const TABLE_COLUMNS: usize = 60_000;
 pub const TABLE_LABEL_BYTES: usize = 200_000_000;
 pub const LINE_BYTES: usize = 1_000_000;
 

@@ -71,12 +71,12 @@ def measure(workload: Workload, arguments: argparse.Namespace, precisions: list[
         sifting = Search(Runner(workload, runner.cores, Path(folder, "part"), thinning=8))
         sifted = {family: sifting.ours(family) for family in OURS}
         sifting.runner.close()
-        found |= {name: trial and search.confirm("driftgrid cpu", trial.setting) for name, trial in sifted.items()}
+        found |= {name: trial and search.confirm(name, trial.setting) for name, trial in sifted.items()}
         best = min(
             (trial for trial in found.values() if trial and trial.setting.is_ours()),
             key=lambda trial: trial.microseconds,
         )
-        found |= {precision: search.confirm(f"driftgrid gpu {precision}", best.setting) for precision in precisions}
+        found |= {precision: search.on_gpu(best.setting, precision) for precision in precisions}
         for name in (name for name, trial in found.items() if not trial):
             print(f"{name} did not reach the accuracy.")
         winners = [with_first_start_up(trial, search.trials) for trial in found.values() if trial]

@@ -79,7 +79,7 @@ class Search:
             else:
                 failing = int(setting.effort)
             factor = min(2.0, max(0.5, (trial.error / self.accuracy) ** (1 / order)))
-            steps = max(failing + 1, math.ceil(setting.effort * factor * 1.005))
+            steps = max(failing + 1, math.ceil(setting.effort * factor * 1.01))
             if best and steps > 0.98 * best.setting.effort:
                 steps = (failing + int(best.setting.effort) + 1) // 2 if failing == setting.effort else steps
                 if steps > 0.98 * best.setting.effort:
@@ -100,10 +100,14 @@ class Search:
             found += [best] if best else []
         return self.fastest(found)
 
-    def confirm(self, solver: str, setting: Setting) -> Trial | None:
-        """A setting found on fewer members or in f64, with more steps if these members or this precision need them."""
+    def confirm(self, family: str, setting: Setting) -> Trial | None:
+        """A setting that was found on fewer members, with the steps that these members need."""
+        return self.fewest_steps(setting, dict(OURS[family])[setting.variant], math.inf)
+
+    def on_gpu(self, setting: Setting, precision: str) -> Trial | None:
+        """The CPU's setting, with more steps if the precision's round-off asks for them."""
         for extra in (1.0, 1.02, 1.05, 1.1, 1.3):
-            trial = self.run(Setting(solver, setting.variant, math.ceil(extra * setting.effort)))
+            trial = self.run(Setting(f"driftgrid gpu {precision}", setting.variant, math.ceil(extra * setting.effort)))
             if trial.error <= self.accuracy:
                 return trial
         return None

@@ -6,6 +6,7 @@ use super::{
 };
 use crate::{
     error::{Error, Result, refuse},
+    limits,
     model::{Model, expr::Symbol},
     notes::Notes,
     output::columns::Names,
@@ -15,6 +16,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 /// How many lines, blank ones aside, may come before the header.
 const PREAMBLE: usize = 1000;
+const PREAMBLE_BYTES: usize = 4_000_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -64,7 +66,8 @@ impl Spellings {
 /// The header is the first line that names something of the model's and has a number under that
 /// name. A comment counts only if no other line does, since NumPy writes its header as one.
 fn locate<'a>(sheet: &'a Sheet, spellings: &Spellings) -> Option<(Line<'a>, u8)> {
-    let lines: Vec<Line> = sheet.records(None).take(PREAMBLE + 1).collect();
+    let lines: Vec<Line> =
+        sheet.records(None).take_while(|line| line.start <= PREAMBLE_BYTES).take(PREAMBLE + 2).collect();
     let mut best = None;
     for (index, line) in lines.iter().enumerate() {
         let below = lines[index + 1..].iter().find(|line| line.comment().is_none());
@@ -141,10 +144,19 @@ impl<'a> Header<'a> {
         }
 
         let mut names = cells(line.comment().unwrap_or(line.text), delimiter);
+        if names.len() > limits::TABLE_COLUMNS {
+            refuse!(
+                "{}: the header has more columns than the limit of {}. Give each member a row, not a column",
+                sheet.place(line.number),
+                limits::TABLE_COLUMNS
+            );
+        }
+        // The first rows show what the first column is.
         let rows: Vec<Vec<String>> = sheet
             .records(Some(line))
             .skip(1)
             .filter(|row| row.comment().is_none())
+            .take_while(|row| row.start <= line.start + PREAMBLE_BYTES)
             .take(100)
             .map(|row| cells(row.text, delimiter))
             .collect();

@@ -109,6 +109,8 @@ fn input_beyond_a_limit_is_refused() {
         assert!(err.contains(part) && err.len() < 1000, "{err}");
     }
     let scratch = Scratch::new();
+    scratch.write("wide.csv", format!("x{}\n1", ",a".repeat(60_000)));
+    scratch.refuses("sweep predator-prey --members wide.csv", &["row 1", "limit of 60000"]);
     scratch.write("long.csv", format!("x\n{}", "1".repeat(1_000_001)));
     scratch.refuses("sweep predator-prey --members long.csv", &["line 2", "limit"]);
 }
