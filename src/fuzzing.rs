@@ -2,10 +2,13 @@
 
 use crate::{
     Ensemble, Model,
+    base::notes::Notes,
     ensemble::Members,
-    model::import::{Options, import},
-    notes::Notes,
-    table::{Table, sheet::Sheet},
+    table::{
+        Table,
+        import::{Options, import},
+        sheet::Sheet,
+    },
     tape::Tape,
 };
 use std::sync::LazyLock;

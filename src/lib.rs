@@ -21,31 +21,26 @@
 
 mod analysis;
 mod backend;
+mod base;
 mod cli;
 mod ensemble;
-mod error;
 #[cfg(fuzzing)]
 pub mod fuzzing;
-mod limits;
 mod method;
 mod model;
-mod notes;
 mod output;
-mod pace;
-mod packed;
 mod problem;
 mod sweep;
 mod table;
 mod tape;
-mod text;
 
 pub use analysis::{check::Agreement, sketch::Statistics};
 pub use backend::{Backend, Drift, Member, Period, Precision, StateRange, Status};
+pub use base::error::{Error, ErrorKind, Result};
 /// The command's entry point, for `main.rs`. It is no part of the library's interface.
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use ensemble::{Ensemble, Sampling};
-pub use error::{Error, ErrorKind, Result};
 pub use method::{Corrector, Method};
 pub use model::Model;
 pub use output::summary::{InvariantSummary, Seconds, StatusCounts, Summary};

@@ -1,7 +1,7 @@
 //! What a back end is asked to do, apart from the members and the span.
 
 use crate::{
-    error::Result,
+    base::error::Result,
     method::{Method, Scheme},
     model::System,
 };

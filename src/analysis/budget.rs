@@ -5,12 +5,14 @@
 
 use crate::{
     backend::{Backend, Integrator, Member, Precision, Request, Status, algebra::Algebra, cost::step_cost},
+    base::{
+        error::{Error, Result, refuse},
+        notes::Notes,
+        text,
+    },
     ensemble::Members,
-    error::{Error, Result, refuse},
     method::{Corrector, Method, Span},
-    notes::Notes,
     problem::{Observe, Problem},
-    text,
 };
 use std::sync::Arc;
 
@@ -93,7 +95,7 @@ impl<'a> Pilot<'a> {
     }
 
     /// Refuses a budget that the precision cannot even measure.
-    pub fn admit(&self, precision: Precision) -> Result<()> {
+    pub fn validate(&self, precision: Precision) -> Result<()> {
         let system = &self.members.system;
         let rows = (0..self.count).map(|member| &self.inputs[member * system.width()..][..system.width()]);
         let sizes = rows.flat_map(|inputs| {

@@ -1,15 +1,14 @@
 //! The cross-check: a back end's results held against the reference's, member by member.
 
 use super::{
-    sensitivity::{Baseline, Figures, marks},
+    sensitivity::{Baseline, Outputs, marks},
     sketch::{Sketch, Statistics},
 };
 use crate::{
     backend::{Batch, Integrator, Member, Progress},
-    error::Result,
+    base::{error::Result, text},
     output::columns::Names,
     problem::Problem,
-    text,
 };
 use indexmap::IndexMap;
 use rayon::prelude::*;
@@ -103,7 +102,7 @@ pub struct Comparison {
 /// The mark at which a member is to be compared, the reference's figures there, and their bounds.
 struct Expectation {
     step: u32,
-    figures: Figures,
+    figures: Outputs,
     bounds: Vec<f64>,
 }
 
@@ -123,8 +122,8 @@ impl Comparison {
         let (problem, precision) = (integrator.problem.clone(), integrator.placement.precision);
         let members: Vec<Member> =
             indices.iter().enumerate().map(|(place, &index)| Member::of(&problem, batch, place, index)).collect();
-        let mut found: Vec<Figures> = members.iter().map(Figures::of).collect();
-        let expect = |(member, found): (&Member, &Figures)| {
+        let mut found: Vec<Outputs> = members.iter().map(Outputs::of).collect();
+        let expect = |(member, found): (&Member, &Outputs)| {
             let mut baseline = Baseline::new(&problem, member.span, member.inputs, precision);
             let last = baseline.figures.len() - 1;
             let floor = baseline.floor(last);
@@ -155,7 +154,7 @@ impl Comparison {
                 if expected[place].step > again.step {
                     integrator.advance(&mut again, expected[place].step)?;
                 }
-                found[place] = Figures::of(&Member::of(&problem, &again, order, 0));
+                found[place] = Outputs::of(&Member::of(&problem, &again, order, 0));
             }
         }
         for ((member, found), expected) in members.iter().zip(&found).zip(&expected) {
@@ -164,12 +163,12 @@ impl Comparison {
         Ok(())
     }
 
-    fn judge(&mut self, member: &Member, found: &Figures, expected: &Expectation) {
+    fn judge(&mut self, member: &Member, found: &Outputs, expected: &Expectation) {
         let differences: Vec<f64> = found.differences(&expected.figures).collect();
         let severity = |figure: usize| share(differences[figure], expected.bounds[figure]);
         let worst = (0..differences.len()).rev().max_by(|&a, &b| severity(a).total_cmp(&severity(b))).unwrap_or(0);
         let fate =
-            |figures: &Figures| format!("{} after {}", figures.status.name(), text::count(figures.steps, "step"));
+            |figures: &Outputs| format!("{} after {}", figures.status.name(), text::count(figures.steps, "step"));
         let mismatch = if found.same_fate(&expected.figures) {
             (differences[worst].is_infinite() && severity(worst) > 0.0)
                 .then(|| format!("only one side has a value for {}", self.names[worst]))

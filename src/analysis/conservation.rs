@@ -1,13 +1,12 @@
 //! Whether the field conserves an invariant: grad H . f = 0, tested at points in general position.
 
 use crate::{
+    base::{error::Result, text},
     ensemble::Members,
-    error::Result,
     model::{
         System,
         expr::{Expr, Symbol},
     },
-    text,
 };
 
 /// Relative to the size of the terms that should cancel. Round-off leaves about 1e-16.

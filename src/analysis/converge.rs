@@ -3,10 +3,13 @@
 use super::taylor::Taylor;
 use crate::{
     backend::{Batch, Integrator, Member, Precision, Request, Status},
-    error::{Result, refuse},
+    base::{
+        error::{Result, refuse},
+        limits,
+        notes::Notes,
+    },
     method::{Method, Span},
     model::System,
-    notes::Notes,
     problem::{Observe, Problem},
 };
 use indexmap::IndexMap;
@@ -17,7 +20,7 @@ use std::{sync::Arc, time::Instant};
 const CLEARANCE: f64 = 100.0;
 
 #[derive(Debug, Clone, Copy, Default, Serialize)]
-pub struct Error {
+pub struct MeasuredError {
     pub l2: Option<f64>,
     /// From the previous, twice as long, step to this one.
     pub order: Option<f64>,
@@ -33,12 +36,12 @@ pub struct Row {
     pub status: &'static str,
     /// Of the integration alone, with drift measured at every step.
     pub seconds: f64,
-    pub solution: Error,
-    pub invariants: IndexMap<String, Error>,
+    pub solution: MeasuredError,
+    pub invariants: IndexMap<String, MeasuredError>,
 }
 
 impl Row {
-    pub fn errors(&self) -> impl Iterator<Item = (&str, &Error)> {
+    pub fn errors(&self) -> impl Iterator<Item = (&str, &MeasuredError)> {
         [("solution", &self.solution)]
             .into_iter()
             .chain(self.invariants.iter().map(|(name, error)| (name.as_str(), error)))
@@ -89,7 +92,7 @@ pub fn study(
     if span.steps == 0 || span.halved(halvings).is_none() {
         refuse!(
             "the span must have from 1 to {} steps at every halving. Change --t-end, --dt or --halvings",
-            crate::limits::STEPS
+            limits::STEPS
         );
     }
     let problems: Vec<Problem> = methods
@@ -123,7 +126,7 @@ pub fn study(
             // Roundings add up like a random walk, except in f32, whose state is compensated.
             let roundings = if precision == Precision::F32 { 1.0 } else { 0.1 * f64::from(span.steps).sqrt() }.max(1.0);
             let mut errors = norms.iter().zip(&previous).zip(&responses).map(
-                |((&l2, &previous), response): ((_, &Option<f64>), _)| Error {
+                |((&l2, &previous), response): ((_, &Option<f64>), _)| MeasuredError {
                     l2,
                     order: previous
                         .zip(l2)

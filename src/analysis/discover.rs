@@ -4,8 +4,8 @@
 use super::conservation::{general_points, gradient, is_conserved};
 use crate::{
     backend::reference::linear::dot,
+    base::text,
     model::{Monomial, System, parse::parse},
-    text,
 };
 use rustc_hash::FxHashMap;
 
@@ -111,7 +111,7 @@ fn null_space(columns: &[Vec<(usize, f64)>], rows: usize) -> Vec<Vec<f64>> {
 }
 
 /// Small whole numbers if some multiple of the coefficients has them, else a first coefficient of 1.
-fn tidy(coefficients: &[f64]) -> [Vec<f64>; 3] {
+fn rounded_forms(coefficients: &[f64]) -> [Vec<f64>; 3] {
     let first = coefficients.iter().copied().find(|&c| c != 0.0).unwrap_or(1.0);
     let scaled = |factor: f64| coefficients.iter().map(move |c| c / first * factor);
     let is_whole = |c: f64| c == 0.0 || (c.round() != 0.0 && c.abs() < 1e6 && (c - c.round()).abs() < 1e-9);
@@ -176,7 +176,7 @@ pub fn discover(system: &System) -> Discovery {
             let expr = parse(&text, &system.model.symbols).ok()?;
             (is_conserved(system, &expr, &[]) != Some(false)).then_some((text, expr))
         };
-        let Some((text, expr)) = tidy(&vector).iter().find_map(read_back) else { continue };
+        let Some((text, expr)) = rounded_forms(&vector).iter().find_map(read_back) else { continue };
         let mut direction: Vec<f64> =
             gradient(system, &expr, &point, &[]).iter().zip(&point).map(|(slope, x)| slope * x).collect();
         let length = dot(&direction, &direction).sqrt();

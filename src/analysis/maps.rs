@@ -2,9 +2,9 @@
 
 use crate::{
     backend::{Member, Status},
+    base::packed,
     ensemble::{Interval, Members, Points},
     model::Quantity,
-    packed,
     problem::Problem,
 };
 use serde::{Deserialize, Serialize};

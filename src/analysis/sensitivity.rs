@@ -20,13 +20,13 @@ const MARGIN: f64 = 16.0;
 
 /// A member's results at some step as one list, in the order of `Names::figures`; NaN for none.
 #[derive(Debug, Clone)]
-pub struct Figures {
+pub struct Outputs {
     pub status: Status,
     pub steps: u64,
     pub values: Vec<f64>,
 }
 
-impl Figures {
+impl Outputs {
     pub fn of(member: &Member) -> Self {
         let mut values = Vec::new();
         member.figures(|value| values.push(value));
@@ -123,7 +123,7 @@ pub struct Baseline<'a> {
     span: Span,
     inputs: &'a [f64],
     precision: Precision,
-    pub figures: Vec<Figures>,
+    pub figures: Vec<Outputs>,
 }
 
 impl<'a> Baseline<'a> {
@@ -134,12 +134,12 @@ impl<'a> Baseline<'a> {
     }
 
     /// The figures at each mark, computed as they are asked for.
-    fn follow(&self, rounding: impl Rounding) -> impl Iterator<Item = Figures> {
+    fn follow(&self, rounding: impl Rounding) -> impl Iterator<Item = Outputs> {
         let mut batch = Batch::new(self.problem, self.span, 1, self.inputs.to_vec());
         let mut trajectory = Trajectory::new(self.problem, self.span, self.inputs, rounding);
         marks(self.span.steps).into_iter().map(move |mark| {
             trajectory.advance(&mut batch.progress[0], &mut batch.cells, mark);
-            Figures::of(&Member::of(self.problem, &batch, 0, 0))
+            Outputs::of(&Member::of(self.problem, &batch, 0, 0))
         })
     }
 
@@ -180,7 +180,7 @@ impl<'a> Baseline<'a> {
         let mut spread = vec![0.0; self.figures[0].values.len()];
         let mut found = (0, Vec::new());
         for (mark, figures) in self.figures.iter().enumerate() {
-            let twins: Vec<Figures> = runs.iter_mut().filter_map(Iterator::next).collect();
+            let twins: Vec<Outputs> = runs.iter_mut().filter_map(Iterator::next).collect();
             let mut bound = self.floor(mark);
             for twin in &twins {
                 for ((spread, bound), difference) in spread.iter_mut().zip(&mut bound).zip(figures.differences(twin)) {

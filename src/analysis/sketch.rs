@@ -1,7 +1,7 @@
 //! The distribution of many magnitudes in bounded memory. Whatever is read from it is independent of
 //! the order of the values and of how they were split, so batches and shards change nothing.
 
-use crate::packed;
+use crate::base::packed;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 

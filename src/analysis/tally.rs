@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 pub const METRICS: [&str; 3] = ["final", "max", "l2"];
 const WORST: usize = 10;
 /// Saved times at which the distribution of drift is kept.
-const MOMENTS: u64 = 200;
+const SNAPSHOTS: u64 = 200;
 
 /// A member with a large drift, and what it takes to run it again.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -39,7 +39,7 @@ pub struct InvariantTally {
 
 /// The distribution of each invariant's drift at one saved time.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Moment {
+pub struct DriftSnapshot {
     pub save: u64,
     pub t: f64,
     pub drift: Vec<Sketch<5>>,
@@ -85,7 +85,8 @@ pub struct Tally {
     pub layers: Vec<Layer>,
     /// For a model without invariants, the least and the most that each state ended at.
     pub final_extents: Vec<Option<(f64, f64)>>,
-    pub moments: Vec<Moment>,
+    #[serde(rename = "moments")]
+    pub snapshots: Vec<DriftSnapshot>,
 }
 
 fn keep_worst(worst: &mut Vec<Worst>) {
@@ -125,11 +126,14 @@ impl InvariantTally {
 impl Tally {
     pub fn new(problem: &Problem, canvas: &Canvas, span: &Span, saves: Option<&Saves>) -> Self {
         let invariants = problem.system.invariants();
-        let moments = saves.filter(|_| invariants > 0).map_or(Vec::new(), |saves| {
-            let (last, count) = (saves.count() - 1, MOMENTS.min(saves.count() - 1));
-            let moment =
-                |save: u64| Moment { save, t: span.time(saves.step(save)), drift: vec![Sketch::default(); invariants] };
-            (1..=count).map(|part| moment(part * last / count)).collect()
+        let snapshots = saves.filter(|_| invariants > 0).map_or(Vec::new(), |saves| {
+            let (last, count) = (saves.count() - 1, SNAPSHOTS.min(saves.count() - 1));
+            let snapshot = |save: u64| DriftSnapshot {
+                save,
+                t: span.time(saves.step(save)),
+                drift: vec![Sketch::default(); invariants],
+            };
+            (1..=count).map(|part| snapshot(part * last / count)).collect()
         });
         Self {
             counts: Counts::default(),
@@ -137,7 +141,7 @@ impl Tally {
             coordinates: canvas.coordinates.clone(),
             layers: Layer::all(problem, canvas),
             final_extents: vec![None; if invariants == 0 { problem.system.dimension() } else { 0 }],
-            moments,
+            snapshots,
         }
     }
 
@@ -172,7 +176,7 @@ impl Tally {
         for (ours, theirs) in self.final_extents.iter_mut().zip(&other.final_extents) {
             theirs.iter().for_each(|&extent| widen(ours, extent));
         }
-        for (ours, theirs) in self.moments.iter_mut().zip(&other.moments) {
+        for (ours, theirs) in self.snapshots.iter_mut().zip(&other.snapshots) {
             ours.drift.iter_mut().zip(&theirs.drift).for_each(|(ours, theirs)| ours.merge(theirs));
         }
     }
@@ -197,6 +201,6 @@ impl Tally {
             )
             && !self.layers.is_empty()
             && self.layers.iter().all(layer_fits)
-            && self.moments.iter().all(|moment| moment.drift.len() == invariants)
+            && self.snapshots.iter().all(|snapshot| snapshot.drift.len() == invariants)
     }
 }

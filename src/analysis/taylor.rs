@@ -2,8 +2,10 @@
 //! common with Kahan's method. A quadratic field gives the coefficients by a short recurrence.
 
 use crate::{
-    error::{Result, refuse},
-    limits,
+    base::{
+        error::{Result, refuse},
+        limits,
+    },
     model::{Monomial, System},
 };
 

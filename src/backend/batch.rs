@@ -1,4 +1,4 @@
-//! A portion of an ensemble on its way through a back end.
+//! A batch of members on its way through a back end.
 
 use crate::{method::Span, problem::Problem};
 use bytemuck::{Pod, Zeroable};

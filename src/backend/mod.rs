@@ -20,17 +20,19 @@ pub(crate) use choice::{Placement, Request};
 pub use member::{Drift, Member, Period, StateRange, Status};
 
 use crate::{
-    error::{Error, Result, refuse},
-    limits,
+    base::{
+        error::{Error, Result, refuse},
+        limits,
+        notes::Notes,
+    },
     method::Span,
-    notes::Notes,
     problem::Problem,
 };
 use rayon::ThreadPool;
 use std::sync::Arc;
 
 /// A fast path.
-pub(crate) trait Kernel: Send {
+pub(crate) trait FastPath: Send {
     /// Takes each member that `is_for_kernel` from `batch.step` to the step `to`, starting it first
     /// if need be, or else marks it `HANDED_OVER`.
     fn advance(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()>;
@@ -46,7 +48,7 @@ pub(crate) struct Integrator {
     pub problem: Arc<Problem>,
     pub placement: Placement,
     pub pool: Arc<ThreadPool>,
-    kernel: Option<Box<dyn Kernel>>,
+    kernel: Option<Box<dyn FastPath>>,
     notes: Notes,
 }
 
@@ -80,7 +82,7 @@ impl Integrator {
             _ => None,
         };
         let on_host = |backend, device: String| Placement { backend, device, precision: Precision::F64 };
-        let (placement, kernel): (_, Option<Box<dyn Kernel>>) = match gpu {
+        let (placement, kernel): (_, Option<Box<dyn FastPath>>) = match gpu {
             Some(gpu) => (gpu.placement(), Some(Box::new(gpu))),
             None if request.backend == Backend::Reference => {
                 (on_host(Backend::Reference, "scalar code".to_owned()), None)

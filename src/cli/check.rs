@@ -3,13 +3,12 @@
 use super::{Passed, console, flags::RunFlags};
 use crate::{
     backend::Backend,
-    error::Result,
+    base::{error::Result, text},
     output::{
         pictures::{Figure, studies},
         results, terminal,
     },
     sweep::Plan,
-    text,
 };
 use serde_json::json;
 use std::path::PathBuf;
@@ -44,11 +43,11 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<Passed> {
-        self.plot.as_deref().map(Figure::admit).transpose()?;
+        self.plot.as_deref().map(Figure::validate).transpose()?;
         let notes = console::notes(self.quiet);
         let mut plan = Plan::new(&self.run.sweep(Backend::Gpu)?, &notes)?;
         let comparison = plan.check(self.subset, self.tolerance, &notes)?;
-        let (agreement, setup) = (&comparison.agreement, &plan.course.setup);
+        let (agreement, setup) = (&comparison.agreement, &plan.context.setup);
         if agreement.carried > 0 {
             notes.warn(format!(
                 "the kernel left {} to the reference, so the check says less about it. A shorter --dt avoids that",

@@ -1,6 +1,6 @@
 //! Results go to standard output; progress, notes and warnings to standard error.
 
-use crate::{
+use crate::base::{
     error::{Error, Result},
     notes::{Note, Notes},
 };

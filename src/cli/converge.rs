@@ -10,7 +10,10 @@ use crate::{
         converge::{Row, study},
     },
     backend::Backend,
-    error::Result,
+    base::{
+        error::Result,
+        text::{Unique, number},
+    },
     method::{Corrector, Method},
     output::{
         pictures::{Figure, studies},
@@ -18,7 +21,6 @@ use crate::{
         rows::record,
         terminal,
     },
-    text::{Unique, number},
 };
 use std::path::PathBuf;
 
@@ -108,7 +110,7 @@ fn csv(rows: &[Row]) -> Vec<u8> {
 
 impl Args {
     fn methods(&self) -> Result<Vec<Method>> {
-        Family::admit(
+        Family::validate(
             &self.method,
             [self.corrections.len(), self.nodes.len(), self.corrector.len(), self.order.len()].map(|count| count > 0),
         )?;
@@ -133,7 +135,7 @@ impl Args {
     }
 
     pub fn run(self) -> Result<Passed> {
-        self.plot.as_deref().map(Figure::admit).transpose()?;
+        self.plot.as_deref().map(Figure::validate).transpose()?;
         let (notes, methods, mut sweep) = (console::notes(self.quiet), self.methods()?, self.model.sweep()?);
         self.span.apply(&mut sweep);
         let (members, (span, _)) = (sweep.members(&notes)?, sweep.usual_span(0.25)?);

@@ -3,7 +3,7 @@
 use super::{Passed, console};
 use crate::{
     backend::{cpu, gpu},
-    error::Result,
+    base::error::Result,
 };
 
 /// List the adapters, and test the arithmetic of each

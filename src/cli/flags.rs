@@ -2,13 +2,15 @@
 
 use crate::{
     backend::{Backend, Precision, Request},
+    base::{
+        error::{Error, Result, refuse},
+        text,
+    },
     ensemble::{Ensemble, Interval, Points, Sample, Sampling, parse_number},
-    error::{Error, Result, refuse},
     method::{Corrector, Method},
     model::Model,
     problem::Observe,
     sweep::Sweep,
-    text,
 };
 use clap::{Args, ValueEnum};
 use std::path::PathBuf;
@@ -145,7 +147,7 @@ impl Family {
     }
 
     /// Refuses a setting that none of the families has. `given` follows the arguments of `with`.
-    pub fn admit(families: &[Self], given: [bool; 4]) -> Result<()> {
+    pub fn validate(families: &[Self], given: [bool; 4]) -> Result<()> {
         let owners: [(&str, &[Self]); 4] = [
             ("--corrections", &[Self::Cdc, Self::Sdc]),
             ("--nodes", &[Self::Cdc, Self::Sdc]),
@@ -192,7 +194,7 @@ impl MethodFlags {
             self.method.unwrap_or(Family::Cdc),
             [self.corrections.is_some(), self.nodes.is_some(), self.corrector.is_some(), self.order.is_some()],
         );
-        Family::admit(&[family], given)?;
+        Family::validate(&[family], given)?;
         Ok((self.method.is_some() || given.contains(&true))
             .then(|| family.with(self.corrections, self.nodes, self.corrector, self.order)))
     }
@@ -254,7 +256,7 @@ pub struct RunFlags {
     max_drift: Option<f64>,
     #[command(flatten)]
     backend: BackendFlags,
-    /// Members in a portion. Results do not depend on it
+    /// Members in each batch. Results do not depend on it
     #[arg(long, value_name = "N", help_heading = "Back end")]
     batch: Option<usize>,
     /// Steps between drift measurements. The end is always measured; 0 means the end alone

@@ -2,9 +2,11 @@
 
 use super::{Passed, console};
 use crate::{
-    error::Result,
-    model::import::{Options, import},
-    table::sheet::Sheet,
+    base::error::Result,
+    table::{
+        import::{Options, import},
+        sheet::Sheet,
+    },
 };
 use std::path::PathBuf;
 

@@ -3,9 +3,11 @@
 use super::{Passed, console, flags::ModelFlags};
 use crate::{
     analysis::{conservation::is_conserved, discover::discover},
-    error::Result,
+    base::{
+        error::Result,
+        text::{self, Unique},
+    },
     output::results,
-    text::{self, Unique},
 };
 use serde_json::json;
 

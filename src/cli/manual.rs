@@ -1,7 +1,7 @@
 //! `driftgrid completions` and `driftgrid man`, made from the same definitions as `--help`.
 
 use super::{Cli, Passed, console};
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use clap::CommandFactory;
 
 /// Print a shell's completions

@@ -1,7 +1,7 @@
 //! `driftgrid merge`.
 
 use super::{Passed, console, sweep::ResultFlags};
-use crate::{error::Result, output::merge::merge};
+use crate::{base::error::Result, output::merge::merge};
 use std::path::PathBuf;
 
 /// Join the shards of a sweep into the result of a single run

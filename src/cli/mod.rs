@@ -14,7 +14,7 @@ mod report;
 mod sweep;
 mod trace;
 
-use crate::error::{ErrorKind, Result};
+use crate::base::error::{ErrorKind, Result};
 use clap::{Parser, Subcommand};
 use std::process::ExitCode;
 

@@ -1,7 +1,7 @@
 //! `driftgrid report`.
 
 use super::{Passed, console};
-use crate::{error::Result, output::results};
+use crate::{base::error::Result, output::results};
 use std::path::PathBuf;
 
 /// Draw the pictures of a finished sweep

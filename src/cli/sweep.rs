@@ -4,10 +4,12 @@ use super::{Passed, console, flags::RunFlags};
 use crate::{
     analysis::tally::Tally,
     backend::Backend,
-    error::{Error, Result, refuse},
+    base::{
+        error::{Error, Result, refuse},
+        text,
+    },
     output::{results, summary::Summary, terminal},
-    sweep::{self, Interrupt, Output, Shard},
-    text,
+    sweep::{self, Interrupt, OutputSettings, Shard},
 };
 use signal_hook::{
     consts::{SIGINT, SIGTERM},
@@ -138,7 +140,7 @@ impl Args {
         (sweep.verify, sweep.save_interval, sweep.shard) =
             (self.verify, self.save_interval, self.shard.as_deref().map(shard).transpose()?);
         let ResultFlags { force, no_report, quiet, .. } = self.results;
-        sweep.output = Output {
+        sweep.output = OutputSettings {
             folder: self.out,
             force,
             resume: self.resume,

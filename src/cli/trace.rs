@@ -6,13 +6,15 @@ use super::{
 };
 use crate::{
     backend::{Backend, Status},
-    error::{Error, Result},
+    base::{
+        error::{Error, Result},
+        text,
+    },
     output::{
         pictures::{Figure, studies::Samples},
         rows::Rows,
     },
-    sweep::{Event, Interrupt, Pipeline, Plan},
-    text,
+    sweep::{Delivery, Interrupt, Pipeline, Plan},
 };
 use std::path::PathBuf;
 
@@ -46,7 +48,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<Passed> {
-        self.plot.as_deref().map(Figure::admit).transpose()?;
+        self.plot.as_deref().map(Figure::validate).transpose()?;
         let mut sweep = self.model.sweep()?;
         self.span.apply(&mut sweep);
         (sweep.method, sweep.request) = (self.method.method()?, self.backend.request(Backend::Cpu));
@@ -54,20 +56,20 @@ impl Args {
         sweep.save_interval = self.save_interval.or(Some(if span.steps == 0 { dt } else { span.dt().abs() }));
         // A bar would break into the rows where both go to the terminal.
         let notes = console::notes(self.quiet || std::io::IsTerminal::is_terminal(&std::io::stdout()));
-        let Plan { course, mut integrator } = Plan::new(&sweep, &notes)?;
+        let Plan { context, mut integrator } = Plan::new(&sweep, &notes)?;
 
-        let (rows, pool, mut samples) = (Rows::new(&course), integrator.pool.clone(), Samples::default());
+        let (rows, pool, mut samples) = (Rows::new(&context), integrator.pool.clone(), Samples::default());
         let mut read = console::stream(&rows.trajectories_header(false))?;
         let pipeline =
-            Pipeline { course: &course, notes: &notes, interrupt: &Interrupt::default(), checkpoint_every: None };
+            Pipeline { context: &context, notes: &notes, interrupt: &Interrupt::default(), checkpoint_every: None };
         let outcome = pipeline.run(&mut integrator, 0, None, |event| {
-            let (Event::Done(job) | Event::Underway { job, .. }) = &event;
+            let (Delivery::Done(job) | Delivery::Underway { job, .. }) = &event;
             rows.trajectories(job, false, &pool, |bytes| console::stream(bytes).map(|open| read &= open))?;
-            for (save, saves) in job.saves.clone().zip(std::iter::repeat(course.saves)).filter(|_| self.plot.is_some()) {
-                job.saved(&course, 0, save).zip(saves).into_iter().for_each(|(frame, saves)| samples.add(span.time(saves.step(save)), frame));
+            for (save, saves) in job.saves.clone().zip(std::iter::repeat(context.saves)).filter(|_| self.plot.is_some()) {
+                job.saved(&context, 0, save).zip(saves).into_iter().for_each(|(frame, saves)| samples.add(span.time(saves.step(save)), frame));
             }
-            let member = job.member(&course.problem, 0);
-            if matches!(event, Event::Done(_)) && member.status() != Status::Ok {
+            let member = job.member(&context.problem, 0);
+            if matches!(event, Delivery::Done(_)) && member.status() != Status::Ok {
                 let (status, t) = (member.status().name(), text::number(member.t_final()));
                 notes.warn(format!("the member failed ({status}) after t = {t}. Unless the solution itself blows up, a shorter step will help: lower --dt"));
             }

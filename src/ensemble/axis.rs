@@ -1,6 +1,6 @@
 //! The values that one name takes along an axis of a grid, or the range that it is sampled from.
 
-use crate::{
+use crate::base::{
     error::{Error, Result, refuse},
     text,
 };

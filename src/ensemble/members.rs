@@ -2,12 +2,14 @@
 
 use super::{Ensemble, sample::Sampler};
 use crate::{
-    error::{Error, Result, refuse},
-    limits,
+    base::{
+        error::{Error, Result, refuse},
+        limits,
+        notes::Notes,
+        text,
+    },
     model::{Model, System, expr::Symbol},
-    notes::Notes,
     table::Table,
-    text,
 };
 use rayon::prelude::*;
 use std::{collections::BTreeSet, ops::Range};
@@ -38,7 +40,7 @@ impl Claims<'_> {
                 refuse!("`{name}` is already given by {earlier}. Give each name once");
             }
             if matches!(symbol, Symbol::State(_)) {
-                extremes.iter().try_for_each(|&value| self.model.admit_initial(name, value))?;
+                extremes.iter().try_for_each(|&value| self.model.validate_initial(name, value))?;
             }
             Ok(symbol)
         };
@@ -164,7 +166,7 @@ impl Members {
             self.system.derivation.evaluate(&values, &mut scratch, inputs);
             // Values that are given directly were checked with the ensemble; the first member stands for what is fixed.
             if place == 0 || derived {
-                self.system.admit(inputs).map_err(|error| match &self.table {
+                self.system.validate(inputs).map_err(|error| match &self.table {
                     _ if self.free.is_empty() => error,
                     Some(table) => error.at(format!("member {index}, from {}", table.place(row))),
                     None => error.at(format!("member {index}, with {}", text::list(&self.assignments(index)))),
@@ -186,7 +188,7 @@ impl Members {
         let width = self.system.width();
         let mut inputs = vec![0.0; (indices.end - indices.start) as usize * width];
         if width == 0 {
-            self.system.admit(&[])?;
+            self.system.validate(&[])?;
             return Ok(inputs);
         }
         let fill = |(task, inputs): (usize, &mut [f64])| {

@@ -6,7 +6,7 @@ mod weights;
 pub(crate) use span::{Saves, Span};
 pub(crate) use weights::{Equispaced, Gauss};
 
-use crate::error::{Result, refuse};
+use crate::base::error::{Result, refuse};
 use serde::{Deserialize, Serialize};
 use std::{fmt, ops::RangeInclusive};
 

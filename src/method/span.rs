@@ -1,6 +1,6 @@
 //! The plan of steps.
 
-use crate::{
+use crate::base::{
     error::{Result, refuse},
     limits, text,
 };

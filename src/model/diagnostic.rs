@@ -1,7 +1,7 @@
 //! A fault in a model file, marked under the line that holds it.
 
 use super::expr::Fault;
-use crate::{error::Error, text};
+use crate::base::{error::Error, text};
 
 /// Characters shown on each side of a fault's start; an equation may be thousands long.
 const CONTEXT: usize = 60;

@@ -6,7 +6,10 @@ use super::{
     lower::Lowering,
     parse::{is_name, parse},
 };
-use crate::{limits, tape::Tape, text};
+use crate::{
+    base::{limits, text},
+    tape::Tape,
+};
 use indexmap::IndexMap;
 use std::ops::Range;
 use toml::{

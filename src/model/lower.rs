@@ -5,7 +5,7 @@ use super::{
     parse::QUADRATIC,
 };
 use crate::{
-    limits,
+    base::limits,
     tape::{Tape, Value},
 };
 use std::collections::BTreeMap;

@@ -3,7 +3,6 @@
 mod diagnostic;
 pub(crate) mod expr;
 mod file;
-pub(crate) mod import;
 mod lower;
 pub(crate) mod parse;
 mod system;
@@ -13,7 +12,7 @@ mod tests;
 pub(crate) use lower::Monomial;
 pub(crate) use system::{Quantity, System};
 
-use crate::{
+use crate::base::{
     error::{Error, Result},
     limits, text,
 };

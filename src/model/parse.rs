@@ -8,7 +8,10 @@
 //! ```
 
 use super::expr::{Expr, Fault, Kind, Symbol};
-use crate::{limits, tape::Unary, text};
+use crate::{
+    base::{limits, text},
+    tape::Unary,
+};
 use indexmap::IndexMap;
 
 pub const QUADRATIC: &str =

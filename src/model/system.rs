@@ -6,10 +6,11 @@ use super::{
     lower::{Lowering, Monomial},
 };
 use crate::{
-    error::{Error, Result, refuse},
-    limits,
+    base::{
+        error::{Error, Result, refuse},
+        limits, text,
+    },
     tape::{Program, Tape, Value},
-    text,
 };
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
@@ -166,7 +167,7 @@ impl System {
     }
 
     /// Refuses a member that cannot be integrated at all.
-    pub fn admit(&self, inputs: &[f64]) -> Result<()> {
+    pub fn validate(&self, inputs: &[f64]) -> Result<()> {
         let model = &self.model;
         for &index in &model.parameter_order {
             let value = self.parameters[index].of(inputs);
@@ -178,7 +179,7 @@ impl System {
             }
         }
         for ((state, initial), terms) in model.states.iter().zip(&self.initial).zip(&self.field) {
-            model.admit_initial(&state.name, initial.of(inputs))?;
+            model.validate_initial(&state.name, initial.of(inputs))?;
             if terms.iter().any(|(_, coefficient)| !coefficient.of(inputs).is_finite()) {
                 refuse!(
                     "a coefficient in the equation of `{}` is not finite. Look for a division by zero, or a root or logarithm of a negative number",
@@ -191,7 +192,7 @@ impl System {
 }
 
 impl Model {
-    pub(crate) fn admit_initial(&self, state: &str, value: f64) -> Result<()> {
+    pub(crate) fn validate_initial(&self, state: &str, value: f64) -> Result<()> {
         if value.is_nan() || value.abs() >= limits::MAGNITUDE {
             refuse!("`{state}` starts at {value:e}. An initial value must be under {:e} in size", limits::MAGNITUDE);
         }

@@ -3,8 +3,8 @@
 use super::folder::{CHECKPOINT, Folder, MEMBERS, TRAJECTORIES, read_json};
 use crate::{
     analysis::tally::Tally,
-    error::{Error, Result},
-    sweep::{Course, Setup, Stored, Witness},
+    base::error::{Error, Result},
+    sweep::{RunContext, Setup, StoredBatch, VerificationSample},
 };
 use serde::{Deserialize, Serialize};
 
@@ -17,13 +17,14 @@ pub struct Checkpoint {
     pub setup: Setup,
     /// The members before this one are in the tally and the files.
     pub next_member: u64,
-    /// How much of each file is sound. Whatever follows is written again.
+    /// How much of each file is valid. Whatever follows is written again.
     pub members_bytes: u64,
     pub trajectories_bytes: u64,
     pub tally: Tally,
-    pub witnesses: Vec<Witness>,
+    #[serde(rename = "witnesses")]
+    pub samples: Vec<VerificationSample>,
     /// The batch that starts at `next_member`, if it was under way.
-    pub unfinished: Option<Stored>,
+    pub unfinished: Option<StoredBatch>,
 }
 
 impl Checkpoint {
@@ -35,7 +36,7 @@ impl Checkpoint {
             members_bytes: 0,
             trajectories_bytes: 0,
             tally,
-            witnesses: Vec::new(),
+            samples: Vec::new(),
             unfinished: None,
         }
     }
@@ -50,7 +51,7 @@ impl Checkpoint {
     }
 
     /// Refuses a checkpoint that does not match its own files or the run.
-    pub fn validate(&self, course: &Course, folder: &Folder) -> Result<()> {
+    pub fn validate(&self, context: &RunContext, folder: &Folder) -> Result<()> {
         let damaged = |name: &str| {
             Error::run(format!(
                 "cannot resume: {} is damaged or cut short. Start again with --force and without --resume",
@@ -62,16 +63,16 @@ impl Checkpoint {
                 return Err(damaged(name));
             }
         }
-        let (range, system) = (course.setup.range(), &course.problem.system);
-        let witness_fits = |witness: &Witness| {
-            range.contains(&witness.member)
-                && witness.progress.len() == 1
-                && witness.cells.len() == course.problem.layout().cells
+        let (range, system) = (context.setup.range(), &context.problem.system);
+        let sample_fits = |sample: &VerificationSample| {
+            range.contains(&sample.member)
+                && sample.progress.len() == 1
+                && sample.cells.len() == context.problem.layout().cells
         };
-        let sound = (range.start..=range.end).contains(&self.next_member)
+        let valid = (range.start..=range.end).contains(&self.next_member)
             && self.tally.counts.status.iter().sum::<u64>() == self.next_member - range.start
             && self.tally.fits(system.dimension(), system.invariants())
-            && self.witnesses.iter().all(witness_fits);
-        if sound { Ok(()) } else { Err(damaged(CHECKPOINT)) }
+            && self.samples.iter().all(sample_fits);
+        if valid { Ok(()) } else { Err(damaged(CHECKPOINT)) }
     }
 }

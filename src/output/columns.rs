@@ -1,9 +1,9 @@
 //! The names of columns. A user's name that would repeat another column's gets underscores added.
 
 use crate::{
+    base::text::Unique,
     model::{Model, expr::Symbol},
     problem::Observe,
-    text::Unique,
 };
 use rustc_hash::FxHashSet;
 

@@ -4,7 +4,7 @@
 //! on the files are moved up, that one last again. A folder is finished if it has a summary.json.
 
 use super::pictures::is_picture_name;
-use crate::{
+use crate::base::{
     error::{Error, Result, refuse},
     text,
 };
@@ -231,7 +231,7 @@ impl Folder {
         fs::create_dir_all(&self.staging).map_err(|cause| Error::writing(&self.staging, &cause))
     }
 
-    /// Opens a growing file at the length that a checkpoint vouches for, or at 0 with its header.
+    /// Opens a growing file at the length that a checkpoint recorded, or at 0 with its header.
     pub fn stream(&self, name: &str, length: u64, header: &[u8]) -> Result<Stream> {
         let path = self.staged(name);
         let open = || {
@@ -267,11 +267,11 @@ impl Folder {
         for name in new.iter().map(String::as_str).chain([SUMMARY]) {
             rename(self.staged(name), self.path.join(name))?;
         }
-        self.tidy()
+        self.remove_staging()
     }
 
     /// Removes the subfolder of a finished result, unless a run is under way in it.
-    pub fn tidy(&self) -> Result<()> {
+    pub fn remove_staging(&self) -> Result<()> {
         if !self.staged(CHECKPOINT).exists() {
             self.clear()?;
             // It stays if the user has put something into it.

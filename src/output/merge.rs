@@ -7,10 +7,12 @@ use super::{
 };
 use crate::{
     analysis::{check::Agreement, tally::Tally},
-    error::{Error, Result, refuse},
-    notes::Notes,
+    base::{
+        error::{Error, Result, refuse},
+        notes::Notes,
+        text,
+    },
     sweep::{Setup, Shard},
-    text,
 };
 use std::{
     collections::BTreeMap,
@@ -132,7 +134,7 @@ pub fn merge(
     folder.expect(sizes.iter().flatten().map(|&(_, bytes)| bytes as f64).sum())?;
     folder.begin()?;
     for (name, sizes) in [MEMBERS, TRAJECTORIES].into_iter().zip(&sizes).filter(|(_, sizes)| !sizes.is_empty()) {
-        concatenate(sizes, name, &folder).inspect_err(|_| drop(folder.tidy()))?;
+        concatenate(sizes, name, &folder).inspect_err(|_| drop(folder.remove_staging()))?;
     }
     let mut summary =
         Summary::new(setup, first.invariants.keys().map(String::as_str), &tally, agreement, seconds, first.bins, notes);

@@ -8,9 +8,11 @@ use super::{
 };
 use crate::{
     analysis::tally::{METRICS, Tally},
-    error::{Error, Result, refuse},
-    limits,
-    text::number,
+    base::{
+        error::{Error, Result, refuse},
+        limits,
+        text::number,
+    },
 };
 use serde::{Deserialize, Serialize};
 use std::{borrow::Cow, path::Path, time::Instant};

@@ -3,11 +3,10 @@
 use super::columns::Names;
 use crate::{
     backend::Member,
-    error::Result,
+    base::{error::Result, text::Unique},
     model::{Quantity, expr::Symbol},
-    sweep::{Course, Job},
+    sweep::{Job, RunContext},
     table::number::is_number,
-    text::Unique,
 };
 use rayon::{ThreadPool, prelude::*};
 use std::{borrow::Cow, ops::Range};
@@ -82,7 +81,7 @@ fn in_parallel(
 }
 
 pub struct Rows<'a> {
-    course: &'a Course,
+    context: &'a RunContext,
     /// The parameters that vary, and the initial values.
     given: Vec<Quantity>,
     columns: Vec<String>,
@@ -90,18 +89,18 @@ pub struct Rows<'a> {
 }
 
 impl<'a> Rows<'a> {
-    pub fn new(course: &'a Course) -> Self {
-        let system = &course.problem.system;
+    pub fn new(context: &'a RunContext) -> Self {
+        let system = &context.problem.system;
         let mut names = Names::new(&system.model);
         let shown = |(symbol, _): &&(Symbol, String)| {
             matches!((symbol, system.quantity(*symbol)), (Symbol::State(_), _) | (_, Quantity::Varying(_)))
         };
         let (given, given_names): (Vec<Quantity>, Vec<String>) =
             names.given.iter().filter(shown).map(|(symbol, name)| (system.quantity(*symbol), name.clone())).unzip();
-        let figures = names.figures(course.problem.observe);
+        let figures = names.figures(context.problem.observe);
         let mut columns = vec!["member".to_owned()];
         columns.extend(
-            course
+            context
                 .members
                 .table
                 .iter()
@@ -111,13 +110,13 @@ impl<'a> Rows<'a> {
         columns.extend(
             given_names.into_iter().chain(["status".to_owned(), "t_final".to_owned()]).chain(figures.iter().cloned()),
         );
-        columns.extend(course.setup.max_drift.map(|_| "steps".to_owned()));
-        Self { course, given, columns, figures: figures.len() }
+        columns.extend(context.setup.max_drift.map(|_| "steps".to_owned()));
+        Self { context, given, columns, figures: figures.len() }
     }
 
     /// Roughly, the bytes that a member adds to members.csv and to trajectories.csv.
     pub fn bytes_per_member(&self) -> [f64; 2] {
-        let Course { setup, problem, saves, .. } = self.course;
+        let RunContext { setup, problem, saves, .. } = self.context;
         let (index, system) = (1.0 + (setup.members as f64).log10(), &problem.system);
         let row = index + 8.0 + 10.0 * self.given.len() as f64 + 20.0 * self.figures as f64;
         let save = index + 5.0 + 19.0 * system.dimension() as f64 + 22.0 * system.invariants() as f64;
@@ -129,8 +128,8 @@ impl<'a> Rows<'a> {
     }
 
     pub fn members(&self, members: &[Member], pool: &ThreadPool, write: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        let labelled = self.course.members.table.as_ref().filter(|table| !table.label_names.is_empty());
-        let per_row = self.course.members.per_row();
+        let labelled = self.context.members.table.as_ref().filter(|table| !table.label_names.is_empty());
+        let per_row = self.context.members.per_row();
         let row = |place: usize, line: &mut Vec<u8>| {
             let member = &members[place];
             push_integer(line, member.index());
@@ -149,7 +148,7 @@ impl<'a> Rows<'a> {
             line.extend_from_slice(member.status().name().as_bytes());
             push_number(line, member.t_final());
             member.figures(|value| push_number(line, value));
-            if self.course.setup.max_drift.is_some() {
+            if self.context.setup.max_drift.is_some() {
                 line.push(b',');
                 push_integer(line, member.span.steps.into());
             }
@@ -159,7 +158,7 @@ impl<'a> Rows<'a> {
     }
 
     pub fn trajectories_header(&self, with_member: bool) -> Vec<u8> {
-        let (model, fixed) = (&self.course.problem.system.model, ["member", "t"]);
+        let (model, fixed) = (&self.context.problem.system.model, ["member", "t"]);
         let mut unique = Unique::after(&fixed);
         let own = model
             .states()
@@ -177,22 +176,22 @@ impl<'a> Rows<'a> {
         pool: &ThreadPool,
         write: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        let Some(saves) = self.course.saves else { return Ok(()) };
+        let Some(saves) = self.context.saves else { return Ok(()) };
         let count = (job.saves.end - job.saves.start) as usize;
         let row = |index: usize, line: &mut Vec<u8>| {
             let (place, save) = (index / count, job.saves.start + (index % count) as u64);
-            let Some(frame) = job.saved(self.course, place, save) else { return };
+            let Some(frame) = job.saved(self.context, place, save) else { return };
             let start = line.len();
             if with_member {
                 push_integer(line, job.first + place as u64);
             }
-            push_number(line, self.course.setup.span.time(saves.step(save)));
+            push_number(line, self.context.setup.span.time(saves.step(save)));
             if !with_member {
                 line.remove(start);
             }
             frame.iter().for_each(|&value| push_number(line, value));
             line.push(b'\n');
         };
-        in_parallel(job.batch.len() * count, 2 + self.course.problem.layout().cells / 2, pool, row, write)
+        in_parallel(job.batch.len() * count, 2 + self.context.problem.layout().cells / 2, pool, row, write)
     }
 }

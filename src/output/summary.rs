@@ -7,9 +7,8 @@ use crate::{
         tally::{Tally, Worst},
     },
     backend::{Backend, Precision},
-    notes::Notes,
+    base::{notes::Notes, text},
     sweep::Setup,
-    text,
 };
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};

@@ -7,7 +7,7 @@ use crate::{
         converge::Row,
         tally::{METRICS, Tally},
     },
-    text::{self, number},
+    base::text::{self, number},
 };
 
 const BAR: u64 = 40;

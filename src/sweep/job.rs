@@ -1,11 +1,13 @@
 //! A batch within a sweep: where it stands in the ensemble, and the states saved along its way.
 
-use super::plan::Course;
+use super::plan::RunContext;
 use crate::{
     analysis::budget,
     backend::{Batch, Integrator, Member, Progress},
-    error::{Error, Result},
-    packed,
+    base::{
+        error::{Error, Result},
+        packed,
+    },
     problem::Problem,
 };
 use serde::{Deserialize, Serialize};
@@ -24,7 +26,7 @@ pub struct Job {
 
 /// An unfinished job as a checkpoint holds it. Its inputs are made again.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Stored {
+pub struct StoredBatch {
     halvings: u16,
     step: u32,
     saves: Range<u64>,
@@ -43,40 +45,40 @@ fn frame_width(problem: &Problem) -> usize {
 }
 
 impl Job {
-    pub fn new(course: &Course, members: Range<u64>) -> Result<Self> {
+    pub fn new(context: &RunContext, members: Range<u64>) -> Result<Self> {
         let batch = Batch::new(
-            &course.problem,
-            course.setup.span,
+            &context.problem,
+            context.setup.span,
             (members.end - members.start) as usize,
-            course.members.inputs(members.clone())?,
+            context.members.inputs(members.clone())?,
         );
         Ok(Self { first: members.start, batch, saves: 0..0, frames: Vec::new() })
     }
 
-    pub fn restore(course: &Course, first: u64, stored: Stored) -> Result<Self> {
-        let Stored { halvings, step, saves, progress, cells, device_words, frames } = stored;
-        let (members, width) = (progress.len(), course.problem.layout().cells);
-        let sound = members > 0
-            && first + members as u64 <= course.setup.range().end
+    pub fn restore(context: &RunContext, first: u64, stored: StoredBatch) -> Result<Self> {
+        let StoredBatch { halvings, step, saves, progress, cells, device_words, frames } = stored;
+        let (members, width) = (progress.len(), context.problem.layout().cells);
+        let valid = members > 0
+            && first + members as u64 <= context.setup.range().end
             && cells.len() == members * width
             && [0, members * (width + 1)].contains(&device_words.len())
             && saves
                 .end
                 .checked_sub(saves.start)
-                .is_some_and(|count| frames.len() as u64 / (members * frame_width(&course.problem)) as u64 >= count)
-            && course.setup.span.halved(halvings.into()).is_some_and(|span| step <= span.steps);
-        if !sound {
+                .is_some_and(|count| frames.len() as u64 / (members * frame_width(&context.problem)) as u64 >= count)
+            && context.setup.span.halved(halvings.into()).is_some_and(|span| step <= span.steps);
+        if !valid {
             return Err(Error::run(
                 "the checkpoint's unfinished batch is damaged. Start again with --force and without --resume",
             ));
         }
-        let fresh = Self::new(course, first..first + members as u64)?;
+        let fresh = Self::new(context, first..first + members as u64)?;
         Ok(Self { batch: Batch { halvings, step, progress, cells, device_words, ..fresh.batch }, saves, frames, first })
     }
 
-    pub fn into_stored(self) -> Stored {
+    pub fn into_stored(self) -> StoredBatch {
         let Batch { halvings, step, progress, cells, device_words, .. } = self.batch;
-        Stored { halvings, step, saves: self.saves, progress, cells, device_words, frames: self.frames }
+        StoredBatch { halvings, step, saves: self.saves, progress, cells, device_words, frames: self.frames }
     }
 
     /// The index of the member after the last.
@@ -89,17 +91,17 @@ impl Job {
     }
 
     /// A member's states and drifts at a save, unless it had failed by then.
-    pub fn saved(&self, course: &Course, place: usize, save: u64) -> Option<&[f64]> {
-        let (progress, width) = (self.batch.progress[place], frame_width(&course.problem));
-        let reached = course.saves?.step(save) << progress.halvings <= progress.steps && self.saves.contains(&save);
+    pub fn saved(&self, context: &RunContext, place: usize, save: u64) -> Option<&[f64]> {
+        let (progress, width) = (self.batch.progress[place], frame_width(&context.problem));
+        let reached = context.saves?.step(save) << progress.halvings <= progress.steps && self.saves.contains(&save);
         reached
             .then(|| &self.frames[((save - self.saves.start) as usize * self.batch.len() + place) * width..][..width])
     }
 
     /// Whether saves can be written before the job is done: no other member's rows come between
     /// them, and no second pass will replace them.
-    pub fn streams(&self, course: &Course) -> bool {
-        self.batch.len() == 1 && course.setup.max_drift.is_none()
+    pub fn streams(&self, context: &RunContext) -> bool {
+        self.batch.len() == 1 && context.setup.max_drift.is_none()
     }
 
     pub fn saved_bytes(&self) -> usize {
@@ -112,16 +114,16 @@ impl Job {
     }
 
     /// Advances by at most `steps`, and not past a save. Returns whether the job is done.
-    pub fn advance(&mut self, course: &Course, integrator: &mut Integrator, steps: u32) -> Result<bool> {
+    pub fn advance(&mut self, context: &RunContext, integrator: &mut Integrator, steps: u32) -> Result<bool> {
         let (total, halvings) = (self.batch.span().steps, self.batch.halvings);
-        let next_save = course
+        let next_save = context
             .saves
             .filter(|saves| self.saves.end < saves.count())
             .map(|saves| saves.step(self.saves.end) << halvings);
         let to = self.batch.step.saturating_add(steps).min(next_save.unwrap_or(total));
         integrator.advance(&mut self.batch, to)?;
         if next_save == Some(to) {
-            self.save(&course.problem);
+            self.save(&context.problem);
         }
         let live =
             self.batch.progress.iter().any(|progress| progress.halvings == halvings && !progress.has(Progress::FAILED));
@@ -132,20 +134,20 @@ impl Job {
             let wants = |&place: &usize| {
                 self.batch.progress[place].halvings == halvings
                     && budget::needs_retry(
-                        &self.member(&course.problem, place),
+                        &self.member(&context.problem, place),
                         budget,
-                        course.setup.placement.precision,
+                        context.setup.placement.precision,
                     )
             };
             (0..self.batch.len()).filter(wants).collect::<Vec<usize>>()
         };
-        if course.setup.max_drift.map(wanting).is_some_and(|members| self.batch.retry(&members)) {
+        if context.setup.max_drift.map(wanting).is_some_and(|members| self.batch.retry(&members)) {
             self.saves.end = 0;
             return Ok(false);
         }
         // Members of an earlier pass may have come further than any of this one.
         self.saves.end =
-            self.saves.start + (self.frames.len() / (self.batch.len() * frame_width(&course.problem))) as u64;
+            self.saves.start + (self.frames.len() / (self.batch.len() * frame_width(&context.problem))) as u64;
         Ok(true)
     }
 

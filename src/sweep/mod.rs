@@ -9,21 +9,20 @@ mod sink;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use job::{Job, Stored};
-pub(crate) use pipeline::{Event, Interrupt, Pipeline};
-pub(crate) use plan::{Course, Plan};
+pub(crate) use job::{Job, StoredBatch};
+pub(crate) use pipeline::{Delivery, Interrupt, Pipeline};
+pub(crate) use plan::{Plan, RunContext};
 pub(crate) use run::run;
 pub(crate) use setup::{Setup, Shard};
-pub(crate) use sink::Witness;
+pub(crate) use sink::VerificationSample;
 
 use crate::{
     analysis::check::Agreement,
     backend::{Backend, Member, Precision, Request},
+    base::{error::Result, notes::Notes},
     ensemble::Ensemble,
-    error::Result,
     method::Method,
     model::Model,
-    notes::Notes,
     output::summary::Summary,
     problem::Observe,
 };
@@ -51,12 +50,12 @@ pub struct Sweep {
     pub(crate) verify: Option<u64>,
     pub(crate) save_interval: Option<f64>,
     pub(crate) shard: Option<Shard>,
-    pub(crate) output: Output,
+    pub(crate) output: OutputSettings,
 }
 
 /// What is written, and how.
 #[derive(Debug, Clone)]
-pub(crate) struct Output {
+pub(crate) struct OutputSettings {
     pub folder: Option<PathBuf>,
     pub force: bool,
     pub resume: bool,
@@ -84,7 +83,7 @@ impl Sweep {
             verify: None,
             save_interval: None,
             shard: None,
-            output: Output {
+            output: OutputSettings {
                 folder: None,
                 force: false,
                 resume: false,

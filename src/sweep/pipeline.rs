@@ -1,14 +1,16 @@
 //! Three stages that overlap: making the next batch, integrating this one, consuming the last.
 
 use super::{
-    job::{Job, Stored},
-    plan::{Course, SAVED_BYTES},
+    job::{Job, StoredBatch},
+    plan::{RunContext, SAVED_BYTES},
 };
 use crate::{
     backend::Integrator,
-    error::{Error, Result},
-    notes::Notes,
-    pace::Pace,
+    base::{
+        error::{Error, Result},
+        notes::Notes,
+        pace::Pace,
+    },
 };
 use std::{
     sync::{
@@ -36,7 +38,7 @@ impl Default for Interrupt {
     }
 }
 
-pub enum Event {
+pub enum Delivery {
     Done(Job),
     /// A copy of a job under way. If it `streams`, its saves are to be written now.
     Underway {
@@ -61,7 +63,7 @@ fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
 }
 
 pub struct Pipeline<'a> {
-    pub course: &'a Course,
+    pub context: &'a RunContext,
     pub notes: &'a Notes,
     pub interrupt: &'a Interrupt,
     /// How often a job under way is offered for a checkpoint.
@@ -74,10 +76,10 @@ impl Pipeline<'_> {
         &self,
         integrator: &mut Integrator,
         first: u64,
-        unfinished: Option<Stored>,
-        mut consume: impl FnMut(Event) -> Result<()>,
+        unfinished: Option<StoredBatch>,
+        mut consume: impl FnMut(Delivery) -> Result<()>,
     ) -> Result<Busy> {
-        let (course, pool) = (self.course, integrator.pool.clone());
+        let (context, pool) = (self.context, integrator.pool.clone());
         let (to_integrator, jobs) = sync_channel(0);
         let (to_consumer, events) = sync_channel(0);
         let (mut busy, abandoned) = (Busy::default(), AtomicBool::new(false));
@@ -85,12 +87,12 @@ impl Pipeline<'_> {
         self.interrupt.immediate.store(false, Ordering::SeqCst);
         let outcome = std::thread::scope(|scope| {
             scope.spawn(move || {
-                let (mut next, end, mut unfinished) = (first, course.setup.range().end, unfinished);
+                let (mut next, end, mut unfinished) = (first, context.setup.range().end, unfinished);
                 while next < end {
                     let make = || {
                         unfinished.take().map_or_else(
-                            || Job::new(course, next..end.min(next + course.batch as u64)),
-                            |stored| Job::restore(course, next, stored),
+                            || Job::new(context, next..end.min(next + context.batch as u64)),
+                            |stored| Job::restore(context, next, stored),
                         )
                     };
                     let job = pool.install(|| timed(inputs, make));
@@ -113,12 +115,12 @@ impl Pipeline<'_> {
         &self,
         integrator: &mut Integrator,
         jobs: Receiver<Result<Job>>,
-        events: SyncSender<Event>,
+        events: SyncSender<Delivery>,
         abandoned: &AtomicBool,
         seconds: &mut f64,
     ) -> Result<()> {
-        let (course, range) = (self.course, self.course.setup.range());
-        let send = |event: Event| events.send(event).map_err(|_| Error::run("the results could not be written"));
+        let (context, range) = (self.context, self.context.setup.range());
+        let send = |event: Delivery| events.send(event).map_err(|_| Error::run("the results could not be written"));
         let mut pace = Pace::new(1 << 16, SLICE);
         let mut shown = Instant::now();
         for job in jobs {
@@ -126,11 +128,11 @@ impl Pipeline<'_> {
             loop {
                 // A pass that takes few of the members again is sized as if it took them all.
                 let (members, from, started) = (job.batch.len() as u64, job.batch.step, Instant::now());
-                let steps = (pace.work() / members.max(course.batch.min(64) as u64)).clamp(1, u32::MAX.into()) as u32;
-                let done = timed(seconds, || job.advance(course, integrator, steps))?;
+                let steps = (pace.work() / members.max(context.batch.min(64) as u64)).clamp(1, u32::MAX.into()) as u32;
+                let done = timed(seconds, || job.advance(context, integrator, steps))?;
                 if job.batch.halvings == 0 || started.elapsed() > SLICE {
                     pace.record(
-                        members.max(course.batch.min(64) as u64) * u64::from(job.batch.step.saturating_sub(from)),
+                        members.max(context.batch.min(64) as u64) * u64::from(job.batch.step.saturating_sub(from)),
                         started.elapsed(),
                     );
                 }
@@ -138,7 +140,7 @@ impl Pipeline<'_> {
                     let share = if done || job.batch.halvings > 0 {
                         1.0
                     } else {
-                        f64::from(job.batch.step) / f64::from(course.setup.span.steps)
+                        f64::from(job.batch.step) / f64::from(context.setup.span.steps)
                     };
                     self.notes.progress(
                         ((job.first - range.start) as f64 + share * members as f64) / (range.end - range.start) as f64,
@@ -151,9 +153,9 @@ impl Pipeline<'_> {
                 let stopping = self.interrupt.requested.load(Ordering::SeqCst) || abandoned.load(Ordering::SeqCst);
                 let checkpoint =
                     stopping || self.checkpoint_every.is_some_and(|interval| offered.elapsed() >= interval);
-                if checkpoint || (job.streams(course) && job.saved_bytes() >= SAVED_BYTES / 8) {
-                    send(Event::Underway { job: job.clone(), checkpoint })?;
-                    if job.streams(course) {
+                if checkpoint || (job.streams(context) && job.saved_bytes() >= SAVED_BYTES / 8) {
+                    send(Delivery::Underway { job: job.clone(), checkpoint })?;
+                    if job.streams(context) {
                         job.forget_saves();
                     }
                     offered = if checkpoint { Instant::now() } else { offered };
@@ -163,7 +165,7 @@ impl Pipeline<'_> {
                 }
             }
             let last = job.end() == range.end;
-            send(Event::Done(job))?;
+            send(Delivery::Done(job))?;
             if self.interrupt.requested.load(Ordering::SeqCst) && !last {
                 return Err(Error::run("interrupted"));
             }

@@ -7,12 +7,14 @@ use super::{
 use crate::{
     analysis::{budget::Pilot, check::Comparison, conservation},
     backend::{Backend, Integrator},
+    base::{
+        error::{Result, refuse},
+        notes::Notes,
+        text,
+    },
     ensemble::Members,
-    error::{Result, refuse},
     method::{Saves, Span},
-    notes::Notes,
     problem::Problem,
-    text,
 };
 use std::sync::Arc;
 
@@ -27,7 +29,7 @@ pub const SAVED_BYTES: usize = 8 << 20;
 const CHECKED_AHEAD: u64 = 1 << 21;
 
 /// What the threads of a run share.
-pub struct Course {
+pub struct RunContext {
     pub members: Members,
     pub problem: Arc<Problem>,
     pub setup: Setup,
@@ -38,7 +40,7 @@ pub struct Course {
 }
 
 pub struct Plan {
-    pub course: Course,
+    pub context: RunContext,
     pub integrator: Integrator,
 }
 
@@ -99,7 +101,7 @@ impl Plan {
             .map(|budget| Pilot::new(&members, budget, span, sweep.monitor_every, sweep.request.threads))
             .transpose()?;
         if let Some(pilot) = &mut pilot {
-            pilot.admit(sweep.request.precision)?;
+            pilot.validate(sweep.request.precision)?;
             (method, span) = pilot.choose(sweep.method, sweep.dt.is_some(), notes)?;
             // The pilot's step is free to shrink a little, so that the saved times are those asked for.
             let intervals = sweep
@@ -123,7 +125,7 @@ impl Plan {
 
         let problem = Arc::new(Problem::new(members.system.clone(), method, sweep.monitor_every, sweep.observe)?);
         let mut integrator = Integrator::new(problem.clone(), &sweep.request, notes)?;
-        pilot.map(|pilot| pilot.admit(integrator.placement.precision)).transpose()?;
+        pilot.map(|pilot| pilot.validate(integrator.placement.precision)).transpose()?;
         integrator.prepare(span)?;
         let model = &sweep.model;
         let table = members.table.as_ref().zip(sweep.ensemble.table.as_ref()).map(|(table, path)| StoredTable {
@@ -155,14 +157,14 @@ impl Plan {
             placement: integrator.placement.clone(),
         };
         let batch = sweep.batch_size(&integrator, saves.as_ref())?;
-        Ok(Self { course: Course { members, problem, setup, saves, batch, unconserved }, integrator })
+        Ok(Self { context: RunContext { members, problem, setup, saves, batch, unconserved }, integrator })
     }
 
     /// Compares `subset` members spread over the ensemble, or all, with the reference.
     pub fn check(&mut self, subset: Option<u64>, tolerance: Option<f64>, notes: &Notes) -> Result<Comparison> {
-        /// The reference is slow, so portions are small enough for progress to show.
-        const PORTION: usize = 512;
-        let Course { members, problem, setup, batch, .. } = &self.course;
+        /// The reference is slow, so batches are small enough for progress to show.
+        const CHECKED_AT_ONCE: usize = 512;
+        let RunContext { members, problem, setup, batch, .. } = &self.context;
         if setup.placement.backend == Backend::Reference {
             refuse!("the reference cannot check itself. Use --backend gpu or --backend cpu");
         }
@@ -173,12 +175,12 @@ impl Plan {
         let mut indices = Members::spread(0..members.count, count);
         let mut comparison = Comparison::new(problem, tolerance);
         loop {
-            let portion: Vec<u64> = indices.by_ref().take(PORTION.min(*batch)).collect();
-            if portion.is_empty() {
+            let chosen: Vec<u64> = indices.by_ref().take(CHECKED_AT_ONCE.min(*batch)).collect();
+            if chosen.is_empty() {
                 return Ok(comparison);
             }
-            let batch = self.integrator.run(setup.span, portion.len(), members.inputs_of(&portion)?)?;
-            comparison.add(&mut self.integrator, &batch, &portion)?;
+            let batch = self.integrator.run(setup.span, chosen.len(), members.inputs_of(&chosen)?)?;
+            comparison.add(&mut self.integrator, &batch, &chosen)?;
             notes.progress(comparison.agreement.members as f64 / count as f64);
         }
     }

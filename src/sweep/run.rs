@@ -1,9 +1,9 @@
 //! A sweep from beginning to end.
 
 use super::{
-    Plan, Sweep, Witness,
+    Plan, Sweep, VerificationSample,
     pipeline::{Interrupt, Pipeline},
-    plan::Course,
+    plan::RunContext,
     sink::Sink,
 };
 use crate::{
@@ -14,10 +14,13 @@ use crate::{
         tally::Tally,
     },
     backend::{Backend, Batch, Integrator, Member},
+    base::{
+        error::{Error, ErrorKind, Result, refuse},
+        limits,
+        notes::Notes,
+        text,
+    },
     ensemble::Members,
-    error::{Error, ErrorKind, Result, refuse},
-    limits,
-    notes::Notes,
     output::{
         checkpoint::Checkpoint,
         folder::Folder,
@@ -25,7 +28,6 @@ use crate::{
         rows::Rows,
         summary::{Seconds, Summary},
     },
-    text,
 };
 use std::time::Instant;
 
@@ -39,22 +41,22 @@ enum Found {
     Finished(Box<(Summary, Tally)>),
 }
 
-fn examine(folder: &Folder, sweep: &Sweep, course: &Course, notes: &Notes) -> Result<Found> {
+fn examine(folder: &Folder, sweep: &Sweep, context: &RunContext, notes: &Notes) -> Result<Found> {
     if !sweep.output.resume {
         return Ok(Found::Nothing);
     }
     let place = folder.path().display();
     if let Some(checkpoint) = Checkpoint::read(folder)? {
-        let differences = checkpoint.setup.differences(&course.setup);
+        let differences = checkpoint.setup.differences(&context.setup);
         if !differences.is_empty() {
             refuse!(
                 "cannot resume the run in {place}: {}. Give the same settings as before, or start again with --force and without --resume",
                 differences.join("; ")
             );
         }
-        checkpoint.validate(course, folder)?;
-        if checkpoint.setup.placement.device != course.setup.placement.device
-            && course.setup.placement.backend == Backend::Gpu
+        checkpoint.validate(context, folder)?;
+        if checkpoint.setup.placement.device != context.setup.placement.device
+            && context.setup.placement.backend == Backend::Gpu
         {
             notes.warn(format!(
                 "the run began on {}, whose round-off may differ from this device's",
@@ -66,9 +68,9 @@ fn examine(folder: &Folder, sweep: &Sweep, course: &Course, notes: &Notes) -> Re
     }
     if folder.is_finished() {
         let (summary, tally) = results::read(folder.path())?;
-        let differences = summary.setup.differences(&course.setup);
+        let differences = summary.setup.differences(&context.setup);
         if differences.is_empty() {
-            folder.tidy()?;
+            folder.remove_staging()?;
             notes.inform(format!("the run in {place} is already finished"));
             return Ok(Found::Finished(Box::new((summary, tally))));
         } else if !sweep.output.force {
@@ -82,9 +84,9 @@ fn examine(folder: &Folder, sweep: &Sweep, course: &Course, notes: &Notes) -> Re
 }
 
 /// Says how large the files will be, and refuses them if they cannot fit.
-fn announce(folder: &Folder, course: &Course, members_left: u64, notes: &Notes) -> Result<()> {
-    let [members, trajectories] = Rows::new(course).bytes_per_member().map(|bytes| bytes * members_left as f64);
-    if let Some(saves) = course.saves {
+fn announce(folder: &Folder, context: &RunContext, members_left: u64, notes: &Notes) -> Result<()> {
+    let [members, trajectories] = Rows::new(context).bytes_per_member().map(|bytes| bytes * members_left as f64);
+    if let Some(saves) = context.saves {
         notes.inform(format!(
             "trajectories.csv will have {} rows and take about {}",
             u128::from(saves.count()) * u128::from(members_left),
@@ -96,29 +98,33 @@ fn announce(folder: &Folder, course: &Course, members_left: u64, notes: &Notes) 
         .map_err(|error| error.and("A longer --save-interval, or --no-members, takes less"))
 }
 
-fn verify(integrator: &mut Integrator, course: &Course, witnesses: &[Witness]) -> Result<Option<Agreement>> {
-    if witnesses.is_empty() {
+fn verify(
+    integrator: &mut Integrator,
+    context: &RunContext,
+    samples: &[VerificationSample],
+) -> Result<Option<Agreement>> {
+    if samples.is_empty() {
         return Ok(None);
     }
-    let indices: Vec<u64> = witnesses.iter().map(|witness| witness.member).collect();
+    let indices: Vec<u64> = samples.iter().map(|sample| sample.member).collect();
     let batch = Batch {
-        progress: witnesses.iter().flat_map(|witness| witness.progress.iter().copied()).collect(),
-        cells: witnesses.iter().flat_map(|witness| witness.cells.iter().copied()).collect(),
-        ..Batch::new(&course.problem, course.setup.span, indices.len(), course.members.inputs_of(&indices)?)
+        progress: samples.iter().flat_map(|sample| sample.progress.iter().copied()).collect(),
+        cells: samples.iter().flat_map(|sample| sample.cells.iter().copied()).collect(),
+        ..Batch::new(&context.problem, context.setup.span, indices.len(), context.members.inputs_of(&indices)?)
     };
-    let mut comparison = Comparison::new(&course.problem, None);
+    let mut comparison = Comparison::new(&context.problem, None);
     comparison.add(integrator, &batch, &indices)?;
     Ok(Some(comparison.agreement))
 }
 
 /// Members that break an invariant are the worst ones, wherever they are in the ensemble.
-fn warn_of_unconserved(course: &Course, tally: &Tally, notes: &Notes) -> Result<()> {
+fn warn_of_unconserved(context: &RunContext, tally: &Tally, notes: &Notes) -> Result<()> {
     let worst: Vec<u64> =
         tally.invariants.iter().flat_map(|invariant| &invariant.worst).map(|worst| worst.member).collect();
-    let violations = conservation::violations(&course.members, &worst)?;
+    let violations = conservation::violations(&context.members, &worst)?;
     violations
         .into_iter()
-        .filter(|(index, _)| !course.unconserved.contains(index))
+        .filter(|(index, _)| !context.unconserved.contains(index))
         .for_each(|(_, warning)| notes.warn(warning));
     Ok(())
 }
@@ -136,21 +142,21 @@ pub fn run(
     if sweep.verify.is_some_and(|members| members > MOST_VERIFIED) {
         refuse!("--verify takes at most {MOST_VERIFIED} members. `driftgrid check` compares any number");
     }
-    let Plan { course, mut integrator } = Plan::new(sweep, notes)?;
-    let (setup, range) = (&course.setup, course.setup.range());
+    let Plan { context, mut integrator } = Plan::new(sweep, notes)?;
+    let (setup, range) = (&context.setup, context.setup.range());
     let folder = output.folder.as_deref().map(|path| Folder::claim(path, output.force, output.resume)).transpose()?;
-    let canvas = Canvas::new(&course.members);
+    let canvas = Canvas::new(&context.members);
     let (mut state, resumed) =
-        match folder.as_ref().map_or(Ok(Found::Nothing), |folder| examine(folder, sweep, &course, notes))? {
+        match folder.as_ref().map_or(Ok(Found::Nothing), |folder| examine(folder, sweep, &context, notes))? {
             Found::Finished(results) => return Ok(*results),
             Found::Unfinished(checkpoint) => (*checkpoint, true),
             Found::Nothing => (
-                Checkpoint::new(setup, Tally::new(&course.problem, &canvas, &setup.span, course.saves.as_ref())),
+                Checkpoint::new(setup, Tally::new(&context.problem, &canvas, &setup.span, context.saves.as_ref())),
                 false,
             ),
         };
     if let Some(folder) = &folder {
-        announce(folder, &course, range.end - state.next_member, notes)?;
+        announce(folder, &context, range.end - state.next_member, notes)?;
         if !resumed {
             folder.begin()?;
         }
@@ -163,7 +169,7 @@ pub fn run(
     };
     let (first, unfinished, pool) = (state.next_member, state.unfinished.take(), integrator.pool.clone());
     let mut sink = Sink::new(
-        &course,
+        &context,
         &canvas,
         &pool,
         folder.as_ref(),
@@ -176,7 +182,7 @@ pub fn run(
     }
     let setup_seconds = began.elapsed().as_secs_f64();
     let pipeline = Pipeline {
-        course: &course,
+        context: &context,
         notes,
         interrupt,
         checkpoint_every: folder.as_ref().map(|_| output.checkpoint_every),
@@ -191,11 +197,11 @@ pub fn run(
     let outcome = pipeline.run(&mut integrator, first, unfinished, |event| sink.consume(event, visit));
     let caught_up = sink.catch_up();
     let busy = outcome.and_then(|busy| caught_up.map(|()| busy)).map_err(resumable)?;
-    let Checkpoint { mut tally, witnesses, .. } = sink.into_state();
+    let Checkpoint { mut tally, samples, .. } = sink.into_state();
 
     let started = Instant::now();
-    let agreement = verify(&mut integrator, &course, &witnesses).map_err(resumable)?;
-    warn_of_unconserved(&course, &tally, notes)?;
+    let agreement = verify(&mut integrator, &context, &samples).map_err(resumable)?;
+    warn_of_unconserved(&context, &tally, notes)?;
     let (verify, total) = (started.elapsed().as_secs_f64(), began.elapsed().as_secs_f64());
     let seconds = Seconds {
         setup: setup_seconds,

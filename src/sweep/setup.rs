@@ -2,11 +2,13 @@
 
 use crate::{
     backend::Placement,
+    base::{
+        error::{Result, refuse},
+        text::{self, number},
+    },
     ensemble::{Ensemble, Interval, Points},
-    error::{Result, refuse},
     method::{Method, Span},
     problem::Observe,
-    text::{self, number},
 };
 use serde::{Deserialize, Serialize};
 use std::ops::Range;

@@ -1,16 +1,15 @@
 //! Where a sweep's batches end: in the tally, the CSV files and the checkpoints.
 
-use super::{job::Job, pipeline::Event, plan::Course};
+use super::{job::Job, pipeline::Delivery, plan::RunContext};
 use crate::{
     analysis::maps::Canvas,
     backend::{Member, Progress},
-    error::Result,
+    base::{error::Result, packed},
     output::{
         checkpoint::Checkpoint,
         folder::{Folder, MEMBERS, Stream, TRAJECTORIES},
         rows::Rows,
     },
-    packed,
 };
 use rayon::{ThreadPool, prelude::*};
 use serde::{Deserialize, Serialize};
@@ -18,7 +17,7 @@ use std::time::{Duration, Instant};
 
 /// A member's record, kept for the reference to verify.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Witness {
+pub struct VerificationSample {
     pub member: u64,
     #[serde(with = "packed")]
     pub progress: Vec<Progress>,
@@ -27,7 +26,7 @@ pub struct Witness {
 }
 
 pub struct Sink<'a> {
-    course: &'a Course,
+    context: &'a RunContext,
     canvas: &'a Canvas,
     pool: &'a ThreadPool,
     rows: Rows<'a>,
@@ -46,7 +45,7 @@ pub struct Sink<'a> {
 
 impl<'a> Sink<'a> {
     pub fn new(
-        course: &'a Course,
+        context: &'a RunContext,
         canvas: &'a Canvas,
         pool: &'a ThreadPool,
         folder: Option<&'a Folder>,
@@ -54,15 +53,15 @@ impl<'a> Sink<'a> {
         wanted: Vec<u64>,
         checkpoint_every: Duration,
     ) -> Result<Self> {
-        let rows = Rows::new(course);
+        let rows = Rows::new(context);
         let open = |name: &str, wanted: bool, length: u64, header: Vec<u8>| {
             folder.filter(|_| wanted).map(|folder| folder.stream(name, length, &header)).transpose()
         };
-        let members = open(MEMBERS, course.setup.members_listed, state.members_bytes, rows.members_header())?;
+        let members = open(MEMBERS, context.setup.members_listed, state.members_bytes, rows.members_header())?;
         let trajectories =
-            open(TRAJECTORIES, course.saves.is_some(), state.trajectories_bytes, rows.trajectories_header(true))?;
+            open(TRAJECTORIES, context.saves.is_some(), state.trajectories_bytes, rows.trajectories_header(true))?;
         Ok(Self {
-            course,
+            context,
             canvas,
             pool,
             rows,
@@ -77,9 +76,9 @@ impl<'a> Sink<'a> {
         })
     }
 
-    pub fn consume(&mut self, event: Event, visit: &mut dyn FnMut(&Member)) -> Result<()> {
+    pub fn consume(&mut self, event: Delivery, visit: &mut dyn FnMut(&Member)) -> Result<()> {
         match event {
-            Event::Done(job) => {
+            Delivery::Done(job) => {
                 // Until the whole job is in, the files and the tally do not match `next_member`.
                 self.ahead = false;
                 self.take_saves(&job)?;
@@ -87,8 +86,8 @@ impl<'a> Sink<'a> {
                 (self.state.next_member, self.ahead) = (job.end(), true);
                 if self.checkpointed.elapsed() >= self.checkpoint_every { self.checkpoint(None) } else { Ok(()) }
             }
-            Event::Underway { mut job, checkpoint } => {
-                if job.streams(self.course) {
+            Delivery::Underway { mut job, checkpoint } => {
+                if job.streams(self.context) {
                     self.ahead = false;
                     self.take_saves(&job)?;
                     job.forget_saves();
@@ -101,11 +100,11 @@ impl<'a> Sink<'a> {
     fn take_saves(&mut self, job: &Job) -> Result<()> {
         let Some(stream) = &mut self.trajectories else { return Ok(()) };
         self.rows.trajectories(job, true, self.pool, |bytes| stream.write(bytes))?;
-        let (course, dimension) = (self.course, self.course.problem.system.dimension());
+        let (context, dimension) = (self.context, self.context.problem.system.dimension());
         self.pool.install(|| {
-            self.state.tally.moments.par_iter_mut().for_each(|moment| {
-                for frame in (0..job.batch.len()).filter_map(|place| job.saved(course, place, moment.save)) {
-                    moment
+            self.state.tally.snapshots.par_iter_mut().for_each(|snapshot| {
+                for frame in (0..job.batch.len()).filter_map(|place| job.saved(context, place, snapshot.save)) {
+                    snapshot
                         .drift
                         .iter_mut()
                         .zip(&frame[dimension..])
@@ -118,18 +117,18 @@ impl<'a> Sink<'a> {
     }
 
     fn take_members(&mut self, job: &Job, visit: &mut dyn FnMut(&Member)) -> Result<()> {
-        let course = self.course;
-        let members: Vec<Member> = (0..job.batch.len()).map(|place| job.member(&course.problem, place)).collect();
+        let context = self.context;
+        let members: Vec<Member> = (0..job.batch.len()).map(|place| job.member(&context.problem, place)).collect();
         if let Some(stream) = &mut self.members {
             self.rows.members(&members, self.pool, |bytes| stream.write(bytes))?;
         }
-        self.pool.install(|| self.state.tally.add(&members, &course.members, self.canvas, course.setup.max_drift));
+        self.pool.install(|| self.state.tally.add(&members, &context.members, self.canvas, context.setup.max_drift));
         for &index in self.wanted[self.wanted.partition_point(|&index| index < job.first)..]
             .iter()
             .take_while(|&&index| index < job.end())
         {
             let member = &members[(index - job.first) as usize];
-            self.state.witnesses.push(Witness {
+            self.state.samples.push(VerificationSample {
                 member: index,
                 progress: vec![member.progress],
                 cells: member.cells.to_vec(),

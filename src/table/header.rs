@@ -5,12 +5,14 @@ use super::{
     sheet::{DELIMITERS, Line, Sheet, cells},
 };
 use crate::{
-    error::{Error, Result, refuse},
-    limits,
+    base::{
+        error::{Error, Result, refuse},
+        limits,
+        notes::Notes,
+        text,
+    },
     model::{Model, expr::Symbol},
-    notes::Notes,
     output::columns::Names,
-    text,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -4,7 +4,7 @@ use super::{
     number::{Numbers, is_number},
     sheet::{DELIMITERS, Sheet, cells},
 };
-use crate::{
+use crate::base::{
     error::{Result, refuse},
     notes::Notes,
 };

@@ -1,6 +1,7 @@
 //! Tables as people save them. Each gives the clean file's result, or an error with row and column.
 
 mod header;
+pub mod import;
 pub mod matrix;
 pub mod number;
 pub mod sheet;
@@ -8,11 +9,13 @@ pub mod sheet;
 mod tests;
 
 use crate::{
-    error::{Result, refuse},
-    limits,
+    base::{
+        error::{Result, refuse},
+        limits,
+        notes::Notes,
+        text,
+    },
     model::{Model, expr::Symbol},
-    notes::Notes,
-    text,
 };
 use header::{Header, Role};
 use number::Numbers;
@@ -79,7 +82,7 @@ impl Table {
                     Role::Value(symbol) => {
                         let value = numbers.read(cell, place)?;
                         if let Symbol::State(_) = symbol {
-                            model.admit_initial(model.name_of(*symbol), value).map_err(|error| error.at(place()))?;
+                            model.validate_initial(model.name_of(*symbol), value).map_err(|error| error.at(place()))?;
                         }
                         table.values.push(value);
                     }

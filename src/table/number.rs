@@ -1,6 +1,6 @@
 //! Numbers as spreadsheets, locales and Fortran write them.
 
-use crate::{
+use crate::base::{
     error::{Error, Result},
     text,
 };

@@ -1,6 +1,6 @@
 //! A table's text as rows of trimmed cells.
 
-use crate::{
+use crate::base::{
     error::{Error, Result, refuse},
     limits,
     notes::Notes,

@@ -1,7 +1,7 @@
 //! One table in the many forms in which people save it.
 
 use super::{Table, matrix::Matrix, sheet::Sheet};
-use crate::{Model, Result, notes::Notes};
+use crate::{Model, Result, base::notes::Notes};
 use proptest::{
     prelude::*,
     test_runner::{Config, RngSeed},

@@ -2,7 +2,7 @@
 
 use super::{
     code::{Code, Routine, Slot},
-    engine::{Engine, Kind},
+    engine::{Engine, InstructionSet},
     recorder::{Recorder, Subroutines},
 };
 use crate::{
@@ -10,7 +10,7 @@ use crate::{
         algebra::{Algebra, SMALLEST_PIVOT},
         cost::step_cost,
     },
-    limits,
+    base::limits,
     problem::{Problem, drift, range, returns},
     tape::Value,
 };
@@ -54,7 +54,7 @@ pub struct Compiled {
 }
 
 impl Compiled {
-    pub fn new(problem: &Problem, dt: f64, kind: Kind) -> Option<Self> {
+    pub fn new(problem: &Problem, dt: f64, kind: InstructionSet) -> Option<Self> {
         let (system, n) = (&problem.system, problem.system.dimension());
         let mut code = Code::default();
         code.reserve(problem.layout().cells);

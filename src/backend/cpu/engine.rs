@@ -11,16 +11,16 @@ use pulp::Arch;
 use std::sync::OnceLock;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum InstructionSet {
     Portable,
     #[cfg(target_arch = "x86_64")]
     Native(Extension),
 }
 
-impl Kind {
+impl InstructionSet {
     /// The fastest that works here. `DRIFTGRID_CPU=portable` asks for the interpreter.
     pub fn best() -> Self {
-        static BEST: OnceLock<Kind> = OnceLock::new();
+        static BEST: OnceLock<InstructionSet> = OnceLock::new();
         *BEST.get_or_init(|| {
             #[cfg(target_arch = "x86_64")]
             let native = [Extension::Avx512, Extension::Avx2].map(Self::Native);
@@ -90,15 +90,15 @@ pub struct Engine {
 impl Engine {
     /// Machine code works on `vectors` registers' worth of members at once.
     #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
-    pub fn new(kind: Kind, code: Code, vectors: usize) -> Option<Self> {
+    pub fn new(kind: InstructionSet, code: Code, vectors: usize) -> Option<Self> {
         let slots = code.slots as usize;
         let (blocks, lanes) = match kind {
-            Kind::Portable => {
+            InstructionSet::Portable => {
                 let constants = code.constants.iter().map(|&bits| [f64::from_bits(bits); portable::LANES]).collect();
                 (Blocks::Portable(code, constants), portable::LANES)
             }
             #[cfg(target_arch = "x86_64")]
-            Kind::Native(extension) => {
+            InstructionSet::Native(extension) => {
                 (Blocks::Native(Native::new(extension, &code, vectors)?), vectors * extension.width())
             }
         };

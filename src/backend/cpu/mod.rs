@@ -15,34 +15,36 @@ mod self_test;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-use super::{Batch, Kernel, Progress};
+use super::{Batch, FastPath, Progress};
 use crate::{
-    error::{Error, Result},
+    base::{
+        error::{Error, Result},
+        notes::Notes,
+    },
     method::Span,
-    notes::Notes,
     problem::{LOCATING_STEPS, Problem, returns},
 };
 use code::Slot;
 use compile::Compiled;
-use engine::{Frame, Kind};
+use engine::{Frame, InstructionSet};
 use rayon::{ThreadPool, prelude::*};
 use std::{ops::Range, sync::Arc};
 
 pub fn instruction_set() -> &'static str {
-    Kind::best().describe()
+    InstructionSet::best().describe()
 }
 
 pub struct Cpu {
     problem: Arc<Problem>,
     pool: Arc<ThreadPool>,
-    kind: Kind,
+    kind: InstructionSet,
     /// The step's length is compiled in, so there is one for each length met lately.
     compiled: Vec<(f64, Arc<Compiled>)>,
 }
 
 impl Cpu {
     pub fn new(problem: Arc<Problem>, pool: Arc<ThreadPool>) -> Self {
-        Self { problem, pool, kind: Kind::best(), compiled: Vec::new() }
+        Self { problem, pool, kind: InstructionSet::best(), compiled: Vec::new() }
     }
 
     fn compiled(&mut self, dt: f64) -> Result<Arc<Compiled>> {
@@ -58,7 +60,7 @@ impl Cpu {
     }
 }
 
-impl Kernel for Cpu {
+impl FastPath for Cpu {
     fn prepare(&mut self, span: Span) -> Result<()> {
         self.compiled(span.dt()).map(drop)
     }

@@ -2,7 +2,7 @@
 
 use super::{
     code::{Code, Routine, Slot},
-    engine::{Engine, Kind},
+    engine::{Engine, InstructionSet},
 };
 use crate::tape::{Tape, Unary, Value};
 use rand_chacha::{
@@ -46,7 +46,7 @@ fn random_code(seed: u64) -> (Code, Routine) {
 }
 
 /// The bits of the program's results. They depend on the lane modulo 4, so any engine has them all.
-fn results(kind: Kind, seed: u64, vectors: usize) -> Option<Vec<Vec<u64>>> {
+fn results(kind: InstructionSet, seed: u64, vectors: usize) -> Option<Vec<Vec<u64>>> {
     let (code, routine) = random_code(seed);
     let engine = Engine::new(kind, code, vectors)?;
     let mut frame = engine.frame();
@@ -62,8 +62,8 @@ fn results(kind: Kind, seed: u64, vectors: usize) -> Option<Vec<Vec<u64>>> {
     Some((0..engine.lanes).map(|lane| frame.column(VALUES as Slot, lane).take(VALUES).map(bits).collect()).collect())
 }
 
-pub fn matches_interpreter(kind: Kind, seed: u64, vectors: usize) -> bool {
-    let pair = results(kind, seed, vectors).zip(results(Kind::Portable, seed, vectors));
+pub fn matches_interpreter(kind: InstructionSet, seed: u64, vectors: usize) -> bool {
+    let pair = results(kind, seed, vectors).zip(results(InstructionSet::Portable, seed, vectors));
     pair.is_some_and(|(native, portable)| native.iter().zip(&portable).all(|(a, b)| a == b))
 }
 
@@ -78,7 +78,7 @@ mod tests {
                 let vectors = 1 + seed as usize % 4;
                 assert!(extension.encode(&random_code(seed).0, vectors).is_ok());
                 assert_eq!(
-                    matches_interpreter(Kind::Native(extension), seed, vectors),
+                    matches_interpreter(InstructionSet::Native(extension), seed, vectors),
                     extension.is_present(),
                     "{extension:?}, seed {seed}"
                 );

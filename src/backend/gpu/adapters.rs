@@ -1,6 +1,6 @@
 //! Finding adapters and choosing among them.
 
-use crate::{
+use crate::base::{
     error::{Error, Result},
     text,
 };

@@ -10,7 +10,7 @@ use std::{
 use wgpu::{Buffer, BufferUsages, ComputePipeline};
 
 /// What went wrong on a device, in words.
-pub type Fault = String;
+pub type DeviceFailure = String;
 
 /// A dispatch is sized for 0.1 s, but a driver may compile the shader within the first.
 const PATIENCE: Duration = Duration::from_secs(900);
@@ -19,11 +19,11 @@ pub struct Device {
     pub raw: wgpu::Device,
     pub queue: wgpu::Queue,
     /// The first error or loss that wgpu reported.
-    fault: Arc<OnceLock<Fault>>,
+    fault: Arc<OnceLock<DeviceFailure>>,
 }
 
 /// wgpu panics when a wait meets a lost device. That is caught here, and kept off standard error.
-fn catching<T>(work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
+fn catching<T>(work: impl FnOnce() -> Result<T, DeviceFailure>) -> Result<T, DeviceFailure> {
     thread_local!(static EXPECTED: Cell<bool> = const { Cell::new(false) });
     static HOOK: Once = Once::new();
     HOOK.call_once(|| {
@@ -44,7 +44,7 @@ fn catching<T>(work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
 
 impl Device {
     /// Opens with wgpu's default limits, which every device has, and not the adapter's own.
-    pub fn open(adapter: &Adapter) -> Result<Self, Fault> {
+    pub fn open(adapter: &Adapter) -> Result<Self, DeviceFailure> {
         let descriptor = wgpu::DeviceDescriptor {
             required_features: adapter.0.features() & super::adapters::F64,
             ..Default::default()
@@ -61,7 +61,7 @@ impl Device {
     }
 
     /// Does work on the device. It fails if the device has reported anything, now or before.
-    pub fn attempt<T>(&self, work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
+    pub fn attempt<T>(&self, work: impl FnOnce() -> Result<T, DeviceFailure>) -> Result<T, DeviceFailure> {
         let outcome = catching(work);
         self.fault.get().cloned().map_or(outcome, Err)
     }
@@ -125,7 +125,7 @@ impl Device {
         self.queue.submit([encoder.finish()]);
     }
 
-    fn wait(&self) -> Result<(), Fault> {
+    fn wait(&self) -> Result<(), DeviceFailure> {
         self.raw
             .poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(PATIENCE) })
             .map(drop)
@@ -139,7 +139,7 @@ impl Device {
         pipeline: &ComputePipeline,
         group: &wgpu::BindGroup,
         workgroups: usize,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), DeviceFailure> {
         self.submit(|encoder| {
             let mut pass = encoder.begin_compute_pass(&Default::default());
             pass.set_pipeline(pipeline);
@@ -150,7 +150,7 @@ impl Device {
     }
 
     /// Fills `cells` from the start of `source`, by way of the mappable buffer `staging`.
-    pub fn read(&self, source: &Buffer, staging: &Buffer, cells: &mut [u64]) -> Result<(), Fault> {
+    pub fn read(&self, source: &Buffer, staging: &Buffer, cells: &mut [u64]) -> Result<(), DeviceFailure> {
         let bytes = size_of_val(cells) as u64;
         self.submit(|encoder| encoder.copy_buffer_to_buffer(source, 0, staging, 0, bytes));
         staging.map_async(wgpu::MapMode::Read, ..bytes, drop);

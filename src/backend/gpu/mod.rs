@@ -16,15 +16,17 @@ pub use plan::FINE_SWEEPS;
 #[cfg(test)]
 pub use tests::Sabotage;
 
-use super::{Backend, Batch, Kernel, Placement, Precision, Progress, Request, algebra::Algebra};
+use super::{Backend, Batch, FastPath, Placement, Precision, Progress, Request, algebra::Algebra};
 use crate::{
-    error::{Error, Result, refuse},
-    notes::Notes,
+    base::{
+        error::{Error, Result, refuse},
+        notes::Notes,
+        text,
+    },
     problem::Problem,
-    text,
 };
 use adapters::Adapter;
-use device::{Device, Fault};
+use device::{Device, DeviceFailure};
 use session::Session;
 use shader::{Shader, WORKGROUP};
 use std::{ops::Range, sync::Arc, time::Duration};
@@ -39,7 +41,7 @@ const DISPATCH_TIME: Duration = Duration::from_millis(100);
 const RETRIES: u32 = 3;
 
 /// Whether the device passes the start-up test in this precision, or why not.
-fn qualify(adapter: &Adapter, device: &Device, precision: Precision) -> std::result::Result<(), Fault> {
+fn qualify(adapter: &Adapter, device: &Device, precision: Precision) -> std::result::Result<(), DeviceFailure> {
     if precision == Precision::F64 && !adapter.has_f64() {
         return Err("the device does not have it".to_owned());
     }
@@ -47,7 +49,7 @@ fn qualify(adapter: &Adapter, device: &Device, precision: Precision) -> std::res
 }
 
 /// The outcome of the start-up test in each precision.
-pub fn qualifications(adapter: &Adapter) -> [(Precision, std::result::Result<(), Fault>); 3] {
+pub fn qualifications(adapter: &Adapter) -> [(Precision, std::result::Result<(), DeviceFailure>); 3] {
     [Precision::F64, Precision::Df64, Precision::F32]
         .map(|precision| (precision, Device::open(adapter).and_then(|device| qualify(adapter, &device, precision))))
 }
@@ -81,7 +83,7 @@ impl Gpu {
                 2 * STATES
             );
         }
-        let failed = |fault: Fault| {
+        let failed = |fault: DeviceFailure| {
             Error::run(format!(
                 "cannot use {}: {fault}. Try another --precision or --device, or --backend cpu",
                 adapter.describe()
@@ -138,7 +140,7 @@ impl Gpu {
         session: &mut Session,
         batch: &mut Batch,
         members: Range<usize>,
-    ) -> std::result::Result<(), Fault> {
+    ) -> std::result::Result<(), DeviceFailure> {
         let width = batch.record_width + 1;
         let inputs: Vec<u64> = batch.inputs[members.start * batch.input_width..members.end * batch.input_width]
             .iter()
@@ -156,7 +158,12 @@ impl Gpu {
     }
 
     /// Advances these members of the batch, or leaves them as they were.
-    fn advance_portion(&mut self, batch: &mut Batch, members: Range<usize>, to: u32) -> std::result::Result<(), Fault> {
+    fn advance_portion(
+        &mut self,
+        batch: &mut Batch,
+        members: Range<usize>,
+        to: u32,
+    ) -> std::result::Result<(), DeviceFailure> {
         let mut session = match self.session.take() {
             Some(session) => session,
             None => Session::new(
@@ -213,7 +220,7 @@ fn widths(problem: &Problem) -> [usize; 2] {
     [problem.system.width(), problem.layout().cells + 1]
 }
 
-impl Kernel for Gpu {
+impl FastPath for Gpu {
     fn advance(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
         if batch.step == 0 && self.precision.is_narrow() {
             let step_fits = words::fits(self.precision, batch.span().dt());

@@ -2,7 +2,7 @@
 //! `shaders/arithmetic.wgsl` survive a driver's optimiser, so each device has to show it.
 
 use super::{
-    device::{Device, Fault},
+    device::{Device, DeviceFailure},
     shader::{self, WORKGROUP},
     words::{decode, encode},
 };
@@ -26,16 +26,16 @@ const OPERATIONS: [Operation; 8] = [
 const CELLS: usize = 3 + OPERATIONS.len();
 const THREADS: usize = 4 * WORKGROUP;
 
-pub fn source(precision: Precision) -> Result<String, Fault> {
+pub fn source(precision: Precision) -> Result<String, DeviceFailure> {
     shader::render("self_test.wgsl", precision, serde_json::json!({ "cells": CELLS }))
         .map_err(|error| error.to_string())
 }
 
-pub fn run(device: &Device, precision: Precision) -> Result<(), Fault> {
+pub fn run(device: &Device, precision: Precision) -> Result<(), DeviceFailure> {
     judge(device, precision, &source(precision)?)
 }
 
-pub fn judge(device: &Device, precision: Precision, source: &str) -> Result<(), Fault> {
+pub fn judge(device: &Device, precision: Precision, source: &str) -> Result<(), DeviceFailure> {
     let mut cells = vec![0; THREADS * CELLS];
     for (thread, cells) in cells.chunks_mut(CELLS).enumerate() {
         // a runs from 1e-18 to 1e18 and is often near 1; b is between 0.3 and 3.

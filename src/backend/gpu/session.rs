@@ -1,11 +1,11 @@
 //! A shader on an open device, and the dispatches that take a portion of members through it.
 
 use super::{
-    device::{Device, Fault},
+    device::{Device, DeviceFailure},
     shader::{Shader, WORKGROUP},
     words,
 };
-use crate::{backend::Precision, method::Span, pace::Pace};
+use crate::{backend::Precision, base::pace::Pace, method::Span};
 use std::{
     ops::Range,
     time::{Duration, Instant},
@@ -72,7 +72,7 @@ impl Session {
         precision: Precision,
         widths: [usize; 2],
         dispatch_time: Duration,
-    ) -> Result<Self, Fault> {
+    ) -> Result<Self, DeviceFailure> {
         let (pipeline, settings, weights, storage) = device.attempt(|| {
             let [uniform, read, write] = [
                 BufferBindingType::Uniform,
@@ -108,7 +108,7 @@ impl Session {
     }
 
     /// Puts a portion on the device. Without `records`, its members are all about to start.
-    pub fn upload(&mut self, members: usize, inputs: &[u64], records: Option<&[u64]>) -> Result<(), Fault> {
+    pub fn upload(&mut self, members: usize, inputs: &[u64], records: Option<&[u64]>) -> Result<(), DeviceFailure> {
         let Self { device, storage: held, .. } = self;
         device.attempt(|| {
             if members > held.members {
@@ -125,7 +125,7 @@ impl Session {
     }
 
     /// Takes the portion over `steps`, in dispatches short enough for any watchdog.
-    pub fn advance(&mut self, members: usize, span: Span, steps: Range<u32>) -> Result<(), Fault> {
+    pub fn advance(&mut self, members: usize, span: Span, steps: Range<u32>) -> Result<(), DeviceFailure> {
         let [dt_low, dt_high] = bytemuck::cast(words::encode(self.precision, span.dt()));
         self.widest = self.widest.max(members);
         let mut first_step = steps.start;
@@ -160,7 +160,7 @@ impl Session {
         }
     }
 
-    pub fn download(&self, records: &mut [u64]) -> Result<(), Fault> {
+    pub fn download(&self, records: &mut [u64]) -> Result<(), DeviceFailure> {
         self.device.attempt(|| self.device.read(&self.storage.records, &self.storage.staging, records))
     }
 }

@@ -10,7 +10,7 @@ use crate::{
         Precision,
         algebra::{Algebra, SMALLEST_PIVOT},
     },
-    error::{Error, Result},
+    base::error::{Error, Result},
     method::Scheme,
     model::{Quantity, System},
     problem::{AT_REST, LOCATING_STEPS, Problem, RETURN_CLOSENESS},

@@ -4,9 +4,9 @@
 use super::{adapters, device::Device, self_test, shader::Shader};
 use crate::{
     Backend, Corrector, Ensemble, ErrorKind, Method, Model, Precision, Sweep,
+    base::notes::Notes,
     ensemble::Members,
     method::Scheme,
-    notes::Notes,
     problem::{Observe, Problem},
 };
 use std::sync::{

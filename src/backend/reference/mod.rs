@@ -8,7 +8,7 @@ mod methods;
 
 use super::Progress;
 use crate::{
-    limits,
+    base::limits,
     method::Span,
     problem::{LOCATING_STEPS, Problem, drift, range, returns},
 };

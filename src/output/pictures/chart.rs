@@ -4,7 +4,7 @@ use super::{
     axis::Axis,
     raster::{self, FONT, LEVELS, Shade, failure},
 };
-use crate::error::{Error, Result, refuse};
+use crate::base::error::{Error, Result, refuse};
 use plotters::{
     coord::Shift,
     prelude::*,
@@ -224,7 +224,7 @@ impl Figure {
     }
 
     /// Refuses, before any computing, a path that a figure cannot be written to.
-    pub fn admit(path: &Path) -> Result<()> {
+    pub fn validate(path: &Path) -> Result<()> {
         if !path
             .extension()
             .is_some_and(|extension| extension.eq_ignore_ascii_case("svg") || extension.eq_ignore_ascii_case("png"))

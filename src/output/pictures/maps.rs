@@ -7,8 +7,8 @@ use super::{
 };
 use crate::{
     analysis::maps::{Coordinate, Layer, Scale, Subject},
+    base::text::number,
     ensemble::Interval,
-    text::number,
 };
 
 /// A scatter of more cells than this is drawn as an image.

@@ -1,6 +1,6 @@
 //! Pixels: heat maps inside an SVG, and whole figures as PNG.
 
-use crate::error::{Error, Result};
+use crate::base::error::{Error, Result};
 use base64::{Engine, engine::general_purpose::STANDARD};
 use plotters::style::RGBColor;
 use resvg::{tiny_skia, usvg};

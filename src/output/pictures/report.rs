@@ -3,7 +3,7 @@
 use super::{raster, sweep};
 use crate::{
     analysis::tally::Tally,
-    error::Result,
+    base::error::Result,
     output::{folder::REPORT, summary::Summary, terminal},
 };
 use minijinja::{AutoEscape, Environment, value::Serde};

@@ -6,8 +6,8 @@ use super::{
 };
 use crate::{
     analysis::{check::Verdict, converge::Row},
+    base::text,
     model::Model,
-    text,
 };
 
 /// A trajectory's rows, each the time, the states and the drifts, thinned to what a picture shows.

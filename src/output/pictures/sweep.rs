@@ -11,8 +11,8 @@ use crate::{
         sketch::Sketch,
         tally::Tally,
     },
+    base::text::{self, Unique},
     output::summary::Summary,
-    text::{self, Unique},
 };
 
 pub struct Named {
@@ -137,20 +137,20 @@ impl Gallery<'_> {
     }
 
     fn over_time(&mut self, index: usize, name: &str) {
-        let moments = &self.tally.moments;
-        if moments.is_empty() {
+        let snapshots = &self.tally.snapshots;
+        if snapshots.is_empty() {
             return;
         }
         let levels =
             |sketch: &Sketch<5>| sketch.quantiles([0.05, 0.5, 0.95, 1.0]).unwrap_or([f64::NAN; 4]).map(f64::log10);
         let levels: Vec<(f64, [f64; 4])> =
-            moments.iter().map(|moment| (moment.t, levels(&moment.drift[index]))).collect();
+            snapshots.iter().map(|snapshot| (snapshot.t, levels(&snapshot.drift[index]))).collect();
         let line = |k: usize| levels.iter().map(move |(t, levels)| (*t, levels[k]));
         let (span, y) = (
             self.summary.setup.span,
             Axis::around(format!("|drift| of {name}"), true, levels.iter().flat_map(|(_, levels)| *levels)),
         );
-        let measured = moments.iter().any(|moment| moment.drift[index].count > 0);
+        let measured = snapshots.iter().any(|snapshot| snapshot.drift[index].count > 0);
         let notice = y.ticks.is_empty().then(|| if measured { "All drift is exactly 0." } else { self.why_empty() });
         let band = line(0)
             .chain(line(2).rev())

@@ -1,6 +1,6 @@
 //! Text as people save it, and small helpers for messages.
 
-use crate::error::{Error, Result, refuse};
+use crate::base::error::{Error, Result, refuse};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::{io::Read, path::Path};
 

@@ -1,12 +1,14 @@
 //! A generalised Lotka-Volterra table, u_i' = u_i (r_i + sum of a_ij u_j), as a model file.
 
-use super::{Model, parse::continues_name};
+use super::{matrix::Matrix, sheet::Sheet};
 use crate::{
-    error::{Error, Result, refuse},
-    limits,
-    notes::Notes,
-    table::{matrix::Matrix, sheet::Sheet},
-    text::{self, Unique},
+    base::{
+        error::{Error, Result, refuse},
+        limits,
+        notes::Notes,
+        text::{self, Unique},
+    },
+    model::{Model, parse::continues_name},
 };
 use rustc_hash::FxHashSet;
 

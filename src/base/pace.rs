@@ -20,7 +20,7 @@ impl Pace {
 
     pub fn record(&mut self, work: u64, elapsed: Duration) {
         let fitting = (work as f64 * (self.target.as_secs_f64() / elapsed.as_secs_f64()).min(8.0)) as u64;
-        // A piece that was small and quick says nothing against a larger one.
+        // Never shrink the next piece after a quick one.
         self.work = if elapsed > self.target { fitting.max(1) } else { self.work.max(fitting) };
     }
 }

@@ -1,0 +1,8 @@
+//! What every other folder may use: errors, notes, limits and text.
+
+pub mod error;
+pub mod limits;
+pub mod notes;
+pub mod pace;
+pub mod packed;
+pub mod text;
