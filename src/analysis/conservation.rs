@@ -1,7 +1,7 @@
 //! Whether the field conserves an invariant: grad H . f = 0, tested at points in general position.
 
 use crate::{
-    base::{error::Result, text},
+    base::{error::Result, warning::Warning},
     ensemble::Members,
     model::{
         System,
@@ -56,7 +56,7 @@ pub fn is_conserved(system: &System, h: &Expr, inputs: &[f64]) -> Option<bool> {
 }
 
 /// For each invariant that some of these members do not conserve, its index and a warning.
-pub fn violations(members: &Members, indices: &[u64]) -> Result<Vec<(usize, String)>> {
+pub fn violations(members: &Members, indices: &[u64]) -> Result<Vec<(usize, Warning)>> {
     let (system, inputs) = (&members.system, members.inputs_of(indices)?);
     let mut found = Vec::new();
     for (index, invariant) in system.model.invariants.iter().enumerate() {
@@ -64,13 +64,8 @@ pub fn violations(members: &Members, indices: &[u64]) -> Result<Vec<(usize, Stri
             is_conserved(system, &invariant.expr, &inputs[place * system.width()..][..system.width()]) == Some(false)
         };
         if let Some((_, &member)) = indices.iter().enumerate().find(broken) {
-            let whose = if members.free.is_empty() {
-                String::new()
-            } else {
-                format!(" (member {member}, with {})", text::list(&members.assignments(member)))
-            };
-            let name = &invariant.name;
-            found.push((index, format!("the invariant {name} is not conserved for these parameters{whose}, so its drift is no error of the method. Check its formula and the parameters")));
+            let example = (!members.free.is_empty()).then(|| (member, members.assignments(member)));
+            found.push((index, Warning::NotConserved { invariant: invariant.name.clone(), example }));
         }
     }
     Ok(found)

@@ -1,4 +1,4 @@
-//! What every other folder may use: errors, notes, limits and text.
+//! What every other folder may use: errors, notes, warnings, limits and text.
 
 pub mod error;
 pub mod limits;
@@ -6,3 +6,4 @@ pub mod notes;
 pub mod pace;
 pub mod packed;
 pub mod text;
+pub mod warning;

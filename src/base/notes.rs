@@ -1,10 +1,11 @@
 //! What the library has to say while it works. It prints nothing itself.
 
+use super::warning::Warning;
 use std::sync::{Arc, Mutex, PoisonError};
 
 pub enum Note<'a> {
     Information(&'a str),
-    Warning(&'a str),
+    Warning(&'a Warning),
     /// The share of the run that is done.
     Progress(f64),
 }
@@ -15,7 +16,7 @@ type Listener = dyn Fn(Note<'_>) + Send + Sync;
 #[derive(Clone, Default)]
 pub struct Notes {
     listener: Option<Arc<Listener>>,
-    warnings: Arc<Mutex<Vec<String>>>,
+    warnings: Arc<Mutex<Vec<Warning>>>,
 }
 
 impl Notes {
@@ -33,16 +34,16 @@ impl Notes {
         self.tell(Note::Information(text.as_ref()));
     }
 
-    pub fn warn(&self, text: String) {
-        self.tell(Note::Warning(&text));
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(text);
+    pub fn warn(&self, warning: Warning) {
+        self.tell(Note::Warning(&warning));
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
     }
 
     pub fn progress(&self, share: f64) {
         self.tell(Note::Progress(share));
     }
 
-    pub fn warnings(&self) -> Vec<String> {
+    pub fn warnings(&self) -> Vec<Warning> {
         self.warnings.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 }

@@ -7,9 +7,11 @@ use std::{io::Read, path::Path};
 /// A file's text with `\n` for every line end.
 pub struct Decoded {
     pub text: String,
-    /// Set when the encoding had to be assumed.
-    pub note: Option<String>,
+    /// Whether the encoding had to be assumed.
+    pub assumed: bool,
 }
+
+pub const ASSUMED_ENCODING: &str = "not UTF-8, so read as Windows-1252. If letters look wrong, save the file as UTF-8";
 
 /// Reads a file of at most `limit` bytes.
 pub fn read_file(path: &Path, limit: u64) -> Result<Vec<u8>> {
@@ -43,7 +45,7 @@ pub fn decode(mut bytes: Vec<u8>, label: Option<&str>) -> Result<Decoded> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
         refuse!("this is a workbook or an archive, not text. Save the sheet as CSV");
     }
-    let mut note = None;
+    let mut assumed = false;
     let encoding = if let Some((marked, _)) = Encoding::for_bom(&bytes) {
         marked
     } else if let Some(label) = label {
@@ -58,7 +60,7 @@ pub fn decode(mut bytes: Vec<u8>, label: Option<&str>) -> Result<Decoded> {
     } else if is_mostly_utf8(&bytes) {
         UTF_8
     } else {
-        note = Some("not UTF-8, so read as Windows-1252. If letters look wrong, save the file as UTF-8".to_owned());
+        assumed = true;
         WINDOWS_1252
     };
     if encoding != UTF_8 {
@@ -79,7 +81,7 @@ pub fn decode(mut bytes: Vec<u8>, label: Option<&str>) -> Result<Decoded> {
     text.drain(..text.len() - text.trim_start_matches('\u{feff}').len());
     // DOS programs end a file with Ctrl-Z.
     text.truncate(text.trim_end_matches('\u{1a}').len());
-    Ok(Decoded { text, note })
+    Ok(Decoded { text, assumed })
 }
 
 /// A stray byte in a UTF-8 file must not turn all its other letters into those of a code page.

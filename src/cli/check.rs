@@ -3,7 +3,7 @@
 use super::{Passed, console, flags::RunFlags};
 use crate::{
     backend::Backend,
-    base::{error::Result, text},
+    base::{error::Result, text, warning::Warning},
     output::{
         pictures::{Figure, studies},
         results, terminal,
@@ -49,10 +49,7 @@ impl Args {
         let comparison = plan.check(self.subset, self.tolerance, &notes)?;
         let (agreement, setup) = (&comparison.agreement, &plan.context.setup);
         if agreement.carried > 0 {
-            notes.warn(format!(
-                "the kernel left {} to the reference, so the check says less about it. A shorter --dt avoids that",
-                text::count(agreement.carried, "member")
-            ));
+            notes.warn(Warning::CheckedOnReference { members: agreement.carried });
         }
         if self.json {
             let mut report = json!(agreement);

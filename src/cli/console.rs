@@ -32,7 +32,7 @@ pub fn notes(quiet: bool) -> Notes {
             bar.get().map_or_else(|| say(label, colour, text), |bar| bar.suspend(|| say(label, colour, text)))
         };
         match note {
-            Note::Warning(text) => above_bar("warning", 33, text),
+            Note::Warning(warning) => above_bar("warning", 33, &warning.to_string()),
             _ if quiet => {}
             Note::Information(text) => above_bar("note", 36, text),
             Note::Progress(share) => {

@@ -8,7 +8,7 @@ use crate::{
     backend::{Backend, Status},
     base::{
         error::{Error, Result},
-        text,
+        warning::Warning,
     },
     output::{
         pictures::{Figure, studies::Samples},
@@ -65,13 +65,16 @@ impl Args {
         let outcome = pipeline.run(&mut integrator, 0, None, |event| {
             let (Delivery::Done(job) | Delivery::Underway { job, .. }) = &event;
             rows.trajectories(job, false, &pool, |bytes| console::stream(bytes).map(|open| read &= open))?;
-            for (save, saves) in job.saves.clone().zip(std::iter::repeat(context.saves)).filter(|_| self.plot.is_some()) {
-                job.saved(&context, 0, save).zip(saves).into_iter().for_each(|(frame, saves)| samples.add(span.time(saves.step(save)), frame));
+            for (save, saves) in job.saves.clone().zip(std::iter::repeat(context.saves)).filter(|_| self.plot.is_some())
+            {
+                job.saved(&context, 0, save)
+                    .zip(saves)
+                    .into_iter()
+                    .for_each(|(frame, saves)| samples.add(span.time(saves.step(save)), frame));
             }
             let member = job.member(&context.problem, 0);
             if matches!(event, Delivery::Done(_)) && member.status() != Status::Ok {
-                let (status, t) = (member.status().name(), text::number(member.t_final()));
-                notes.warn(format!("the member failed ({status}) after t = {t}. Unless the solution itself blows up, a shorter step will help: lower --dt"));
+                notes.warn(Warning::TraceFailed { status: member.status().name(), t: member.t_final() });
             }
             if read || self.plot.is_some() { Ok(()) } else { Err(Error::run("nobody reads the rows")) }
         });

@@ -84,7 +84,7 @@ impl Model {
         let decoded =
             text::decode(text::read_file(path, limits::MODEL_BYTES)?, None).map_err(|error| error.at(&origin))?;
         let model = Self::read(&decoded.text, &origin, &path.file_stem().unwrap_or_default().to_string_lossy())?;
-        Ok(Self { note: decoded.note.map(|note| format!("{origin}: {note}")), ..model })
+        Ok(Self { note: decoded.assumed.then(|| format!("{origin}: {}", text::ASSUMED_ENCODING)), ..model })
     }
 
     /// Reads the text of a model file.

@@ -11,6 +11,7 @@ use crate::{
         error::{Error, Result, refuse},
         notes::Notes,
         text,
+        warning::Warning,
     },
     sweep::{Setup, Shard},
 };
@@ -122,12 +123,12 @@ pub fn merge(
             .for_each(|(sizes, name)| sizes.extend(summary.bytes.get(name).map(|&bytes| (shard, bytes))));
         devices.extend((!devices.contains(&summary.device)).then(|| summary.device.clone()));
         // Warnings that count members are made again for the whole.
-        for warning in summary.warnings.into_iter().filter(|warning| !warning.starts_with(|c: char| c.is_ascii_digit()))
-        {
+        let others = summary.warnings.len().saturating_sub(summary.findings(part.counts.first_failed).len());
+        for warning in summary.warnings.into_iter().take(others) {
             warnings.extend((!warnings.contains(&warning) && warnings.len() < 100).then_some(warning));
         }
     }
-    warnings.into_iter().for_each(|warning| notes.warn(warning));
+    warnings.into_iter().for_each(|words| notes.warn(Warning::Stored(words)));
     setup.placement.device = devices.join("; ");
 
     let folder = Folder::claim(out, force, false)?;

@@ -7,7 +7,7 @@ use crate::{
         tally::{Tally, Worst},
     },
     backend::{Backend, Precision},
-    base::{notes::Notes, text},
+    base::{notes::Notes, warning::Warning},
     sweep::Setup,
 };
 use indexmap::IndexMap;
@@ -181,28 +181,30 @@ impl Summary {
             bytes: IndexMap::new(),
             setup,
         };
-        summary.findings(counts.first_failed).for_each(|warning| notes.warn(warning));
-        Self { warnings: notes.warnings(), ..summary }
+        summary.findings(counts.first_failed).into_iter().for_each(|warning| notes.warn(warning));
+        Self { warnings: notes.warnings().iter().map(Warning::to_string).collect(), ..summary }
     }
 
-    fn findings(&self, first_failed: Option<u64>) -> impl Iterator<Item = String> {
-        let some =
-            |count: u64, finding: String| (count > 0).then(|| format!("{} {finding}", text::count(count, "member")));
+    /// The warnings that count members. They are the last of `warnings`.
+    pub(crate) fn findings(&self, first_failed: Option<u64>) -> Vec<Warning> {
         let StatusCounts { diverged, negative, .. } = self.status;
-        let first = first_failed.unwrap_or(0);
-        let general = [
-            some(diverged + negative, format!("failed ({diverged} diverged, {negative} negative; the first is member {first}). Unless the solution itself blows up, a shorter step will help: lower --dt")),
-            some(self.on_reference, "went on in f64 on the slow reference back end, since the kernel could not vouch for them. A shorter --dt, or a rescaled model, avoids that".to_owned()),
-            some(self.underflow, format!("had a state under 2e-31, where {} loses digits and at last rounds to 0. That matters only if the state grows again; f64 has no such limit", self.precision)),
-            self.budget.and_then(|budget| some(budget.exceeded, format!("stayed over --max-drift {:e}, at round-off or at the shortest step allowed", budget.max_drift))),
-        ];
-        let undefined = self.invariants.iter().map(move |(name, invariant)| {
-            some(
-                invariant.undefined,
-                format!("had no value for {name}, as with the logarithm of 0, so its drift is undefined there"),
-            )
-        });
-        general.into_iter().chain(undefined).flatten()
+        let mut findings = Vec::new();
+        if let Some(first) = first_failed {
+            findings.push(Warning::MembersFailed { diverged, negative, first });
+        }
+        if self.on_reference > 0 {
+            findings.push(Warning::FinishedOnReference { members: self.on_reference });
+        }
+        if self.underflow > 0 {
+            findings.push(Warning::Underflow { members: self.underflow, precision: self.precision.to_string() });
+        }
+        if let Some(Budget { max_drift, exceeded: members @ 1.., .. }) = self.budget {
+            findings.push(Warning::OverBudget { members, max_drift });
+        }
+        for (name, invariant) in self.invariants.iter().filter(|(_, invariant)| invariant.undefined > 0) {
+            findings.push(Warning::InvariantUndefined { members: invariant.undefined, invariant: name.clone() });
+        }
+        findings
     }
 
     /// The drift of the invariant of this name.

@@ -11,6 +11,7 @@ use crate::{
         error::{Result, refuse},
         notes::Notes,
         text,
+        warning::Warning,
     },
     ensemble::Members,
     method::{Saves, Span},
@@ -117,10 +118,11 @@ impl Plan {
         } else {
             Vec::new()
         };
-        let unconserved = violations.into_iter().map(|(index, warning)| (notes.warn(warning), index).1).collect();
+        let unconserved = violations.iter().map(|&(index, _)| index).collect();
+        violations.into_iter().for_each(|(_, warning)| notes.warn(warning));
         let saves = sweep.save_interval.map(|interval| Saves::new(&span, interval)).transpose()?;
         if saves.is_some_and(|saves| !saves.exact) {
-            notes.warn(format!("--save-interval is no multiple of the step, {}, so the nearest steps are saved. The column t has their true times", text::number(span.dt().abs())));
+            notes.warn(Warning::SavesBetweenSteps { dt: span.dt().abs() });
         }
 
         let problem = Arc::new(Problem::new(members.system.clone(), method, sweep.monitor_every, sweep.observe)?);

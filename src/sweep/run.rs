@@ -19,6 +19,7 @@ use crate::{
         limits,
         notes::Notes,
         text,
+        warning::Warning,
     },
     ensemble::Members,
     output::{
@@ -58,10 +59,7 @@ fn examine(folder: &Folder, sweep: &Sweep, context: &RunContext, notes: &Notes) 
         if checkpoint.setup.placement.device != context.setup.placement.device
             && context.setup.placement.backend == Backend::Gpu
         {
-            notes.warn(format!(
-                "the run began on {}, whose round-off may differ from this device's",
-                checkpoint.setup.placement.device
-            ));
+            notes.warn(Warning::ResumedOnAnotherDevice { earlier: checkpoint.setup.placement.device.clone() });
         }
         notes.inform(format!("resuming at member {}", checkpoint.next_member));
         return Ok(Found::Unfinished(Box::new(checkpoint)));

@@ -32,7 +32,7 @@ fn a_lost_device_or_a_failed_allocation_is_retried_and_changes_no_row() {
     ] {
         let summary = sweep(&scratch.path().join(name), sabotage).run().unwrap();
         assert!(
-            summary.passed() && summary.warnings.len() == 2 && summary.warnings[0].contains("smaller portions"),
+            summary.passed() && summary.warnings.len() == 2 && summary.warnings[0].contains("fewer members at a time"),
             "{:?}",
             summary.warnings
         );

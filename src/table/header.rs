@@ -10,6 +10,7 @@ use crate::{
         limits,
         notes::Notes,
         text,
+        warning::Guess,
     },
     model::{Model, expr::Symbol},
     output::columns::Names,
@@ -220,10 +221,7 @@ impl<'a> Header<'a> {
                         Role::Ignored
                     } else {
                         *name = "label".to_owned();
-                        notes.warn(format!(
-                            "{}: the first column has no name. It is carried into members.csv as `label`",
-                            sheet.name
-                        ));
+                        notes.warn(Guess::UnnamedFirstColumn.at(&sheet.name));
                         Role::Label
                     }
                 }
@@ -237,15 +235,11 @@ impl<'a> Header<'a> {
         }
         const REPORTED: usize = 20;
         for name in unmatched.iter().take(REPORTED) {
-            let nearest = text::suggestion(name, model.symbols.keys().map(String::as_str));
-            notes.warn(format!(
-                "{}: the column `{}` is no state or parameter, and is only carried along as a label. {nearest}",
-                sheet.name,
-                text::excerpt(name)
-            ));
+            let suggestion = text::suggestion(name, model.symbols.keys().map(String::as_str));
+            notes.warn(Guess::UnknownColumn { name: name.clone(), suggestion }.at(&sheet.name));
         }
         if let Some(more) = unmatched.get(REPORTED..).filter(|more| !more.is_empty()) {
-            notes.warn(format!("{}: likewise the columns {}", sheet.name, text::list(more)));
+            notes.warn(Guess::MoreUnknownColumns(more.to_vec()).at(&sheet.name));
         }
         if !results.is_empty() {
             notes.inform(format!("{}: the columns of earlier results were left out", sheet.name));

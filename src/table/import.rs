@@ -7,6 +7,7 @@ use crate::{
         limits,
         notes::Notes,
         text::{self, Unique},
+        warning::{Guess, Warning},
     },
     model::{Model, parse::continues_name},
 };
@@ -49,16 +50,31 @@ fn take_growth(table: &mut Matrix, wanted: Option<&str>, notes: &Notes) -> Resul
     let is_species = |name: &String| table.row_names.contains(name);
     let column = match wanted {
         Some(wanted) => {
-            let by_number = wanted.parse::<usize>().ok().filter(|number| (1..=table.width()).contains(number)).map(|number| number - 1);
+            let by_number = wanted
+                .parse::<usize>()
+                .ok()
+                .filter(|number| (1..=table.width()).contains(number))
+                .map(|number| number - 1);
             let column = by_number.or(table.column_names.iter().position(|name| same_name(name, wanted)));
-            Some(column.ok_or_else(|| Error::input(format!("--growth-column {} is none of the {} columns of numbers. Give its name, or its place from 1", text::excerpt(wanted), table.width())))?)
+            Some(column.ok_or_else(|| {
+                Error::input(format!(
+                    "--growth-column {} is none of the {} columns of numbers. Give its name, or its place from 1",
+                    text::excerpt(wanted),
+                    table.width()
+                ))
+            })?)
         }
-        None if table.width() > table.rows.len() => table.column_names.iter().position(|name| means_growth(name) && !is_species(name)).or_else(|| {
-            let matrix = places(&table.row_names, &table.column_names).unwrap_or_else(|| (0..table.rows.len()).collect());
-            let spare = (0..table.width()).find(|column| !matrix.contains(column)).filter(|_| table.width() == table.rows.len() + 1)?;
-            notes.warn(format!("no column is named as the growth rates, so column {} of the numbers was taken. If that is wrong, give --growth-column", spare + 1));
-            Some(spare)
-        }),
+        None if table.width() > table.rows.len() => {
+            table.column_names.iter().position(|name| means_growth(name) && !is_species(name)).or_else(|| {
+                let matrix =
+                    places(&table.row_names, &table.column_names).unwrap_or_else(|| (0..table.rows.len()).collect());
+                let spare = (0..table.width())
+                    .find(|column| !matrix.contains(column))
+                    .filter(|_| table.width() == table.rows.len() + 1)?;
+                notes.warn(Warning::Import(Guess::GrowthColumn(spare + 1)));
+                Some(spare)
+            })
+        }
         None => None,
     };
     if let Some(column) = column {
@@ -135,7 +151,7 @@ fn square(table: &mut Matrix, notes: &Notes) -> Result<()> {
             } else if table.row_names.iter().all(String::is_empty) {
                 table.row_names = table.column_names.clone();
             } else if table.column_names.iter().any(|name| !name.is_empty()) {
-                notes.warn("the columns are not named as the rows, and were taken to be in the same order".to_owned());
+                notes.warn(Warning::Import(Guess::ColumnsInOrderOfRows));
             }
             (0..n).collect()
         }
@@ -148,7 +164,7 @@ fn square(table: &mut Matrix, notes: &Notes) -> Result<()> {
         })
         .collect();
     if !unused.is_empty() {
-        notes.warn(format!("left out, as neither interactions nor growth rates: {}", text::list(&unused)));
+        notes.warn(Warning::Import(Guess::UnusedColumns(unused.iter().map(|name| name.to_string()).collect())));
     }
     table.rows = table.rows.iter().map(|row| columns.iter().map(|&column| row[column]).collect()).collect();
     Ok(())

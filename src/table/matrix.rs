@@ -7,6 +7,7 @@ use super::{
 use crate::base::{
     error::{Result, refuse},
     notes::Notes,
+    warning::Guess,
 };
 
 /// More rows or columns than any model has states.
@@ -60,9 +61,7 @@ fn names_to_front(lines: &mut [(usize, Vec<String>)], data: std::ops::Range<usiz
     {
         return;
     }
-    text[1..]
-        .iter()
-        .for_each(|column| notes.warn(format!("{name}: column {} holds text, and was left out", column + 1)));
+    text[1..].iter().for_each(|column| notes.warn(Guess::TextColumn(column + 1).at(name)));
     for (_, cells) in lines.iter_mut().filter(|(_, cells)| cells.len() > 1) {
         cells.resize(width.max(cells.len()), String::new());
         let others =

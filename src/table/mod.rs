@@ -14,6 +14,7 @@ use crate::{
         limits,
         notes::Notes,
         text,
+        warning::Guess,
     },
     model::{Model, expr::Symbol},
 };
@@ -111,10 +112,7 @@ impl Table {
         let sums_up =
             |label: &&str| ["total", "totals", "sum", "mean", "average"].contains(&label.to_lowercase().as_str());
         if let Some(label) = table.labels(last).find(sums_up) {
-            notes.warn(format!(
-                "{}: `{label}` runs as a member. Remove the row if it only sums up the others",
-                table.place(last)
-            ));
+            notes.warn(Guess::SummingRow { label: label.to_owned() }.at(table.place(last)));
         }
         if comments.0 > 0 {
             notes.inform(format!(

@@ -5,6 +5,7 @@ use crate::base::{
     limits,
     notes::Notes,
     text,
+    warning::Guess,
 };
 use csv::StringRecord;
 use std::path::Path;
@@ -63,8 +64,8 @@ impl Sheet {
     pub fn new(name: &Path, bytes: Vec<u8>, encoding: Option<&str>, notes: &Notes) -> Result<Self> {
         let name = name.display().to_string();
         let decoded = text::decode(bytes, encoding).map_err(|error| error.at(&name))?;
-        if let Some(note) = decoded.note {
-            notes.warn(format!("{name}: {note}, or give --encoding"));
+        if decoded.assumed {
+            notes.warn(Guess::Windows1252.at(&name));
         }
         if let Some(index) = decoded.text.split('\n').position(|line| line.len() > limits::LINE_BYTES) {
             refuse!(

@@ -22,6 +22,7 @@ use crate::{
         error::{Error, Result, refuse},
         notes::Notes,
         text,
+        warning::Warning,
     },
     problem::Problem,
 };
@@ -99,7 +100,7 @@ impl Gpu {
             if (request.precision, precision) != (Precision::Auto, Precision::F64) {
                 return Err(failed(format!("{precision} is refused, as {fault}")));
             }
-            notes.warn(format!("using df64, since f64 is refused: {fault}"));
+            notes.warn(Warning::F64Refused { reason: fault });
             (device, precision) = (Device::open(&adapter).map_err(failed)?, Precision::Df64);
         }
         if let Some(value) = system.fixed_numbers().find(|&value| !words::fits(precision, value)) {
@@ -243,7 +244,7 @@ impl FastPath for Gpu {
                     faults += 1;
                     self.portion = (members.len() / 4).max(self.portion.min(WORKGROUP));
                     self.dispatch_time = (self.dispatch_time / 4).max(Duration::from_millis(1));
-                    notes.warn(format!("the GPU failed: {fault}. Trying again with smaller portions"));
+                    notes.warn(Warning::DeviceRetried { reason: fault });
                 }
                 Err(fault) => {
                     let device = self.adapter.describe();

@@ -1,0 +1,165 @@
+//! What a user should know before trusting the numbers. Each warning is a value, and is put into
+//! words only here.
+
+use super::text::{count, excerpt, list, number};
+use std::fmt;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Warning {
+    /// A guess that was made in reading a table. The place is a file, or a row of one.
+    Table {
+        place: String,
+        guess: Guess,
+    },
+    /// A guess that was made in importing a model.
+    Import(Guess),
+    /// The field does not conserve a declared invariant. The example is a member and its values.
+    NotConserved {
+        invariant: String,
+        example: Option<(u64, Vec<String>)>,
+    },
+    SavesBetweenSteps {
+        dt: f64,
+    },
+    F64Refused {
+        reason: String,
+    },
+    DeviceRetried {
+        reason: String,
+    },
+    ResumedOnAnotherDevice {
+        earlier: String,
+    },
+    MembersFailed {
+        diverged: u64,
+        negative: u64,
+        first: u64,
+    },
+    /// The one member of a trace failed.
+    TraceFailed {
+        status: &'static str,
+        t: f64,
+    },
+    FinishedOnReference {
+        members: u64,
+    },
+    /// The cross-check compared the reference with itself for these members.
+    CheckedOnReference {
+        members: u64,
+    },
+    Underflow {
+        members: u64,
+        precision: String,
+    },
+    OverBudget {
+        members: u64,
+        max_drift: f64,
+    },
+    InvariantUndefined {
+        members: u64,
+        invariant: String,
+    },
+    /// The words of a warning that an earlier run stored.
+    Stored(String),
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Guess {
+    Windows1252,
+    UnnamedFirstColumn,
+    UnknownColumn {
+        name: String,
+        suggestion: String,
+    },
+    MoreUnknownColumns(Vec<String>),
+    /// A column of text, counted from 1, among the numbers of a matrix.
+    TextColumn(usize),
+    SummingRow {
+        label: String,
+    },
+    /// The column of numbers, counted from 1, that was taken for the growth rates.
+    GrowthColumn(usize),
+    ColumnsInOrderOfRows,
+    UnusedColumns(Vec<String>),
+}
+
+const SHORTER_STEP: &str = "Unless the solution itself blows up, a shorter step will help: lower --dt";
+
+impl fmt::Display for Warning {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let some = |members: &u64| count(*members, "member");
+        out.write_str(&match self {
+            Self::Table { place, guess } => format!("{place}: {guess}"),
+            Self::Import(guess) => guess.to_string(),
+            Self::NotConserved { invariant, example } => {
+                let whose = example.as_ref().map(|(member, values)| format!(" (member {member}, with {})", list(values)));
+                format!(
+                    "the invariant {invariant} is not conserved for these parameters{}, so its drift is no error of the method. Check its formula and the parameters",
+                    whose.unwrap_or_default()
+                )
+            }
+            Self::SavesBetweenSteps { dt } => format!(
+                "--save-interval is no multiple of the step, {}, so the nearest steps are saved. The column t has their true times",
+                number(*dt)
+            ),
+            Self::F64Refused { reason } => format!("using df64, since f64 is refused: {reason}"),
+            Self::DeviceRetried { reason } => format!("the GPU failed: {reason}. Trying again with fewer members at a time"),
+            Self::ResumedOnAnotherDevice { earlier } => {
+                format!("the run began on {earlier}, whose round-off may differ from this device's")
+            }
+            Self::MembersFailed { diverged, negative, first } => format!(
+                "{} failed ({diverged} diverged, {negative} negative; the first is member {first}). {SHORTER_STEP}",
+                some(&(diverged + negative))
+            ),
+            Self::TraceFailed { status, t } => format!("the member failed ({status}) after t = {}. {SHORTER_STEP}", number(*t)),
+            Self::FinishedOnReference { members } => format!(
+                "{} went on in f64 on the slow reference back end, because a step needed pivoting or a number left the kernel's range. A shorter --dt, or a rescaled model, avoids that",
+                some(members)
+            ),
+            Self::CheckedOnReference { members } => format!(
+                "the kernel left {} to the reference, so the check says less about it. A shorter --dt avoids that",
+                some(members)
+            ),
+            Self::Underflow { members, precision } => format!(
+                "{} had a state under 2e-31, where {precision} loses digits and at last rounds to 0. That matters only if the state grows again; f64 has no such limit",
+                some(members)
+            ),
+            Self::OverBudget { members, max_drift } => format!(
+                "{} stayed over --max-drift {max_drift:e}, at round-off or at the shortest step allowed",
+                some(members)
+            ),
+            Self::InvariantUndefined { members, invariant } => format!(
+                "{} had no value for {invariant}, as with the logarithm of 0, so its drift is undefined there",
+                some(members)
+            ),
+            Self::Stored(words) => words.clone(),
+        })
+    }
+}
+
+impl fmt::Display for Guess {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&match self {
+            Self::Windows1252 => format!("{}, or give --encoding", super::text::ASSUMED_ENCODING),
+            Self::UnnamedFirstColumn => "the first column has no name. It is carried into members.csv as `label`".to_owned(),
+            Self::UnknownColumn { name, suggestion } => format!(
+                "the column `{}` is no state or parameter, and is only carried along as a label. {suggestion}",
+                excerpt(name)
+            ),
+            Self::MoreUnknownColumns(names) => format!("likewise the columns {}", list(names)),
+            Self::TextColumn(column) => format!("column {column} holds text, and was left out"),
+            Self::SummingRow { label } => format!("`{label}` runs as a member. Remove the row if it only sums up the others"),
+            Self::GrowthColumn(column) => format!(
+                "no column is named as the growth rates, so column {column} of the numbers was taken. If that is wrong, give --growth-column"
+            ),
+            Self::ColumnsInOrderOfRows => "the columns are not named as the rows, and were taken to be in the same order".to_owned(),
+            Self::UnusedColumns(names) => format!("left out, as neither interactions nor growth rates: {}", list(names)),
+        })
+    }
+}
+
+impl Guess {
+    pub fn at(self, place: impl Into<String>) -> Warning {
+        Warning::Table { place: place.into(), guess: self }
+    }
+}
