@@ -4,6 +4,8 @@ use crate::{
     Ensemble, Model,
     base::notes::Notes,
     ensemble::Members,
+    model::columns::Names,
+    problem::{Observe, columns},
     table::{
         Table,
         import::{Options, import},
@@ -16,7 +18,10 @@ use std::sync::LazyLock;
 /// Reads a model, binds it, and records its invariants as a kernel would.
 pub fn model(text: &str) {
     let Ok(model) = Model::parse(text) else { return };
-    let Ok(Members { system, .. }) = Members::new(&model, &Ensemble::new(), &Notes::default()) else { return };
+    let Ok(Members { system, .. }) = Members::new(&model, &Ensemble::new(), &Names::new(&model), &Notes::default())
+    else {
+        return;
+    };
     let mut tape = Tape::default();
     let u = tape.inputs(0..system.dimension());
     for index in 0..system.invariants() {
@@ -30,7 +35,7 @@ pub fn table(bytes: &[u8]) {
     static MODEL: LazyLock<crate::Result<Model>> = LazyLock::new(|| Model::open("predator-prey"));
     let notes = Notes::default();
     let (Ok(sheet), Ok(model)) = (Sheet::new("t.csv".as_ref(), bytes.to_vec(), None, &notes), &*MODEL) else { return };
-    if let Ok(table) = Table::from_sheet(&sheet, model, &notes) {
+    if let Ok(table) = Table::from_sheet(&sheet, model, &columns(model, Observe::all()), &notes) {
         assert!(
             (0..table.rows())
                 .all(|row| table.labels(row).count() == table.label_names.len() && !table.row(row).is_empty())

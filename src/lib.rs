@@ -12,36 +12,49 @@
 //! let summary = sweep.run_with(|member| println!("{}: {:?}", member.index(), member.state()))?;
 //!
 //! assert!(summary.passed() && summary.warnings.is_empty());
-//! assert!(summary.invariant("H1").and_then(|h| h.max.max) < Some(1e-11));
+//! let worst = summary.invariant("H1").and_then(|h| h.max.max);
+//! assert!(worst.is_some_and(|drift| drift < 1e-11));
 //! # Ok::<(), driftgrid::Error>(())
 //! ```
 //!
 //! The library prints nothing: whatever a user should know is in [`Summary::warnings`]. Mesa's
 //! drivers do print on a headless Linux machine, unless `XDG_RUNTIME_DIR` is set to some path.
+//! And if a GPU is lost, wgpu panics. The library catches that and tries again, but leaves the panic
+//! hook alone, so the program's hook still sees it.
+//!
+//! The default feature `cli` builds the command. Turn it off to do without clap and its kin.
+
+// Merging, importing and the other studies are reached only through the command so far.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod analysis;
 mod backend;
 mod base;
+#[cfg(feature = "cli")]
 mod cli;
 mod ensemble;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod method;
 mod model;
-mod output;
 mod problem;
+mod report;
+mod results;
+mod store;
 mod sweep;
 mod table;
 mod tape;
 
 pub use analysis::{check::Agreement, sketch::Statistics};
-pub use backend::{Backend, Drift, Member, Period, Precision, StateRange, Status};
+pub use backend::Backend;
 pub use base::error::{Error, ErrorKind, Result};
 /// The command's entry point, for `main.rs`. It is no part of the library's interface.
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use ensemble::{Ensemble, Sampling};
 pub use method::{Corrector, Method};
 pub use model::Model;
-pub use output::summary::{InvariantSummary, Seconds, StatusCounts, Summary};
+pub use problem::{Drift, Period, Precision, StateRange, Status};
+pub use results::{InvariantSummary, Member, Seconds, StatusCounts, Summary};
 pub use sweep::Sweep;

@@ -4,7 +4,7 @@
 //! resumed run makes the same choice.
 
 use crate::{
-    backend::{Backend, Integrator, Member, Precision, Request, Status, algebra::Algebra, cost::step_cost},
+    backend::{Backend, Integrator, Request, algebra::Algebra, cost::step_cost},
     base::{
         error::{Error, Result, refuse},
         notes::Notes,
@@ -12,7 +12,7 @@ use crate::{
     },
     ensemble::Members,
     method::{Corrector, Method, Span},
-    problem::{Observe, Problem},
+    problem::{Observe, Precision, Problem, Record, Status},
 };
 use std::sync::Arc;
 
@@ -23,14 +23,14 @@ const MOST_PILOT_STEPS: u32 = 1 << 26;
 const HALVINGS: [u16; 2] = [8, 3];
 
 /// The largest drift of any invariant; 0 if the member has none.
-pub fn worst_drift(member: &Member) -> f64 {
+pub fn worst_drift(member: &Record) -> f64 {
     (0..member.problem.system.invariants())
         .filter_map(|index| member.drift(index))
         .fold(0.0, |most, drift| drift.max.max(most))
 }
 
 /// The drift that round-off alone may give a member.
-fn round_off(member: &Member, precision: Precision) -> f64 {
+fn round_off(member: &Record, precision: Precision) -> f64 {
     let system = &member.problem.system;
     let size = (0..system.invariants())
         .fold(0.0, |most, index| system.round_off(index, member.state(), member.inputs).max(most));
@@ -38,7 +38,7 @@ fn round_off(member: &Member, precision: Precision) -> f64 {
 }
 
 /// Whether a shorter step could help this member.
-pub fn needs_retry(member: &Member, budget: f64, precision: Precision) -> bool {
+pub fn needs_retry(member: &Record, budget: f64, precision: Precision) -> bool {
     match member.status() {
         Status::Ok => {
             member.progress.halvings < HALVINGS[0]
@@ -128,15 +128,15 @@ impl<'a> Pilot<'a> {
         )
     }
 
-    fn outcomes<T>(&self, integrator: &mut Integrator, steps: u32, read: impl Fn(&Member) -> T) -> Result<Vec<T>> {
+    fn outcomes<T>(&self, integrator: &mut Integrator, steps: u32, read: impl Fn(&Record) -> T) -> Result<Vec<T>> {
         let batch = integrator.run(Span { steps, ..self.usual }, self.count, self.inputs.clone())?;
-        Ok((0..self.count).map(|place| read(&Member::of(&integrator.problem, &batch, place, 0))).collect())
+        Ok((0..self.count).map(|place| read(&batch.record(&integrator.problem, place, 0))).collect())
     }
 
     /// The drift that decides about a setting, and whether it is mere round-off. A few members far
     /// worse than the rest do not decide: they will run again.
     fn trial(&mut self, integrator: &mut Integrator, steps: u32) -> Result<(f64, bool)> {
-        let read = |member: &Member| {
+        let read = |member: &Record| {
             (
                 if member.status() == Status::Ok { worst_drift(member) } else { f64::INFINITY },
                 round_off(member, Precision::F64),

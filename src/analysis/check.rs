@@ -5,10 +5,9 @@ use super::{
     sketch::{Sketch, Statistics},
 };
 use crate::{
-    backend::{Batch, Integrator, Member, Progress},
+    backend::{Batch, Integrator},
     base::{error::Result, text},
-    output::columns::Names,
-    problem::Problem,
+    problem::{Problem, Progress, Record, columns},
 };
 use indexmap::IndexMap;
 use rayon::prelude::*;
@@ -99,16 +98,16 @@ pub struct Comparison {
     pub verdicts: Vec<Verdict>,
 }
 
-/// The mark at which a member is to be compared, the reference's figures there, and their bounds.
+/// The mark at which a member is to be compared, the reference's outputs there, and their bounds.
 struct Expectation {
     step: u32,
-    figures: Outputs,
+    outputs: Outputs,
     bounds: Vec<f64>,
 }
 
 impl Comparison {
     pub fn new(problem: &Problem, tolerance: Option<f64>) -> Self {
-        let names = Names::new(&problem.system.model).figures(problem.observe);
+        let names = columns(&problem.system.model, problem.observe).outputs;
         let agreement = Agreement { passed: true, ..Agreement::default() };
         Self { agreement, tolerance, differences: vec![Sketch::default(); names.len()], names, verdicts: Vec::new() }
     }
@@ -120,24 +119,24 @@ impl Comparison {
     /// Compares a finished batch, whose members have these indices in the ensemble.
     pub fn add(&mut self, integrator: &mut Integrator, batch: &Batch, indices: &[u64]) -> Result<()> {
         let (problem, precision) = (integrator.problem.clone(), integrator.placement.precision);
-        let members: Vec<Member> =
-            indices.iter().enumerate().map(|(place, &index)| Member::of(&problem, batch, place, index)).collect();
+        let members: Vec<Record> =
+            indices.iter().enumerate().map(|(place, &index)| batch.record(&problem, place, index)).collect();
         let mut found: Vec<Outputs> = members.iter().map(Outputs::of).collect();
-        let expect = |(member, found): (&Member, &Outputs)| {
+        let expect = |(member, found): (&Record, &Outputs)| {
             let mut baseline = Baseline::new(&problem, member.span, member.inputs, precision);
-            let last = baseline.figures.len() - 1;
+            let last = baseline.outputs.len() - 1;
             let floor = baseline.floor(last);
             let (mark, bounds) = match self.tolerance {
                 Some(tolerance) => (last, vec![tolerance; floor.len()]),
                 // Twins can only widen the bound, so they are spared where it already holds.
-                None if found.same_fate(&baseline.figures[last])
-                    && found.differences(&baseline.figures[last]).zip(&floor).all(|(d, &bound)| d <= bound) =>
+                None if found.same_fate(&baseline.outputs[last])
+                    && found.differences(&baseline.outputs[last]).zip(&floor).all(|(d, &bound)| d <= bound) =>
                 {
                     (last, floor)
                 }
                 None => baseline.horizon(),
             };
-            Expectation { step: marks(member.span.steps)[mark], figures: baseline.figures.swap_remove(mark), bounds }
+            Expectation { step: marks(member.span.steps)[mark], outputs: baseline.outputs.swap_remove(mark), bounds }
         };
         let expected: Vec<Expectation> =
             integrator.pool.install(|| members.par_iter().zip(&found).map(expect).collect());
@@ -154,7 +153,7 @@ impl Comparison {
                 if expected[place].step > again.step {
                     integrator.advance(&mut again, expected[place].step)?;
                 }
-                found[place] = Outputs::of(&Member::of(&problem, &again, order, 0));
+                found[place] = Outputs::of(&again.record(&problem, order, 0));
             }
         }
         for ((member, found), expected) in members.iter().zip(&found).zip(&expected) {
@@ -163,20 +162,20 @@ impl Comparison {
         Ok(())
     }
 
-    fn judge(&mut self, member: &Member, found: &Outputs, expected: &Expectation) {
-        let differences: Vec<f64> = found.differences(&expected.figures).collect();
+    fn judge(&mut self, member: &Record, found: &Outputs, expected: &Expectation) {
+        let differences: Vec<f64> = found.differences(&expected.outputs).collect();
         let severity = |figure: usize| share(differences[figure], expected.bounds[figure]);
         let worst = (0..differences.len()).rev().max_by(|&a, &b| severity(a).total_cmp(&severity(b))).unwrap_or(0);
         let fate =
-            |figures: &Outputs| format!("{} after {}", figures.status.name(), text::count(figures.steps, "step"));
-        let mismatch = if found.same_fate(&expected.figures) {
+            |outputs: &Outputs| format!("{} after {}", outputs.status.name(), text::count(outputs.steps, "step"));
+        let mismatch = if found.same_fate(&expected.outputs) {
             (differences[worst].is_infinite() && severity(worst) > 0.0)
                 .then(|| format!("only one side has a value for {}", self.names[worst]))
         } else {
-            Some(format!("{}, where the reference is {}", fate(found), fate(&expected.figures)))
+            Some(format!("{}, where the reference is {}", fate(found), fate(&expected.outputs)))
         };
         let verdict = Verdict {
-            member: member.index(),
+            member: member.index,
             agrees: mismatch.is_none() && severity(worst) <= 1.0,
             t: member.span.time(expected.step),
             chaotic: expected.step < member.span.steps,
@@ -187,7 +186,7 @@ impl Comparison {
         };
         for ((sketch, &difference), value) in self.differences.iter_mut().zip(&differences).zip(&found.values) {
             if difference.is_finite() && !value.is_nan() {
-                sketch.add(difference, member.index());
+                sketch.add(difference, member.index);
             }
         }
         if self.verdicts.len() < 4096 {

@@ -2,7 +2,7 @@
 
 use super::taylor::Taylor;
 use crate::{
-    backend::{Batch, Integrator, Member, Precision, Request, Status},
+    backend::{Batch, Integrator, Request},
     base::{
         error::{Result, refuse},
         limits,
@@ -10,7 +10,7 @@ use crate::{
     },
     method::{Method, Span},
     model::System,
-    problem::{Observe, Problem},
+    problem::{Observe, Precision, Problem, Status},
 };
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -116,7 +116,7 @@ pub fn study(
                     break batch;
                 }
             };
-            let member = Member::of(&problem, &batch, 0, 0);
+            let member = batch.record(&problem, 0, 0);
             let solution =
                 (member.status() == Status::Ok).then(|| solution_error(&mut integrator, system, span)).transpose()?;
             let norms: Vec<Option<f64>> = [solution]

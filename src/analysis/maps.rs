@@ -1,11 +1,10 @@
 //! Results laid out over the first two swept quantities, at the resolution of a picture.
 
 use crate::{
-    backend::{Member, Status},
     base::packed,
     ensemble::{Interval, Members, Points},
     model::Quantity,
-    problem::Problem,
+    problem::{Problem, Record, Status},
 };
 use serde::{Deserialize, Serialize};
 
@@ -105,11 +104,11 @@ impl Canvas {
     }
 
     /// The first coordinate varies slowest.
-    pub fn cell(&self, member: &Member) -> usize {
+    pub fn cell(&self, member: &Record) -> usize {
         self.coordinates.iter().zip(&self.locators).fold(0, |outer, (Coordinate { cells, .. }, locator)| {
             let cell = match locator {
                 Locator::Index { stride, count, ranks } => {
-                    let point = member.index() / stride % count;
+                    let point = member.index / stride % count;
                     (ranks.as_ref().map_or(point, |ranks| ranks[point as usize]) * *cells as u64 / count) as usize
                 }
                 Locator::Value(quantity, interval) => {
@@ -135,7 +134,7 @@ pub enum Subject {
 }
 
 impl Subject {
-    fn of(self, member: &Member) -> Option<f64> {
+    fn of(self, member: &Record) -> Option<f64> {
         let ok = member.status() == Status::Ok;
         match self {
             Self::Failed => (!ok).then_some(1.0),
@@ -180,7 +179,7 @@ impl Layer {
         *cell = if matches!(self.subject, Subject::Min(_)) { cell.min(value) } else { cell.max(value) };
     }
 
-    pub fn add(&mut self, cell: usize, member: &Member) {
+    pub fn add(&mut self, cell: usize, member: &Record) {
         if let Some(value) = self.subject.of(member) {
             self.enter(cell, value);
         }

@@ -5,12 +5,12 @@
 
 use crate::{
     backend::{
-        Batch, Member, Precision, Status,
+        Batch,
         gpu::FINE_SWEEPS,
         reference::{Exact, Rounding, Trajectory, linear::Vector},
     },
     method::{Scheme, Span},
-    problem::Problem,
+    problem::{Precision, Problem, Record, Scale, Status},
 };
 
 /// Were a kernel's round-off as large as a twin's, about one member in a million would exceed this
@@ -18,7 +18,7 @@ use crate::{
 const TWINS: u64 = 5;
 const MARGIN: f64 = 16.0;
 
-/// A member's results at some step as one list, in the order of `Names::figures`; NaN for none.
+/// A member's results at some step as one list, in the order of `Names::outputs`; NaN for none.
 #[derive(Debug, Clone)]
 pub struct Outputs {
     pub status: Status,
@@ -27,9 +27,9 @@ pub struct Outputs {
 }
 
 impl Outputs {
-    pub fn of(member: &Member) -> Self {
+    pub fn of(member: &Record) -> Self {
         let mut values = Vec::new();
-        member.figures(|value| values.push(value));
+        member.outputs(|value| values.push(value));
         Self { status: member.status(), steps: member.steps(), values }
     }
 
@@ -123,48 +123,48 @@ pub struct Baseline<'a> {
     span: Span,
     inputs: &'a [f64],
     precision: Precision,
-    pub figures: Vec<Outputs>,
+    pub outputs: Vec<Outputs>,
 }
 
 impl<'a> Baseline<'a> {
     pub fn new(problem: &'a Problem, span: Span, inputs: &'a [f64], precision: Precision) -> Self {
-        let unfilled = Self { problem, span, inputs, precision, figures: Vec::new() };
-        let figures = unfilled.follow(Exact).collect();
-        Self { figures, ..unfilled }
+        let unfilled = Self { problem, span, inputs, precision, outputs: Vec::new() };
+        let outputs = unfilled.follow(Exact).collect();
+        Self { outputs, ..unfilled }
     }
 
-    /// The figures at each mark, computed as they are asked for.
+    /// The outputs at each mark, computed as they are asked for.
     fn follow(&self, rounding: impl Rounding) -> impl Iterator<Item = Outputs> {
         let mut batch = Batch::new(self.problem, self.span, 1, self.inputs.to_vec());
         let mut trajectory = Trajectory::new(self.problem, self.span, self.inputs, rounding);
         marks(self.span.steps).into_iter().map(move |mark| {
             trajectory.advance(&mut batch.progress[0], &mut batch.cells, mark);
-            Outputs::of(&Member::of(self.problem, &batch, 0, 0))
+            Outputs::of(&batch.record(self.problem, 0, 0))
         })
     }
 
     /// The size of each figure up to a mark, as far as its round-off goes.
     fn sizes(&self, mark: usize) -> Vec<f64> {
-        let Problem { system, observe, .. } = self.problem;
+        let Problem { system, layout, .. } = self.problem;
         let start = system.start(self.inputs);
-        let states = || self.figures[..=mark].iter().map(|figures| &figures.values[..start.len()]).chain([&start[..]]);
+        let states = || self.outputs[..=mark].iter().map(|outputs| &outputs.values[..start.len()]).chain([&start[..]]);
         let amplitudes: Vec<f64> =
             (0..start.len()).map(|j| states().fold(0.0, |size, u| u[j].abs().max(size))).collect();
-        let mut sizes = amplitudes.clone();
-        for invariant in 0..system.invariants() {
-            let size = states().fold(0.0, |size, u| system.round_off(invariant, u, self.inputs).max(size));
-            sizes.extend([size, size, size, size * (self.span.t_end - self.span.t_start).abs().sqrt()]);
-        }
-        sizes.extend(amplitudes.iter().filter(|_| observe.range).flat_map(|&size| [size; 3]));
-        if observe.period {
-            sizes.extend([self.figures[mark].values[sizes.len()].max(0.0); 2]);
-        }
-        sizes
+        let terms =
+            |invariant: usize| states().fold(0.0, |size, u| system.round_off(invariant, u, self.inputs).max(size));
+        let terms: Vec<f64> = (0..system.invariants()).map(terms).collect();
+        let size = |(column, (scale, index, place)): (usize, (Scale, usize, usize))| match scale {
+            Scale::State => amplitudes[index],
+            Scale::Invariant => terms[index],
+            Scale::InvariantNorm => terms[index] * (self.span.t_end - self.span.t_start).abs().sqrt(),
+            Scale::FirstColumn => self.outputs[mark].values[column - place].max(0.0),
+        };
+        layout.scales().enumerate().map(size).collect()
     }
 
     /// What round-off adds up to by a mark, if nothing magnifies it.
     pub fn floor(&self, mark: usize) -> Vec<f64> {
-        let steps = self.figures[mark].steps as f64;
+        let steps = self.outputs[mark].steps as f64;
         let roundings = 8.0 + if self.precision == Precision::F32 { 0.0 } else { steps / 8.0 } + steps.sqrt();
         let underflow = if self.precision.is_narrow() { 2f64.powi(-100) } else { f64::MIN_POSITIVE };
         self.sizes(mark).into_iter().map(|size| size * roundings * self.precision.epsilon() + underflow).collect()
@@ -177,13 +177,13 @@ impl<'a> Baseline<'a> {
             (0..TWINS).map(|twin| self.follow(Noise::new(twin, self.precision, &self.problem.scheme))).collect();
         let n = self.problem.system.dimension();
         let useful = if self.precision == Precision::F32 { 3e-2 } else { 1e-4 };
-        let mut spread = vec![0.0; self.figures[0].values.len()];
+        let mut spread = vec![0.0; self.outputs[0].values.len()];
         let mut found = (0, Vec::new());
-        for (mark, figures) in self.figures.iter().enumerate() {
+        for (mark, outputs) in self.outputs.iter().enumerate() {
             let twins: Vec<Outputs> = runs.iter_mut().filter_map(Iterator::next).collect();
             let mut bound = self.floor(mark);
             for twin in &twins {
-                for ((spread, bound), difference) in spread.iter_mut().zip(&mut bound).zip(figures.differences(twin)) {
+                for ((spread, bound), difference) in spread.iter_mut().zip(&mut bound).zip(outputs.differences(twin)) {
                     // A figure that only some twins have is not compared, at this mark alone.
                     if difference.is_finite() { *spread = difference.max(*spread) } else { *bound = difference }
                 }
@@ -195,7 +195,7 @@ impl<'a> Baseline<'a> {
                 .iter()
                 .zip(amplitudes)
                 .any(|(spread, amplitude)| MARGIN * spread > useful * amplitude.max(negligible));
-            if mark > 0 && (blurred || twins.iter().any(|twin| !twin.same_fate(figures))) {
+            if mark > 0 && (blurred || twins.iter().any(|twin| !twin.same_fate(outputs))) {
                 break;
             }
             found = (mark, bound);

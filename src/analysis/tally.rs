@@ -7,10 +7,9 @@ use super::{
     sketch::Sketch,
 };
 use crate::{
-    backend::{Member, Progress, Status},
     ensemble::Members,
     method::{Saves, Span},
-    problem::Problem,
+    problem::{Problem, Progress, Record, Status},
 };
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -57,10 +56,10 @@ pub struct Counts {
 }
 
 impl Counts {
-    fn add(&mut self, member: &Member, budget: Option<f64>) {
+    fn add(&mut self, member: &Record, budget: Option<f64>) {
         let status = member.status();
         self.status[status as usize] += 1;
-        self.first_failed = self.first_failed.or((status != Status::Ok).then_some(member.index()));
+        self.first_failed = self.first_failed.or((status != Status::Ok).then_some(member.index));
         self.carried += u64::from(member.progress.has(Progress::CARRIED));
         self.underflow += u64::from(member.progress.has(Progress::UNDERFLOW));
         self.refined += u64::from(member.progress.halvings > 0);
@@ -99,17 +98,17 @@ fn widen(extent: &mut Option<(f64, f64)>, (lo, hi): (f64, f64)) {
 }
 
 impl InvariantTally {
-    fn add(&mut self, invariant: usize, batch: &[Member], members: &Members) {
+    fn add(&mut self, invariant: usize, batch: &[Record], members: &Members) {
         let measured = || batch.iter().filter_map(|member| Some((member, member.drift(invariant)?)));
         let sketches = self.metrics.par_iter_mut().enumerate();
         let fill = |(metric, sketch): (usize, &mut Sketch)| {
-            measured().for_each(|(member, drift)| sketch.add([drift.last, drift.max, drift.l2][metric], member.index()))
+            measured().for_each(|(member, drift)| sketch.add([drift.last, drift.max, drift.l2][metric], member.index))
         };
         let rank = || {
             for (member, drift) in measured() {
                 if self.worst.get(WORST - 1).is_none_or(|last| drift.max > last.drift_max) {
                     self.worst.push(Worst {
-                        member: member.index(),
+                        member: member.index,
                         drift_max: drift.max,
                         steps: member.span.steps,
                         set: Vec::new(),
@@ -146,7 +145,7 @@ impl Tally {
     }
 
     /// Adds members that follow all those added before. Each statistic is a task of its own.
-    pub fn add(&mut self, batch: &[Member], members: &Members, canvas: &Canvas, budget: Option<f64>) {
+    pub fn add(&mut self, batch: &[Record], members: &Members, canvas: &Canvas, budget: Option<f64>) {
         let Self { counts, invariants, layers, final_extents, .. } = self;
         rayon::scope(|scope| {
             scope.spawn(|_| batch.iter().for_each(|member| counts.add(member, budget)));

@@ -1,41 +1,11 @@
 //! A batch of members on its way through a back end.
 
-use crate::{method::Span, problem::Problem};
-use bytemuck::{Pod, Zeroable};
+use super::SavedStates;
+use crate::{
+    method::Span,
+    problem::{Problem, Progress, Record},
+};
 use std::sync::atomic::{AtomicU64, Ordering};
-
-/// How far a member has come. Checkpoints store it, and `shaders/sweep.wgsl` shares the flags up to
-/// `UNDERFLOW`.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C)]
-pub struct Progress {
-    pub steps: u32,
-    pub flags: u16,
-    /// How often its step was halved to meet a drift budget.
-    pub halvings: u16,
-}
-
-impl Progress {
-    pub const STARTED: u16 = 1;
-    /// The kernel has left it, at its last good state, to the reference.
-    pub const HANDED_OVER: u16 = 2;
-    /// A state came so near zero that f32 words lost digits.
-    pub const UNDERFLOW: u16 = 4;
-    /// The reference took steps for it in a kernel's place.
-    pub const CARRIED: u16 = 8;
-    pub const DIVERGED: u16 = 16;
-    pub const NEGATIVE: u16 = 32;
-    pub const FAILED: u16 = Self::DIVERGED | Self::NEGATIVE;
-
-    pub fn has(self, flags: u16) -> bool {
-        self.flags & flags != 0
-    }
-
-    /// Whether a kernel is to advance it in the pass with this many halvings.
-    pub fn is_for_kernel(self, halvings: u16) -> bool {
-        self.halvings == halvings && !self.has(Self::HANDED_OVER | Self::FAILED)
-    }
-}
 
 #[derive(Debug, Clone)]
 pub struct Batch {
@@ -54,6 +24,7 @@ pub struct Batch {
     pub cells: Vec<f64>,
     /// The GPU's own bits of the records. A pair of f32 does not always survive a trip through f64.
     pub device_words: Vec<u64>,
+    pub saved: SavedStates,
     pub input_width: usize,
     pub record_width: usize,
 }
@@ -65,7 +36,7 @@ fn new_id() -> u64 {
 
 impl Batch {
     pub fn new(problem: &Problem, span: Span, members: usize, inputs: Vec<f64>) -> Self {
-        let record_width = problem.layout().cells;
+        let record_width = problem.layout.width;
         Self {
             id: new_id(),
             base: span,
@@ -75,6 +46,7 @@ impl Batch {
             progress: vec![Progress::default(); members],
             cells: vec![0.0; members * record_width],
             device_words: Vec::new(),
+            saved: SavedStates::default(),
             input_width: problem.system.width(),
             record_width,
         }
@@ -102,12 +74,20 @@ impl Batch {
         &self.cells[member * self.record_width..][..self.record_width]
     }
 
+    /// The member at `place`, which has `index` in the ensemble.
+    pub fn record<'a>(&'a self, problem: &'a Problem, place: usize, index: u64) -> Record<'a> {
+        let progress = self.progress[place];
+        let span = self.span_at(progress.halvings);
+        Record { index, problem, span, progress, inputs: self.inputs_of(place), cells: self.cells_of(place) }
+    }
+
     /// Starts a pass with half the step for these members. Returns whether there is such a pass.
     pub fn retry(&mut self, members: &[usize]) -> bool {
         if members.is_empty() || self.base.halved(u32::from(self.halvings) + 1).is_none() {
             return false;
         }
         (self.id, self.halvings, self.step) = (new_id(), self.halvings + 1, 0);
+        self.saved.saves.end = 0;
         for &member in members {
             self.progress[member] = Progress { halvings: self.halvings, ..Progress::default() };
         }

@@ -1,13 +1,10 @@
 //! The reference's part in a batch: all of it, or the members that a kernel has left.
 
 use super::{
-    Batch, Progress,
+    Batch,
     reference::{Exact, Trajectory},
 };
-use crate::problem::{
-    Problem,
-    drift::{INITIAL, SQUARES},
-};
+use crate::problem::{Feature, Problem, Progress};
 use rayon::{ThreadPool, prelude::*};
 
 /// Takes members of the present pass to the step `to`: all of them, or if `assisting` a kernel, those
@@ -41,9 +38,10 @@ pub fn advance(problem: &Problem, batch: &mut Batch, to: u32, assisting: bool, p
 }
 
 fn lost_invariants<'a>(problem: &Problem, cells: &'a [f64]) -> impl Iterator<Item = usize> + use<'a> {
-    let layout = problem.layout();
-    (0..problem.system.invariants()).filter(move |&index| {
-        !(cells[layout.drift(index) + SQUARES] + cells[layout.drift(index) + INITIAL]).is_finite()
+    let layout = problem.layout;
+    (0..layout.sets(Feature::Drift)).filter(move |&index| {
+        let [initial, _, _, squares] = layout.get(cells, Feature::Drift, index);
+        !(initial + squares).is_finite()
     })
 }
 

@@ -11,13 +11,13 @@ pub(crate) mod cost;
 pub(crate) mod cpu;
 pub(crate) mod gpu;
 mod handover;
-mod member;
 pub(crate) mod reference;
+mod saved;
 
-pub(crate) use batch::{Batch, Progress};
-pub use choice::{Backend, Precision};
+pub(crate) use batch::Batch;
+pub use choice::Backend;
 pub(crate) use choice::{Placement, Request};
-pub use member::{Drift, Member, Period, StateRange, Status};
+pub(crate) use saved::SavedStates;
 
 use crate::{
     base::{
@@ -26,7 +26,7 @@ use crate::{
         notes::Notes,
     },
     method::Span,
-    problem::Problem,
+    problem::{Precision, Problem},
 };
 use rayon::ThreadPool;
 use std::sync::Arc;

@@ -4,10 +4,8 @@ use super::{Passed, console, flags::RunFlags};
 use crate::{
     backend::Backend,
     base::{error::Result, text, warning::Warning},
-    output::{
-        pictures::{Figure, studies},
-        results, terminal,
-    },
+    report::{Figure, studies, terminal},
+    store::json,
     sweep::Plan,
 };
 use serde_json::json;
@@ -56,7 +54,7 @@ impl Args {
             (report["backend"], report["precision"], report["device"]) =
                 (json!(setup.placement.backend), json!(setup.placement.precision), json!(setup.placement.device));
             report["differences"] = json!(comparison.statistics());
-            console::print(results::json(&report, true)?)?;
+            console::print(json::bytes(&report, true)?)?;
         } else if !(self.quiet && agreement.passed) {
             console::print(format!(
                 "{}\n{}, {}\n\n{}",

@@ -15,12 +15,8 @@ use crate::{
         text::{Unique, number},
     },
     method::{Corrector, Method},
-    output::{
-        pictures::{Figure, studies},
-        results,
-        rows::record,
-        terminal,
-    },
+    report::{Figure, studies, terminal},
+    store::{json, rows::record},
 };
 use std::path::PathBuf;
 
@@ -144,7 +140,7 @@ impl Args {
         console::print(match if self.json { Format::Json } else { self.format } {
             Format::Table => terminal::converge(&rows).into_bytes(),
             Format::Csv => csv(&rows),
-            Format::Json => results::json(&rows, true)?,
+            Format::Json => json::bytes(&rows, true)?,
         })?;
         self.plot.map(|path| studies::converge(&rows).save(&path)).transpose()?;
         Ok(true)

@@ -1,7 +1,7 @@
 //! Flags that several commands share, and the library's values that they make.
 
 use crate::{
-    backend::{Backend, Precision, Request},
+    backend::{Backend, Request},
     base::{
         error::{Error, Result, refuse},
         text,
@@ -9,10 +9,13 @@ use crate::{
     ensemble::{Ensemble, Interval, Points, Sample, Sampling, parse_number},
     method::{Corrector, Method},
     model::Model,
-    problem::Observe,
+    problem::{Feature, Observe, Precision},
     sweep::Sweep,
 };
-use clap::{Args, ValueEnum};
+use clap::{
+    Args, ValueEnum,
+    builder::{PossibleValue, PossibleValuesParser, TypedValueParser},
+};
 use std::path::PathBuf;
 
 /// Reads each `NAME=...` of a flag.
@@ -232,12 +235,12 @@ impl BackendFlags {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Observable {
-    /// Each state's minimum, maximum and time average
-    Range,
-    /// The time between returns to the start
-    Period,
+/// Reads the name of a feature that `--observe` can add.
+fn observable() -> impl TypedValueParser<Value = Feature> {
+    let choices =
+        Observe::all().chosen().map(|feature| PossibleValue::new(feature.schema().name).help(feature.schema().help));
+    PossibleValuesParser::new(choices)
+        .try_map(|name| Feature::ALL.into_iter().find(|feature| feature.schema().name == name).ok_or("no such feature"))
 }
 
 /// What `sweep` and `check` have in common.
@@ -263,8 +266,8 @@ pub struct RunFlags {
     #[arg(long, value_name = "N", default_value_t = 1, help_heading = "Measurements")]
     monitor_every: u32,
     /// Also compute these, inside the kernels
-    #[arg(long, value_delimiter = ',', help_heading = "Measurements")]
-    observe: Vec<Observable>,
+    #[arg(long, value_delimiter = ',', value_parser = observable(), help_heading = "Measurements")]
+    observe: Vec<Feature>,
 }
 
 impl RunFlags {
@@ -275,10 +278,7 @@ impl RunFlags {
             request: self.backend.request(default),
             batch: self.batch,
             monitor_every: self.monitor_every,
-            observe: Observe {
-                range: self.observe.contains(&Observable::Range),
-                period: self.observe.contains(&Observable::Period),
-            },
+            observe: Observe::of(self.observe),
             ..self.model.sweep()?
         };
         self.ensemble.apply(&mut sweep.ensemble)?;

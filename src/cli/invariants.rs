@@ -7,7 +7,7 @@ use crate::{
         error::Result,
         text::{self, Unique},
     },
-    output::results,
+    store::json,
 };
 use serde_json::json;
 
@@ -43,7 +43,7 @@ impl Args {
             model.parameters().zip(system.parameters.iter().map(|quantity| quantity.of(&[]))).collect();
         if self.json {
             let report = json!({ "declared": declared, "degree": found.degree, "parameters": values, "found": found.invariants });
-            return console::print(results::json(&report, true)?).map(|()| passed);
+            return console::print(json::bytes(&report, true)?).map(|()| passed);
         }
 
         let verdict = |(name, verdict): (&&str, &Option<bool>)| match verdict {

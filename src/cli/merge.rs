@@ -1,7 +1,7 @@
 //! `driftgrid merge`.
 
 use super::{Passed, console, sweep::ResultFlags};
-use crate::{base::error::Result, output::merge::merge};
+use crate::{base::error::Result, report::page, store::merge::merge};
 use std::path::PathBuf;
 
 /// Join the shards of a sweep into the result of a single run
@@ -21,6 +21,12 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<Passed> {
         let ResultFlags { force, no_report, quiet, .. } = self.results;
-        self.results.show(&merge(&self.shards, &self.out, force, !no_report, &console::notes(quiet))?)
+        self.results.show(&merge(
+            &self.shards,
+            &self.out,
+            force,
+            (!no_report).then_some(page::draw),
+            &console::notes(quiet),
+        )?)
     }
 }

@@ -14,7 +14,10 @@ mod report;
 mod sweep;
 mod trace;
 
-use crate::base::error::{ErrorKind, Result};
+use crate::{
+    backend::gpu,
+    base::error::{ErrorKind, Result},
+};
 use clap::{Parser, Subcommand};
 use std::process::ExitCode;
 
@@ -71,8 +74,19 @@ fn run(command: Command) -> Result<Passed> {
     }
 }
 
+/// Keeps a lost device's panic off standard error; the library reports it as a warning or an error.
+fn hide_caught_panics() {
+    let previous = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |info| {
+        if !gpu::catches_panics() {
+            previous(info);
+        }
+    }));
+}
+
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
+    hide_caught_panics();
     match run(Cli::parse().command) {
         Ok(passed) => ExitCode::from(u8::from(!passed)),
         Err(error) => {

@@ -1,7 +1,7 @@
 //! `driftgrid models`.
 
 use super::{Passed, console};
-use crate::{base::error::Result, model::Model, output::terminal};
+use crate::{base::error::Result, model::Model, report::terminal};
 
 /// List the built-in models, or print one as a file to edit
 #[derive(clap::Args)]

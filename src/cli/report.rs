@@ -1,7 +1,7 @@
 //! `driftgrid report`.
 
 use super::{Passed, console};
-use crate::{base::error::Result, output::results};
+use crate::{base::error::Result, report::page, store::finished};
 use std::path::PathBuf;
 
 /// Draw the pictures of a finished sweep
@@ -18,7 +18,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<Passed> {
-        let names = results::redraw(&self.folder)?;
+        let names = finished::redraw(&self.folder, page::draw)?;
         console::print(
             names
                 .iter()

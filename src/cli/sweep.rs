@@ -2,14 +2,15 @@
 
 use super::{Passed, console, flags::RunFlags};
 use crate::{
-    analysis::tally::Tally,
     backend::Backend,
     base::{
         error::{Error, Result, refuse},
         text,
     },
-    output::{results, summary::Summary, terminal},
-    sweep::{self, Interrupt, OutputSettings, Shard},
+    ensemble::Shard,
+    report::terminal,
+    store::{Finished, json},
+    sweep::{self, Interrupt, OutputSettings},
 };
 use signal_hook::{
     consts::{SIGINT, SIGTERM},
@@ -76,11 +77,12 @@ pub struct ResultFlags {
 }
 
 impl ResultFlags {
-    pub fn show(&self, (summary, tally): &(Summary, Tally)) -> Result<Passed> {
+    pub fn show(&self, finished: &Finished) -> Result<Passed> {
+        let summary = &finished.summary;
         if self.json {
-            console::print(results::json(summary, true)?)?;
+            console::print(json::bytes(summary, true)?)?;
         } else if !self.quiet {
-            console::print(terminal::sweep(summary, tally))?;
+            console::print(terminal::sweep(finished))?;
         }
         if let Some(agreement) = summary.verify.as_ref().filter(|agreement| !agreement.passed) {
             return Err(Error::run(format!(

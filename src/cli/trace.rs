@@ -5,16 +5,10 @@ use super::{
     flags::{BackendFlags, MethodFlags, ModelFlags, SpanFlags},
 };
 use crate::{
-    backend::{Backend, Status},
-    base::{
-        error::{Error, Result},
-        warning::Warning,
-    },
-    output::{
-        pictures::{Figure, studies::Samples},
-        rows::Rows,
-    },
-    sweep::{Delivery, Interrupt, Pipeline, Plan},
+    backend::Backend,
+    base::error::{Error, Result},
+    report::{Figure, studies::Samples},
+    sweep::trace,
 };
 use std::path::PathBuf;
 
@@ -52,33 +46,16 @@ impl Args {
         let mut sweep = self.model.sweep()?;
         self.span.apply(&mut sweep);
         (sweep.method, sweep.request) = (self.method.method()?, self.backend.request(Backend::Cpu));
-        let (span, dt) = sweep.usual_span(crate::sweep::DEFAULT_DT)?;
-        sweep.save_interval = self.save_interval.or(Some(if span.steps == 0 { dt } else { span.dt().abs() }));
+        sweep.save_interval = self.save_interval;
         // A bar would break into the rows where both go to the terminal.
         let notes = console::notes(self.quiet || std::io::IsTerminal::is_terminal(&std::io::stdout()));
-        let Plan { context, mut integrator } = Plan::new(&sweep, &notes)?;
-
-        let (rows, pool, mut samples) = (Rows::new(&context), integrator.pool.clone(), Samples::default());
-        let mut read = console::stream(&rows.trajectories_header(false))?;
-        let pipeline =
-            Pipeline { context: &context, notes: &notes, interrupt: &Interrupt::default(), checkpoint_every: None };
-        let outcome = pipeline.run(&mut integrator, 0, None, |event| {
-            let (Delivery::Done(job) | Delivery::Underway { job, .. }) = &event;
-            rows.trajectories(job, false, &pool, |bytes| console::stream(bytes).map(|open| read &= open))?;
-            for (save, saves) in job.saves.clone().zip(std::iter::repeat(context.saves)).filter(|_| self.plot.is_some())
-            {
-                job.saved(&context, 0, save)
-                    .zip(saves)
-                    .into_iter()
-                    .for_each(|(frame, saves)| samples.add(span.time(saves.step(save)), frame));
-            }
-            let member = job.member(&context.problem, 0);
-            if matches!(event, Delivery::Done(_)) && member.status() != Status::Ok {
-                notes.warn(Warning::TraceFailed { status: member.status().name(), t: member.t_final() });
-            }
-            if read || self.plot.is_some() { Ok(()) } else { Err(Error::run("nobody reads the rows")) }
-        });
-        if read || self.plot.is_some() {
+        let (plotting, mut samples, mut has_reader) = (self.plot.is_some(), Samples::default(), true);
+        let write = |bytes: &[u8]| {
+            has_reader &= console::stream(bytes)?;
+            if has_reader || plotting { Ok(()) } else { Err(Error::run("nobody reads the rows")) }
+        };
+        let outcome = trace(&sweep, &notes, write, |t, frame| samples.add(t, frame));
+        if has_reader || plotting {
             outcome?;
         }
         self.plot.map(|path| samples.figure(&sweep.model).save(&path)).transpose()?;

@@ -8,7 +8,7 @@ use crate::{
         notes::Notes,
         text,
     },
-    model::{Model, System, expr::Symbol},
+    model::{Model, System, columns::Names, expr::Symbol},
     table::Table,
 };
 use rayon::prelude::*;
@@ -49,11 +49,11 @@ impl Claims<'_> {
 }
 
 impl Members {
-    pub fn new(model: &Model, ensemble: &Ensemble, notes: &Notes) -> Result<Self> {
+    pub fn new(model: &Model, ensemble: &Ensemble, columns: &Names, notes: &Notes) -> Result<Self> {
         let table = ensemble
             .table
             .as_ref()
-            .map(|path| Table::read(path, ensemble.encoding.as_deref(), model, notes))
+            .map(|path| Table::read(path, ensemble.encoding.as_deref(), model, columns, notes))
             .transpose()?;
         let mut free = table.as_ref().map_or(Vec::new(), |table| table.symbols.clone());
         let mut claims =

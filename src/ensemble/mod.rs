@@ -3,10 +3,12 @@
 mod axis;
 mod members;
 mod sample;
+mod shard;
 
 pub(crate) use axis::{Interval, Points, parse_number};
 pub(crate) use members::Members;
 pub use sample::Sampling;
+pub(crate) use shard::Shard;
 
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;

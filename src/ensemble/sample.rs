@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use sobol::{Sobol, params::JoeKuoD6};
 
 /// How sampled members are spread over their ranges.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Sampling {

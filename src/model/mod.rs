@@ -1,5 +1,6 @@
 //! Text to a quadratic field and its invariants.
 
+pub(crate) mod columns;
 mod diagnostic;
 pub(crate) mod expr;
 mod file;

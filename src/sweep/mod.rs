@@ -4,32 +4,30 @@ mod job;
 mod pipeline;
 mod plan;
 mod run;
-mod setup;
 mod sink;
 #[cfg(test)]
 mod tests;
+mod trace;
 
-pub(crate) use job::{Job, StoredBatch};
-pub(crate) use pipeline::{Delivery, Interrupt, Pipeline};
-pub(crate) use plan::{Plan, RunContext};
+pub(crate) use pipeline::Interrupt;
+pub(crate) use plan::Plan;
 pub(crate) use run::run;
-pub(crate) use setup::{Setup, Shard};
-pub(crate) use sink::VerificationSample;
+pub(crate) use trace::trace;
 
 use crate::{
     analysis::check::Agreement,
-    backend::{Backend, Member, Precision, Request},
+    backend::{Backend, Request},
     base::{error::Result, notes::Notes},
-    ensemble::Ensemble,
+    ensemble::{Ensemble, Shard},
     method::Method,
     model::Model,
-    output::summary::Summary,
-    problem::Observe,
+    problem::{Observe, Precision},
+    results::{Member, Summary},
 };
 use std::{path::PathBuf, time::Duration};
 
 /// The step where neither the user nor the model gives one.
-pub(crate) const DEFAULT_DT: f64 = 0.01;
+const DEFAULT_DT: f64 = 0.01;
 
 /// An ensemble of a model to integrate, and how. Each setting has the default of the command's flag
 /// of the same name.
@@ -175,7 +173,7 @@ impl Sweep {
     /// # Errors
     /// As [`Sweep::run`].
     pub fn run_with(&self, mut visit: impl FnMut(&Member<'_>)) -> Result<Summary> {
-        run::run(self, &Notes::default(), &Interrupt::default(), &mut visit).map(|(summary, _)| summary)
+        run::run(self, &Notes::default(), &Interrupt::default(), &mut visit).map(|finished| finished.summary)
     }
 
     /// Integrates every member on the back end and on the reference, and compares them.

@@ -1,7 +1,7 @@
 //! Three stages that overlap: making the next batch, integrating this one, consuming the last.
 
 use super::{
-    job::{Job, StoredBatch},
+    job::Job,
     plan::{RunContext, SAVED_BYTES},
 };
 use crate::{
@@ -11,6 +11,7 @@ use crate::{
         notes::Notes,
         pace::Pace,
     },
+    store::checkpoint::StoredBatch,
 };
 use std::{
     sync::{
@@ -81,7 +82,7 @@ impl Pipeline<'_> {
     ) -> Result<Busy> {
         let (context, pool) = (self.context, integrator.pool.clone());
         let (to_integrator, jobs) = sync_channel(0);
-        let (to_consumer, events) = sync_channel(0);
+        let (to_consumer, deliveries) = sync_channel(0);
         let (mut busy, abandoned) = (Busy::default(), AtomicBool::new(false));
         let Busy { inputs, integrate, output } = &mut busy;
         self.interrupt.immediate.store(false, Ordering::SeqCst);
@@ -103,7 +104,7 @@ impl Pipeline<'_> {
                 }
             });
             let integrating = scope.spawn(|| self.integrate(integrator, jobs, to_consumer, &abandoned, integrate));
-            let consumed = events.into_iter().try_for_each(|event| timed(output, || consume(event)));
+            let consumed = deliveries.into_iter().try_for_each(|delivery| timed(output, || consume(delivery)));
             abandoned.store(true, Ordering::SeqCst);
             consumed.and(integrating.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
         });
@@ -115,12 +116,13 @@ impl Pipeline<'_> {
         &self,
         integrator: &mut Integrator,
         jobs: Receiver<Result<Job>>,
-        events: SyncSender<Delivery>,
+        deliveries: SyncSender<Delivery>,
         abandoned: &AtomicBool,
         seconds: &mut f64,
     ) -> Result<()> {
         let (context, range) = (self.context, self.context.setup.range());
-        let send = |event: Delivery| events.send(event).map_err(|_| Error::run("the results could not be written"));
+        let send =
+            |delivery: Delivery| deliveries.send(delivery).map_err(|_| Error::run("the results could not be written"));
         let mut pace = Pace::new(1 << 16, SLICE);
         let mut shown = Instant::now();
         for job in jobs {
@@ -153,10 +155,10 @@ impl Pipeline<'_> {
                 let stopping = self.interrupt.requested.load(Ordering::SeqCst) || abandoned.load(Ordering::SeqCst);
                 let checkpoint =
                     stopping || self.checkpoint_every.is_some_and(|interval| offered.elapsed() >= interval);
-                if checkpoint || (job.streams(context) && job.saved_bytes() >= SAVED_BYTES / 8) {
+                if checkpoint || (job.streams(context) && job.batch.saved.bytes() >= SAVED_BYTES / 8) {
                     send(Delivery::Underway { job: job.clone(), checkpoint })?;
                     if job.streams(context) {
-                        job.forget_saves();
+                        job.batch.saved.forget();
                     }
                     offered = if checkpoint { Instant::now() } else { offered };
                 }

@@ -1,9 +1,6 @@
 //! A sweep with everything decided: its members, method, steps and back end.
 
-use super::{
-    Sweep,
-    setup::{Setup, StoredModel, StoredTable},
-};
+use super::Sweep;
 use crate::{
     analysis::{budget::Pilot, check::Comparison, conservation},
     backend::{Backend, Integrator},
@@ -15,7 +12,8 @@ use crate::{
     },
     ensemble::Members,
     method::{Saves, Span},
-    problem::Problem,
+    problem::{Observe, Problem, columns},
+    store::{Setup, StoredModel, StoredTable, rows::Rows},
 };
 use std::sync::Arc;
 
@@ -40,6 +38,12 @@ pub struct RunContext {
     pub unconserved: Vec<usize>,
 }
 
+impl RunContext {
+    pub fn rows(&self) -> Result<Rows<'_>> {
+        Rows::new(&self.members, &self.problem, &self.setup)
+    }
+}
+
 pub struct Plan {
     pub context: RunContext,
     pub integrator: Integrator,
@@ -54,7 +58,7 @@ impl Sweep {
 
     pub(crate) fn members(&self, notes: &Notes) -> Result<Members> {
         self.model.note.iter().for_each(|note| notes.inform(note));
-        let members = Members::new(&self.model, &self.ensemble, notes)?;
+        let members = Members::new(&self.model, &self.ensemble, &columns(&self.model, Observe::all()), notes)?;
         let range = self.shard.map_or(0..members.count, |shard| shard.members(members.count));
         let ahead = if members.system.derivation.arithmetic() > 0 { CHECKED_AHEAD } else { 1 };
         let end = range.end.min(range.start + ahead);
@@ -66,7 +70,7 @@ impl Sweep {
 
     fn batch_size(&self, integrator: &Integrator, saves: Option<&Saves>) -> Result<usize> {
         let problem = &integrator.problem;
-        let member_bytes = 8 * (2 * problem.system.width() + 2 * problem.layout().cells + 12);
+        let member_bytes = 8 * (2 * problem.system.width() + 2 * problem.layout.width + 12);
         let usual = if integrator.placement.backend == Backend::Gpu {
             GPU_BATCH
         } else {
@@ -78,7 +82,7 @@ impl Sweep {
             None => usual.min(BATCH_BYTES[0] / member_bytes),
         };
         let Some(saves) = saves else { return Ok(size.max(1)) };
-        let saved_bytes = saves.count() as usize * 8 * (problem.system.dimension() + problem.system.invariants());
+        let saved_bytes = saves.count() as usize * 8 * problem.frame_width();
         if self.max_drift.is_some() && saved_bytes > BATCH_BYTES[1] {
             refuse!(
                 "with --max-drift a member's saved states wait in memory, and would take {}. Raise --save-interval",

@@ -1,7 +1,7 @@
 //! A sweep from beginning to end.
 
 use super::{
-    Plan, Sweep, VerificationSample,
+    Plan, Sweep,
     pipeline::{Interrupt, Pipeline},
     plan::RunContext,
     sink::Sink,
@@ -13,7 +13,7 @@ use crate::{
         maps::Canvas,
         tally::Tally,
     },
-    backend::{Backend, Batch, Integrator, Member},
+    backend::{Backend, Batch, Integrator},
     base::{
         error::{Error, ErrorKind, Result, refuse},
         limits,
@@ -22,12 +22,12 @@ use crate::{
         warning::Warning,
     },
     ensemble::Members,
-    output::{
-        checkpoint::Checkpoint,
+    report::page,
+    results::{Member, Seconds},
+    store::{
+        Finished,
+        checkpoint::{Checkpoint, VerificationSample},
         folder::Folder,
-        results,
-        rows::Rows,
-        summary::{Seconds, Summary},
     },
 };
 use std::time::Instant;
@@ -39,7 +39,7 @@ const MOST_VERIFIED: u64 = 10_000;
 enum Found {
     Nothing,
     Unfinished(Box<Checkpoint>),
-    Finished(Box<(Summary, Tally)>),
+    Finished(Box<Finished>),
 }
 
 fn examine(folder: &Folder, sweep: &Sweep, context: &RunContext, notes: &Notes) -> Result<Found> {
@@ -55,7 +55,7 @@ fn examine(folder: &Folder, sweep: &Sweep, context: &RunContext, notes: &Notes) 
                 differences.join("; ")
             );
         }
-        checkpoint.validate(context, folder)?;
+        checkpoint.validate(&context.problem, folder)?;
         if checkpoint.setup.placement.device != context.setup.placement.device
             && context.setup.placement.backend == Backend::Gpu
         {
@@ -65,12 +65,12 @@ fn examine(folder: &Folder, sweep: &Sweep, context: &RunContext, notes: &Notes) 
         return Ok(Found::Unfinished(Box::new(checkpoint)));
     }
     if folder.is_finished() {
-        let (summary, tally) = results::read(folder.path())?;
-        let differences = summary.setup.differences(&context.setup);
+        let finished = Finished::read(folder.path())?;
+        let differences = finished.setup.differences(&context.setup);
         if differences.is_empty() {
             folder.remove_staging()?;
             notes.inform(format!("the run in {place} is already finished"));
-            return Ok(Found::Finished(Box::new((summary, tally))));
+            return Ok(Found::Finished(Box::new(finished)));
         } else if !sweep.output.force {
             refuse!(
                 "cannot resume: {place} holds another finished run, and {}. Choose another --out, or replace it with --force",
@@ -83,7 +83,7 @@ fn examine(folder: &Folder, sweep: &Sweep, context: &RunContext, notes: &Notes) 
 
 /// Says how large the files will be, and refuses them if they cannot fit.
 fn announce(folder: &Folder, context: &RunContext, members_left: u64, notes: &Notes) -> Result<()> {
-    let [members, trajectories] = Rows::new(context).bytes_per_member().map(|bytes| bytes * members_left as f64);
+    let [members, trajectories] = context.rows()?.bytes_per_member().map(|bytes| bytes * members_left as f64);
     if let Some(saves) = context.saves {
         notes.inform(format!(
             "trajectories.csv will have {} rows and take about {}",
@@ -127,12 +127,7 @@ fn warn_of_unconserved(context: &RunContext, tally: &Tally, notes: &Notes) -> Re
     Ok(())
 }
 
-pub fn run(
-    sweep: &Sweep,
-    notes: &Notes,
-    interrupt: &Interrupt,
-    visit: &mut dyn FnMut(&Member),
-) -> Result<(Summary, Tally)> {
+pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn FnMut(&Member)) -> Result<Finished> {
     let (began, output) = (Instant::now(), &sweep.output);
     if !(1..=limits::BINS).contains(&output.bins) {
         refuse!("--bins is {}, and takes 1 to {}", output.bins, limits::BINS);
@@ -192,10 +187,10 @@ pub fn run(
         )),
         _ => error,
     };
-    let outcome = pipeline.run(&mut integrator, first, unfinished, |event| sink.consume(event, visit));
+    let outcome = pipeline.run(&mut integrator, first, unfinished, |delivery| sink.consume(delivery, visit));
     let caught_up = sink.catch_up();
     let busy = outcome.and_then(|busy| caught_up.map(|()| busy)).map_err(resumable)?;
-    let Checkpoint { mut tally, samples, .. } = sink.into_state();
+    let Checkpoint { tally, samples, .. } = sink.into_state();
 
     let started = Instant::now();
     let agreement = verify(&mut integrator, &context, &samples).map_err(resumable)?;
@@ -210,10 +205,10 @@ pub fn run(
         report: 0.0,
         total,
     };
-    let mut summary =
-        Summary::new(setup.clone(), sweep.model.invariants(), &tally, agreement, seconds, output.bins, notes);
+    let mut finished =
+        Finished::new(setup.clone(), sweep.model.invariants(), tally, agreement, seconds, output.bins, notes);
     if let Some(folder) = &folder {
-        pool.install(|| results::finish(folder, &mut summary, &mut tally, output.report)).map_err(resumable)?;
+        pool.install(|| finished.publish(folder, output.report.then_some(page::draw))).map_err(resumable)?;
     }
-    Ok((summary, tally))
+    Ok(finished)
 }

@@ -3,27 +3,17 @@
 use super::{job::Job, pipeline::Delivery, plan::RunContext};
 use crate::{
     analysis::maps::Canvas,
-    backend::{Member, Progress},
-    base::{error::Result, packed},
-    output::{
-        checkpoint::Checkpoint,
+    base::error::Result,
+    problem::Record,
+    results::Member,
+    store::{
+        checkpoint::{Checkpoint, StoredBatch, VerificationSample},
         folder::{Folder, MEMBERS, Stream, TRAJECTORIES},
         rows::Rows,
     },
 };
 use rayon::{ThreadPool, prelude::*};
-use serde::{Deserialize, Serialize};
 use std::time::{Duration, Instant};
-
-/// A member's record, kept for the reference to verify.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct VerificationSample {
-    pub member: u64,
-    #[serde(with = "packed")]
-    pub progress: Vec<Progress>,
-    #[serde(with = "packed")]
-    pub cells: Vec<f64>,
-}
 
 pub struct Sink<'a> {
     context: &'a RunContext,
@@ -53,7 +43,7 @@ impl<'a> Sink<'a> {
         wanted: Vec<u64>,
         checkpoint_every: Duration,
     ) -> Result<Self> {
-        let rows = Rows::new(context);
+        let rows = context.rows()?;
         let open = |name: &str, wanted: bool, length: u64, header: Vec<u8>| {
             folder.filter(|_| wanted).map(|folder| folder.stream(name, length, &header)).transpose()
         };
@@ -76,8 +66,8 @@ impl<'a> Sink<'a> {
         })
     }
 
-    pub fn consume(&mut self, event: Delivery, visit: &mut dyn FnMut(&Member)) -> Result<()> {
-        match event {
+    pub fn consume(&mut self, delivery: Delivery, visit: &mut dyn FnMut(&Member)) -> Result<()> {
+        match delivery {
             Delivery::Done(job) => {
                 // Until the whole job is in, the files and the tally do not match `next_member`.
                 self.ahead = false;
@@ -90,7 +80,7 @@ impl<'a> Sink<'a> {
                 if job.streams(self.context) {
                     self.ahead = false;
                     self.take_saves(&job)?;
-                    job.forget_saves();
+                    job.batch.saved.forget();
                 }
                 if checkpoint { self.checkpoint(Some(job)) } else { Ok(()) }
             }
@@ -98,12 +88,14 @@ impl<'a> Sink<'a> {
     }
 
     fn take_saves(&mut self, job: &Job) -> Result<()> {
-        let Some(stream) = &mut self.trajectories else { return Ok(()) };
-        self.rows.trajectories(job, true, self.pool, |bytes| stream.write(bytes))?;
+        let (Some(stream), Some(saves)) = (&mut self.trajectories, &self.context.saves) else { return Ok(()) };
+        self.rows.trajectories(&job.batch, Some(job.first), self.pool, |bytes| stream.write(bytes))?;
         let (context, dimension) = (self.context, self.context.problem.system.dimension());
         self.pool.install(|| {
             self.state.tally.snapshots.par_iter_mut().for_each(|snapshot| {
-                for frame in (0..job.batch.len()).filter_map(|place| job.saved(context, place, snapshot.save)) {
+                for (_, frame) in (0..job.batch.len())
+                    .filter_map(|place| job.batch.frame(&context.problem, saves, place, snapshot.save))
+                {
                     snapshot
                         .drift
                         .iter_mut()
@@ -118,7 +110,7 @@ impl<'a> Sink<'a> {
 
     fn take_members(&mut self, job: &Job, visit: &mut dyn FnMut(&Member)) -> Result<()> {
         let context = self.context;
-        let members: Vec<Member> = (0..job.batch.len()).map(|place| job.member(&context.problem, place)).collect();
+        let members: Vec<Record> = (0..job.batch.len()).map(|place| job.member(&context.problem, place)).collect();
         if let Some(stream) = &mut self.members {
             self.rows.members(&members, self.pool, |bytes| stream.write(bytes))?;
         }
@@ -134,7 +126,7 @@ impl<'a> Sink<'a> {
                 cells: member.cells.to_vec(),
             });
         }
-        members.iter().for_each(visit);
+        members.into_iter().for_each(|record| visit(&Member(record)));
         Ok(())
     }
 
@@ -147,7 +139,7 @@ impl<'a> Sink<'a> {
         ] {
             *length = stream.as_mut().map_or(Ok(0), Stream::sync)?;
         }
-        self.state.unfinished = unfinished.map(Job::into_stored);
+        self.state.unfinished = unfinished.map(|job| StoredBatch::of(job.batch));
         self.state.write(folder)?;
         (self.state.unfinished, self.checkpointed, self.ahead) = (None, Instant::now(), false);
         Ok(())

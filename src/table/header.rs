@@ -12,8 +12,7 @@ use crate::{
         text,
         warning::Guess,
     },
-    model::{Model, expr::Symbol},
-    output::columns::Names,
+    model::{Model, columns::Names, expr::Symbol},
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -46,9 +45,9 @@ struct Spellings {
 }
 
 impl Spellings {
-    fn new(model: &Model) -> Self {
+    fn new(model: &Model, columns: &Names) -> Self {
         let mut exact: FxHashMap<String, Symbol> =
-            Names::new(model).given.into_iter().map(|(symbol, name)| (name, symbol)).collect();
+            columns.given.iter().map(|(symbol, name)| (name.clone(), *symbol)).collect();
         exact.extend(model.symbols.iter().map(|(name, &symbol)| (name.clone(), symbol)));
         let mut folded = FxHashMap::default();
         for (name, &symbol) in &exact {
@@ -126,8 +125,8 @@ fn no_header(sheet: &Sheet, model: &Model) -> Error {
 }
 
 impl<'a> Header<'a> {
-    pub fn find(sheet: &'a Sheet, model: &Model, notes: &Notes) -> Result<Self> {
-        let spellings = Spellings::new(model);
+    pub fn find(sheet: &'a Sheet, model: &Model, columns: &Names, notes: &Notes) -> Result<Self> {
+        let spellings = Spellings::new(model, columns);
         let (line, delimiter) = locate(sheet, &spellings).ok_or_else(|| no_header(sheet, model))?;
         let above: Vec<Line> = sheet
             .records(None)
@@ -176,7 +175,7 @@ impl<'a> Header<'a> {
             names.insert(0, String::new());
         }
         let mut header = Self { line, delimiter, roles: Vec::new(), names };
-        header.assign(sheet, model, &spellings, &rows, notes)?;
+        header.assign(sheet, model, columns, &spellings, &rows, notes)?;
         Ok(header)
     }
 
@@ -184,23 +183,21 @@ impl<'a> Header<'a> {
         &mut self,
         sheet: &Sheet,
         model: &Model,
+        columns: &Names,
         spellings: &Spellings,
         rows: &[Vec<String>],
         notes: &Notes,
     ) -> Result<()> {
         let has = |wanted: &str| self.names.iter().any(|name| name == wanted);
-        let results = if has("member") && has("status") && has("t_final") {
-            Names::new(model).results()
-        } else {
-            FxHashSet::default()
-        };
+        let results =
+            if has("member") && has("status") && has("t_final") { columns.results() } else { FxHashSet::default() };
         let mut seen = FxHashMap::default();
         let mut unmatched = Vec::new();
         for (column, name) in self.names.iter_mut().enumerate() {
             let place = || format!("{}, column {}", sheet.place(self.line.number), column + 1);
             let below = || rows.iter().filter_map(|row| row.get(column));
             let role = match spellings.find(name) {
-                _ if results.contains(name) => Role::Ignored,
+                _ if results.contains(name.as_str()) => Role::Ignored,
                 Some(Some(symbol)) => {
                     if let Some(earlier) = seen.insert(symbol, column + 1) {
                         refuse!(

@@ -16,7 +16,7 @@ use crate::{
         text,
         warning::Guess,
     },
-    model::{Model, expr::Symbol},
+    model::{Model, columns::Names, expr::Symbol},
 };
 use header::{Header, Role};
 use number::Numbers;
@@ -38,12 +38,13 @@ pub struct Table {
 }
 
 impl Table {
-    pub fn read(path: &Path, encoding: Option<&str>, model: &Model, notes: &Notes) -> Result<Self> {
-        Self::from_sheet(&Sheet::open(path, encoding, notes)?, model, notes)
+    /// `columns` are those of a members.csv, which is a table of members too.
+    pub fn read(path: &Path, encoding: Option<&str>, model: &Model, columns: &Names, notes: &Notes) -> Result<Self> {
+        Self::from_sheet(&Sheet::open(path, encoding, notes)?, model, columns, notes)
     }
 
-    pub fn from_sheet(sheet: &Sheet, model: &Model, notes: &Notes) -> Result<Self> {
-        let header = Header::find(sheet, model, notes)?;
+    pub fn from_sheet(sheet: &Sheet, model: &Model, columns: &Names, notes: &Notes) -> Result<Self> {
+        let header = Header::find(sheet, model, columns, notes)?;
         let Header { names, roles, .. } = &header;
         let mut table = Self {
             name: sheet.name.clone(),

@@ -1,17 +1,22 @@
 //! One table in the many forms in which people save it.
 
 use super::{Table, matrix::Matrix, sheet::Sheet};
-use crate::{Model, Result, base::notes::Notes};
+use crate::{
+    Model, Result,
+    base::notes::Notes,
+    problem::{Observe, columns},
+};
 use proptest::{
     prelude::*,
     test_runner::{Config, RngSeed},
 };
 
 fn read(bytes: &[u8], encoding: Option<&str>) -> Result<Table> {
-    let notes = Notes::default();
+    let (notes, model) = (Notes::default(), Model::open("predator-prey")?);
     Table::from_sheet(
         &Sheet::new("t.csv".as_ref(), bytes.to_vec(), encoding, &notes)?,
-        &Model::open("predator-prey")?,
+        &model,
+        &columns(&model, Observe::all()),
         &notes,
     )
 }

@@ -10,6 +10,7 @@ mod folders;
 mod formats;
 mod import;
 mod invariants;
+mod layers;
 mod manners;
 mod methods;
 mod observe;

@@ -1,6 +1,7 @@
 //! A problem and a step length as the routines that a frame of members goes through.
 
 use super::{
+    cells::{drift, range, returns},
     code::{Code, Routine, Slot},
     engine::{Engine, InstructionSet},
     recorder::{Recorder, Subroutines},
@@ -11,7 +12,7 @@ use crate::{
         cost::step_cost,
     },
     base::limits,
-    problem::{Problem, drift, range, returns},
+    problem::{Feature, Problem},
     tape::Value,
 };
 
@@ -57,7 +58,7 @@ impl Compiled {
     pub fn new(problem: &Problem, dt: f64, kind: InstructionSet) -> Option<Self> {
         let (system, n) = (&problem.system, problem.system.dimension());
         let mut code = Code::default();
-        code.reserve(problem.layout().cells);
+        code.reserve(problem.layout.width);
         let [inputs, previous, health, normal, sides, fraction, distances, end] =
             [system.width(), n, 1, n, 2, 1, 2, 0].map(|count| code.reserve(count));
         let slots = Slots { inputs, previous, health, normal, sides, fraction, distances, end };
@@ -108,16 +109,20 @@ impl Writer<'_> {
     }
 
     fn begin(&self, r: &mut Recorder) {
-        let (system, layout, start) = (&self.problem.system, self.problem.layout(), self.start(r));
-        let mut cells = [start.clone(), vec![Value::ZERO; layout.cells - start.len()]].concat();
+        let (system, layout, start) = (&self.problem.system, self.problem.layout, self.start(r));
+        let mut cells = [start.clone(), vec![Value::ZERO; layout.width - start.len()]].concat();
         for index in 0..system.invariants() {
             // A state that all members share is read from its slot, so that the logarithm at the
             // start is the same function as later and a member at rest has no drift at all.
             let u = self.state(r, 0);
-            cells[layout.drift(index) + drift::INITIAL] = system.record_invariant(index, &mut r.tape, &u, &r.inputs);
+            cells[layout.first(Feature::Drift, index) + drift::INITIAL] =
+                system.record_invariant(index, &mut r.tape, &u, &r.inputs);
         }
         for (j, &x) in start.iter().enumerate().filter(|_| self.problem.observe.range) {
-            (cells[layout.range(j) + range::MIN], cells[layout.range(j) + range::MAX]) = (x, x);
+            (
+                cells[layout.first(Feature::Range, j) + range::MIN],
+                cells[layout.first(Feature::Range, j) + range::MAX],
+            ) = (x, x);
         }
         r.store(0, &cells);
     }
@@ -153,18 +158,18 @@ impl Writer<'_> {
     }
 
     fn observe(&self, r: &mut Recorder) {
-        let (layout, u) = (self.problem.layout(), self.state(r, 0));
+        let (layout, u) = (self.problem.layout, self.state(r, 0));
         for (j, &x) in u.iter().enumerate().filter(|_| self.problem.observe.range) {
-            let mut cells = r.load(layout.range(j) as Slot, range::CELLS);
+            let mut cells = r.load(layout.first(Feature::Range, j) as Slot, range::CELLS);
             cells[range::MIN] = r.tape.min(cells[range::MIN], x);
             cells[range::MAX] = r.tape.max(cells[range::MAX], x);
             cells[range::SUM] = r.tape.add(cells[range::SUM], x);
-            r.store(layout.range(j) as Slot, &cells);
+            r.store(layout.first(Feature::Range, j) as Slot, &cells);
         }
         if self.problem.observe.period {
             let normal = self.state(r, self.slots.normal);
             let (side, distance) = self.position(r, &normal, &u);
-            let slot = layout.returns + returns::FARTHEST;
+            let slot = layout.first(Feature::Period, 0) + returns::FARTHEST;
             let [before, farthest] = [self.slots.sides as usize + 1, slot].map(|slot| r.tape.input(slot));
             let farthest = r.tape.max(farthest, distance);
             r.store(self.slots.sides, &[before, side]);
@@ -192,17 +197,17 @@ impl Writer<'_> {
     }
 
     fn measure(&self, r: &mut Recorder) {
-        let (system, layout, u) = (&self.problem.system, self.problem.layout(), self.state(r, 0));
+        let (system, layout, u) = (&self.problem.system, self.problem.layout, self.state(r, 0));
         let values: Vec<Value> =
             (0..system.invariants()).map(|index| system.record_invariant(index, &mut r.tape, &u, &r.inputs)).collect();
         for (index, value) in values.into_iter().enumerate() {
-            let mut cells = r.load(layout.drift(index) as Slot, drift::CELLS);
+            let mut cells = r.load(layout.first(Feature::Drift, index) as Slot, drift::CELLS);
             let change = r.tape.add(value, -cells[drift::INITIAL]);
             let size = r.tape.max(change, -change);
             cells[drift::LAST] = change;
             cells[drift::MAX] = r.tape.max(cells[drift::MAX], size);
             cells[drift::SQUARES] = r.tape.mul_add(change, change, cells[drift::SQUARES]);
-            r.store(layout.drift(index) as Slot, &cells);
+            r.store(layout.first(Feature::Drift, index) as Slot, &cells);
         }
     }
 }

@@ -3,6 +3,7 @@
 //! The whole step is recorded for the model at hand, so a user's file runs as fast as a built-in
 //! one and pays for none of its zeros.
 
+mod cells;
 mod code;
 mod compile;
 mod engine;
@@ -15,15 +16,16 @@ mod self_test;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-use super::{Batch, FastPath, Progress};
+use super::{Batch, FastPath};
 use crate::{
     base::{
         error::{Error, Result},
         notes::Notes,
     },
     method::Span,
-    problem::{LOCATING_STEPS, Problem, returns},
+    problem::{Feature, LOCATING_STEPS, Problem, Progress},
 };
+use cells::returns;
 use code::Slot;
 use compile::Compiled;
 use engine::{Frame, InstructionSet};
@@ -205,7 +207,7 @@ impl Pass<'_> {
             frame.slot(slots.fraction)[lane] = crossing(frame, lane).unwrap_or(1.0);
         }
         (0..LOCATING_STEPS).for_each(|_| self.compiled.engine.run(&self.compiled.locate, frame));
-        let first = self.problem.layout().returns as Slot;
+        let first = self.problem.layout.first(Feature::Period, 0) as Slot;
         for lane in 0..frame.lanes {
             if crossing(frame, lane).is_some() {
                 let [fraction, distance, size] =

@@ -4,7 +4,7 @@ use super::adapters::Adapter;
 use std::{
     cell::Cell,
     panic::{self, AssertUnwindSafe},
-    sync::{Arc, Once, OnceLock},
+    sync::{Arc, OnceLock},
     time::Duration,
 };
 use wgpu::{Buffer, BufferUsages, ComputePipeline};
@@ -22,21 +22,18 @@ pub struct Device {
     fault: Arc<OnceLock<DeviceFailure>>,
 }
 
-/// wgpu panics when a wait meets a lost device. That is caught here, and kept off standard error.
+thread_local!(static CATCHING: Cell<bool> = const { Cell::new(false) });
+
+/// Whether a panic on this thread would be caught and reported as a device's failure.
+pub fn catches_panics() -> bool {
+    CATCHING.get()
+}
+
+/// wgpu panics when a wait meets a lost device.
 fn catching<T>(work: impl FnOnce() -> Result<T, DeviceFailure>) -> Result<T, DeviceFailure> {
-    thread_local!(static EXPECTED: Cell<bool> = const { Cell::new(false) });
-    static HOOK: Once = Once::new();
-    HOOK.call_once(|| {
-        let previous = panic::take_hook();
-        panic::set_hook(Box::new(move |info| {
-            if !EXPECTED.get() {
-                previous(info);
-            }
-        }));
-    });
-    let before = EXPECTED.replace(true);
+    let before = CATCHING.replace(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(work));
-    EXPECTED.set(before);
+    CATCHING.set(before);
     outcome.unwrap_or_else(|payload| {
         Err(payload.downcast_ref::<String>().cloned().unwrap_or_else(|| "the driver failed".to_owned()))
     })

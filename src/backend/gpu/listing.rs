@@ -2,7 +2,7 @@
 
 use super::words;
 use crate::{
-    backend::Precision,
+    problem::Precision,
     tape::{Binary, Id, Op, Program, Unary},
 };
 use serde::Serialize;
@@ -74,6 +74,6 @@ pub fn list(program: &Program, precision: Precision, divide: &str, input: impl F
         outputs: program.outputs.iter().map(|&id| name(id)).collect(),
         finite: (0..program.ops.len() as Id)
             .filter_map(constant)
-            .all(|value| value.is_finite() && words::fits(precision, value)),
+            .all(|value| value.is_finite() && precision.holds(value)),
     }
 }

@@ -12,11 +12,12 @@ mod tests;
 mod words;
 
 pub use adapters::{choose, hardware};
+pub use device::catches_panics;
 pub use plan::FINE_SWEEPS;
 #[cfg(test)]
 pub use tests::Sabotage;
 
-use super::{Backend, Batch, FastPath, Placement, Precision, Progress, Request, algebra::Algebra};
+use super::{Backend, Batch, FastPath, Placement, Request, algebra::Algebra};
 use crate::{
     base::{
         error::{Error, Result, refuse},
@@ -24,7 +25,7 @@ use crate::{
         text,
         warning::Warning,
     },
-    problem::Problem,
+    problem::{Precision, Problem, Progress, Storage},
 };
 use adapters::Adapter;
 use device::{Device, DeviceFailure};
@@ -103,7 +104,7 @@ impl Gpu {
             notes.warn(Warning::F64Refused { reason: fault });
             (device, precision) = (Device::open(&adapter).map_err(failed)?, Precision::Df64);
         }
-        if let Some(value) = system.fixed_numbers().find(|&value| !words::fits(precision, value)) {
+        if let Some(value) = system.fixed_numbers().find(|&value| !precision.holds(value)) {
             refuse!(
                 "the model holds the number {value:e}, and {precision} keeps its digits only from 2e-31 to 1e15. Rescale the model, or use f64 or --backend cpu"
             );
@@ -204,10 +205,13 @@ impl Gpu {
                 return Err(format!("the device returned a state that is not finite for member {member} of its batch"));
             }
         }
+        let schema: Vec<Storage> = self.problem.layout.cells().map(|cell| cell.storage).collect();
         for (member, record) in members.clone().zip(self.arrivals.chunks(width)) {
             if active(member, batch) {
                 let cells = &mut batch.cells[member * batch.record_width..][..batch.record_width];
-                words::decode_record(&self.problem, self.precision, record, &mut batch.progress[member], cells);
+                words::decode_cells(&schema, self.precision, &record[1..], cells);
+                let [steps, flags]: [u32; 2] = bytemuck::cast(record[0]);
+                batch.progress[member] = Progress { steps, flags: flags as u16, halvings: batch.halvings };
             }
         }
         batch.device_words[members.start * width..members.end * width].copy_from_slice(&self.arrivals);
@@ -218,15 +222,15 @@ impl Gpu {
 
 /// Cells of a member's inputs, and of its record with the header.
 fn widths(problem: &Problem) -> [usize; 2] {
-    [problem.system.width(), problem.layout().cells + 1]
+    [problem.system.width(), problem.layout.width + 1]
 }
 
 impl FastPath for Gpu {
     fn advance(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
         if batch.step == 0 && self.precision.is_narrow() {
-            let step_fits = words::fits(self.precision, batch.span().dt());
+            let step_fits = self.precision.holds(batch.span().dt());
             for member in 0..batch.len() {
-                let fits = step_fits && batch.inputs_of(member).iter().all(|&value| words::fits(self.precision, value));
+                let fits = step_fits && batch.inputs_of(member).iter().all(|&value| self.precision.holds(value));
                 if !fits && batch.progress[member].is_for_kernel(batch.halvings) {
                     batch.progress[member].flags |= Progress::HANDED_OVER;
                 }

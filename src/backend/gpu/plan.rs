@@ -1,8 +1,8 @@
 //! What the template of each method needs: its weights in the order that it reads them, and its loops.
 
 use crate::{
-    backend::Precision,
     method::{Corrector, Scheme},
+    problem::Precision,
 };
 
 /// In df64, SDC runs this many last sweeps in pairs, and whatever precedes them in f32.

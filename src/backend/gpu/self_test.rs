@@ -6,7 +6,7 @@ use super::{
     shader::{self, WORKGROUP},
     words::{decode, encode},
 };
-use crate::backend::Precision;
+use crate::problem::Precision;
 use wgpu::BufferUsages;
 
 type Operation = (&'static str, fn(f64, f64) -> f64);

@@ -5,7 +5,7 @@ use super::{
     shader::{Shader, WORKGROUP},
     words,
 };
-use crate::{backend::Precision, base::pace::Pace, method::Span};
+use crate::{base::pace::Pace, method::Span, problem::Precision};
 use std::{
     ops::Range,
     time::{Duration, Instant},

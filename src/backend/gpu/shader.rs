@@ -3,17 +3,13 @@
 use super::{
     listing::{Listing, list, literal},
     plan::{Plan, centre},
-    words::Exponents,
 };
 use crate::{
-    backend::{
-        Precision,
-        algebra::{Algebra, SMALLEST_PIVOT},
-    },
+    backend::algebra::{Algebra, SMALLEST_PIVOT},
     base::error::{Error, Result},
     method::Scheme,
     model::{Quantity, System},
-    problem::{AT_REST, LOCATING_STEPS, Problem, RETURN_CLOSENESS},
+    problem::{AT_REST, Feature, LOCATING_STEPS, Precision, Problem, RETURN_CLOSENESS},
     tape::{Tape, Value},
 };
 use minijinja::{Environment, UndefinedBehavior, syntax::SyntaxConfig, value::Serde};
@@ -54,7 +50,7 @@ pub fn render(template: &str, precision: Precision, mut context: serde_json::Val
         Precision::F64 | Precision::Auto => (10, 13),
     };
     context["precision"] = json!(precision);
-    context["exponents"] = json!(Exponents::of(precision));
+    context["exponents"] = json!(precision.exponents());
     context["terms"] = json!({ "logarithm": logarithm, "exponential": exponential });
     context["workgroup"] = json!(WORKGROUP);
     let fill = || {
@@ -149,7 +145,7 @@ impl Shader {
             "unroll": unroll,
             "turns": plan.turns(unroll),
             "monitor_every": problem.monitor_every,
-            "layout": problem.layout(),
+            "layout": { "drifts": problem.layout.first(Feature::Drift, 0), "ranges": problem.layout.first(Feature::Range, 0), "returns": problem.layout.first(Feature::Period, 0), "cells": problem.layout.width },
             "observe": problem.observe,
             "locating_steps": LOCATING_STEPS,
             "return_closeness": literal(words, RETURN_CLOSENESS),

@@ -4,9 +4,8 @@
 use super::{adapters, device::Device, self_test, shader::Shader};
 use crate::{
     Backend, Corrector, Ensemble, ErrorKind, Method, Model, Precision, Sweep,
-    base::notes::Notes,
-    ensemble::Members,
     method::Scheme,
+    model::System,
     problem::{Observe, Problem},
 };
 use std::sync::{
@@ -105,7 +104,7 @@ fn shaders_validate_and_translate_to_msl_and_hlsl() {
     let models = Model::built_in().map(|name| Model::open(name).unwrap()).chain([Model::parse(odd).unwrap()]);
     for (index, model) in models.enumerate() {
         let swept = model.parameters().chain(model.states()).next().unwrap();
-        let system = Members::new(&model, &Ensemble::new().grid(swept, 1.0, 2.0, 2), &Notes::default()).unwrap().system;
+        let system = System::new(&model, &[], &[model.symbol(swept).unwrap()]).unwrap();
         for (variant, (method, precision)) in
             methods.iter().flat_map(|&method| PRECISIONS.map(|precision| (method, precision))).enumerate()
         {

@@ -5,14 +5,14 @@
 
 pub mod linear;
 mod methods;
+mod observers;
 
-use super::Progress;
 use crate::{
     base::limits,
     method::Span,
-    problem::{LOCATING_STEPS, Problem, drift, range, returns},
+    problem::{Problem, Progress},
 };
-use linear::{Vector, add, axpy, dot, scale};
+use linear::{Vector, add, scale};
 pub use methods::Field;
 
 /// The places where round-off enters. The cross-check disturbs them to measure sensitivity.
@@ -88,65 +88,9 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
     }
 
     fn begin(&mut self, cells: &mut [f64]) {
-        let (system, layout) = (&self.problem.system, self.problem.layout());
         let start = self.field.rounding.state(Vector::from_slice(&self.start));
         cells.fill(0.0);
         cells[..start.len()].copy_from_slice(&start);
-        for index in 0..system.invariants() {
-            cells[layout.drift(index) + drift::INITIAL] = system.invariant(index, &start, self.inputs);
-        }
-        for (j, &x) in start.iter().enumerate().filter(|_| self.problem.observe.range) {
-            cells[layout.range(j) + range::MIN] = x;
-            cells[layout.range(j) + range::MAX] = x;
-        }
-    }
-
-    fn measure(&self, u: &[f64], cells: &mut [f64]) {
-        let (system, layout) = (&self.problem.system, self.problem.layout());
-        for index in 0..system.invariants() {
-            let cells = &mut cells[layout.drift(index)..];
-            let change = system.invariant(index, u, self.inputs) - cells[drift::INITIAL];
-            cells[drift::LAST] = change;
-            cells[drift::MAX] = cells[drift::MAX].max(change.abs());
-            cells[drift::SQUARES] += change * change;
-        }
-    }
-
-    /// Takes note of the step from `u`, which was `steps` steps from the start, to `next`.
-    fn observe(&mut self, u: &[f64], next: &[f64], steps: u32, cells: &mut [f64]) {
-        let layout = self.problem.layout();
-        for (j, &x) in next.iter().enumerate().filter(|_| self.problem.observe.range) {
-            let cells = &mut cells[layout.range(j)..];
-            cells[range::MIN] = cells[range::MIN].min(x);
-            cells[range::MAX] = cells[range::MAX].max(x);
-            cells[range::SUM] += x;
-        }
-        if !self.problem.observe.period {
-            return;
-        }
-        let cells = &mut cells[layout.returns..];
-        let ((before, _), (after, mut distance)) = (self.position(u), self.position(next));
-        cells[returns::FARTHEST] = cells[returns::FARTHEST].max(distance);
-        if steps > 0 && before < 0.0 && after >= 0.0 {
-            let dt = self.span.dt();
-            let mut fraction = before / (before - after);
-            for _ in 0..LOCATING_STEPS {
-                let Ok(increment) = self.field.step(&self.problem.scheme, u, fraction * dt) else { break };
-                let trial = add(u, &increment);
-                let side;
-                (side, distance) = self.position(&trial);
-                let rate = dt * dot(&self.normal, &self.field.f(&trial));
-                if rate > 0.0 {
-                    fraction = (fraction - side / rate).clamp(0.0, 1.0);
-                }
-            }
-            returns::enter(cells, steps, fraction, distance, dot(&self.start, &self.start));
-        }
-    }
-
-    /// How far `u` is beyond the section, and its squared distance from the start.
-    fn position(&self, u: &[f64]) -> (f64, f64) {
-        let offset = axpy(-1.0, &self.start, u);
-        (dot(&self.normal, &offset), dot(&offset, &offset))
+        self.begin_observers(&start, cells);
     }
 }

@@ -1,10 +1,9 @@
 //! report.html: one file that works offline, and each of its figures as SVG and PNG.
 
-use super::{raster, sweep};
+use super::{raster, sweep, terminal};
 use crate::{
-    analysis::tally::Tally,
     base::error::Result,
-    output::{folder::REPORT, summary::Summary, terminal},
+    store::{Finished, folder::REPORT},
 };
 use minijinja::{AutoEscape, Environment, value::Serde};
 use rayon::prelude::*;
@@ -13,21 +12,22 @@ use serde_json::json;
 const SHOWN: usize = 5;
 
 /// The names and the contents of the files.
-pub fn draw(summary: &Summary, tally: &Tally) -> Result<Vec<(String, Vec<u8>)>> {
-    let figures = sweep::figures(summary, tally);
+pub fn draw(finished: &Finished) -> Result<Vec<(String, Vec<u8>)>> {
+    let Finished { summary, setup, .. } = finished;
+    let figures = sweep::figures(finished);
     let drawn: Vec<(String, Vec<u8>)> = figures
         .par_iter()
         .map(|named| named.figure.svg().and_then(|svg| raster::png(&svg).map(|png| (svg, png))))
         .collect::<Result<_>>()?;
     let worst = summary.invariants.iter().flat_map(|(name, invariant)| {
         invariant.worst.iter().take(SHOWN).map(move |worst| {
-            json!({ "invariant": name, "member": worst.member, "drift": terminal::short(Some(worst.drift_max)), "command": summary.setup.trace_command(&worst.set, worst.steps) })
+            json!({ "invariant": name, "member": worst.member, "drift": terminal::short(Some(worst.drift_max)), "command": setup.trace_command(&worst.set, worst.steps) })
         })
     });
     let context = json!({
-        "name": summary.setup.model.name,
+        "name": setup.model.name,
         "passed": summary.passed(),
-        "facts": terminal::facts(summary),
+        "facts": terminal::facts(finished),
         "warnings": summary.warnings,
         "statistics": terminal::statistics(summary),
         "figures": figures.iter().zip(&drawn).map(|(named, (svg, _))| json!({ "stem": named.stem, "caption": named.caption, "svg": svg })).collect::<Vec<_>>(),
@@ -35,11 +35,11 @@ pub fn draw(summary: &Summary, tally: &Tally) -> Result<Vec<(String, Vec<u8>)>> 
         "verification": summary.verify.as_ref().map(|agreement| json!({ "sentence": agreement.sentence(), "rows": terminal::verdicts(agreement) })),
         "command": summary.command,
         "version": summary.version,
-        "source": summary.setup.model.source.chars().take(100_000).collect::<String>(),
+        "source": setup.model.source.chars().take(100_000).collect::<String>(),
     });
     let mut environment = Environment::new();
     environment.set_auto_escape_callback(|_| AutoEscape::Html);
-    let page = environment.render_str(include_str!("report.html"), Serde(&context)).map_err(raster::failure)?;
+    let page = environment.render_str(include_str!("page.html"), Serde(&context)).map_err(raster::failure)?;
     let pictures = figures.iter().zip(drawn).flat_map(|(named, (svg, png))| {
         [(format!("{}.svg", named.stem), svg.into_bytes()), (format!("{}.png", named.stem), png)]
     });

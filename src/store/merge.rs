@@ -1,19 +1,20 @@
 //! Shards into one result, equal to that of a single run. Memory holds two tallies and a buffer.
 
 use super::{
+    Finished, Setup,
+    finished::{Draw, read_summary},
     folder::{Folder, MEMBERS, TRAJECTORIES},
-    results,
-    summary::{Seconds, Summary},
 };
 use crate::{
-    analysis::{check::Agreement, tally::Tally},
+    analysis::check::Agreement,
     base::{
         error::{Error, Result, refuse},
         notes::Notes,
         text,
         warning::Warning,
     },
-    sweep::{Setup, Shard},
+    ensemble::Shard,
+    results::Seconds,
 };
 use std::{
     collections::BTreeMap,
@@ -27,7 +28,7 @@ fn arrange(folders: &[PathBuf]) -> Result<(Vec<&Path>, Setup)> {
     let mut shards: BTreeMap<u64, &Path> = BTreeMap::new();
     let mut whole: Option<(&Path, Setup, u64)> = None;
     for folder in folders {
-        let setup = results::read_summary(folder)?.setup;
+        let setup = read_summary(folder)?.1;
         let Some(shard) = setup.shard else {
             refuse!("{} is no shard: its sweep ran without --shard. Leave it out", folder.display())
         };
@@ -95,23 +96,17 @@ fn concatenate(shards: &[(&Path, u64)], name: &str, out: &Folder) -> Result<()> 
     stream.sync().map(drop)
 }
 
-pub fn merge(
-    folders: &[PathBuf],
-    out: &Path,
-    force: bool,
-    with_report: bool,
-    notes: &Notes,
-) -> Result<(Summary, Tally)> {
+pub fn merge(folders: &[PathBuf], out: &Path, force: bool, draw: Option<Draw>, notes: &Notes) -> Result<Finished> {
     let (shards, mut setup) = arrange(folders)?;
     if let Some(shard) = shards.iter().find(|shard| out.canonicalize().ok() == shard.canonicalize().ok()) {
         refuse!("--out is the shard {}. Choose another folder", shard.display());
     }
-    let (first, mut tally) = results::read(shards[0])?;
+    let Finished { summary: first, mut tally, .. } = Finished::read(shards[0])?;
     let (mut agreement, mut seconds, mut devices, mut warnings) =
         (None::<Agreement>, Seconds::default(), Vec::new(), Vec::new());
     let mut sizes: [Vec<(&Path, u64)>; 2] = Default::default();
     for (index, &shard) in shards.iter().enumerate() {
-        let (summary, part) = results::read(shard)?;
+        let Finished { summary, tally: part, .. } = Finished::read(shard)?;
         if index > 0 {
             tally.merge(&part);
         }
@@ -137,8 +132,8 @@ pub fn merge(
     for (name, sizes) in [MEMBERS, TRAJECTORIES].into_iter().zip(&sizes).filter(|(_, sizes)| !sizes.is_empty()) {
         concatenate(sizes, name, &folder).inspect_err(|_| drop(folder.remove_staging()))?;
     }
-    let mut summary =
-        Summary::new(setup, first.invariants.keys().map(String::as_str), &tally, agreement, seconds, first.bins, notes);
-    results::finish(&folder, &mut summary, &mut tally, with_report)?;
-    Ok((summary, tally))
+    let mut whole =
+        Finished::new(setup, first.invariants.keys().map(String::as_str), tally, agreement, seconds, first.bins, notes);
+    whole.publish(&folder, draw)?;
+    Ok(whole)
 }

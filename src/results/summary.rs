@@ -1,20 +1,13 @@
-//! summary.json.
+//! The outcome of a sweep, which is also what summary.json holds.
 
 use crate::{
-    analysis::{
-        check::Agreement,
-        sketch::Statistics,
-        tally::{Tally, Worst},
-    },
-    backend::{Backend, Precision},
-    base::{notes::Notes, warning::Warning},
-    sweep::Setup,
+    analysis::{check::Agreement, sketch::Statistics, tally::Worst},
+    backend::Backend,
+    base::warning::Warning,
+    problem::Precision,
 };
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
-
-/// The version of result folders.
-pub const FORMAT: u32 = 1;
 
 /// How many members ended in each way.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -124,67 +117,11 @@ pub struct Summary {
     pub(crate) files: Vec<String>,
     /// The lengths of the files of rows, by which a merge knows that they are whole.
     pub(crate) bytes: IndexMap<String, u64>,
-    pub(crate) setup: Setup,
+    /// A `store::Setup`.
+    pub(crate) setup: serde_json::Value,
 }
 
 impl Summary {
-    /// Warns, through `notes`, of what the tally shows.
-    pub(crate) fn new<'a>(
-        setup: Setup,
-        names: impl Iterator<Item = &'a str>,
-        tally: &Tally,
-        verify: Option<Agreement>,
-        seconds: Seconds,
-        bins: usize,
-        notes: &Notes,
-    ) -> Self {
-        let (counts, [ok, diverged, negative]) = (&tally.counts, tally.counts.status);
-        let invariants = names.zip(&tally.invariants).map(|(name, invariant)| {
-            let ([last, max, l2], measured) =
-                (invariant.metrics.each_ref().map(|sketch| sketch.statistics()), invariant.metrics[0].count);
-            (
-                name.to_owned(),
-                InvariantSummary {
-                    measured,
-                    undefined: ok.saturating_sub(measured),
-                    last,
-                    max,
-                    l2,
-                    worst: invariant.worst.clone(),
-                },
-            )
-        });
-        let summary = Self {
-            format: FORMAT,
-            version: env!("CARGO_PKG_VERSION").to_owned(),
-            members: ok + diverged + negative,
-            status: StatusCounts { ok, diverged, negative },
-            backend: setup.placement.backend,
-            device: setup.placement.device.clone(),
-            precision: setup.placement.precision,
-            steps: setup.span.steps.into(),
-            dt: setup.span.dt(),
-            seconds,
-            invariants: invariants.collect(),
-            verify,
-            budget: setup.max_drift.map(|max_drift| Budget {
-                max_drift,
-                refined: counts.refined,
-                exceeded: counts.over_budget,
-            }),
-            on_reference: counts.carried,
-            underflow: counts.underflow,
-            warnings: Vec::new(),
-            command: setup.sweep_command(),
-            bins,
-            files: Vec::new(),
-            bytes: IndexMap::new(),
-            setup,
-        };
-        summary.findings(counts.first_failed).into_iter().for_each(|warning| notes.warn(warning));
-        Self { warnings: notes.warnings().iter().map(Warning::to_string).collect(), ..summary }
-    }
-
     /// The warnings that count members. They are the last of `warnings`.
     pub(crate) fn findings(&self, first_failed: Option<u64>) -> Vec<Warning> {
         let StatusCounts { diverged, negative, .. } = self.status;

@@ -12,7 +12,8 @@ use crate::{
         tally::Tally,
     },
     base::text::{self, Unique},
-    output::summary::Summary,
+    results::Summary,
+    store::{Finished, Setup},
 };
 
 pub struct Named {
@@ -24,14 +25,15 @@ pub struct Named {
 
 struct Gallery<'a> {
     summary: &'a Summary,
+    setup: &'a Setup,
     tally: &'a Tally,
     /// In lower case, since some file systems do not tell cases apart.
     stems: Unique,
     figures: Vec<Named>,
 }
 
-pub fn figures(summary: &Summary, tally: &Tally) -> Vec<Named> {
-    let mut gallery = Gallery { summary, tally, stems: Unique::after(&[]), figures: Vec::new() };
+pub fn figures(Finished { summary, setup, tally }: &Finished) -> Vec<Named> {
+    let mut gallery = Gallery { summary, setup, tally, stems: Unique::after(&[]), figures: Vec::new() };
     for (index, name) in summary.invariants.keys().enumerate() {
         gallery.map("drift-map", name, &[Subject::Drift(index)]);
         gallery.histograms(index, name);
@@ -39,7 +41,7 @@ pub fn figures(summary: &Summary, tally: &Tally) -> Vec<Named> {
     }
     gallery.map("period-map", "", &[Subject::Period]);
     gallery.final_states();
-    for (j, name) in summary.setup.model.states.iter().enumerate() {
+    for (j, name) in setup.model.states.iter().enumerate() {
         gallery.map("range-map", name, &[Subject::Min(j), Subject::Max(j), Subject::Mean(j)]);
         gallery.map("final-map", name, &[Subject::Final(j)]);
     }
@@ -73,7 +75,7 @@ impl Gallery<'_> {
                 Subject::Final(_) => format!("final {name}"),
                 Subject::Period | Subject::Failed => "period".to_owned(),
             };
-            let title = format!("{}: {quantity}", text::excerpt(&self.summary.setup.model.name));
+            let title = format!("{}: {quantity}", text::excerpt(&self.setup.model.name));
             (
                 maps::panel(title, &quantity, coordinates, layer, &layers[0]),
                 if coordinates.len() == 2 && subjects.len() == 1 { 1100 } else { 760 },
@@ -147,7 +149,7 @@ impl Gallery<'_> {
             snapshots.iter().map(|snapshot| (snapshot.t, levels(&snapshot.drift[index]))).collect();
         let line = |k: usize| levels.iter().map(move |(t, levels)| (*t, levels[k]));
         let (span, y) = (
-            self.summary.setup.span,
+            self.setup.span,
             Axis::around(format!("|drift| of {name}"), true, levels.iter().flat_map(|(_, levels)| *levels)),
         );
         let measured = snapshots.iter().any(|snapshot| snapshot.drift[index].count > 0);
@@ -188,14 +190,8 @@ impl Gallery<'_> {
             .zip(0..)
             .filter_map(|(extent, j)| extent.map(|(lo, hi)| [(lo, -f64::from(j)), (hi, -f64::from(j))]))
             .collect();
-        let names = self
-            .summary
-            .setup
-            .model
-            .states
-            .iter()
-            .zip(0..)
-            .map(|(name, j)| (-f64::from(j), name.chars().take(30).collect()));
+        let names =
+            self.setup.model.states.iter().zip(0..).map(|(name, j)| (-f64::from(j), name.chars().take(30).collect()));
         let y = Axis { label: String::new(), lo: 0.5 - extents.len() as f64, hi: 0.5, ticks: names.collect() };
         let x = Axis::around("final value", false, ends.iter().flatten().map(|point| point.0));
         let mut panel = Panel::new("Final states, from the least to the most", x, y)

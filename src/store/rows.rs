@@ -1,11 +1,13 @@
 //! The rows of members.csv and trajectories.csv, formatted in parallel.
 
-use super::columns::Names;
+use super::Setup;
 use crate::{
-    backend::Member,
+    backend::Batch,
     base::{error::Result, text::Unique},
+    ensemble::Members,
+    method::Saves,
     model::{Quantity, expr::Symbol},
-    sweep::{Job, RunContext},
+    problem::{Problem, Record, columns},
     table::number::is_number,
 };
 use rayon::{ThreadPool, prelude::*};
@@ -81,44 +83,46 @@ fn in_parallel(
 }
 
 pub struct Rows<'a> {
-    context: &'a RunContext,
+    members: &'a Members,
+    problem: &'a Problem,
+    setup: &'a Setup,
+    saves: Option<Saves>,
     /// The parameters that vary, and the initial values.
     given: Vec<Quantity>,
     columns: Vec<String>,
-    figures: usize,
+    outputs: usize,
 }
 
 impl<'a> Rows<'a> {
-    pub fn new(context: &'a RunContext) -> Self {
-        let system = &context.problem.system;
-        let mut names = Names::new(&system.model);
+    pub fn new(members: &'a Members, problem: &'a Problem, setup: &'a Setup) -> Result<Self> {
+        let system = &problem.system;
+        let mut names = columns(&system.model, problem.observe);
         let shown = |(symbol, _): &&(Symbol, String)| {
             matches!((symbol, system.quantity(*symbol)), (Symbol::State(_), _) | (_, Quantity::Varying(_)))
         };
         let (given, given_names): (Vec<Quantity>, Vec<String>) =
             names.given.iter().filter(shown).map(|(symbol, name)| (system.quantity(*symbol), name.clone())).unzip();
-        let figures = names.figures(context.problem.observe);
+        let outputs = std::mem::take(&mut names.outputs);
         let mut columns = vec!["member".to_owned()];
         columns.extend(
-            context
-                .members
+            members
                 .table
                 .iter()
                 .flat_map(|table| &table.label_names)
                 .map(|name| names.unique.name(inert(name).into_owned())),
         );
         columns.extend(
-            given_names.into_iter().chain(["status".to_owned(), "t_final".to_owned()]).chain(figures.iter().cloned()),
+            given_names.into_iter().chain(["status".to_owned(), "t_final".to_owned()]).chain(outputs.iter().cloned()),
         );
-        columns.extend(context.setup.max_drift.map(|_| "steps".to_owned()));
-        Self { context, given, columns, figures: figures.len() }
+        columns.extend(setup.max_drift.map(|_| "steps".to_owned()));
+        Ok(Self { members, problem, setup, saves: setup.saves()?, given, columns, outputs: outputs.len() })
     }
 
     /// Roughly, the bytes that a member adds to members.csv and to trajectories.csv.
     pub fn bytes_per_member(&self) -> [f64; 2] {
-        let RunContext { setup, problem, saves, .. } = self.context;
+        let Self { setup, problem, saves, .. } = self;
         let (index, system) = (1.0 + (setup.members as f64).log10(), &problem.system);
-        let row = index + 8.0 + 10.0 * self.given.len() as f64 + 20.0 * self.figures as f64;
+        let row = index + 8.0 + 10.0 * self.given.len() as f64 + 20.0 * self.outputs as f64;
         let save = index + 5.0 + 19.0 * system.dimension() as f64 + 22.0 * system.invariants() as f64;
         [if setup.members_listed { row } else { 0.0 }, saves.map_or(0.0, |saves| saves.count() as f64 * save)]
     }
@@ -127,14 +131,13 @@ impl<'a> Rows<'a> {
         record(&self.columns)
     }
 
-    pub fn members(&self, members: &[Member], pool: &ThreadPool, write: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        let labelled = self.context.members.table.as_ref().filter(|table| !table.label_names.is_empty());
-        let per_row = self.context.members.per_row();
+    pub fn members(&self, members: &[Record], pool: &ThreadPool, write: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        let labelled = self.members.table.as_ref().filter(|table| !table.label_names.is_empty());
+        let per_row = self.members.per_row();
         let row = |place: usize, line: &mut Vec<u8>| {
             let member = &members[place];
-            push_integer(line, member.index());
-            for label in labelled.iter().flat_map(|table| table.labels((member.index() / per_row) as usize)).map(inert)
-            {
+            push_integer(line, member.index);
+            for label in labelled.iter().flat_map(|table| table.labels((member.index / per_row) as usize)).map(inert) {
                 line.push(b',');
                 if label.contains([',', '"', '\n']) {
                     line.extend(record([label.as_bytes()]));
@@ -147,8 +150,8 @@ impl<'a> Rows<'a> {
             line.push(b',');
             line.extend_from_slice(member.status().name().as_bytes());
             push_number(line, member.t_final());
-            member.figures(|value| push_number(line, value));
-            if self.context.setup.max_drift.is_some() {
+            member.outputs(|value| push_number(line, value));
+            if self.setup.max_drift.is_some() {
                 line.push(b',');
                 push_integer(line, member.span.steps.into());
             }
@@ -158,7 +161,7 @@ impl<'a> Rows<'a> {
     }
 
     pub fn trajectories_header(&self, with_member: bool) -> Vec<u8> {
-        let (model, fixed) = (&self.context.problem.system.model, ["member", "t"]);
+        let (model, fixed) = (&self.problem.system.model, ["member", "t"]);
         let mut unique = Unique::after(&fixed);
         let own = model
             .states()
@@ -168,30 +171,31 @@ impl<'a> Rows<'a> {
         record(fixed[usize::from(!with_member)..].iter().map(|&name| name.to_owned()).chain(own))
     }
 
-    /// The saves that a job holds, member by member.
+    /// The saves that a batch holds, member by member. `first` is the index of its first member, if the
+    /// rows are to name their members.
     pub fn trajectories(
         &self,
-        job: &Job,
-        with_member: bool,
+        batch: &Batch,
+        first: Option<u64>,
         pool: &ThreadPool,
         write: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        let Some(saves) = self.context.saves else { return Ok(()) };
-        let count = (job.saves.end - job.saves.start) as usize;
+        let Some(saves) = self.saves else { return Ok(()) };
+        let count = (batch.saved.saves.end - batch.saved.saves.start) as usize;
         let row = |index: usize, line: &mut Vec<u8>| {
-            let (place, save) = (index / count, job.saves.start + (index % count) as u64);
-            let Some(frame) = job.saved(self.context, place, save) else { return };
+            let (place, save) = (index / count, batch.saved.saves.start + (index % count) as u64);
+            let Some((t, frame)) = batch.frame(self.problem, &saves, place, save) else { return };
             let start = line.len();
-            if with_member {
-                push_integer(line, job.first + place as u64);
+            if let Some(first) = first {
+                push_integer(line, first + place as u64);
             }
-            push_number(line, self.context.setup.span.time(saves.step(save)));
-            if !with_member {
+            push_number(line, t);
+            if first.is_none() {
                 line.remove(start);
             }
             frame.iter().for_each(|&value| push_number(line, value));
             line.push(b'\n');
         };
-        in_parallel(job.batch.len() * count, 2 + self.context.problem.layout().cells / 2, pool, row, write)
+        in_parallel(batch.len() * count, 2 + self.problem.layout.width / 2, pool, row, write)
     }
 }

@@ -1,13 +1,14 @@
 //! Results as text for a person.
 
-use super::summary::Summary;
 use crate::{
     analysis::{
         check::{Agreement, Comparison},
         converge::Row,
-        tally::{METRICS, Tally},
+        tally::METRICS,
     },
     base::text::{self, number},
+    results::Summary,
+    store::Finished,
 };
 
 const BAR: u64 = 40;
@@ -39,8 +40,8 @@ fn strings<const N: usize>(cells: [&str; N]) -> Vec<String> {
 }
 
 /// What was run and how it ended, as pairs of a heading and a line.
-pub fn facts(summary: &Summary) -> Vec<(&'static str, String)> {
-    let (setup, status) = (&summary.setup, summary.status);
+pub fn facts(Finished { summary, setup, .. }: &Finished) -> Vec<(&'static str, String)> {
+    let status = summary.status;
     let shard = setup.shard.map(|shard| format!(", shard {shard} of {}", setup.members)).unwrap_or_default();
     let span = format!(
         "t = {} to {} in {}",
@@ -92,8 +93,9 @@ pub fn statistics(summary: &Summary) -> Vec<Vec<String>> {
     rows
 }
 
-pub fn sweep(summary: &Summary, tally: &Tally) -> String {
-    let mut facts = facts(summary);
+pub fn sweep(finished: &Finished) -> String {
+    let Finished { summary, setup, tally } = finished;
+    let mut facts = facts(finished);
     facts.push((
         "seconds",
         format!("{:.3} integrating, {:.3} in all", summary.seconds.integrate, summary.seconds.total),
@@ -101,8 +103,7 @@ pub fn sweep(summary: &Summary, tally: &Tally) -> String {
     let mut out =
         table(&facts.into_iter().map(|(heading, line)| vec![heading.to_owned(), line]).collect::<Vec<_>>(), 2);
     if summary.invariants.is_empty() {
-        let extents = summary
-            .setup
+        let extents = setup
             .model
             .states
             .iter()

@@ -3,12 +3,11 @@
 //! Everything is written into the subfolder `unfinished`. Its summary.json comes last, and from then
 //! on the files are moved up, that one last again. A folder is finished if it has a summary.json.
 
-use super::pictures::is_picture_name;
+use super::json;
 use crate::base::{
     error::{Error, Result, refuse},
     text,
 };
-use serde::de::DeserializeOwned;
 use std::{
     fs::{self, File, TryLockError},
     io::{self, Seek, Write},
@@ -29,6 +28,16 @@ const REPLACED: &str = "replaced.json";
 /// A file that is being written, and will then be renamed.
 const PARTIAL: &str = ".driftgrid.partial";
 
+/// What the files of a sweep's figures are called, before the name of an invariant or a state.
+const STEMS: [&str; 7] =
+    ["drift-histogram", "drift-map", "drift-over-time", "period-map", "range-map", "final-map", "final-states"];
+
+fn is_picture_name(name: &str) -> bool {
+    let stem = name.strip_suffix(".svg").or(name.strip_suffix(".png")).unwrap_or_default();
+    STEMS.iter().any(|known| stem.starts_with(known))
+        && stem.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-' || byte == b'_')
+}
+
 fn is_result_name(name: &str) -> bool {
     [MEMBERS, TRAJECTORIES, HISTOGRAM, TALLY, REPORT].contains(&name) || is_picture_name(name)
 }
@@ -48,34 +57,13 @@ fn names_in(folder: &Path) -> Vec<String> {
         .collect()
 }
 
-/// Reads a JSON file of the given format version or an earlier one.
-pub fn read_json<T: DeserializeOwned>(path: &Path, newest: u32) -> Result<T> {
-    #[derive(serde::Deserialize)]
-    struct Versioned {
-        format: u32,
-    }
-    let bytes = fs::read(path).map_err(|cause| Error::reading(path, &cause))?;
-    let damaged = |cause: serde_json::Error| {
-        Error::input(format!(
-            "{} is damaged, or not driftgrid's: {cause}. Restore it, or run the sweep again in another folder",
-            path.display()
-        ))
-    };
-    let Versioned { format } = serde_json::from_slice(&bytes).map_err(damaged)?;
-    if format > newest {
-        refuse!("{} has format {format}, and this version reads up to {newest}. Upgrade driftgrid", path.display());
-    }
-    serde_json::from_slice(&bytes).map_err(damaged)
-}
-
 /// The result files that a summary lists, if there is one.
 fn listed_files(summary: &Path) -> Result<Vec<String>> {
     #[derive(serde::Deserialize)]
     struct Listing {
         files: Vec<String>,
     }
-    let files =
-        if summary.exists() { read_json::<Listing>(summary, super::summary::FORMAT)?.files } else { Vec::new() };
+    let files = if summary.exists() { json::read::<Listing>(summary)?.files } else { Vec::new() };
     Ok(files.into_iter().filter(|name| is_result_name(name)).collect())
 }
 

@@ -1,0 +1,135 @@
+//! What follows from the schema: where each cell is, and what each column is called.
+
+use super::schema::{Feature, Observe, Per, Scale, Storage};
+use crate::model::{
+    Model,
+    columns::{Names, RESERVED},
+};
+
+impl Observe {
+    pub fn of(features: impl IntoIterator<Item = Feature>) -> Self {
+        let mut observe = Self::default();
+        for feature in features {
+            if let Some(switch) = observe.switch(feature) {
+                *switch = true;
+            }
+        }
+        observe
+    }
+
+    pub fn all() -> Self {
+        Self::of(Feature::ALL)
+    }
+
+    pub fn has(mut self, feature: Feature) -> bool {
+        self.switch(feature).is_none_or(|switch| *switch)
+    }
+
+    /// The features that were asked for.
+    pub fn chosen(mut self) -> impl Iterator<Item = Feature> {
+        Feature::ALL.into_iter().filter(move |&feature| self.switch(feature).is_some_and(|switch| *switch))
+    }
+}
+
+/// Where each feature's cells are in a member's record.
+#[derive(Debug, Clone, Copy)]
+pub struct Layout {
+    /// For each feature, its first cell and how many sets of cells it has.
+    places: [(usize, usize); Feature::ALL.len()],
+    /// The cells of the whole record.
+    pub width: usize,
+}
+
+/// One cell of a record.
+#[derive(Debug, Clone, Copy)]
+pub struct Cell {
+    pub feature: Feature,
+    /// Of the state or the invariant.
+    pub index: usize,
+    pub name: &'static str,
+    pub storage: Storage,
+}
+
+impl Layout {
+    pub fn new(model: &Model, observe: Observe) -> Self {
+        let mut width = 0;
+        let places = Feature::ALL.map(|feature| {
+            let sets = if observe.has(feature) { owners(model, feature.schema().per).len() } else { 0 };
+            let first = width;
+            width += sets * feature.schema().cells.len();
+            (first, sets)
+        });
+        Self { places, width }
+    }
+
+    /// How many sets of cells the feature has; 0 if the run lacks it.
+    pub fn sets(&self, feature: Feature) -> usize {
+        self.places[feature as usize].1
+    }
+
+    /// The first of the feature's cells for the state or invariant `index`.
+    pub fn first(&self, feature: Feature, index: usize) -> usize {
+        self.places[feature as usize].0 + index * feature.schema().cells.len()
+    }
+
+    /// The feature's cells for `index`, in the schema's order.
+    #[inline]
+    pub fn get<T: Copy, const N: usize>(&self, record: &[T], feature: Feature, index: usize) -> [T; N] {
+        debug_assert_eq!(N, feature.schema().cells.len());
+        let first = self.first(feature, index);
+        std::array::from_fn(|cell| record[first + cell])
+    }
+
+    #[inline]
+    pub fn set<T: Copy, const N: usize>(&self, record: &mut [T], feature: Feature, index: usize, cells: [T; N]) {
+        debug_assert_eq!(N, feature.schema().cells.len());
+        record[self.first(feature, index)..][..N].copy_from_slice(&cells);
+    }
+
+    /// Each set of cells, as its feature and its index.
+    pub fn all_sets(self) -> impl Iterator<Item = (Feature, usize)> {
+        Feature::ALL.into_iter().flat_map(move |feature| (0..self.sets(feature)).map(move |index| (feature, index)))
+    }
+
+    pub fn cells(self) -> impl Iterator<Item = Cell> {
+        self.all_sets().flat_map(|(feature, index)| {
+            feature.schema().cells.iter().map(move |&(name, storage)| Cell { feature, index, name, storage })
+        })
+    }
+
+    /// For each column of outputs: its scale, the index of its state or invariant, and its place among
+    /// that one's columns.
+    pub fn scales(self) -> impl Iterator<Item = (Scale, usize, usize)> {
+        self.all_sets().flat_map(|(feature, index)| {
+            feature.schema().columns.iter().enumerate().map(move |(place, &(_, scale))| (scale, index, place))
+        })
+    }
+}
+
+/// The names of the states or the invariants; the member itself has none.
+fn owners(model: &Model, per: Per) -> Vec<Option<&str>> {
+    match per {
+        Per::State => model.states().map(Some).collect(),
+        Per::Invariant => model.invariants().map(Some).collect(),
+        Per::Member => vec![None],
+    }
+}
+
+/// The columns of members.csv, with the outputs in the order of `Record::outputs`.
+pub fn columns(model: &Model, observe: Observe) -> Names {
+    let mut names = Names::new(model);
+    // A table's labels give way to the columns of ranges even in a run without them.
+    for feature in Feature::ALL.into_iter().filter(|&feature| observe.has(feature) || feature == Feature::Range) {
+        for owner in owners(model, feature.schema().per) {
+            for &(column, _) in feature.schema().columns {
+                let name = match owner {
+                    Some(owner) => names.unique.name(format!("{owner}_{column}")),
+                    None if RESERVED.contains(&column) => column.to_owned(),
+                    None => names.unique.name(column.to_owned()),
+                };
+                names.outputs.extend(observe.has(feature).then_some(name));
+            }
+        }
+    }
+    names
+}

@@ -1,0 +1,68 @@
+//! The precisions, and the range of numbers in which each keeps its digits.
+
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+/// The arithmetic of a GPU. The other back ends have f64 alone.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Precision {
+    /// f64 where the device has it, else df64; never f32.
+    #[default]
+    Auto,
+    /// About 16 digits.
+    F64,
+    /// A pair of f32: about 14 digits on any GPU.
+    Df64,
+    /// About 7 digits.
+    F32,
+}
+
+impl Precision {
+    /// The relative error of one operation.
+    pub(crate) fn epsilon(self) -> f64 {
+        match self {
+            Self::Auto | Self::F64 => f64::EPSILON,
+            Self::Df64 => 2f64.powi(-46),
+            Self::F32 => f64::from(f32::EPSILON),
+        }
+    }
+
+    /// Whether numbers have the exponent range of f32.
+    pub(crate) fn is_narrow(self) -> bool {
+        matches!(self, Self::Df64 | Self::F32)
+    }
+
+    pub(crate) fn exponents(self) -> Exponents {
+        if self.is_narrow() {
+            Exponents { largest_state: 50, largest: 120, smallest: -102 }
+        } else {
+            Exponents { largest_state: 331, largest: 1000, smallest: -1000 }
+        }
+    }
+
+    /// Whether a coefficient or an initial value keeps its digits.
+    pub(crate) fn holds(self, value: f64) -> bool {
+        let range = self.exponents();
+        !self.is_narrow()
+            || value == 0.0
+            || (2f64.powi(range.smallest)..2f64.powi(range.largest_state)).contains(&value.abs())
+    }
+}
+
+impl fmt::Display for Precision {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// Binary exponents within which a precision keeps all its digits.
+#[derive(Debug, Clone, Copy, Serialize)]
+pub struct Exponents {
+    /// Low enough that a product of two states does not overflow.
+    pub largest_state: i32,
+    pub largest: i32,
+    pub smallest: i32,
+}

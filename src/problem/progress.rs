@@ -1,0 +1,69 @@
+//! How far a member has come, and how it ended.
+
+use bytemuck::{Pod, Zeroable};
+
+/// How a member's integration ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// It reached the end of the span.
+    Ok,
+    /// A state grew too large, or a Kahan step crossed a pole.
+    Diverged,
+    /// A density of a `positive` model turned negative.
+    Negative,
+}
+
+impl Status {
+    /// The word that result files use.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Diverged => "diverged",
+            Self::Negative => "negative",
+        }
+    }
+}
+
+/// How far a member has come. Checkpoints store it, and `shaders/sweep.wgsl` shares the flags up to
+/// `UNDERFLOW`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Progress {
+    pub steps: u32,
+    pub flags: u16,
+    /// How often its step was halved to meet a drift budget.
+    pub halvings: u16,
+}
+
+impl Progress {
+    pub const STARTED: u16 = 1;
+    /// The kernel has left it, at its last good state, to the reference.
+    pub const HANDED_OVER: u16 = 2;
+    /// A state came so near zero that f32 words lost digits.
+    pub const UNDERFLOW: u16 = 4;
+    /// The reference took steps for it in a kernel's place.
+    pub const CARRIED: u16 = 8;
+    pub const DIVERGED: u16 = 16;
+    pub const NEGATIVE: u16 = 32;
+    pub const FAILED: u16 = Self::DIVERGED | Self::NEGATIVE;
+
+    pub fn has(self, flags: u16) -> bool {
+        self.flags & flags != 0
+    }
+
+    pub fn status(self) -> Status {
+        if self.has(Self::DIVERGED) {
+            Status::Diverged
+        } else if self.has(Self::NEGATIVE) {
+            Status::Negative
+        } else {
+            Status::Ok
+        }
+    }
+
+    /// Whether a kernel is to advance it in the pass with this many halvings.
+    pub fn is_for_kernel(self, halvings: u16) -> bool {
+        self.halvings == halvings && !self.has(Self::HANDED_OVER | Self::FAILED)
+    }
+}

@@ -1,0 +1,8 @@
+//! What a caller gets: each member as it streams past, and the summary at the end.
+
+mod member;
+mod summary;
+
+pub use member::Member;
+pub(crate) use summary::Budget;
+pub use summary::{InvariantSummary, Seconds, StatusCounts, Summary};

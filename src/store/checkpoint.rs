@@ -1,0 +1,139 @@
+//! What an unfinished sweep needs to carry on.
+
+use super::{
+    Setup,
+    folder::{CHECKPOINT, Folder, MEMBERS, TRAJECTORIES},
+    json::{self, FORMAT},
+};
+use crate::{
+    analysis::tally::Tally,
+    backend::{Batch, SavedStates},
+    base::{
+        error::{Error, Result},
+        packed,
+    },
+    method::Span,
+    problem::{Problem, Progress},
+};
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+/// A member's record, kept for the reference to verify.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct VerificationSample {
+    pub member: u64,
+    #[serde(with = "packed")]
+    pub progress: Vec<Progress>,
+    #[serde(with = "packed")]
+    pub cells: Vec<f64>,
+}
+
+/// A batch that was under way. Its inputs are made again.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct StoredBatch {
+    halvings: u16,
+    step: u32,
+    saves: Range<u64>,
+    #[serde(with = "packed")]
+    progress: Vec<Progress>,
+    #[serde(with = "packed")]
+    cells: Vec<f64>,
+    #[serde(with = "packed")]
+    device_words: Vec<u64>,
+    #[serde(with = "packed")]
+    frames: Vec<f64>,
+}
+
+impl StoredBatch {
+    pub fn of(batch: Batch) -> Self {
+        let Batch { halvings, step, progress, cells, device_words, saved, .. } = batch;
+        Self { halvings, step, saves: saved.saves, progress, cells, device_words, frames: saved.frames }
+    }
+
+    pub fn members(&self) -> usize {
+        self.progress.len()
+    }
+
+    fn fits(&self, problem: &Problem, span: Span) -> bool {
+        let (members, width) = (self.members(), problem.layout.width);
+        let saves = self.saves.end.checked_sub(self.saves.start);
+        members > 0
+            && self.cells.len() == members * width
+            && [0, members * (width + 1)].contains(&self.device_words.len())
+            && saves.is_some_and(|saves| (self.frames.len() / (members * problem.frame_width())) as u64 >= saves)
+            && span.halved(self.halvings.into()).is_some_and(|span| self.step <= span.steps)
+    }
+
+    /// Puts the work so far into a fresh batch of the same members.
+    pub fn restore(self, fresh: Batch) -> Batch {
+        let Self { halvings, step, saves, progress, cells, device_words, frames } = self;
+        Batch { halvings, step, progress, cells, device_words, saved: SavedStates { saves, frames }, ..fresh }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Checkpoint {
+    format: u32,
+    pub setup: Setup,
+    /// The members before this one are in the tally and the files.
+    pub next_member: u64,
+    /// How much of each file is complete. Whatever follows is written again.
+    pub members_bytes: u64,
+    pub trajectories_bytes: u64,
+    pub tally: Tally,
+    #[serde(rename = "witnesses")]
+    pub samples: Vec<VerificationSample>,
+    /// The batch that starts at `next_member`, if it was under way.
+    pub unfinished: Option<StoredBatch>,
+}
+
+impl Checkpoint {
+    pub fn new(setup: &Setup, tally: Tally) -> Self {
+        Self {
+            format: FORMAT,
+            setup: setup.clone(),
+            next_member: setup.range().start,
+            members_bytes: 0,
+            trajectories_bytes: 0,
+            tally,
+            samples: Vec::new(),
+            unfinished: None,
+        }
+    }
+
+    pub fn read(folder: &Folder) -> Result<Option<Self>> {
+        let path = folder.staged(CHECKPOINT);
+        path.exists().then(|| json::read(&path)).transpose()
+    }
+
+    pub fn write(&self, folder: &Folder) -> Result<()> {
+        folder.stage(CHECKPOINT, &json::bytes(self, false)?)
+    }
+
+    /// Refuses a checkpoint that does not match its own files or the run.
+    pub fn validate(&self, problem: &Problem, folder: &Folder) -> Result<()> {
+        let damaged = |name: &str| {
+            Error::run(format!(
+                "cannot resume: {} is damaged or cut short. Start again with --force and without --resume",
+                folder.staged(name).display()
+            ))
+        };
+        for (name, length) in [(MEMBERS, self.members_bytes), (TRAJECTORIES, self.trajectories_bytes)] {
+            if std::fs::metadata(folder.staged(name)).map_or(0, |metadata| metadata.len()) < length {
+                return Err(damaged(name));
+            }
+        }
+        let (range, system) = (self.setup.range(), &problem.system);
+        let sample_fits = |sample: &VerificationSample| {
+            range.contains(&sample.member) && sample.progress.len() == 1 && sample.cells.len() == problem.layout.width
+        };
+        let valid = (range.start..=range.end).contains(&self.next_member)
+            && self.tally.counts.status.iter().sum::<u64>() == self.next_member - range.start
+            && self.tally.fits(system.dimension(), system.invariants())
+            && self.samples.iter().all(sample_fits)
+            && self.unfinished.as_ref().is_none_or(|batch| {
+                self.next_member + batch.members() as u64 <= range.end && batch.fits(problem, self.setup.span)
+            });
+        if valid { Ok(()) } else { Err(damaged(CHECKPOINT)) }
+    }
+}

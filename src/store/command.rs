@@ -1,0 +1,127 @@
+//! A setup as the flags and the commands that repeat it.
+
+use super::Setup;
+use crate::{
+    base::text::number,
+    ensemble::{Interval, Points},
+    method::Span,
+};
+
+fn ends(interval: &Interval, count: Option<u64>) -> String {
+    let count = count.map(|count| format!(":{count}")).unwrap_or_default();
+    format!("{}:{}{count}{}", number(interval.lo), number(interval.hi), if interval.log { ":log" } else { "" })
+}
+
+/// Flags and their values. A switch has an empty value.
+pub(super) type Flags = Vec<(&'static str, String)>;
+
+pub(super) fn words(flags: Flags) -> Vec<String> {
+    flags.into_iter().flat_map(|(flag, value)| [format!("--{flag}"), value]).filter(|word| !word.is_empty()).collect()
+}
+
+/// A word as a shell takes it for text and nothing else.
+fn quoted(word: &str) -> String {
+    let plain =
+        !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_./=:,+".contains(&byte));
+    if plain { word.to_owned() } else { shlex::try_quote(word).map_or_else(|_| "''".to_owned(), String::from) }
+}
+
+/// A path that no program takes for a flag.
+fn path(path: &str) -> String {
+    if path.starts_with('-') && path != "-" { format!("./{path}") } else { path.to_owned() }
+}
+
+impl Setup {
+    fn fixed_flags(&self) -> Flags {
+        self.ensemble.set.iter().map(|(name, value)| ("set", format!("{name}={}", number(*value)))).collect()
+    }
+
+    pub(super) fn ensemble_flags(&self) -> Flags {
+        let mut flags = self.fixed_flags();
+        if let Some(sample) = &self.ensemble.sample {
+            flags.extend([
+                ("sample", format!("{:?}", sample.sampling).to_lowercase()),
+                ("count", sample.count.to_string()),
+                ("seed", sample.seed.to_string()),
+            ]);
+        }
+        flags.extend(
+            self.ensemble.ranges.iter().map(|(name, interval)| ("range", format!("{name}={}", ends(interval, None)))),
+        );
+        flags.extend(self.ensemble.grid.iter().map(|(name, points)| match points {
+            Points::Spaced { interval, count } => ("grid", format!("{name}={}", ends(interval, Some(*count)))),
+            Points::Listed(values) => {
+                ("grid", format!("{name}={}", values.iter().map(|&value| number(value)).collect::<Vec<_>>().join(",")))
+            }
+        }));
+        flags
+    }
+
+    pub(super) fn span_flags(&self, dt: Option<f64>) -> Flags {
+        let flags = [
+            ("t-start", Some(self.span.t_start).filter(|&t| t != 0.0)),
+            ("t-end", Some(self.span.t_end)),
+            ("dt", dt.filter(|&dt| dt > 0.0)),
+        ];
+        flags.into_iter().filter_map(|(flag, value)| Some((flag, number(value?)))).collect()
+    }
+
+    fn method_flags(&self) -> Flags {
+        [vec![("method", self.method.family().to_owned())], self.method.settings()].concat()
+    }
+
+    pub(super) fn placement_flags(&self) -> Flags {
+        vec![("backend", self.placement.backend.to_string()), ("precision", self.placement.precision.to_string())]
+    }
+
+    pub(super) fn output_flags(&self) -> Flags {
+        let observed: Vec<&str> = self.observe.chosen().map(|feature| feature.schema().name).collect();
+        let flags = [
+            ("max-drift", self.max_drift.map(number)),
+            ("monitor-every", (self.monitor_every != 1).then(|| self.monitor_every.to_string())),
+            ("observe", (!observed.is_empty()).then(|| observed.join(","))),
+            ("save-interval", self.save_interval.map(number)),
+            ("no-members", (!self.members_listed).then(String::new)),
+            ("shard", self.shard.map(|shard| shard.to_string())),
+        ];
+        flags.into_iter().filter_map(|(flag, value)| Some((flag, value?))).collect()
+    }
+
+    fn command(&self, name: &str, flags: &[Flags]) -> String {
+        let head = ["driftgrid".to_owned(), name.to_owned(), path(&self.model.origin)];
+        head.into_iter().chain(words(flags.concat())).map(|word| quoted(&word)).collect::<Vec<_>>().join(" ")
+    }
+
+    /// The command that repeats the sweep, less its `--out`.
+    pub fn sweep_command(&self) -> String {
+        let table = self
+            .table
+            .iter()
+            .flat_map(|table| {
+                [Some(("members", path(&table.path))), table.encoding.clone().map(|label| ("encoding", label))]
+            })
+            .flatten()
+            .collect();
+        self.command(
+            "sweep",
+            &[
+                table,
+                self.ensemble_flags(),
+                self.span_flags(self.dt_limit),
+                self.method_flags(),
+                self.placement_flags(),
+                self.output_flags(),
+            ],
+        )
+    }
+
+    /// The command that replays a member with these values of its own and this many steps.
+    pub fn trace_command(&self, set: &[String], steps: u32) -> String {
+        let own = set.iter().map(|assignment| ("set", assignment.clone())).collect();
+        let dt = Span { steps, ..self.span }.dt().abs();
+        self.command(
+            "trace",
+            &[self.fixed_flags(), own, self.span_flags(Some(dt)), self.method_flags(), self.placement_flags()],
+        )
+    }
+}

@@ -1,0 +1,36 @@
+//! JSON files that carry the version of their format.
+
+use crate::base::error::{Error, Result, refuse};
+use serde::{Serialize, de::DeserializeOwned};
+use std::{fs, path::Path};
+
+/// The version of result folders and checkpoints.
+pub const FORMAT: u32 = 1;
+
+pub fn bytes(value: &impl Serialize, pretty: bool) -> Result<Vec<u8>> {
+    let bytes = if pretty { serde_json::to_vec_pretty(value) } else { serde_json::to_vec(value) };
+    let mut bytes = bytes.map_err(|cause| Error::run(format!("cannot write JSON: {cause}")))?;
+    bytes.push(b'\n');
+    Ok(bytes)
+}
+
+pub fn damaged(path: &Path, cause: serde_json::Error) -> Error {
+    Error::input(format!(
+        "{} is damaged, or not driftgrid's: {cause}. Restore it, or run the sweep again in another folder",
+        path.display()
+    ))
+}
+
+/// Reads a file of this format or an earlier one.
+pub fn read<T: DeserializeOwned>(path: &Path) -> Result<T> {
+    #[derive(serde::Deserialize)]
+    struct Versioned {
+        format: u32,
+    }
+    let bytes = fs::read(path).map_err(|cause| Error::reading(path, &cause))?;
+    let Versioned { format } = serde_json::from_slice(&bytes).map_err(|cause| damaged(path, cause))?;
+    if format > FORMAT {
+        refuse!("{} has format {format}, and this version reads up to {FORMAT}. Upgrade driftgrid", path.display());
+    }
+    serde_json::from_slice(&bytes).map_err(|cause| damaged(path, cause))
+}

@@ -1,0 +1,14 @@
+//! The stored formats: a sweep's setup, its checkpoint, its folder and its CSV files, and their merge.
+
+pub mod checkpoint;
+mod command;
+mod differences;
+pub mod finished;
+pub mod folder;
+pub mod json;
+pub mod merge;
+pub mod rows;
+mod setup;
+
+pub use finished::Finished;
+pub use setup::{Setup, StoredModel, StoredTable};

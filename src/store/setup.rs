@@ -1,0 +1,61 @@
+//! All that a sweep's results depend on. Result folders and checkpoints store it.
+
+use crate::{
+    backend::Placement,
+    base::error::Result,
+    ensemble::{Ensemble, Shard},
+    method::{Method, Saves, Span},
+    problem::Observe,
+};
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct StoredModel {
+    pub name: String,
+    /// The built-in name or the path that was given.
+    pub origin: String,
+    pub states: Vec<String>,
+    pub source: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct StoredTable {
+    pub path: String,
+    pub encoding: Option<String>,
+    pub columns: Vec<String>,
+    pub rows: usize,
+    /// Of the values and labels as they were read, not of the file.
+    pub sha256: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Setup {
+    pub model: StoredModel,
+    pub ensemble: Ensemble,
+    pub table: Option<StoredTable>,
+    /// In all shards together.
+    pub members: u64,
+    pub shard: Option<Shard>,
+    pub span: Span,
+    pub method: Method,
+    pub max_drift: Option<f64>,
+    /// The `--dt` that was given.
+    pub dt_limit: Option<f64>,
+    pub monitor_every: u32,
+    pub observe: Observe,
+    pub save_interval: Option<f64>,
+    pub members_listed: bool,
+    pub placement: Placement,
+}
+
+impl Setup {
+    pub fn range(&self) -> Range<u64> {
+        self.shard.map_or(0..self.members, |shard| shard.members(self.members))
+    }
+
+    /// When trajectories are saved, if they are.
+    pub fn saves(&self) -> Result<Option<Saves>> {
+        self.save_interval.map(|interval| Saves::new(&self.span, interval)).transpose()
+    }
+}
