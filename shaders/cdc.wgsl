@@ -1,36 +1,50 @@
-{% from "macros.wgsl" import each, repeat, row %}
-// Classical deferred correction. The nodes are increments from u; the first is zero and not stored.
-// Twin: `cdc` in src/backend/reference/methods.rs.
+// Classical deferred correction. Twin: `cdc` in src/backend/reference/methods.rs.
+//
+// The nodes are increments from u, so that the slope weights cancel small numbers. With U for the
+// polynomial through them, row i of the weights gives, half way from node i to the next:
+// MIDDLE_VALUE, U; MIDDLE_SLOPE, h U'; and MIDPOINT_OFFSET, U less h/2 times U' at node i.
 
-fn increment_of_step(u: State, dt: Real) -> State {
-    let h = tidy(mul(dt, {{ real(1 / queue) }}));
-    var nodes = Queue();
-{% call(i) each(queue) %}
-        let node = sum(u, nodes[{{ queue - 1 }}]);
-        nodes = push(nodes, tidied(sum(nodes[{{ queue - 1 }}], kahan(node, field(node), h))));
-{% endcall %}
-
-{% call repeat(corrections) %}
-        // The largest weights belong to the central nodes, so the sums are taken about the central one:
-        // that leaves less of their rounding. The first node takes its place among the terms.
-        let centre = nodes[{{ centre }}];
-        let base = sum(u, centre);
-        let about_centre = Queue({% for k in range(queue) %}tidied(difference({{ "State()" if k == centre else "nodes[" ~ k ~ "]" }}, centre)), {% endfor %});
+fn cdc(u: State, dt: Real) -> State {
+    let h = renormalize(mul(dt, NODE_SPACING));
+    var nodes = Nodes();
+    for (var i = 0u; i < INTERVALS; i++) {
+        nodes[i + 1] = renormalized(sum(nodes[i], kahan(sum(u, nodes[i]), h)));
+    }
+    for (var correction = 0u; correction < CORRECTIONS; correction++) {
+        let centre = sum(u, nodes[CENTRE]);
+        let offsets = about_centre(nodes);
+        // Integrate e' = f(U + e) - U' from node to node, and add e to each node on the way.
         var error = State();
-        var corrected = State();
-{% call(i) each(queue) %}
-        let middle = sum(base, sum(error, combine({{ row(0, i) }}, about_centre)));
-        let slope = combine({{ row(queue * queue, i) }}, about_centre);
-{% if corrector == "midpoint" %}
-        // These weights take half the slope at the node off `middle`, so adding h/2 f adds h/2 k.
-        let halfway = axpy(h * 0.5, field(sum(u, corrected)), middle);
-        error = sum(error, difference(scaled(h, field(halfway)), slope));
-{% else %}
-        error = sum(error, solve(middle, h, difference(scaled(h, field(middle)), slope)));
-{% endif %}
-        corrected = tidied(sum(nodes[0], error));
-        nodes = push(nodes, corrected);
-{% endcall %}
-{% endcall %}
-    return nodes[{{ queue - 1 }}];
+        for (var i = 0u; i < INTERVALS; i++) {
+            let slope = interpolate(MIDDLE_SLOPE[i], offsets);
+            if LINEAR_CORRECTOR {
+                let middle = sum(centre, sum(error, interpolate(MIDDLE_VALUE[i], offsets)));
+                let defect = difference(scale(h, field(middle)), slope);
+                error = sum(error, solve(middle, h, defect));
+            } else {
+                let start = sum(centre, sum(error, interpolate(MIDPOINT_OFFSET[i], offsets)));
+                let middle = axpy(h * 0.5, field(sum(u, nodes[i])), start);
+                error = sum(error, difference(scale(h, field(middle)), slope));
+            }
+            nodes[i + 1] = renormalized(sum(nodes[i + 1], error));
+        }
+    }
+    return nodes[INTERVALS];
+}
+
+// The largest weights belong to the central nodes, so sums about the central one keep less rounding.
+fn about_centre(nodes: Nodes) -> Nodes {
+    var offsets = Nodes();
+    for (var k = 0u; k < NODES; k++) {
+        offsets[k] = renormalized(difference(nodes[k], nodes[CENTRE]));
+    }
+    return offsets;
+}
+
+fn interpolate(weights: Weights, offsets: Nodes) -> State {
+    var result = scale(weights[0], offsets[0]);
+    for (var k = 1u; k < NODES; k++) {
+        if k != CENTRE { result = axpy(weights[k], offsets[k], result); }
+    }
+    return result;
 }

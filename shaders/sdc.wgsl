@@ -1,39 +1,45 @@
-{% from "macros.wgsl" import each, repeat, row, weight %}
-// Spectral deferred correction on Gauss-Legendre nodes. The queue holds the field at the nodes, the
-// oldest value first, and the rows of weights are turned to match.
-// Twin: `sdc` in src/backend/reference/methods.rs.
+// Spectral deferred correction on Gauss-Legendre nodes. Twin: `sdc` in src/backend/reference/methods.rs.
 
-{% macro predict(p, narrow) %}
-    var {{ p }}slopes = {{ p }}Queue();
-    var node = {{ p }}u;
-    // The last Kahan step, from the last node to the step's end, only looks for a pole.
-{% call(i) each(queue + 1) %}
-        let slope = {{ p }}field(node);
-        {{ p }}slopes = {{ p }}push({{ p }}slopes, slope);
-        node = {{ p }}sum(node, {{ p }}kahan(node, slope, {{ p }}mul({{ narrow }}({{ weight(queue * queue + queue, 1, i) }}), {{ p }}dt)));
-{% endcall %}
-{% endmacro %}
+fn sdc(u: State, dt: Real) -> State {
+    return sdc_correct(u, dt, sdc_predict(u, dt));
+}
 
-{% macro sweep(p, count) %}
-{% call repeat(count) %}
-{% call(i) each(queue) %}
-        {{ p }}slopes = {{ p }}push({{ p }}slopes, {{ p }}field({{ p }}axpy({{ p }}dt, {{ p }}combine({{ row(0, i, p) }}, {{ p }}slopes), {{ p }}u)));
-{% endcall %}
-{% endcall %}
-{% endmacro %}
+// The field at each node, from Kahan steps across the gaps between the nodes.
+fn sdc_predict(u: State, dt: Real) -> Nodes {
+    var slopes = Nodes();
+    var node = u;
+    // The last gap, from the last node to the step's end, is crossed only to look for a pole.
+    for (var i = 0u; i < GAPS; i++) {
+        let slope = field(node);
+        // The step's start is no node: its slope is replaced in the next turn.
+        slopes[max(i, 1u) - 1u] = slope;
+        node = sum(node, kahan_along(node, slope, mul(GAUSS_GAPS[i], dt)));
+    }
+    return slopes;
+}
 
-fn increment_of_step(u: State, dt: Real) -> State {
-{% if rough_sweeps is none %}
-{{ predict("", "") }}
-{{ sweep("", corrections) }}
-{% else %}
-    // Each sweep damps the errors of those before it, so only the last few need pairs.
-    let rough_u = narrowed(u);
-    let rough_dt = lead(dt);
-{{ predict("rough_", "lead") }}
-{{ sweep("rough_", rough_sweeps) }}
-    var slopes = Queue({% for k in range(queue) %}widened(rough_slopes[{{ k }}]), {% endfor %});
-{{ sweep("", corrections - rough_sweeps) }}
-{% endif %}
-    return scaled(dt, combine({{ row(queue * queue, 0) }}, slopes));
+// The step's increment, after the sweeps.
+fn sdc_correct(u: State, dt: Real, predicted: Nodes) -> State {
+    var slopes = predicted;
+    for (var sweep = 0u; sweep < SWEEPS; sweep++) {
+        slopes = sdc_sweep(u, dt, slopes);
+    }
+    return scale(dt, combine(GAUSS_B, slopes));
+}
+
+fn sdc_sweep(u: State, dt: Real, before: Nodes) -> Nodes {
+    var slopes = before;
+    for (var i = 0u; i < SWEPT_NODES; i++) {
+        slopes[i] = field(axpy(dt, combine(GAUSS_A[i], slopes), u));
+    }
+    return slopes;
+}
+
+// The sum of weights[k] vectors[k].
+fn combine(weights: Weights, vectors: Nodes) -> State {
+    var result = scale(weights[0], vectors[0]);
+    for (var k = 1u; k < NODES; k++) {
+        result = axpy(weights[k], vectors[k], result);
+    }
+    return result;
 }

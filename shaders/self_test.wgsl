@@ -1,21 +1,18 @@
-{% include "arithmetic.wgsl" %}
-{% include "functions.wgsl" %}
-
 // The arithmetic on known operands, for src/backend/gpu/self_test.rs to hold against the host's.
 // A thread's cells are a zero, the operands a and b, and then the results.
 
 @group(0) @binding(0) var<storage, read_write> cells: array<Cell>;
 
-@compute @workgroup_size({{ workgroup }})
+@compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3<u32>) {
-    let first = id.x * {{ cells }}u;
+    let first = id.x * CELLS;
     zero = cells[first].x;
     let a = value(unpack(cells[first + 1u]));
     let b = value(unpack(cells[first + 2u]));
     cells[first + 3u] = pack(total(add(a, b)));
     cells[first + 4u] = pack(total(mul(a, b)));
-    cells[first + 5u] = pack(total(mad(a, {{ real(0.1) }}, b)));
-    cells[first + 6u] = pack(total(quotient(a, b)));
+    cells[first + 5u] = pack(total(mad(a, TENTH, b)));
+    cells[first + 6u] = pack(total(div(a, b)));
     cells[first + 7u] = pack(total(logarithm(a)));
     cells[first + 8u] = pack(total(exponential(b)));
     cells[first + 9u] = pack(total(root(a)));

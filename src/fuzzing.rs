@@ -22,10 +22,10 @@ pub fn model(text: &str) {
     else {
         return;
     };
-    let mut tape = Tape::default();
+    let tape = Tape::default();
     let u = tape.inputs(0..system.dimension());
     for index in 0..system.invariants() {
-        system.record_invariant(index, &mut tape, &u, &[]);
+        system.record_invariant(index, &tape, &u, &[]);
         system.round_off(index, &system.start(&[]), &[]);
     }
 }

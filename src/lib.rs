@@ -35,6 +35,7 @@ mod cli;
 mod ensemble;
 #[cfg(fuzzing)]
 pub mod fuzzing;
+mod kernel;
 mod method;
 mod model;
 mod problem;

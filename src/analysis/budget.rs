@@ -4,18 +4,21 @@
 //! resumed run makes the same choice.
 
 use crate::{
-    backend::{Backend, Integrator, Request, algebra::Algebra, cost::step_cost},
+    backend::{Backend, Integrator, Request},
     base::{
         error::{Error, Result, refuse},
         notes::Notes,
         text,
     },
     ensemble::Members,
+    kernel::{algebra::Algebra, cost::step_cost},
     method::{Corrector, Method, Span},
     problem::{Observe, Precision, Problem, Record, Status},
 };
 use std::sync::Arc;
 
+/// The pilot takes the ensemble's corners, and this many members from all over it.
+const PILOT_MEMBERS: u64 = 48;
 /// The pilot aims this far under the budget, since it sees few members.
 const AIM: f64 = 0.7;
 const MOST_PILOT_STEPS: u32 = 1 << 26;
@@ -49,6 +52,58 @@ pub fn needs_retry(member: &Record, budget: f64, precision: Precision) -> bool {
     }
 }
 
+/// A bound on drift that makes sense for an ensemble.
+#[derive(Debug, Clone, Copy)]
+pub struct Budget {
+    max_drift: f64,
+    /// How much the invariants are off at the start, in units of one operation's round-off.
+    round_off: f64,
+}
+
+impl Budget {
+    pub fn new(members: &Members, max_drift: f64) -> Result<Self> {
+        let system = &members.system;
+        if !(max_drift.is_finite() && max_drift > 0.0) {
+            refuse!("--max-drift is {}, and must be a finite number above 0", text::number(max_drift));
+        }
+        if system.invariants() == 0 {
+            refuse!(
+                "--max-drift needs an invariant, and the model declares none. `driftgrid invariants` may find one to add; otherwise set --dt"
+            );
+        }
+        let indices = members.representatives(PILOT_MEMBERS);
+        if let Some((_, violation)) = super::conservation::violations(members, &indices)?.first() {
+            refuse!("no step can meet --max-drift: {violation}");
+        }
+        let inputs = members.inputs_of(&indices)?;
+        let rows = (0..indices.len()).map(|member| &inputs[member * system.width()..][..system.width()]);
+        let sizes = rows.flat_map(|inputs| {
+            (0..system.invariants()).map(move |index| system.round_off(index, &system.start(inputs), inputs))
+        });
+        let Some(round_off) = sizes.filter(|size| size.is_finite()).reduce(f64::max) else {
+            refuse!(
+                "--max-drift needs an invariant, and each is undefined at the start of every member tried. Set --dt instead"
+            );
+        };
+        Ok(Self { max_drift, round_off })
+    }
+
+    /// Refuses a budget that the precision cannot even measure.
+    pub fn validate(self, precision: Precision) -> Result<()> {
+        let floor = self.round_off * precision.epsilon();
+        if self.max_drift < floor {
+            let (precision, finer) =
+                if precision.is_narrow() { (precision, ", or use a finer --precision") } else { (Precision::F64, "") };
+            refuse!(
+                "--max-drift {:e} is under the round-off of {precision}, which is about {floor:.0e} for these invariants. Allow at least {:.0e}{finer}",
+                self.max_drift,
+                30.0 * floor
+            );
+        }
+        Ok(())
+    }
+}
+
 pub struct Pilot<'a> {
     members: &'a Members,
     inputs: Vec<f64>,
@@ -65,58 +120,14 @@ pub struct Pilot<'a> {
 impl<'a> Pilot<'a> {
     pub fn new(
         members: &'a Members,
-        budget: f64,
+        budget: Budget,
         usual: Span,
         monitor_every: u32,
         threads: Option<usize>,
     ) -> Result<Self> {
-        if !(budget.is_finite() && budget > 0.0) {
-            refuse!("--max-drift is {}, and must be a finite number above 0", text::number(budget));
-        }
-        if members.system.invariants() == 0 {
-            refuse!(
-                "--max-drift needs an invariant, and the model declares none. `driftgrid invariants` may find one to add; otherwise set --dt"
-            );
-        }
-        let indices = members.representatives(48);
-        if let Some((_, violation)) = super::conservation::violations(members, &indices)?.first() {
-            refuse!("no step can meet --max-drift: {violation}");
-        }
-        Ok(Self {
-            members,
-            inputs: members.inputs_of(&indices)?,
-            count: indices.len(),
-            budget,
-            usual,
-            monitor_every,
-            threads,
-            doomed: None,
-        })
-    }
-
-    /// Refuses a budget that the precision cannot even measure.
-    pub fn validate(&self, precision: Precision) -> Result<()> {
-        let system = &self.members.system;
-        let rows = (0..self.count).map(|member| &self.inputs[member * system.width()..][..system.width()]);
-        let sizes = rows.flat_map(|inputs| {
-            (0..system.invariants()).map(move |index| system.round_off(index, &system.start(inputs), inputs))
-        });
-        let Some(size) = sizes.filter(|size| size.is_finite()).reduce(f64::max) else {
-            refuse!(
-                "--max-drift needs an invariant, and each is undefined at the start of every member tried. Set --dt instead"
-            );
-        };
-        let floor = size * precision.epsilon();
-        if self.budget < floor {
-            let (precision, finer) =
-                if precision.is_narrow() { (precision, ", or use a finer --precision") } else { (Precision::F64, "") };
-            refuse!(
-                "--max-drift {:e} is under the round-off of {precision}, which is about {floor:.0e} for these invariants. Allow at least {:.0e}{finer}",
-                self.budget,
-                30.0 * floor
-            );
-        }
-        Ok(())
+        let indices = members.representatives(PILOT_MEMBERS);
+        let (inputs, count) = (members.inputs_of(&indices)?, indices.len());
+        Ok(Self { members, inputs, count, budget: budget.max_drift, usual, monitor_every, threads, doomed: None })
     }
 
     fn integrator(&self, method: Method) -> Result<Integrator> {

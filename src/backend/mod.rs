@@ -1,13 +1,11 @@
 //! Back ends turn batches of members into outcomes.
 //!
-//! A fast kernel never passes a verdict. At a step that looks wrong (a small pivot, a negative
-//! density, a huge state) it leaves the member at its last good state, and the reference takes over
-//! from there. So statuses mean the same everywhere, and kernels need no pivoting.
+//! The reference decides whether a member has failed. At a step that looks wrong (a small pivot, a
+//! negative density, a huge state) a kernel leaves the member at its last good state, and the reference
+//! takes over from there. So statuses mean the same everywhere, and kernels need no pivoting.
 
-pub(crate) mod algebra;
 mod batch;
 mod choice;
-pub(crate) mod cost;
 pub(crate) mod cpu;
 pub(crate) mod gpu;
 mod handover;

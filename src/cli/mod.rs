@@ -11,6 +11,7 @@ mod manual;
 mod merge;
 mod models;
 mod report;
+mod shader;
 mod sweep;
 mod trace;
 
@@ -50,6 +51,7 @@ enum Command {
     Import(import::Args),
     Models(models::Args),
     Devices(devices::Args),
+    Shader(shader::Args),
     Completions(manual::Completions),
     Man(manual::Man),
 }
@@ -69,6 +71,7 @@ fn run(command: Command) -> Result<Passed> {
         Command::Import(args) => args.run(),
         Command::Models(args) => args.run(),
         Command::Devices(args) => args.run(),
+        Command::Shader(args) => args.run(),
         Command::Completions(args) => args.run(),
         Command::Man(args) => args.run(),
     }

@@ -148,7 +148,7 @@ impl Expr {
 
     /// Records the expression. `known` gives the value of every symbol, and of any larger part that
     /// is not to be looked into.
-    pub fn record(&self, tape: &mut Tape, known: &mut impl FnMut(&mut Tape, &Expr) -> Option<Value>) -> Value {
+    pub fn record(&self, tape: &Tape, known: &mut impl FnMut(&Tape, &Expr) -> Option<Value>) -> Value {
         if let Some(value) = known(tape, self) {
             return value;
         }
@@ -175,7 +175,7 @@ impl Expr {
     }
 
     /// Records an expression without states, given the parameters' values.
-    pub fn record_constant(&self, tape: &mut Tape, parameters: &[Value]) -> Value {
+    pub fn record_constant(&self, tape: &Tape, parameters: &[Value]) -> Value {
         self.record(tape, &mut |_, part| match part.kind {
             Kind::Symbol(Symbol::Parameter(index)) => Some(parameters[index]),
             _ => None,
@@ -184,7 +184,7 @@ impl Expr {
 }
 
 /// A power from the operations that kernels have.
-fn kernel_power(tape: &mut Tape, base: Value, exponent: Value) -> Value {
+fn kernel_power(tape: &Tape, base: Value, exponent: Value) -> Value {
     match tape.as_constant(exponent) {
         Some(0.5) => tape.call(Unary::Sqrt, base),
         Some(whole) if whole.fract() == 0.0 && whole.abs() <= 1024.0 => {

@@ -214,9 +214,9 @@ impl<'a> Reader<'a> {
         {
             return Err(stray.unknown("state, so it can have no equation", states.iter().map(|state| state.name)));
         }
-        let mut tape = Tape::default();
+        let tape = Tape::default();
         let parameters = tape.inputs(0..parameters);
-        let mut lowering = Lowering::new(&mut tape, &parameters);
+        let mut lowering = Lowering::new(&tape, &parameters);
         let equation = |state: &Entry| {
             let entry = entries.iter().find(|entry| entry.name == state.name).ok_or_else(|| {
                 let remedy = format!("Add its time derivative under [equations]: {} = \"...\"", state.name);

@@ -40,13 +40,13 @@ pub type Polynomial = BTreeMap<Monomial, Value>;
 
 /// Multiplies out equations, recording their coefficients as functions of the parameters.
 pub struct Lowering<'a> {
-    tape: &'a mut Tape,
+    tape: &'a Tape,
     parameters: &'a [Value],
     work: usize,
 }
 
 impl<'a> Lowering<'a> {
-    pub fn new(tape: &'a mut Tape, parameters: &'a [Value]) -> Self {
+    pub fn new(tape: &'a Tape, parameters: &'a [Value]) -> Self {
         Self { tape, parameters, work: 0 }
     }
 

@@ -31,7 +31,7 @@ impl Quantity {
         }
     }
 
-    pub fn record(self, tape: &mut Tape, inputs: &[Value]) -> Value {
+    pub fn record(self, tape: &Tape, inputs: &[Value]) -> Value {
         match self {
             Self::Fixed(value) => tape.constant(value),
             Self::Varying(column) => inputs[column],
@@ -65,38 +65,37 @@ impl Columns {
 impl System {
     /// `free` are the symbols that the ensemble gives each member, in the order of its values.
     pub fn new(model: &Model, fixed: &[(Symbol, f64)], free: &[Symbol]) -> Result<Self> {
-        let mut tape = Tape::default();
+        let tape = Tape::default();
         let mut given: FxHashMap<Symbol, Value> =
             fixed.iter().map(|&(symbol, value)| (symbol, tape.constant(value))).collect();
         given.extend(free.iter().enumerate().map(|(index, &symbol)| (symbol, tape.input(index))));
-        let value_of = |tape: &mut Tape, symbol: Symbol, expr: &Expr, parameters: &[Value]| {
+        let value_of = |tape: &Tape, symbol: Symbol, expr: &Expr, parameters: &[Value]| {
             given.get(&symbol).copied().unwrap_or_else(|| expr.record_constant(tape, parameters))
         };
         let mut values = vec![Value::ZERO; model.parameters.len()];
         for &index in &model.parameter_order {
-            values[index] = value_of(&mut tape, Symbol::Parameter(index), &model.parameters[index].expr, &values);
+            values[index] = value_of(&tape, Symbol::Parameter(index), &model.parameters[index].expr, &values);
         }
 
         let mut columns = Columns::default();
         let mut initial = Vec::new();
         for (index, state) in model.states.iter().enumerate() {
-            let value = value_of(&mut tape, Symbol::State(index), &state.expr, &values);
+            let value = value_of(&tape, Symbol::State(index), &state.expr, &values);
             initial.push(columns.quantity(&tape, value));
         }
         let parameters = values.iter().map(|&value| columns.quantity(&tape, value)).collect();
         let mut field = Vec::new();
         for equation in &model.equations {
-            let terms =
-                Lowering::new(&mut tape, &values).lower(equation).map_err(|fault| Error::input(fault.problem))?;
+            let terms = Lowering::new(&tape, &values).lower(equation).map_err(|fault| Error::input(fault.problem))?;
             let present = terms.into_iter().filter(|(_, value)| !value.is_zero());
             field.push(present.map(|(monomial, value)| (monomial, columns.quantity(&tape, value))).collect());
         }
         let mut invariant_constants = Vec::new();
         for invariant in &model.invariants {
             let mut constants = Vec::new();
-            invariant.expr.record(&mut Tape::default(), &mut |_, part| {
+            invariant.expr.record(&Tape::default(), &mut |_, part| {
                 if !part.has_state {
-                    let value = part.record_constant(&mut tape, &values);
+                    let value = part.record_constant(&tape, &values);
                     constants.push(columns.quantity(&tape, value));
                 }
                 (!part.has_state || matches!(part.kind, Kind::Symbol(_))).then_some(Value::ONE)
@@ -157,7 +156,7 @@ impl System {
         }
     }
 
-    pub fn record_invariant(&self, index: usize, tape: &mut Tape, u: &[Value], inputs: &[Value]) -> Value {
+    pub fn record_invariant(&self, index: usize, tape: &Tape, u: &[Value], inputs: &[Value]) -> Value {
         let mut constants = self.invariant_constants[index].iter();
         self.model.invariants[index].expr.record(tape, &mut |tape, part| match part.kind {
             Kind::Symbol(Symbol::State(j)) => Some(u[j]),

@@ -6,7 +6,7 @@ mod progress;
 mod record;
 mod schema;
 
-pub use layout::{Layout, columns};
+pub use layout::{Cell, Layout, columns};
 pub use precision::Precision;
 pub use progress::{Progress, Status};
 pub use record::{Drift, Period, Record, StateRange};

@@ -59,7 +59,7 @@ impl fmt::Display for Precision {
 }
 
 /// Binary exponents within which a precision keeps all its digits.
-#[derive(Debug, Clone, Copy, Serialize)]
+#[derive(Debug, Clone, Copy)]
 pub struct Exponents {
     /// Low enough that a product of two states does not overflow.
     pub largest_state: i32,

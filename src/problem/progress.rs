@@ -25,7 +25,7 @@ impl Status {
     }
 }
 
-/// How far a member has come. Checkpoints store it, and `shaders/sweep.wgsl` shares the flags up to
+/// How far a member has come. Checkpoints store it, and the shaders share the flags up to
 /// `UNDERFLOW`.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]

@@ -4,5 +4,5 @@ mod member;
 mod summary;
 
 pub use member::Member;
-pub(crate) use summary::Budget;
+pub(crate) use summary::BudgetOutcome;
 pub use summary::{InvariantSummary, Seconds, StatusCounts, Summary};

@@ -70,7 +70,7 @@ pub struct InvariantSummary {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Budget {
+pub(crate) struct BudgetOutcome {
     pub max_drift: f64,
     /// Members that ran again with shorter steps.
     pub refined: u64,
@@ -104,7 +104,7 @@ pub struct Summary {
     pub(crate) invariants: IndexMap<String, InvariantSummary>,
     /// How the reference agrees, if it recomputed any members.
     pub verify: Option<Agreement>,
-    pub(crate) budget: Option<Budget>,
+    pub(crate) budget: Option<BudgetOutcome>,
     /// Members that the reference integrated in a kernel's place.
     pub(crate) on_reference: u64,
     /// Members with a state too small for f32 words.
@@ -135,7 +135,7 @@ impl Summary {
         if self.underflow > 0 {
             findings.push(Warning::Underflow { members: self.underflow, precision: self.precision.to_string() });
         }
-        if let Some(Budget { max_drift, exceeded: members @ 1.., .. }) = self.budget {
+        if let Some(BudgetOutcome { max_drift, exceeded: members @ 1.., .. }) = self.budget {
             findings.push(Warning::OverBudget { members, max_drift });
         }
         for (name, invariant) in self.invariants.iter().filter(|(_, invariant)| invariant.undefined > 0) {

@@ -18,7 +18,7 @@ use crate::{
         text::number,
         warning::Warning,
     },
-    results::{Budget, InvariantSummary, Seconds, StatusCounts, Summary},
+    results::{BudgetOutcome, InvariantSummary, Seconds, StatusCounts, Summary},
 };
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -95,7 +95,7 @@ impl Finished {
             seconds,
             invariants: invariants.collect(),
             verify,
-            budget: setup.max_drift.map(|max_drift| Budget {
+            budget: setup.max_drift.map(|max_drift| BudgetOutcome {
                 max_drift,
                 refined: counts.refined,
                 exceeded: counts.over_budget,

@@ -10,7 +10,7 @@ mod tests;
 mod trace;
 
 pub(crate) use pipeline::Interrupt;
-pub(crate) use plan::Plan;
+pub(crate) use plan::{Plan, shader};
 pub(crate) use run::run;
 pub(crate) use trace::trace;
 

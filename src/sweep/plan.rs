@@ -2,8 +2,12 @@
 
 use super::Sweep;
 use crate::{
-    analysis::{budget::Pilot, check::Comparison, conservation},
-    backend::{Backend, Integrator},
+    analysis::{
+        budget::{Budget, Pilot},
+        check::Comparison,
+        conservation,
+    },
+    backend::{Backend, Integrator, gpu},
     base::{
         error::{Result, refuse},
         notes::Notes,
@@ -93,20 +97,28 @@ impl Sweep {
     }
 }
 
-impl Plan {
-    pub fn new(sweep: &Sweep, notes: &Notes) -> Result<Self> {
+/// What is decided before a back end is chosen.
+struct Choices {
+    members: Members,
+    problem: Problem,
+    span: Span,
+    /// The `--dt` that was given or implied.
+    dt: f64,
+    budget: Option<Budget>,
+}
+
+impl Choices {
+    fn new(sweep: &Sweep, notes: &Notes) -> Result<Self> {
         let (mut span, dt) = sweep.usual_span(super::DEFAULT_DT)?;
         let mut method = sweep.method.unwrap_or_default();
         method.scheme()?;
         sweep.save_interval.map(|interval| Saves::new(&span, interval)).transpose()?;
         let members = sweep.members(notes)?;
 
-        let mut pilot = sweep
-            .max_drift
-            .map(|budget| Pilot::new(&members, budget, span, sweep.monitor_every, sweep.request.threads))
-            .transpose()?;
-        if let Some(pilot) = &mut pilot {
-            pilot.validate(sweep.request.precision)?;
+        let budget = sweep.max_drift.map(|max_drift| Budget::new(&members, max_drift)).transpose()?;
+        if let Some(budget) = budget {
+            budget.validate(sweep.request.precision)?;
+            let mut pilot = Pilot::new(&members, budget, span, sweep.monitor_every, sweep.request.threads)?;
             (method, span) = pilot.choose(sweep.method, sweep.dt.is_some(), notes)?;
             // The pilot's step is free to shrink a little, so that the saved times are those asked for.
             let intervals = sweep
@@ -117,6 +129,19 @@ impl Plan {
                 .and_then(|count| span.steps.checked_next_multiple_of(count.round() as u32))
                 .unwrap_or(span.steps);
         }
+        let problem = Problem::new(members.system.clone(), method, sweep.monitor_every, sweep.observe)?;
+        Ok(Self { members, problem, span, dt, budget })
+    }
+}
+
+/// The WGSL that the sweep would run.
+pub fn shader(sweep: &Sweep, notes: &Notes) -> Result<String> {
+    gpu::shader_text(&Choices::new(sweep, notes)?.problem, &sweep.request)
+}
+
+impl Plan {
+    pub fn new(sweep: &Sweep, notes: &Notes) -> Result<Self> {
+        let Choices { members, problem, span, dt, budget } = Choices::new(sweep, notes)?;
         let violations = if members.system.invariants() > 0 {
             conservation::violations(&members, &members.representatives(64))?
         } else {
@@ -129,9 +154,9 @@ impl Plan {
             notes.warn(Warning::SavesBetweenSteps { dt: span.dt().abs() });
         }
 
-        let problem = Arc::new(Problem::new(members.system.clone(), method, sweep.monitor_every, sweep.observe)?);
+        let problem = Arc::new(problem);
         let mut integrator = Integrator::new(problem.clone(), &sweep.request, notes)?;
-        pilot.map(|pilot| pilot.validate(integrator.placement.precision)).transpose()?;
+        budget.map(|budget| budget.validate(integrator.placement.precision)).transpose()?;
         integrator.prepare(span)?;
         let model = &sweep.model;
         let table = members.table.as_ref().zip(sweep.ensemble.table.as_ref()).map(|(table, path)| StoredTable {
@@ -153,7 +178,7 @@ impl Plan {
             members: members.count,
             shard: sweep.shard,
             span,
-            method,
+            method: problem.method,
             max_drift: sweep.max_drift,
             dt_limit: if sweep.max_drift.is_some() { sweep.dt } else { Some(dt) },
             monitor_every: sweep.monitor_every,

@@ -3,7 +3,7 @@
 #[cfg(target_arch = "x86_64")]
 use super::x86::{Extension, Native};
 use super::{
-    code::{Code, Slot, Stage},
+    code::{Code, Slot},
     portable,
 };
 use bytemuck::{Pod, Zeroable};
@@ -29,7 +29,7 @@ impl InstructionSet {
             let allowed = std::env::var_os("DRIFTGRID_CPU").is_none_or(|choice| choice != "portable");
             native
                 .into_iter()
-                .find(|&kind| allowed && super::self_test::matches_interpreter(kind, 0, 2))
+                .find(|&set| allowed && super::self_test::matches_interpreter(set, 0, 2))
                 .unwrap_or(Self::Portable)
         })
     }
@@ -66,6 +66,12 @@ impl Frame {
         &mut self.values()[slot as usize * lanes..][..lanes]
     }
 
+    /// For each lane, whether the condition in this slot holds.
+    #[inline]
+    pub fn holds(&mut self, slot: Slot) -> impl Iterator<Item = bool> {
+        self.slot(slot).iter().map(|condition| condition.is_sign_negative())
+    }
+
     /// One lane of the slots from `first` on.
     #[inline]
     pub fn column(&mut self, first: Slot, lane: usize) -> impl Iterator<Item = &mut f64> {
@@ -74,14 +80,14 @@ impl Frame {
     }
 }
 
-enum Blocks {
+enum Executable {
     Portable(Code, Vec<[f64; portable::LANES]>),
     #[cfg(target_arch = "x86_64")]
     Native(Native),
 }
 
 pub struct Engine {
-    blocks: Blocks,
+    executable: Executable,
     arch: Arch,
     slots: usize,
     pub lanes: usize,
@@ -90,19 +96,19 @@ pub struct Engine {
 impl Engine {
     /// Machine code works on `vectors` registers' worth of members at once.
     #[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
-    pub fn new(kind: InstructionSet, code: Code, vectors: usize) -> Option<Self> {
+    pub fn new(set: InstructionSet, code: Code, vectors: usize) -> Option<Self> {
         let slots = code.slots as usize;
-        let (blocks, lanes) = match kind {
+        let (executable, lanes) = match set {
             InstructionSet::Portable => {
                 let constants = code.constants.iter().map(|&bits| [f64::from_bits(bits); portable::LANES]).collect();
-                (Blocks::Portable(code, constants), portable::LANES)
+                (Executable::Portable(code, constants), portable::LANES)
             }
             #[cfg(target_arch = "x86_64")]
             InstructionSet::Native(extension) => {
-                (Blocks::Native(Native::new(extension, &code, vectors)?), vectors * extension.width())
+                (Executable::Native(Native::new(extension, &code, vectors)?), vectors * extension.width())
             }
         };
-        Some(Self { blocks, arch: Arch::new(), slots, lanes })
+        Some(Self { executable, arch: Arch::new(), slots, lanes })
     }
 
     pub fn frame(&self) -> Frame {
@@ -110,19 +116,14 @@ impl Engine {
     }
 
     #[inline]
-    pub fn run(&self, routine: &[Stage], frame: &mut Frame) {
-        for stage in routine {
-            match (*stage, &self.blocks) {
-                (Stage::Block(block), Blocks::Portable(code, constants)) => {
+    pub fn run(&self, blocks: &[usize], frame: &mut Frame) {
+        for &block in blocks {
+            match &self.executable {
+                Executable::Portable(code, constants) => {
                     portable::interpret(self.arch, &code.blocks[block], constants, frame.values())
                 }
                 #[cfg(target_arch = "x86_64")]
-                (Stage::Block(block), Blocks::Native(native)) => native.run(block, frame.values()),
-                (Stage::Ln { target, source } | Stage::Exp { target, source }, _) => {
-                    let source = source as usize * self.lanes;
-                    frame.values().copy_within(source..source + self.lanes, target as usize * self.lanes);
-                    portable::transcend(self.arch, frame.slot(target), matches!(stage, Stage::Ln { .. }));
-                }
+                Executable::Native(native) => native.run(block, frame.values()),
             }
         }
     }

@@ -4,7 +4,7 @@
 //! future of straight-line code is known, so the register given up is always the one that is needed
 //! last (Belady's rule).
 
-use super::code::{Instruction, Operand, Operation};
+use super::code::{Instruction, Integer, Operand, Operation};
 use crate::tape::Binary;
 use rustc_hash::FxHashMap;
 
@@ -37,6 +37,8 @@ pub enum Machine {
     Store(Place, Register),
     Sqrt(Register, Source),
     Binary(Binary, Register, Register, Source),
+    Integer(Integer, Register, Register, Source),
+    Select { target: Register, condition: Register, yes: Source, no: Register },
     Fused { addend: Addend, subtract: bool, operands: (Register, Register, Source) },
 }
 
@@ -193,12 +195,25 @@ impl Allocator {
             }
             Operation::Binary(kind) => {
                 let (first, second) = match kind {
-                    Binary::Add | Binary::Mul => self.commuting(operands[0], operands[1]),
+                    Binary::Add | Binary::Mul | Binary::And | Binary::Or | Binary::Equal => {
+                        self.commuting(operands[0], operands[1])
+                    }
                     _ => (self.load(operands[0]), self.source(operands[1].place)),
                 };
                 let register = self.result();
                 self.out.push(Machine::Binary(kind, register, first, second));
                 register
+            }
+            Operation::Integer(kind) => {
+                let (first, second, register) = (self.load(operands[0]), self.source(operands[1].place), self.result());
+                self.out.push(Machine::Integer(kind, register, first, second));
+                register
+            }
+            Operation::Select => {
+                let (condition, no) = (self.load(operands[0]), self.load(operands[2]));
+                let (yes, target) = (self.source(operands[1].place), self.result());
+                self.out.push(Machine::Select { target, condition, yes, no });
+                target
             }
             Operation::MulAdd { subtract } => self.fuse(subtract, operands[0], operands[1], operands[2]),
         };

@@ -4,12 +4,15 @@
 //! interpreter, whose results it matches bit for bit.
 
 use super::{
-    code::Code,
+    code::{Code, Integer},
     registers::{Addend, Machine, Place, Source, allocate},
 };
 use crate::tape::Binary;
 use iced_x86::{Code as Opcode, Encoder, IcedError, Instruction, MemoryOperand, Register};
 use memmap2::{Mmap, MmapMut};
+use smallvec::{SmallVec, smallvec};
+
+type Instructions = SmallVec<[Instruction; 2]>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Extension {
@@ -21,7 +24,7 @@ impl Extension {
     pub fn is_present(self) -> bool {
         match self {
             Self::Avx2 => is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma"),
-            Self::Avx512 => is_x86_feature_detected!("avx512f"),
+            Self::Avx512 => is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq"),
         }
     }
 
@@ -47,27 +50,60 @@ impl Extension {
         MemoryOperand::with_base_displ(base, i64::from(index) * 8 * self.width() as i64)
     }
 
-    fn instruction(self, machine: Machine) -> Result<Instruction, IcedError> {
+    /// An instruction on two registers and a source. `opcodes` are for AVX2 and for AVX-512.
+    fn ternary(
+        self,
+        opcodes: (Opcode, Opcode),
+        target: Register,
+        first: u8,
+        second: Source,
+    ) -> Result<Instruction, IcedError> {
+        let (opcode, first) = (self.pick(opcodes.0, opcodes.1), self.register(first));
+        match second {
+            Source::Register(second) => Instruction::with3(opcode, target, first, self.register(second)),
+            Source::Memory(place) => Instruction::with3(opcode, target, first, self.address(place)),
+        }
+    }
+
+    /// AVX-512 compares into a mask register, which is then spread over the lanes.
+    fn compare(self, predicate: u32, target: u8, first: u8, second: Source) -> Result<Instructions, IcedError> {
+        let opcode =
+            self.pick(Opcode::VEX_Vcmppd_ymm_ymm_ymmm256_imm8, Opcode::EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae);
+        let (target, first) = (self.register(target), self.register(first));
+        let result = self.pick(target, Register::K1);
+        let mut instructions = smallvec![match second {
+            Source::Register(second) => Instruction::with4(opcode, result, first, self.register(second), predicate)?,
+            Source::Memory(place) => Instruction::with4(opcode, result, first, self.address(place), predicate)?,
+        }];
+        if self == Self::Avx512 {
+            instructions.push(Instruction::with2(Opcode::EVEX_Vpmovm2q_zmm_kr, target, Register::K1)?);
+        }
+        Ok(instructions)
+    }
+
+    fn select(self, target: u8, condition: u8, yes: Source, no: u8) -> Result<Instructions, IcedError> {
+        let (target, condition) = (self.register(target), self.register(condition));
+        if self == Self::Avx2 {
+            let (opcode, no) = (Opcode::VEX_Vblendvpd_ymm_ymm_ymmm256_ymm, self.register(no));
+            return Ok(smallvec![match yes {
+                Source::Register(yes) => Instruction::with4(opcode, target, no, self.register(yes), condition)?,
+                Source::Memory(place) => Instruction::with4(opcode, target, no, self.address(place), condition)?,
+            }]);
+        }
+        let opcode = Opcode::EVEX_Vblendmpd_zmm_k1z_zmm_zmmm512b64;
+        let mut blend = self.ternary((opcode, opcode), target, no, yes)?;
+        blend.set_op_mask(Register::K1);
+        Ok(smallvec![Instruction::with2(Opcode::EVEX_Vpmovq2m_kr_zmm, Register::K1, condition)?, blend])
+    }
+
+    fn instructions(self, machine: Machine) -> Result<Instructions, IcedError> {
         use Opcode::*;
         let two = |opcode, target, source| match source {
             Source::Register(source) => Instruction::with2(opcode, self.register(target), self.register(source)),
             Source::Memory(place) => Instruction::with2(opcode, self.register(target), self.address(place)),
         };
-        let three = |(avx2, avx512), (target, first, second)| match second {
-            Source::Register(second) => Instruction::with3(
-                self.pick(avx2, avx512),
-                self.register(target),
-                self.register(first),
-                self.register(second),
-            ),
-            Source::Memory(place) => Instruction::with3(
-                self.pick(avx2, avx512),
-                self.register(target),
-                self.register(first),
-                self.address(place),
-            ),
-        };
-        match machine {
+        let three = |opcodes, (target, first, second)| self.ternary(opcodes, self.register(target), first, second);
+        let single = match machine {
             Machine::Move(target, source) => {
                 two(self.pick(VEX_Vmovupd_ymm_ymmm256, EVEX_Vmovupd_zmm_k1z_zmmm512), target, source)
             }
@@ -81,39 +117,35 @@ impl Extension {
             ),
             Machine::Binary(kind, target, first, second) => {
                 let opcodes = match kind {
+                    // The predicates are those that are false for NaN and raise no signal.
+                    Binary::Equal => return self.compare(0x00, target, first, second),
+                    Binary::Less => return self.compare(0x11, target, first, second),
+                    Binary::AtMost => return self.compare(0x12, target, first, second),
                     Binary::Add => (VEX_Vaddpd_ymm_ymm_ymmm256, EVEX_Vaddpd_zmm_k1z_zmm_zmmm512b64_er),
                     Binary::Sub => (VEX_Vsubpd_ymm_ymm_ymmm256, EVEX_Vsubpd_zmm_k1z_zmm_zmmm512b64_er),
                     Binary::Mul => (VEX_Vmulpd_ymm_ymm_ymmm256, EVEX_Vmulpd_zmm_k1z_zmm_zmmm512b64_er),
                     Binary::Div => (VEX_Vdivpd_ymm_ymm_ymmm256, EVEX_Vdivpd_zmm_k1z_zmm_zmmm512b64_er),
                     Binary::Min => (VEX_Vminpd_ymm_ymm_ymmm256, EVEX_Vminpd_zmm_k1z_zmm_zmmm512b64_sae),
                     Binary::Max => (VEX_Vmaxpd_ymm_ymm_ymmm256, EVEX_Vmaxpd_zmm_k1z_zmm_zmmm512b64_sae),
+                    Binary::And => (VEX_Vandpd_ymm_ymm_ymmm256, EVEX_Vandpd_zmm_k1z_zmm_zmmm512b64),
+                    Binary::Or => (VEX_Vorpd_ymm_ymm_ymmm256, EVEX_Vorpd_zmm_k1z_zmm_zmmm512b64),
+                    Binary::AndNot => (VEX_Vandnpd_ymm_ymm_ymmm256, EVEX_Vandnpd_zmm_k1z_zmm_zmmm512b64),
                 };
                 three(opcodes, (target, first, second))
             }
-            Machine::Fused { addend, subtract, operands } => {
-                let opcodes = match (addend, subtract) {
-                    (Addend::First, false) => {
-                        (VEX_Vfmadd231pd_ymm_ymm_ymmm256, EVEX_Vfmadd231pd_zmm_k1z_zmm_zmmm512b64_er)
-                    }
-                    (Addend::Second, false) => {
-                        (VEX_Vfmadd132pd_ymm_ymm_ymmm256, EVEX_Vfmadd132pd_zmm_k1z_zmm_zmmm512b64_er)
-                    }
-                    (Addend::Third, false) => {
-                        (VEX_Vfmadd213pd_ymm_ymm_ymmm256, EVEX_Vfmadd213pd_zmm_k1z_zmm_zmmm512b64_er)
-                    }
-                    (Addend::First, true) => {
-                        (VEX_Vfnmadd231pd_ymm_ymm_ymmm256, EVEX_Vfnmadd231pd_zmm_k1z_zmm_zmmm512b64_er)
-                    }
-                    (Addend::Second, true) => {
-                        (VEX_Vfnmadd132pd_ymm_ymm_ymmm256, EVEX_Vfnmadd132pd_zmm_k1z_zmm_zmmm512b64_er)
-                    }
-                    (Addend::Third, true) => {
-                        (VEX_Vfnmadd213pd_ymm_ymm_ymmm256, EVEX_Vfnmadd213pd_zmm_k1z_zmm_zmmm512b64_er)
-                    }
+            Machine::Integer(kind, target, first, second) => {
+                let opcodes = match kind {
+                    Integer::Add => (VEX_Vpaddq_ymm_ymm_ymmm256, EVEX_Vpaddq_zmm_k1z_zmm_zmmm512b64),
+                    Integer::Sub => (VEX_Vpsubq_ymm_ymm_ymmm256, EVEX_Vpsubq_zmm_k1z_zmm_zmmm512b64),
+                    Integer::ShiftLeft => (VEX_Vpsllvq_ymm_ymm_ymmm256, EVEX_Vpsllvq_zmm_k1z_zmm_zmmm512b64),
+                    Integer::ShiftRight => (VEX_Vpsrlvq_ymm_ymm_ymmm256, EVEX_Vpsrlvq_zmm_k1z_zmm_zmmm512b64),
                 };
-                three(opcodes, operands)
+                three(opcodes, (target, first, second))
             }
-        }
+            Machine::Select { target, condition, yes, no } => return self.select(target, condition, yes, no),
+            Machine::Fused { addend, subtract, operands } => three(fused_opcodes(addend, subtract), operands),
+        };
+        Ok(smallvec![single?])
     }
 
     /// The bytes of all blocks, and where each block starts.
@@ -123,12 +155,26 @@ impl Extension {
         for block in &code.blocks {
             entries.push(length);
             for machine in allocate(block, vectors as u32, self.pick(16, 32)) {
-                length += encoder.encode(&self.instruction(machine)?, 0)?;
+                for instruction in self.instructions(machine)? {
+                    length += encoder.encode(&instruction, 0)?;
+                }
             }
             length += encoder.encode(&Instruction::with(Opcode::VEX_Vzeroupper), 0)?;
             length += encoder.encode(&Instruction::with(Opcode::Retnq), 0)?;
         }
         Ok((encoder.take_buffer(), entries))
+    }
+}
+
+fn fused_opcodes(addend: Addend, subtract: bool) -> (Opcode, Opcode) {
+    use Opcode::*;
+    match (addend, subtract) {
+        (Addend::First, false) => (VEX_Vfmadd231pd_ymm_ymm_ymmm256, EVEX_Vfmadd231pd_zmm_k1z_zmm_zmmm512b64_er),
+        (Addend::Second, false) => (VEX_Vfmadd132pd_ymm_ymm_ymmm256, EVEX_Vfmadd132pd_zmm_k1z_zmm_zmmm512b64_er),
+        (Addend::Third, false) => (VEX_Vfmadd213pd_ymm_ymm_ymmm256, EVEX_Vfmadd213pd_zmm_k1z_zmm_zmmm512b64_er),
+        (Addend::First, true) => (VEX_Vfnmadd231pd_ymm_ymm_ymmm256, EVEX_Vfnmadd231pd_zmm_k1z_zmm_zmmm512b64_er),
+        (Addend::Second, true) => (VEX_Vfnmadd132pd_ymm_ymm_ymmm256, EVEX_Vfnmadd132pd_zmm_k1z_zmm_zmmm512b64_er),
+        (Addend::Third, true) => (VEX_Vfnmadd213pd_ymm_ymm_ymmm256, EVEX_Vfnmadd213pd_zmm_k1z_zmm_zmmm512b64_er),
     }
 }
 
@@ -167,7 +213,7 @@ impl Native {
         assert!(frame.len() >= self.frame_length);
         let entry = self.memory[self.entries[block]..].as_ptr();
         // SAFETY: `entry` starts a function that `encode` wrote for an extension that `new` found
-        // present. It has no branch, changes only vector registers, which sysv64 leaves to the
+        // present. It has no branch, changes only vector and mask registers, which sysv64 leaves to the
         // caller, and ends in `ret`. It touches the frame's first `code.slots` slots, as `Code`
         // hands out no others, and reads the constants that `Code` numbered.
         unsafe {

@@ -1,4 +1,4 @@
-//! An open device, on which every fault comes back as a value.
+//! An open device, on which every failure comes back as a value.
 
 use super::adapters::Adapter;
 use std::{
@@ -19,7 +19,7 @@ pub struct Device {
     pub raw: wgpu::Device,
     pub queue: wgpu::Queue,
     /// The first error or loss that wgpu reported.
-    fault: Arc<OnceLock<DeviceFailure>>,
+    failure: Arc<OnceLock<DeviceFailure>>,
 }
 
 thread_local!(static CATCHING: Cell<bool> = const { Cell::new(false) });
@@ -48,19 +48,19 @@ impl Device {
         };
         let (raw, queue) =
             catching(|| pollster::block_on(adapter.0.request_device(&descriptor)).map_err(|cause| cause.to_string()))?;
-        let fault = Arc::new(OnceLock::new());
-        let (on_error, on_loss) = (fault.clone(), fault.clone());
+        let failure = Arc::new(OnceLock::new());
+        let (on_error, on_loss) = (failure.clone(), failure.clone());
         raw.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(error.to_string().trim().to_owned()))));
         raw.set_device_lost_callback(move |reason, message| {
             drop(on_loss.set(format!("the device was lost ({reason:?}) {message}").trim().to_owned()))
         });
-        Ok(Self { raw, queue, fault })
+        Ok(Self { raw, queue, failure })
     }
 
     /// Does work on the device. It fails if the device has reported anything, now or before.
     pub fn attempt<T>(&self, work: impl FnOnce() -> Result<T, DeviceFailure>) -> Result<T, DeviceFailure> {
         let outcome = catching(work);
-        self.fault.get().cloned().map_or(outcome, Err)
+        self.failure.get().cloned().map_or(outcome, Err)
     }
 
     pub fn buffer(&self, bytes: usize, usage: BufferUsages) -> Buffer {
@@ -127,7 +127,7 @@ impl Device {
             .poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(PATIENCE) })
             .map(drop)
             .map_err(|cause| cause.to_string())?;
-        self.fault.get().cloned().map_or(Ok(()), Err)
+        self.failure.get().cloned().map_or(Ok(()), Err)
     }
 
     /// Runs the pipeline and waits for it.

@@ -2,22 +2,20 @@
 
 pub mod adapters;
 mod device;
-mod listing;
-mod plan;
 mod self_test;
 mod session;
-mod shader;
 #[cfg(test)]
 mod tests;
+mod wgsl;
 mod words;
 
 pub use adapters::{choose, hardware};
 pub use device::catches_panics;
-pub use plan::FINE_SWEEPS;
 #[cfg(test)]
 pub use tests::Sabotage;
+pub use wgsl::FINE_SWEEPS;
 
-use super::{Backend, Batch, FastPath, Placement, Request, algebra::Algebra};
+use super::{Backend, Batch, FastPath, Placement, Request};
 use crate::{
     base::{
         error::{Error, Result, refuse},
@@ -25,13 +23,15 @@ use crate::{
         text,
         warning::Warning,
     },
+    kernel::algebra::Algebra,
+    model::System,
     problem::{Precision, Problem, Progress, Storage},
 };
 use adapters::Adapter;
 use device::{Device, DeviceFailure};
 use session::Session;
-use shader::{Shader, WORKGROUP};
 use std::{ops::Range, sync::Arc, time::Duration};
+use wgsl::{Shader, WORKGROUP};
 
 /// Any model of this many states runs, and a sparse one of twice as many.
 const STATES: usize = 16;
@@ -39,7 +39,7 @@ const STATES: usize = 16;
 const SPARSE_OPERATIONS: usize = 3000;
 /// Well under the watchdogs of Windows (2 s) and i915 (640 ms).
 const DISPATCH_TIME: Duration = Duration::from_millis(100);
-/// Tries after a fault, each with a quarter of the members and of the time in a dispatch.
+/// Tries after a failure, each with a quarter of the members and of the time in a dispatch.
 const RETRIES: u32 = 3;
 
 /// Whether the device passes the start-up test in this precision, or why not.
@@ -47,7 +47,7 @@ fn qualify(adapter: &Adapter, device: &Device, precision: Precision) -> std::res
     if precision == Precision::F64 && !adapter.has_f64() {
         return Err("the device does not have it".to_owned());
     }
-    self_test::run(device, precision).map_err(|fault| format!("it failed the test of its arithmetic: {fault}"))
+    self_test::run(device, precision).map_err(|failure| format!("it failed the test of its arithmetic: {failure}"))
 }
 
 /// The outcome of the start-up test in each precision.
@@ -56,15 +56,61 @@ pub fn qualifications(adapter: &Adapter) -> [(Precision, std::result::Result<(),
         .map(|precision| (precision, Device::open(adapter).and_then(|device| qualify(adapter, &device, precision))))
 }
 
+/// What `auto` comes to on an adapter, before any test.
+fn preferred(precision: Precision, has_f64: bool) -> Precision {
+    match precision {
+        Precision::Auto if has_f64 => Precision::F64,
+        Precision::Auto => Precision::Df64,
+        given => given,
+    }
+}
+
+fn validate_size(system: &System) -> Result<()> {
+    let n = system.dimension();
+    if n > 2 * STATES
+        || (n > STATES && Algebra::new(system).costs(n, system.width()).iter().sum::<usize>() > SPARSE_OPERATIONS)
+    {
+        refuse!(
+            "a model of {n} states is too large for the GPU, which takes {STATES}, or {} if they are sparsely coupled. Use --backend cpu",
+            2 * STATES
+        );
+    }
+    Ok(())
+}
+
+fn validate_numbers(system: &System, precision: Precision) -> Result<()> {
+    if let Some(value) = system.fixed_numbers().find(|&value| !precision.holds(value)) {
+        refuse!(
+            "the model holds the number {value:e}, and {precision} keeps its digits only from 2e-31 to 1e15. Rescale the model, or use f64 or --backend cpu"
+        );
+    }
+    Ok(())
+}
+
+/// The WGSL that a run would compile. It needs no adapter, and without one `auto` means f64.
+pub fn shader_text(problem: &Problem, request: &Request) -> Result<String> {
+    if !matches!(request.backend, Backend::Auto | Backend::Gpu) {
+        refuse!("the {} back end runs no shader. Leave out --backend", request.backend);
+    }
+    let has_f64 = match request.device.as_deref() {
+        None => request.precision != Precision::Auto || adapters::all().first().is_none_or(Adapter::has_f64),
+        named => choose(named)?.has_f64(),
+    };
+    let precision = preferred(request.precision, has_f64);
+    validate_size(&problem.system)?;
+    validate_numbers(&problem.system, precision)?;
+    Ok(Shader::new(problem, precision).source)
+}
+
 pub struct Gpu {
     problem: Arc<Problem>,
     adapter: Adapter,
     precision: Precision,
     shader: Shader,
-    /// Empty after a fault.
+    /// Empty after a failure.
     session: Option<Session>,
     /// The most members on the device at once.
-    portion: usize,
+    capacity: usize,
     dispatch_time: Duration,
     /// The batch, the members of it and the step that the device holds.
     resident: Option<(u64, Range<usize>, u32)>,
@@ -76,51 +122,35 @@ pub struct Gpu {
 
 impl Gpu {
     pub fn new(problem: &Arc<Problem>, request: &Request, adapter: Adapter, notes: &Notes) -> Result<Self> {
-        let (system, n) = (&problem.system, problem.system.dimension());
-        if n > 2 * STATES
-            || (n > STATES && Algebra::new(system).costs(n, system.width()).iter().sum::<usize>() > SPARSE_OPERATIONS)
-        {
-            refuse!(
-                "a model of {n} states is too large for the GPU, which takes {STATES}, or {} if they are sparsely coupled. Use --backend cpu",
-                2 * STATES
-            );
-        }
-        let failed = |fault: DeviceFailure| {
+        validate_size(&problem.system)?;
+        let failed = |failure: DeviceFailure| {
             Error::run(format!(
-                "cannot use {}: {fault}. Try another --precision or --device, or --backend cpu",
+                "cannot use {}: {failure}. Try another --precision or --device, or --backend cpu",
                 adapter.describe()
             ))
         };
         let mut device = Device::open(&adapter).map_err(failed)?;
-        let mut precision = match request.precision {
-            Precision::Auto if adapter.has_f64() => Precision::F64,
-            Precision::Auto => Precision::Df64,
-            given => given,
-        };
-        while let Err(fault) = qualify(&adapter, &device, precision) {
+        let mut precision = preferred(request.precision, adapter.has_f64());
+        while let Err(failure) = qualify(&adapter, &device, precision) {
             if (request.precision, precision) != (Precision::Auto, Precision::F64) {
-                return Err(failed(format!("{precision} is refused, as {fault}")));
+                return Err(failed(format!("{precision} is refused, as {failure}")));
             }
-            notes.warn(Warning::F64Refused { reason: fault });
+            notes.warn(Warning::F64Refused { reason: failure });
             (device, precision) = (Device::open(&adapter).map_err(failed)?, Precision::Df64);
         }
-        if let Some(value) = system.fixed_numbers().find(|&value| !precision.holds(value)) {
-            refuse!(
-                "the model holds the number {value:e}, and {precision} keeps its digits only from 2e-31 to 1e15. Rescale the model, or use f64 or --backend cpu"
-            );
-        }
+        validate_numbers(&problem.system, precision)?;
 
         #[cfg(test)]
         let problem = &request.sabotage.problem(problem);
-        let shader = Shader::new(problem, precision)?;
+        let shader = Shader::new(problem, precision);
         #[cfg(test)]
         let shader = request.sabotage.shader(shader);
         let widths = widths(problem);
         let limits = wgpu::Limits::default();
-        let portion = limits.max_storage_buffer_binding_size as usize / (8 * widths[0].max(widths[1]));
+        let capacity = limits.max_storage_buffer_binding_size as usize / (8 * widths[0].max(widths[1]));
         Ok(Self {
             session: Some(Session::new(device, &shader, precision, widths, DISPATCH_TIME).map_err(failed)?),
-            portion: portion.min(limits.max_compute_workgroups_per_dimension as usize * WORKGROUP),
+            capacity: capacity.min(limits.max_compute_workgroups_per_dimension as usize * WORKGROUP),
             problem: problem.clone(),
             adapter,
             precision,
@@ -160,7 +190,7 @@ impl Gpu {
     }
 
     /// Advances these members of the batch, or leaves them as they were.
-    fn advance_portion(
+    fn advance_part(
         &mut self,
         batch: &mut Batch,
         members: Range<usize>,
@@ -239,21 +269,21 @@ impl FastPath for Gpu {
         if batch.device_words.is_empty() {
             batch.device_words = vec![0; batch.len() * (batch.record_width + 1)];
         }
-        let (mut first, mut faults) = (0, 0);
+        let (mut first, mut failures) = (0, 0);
         while first < batch.len() {
-            let members = first..batch.len().min(first + self.portion);
-            match self.advance_portion(batch, members.clone(), to) {
-                Ok(()) => (first, faults) = (members.end, 0),
-                Err(fault) if faults < RETRIES => {
-                    faults += 1;
-                    self.portion = (members.len() / 4).max(self.portion.min(WORKGROUP));
+            let members = first..batch.len().min(first + self.capacity);
+            match self.advance_part(batch, members.clone(), to) {
+                Ok(()) => (first, failures) = (members.end, 0),
+                Err(failure) if failures < RETRIES => {
+                    failures += 1;
+                    self.capacity = (members.len() / 4).max(self.capacity.min(WORKGROUP));
                     self.dispatch_time = (self.dispatch_time / 4).max(Duration::from_millis(1));
-                    notes.warn(Warning::DeviceRetried { reason: fault });
+                    notes.warn(Warning::DeviceRetried { reason: failure });
                 }
-                Err(fault) => {
+                Err(failure) => {
                     let device = self.adapter.describe();
                     return Err(Error::run(format!(
-                        "{device}, failed {} times in a row: {fault}. Check the driver and the device's free memory, or use --backend cpu",
+                        "{device}, failed {} times in a row: {failure}. Check the driver and the device's free memory, or use --backend cpu",
                         RETRIES + 1
                     )));
                 }

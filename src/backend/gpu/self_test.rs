@@ -1,9 +1,9 @@
 //! The start-up test of a device's arithmetic. No specification promises that the guards in
-//! `shaders/arithmetic.wgsl` survive a driver's optimiser, so each device has to show it.
+//! `shaders/precision` survive a driver's optimiser, so each device has to show it.
 
 use super::{
     device::{Device, DeviceFailure},
-    shader::{self, WORKGROUP},
+    wgsl::{self, WORKGROUP},
     words::{decode, encode},
 };
 use crate::problem::Precision;
@@ -26,13 +26,12 @@ const OPERATIONS: [Operation; 8] = [
 const CELLS: usize = 3 + OPERATIONS.len();
 const THREADS: usize = 4 * WORKGROUP;
 
-pub fn source(precision: Precision) -> Result<String, DeviceFailure> {
-    shader::render("self_test.wgsl", precision, serde_json::json!({ "cells": CELLS }))
-        .map_err(|error| error.to_string())
+pub fn source(precision: Precision) -> String {
+    wgsl::self_test(precision, CELLS)
 }
 
 pub fn run(device: &Device, precision: Precision) -> Result<(), DeviceFailure> {
-    judge(device, precision, &source(precision)?)
+    judge(device, precision, &source(precision))
 }
 
 pub fn judge(device: &Device, precision: Precision, source: &str) -> Result<(), DeviceFailure> {

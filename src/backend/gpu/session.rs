@@ -1,8 +1,8 @@
-//! A shader on an open device, and the dispatches that take a portion of members through it.
+//! A shader on an open device, and the dispatches that take members through it.
 
 use super::{
     device::{Device, DeviceFailure},
-    shader::{Shader, WORKGROUP},
+    wgsl::{Shader, WORKGROUP},
     words,
 };
 use crate::{base::pace::Pace, method::Span, problem::Precision};
@@ -40,7 +40,6 @@ pub struct Session {
     pub device: Device,
     pipeline: wgpu::ComputePipeline,
     settings: Buffer,
-    weights: Buffer,
     storage: Storage,
     precision: Precision,
     /// Cells of a member's inputs, and of its record with the header.
@@ -55,14 +54,14 @@ pub struct Session {
 fn storage(
     device: &Device,
     pipeline: &wgpu::ComputePipeline,
-    [settings, weights]: [&Buffer; 2],
+    settings: &Buffer,
     widths: [usize; 2],
     members: usize,
 ) -> Storage {
     let inputs = device.buffer(8 * widths[0] * members, BufferUsages::STORAGE);
     let records = device.buffer(8 * widths[1] * members, BufferUsages::STORAGE | BufferUsages::COPY_SRC);
     let staging = device.buffer(8 * widths[1] * members, BufferUsages::MAP_READ);
-    Storage { members, group: device.bind(pipeline, &[settings, &inputs, &records, weights]), inputs, records, staging }
+    Storage { members, group: device.bind(pipeline, &[settings, &inputs, &records]), inputs, records, staging }
 }
 
 impl Session {
@@ -73,31 +72,25 @@ impl Session {
         widths: [usize; 2],
         dispatch_time: Duration,
     ) -> Result<Self, DeviceFailure> {
-        let (pipeline, settings, weights, storage) = device.attempt(|| {
+        let (pipeline, settings, storage) = device.attempt(|| {
             let [uniform, read, write] = [
                 BufferBindingType::Uniform,
                 BufferBindingType::Storage { read_only: true },
                 BufferBindingType::Storage { read_only: false },
             ];
-            let pipeline = device.pipeline(&shader.source, &[uniform, read, write, uniform]);
+            let pipeline = device.pipeline(&shader.source, &[uniform, read, write]);
             let settings =
                 device.buffer(<Settings as encase::ShaderSize>::SHADER_SIZE.get() as usize, BufferUsages::UNIFORM);
-            // Elements of a uniform array are 16 bytes apart.
-            let table: Vec<[u64; 2]> =
-                shader.weights.iter().map(|&weight| [words::encode(precision, weight), 0]).collect();
-            let weights = device.buffer(size_of_val(&table[..]), BufferUsages::UNIFORM);
-            device.queue.write_buffer(&weights, 0, bytemuck::cast_slice(&table));
-            let storage = storage(&device, &pipeline, [&settings, &weights], widths, 1);
+            let storage = storage(&device, &pipeline, &settings, widths, 1);
             // An empty dispatch makes the driver finish compiling now, and not within a timed one.
             device.dispatch(&pipeline, &storage.group, 1)?;
-            Ok((pipeline, settings, weights, storage))
+            Ok((pipeline, settings, storage))
         })?;
         let steps_per_dispatch = (TURNS_PER_DISPATCH / shader.turns_per_step).max(1);
         Ok(Self {
             device,
             pipeline,
             settings,
-            weights,
             storage,
             precision,
             widths,
@@ -107,24 +100,24 @@ impl Session {
         })
     }
 
-    /// Puts a portion on the device. Without `records`, its members are all about to start.
+    /// Puts members on the device. Without `records`, they are all about to start.
     pub fn upload(&mut self, members: usize, inputs: &[u64], records: Option<&[u64]>) -> Result<(), DeviceFailure> {
         let Self { device, storage: held, .. } = self;
         device.attempt(|| {
             if members > held.members {
-                *held = storage(device, &self.pipeline, [&self.settings, &self.weights], self.widths, members);
+                *held = storage(device, &self.pipeline, &self.settings, self.widths, members);
             }
             device.queue.write_buffer(&held.inputs, 0, bytemuck::cast_slice(inputs));
             match records {
                 Some(records) => device.queue.write_buffer(&held.records, 0, bytemuck::cast_slice(records)),
-                // Work that was killed must not leave the previous portion's results to be read.
+                // Work that was killed must not leave the previous members' results to be read.
                 None => device.submit(|encoder| encoder.clear_buffer(&held.records, 0, None)),
             }
             Ok(())
         })
     }
 
-    /// Takes the portion over `steps`, in dispatches short enough for any watchdog.
+    /// Takes the members over `steps`, in dispatches short enough for any watchdog.
     pub fn advance(&mut self, members: usize, span: Span, steps: Range<u32>) -> Result<(), DeviceFailure> {
         let [dt_low, dt_high] = bytemuck::cast(words::encode(self.precision, span.dt()));
         self.widest = self.widest.max(members);

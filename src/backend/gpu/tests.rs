@@ -1,7 +1,7 @@
 //! The shaders as other platforms will see them, and whether wrong kernels and failing devices are
 //! caught.
 
-use super::{adapters, device::Device, self_test, shader::Shader};
+use super::{adapters, device::Device, self_test, wgsl::Shader};
 use crate::{
     Backend, Corrector, Ensemble, ErrorKind, Method, Model, Precision, Sweep,
     method::Scheme,
@@ -24,11 +24,11 @@ pub struct Sabotage {
     pub text: Option<(&'static str, &'static str)>,
     /// Lets a dispatch take more turns than lavapipe allows.
     pub unbounded: bool,
-    /// The device is destroyed before each portion whose number is in this range.
+    /// The device is destroyed before each upload whose number is in this range.
     pub lost: std::ops::Range<usize>,
-    /// A portion of more members than this asks for more memory than there is.
+    /// An upload of more members than this asks for more memory than there is.
     pub capacity: Option<usize>,
-    pub portions: Arc<AtomicUsize>,
+    pub uploads: Arc<AtomicUsize>,
 }
 
 impl Sabotage {
@@ -54,7 +54,7 @@ impl Sabotage {
     }
 
     pub(super) fn strike(&self, device: &Device, members: usize) {
-        if self.lost.contains(&self.portions.fetch_add(1, Ordering::SeqCst)) {
+        if self.lost.contains(&self.uploads.fetch_add(1, Ordering::SeqCst)) {
             device.raw.destroy();
         }
         if self.capacity.is_some_and(|capacity| members > capacity) {
@@ -110,10 +110,10 @@ fn shaders_validate_and_translate_to_msl_and_hlsl() {
         {
             let observe = Observe { range: (index + variant) % 2 == 0, period: (index + variant / 3) % 2 == 0 };
             let problem = Problem::new(system.clone(), method, [0, 1, 7][(index + variant / 3) % 3], observe).unwrap();
-            validate(&Shader::new(&problem, precision).unwrap().source, precision);
+            validate(&Shader::new(&problem, precision).source, precision);
         }
     }
-    PRECISIONS.into_iter().for_each(|precision| validate(&self_test::source(precision).unwrap(), precision));
+    PRECISIONS.into_iter().for_each(|precision| validate(&self_test::source(precision), precision));
 }
 
 #[test]
@@ -124,8 +124,7 @@ fn the_start_up_test_passes_sound_arithmetic_and_refuses_arithmetic_that_loses_i
     }
     for precision in [Precision::Df64, Precision::F32] {
         // What a compiler makes of TwoSum when it may reassociate.
-        let source =
-            self_test::source(precision).unwrap().replace("opaque(a - opaque(s - from_b)) + opaque(b - from_b)", "0.0");
+        let source = self_test::source(precision).replace("opaque(a - opaque(s - from_b)) + opaque(b - from_b)", "0.0");
         assert!(self_test::judge(&device, precision, &source).unwrap_err().contains("came out as"));
     }
 }
@@ -149,7 +148,10 @@ fn a_weight_that_is_off_by_a_millionth_fails_check_and_verify() {
             ("sir", Method::Kahan),
         ] {
             let right = sabotaged(model, precision, Sabotage::default()).method(method).check().unwrap();
-            assert!(right.passed && (right.chaotic == 8) == (model == "lorenz"), "{model} in {precision}: {right:?}");
+            assert!(
+                right.passed && right.carried == 0 && (right.chaotic == 8) == (model == "lorenz"),
+                "{model} in {precision}: {right:?}"
+            );
             let found = sabotaged(model, precision, wrong.clone()).method(method).check().unwrap();
             assert_eq!((found.passed, found.disagreeing), (false, 8), "{model} in {precision}: {found:?}");
         }
@@ -168,7 +170,7 @@ fn a_wrong_logarithm_fails_check_though_the_states_are_right() {
 fn a_dispatch_that_is_cut_short_fails_check() {
     let cuts = [
         ("if steps == settings.last_step { break; }", "if steps == settings.last_step || steps == 9999u { break; }"),
-        ("if turn == 3u { break; }", "if turn == 2u { break; }"),
+        ("if correction == 3u { break; }", "if correction == 2u { break; }"),
         ("if member >= settings.end_member { return; }", "if member + 1u >= settings.end_member { return; }"),
     ];
     for cut in cuts {
@@ -183,8 +185,8 @@ fn a_drivers_own_limit_on_loops_never_gives_a_wrong_result() {
     let sweep = |sabotage| sabotaged("lv-reversible", Precision::F64, sabotage).method(Method::sdc(30, 1)).dt(0.002);
     // A real GPU has no such limit, and finishes.
     match sweep(Sabotage { unbounded: true, ..Sabotage::default() }).check() {
-        Ok(found) => assert!(found.passed),
+        Ok(found) => assert!(found.passed && found.carried == 0),
         Err(error) => assert!(error.to_string().contains("cut short"), "{error}"),
     }
-    assert!(sweep(Sabotage::default()).check().unwrap().passed);
+    assert!(sweep(Sabotage::default()).check().is_ok_and(|found| found.passed && found.carried == 0));
 }

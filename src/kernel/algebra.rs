@@ -3,7 +3,7 @@
 
 use crate::{
     model::{Monomial, Quantity, System},
-    tape::{Tape, Value},
+    tape::{Binary, Op, Tape, Value},
 };
 use std::collections::BTreeMap;
 
@@ -77,16 +77,19 @@ impl Algebra {
 
     /// The operations of the field, and those that the solve adds, for `width` inputs.
     pub fn costs(&self, n: usize, width: usize) -> [usize; 2] {
-        let mut tape = Tape::default();
+        let tape = Tape::default();
         let (u, inputs, h) = (tape.inputs(0..n), tape.inputs(n..n + width), tape.constant(0.1));
-        let f = self.field(&mut tape, &u, &inputs);
+        let f = self.field(&tape, &u, &inputs);
         let field = tape.program(&f).arithmetic();
-        let (x, pivots) = self.solve(&mut tape, &u, h, &f, &inputs);
-        [field, tape.program(&[f, x].concat()).arithmetic() - field + pivots.len()]
+        let (x, _) = self.solve(&tape, &u, h, &f, &inputs);
+        let both = tape.program(&[f, x].concat());
+        // Each pivot counts as one test, however it is guarded. The choices of `--max-drift` rest on these counts.
+        let guards = both.ops.iter().filter(|op| matches!(op, Op::Binary(Binary::Max, ..))).count();
+        [field, both.arithmetic() - guards - field + n + usize::from(n > 1)]
     }
 
     /// Each group's bracket at `u`, with its constant or without.
-    fn brackets(&self, tape: &mut Tape, u: &[Value], inputs: &[Value], with_constant: bool) -> Vec<Value> {
+    fn brackets(&self, tape: &Tape, u: &[Value], inputs: &[Value], with_constant: bool) -> Vec<Value> {
         let mut all = Vec::new();
         for groups in self.groups.chunks(SUMS_AT_ONCE) {
             let mut sums: Vec<Value> = groups
@@ -107,7 +110,7 @@ impl Algebra {
     }
 
     /// `sum` plus each group's factor, taken from `x`, times its bracket.
-    fn gather(&self, tape: &mut Tape, x: &[Value], brackets: &[Value], mut sum: Vec<Value>) -> Vec<Value> {
+    fn gather(&self, tape: &Tape, x: &[Value], brackets: &[Value], mut sum: Vec<Value>) -> Vec<Value> {
         for (group, &bracket) in self.groups.iter().zip(brackets) {
             sum[group.row] = tape.mul_add(x[group.factor], bracket, sum[group.row]);
         }
@@ -115,32 +118,25 @@ impl Algebra {
     }
 
     /// f(u).
-    pub fn field(&self, tape: &mut Tape, u: &[Value], inputs: &[Value]) -> Vec<Value> {
+    pub fn field(&self, tape: &Tape, u: &[Value], inputs: &[Value]) -> Vec<Value> {
         let constants = self.constants.iter().map(|constant| constant.record(tape, inputs)).collect();
         let brackets = self.brackets(tape, u, inputs, true);
         self.gather(tape, u, &brackets, constants)
     }
 
     /// f'(u) x.
-    pub fn derivative(&self, tape: &mut Tape, u: &[Value], x: &[Value], inputs: &[Value]) -> Vec<Value> {
+    pub fn derivative(&self, tape: &Tape, u: &[Value], x: &[Value], inputs: &[Value]) -> Vec<Value> {
         let (at_u, along_x) = (self.brackets(tape, u, inputs, true), self.brackets(tape, x, inputs, false));
         let partial = self.gather(tape, x, &at_u, vec![Value::ZERO; u.len()]);
         self.gather(tape, u, &along_x, partial)
     }
 
-    /// Solves (I - h/2 f'(u)) x = rhs without pivoting. Returns x, and numbers that must all be over
-    /// `SMALLEST_PIVOT` for x to be trusted.
+    /// Solves (I - h/2 f'(u)) x = rhs without pivoting. Returns x, and the smallest pivot, which must
+    /// be over `SMALLEST_PIVOT` for x to be trusted.
     ///
     /// Elimination goes row by row, so that a row stays in registers. The last two unknowns come by
     /// Cramer's rule, which saves a division and is stable at that size and no larger.
-    pub fn solve(
-        &self,
-        tape: &mut Tape,
-        u: &[Value],
-        h: Value,
-        rhs: &[Value],
-        inputs: &[Value],
-    ) -> (Vec<Value>, Vec<Value>) {
+    pub fn solve(&self, tape: &Tape, u: &[Value], h: Value, rhs: &[Value], inputs: &[Value]) -> (Vec<Value>, Value) {
         let n = u.len();
         let minus_half = tape.constant(-0.5);
         let shift = tape.mul(minus_half, h);
@@ -148,7 +144,7 @@ impl Algebra {
         let eliminated = n.saturating_sub(2);
         // Each row ends with its right-hand side. The rows of eliminated unknowns are divided by their pivots.
         let mut rows: Vec<Vec<Value>> = Vec::new();
-        let mut pivots = Vec::new();
+        let mut smallest = Value::ONE;
         for (i, &unknown) in self.order.iter().enumerate() {
             let mut entries = vec![Value::ZERO; n];
             entries[unknown] = Value::ONE;
@@ -166,9 +162,9 @@ impl Algebra {
                     row[j] = tape.mul_add(-row[k], above[j], row[j]);
                 }
             }
-            pivots.push(row[i]);
+            smallest = tape.min(smallest, row[i]);
             if i < eliminated {
-                let inverse = tape.div(Value::ONE, row[i]);
+                let inverse = over_pivot(tape, Value::ONE, row[i]);
                 row[i + 1..].iter_mut().for_each(|entry| *entry = tape.mul(inverse, *entry));
             }
             rows.push(row);
@@ -176,17 +172,17 @@ impl Algebra {
 
         let mut x: Vec<Value> = rows.iter().map(|row| row[n]).collect();
         if n == 1 {
-            x[0] = tape.div(x[0], rows[0][0]);
+            x[0] = over_pivot(tape, x[0], rows[0][0]);
         } else {
             let (p, q) = (n - 2, n - 1);
-            let mut minor = |j: usize, k: usize| {
+            let minor = |j: usize, k: usize| {
                 let product = tape.mul(rows[p][j], rows[q][k]);
                 tape.mul_add(-rows[p][k], rows[q][j], product)
             };
             let (determinant, first, second) = (minor(p, q), minor(n, q), minor(p, n));
-            let inverse = tape.div(Value::ONE, determinant);
+            let inverse = over_pivot(tape, Value::ONE, determinant);
             (x[p], x[q]) = (tape.mul(inverse, first), tape.mul(inverse, second));
-            pivots.push(determinant);
+            smallest = tape.min(smallest, determinant);
         }
         for j in (1..n).rev() {
             for i in (0..j.min(eliminated)).rev() {
@@ -195,8 +191,13 @@ impl Algebra {
         }
         let mut solution = vec![Value::ZERO; n];
         self.order.iter().zip(x).for_each(|(&unknown, value)| solution[unknown] = value);
-        (solution, pivots)
+        (solution, smallest)
     }
+}
+
+/// A GPU must not divide by zero, even where the result is thrown away.
+fn over_pivot(tape: &Tape, dividend: Value, pivot: Value) -> Value {
+    tape.div(dividend, tape.max(pivot, tape.constant(SMALLEST_PIVOT)))
 }
 
 /// Markowitz's rule on the diagonal: next comes the unknown that can fill in the fewest entries.

@@ -1,17 +1,32 @@
-//! The methods, recorded as straight-line code. `reference/methods.rs` is their plain twin.
+//! The paper's family of methods, recorded for the CPU. `shaders/` writes them out for the GPU, and
+//! `reference/methods.rs` states them plainly.
 
-use super::recorder::Recorder;
+use super::recorder::{Recorder, Vector};
 use crate::{
     method::{Corrector, Equispaced, Gauss, Scheme},
     tape::Value,
 };
 
-type Vector = Vec<Value>;
+pub struct Stepper<'a> {
+    r: &'a Recorder<'a>,
+    /// Over all solves so far.
+    pub smallest_pivot: Value,
+}
 
-impl Recorder<'_> {
+impl<'a> Stepper<'a> {
+    pub fn new(r: &'a Recorder<'a>) -> Self {
+        Self { r, smallest_pivot: Value::ONE }
+    }
+
+    fn solve(&mut self, u: &[Value], h: Value, rhs: &[Value]) -> Vector {
+        let (x, pivot) = self.r.solve(u, h, rhs);
+        self.smallest_pivot = self.r.min(self.smallest_pivot, pivot);
+        x
+    }
+
     /// The state one step of length `dt` after `u`.
-    pub fn step(&mut self, scheme: &Scheme, u: &[Value], dt: Value) -> Vector {
-        match scheme {
+    pub fn step(&mut self, u: &[Value], dt: Value) -> Vector {
+        match &self.r.problem.scheme {
             Scheme::Composition(shares) => shares.iter().fold(u.to_vec(), |u, &share| {
                 let h = self.share(share, dt);
                 self.kahan(&u, h, &u)
@@ -21,30 +36,29 @@ impl Recorder<'_> {
         }
     }
 
-    fn share(&mut self, share: f64, of: Value) -> Value {
-        let share = self.tape.constant(share);
-        self.tape.mul(share, of)
+    fn share(&self, share: f64, of: Value) -> Value {
+        self.r.mul(self.r.constant(share), of)
     }
 
     /// `base` plus the increment of a Kahan step from `u`.
     fn kahan(&mut self, u: &[Value], h: Value, base: &[Value]) -> Vector {
-        let slope = self.field(u);
+        let slope = self.r.field(u);
         self.kahan_along(u, &slope, h, base)
     }
 
     fn kahan_along(&mut self, u: &[Value], slope: &[Value], h: Value, base: &[Value]) -> Vector {
         let rate = self.solve(u, h, slope);
-        self.tape.axpy(h, &rate, base)
+        self.r.axpy(h, &rate, base)
     }
 
     /// `base` plus the sum of `scale weights[k] vectors[k]`, starting at k = `first` and going round.
-    fn combine(&mut self, base: &[Value], scale: Value, weights: &[f64], vectors: &[Vector], first: usize) -> Vector {
+    fn combine(&self, base: &[Value], scale: Value, weights: &[f64], vectors: &[Vector], first: usize) -> Vector {
         let mut sum = Vec::new();
         // A few states at a time, so that their sums stay in registers.
         for (part, base) in base.chunks(6).enumerate() {
             sum.extend((first..weights.len()).chain(0..first).fold(base.to_vec(), |partial, k| {
                 let weight = self.share(weights[k], scale);
-                self.tape.axpy(weight, &vectors[k][6 * part..], &partial)
+                self.r.axpy(weight, &vectors[k][6 * part..], &partial)
             }));
         }
         sum
@@ -64,7 +78,7 @@ impl Recorder<'_> {
         let zero = vec![Value::ZERO; u.len()];
         let mut nodes = vec![zero.clone()];
         for i in 0..intervals {
-            let node = self.tape.sum(u, &nodes[i]);
+            let node = self.r.sum(u, &nodes[i]);
             let next = self.kahan(&node, h, &nodes[i]);
             nodes.push(next);
         }
@@ -77,28 +91,28 @@ impl Recorder<'_> {
                     Corrector::Midpoint => {
                         let middle = self.combine(u, Value::ONE, offset, &nodes, 0);
                         let rest = self.combine(&error, -Value::ONE, &weights.middle_slope[i], &nodes, 0);
-                        let node = self.tape.sum(u, &corrected[i]);
-                        let slope = self.field(&node);
-                        let middle = self.tape.sum(&middle, &error);
-                        let middle = self.tape.axpy(half, &slope, &middle);
-                        let slope = self.field(&middle);
-                        self.tape.axpy(h, &slope, &rest)
+                        let node = self.r.sum(u, &corrected[i]);
+                        let slope = self.r.field(&node);
+                        let middle = self.r.sum(&middle, &error);
+                        let middle = self.r.axpy(half, &slope, &middle);
+                        let slope = self.r.field(&middle);
+                        self.r.axpy(h, &slope, &rest)
                     }
                     Corrector::Linear => {
                         let middle = self.combine(u, Value::ONE, &weights.middle_value[i], &nodes, 0);
                         let rest = self.combine(&zero, -Value::ONE, &weights.middle_slope[i], &nodes, 0);
-                        let middle = self.tape.sum(&middle, &error);
-                        let slope = self.field(&middle);
-                        let defect = self.tape.axpy(h, &slope, &rest);
+                        let middle = self.r.sum(&middle, &error);
+                        let slope = self.r.field(&middle);
+                        let defect = self.r.axpy(h, &slope, &rest);
                         let change = self.solve(&middle, h, &defect);
-                        self.tape.sum(&error, &change)
+                        self.r.sum(&error, &change)
                     }
                 };
-                corrected.push(self.tape.sum(&nodes[i + 1], &error));
+                corrected.push(self.r.sum(&nodes[i + 1], &error));
             }
             nodes = corrected;
         }
-        self.tape.sum(u, &nodes[intervals])
+        self.r.sum(u, &nodes[intervals])
     }
 
     fn sdc(&mut self, corrections: usize, gauss: &Gauss, u: &[Value], dt: Value) -> Vector {
@@ -108,7 +122,7 @@ impl Recorder<'_> {
         // The last Kahan step only looks for a pole; nothing but its pivots is kept.
         for &gap in &gauss.gaps {
             let h = self.share(gap, dt);
-            let slope = self.field(&node);
+            let slope = self.r.field(&node);
             node = self.kahan_along(&node, &slope, h, &node);
             slopes.push(slope);
         }
@@ -116,9 +130,9 @@ impl Recorder<'_> {
         for i in (0..corrections).flat_map(|_| 0..n) {
             // The newest slope comes last in the sum, which can then begin before it is ready.
             let node = self.combine(u, dt, &gauss.a[i], &slopes, i);
-            slopes[i] = self.field(&node);
+            slopes[i] = self.r.field(&node);
         }
         let increment = self.combine(&vec![Value::ZERO; u.len()], dt, &gauss.b, &slopes, 0);
-        self.tape.sum(u, &increment)
+        self.r.sum(u, &increment)
     }
 }

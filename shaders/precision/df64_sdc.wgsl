@@ -1,0 +1,13 @@
+// SDC in df64. Each sweep damps the errors of those before it, so only the last few need pairs.
+
+fn mixed_sdc(u: State, dt: Real) -> State {
+    var early = f32_sdc_predict(narrowed(u), lead(dt));
+    for (var sweep = 0u; sweep < F32_SWEEPS; sweep++) {
+        early = f32_sdc_sweep(narrowed(u), lead(dt), early);
+    }
+    var slopes = Nodes();
+    for (var k = 0u; k < NODES; k++) {
+        slopes[k] = widened(early[k]);
+    }
+    return sdc_correct(u, dt, slopes);
+}

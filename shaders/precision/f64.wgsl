@@ -1,0 +1,24 @@
+// Words and totals in f64.
+
+enable wgpu_f64;
+
+alias Word = f64;
+
+// naga casts an f64 only to u64, so f64 needs the device's 64-bit integers too.
+fn pack(a: Total) -> Cell { return Cell(u32(bitcast<u64>(a)), u32(bitcast<u64>(a) >> 32u)); }
+fn unpack(cell: Cell) -> Total { return bitcast<f64>(u64(cell.x) | (u64(cell.y) << 32u)); }
+fn pack_count(a: Total) -> Cell { return Cell(u32(a), 0u); }
+
+// Magnitudes are read from the bits, because comparisons with NaN are not dependable.
+fn high_bits(x: Word) -> u32 { return pack(x).y & 0x7fffffffu; }
+fn exponent(x: Word) -> i32 { return i32(high_bits(x) >> 20u) - 1023; }
+fn power_of_two(k: i32) -> Word { return unpack(Cell(0u, u32(k + 1023) << 20u)); }
+
+// x itself, but rounded here: the compiler can neither fuse nor reassociate through it.
+fn opaque(x: Word) -> Word { return bitcast<f64>(bitcast<u64>(x) | u64(zero)); }
+
+alias Total = Real;
+
+fn total(a: Real) -> Total { return a; }
+fn value(a: Total) -> Real { return a; }
+fn accumulate(a: Total, b: Real) -> Total { return a + b; }

@@ -1,0 +1,10 @@
+// A Real that is one word, as in f64 and f32.
+
+alias Real = Word;
+
+fn lead(a: Real) -> Word { return a; }
+fn widen(a: Word) -> Real { return a; }
+fn renormalize(a: Real) -> Real { return a; }
+fn add(a: Real, b: Real) -> Real { return a + b; }
+fn mul(a: Real, b: Real) -> Real { return a * b; }
+fn div(a: Real, b: Real) -> Real { return a / b; }

@@ -1,0 +1,91 @@
+//! Equal steps: all members of a frame take each step together.
+
+use super::{compile::Compiled, engine::Frame};
+use crate::problem::{Problem, Progress};
+use std::ops::Range;
+
+/// The member in a lane.
+pub struct Lane<'a> {
+    pub inputs: &'a [f64],
+    pub progress: &'a mut Progress,
+    pub cells: &'a mut [f64],
+}
+
+impl Lane<'_> {
+    fn is_live(&self) -> bool {
+        !self.progress.has(Progress::HANDED_OVER)
+    }
+
+    fn take_record(&mut self, frame: &mut Frame, lane: usize, steps: u32) {
+        self.cells.iter_mut().zip(frame.column(0, lane)).for_each(|(cell, value)| *cell = *value);
+        self.progress.steps = steps;
+        self.progress.flags |= Progress::STARTED;
+    }
+}
+
+pub struct Lockstep<'a> {
+    pub problem: &'a Problem,
+    pub compiled: &'a Compiled,
+    pub steps: Range<u32>,
+    pub total: u32,
+}
+
+impl Lockstep<'_> {
+    pub fn run(&self, frame: &mut Frame, members: &mut [Lane]) {
+        let Compiled { engine, slots, routines, trials } = self.compiled;
+        self.load(frame, members);
+        for step in self.steps.clone() {
+            engine.run(&routines.step, frame);
+            let all_valid = frame.holds(slots.valid).fold(true, |all, valid| all & valid);
+            if !all_valid && !self.hand_over(frame, members, step) {
+                return;
+            }
+            engine.run(&routines.observe, frame);
+            if *trials > 0 && frame.holds(slots.wants_trials).any(|wants| wants) {
+                (0..*trials).for_each(|_| engine.run(&routines.trial, frame));
+                engine.run(&routines.conclude, frame);
+            }
+            if self.problem.measures(step + 1, self.total) {
+                engine.run(&routines.measure, frame);
+            }
+        }
+        for (lane, member) in members.iter_mut().enumerate().filter(|(_, member)| member.is_live()) {
+            member.take_record(frame, lane, self.steps.end);
+        }
+    }
+
+    /// Spare lanes repeat a member, so that they hold numbers that cost no extra time.
+    fn load(&self, frame: &mut Frame, members: &[Lane]) {
+        let Compiled { engine, slots, routines, .. } = self.compiled;
+        let started = members[0].progress.has(Progress::STARTED);
+        for (lane, member) in members.iter().cycle().take(frame.lanes).enumerate() {
+            member.inputs.iter().zip(frame.column(slots.given, lane)).for_each(|(input, value)| *value = *input);
+            if started {
+                member.cells.iter().zip(frame.column(0, lane)).for_each(|(cell, value)| *value = *cell);
+            }
+        }
+        frame.slot(slots.steps_at_entry).fill(self.steps.start.into());
+        if !started {
+            engine.run(&routines.begin, frame);
+        }
+        engine.run(&routines.enter, frame);
+    }
+
+    /// Leaves the members whose step was not valid to the reference, and fills their lanes with a
+    /// neighbour that goes on. Returns whether there is one.
+    #[cold]
+    fn hand_over(&self, frame: &mut Frame, members: &mut [Lane], step: u32) -> bool {
+        let slots = self.compiled.slots;
+        let valid: Vec<bool> = frame.holds(slots.valid).collect();
+        for (lane, member) in members.iter_mut().enumerate().filter(|(lane, member)| member.is_live() && !valid[*lane])
+        {
+            member.take_record(frame, lane, step);
+            member.progress.flags |= Progress::HANDED_OVER;
+        }
+        let Some(neighbour) = members.iter().position(Lane::is_live) else { return false };
+        for lane in (0..frame.lanes).filter(|&lane| !valid[lane]) {
+            (0..slots.end).for_each(|slot| frame.slot(slot)[lane] = frame.slot(slot)[neighbour]);
+        }
+        true
+    }
+}

@@ -1,0 +1,44 @@
+//! What a kernel keeps track of along a trajectory. `reference/observers.rs` has the twins.
+
+mod drift;
+mod period;
+mod range;
+
+use super::{recorder::Recorder, step::Attempt, variables::Variable};
+use crate::problem::{Feature, Problem};
+
+/// Each method records the observer's part of one of the `Routines`.
+pub trait Observer {
+    fn variables(&self) -> &'static [Variable] {
+        &[]
+    }
+
+    fn uses_trials(&self) -> bool {
+        false
+    }
+
+    /// Sets every one of its cells.
+    fn begin(&self, r: &Recorder);
+
+    fn enter(&self, _: &Recorder) {}
+
+    fn after_step(&self, _: &Recorder) {}
+
+    fn after_trial(&self, _: &Recorder, _: &Attempt) {}
+
+    fn conclude(&self, _: &Recorder) {}
+
+    fn measure(&self, _: &Recorder) {}
+}
+
+pub fn of(problem: &Problem) -> Vec<&'static dyn Observer> {
+    let observer = |feature: Feature| -> Option<&'static dyn Observer> {
+        match feature {
+            Feature::State => None,
+            Feature::Drift => Some(&drift::Drift),
+            Feature::Range => Some(&range::Range),
+            Feature::Period => Some(&period::Period),
+        }
+    };
+    Feature::ALL.into_iter().filter(|&feature| problem.layout.sets(feature) > 0).filter_map(observer).collect()
+}
