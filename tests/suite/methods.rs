@@ -3,18 +3,20 @@
 use crate::common::*;
 use driftgrid::{Backend, Corrector, Ensemble, Method, Model, Precision, Sweep};
 
-/// `tests/data/scheme.csv` comes from the same schemes in Python's `decimal`, at 40 digits.
+/// `tests/data/scheme.csv` comes from `scheme.py` beside it, at 40 digits.
 fn matches_the_scheme(backend: Backend, precision: Precision, states: f64, round_off: f64) {
     let expected = Table::parse(&std::fs::read_to_string(repository("tests/data/scheme.csv")).unwrap());
-    assert_eq!(expected.rows.len(), 32);
+    assert_eq!(expected.rows.len(), 46);
     let mut worst = 0.0f64;
     for row in 0..expected.rows.len() {
         let (text, number) = (|name| expected.texts(name)[row], |name: &str| expected.numbers(name)[row]);
         let corrector = if text("corrector") == "linear" { Corrector::Linear } else { Corrector::Midpoint };
-        let method = if text("method") == "kahan" {
-            Method::Kahan
-        } else {
-            Method::cdc(number("corrections") as usize, number("nodes") as usize, corrector)
+        let whole = |name: &str| number(name) as usize;
+        let method = match text("method") {
+            "kahan" => Method::Kahan,
+            "cdc" => Method::cdc(whole("corrections"), whole("nodes"), corrector),
+            "sdc" => Method::sdc(whole("corrections"), whole("nodes")),
+            _ => Method::composition(whole("order")),
         };
         let sweep =
             Sweep::new(Model::open(text("model")).unwrap(), Ensemble::new()).dt(100.0 / number("steps")).method(method);
@@ -75,6 +77,8 @@ fn sdc_and_composition_have_their_orders_on_every_back_end() {
     for (method, order, dt) in methods {
         for backend in EVERY.into_iter().filter(|&backend| backend != F32 || order <= 4.0) {
             let rows = Table::parse(&scratch.ok(&format!("converge predator-prey --t-end 10 --halvings 1 --dt {dt} --format csv --method {method} {backend}")).out);
+            // `converge` does not say who took the steps.
+            scratch.sweep(&format!("predator-prey --t-end 10 --dt {dt} --method {method} {backend}"));
             let found = rows.numbers("solution_order")[1];
             assert!((found - order).abs() < 0.35, "{method} {backend}: order {found}");
         }
@@ -112,7 +116,7 @@ fn the_extreme_settings_of_cdc_agree_with_the_reference() {
         [(0, 2, "midpoint"), (1, 2, "linear"), (6, 3, "midpoint"), (6, 15, "midpoint"), (6, 15, "linear")]
     {
         for backend in [CPU, F64, DF64, F32] {
-            scratch.ok(&format!("check lv-bihamiltonian --grid u1=0.5:1.5:3 --t-end 5 --dt 0.1 --corrections {corrections} --nodes {nodes} --corrector {corrector} {backend}"));
+            scratch.check(&format!("lv-bihamiltonian --grid u1=0.5:1.5:3 --t-end 5 --dt 0.1 --corrections {corrections} --nodes {nodes} --corrector {corrector} {backend}"));
         }
     }
 }
@@ -159,7 +163,10 @@ fn on_random_quadratic_systems_every_back_end_agrees_with_the_reference() {
             let agreement =
                 sweep.clone().method(methods[states % 5]).backend(backend).precision(precision).check().unwrap();
             assert!(
-                agreement.passed && agreement.members == 9 && agreement.chaotic == 0,
+                agreement.passed
+                    && agreement.members == 9
+                    && agreement.chaotic == 0
+                    && serde_json::json!(agreement)["carried"] == 0,
                 "{states} states on {backend} in {precision}: {agreement:?}"
             );
         }
@@ -170,17 +177,18 @@ fn on_random_quadratic_systems_every_back_end_agrees_with_the_reference() {
 fn large_models_run_where_they_fit() {
     let mut random = Random(11);
     let scratch = Scratch::with_model(&random_model(16, 12, &mut random));
-    let check = "check m.toml --grid p=0.5:1:5 --t-end 0.5 --dt 0.1 --json";
-    assert_eq!(scratch.ok(&format!("{check} {F64}")).json()["carried"], 0);
+    let check = "m.toml --grid p=0.5:1:5 --t-end 0.5 --dt 0.1";
+    scratch.check(&format!("{check} {F64}"));
     scratch.write("m.toml", random_model(128, 10, &mut random));
     for method in ["cdc --corrector linear", "sdc --corrections 2 --nodes 2"] {
-        assert_eq!(scratch.ok(&format!("{check} --method {method} --observe period {CPU}")).json()["carried"], 0);
+        scratch.check(&format!("{check} --method {method} --observe period {CPU}"));
     }
-    scratch.refuses(&format!("{check} {F64}"), &["128 states", "--backend cpu"]);
+    scratch.refuses(&format!("check {check} {F64}"), &["128 states", "--backend cpu"]);
     assert_eq!(scratch.sweep("m.toml --t-end 0.1 --dt 0.1").summary["backend"], "cpu");
 }
 
 #[test]
+#[cfg(target_arch = "x86_64")]
 fn the_interpreter_gives_the_bits_of_the_machine_code() {
     let scratch = Scratch::with_model(&random_model(20, 8, &mut Random(3)));
     for sweep in
@@ -188,7 +196,14 @@ fn the_interpreter_gives_the_bits_of_the_machine_code() {
     {
         for method in ["cdc", "sdc", "composition"] {
             let sweep = format!("sweep {sweep} --method {method} --observe range,period {CPU} --no-report --force");
-            scratch.ok(&format!("{sweep} --out native"));
+            let native = Ran::of(scratch.command(&format!("{sweep} --out native --json")).env_remove("DRIFTGRID_CPU"))
+                .exits(0)
+                .json();
+            assert_says(native["device"].as_str().unwrap(), &["AVX"]);
+            assert!(
+                native["on_reference"].as_u64().unwrap() < native["status"]["ok"].as_u64().unwrap() / 2,
+                "{native}"
+            );
             assert_says(
                 &Ran::of(scratch.command(&format!("{sweep} --out portable")).env("DRIFTGRID_CPU", "portable"))
                     .exits(0)
