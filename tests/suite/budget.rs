@@ -3,7 +3,7 @@
 use crate::common::*;
 
 fn worst(members: &Table, names: &[&str]) -> f64 {
-    names.iter().flat_map(|name| members.numbers(&format!("{name}_drift_max"))).fold(0.0, f64::max)
+    largest(names.iter().flat_map(|name| members.numbers(&format!("{name}_drift_max"))))
 }
 
 #[test]

@@ -54,7 +54,7 @@ fn a_step_that_needs_pivoting_is_right() {
     // With dt = 1, I - J/2 has a zero in its corner. One Kahan step is (I - J/2)^-1 (I + J/2).
     let scratch = Scratch::with_model("[state]\nx = 1\ny = 0\n[equations]\nx = '2*x - 4*y'\ny = '4*x - 2*y'");
     for backend in EVERY {
-        let swept = scratch.sweep(&format!("m.toml --method kahan --t-end 1 --dt 1 {backend}"));
+        let swept = scratch.sweep_with_help(&format!("m.toml --method kahan --t-end 1 --dt 1 {backend}"));
         assert_eq!([swept.members.number("x_final"), swept.members.number("y_final")], [0.0, 1.0]);
         assert_eq!(swept.summary["on_reference"], u64::from(backend != REFERENCE));
     }
@@ -203,7 +203,7 @@ fn an_absent_species_stays_absent_and_its_logarithm_is_undefined() {
         // It would grow so fast that the step crosses its pole.
         assert_eq!(
             scratch
-                .sweep(&format!("predator-prey --set x=0 --set alpha=1000 --t-end 1 {backend}"))
+                .sweep_with_help(&format!("predator-prey --set x=0 --set alpha=1000 --t-end 1 {backend}"))
                 .members
                 .texts("status"),
             ["ok"]
@@ -216,7 +216,8 @@ fn numbers_beyond_f32_are_right_in_every_precision() {
     let scratch =
         Scratch::with_model("[state]\nx = 1\ny = 1\n[equations]\nx = 'x'\ny = '-y'\n[invariants]\nH = 'ln(x) + ln(y)'");
     for backend in [DF64, F32] {
-        let swept = scratch.sweep(&format!("m.toml --grid x=1e-50,1e-30,1 --t-end 90 --method sdc --dt 0.1 {backend}"));
+        let swept = scratch
+            .sweep_with_help(&format!("m.toml --grid x=1e-50,1e-30,1 --t-end 90 --method sdc --dt 0.1 {backend}"));
         for (row, x) in [1e-50, 1e-30, 1.0].into_iter().enumerate() {
             assert_near(swept.members.numbers("x_final")[row] / (x * 90f64.exp()), 1.0, tolerance(backend, 1e-11));
             assert_near(swept.members.numbers("H_drift_max")[row], 0.0, 1e-4);
@@ -288,6 +289,7 @@ fn more_members_than_a_dispatch_or_a_binding_holds_run_in_batches() {
         [&summary["status"]["ok"], &summary["invariants"]["X"]["final"]["worst_member"]],
         [4_200_001, 4_200_000]
     );
+    assert_eq!(summary["on_reference"], 0);
     assert_near(summary["invariants"]["X"]["final"]["mean"].as_f64().unwrap(), 2.0, 1e-12);
 }
 

@@ -22,14 +22,18 @@ fn correct_kernels_pass_on_every_built_in_model() {
                 ))
                 .json();
             assert_eq!([&found["members"], &found["disagreeing"]], [12, 0]);
+            // An orbit that escapes from Henon and Heiles's well may leave the kernel a step before it fails.
+            assert!(
+                found["carried"].as_u64().unwrap() <= u64::from(model == "henon-heiles"),
+                "{model} {backend}: {found}"
+            );
         }
     }
 }
 
 #[test]
 fn chaotic_members_are_counted_and_compared_earlier() {
-    let ran = Scratch::new().ok("check lorenz --grid rho=10,28 --json");
-    let found = ran.json();
+    let found = Scratch::new().check("lorenz --grid rho=10,28");
     assert_eq!(found["chaotic"], 1);
     let chaotic = found["worst"].as_array().unwrap().iter().find(|verdict| verdict["member"] == 1).unwrap();
     // Errors grow as exp(0.9 t), from 1e-16 to 1e-4 in about 30.

@@ -70,6 +70,11 @@ impl Table {
     }
 }
 
+/// The largest absolute value. It is NaN if any is, or if there are none.
+pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+    values.into_iter().map(f64::abs).max_by(f64::total_cmp).unwrap_or(f64::NAN)
+}
+
 pub struct Ran {
     pub code: Option<i32>,
     pub out: String,
@@ -175,9 +180,29 @@ impl Scratch {
         assert_says(&self.run(arguments).exits(2).err, parts);
     }
 
-    /// Sweeps into the folder `out`.
+    /// Sweeps into the folder `out`. The back end must do the work itself: a kernel that left every
+    /// member to the reference would otherwise pass for a right one.
     #[track_caller]
     pub fn sweep(&self, arguments: &str) -> Swept {
+        let swept = self.sweep_with_help(arguments);
+        assert_eq!(swept.summary["on_reference"], 0, "{arguments}");
+        swept
+    }
+
+    /// Runs `check`, which must pass on members that the kernel integrated itself.
+    #[track_caller]
+    pub fn check(&self, arguments: &str) -> Value {
+        let found = self.ok(&format!("check {arguments} --json")).json();
+        assert!(
+            found["members"].as_u64() > Some(0) && found["disagreeing"] == 0 && found["carried"] == 0,
+            "{arguments}: {found}"
+        );
+        found
+    }
+
+    /// Sweeps into the folder `out`, where the reference may have to take members over.
+    #[track_caller]
+    pub fn sweep_with_help(&self, arguments: &str) -> Swept {
         let ran = self.ok(&format!("sweep {arguments} --out out --force --no-report --json"));
         Swept { members: self.table("out/members.csv"), summary: ran.json(), err: ran.err }
     }
@@ -187,6 +212,7 @@ impl Scratch {
     pub fn assert_same(&self, a: &str, b: &str) {
         for name in ["members.csv", "histogram.csv", "trajectories.csv"] {
             let [ours, theirs] = [a, b].map(|folder| fs::read(self.path(folder).join(name)).ok());
+            assert!(ours.is_some() || name != "histogram.csv", "{a} holds no result");
             assert!(ours == theirs, "{name} differs between {a} and {b}");
         }
         let [ours, theirs] = [a, b].map(|folder| self.json(&format!("{folder}/summary.json")));

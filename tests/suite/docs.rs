@@ -13,7 +13,10 @@ fn run_page(page: &str) -> usize {
     for (language, body) in text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
         match language {
             "toml" | "csv" => scratch.write(body.lines().next().unwrap().strip_prefix("# ").unwrap(), body),
-            "sh" => ran += (scratch.shell(body).exits(0), 1).1,
+            "sh" => {
+                scratch.shell(body).exits(0);
+                ran += 1;
+            }
             "console" => {
                 body.split_whitespace()
                     .filter(|word| word.ends_with(".sh"))
@@ -53,7 +56,7 @@ fn the_docs_commands_run() {
 #[test]
 fn the_page_on_commands_names_every_flag() {
     let (page, scratch) = (std::fs::read_to_string(repository("docs/commands.md")).unwrap(), Scratch::new());
-    for command in ["sweep", "check", "trace", "converge", "invariants", "report", "merge", "import"] {
+    for command in ["sweep", "check", "trace", "converge", "invariants", "report", "merge", "import", "shader"] {
         let help = scratch.ok(&format!("{command} -h")).out;
         assert_says(
             &page,

@@ -2,7 +2,7 @@
 
 use crate::common::*;
 
-const COMMANDS: [&str; 12] = [
+const COMMANDS: [&str; 13] = [
     "sweep",
     "check",
     "trace",
@@ -13,6 +13,7 @@ const COMMANDS: [&str; 12] = [
     "import",
     "models",
     "devices",
+    "shader",
     "completions",
     "man",
 ];
@@ -52,6 +53,31 @@ fn a_closed_pipe_ends_the_command_quietly() {
 fn negative_numbers_are_values() {
     let rows = Table::parse(&Scratch::new().ok("trace lorenz --t-start -1e-2 --t-end -.02 --set x=-1").out);
     assert_eq!((rows.numbers("t"), rows.number("x")), (vec![-0.01, -0.02], -1.0));
+}
+
+#[test]
+fn the_shader_of_a_run_is_printed_as_valid_wgsl_without_the_users_names() {
+    let scratch = Scratch::with_model(
+        "state.hare = 1\nparameters.birth = 1\nequations.hare = 'birth*hare'\ninvariants.wealth = 'hare'",
+    );
+    for (flags, part) in [
+        ("", "fn cdc("),
+        ("--method kahan --precision f32", "fn kahan("),
+        ("--method sdc --precision df64", "fn two_sum("),
+    ] {
+        let source = scratch.ok(&format!("shader m.toml --grid birth=1,2 --observe range,period {flags}")).out;
+        let module = naga::front::wgsl::parse_str(&source).unwrap();
+        naga::valid::Validator::new(naga::valid::ValidationFlags::all(), naga::valid::Capabilities::all())
+            .validate(&module)
+            .unwrap();
+        assert_says(&source, &[part, "@compute", "given[0]", "range_min[0]"]);
+        assert!(
+            !["hare", "birth", "wealth"]
+                .iter()
+                .any(|name| source.split(|c: char| !c.is_alphabetic()).any(|word| word == *name))
+        );
+    }
+    scratch.refuses("shader m.toml --backend cpu", &["runs no shader"]);
 }
 
 #[test]

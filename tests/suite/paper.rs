@@ -74,10 +74,7 @@ fn a_trace_is_the_sweeps_trajectory_without_the_member() {
         (Table::parse(&scratch.ok("trace lv-bihamiltonian --t-end 10").out), scratch.table("out/trajectories.csv"));
     assert_eq!(traced.header, ["t", "u1", "u2", "u3", "H1_drift", "H2_drift"]);
     assert_eq!(traced.rows, saved.rows.iter().map(|row| row[1..].to_vec()).collect::<Vec<_>>());
-    assert_eq!(
-        traced.numbers("H1_drift").into_iter().fold(0.0, |most, drift| drift.abs().max(most)),
-        members.number("H1_drift_max")
-    );
+    assert_eq!(largest(traced.numbers("H1_drift")), members.number("H1_drift_max"));
     // More rows than are ever held at once.
     let long = Table::parse(&scratch.ok("trace lv-reversible --t-end 600").out).numbers("t");
     assert!(long.len() == 60_001 && long.is_sorted_by(|a, b| a < b));

@@ -61,14 +61,16 @@ fn the_report_holds_every_figure_and_commands_that_replay_the_worst_members() {
     let replay = &page[page.find("driftgrid trace").unwrap()..];
     let drifts = Table::parse(&scratch.shell(&replay[..replay.find('<').unwrap()]).exits(0).out).numbers("H_drift");
     let worst = scratch.json("run/summary.json")["invariants"]["H"]["max"]["max"].as_f64().unwrap();
-    assert_near(drifts.iter().fold(0.0, |most, drift| drift.abs().max(most)), worst, 1e-13);
+    assert_near(largest(drifts), worst, 1e-13);
 }
 
 #[test]
 fn odd_results_still_make_sensible_figures() {
     let scratch = Scratch::new();
-    let sweep =
-        |arguments: &str| (scratch.ok(&format!("sweep {arguments} --out run --force")), figures(&scratch, "run")).1;
+    let sweep = |arguments: &str| {
+        scratch.ok(&format!("sweep {arguments} --out run --force"));
+        figures(&scratch, "run")
+    };
     sweep("predator-prey --grid x=1:2:3 --t-end 0");
     assert_says(&scratch.read("run/drift-histogram-H.svg"), &["All drift is exactly 0"]);
     sweep("predator-prey --grid x=50:60:3 --grid y=1,2 --dt 1 --save-interval 1");

@@ -4,11 +4,8 @@ use crate::common::*;
 
 fn run_shards(scratch: &Scratch, sweep: &str, count: usize) -> String {
     let run = |index: usize| {
-        (
-            scratch.ok(&format!("sweep {sweep} --shard {index}/{count} --out s{index} --force --no-report")),
-            format!("s{index} "),
-        )
-            .1
+        scratch.ok(&format!("sweep {sweep} --shard {index}/{count} --out s{index} --force --no-report"));
+        format!("s{index} ")
     };
     (0..count).rev().map(run).collect()
 }
@@ -31,6 +28,17 @@ fn shards_merge_to_the_bytes_of_a_single_run() {
             assert!(scratch.read("single/drift-map-H.svg") == scratch.read("merged/drift-map-H.svg"));
         }
     }
+}
+
+#[test]
+fn a_merge_keeps_every_warning_and_counts_members_anew() {
+    let scratch = Scratch::new();
+    scratch.write("2024.csv", "site,x\na,0\nb,1.5\nc,0\nd,0\n");
+    let sweep = "predator-prey --members 2024.csv --t-end 1 --backend cpu";
+    let single = scratch.sweep(sweep).summary;
+    assert_says(&single["warnings"].to_string(), &["2024.csv: the column `site`", "3 members had no value for H"]);
+    let merged = scratch.ok(&format!("merge {} --out merged --json", run_shards(&scratch, sweep, 2))).json();
+    assert_eq!(merged["warnings"], single["warnings"]);
 }
 
 #[test]
