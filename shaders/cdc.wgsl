@@ -8,7 +8,8 @@ fn cdc(u: State, dt: Real) -> State {
     let h = renormalize(mul(dt, NODE_SPACING));
     var nodes = Nodes();
     for (var i = 0u; i < INTERVALS; i++) {
-        nodes[i + 1] = renormalized(sum(nodes[i], kahan(sum(u, nodes[i]), h)));
+        let node = at(nodes, i);
+        nodes = replaced(nodes, i + 1, sum(node, kahan(sum(u, node), h)));
     }
     for (var correction = 0u; correction < CORRECTIONS; correction++) {
         let centre = sum(u, nodes[CENTRE]);
@@ -23,10 +24,10 @@ fn cdc(u: State, dt: Real) -> State {
                 error = sum(error, solve(middle, h, defect));
             } else {
                 let start = sum(centre, sum(error, interpolate(MIDPOINT_OFFSET[i], offsets)));
-                let middle = axpy(h * 0.5, field(sum(u, nodes[i])), start);
+                let middle = axpy(h * 0.5, field(sum(u, at(nodes, i))), start);
                 error = sum(error, difference(scale(h, field(middle)), slope));
             }
-            nodes[i + 1] = renormalized(sum(nodes[i + 1], error));
+            nodes = replaced(nodes, i + 1, sum(at(nodes, i + 1), error));
         }
     }
     return nodes[INTERVALS];
@@ -45,6 +46,25 @@ fn interpolate(weights: Weights, offsets: Nodes) -> State {
     var result = scale(weights[0], offsets[0]);
     for (var k = 1u; k < NODES; k++) {
         if k != CENTRE { result = axpy(weights[k], offsets[k], result); }
+    }
+    return result;
+}
+
+// nodes[i]. An index that varies would move the whole array out of the registers.
+fn at(nodes: Nodes, i: u32) -> State {
+    var node = State();
+    for (var k = 1u; k < NODES; k++) {
+        node = select_state(node, nodes[k], k == i);
+    }
+    return node;
+}
+
+// The nodes with a new nodes[i].
+fn replaced(nodes: Nodes, i: u32, node: State) -> Nodes {
+    let kept = renormalized(node);
+    var result = Nodes();
+    for (var k = 1u; k < NODES; k++) {
+        result[k] = select_state(nodes[k], kept, k == i);
     }
     return result;
 }

@@ -1,4 +1,7 @@
 // Spectral deferred correction on Gauss-Legendre nodes. Twin: `sdc` in src/backend/reference/methods.rs.
+//
+// The slopes at the nodes are kept in a queue, the oldest first, and row i of GAUSS_A is turned by i
+// places to match. So no index varies, and a sum can begin before its newest term is ready.
 
 fn sdc(u: State, dt: Real) -> State {
     return sdc_correct(u, dt, sdc_predict(u, dt));
@@ -8,11 +11,11 @@ fn sdc(u: State, dt: Real) -> State {
 fn sdc_predict(u: State, dt: Real) -> Nodes {
     var slopes = Nodes();
     var node = u;
+    // The slope at the step's start, which is no node, drops out of the queue at the end.
     // The last gap, from the last node to the step's end, is crossed only to look for a pole.
     for (var i = 0u; i < GAPS; i++) {
         let slope = field(node);
-        // The step's start is no node: its slope is replaced in the next turn.
-        slopes[max(i, 1u) - 1u] = slope;
+        slopes = pushed(slopes, slope);
         node = sum(node, kahan_along(node, slope, mul(GAUSS_GAPS[i], dt)));
     }
     return slopes;
@@ -30,9 +33,19 @@ fn sdc_correct(u: State, dt: Real, predicted: Nodes) -> State {
 fn sdc_sweep(u: State, dt: Real, before: Nodes) -> Nodes {
     var slopes = before;
     for (var i = 0u; i < SWEPT_NODES; i++) {
-        slopes[i] = field(axpy(dt, combine(GAUSS_A[i], slopes), u));
+        slopes = pushed(slopes, field(axpy(dt, combine(GAUSS_A[i], slopes), u)));
     }
     return slopes;
+}
+
+// The queue without its oldest vector, and with a new one.
+fn pushed(queue: Nodes, newest: State) -> Nodes {
+    var moved = Nodes();
+    for (var k = 1u; k < NODES; k++) {
+        moved[k - 1] = queue[k];
+    }
+    moved[NODES - 1] = newest;
+    return moved;
 }
 
 // The sum of weights[k] vectors[k].

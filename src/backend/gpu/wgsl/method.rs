@@ -113,7 +113,8 @@ impl<'a> ShaderMethod<'a> {
             }
             Scheme::Sdc { gauss, .. } => {
                 source.reals("GAUSS_GAPS", &gauss.gaps);
-                source.matrix("GAUSS_A", &gauss.a);
+                let turned = gauss.a.iter().enumerate().map(|(i, row)| [&row[i..], &row[..i]].concat());
+                source.matrix("GAUSS_A", &turned.collect::<Vec<_>>());
                 source.weights("GAUSS_B", &gauss.b);
                 source.file(shader_file!("sdc"));
             }

@@ -3,11 +3,13 @@
 //! Drivers do not dependably unroll loops, and keep an array in registers only if all its indices are
 //! constants. So two kinds of line are rewritten, where the closing brace is indented as the line is:
 //!
-//! - `for (var i = 0u; i < BOUND; i++) {` is written out turn by turn, or becomes a loop that counts its turns;
+//! - `for (var i = 0u; i < BOUND; i++) {` is written out turn by turn, or becomes a loop that counts its turns.
+//!   In such a loop, `TABLE[i]` becomes a call that picks the entry.
 //! - `if SWITCH {` and `if !SWITCH {` keep only the branch that is taken.
 
 use super::listing::literal;
 use crate::problem::Precision;
+use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,6 +32,8 @@ pub struct Source {
     pub text: String,
     bounds: FxHashMap<&'static str, (usize, Loop)>,
     switches: FxHashMap<&'static str, bool>,
+    /// For each table, the text of the function that picks from it.
+    pickers: IndexMap<&'static str, String>,
 }
 
 /// The index, its first value and its bound.
@@ -45,7 +49,13 @@ fn is_name_part(c: char) -> bool {
 
 impl Source {
     pub fn new(precision: Precision) -> Self {
-        Self { precision, text: String::new(), bounds: FxHashMap::default(), switches: FxHashMap::default() }
+        Self {
+            precision,
+            text: String::new(),
+            bounds: FxHashMap::default(),
+            switches: FxHashMap::default(),
+            pickers: IndexMap::new(),
+        }
     }
 
     /// An empty source in f32 that knows this one's bounds and switches.
@@ -75,32 +85,50 @@ impl Source {
         self.text += &format!("const {name} = {};\n", literal(self.precision, value));
     }
 
-    fn array(&self, of_type: &str, values: &[f64]) -> String {
+    fn row(&self, values: &[f64]) -> String {
         format!(
-            "{of_type}({})",
+            "Weights({})",
             values.iter().map(|&value| literal(self.precision, value)).collect::<Vec<_>>().join(", ")
         )
     }
 
-    pub fn reals(&mut self, name: &str, values: &[f64]) {
-        self.text += &format!("const {name} = {};\n", self.array("array", values));
+    /// An array, and a function that picks from it. A driver would copy the whole array to index it at run time.
+    fn table(&mut self, name: &'static str, of_type: &str, entries: Vec<String>) {
+        let listed: String = entries.iter().map(|entry| format!("    {entry},\n")).collect();
+        let picks: String =
+            (1..entries.len()).map(|i| format!("    if i == {i}u {{ entry = {name}[{i}]; }}\n")).collect();
+        self.text += &format!("const {name} = array(\n{listed});\n");
+        self.pickers.insert(
+            name,
+            format!("fn {name}_AT(i: u32) -> {of_type} {{\n    var entry = {name}[0];\n{picks}    return entry;\n}}\n"),
+        );
+    }
+
+    pub fn reals(&mut self, name: &'static str, values: &[f64]) {
+        self.table(name, "Real", values.iter().map(|&value| literal(self.precision, value)).collect());
     }
 
     /// A number for each node.
     pub fn weights(&mut self, name: &str, values: &[f64]) {
-        self.text += &format!("const {name} = {};\n", self.array("Weights", values));
+        self.text += &format!("const {name} = {};\n", self.row(values));
     }
 
     /// Rows of weights.
-    pub fn matrix(&mut self, name: &str, rows: &[Vec<f64>]) {
-        let rows: String = rows.iter().map(|row| format!("    {},\n", self.array("Weights", row))).collect();
-        self.text += &format!("const {name} = array(\n{rows});\n");
+    pub fn matrix(&mut self, name: &'static str, rows: &[Vec<f64>]) {
+        self.table(name, "Weights", rows.iter().map(|row| self.row(row)).collect());
     }
 
     /// Adds a file of `shaders/`, given as its name and its text.
     pub fn file(&mut self, (name, text): (&str, &str)) {
         self.heading(name);
-        self.text += &self.expand(&text.lines().collect::<Vec<_>>());
+        let code = self.expand(&text.lines().collect::<Vec<_>>());
+        self.text += &code;
+        self.text.extend(
+            self.pickers
+                .iter()
+                .filter(|(name, _)| code.contains(&format!("{name}_AT(")))
+                .map(|(_, picker)| picker.as_str()),
+        );
     }
 
     fn expand(&self, mut lines: &[&str]) -> String {
@@ -121,6 +149,10 @@ impl Source {
                         (first..end).map(|turn| format!("{indent}{{ const {index} = {turn}u;\n{body}{indent}}}\n")),
                     );
                 } else {
+                    let pick = |body: String, name: &&str| {
+                        body.replace(&format!("{name}[{index}]"), &format!("{name}_AT({index})"))
+                    };
+                    let body = self.pickers.keys().fold(body, pick);
                     // The test stands last because lavapipe would run the body once more for a test that stood first.
                     out += &format!(
                         "{indent}{{ var {index} = {first}u; loop {{\n{body}{indent}    turns++;\n{indent}    {index}++;\n"
