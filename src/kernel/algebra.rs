@@ -3,13 +3,27 @@
 
 use crate::{
     model::{Monomial, Quantity, System},
-    tape::{Binary, Op, Tape, Value},
+    tape::{Tape, Value},
 };
 use std::collections::BTreeMap;
 
 /// A pivot of I - h/2 f'(u) at or under this is left to the reference: either a pole is near, or
 /// elimination without pivoting would lose digits.
 pub const SMALLEST_PIVOT: f64 = 1.0 / 64.0;
+
+/// How a solve divides by its pivots.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pivots {
+    Bare,
+    /// Raised to `SMALLEST_PIVOT`: a GPU must not divide by zero, even where the result is thrown away.
+    Guarded,
+}
+
+impl Pivots {
+    fn divide(self, tape: &Tape, dividend: Value, pivot: Value) -> Value {
+        tape.div(dividend, if self == Self::Guarded { tape.max(pivot, tape.constant(SMALLEST_PIVOT)) } else { pivot })
+    }
+}
 
 /// Sums that are recorded side by side, so that they overlap in the processor and fit its registers.
 const SUMS_AT_ONCE: usize = 12;
@@ -81,11 +95,9 @@ impl Algebra {
         let (u, inputs, h) = (tape.inputs(0..n), tape.inputs(n..n + width), tape.constant(0.1));
         let f = self.field(&tape, &u, &inputs);
         let field = tape.program(&f).arithmetic();
-        let (x, _) = self.solve(&tape, &u, h, &f, &inputs);
-        let both = tape.program(&[f, x].concat());
-        // Each pivot counts as one test, however it is guarded. The choices of `--max-drift` rest on these counts.
-        let guards = both.ops.iter().filter(|op| matches!(op, Op::Binary(Binary::Max, ..))).count();
-        [field, both.arithmetic() - guards - field + n + usize::from(n > 1)]
+        let (x, _) = self.solve(&tape, &u, h, &f, &inputs, Pivots::Bare);
+        let pivots = n + usize::from(n > 1);
+        [field, tape.program(&[f, x].concat()).arithmetic() - field + pivots]
     }
 
     /// Each group's bracket at `u`, with its constant or without.
@@ -136,7 +148,15 @@ impl Algebra {
     ///
     /// Elimination goes row by row, so that a row stays in registers. The last two unknowns come by
     /// Cramer's rule, which saves a division and is stable at that size and no larger.
-    pub fn solve(&self, tape: &Tape, u: &[Value], h: Value, rhs: &[Value], inputs: &[Value]) -> (Vec<Value>, Value) {
+    pub fn solve(
+        &self,
+        tape: &Tape,
+        u: &[Value],
+        h: Value,
+        rhs: &[Value],
+        inputs: &[Value],
+        pivots: Pivots,
+    ) -> (Vec<Value>, Value) {
         let n = u.len();
         let minus_half = tape.constant(-0.5);
         let shift = tape.mul(minus_half, h);
@@ -164,7 +184,7 @@ impl Algebra {
             }
             smallest = tape.min(smallest, row[i]);
             if i < eliminated {
-                let inverse = over_pivot(tape, Value::ONE, row[i]);
+                let inverse = pivots.divide(tape, Value::ONE, row[i]);
                 row[i + 1..].iter_mut().for_each(|entry| *entry = tape.mul(inverse, *entry));
             }
             rows.push(row);
@@ -172,7 +192,7 @@ impl Algebra {
 
         let mut x: Vec<Value> = rows.iter().map(|row| row[n]).collect();
         if n == 1 {
-            x[0] = over_pivot(tape, x[0], rows[0][0]);
+            x[0] = pivots.divide(tape, x[0], rows[0][0]);
         } else {
             let (p, q) = (n - 2, n - 1);
             let minor = |j: usize, k: usize| {
@@ -180,7 +200,7 @@ impl Algebra {
                 tape.mul_add(-rows[p][k], rows[q][j], product)
             };
             let (determinant, first, second) = (minor(p, q), minor(n, q), minor(p, n));
-            let inverse = over_pivot(tape, Value::ONE, determinant);
+            let inverse = pivots.divide(tape, Value::ONE, determinant);
             (x[p], x[q]) = (tape.mul(inverse, first), tape.mul(inverse, second));
             smallest = tape.min(smallest, determinant);
         }
@@ -193,11 +213,6 @@ impl Algebra {
         self.order.iter().zip(x).for_each(|(&unknown, value)| solution[unknown] = value);
         (solution, smallest)
     }
-}
-
-/// A GPU must not divide by zero, even where the result is thrown away.
-fn over_pivot(tape: &Tape, dividend: Value, pivot: Value) -> Value {
-    tape.div(dividend, tape.max(pivot, tape.constant(SMALLEST_PIVOT)))
 }
 
 /// Markowitz's rule on the diagonal: next comes the unknown that can fill in the fewest entries.

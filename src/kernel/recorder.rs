@@ -2,7 +2,7 @@
 
 use super::{
     Target,
-    algebra::Algebra,
+    algebra::{Algebra, Pivots},
     variables::{ARGUMENTS, GIVEN, RESULTS, STEP_LENGTH, Variable, Variables},
 };
 use crate::{
@@ -195,7 +195,8 @@ impl Recorder<'_> {
             let results = self.call_subroutine(Subroutine::Solve, &[u, rhs, &[h]].concat(), u.len() + 1);
             return (results[..u.len()].to_vec(), results[u.len()]);
         }
-        self.sources.algebra.solve(self, u, h, rhs, &self.given)
+        let pivots = if let Target::Gpu(_) = self.target { Pivots::Guarded } else { Pivots::Bare };
+        self.sources.algebra.solve(self, u, h, rhs, &self.given, pivots)
     }
 
     fn in_pairs(&self, conversion: Conversion, x: Value) -> Value {

@@ -4,7 +4,7 @@ use super::{listing::Listing, source::Source};
 use crate::{
     kernel::{
         Kernel, Routine,
-        algebra::{Algebra, SMALLEST_PIVOT},
+        algebra::{Algebra, Pivots, SMALLEST_PIVOT},
         variables::{Form, Length},
     },
     model::System,
@@ -35,7 +35,7 @@ pub fn model_function(
         ModelFunction::Field => ("field(u: State)", algebra.field(&tape, &u, &given)),
         ModelFunction::Derivative => ("derivative(u: State, x: State)", algebra.derivative(&tape, &u, &x, &given)),
         ModelFunction::Solve => {
-            let (solution, pivot) = algebra.solve(&tape, &u, h, &x, &given);
+            let (solution, pivot) = algebra.solve(&tape, &u, h, &x, &given, Pivots::Guarded);
             let solved = tape.less(tape.constant(SMALLEST_PIVOT), pivot);
             ("solve(u: State, h: Real, x: State)", [solution, vec![solved.to_output()]].concat())
         }
