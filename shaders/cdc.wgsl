@@ -11,11 +11,12 @@ fn cdc(u: State, dt: Real) -> State {
         let node = at(nodes, i);
         nodes = replaced(nodes, i + 1, sum(node, kahan(sum(u, node), h)));
     }
+    var error = State();
     for (var correction = 0u; correction < CORRECTIONS; correction++) {
         let centre = sum(u, nodes[CENTRE]);
         let offsets = about_centre(nodes);
         // Integrate e' = f(U + e) - U' from node to node, and add e to each node on the way.
-        var error = State();
+        error = State();
         for (var i = 0u; i < INTERVALS; i++) {
             let slope = interpolate(MIDDLE_SLOPE[i], offsets);
             if LINEAR_CORRECTOR {
@@ -29,6 +30,9 @@ fn cdc(u: State, dt: Real) -> State {
             }
             nodes = replaced(nodes, i + 1, sum(at(nodes, i + 1), error));
         }
+    }
+    if CONTROLLED {
+        report(nodes, error);
     }
     return nodes[INTERVALS];
 }

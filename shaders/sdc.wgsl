@@ -24,10 +24,16 @@ fn sdc_predict(u: State, dt: Real) -> Nodes {
 // The step's increment, after the sweeps.
 fn sdc_correct(u: State, dt: Real, predicted: Nodes) -> State {
     var slopes = predicted;
+    var before = predicted;
     for (var sweep = 0u; sweep < SWEEPS; sweep++) {
-        slopes = sdc_sweep(u, dt, slopes);
+        before = slopes;
+        slopes = sdc_sweep(u, dt, before);
     }
-    return scale(dt, combine(GAUSS_B, slopes));
+    let result = scale(dt, combine(GAUSS_B, slopes));
+    if CONTROLLED {
+        report(slopes, difference(result, scale(dt, combine(GAUSS_B, before))));
+    }
+    return result;
 }
 
 fn sdc_sweep(u: State, dt: Real, before: Nodes) -> Nodes {

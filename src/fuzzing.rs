@@ -5,7 +5,7 @@ use crate::{
     base::notes::Notes,
     ensemble::Members,
     model::columns::Names,
-    problem::{Observe, columns},
+    problem::every_column,
     table::{
         Table,
         import::{Options, import},
@@ -35,7 +35,7 @@ pub fn table(bytes: &[u8]) {
     static MODEL: LazyLock<crate::Result<Model>> = LazyLock::new(|| Model::open("predator-prey"));
     let notes = Notes::default();
     let (Ok(sheet), Ok(model)) = (Sheet::new("t.csv".as_ref(), bytes.to_vec(), None, &notes), &*MODEL) else { return };
-    if let Ok(table) = Table::from_sheet(&sheet, model, &columns(model, Observe::all()), &notes) {
+    if let Ok(table) = Table::from_sheet(&sheet, model, &every_column(model), &notes) {
         assert!(
             (0..table.rows())
                 .all(|row| table.labels(row).count() == table.label_names.len() && !table.row(row).is_empty())

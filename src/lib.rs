@@ -57,5 +57,5 @@ pub use ensemble::{Ensemble, Sampling};
 pub use method::{Corrector, Method};
 pub use model::Model;
 pub use problem::{Drift, Period, Precision, StateRange, Status};
-pub use results::{InvariantSummary, Member, Seconds, StatusCounts, Summary};
+pub use results::{ControlSummary, InvariantSummary, Member, Seconds, StatusCounts, Summary};
 pub use sweep::Sweep;

@@ -12,6 +12,10 @@ fn high_bits(x: Word) -> u32 { return bitcast<u32>(x) & 0x7fffffffu; }
 fn exponent(x: Word) -> i32 { return i32(high_bits(x) >> 23u) - 127; }
 fn power_of_two(k: i32) -> Word { return bitcast<f32>(u32(k + 127) << 23u); }
 
+// `RoughLog` and `RoughExp` of src/tape/op.rs.
+fn rough_log(x: Word) -> Word { return f32(i32(high_bits(x) >> 3u) - 0x7f00000) * 0x1p-20; }
+fn rough_exp(y: Word) -> Word { return bitcast<f32>(u32(i32(round(y * 0x1p20)) + 0x7f00000) << 3u); }
+
 // x itself, but rounded here: the compiler can neither fuse nor reassociate through it.
 fn opaque(x: Word) -> Word { return bitcast<f32>(bitcast<u32>(x) | zero); }
 

@@ -14,6 +14,10 @@ fn high_bits(x: Word) -> u32 { return pack(x).y & 0x7fffffffu; }
 fn exponent(x: Word) -> i32 { return i32(high_bits(x) >> 20u) - 1023; }
 fn power_of_two(k: i32) -> Word { return unpack(Cell(0u, u32(k + 1023) << 20u)); }
 
+// `RoughLog` and `RoughExp` of src/tape/op.rs.
+fn rough_log(x: Word) -> Word { return f64(i32(high_bits(x)) - 0x3ff00000) * 0x1p-20; }
+fn rough_exp(y: Word) -> Word { return unpack(Cell(0u, u32((y + 1023.0) * 0x1p20 + 0.5))); }
+
 // x itself, but rounded here: the compiler can neither fuse nor reassociate through it.
 fn opaque(x: Word) -> Word { return bitcast<f64>(bitcast<u64>(x) | u64(zero)); }
 

@@ -48,7 +48,8 @@ pub fn needs_retry(member: &Record, budget: f64, precision: Precision) -> bool {
                 && worst_drift(member) > budget
                 && worst_drift(member) > round_off(member, precision)
         }
-        _ => member.progress.halvings < HALVINGS[1],
+        // Step control has already tried shorter steps.
+        _ => member.problem.control.is_none() && member.progress.halvings < HALVINGS[1],
     }
 }
 

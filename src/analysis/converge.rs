@@ -17,12 +17,12 @@ use serde::Serialize;
 use std::{sync::Arc, time::Instant};
 
 /// An error under this many times its estimated round-off gives no dependable order.
-const CLEARANCE: f64 = 100.0;
+pub(super) const CLEARANCE: f64 = 100.0;
 
 #[derive(Debug, Clone, Copy, Default, Serialize)]
 pub struct MeasuredError {
     pub l2: Option<f64>,
-    /// From the previous, twice as long, step to this one.
+    /// From the previous row's steps to this one's.
     pub order: Option<f64>,
     /// Whether the error is so near round-off that the order is spoilt.
     pub round_off: bool,
@@ -31,8 +31,13 @@ pub struct MeasuredError {
 #[derive(Debug, Clone, Serialize)]
 pub struct Row {
     pub method: Method,
+    /// Under step control, the average.
     pub dt: f64,
     pub steps: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rtol: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rejected: Option<u64>,
     pub status: &'static str,
     /// Of the integration alone, with drift measured at every step.
     pub seconds: f64,
@@ -80,6 +85,20 @@ fn solution_error(integrator: &mut Integrator, system: &System, span: Span) -> R
     Ok((span.dt().abs() * squares).sqrt())
 }
 
+/// Integrates the one member a few times. Returns its batch, and the seconds of the quickest run.
+pub(super) fn timed_run(integrator: &mut Integrator, span: Span) -> Result<(Batch, f64)> {
+    integrator.prepare(span)?;
+    let (began, mut seconds) = (Instant::now(), f64::INFINITY);
+    loop {
+        let started = Instant::now();
+        let batch = integrator.run(span, 1, Vec::new())?;
+        seconds = seconds.min(started.elapsed().as_secs_f64());
+        if began.elapsed().as_millis() >= 10 {
+            return Ok((batch, seconds));
+        }
+    }
+}
+
 /// A row for each method and for each of the steps from `span`'s to `halvings` halvings of it.
 pub fn study(
     system: &System,
@@ -106,16 +125,7 @@ pub fn study(
         let precision = integrator.placement.precision;
         let mut previous = vec![None; responses.len()];
         for span in (0..=halvings).filter_map(|halvings| span.halved(halvings)) {
-            integrator.prepare(span)?;
-            let (began, mut seconds) = (Instant::now(), f64::INFINITY);
-            let batch = loop {
-                let started = Instant::now();
-                let batch = integrator.run(span, 1, Vec::new())?;
-                seconds = seconds.min(started.elapsed().as_secs_f64());
-                if began.elapsed().as_millis() >= 10 {
-                    break batch;
-                }
-            };
+            let (batch, seconds) = timed_run(&mut integrator, span)?;
             let member = batch.record(&problem, 0, 0);
             let solution =
                 (member.status() == Status::Ok).then(|| solution_error(&mut integrator, system, span)).transpose()?;
@@ -141,6 +151,8 @@ pub fn study(
                 method: problem.method,
                 dt: span.dt(),
                 steps: span.steps,
+                rtol: None,
+                rejected: None,
                 status: member.status().name(),
                 seconds,
                 solution,

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     ensemble::Members,
-    method::{Saves, Span},
+    method::Saves,
     problem::{Problem, Progress, Record, Status},
 };
 use rayon::prelude::*;
@@ -24,6 +24,7 @@ const SNAPSHOTS: u64 = 200;
 pub struct Worst {
     pub member: u64,
     pub drift_max: f64,
+    /// Its equal steps; or under step control, how often it was run again for a drift budget.
     pub steps: u32,
     /// Its own values, as `NAME=VALUE`.
     pub set: Vec<String>,
@@ -53,13 +54,60 @@ pub struct Counts {
     pub underflow: u64,
     pub refined: u64,
     pub over_budget: u64,
+    #[serde(default, skip_serializing_if = "ControlCounts::is_empty")]
+    pub controlled: ControlCounts,
+}
+
+/// What is counted under step control alone.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct ControlCounts {
+    pub stalled: u64,
+    pub stiff: u64,
+    pub steps: u128,
+    pub rejected: u128,
+    pub most_steps: u64,
+}
+
+impl ControlCounts {
+    fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    fn of(member: &Record) -> Self {
+        let [stalled, stiff] = [Progress::STALLED, Progress::STIFF].map(|flag| member.progress.has(flag).into());
+        Self {
+            stalled,
+            stiff,
+            steps: member.steps().into(),
+            rejected: member.rejected().into(),
+            most_steps: member.steps(),
+        }
+    }
+
+    fn merge(&mut self, other: &Self) {
+        self.stalled += other.stalled;
+        self.stiff += other.stiff;
+        self.steps += other.steps;
+        self.rejected += other.rejected;
+        self.most_steps = self.most_steps.max(other.most_steps);
+    }
 }
 
 impl Counts {
+    pub fn members(&self) -> u64 {
+        self.status.iter().sum::<u64>() + self.controlled.stalled
+    }
+
     fn add(&mut self, member: &Record, budget: Option<f64>) {
         let status = member.status();
-        self.status[status as usize] += 1;
-        self.first_failed = self.first_failed.or((status != Status::Ok).then_some(member.index));
+        if let Some(count) = self.status.get_mut(status as usize) {
+            *count += 1;
+        }
+        if member.problem.control.is_some() {
+            self.controlled.merge(&ControlCounts::of(member));
+        }
+        self.first_failed =
+            self.first_failed.or(matches!(status, Status::Diverged | Status::Negative).then_some(member.index));
         self.carried += u64::from(member.progress.has(Progress::CARRIED));
         self.underflow += u64::from(member.progress.has(Progress::UNDERFLOW));
         self.refined += u64::from(member.progress.halvings > 0);
@@ -73,6 +121,7 @@ impl Counts {
         self.underflow += other.underflow;
         self.refined += other.refined;
         self.over_budget += other.over_budget;
+        self.controlled.merge(&other.controlled);
     }
 }
 
@@ -110,7 +159,7 @@ impl InvariantTally {
                     self.worst.push(Worst {
                         member: member.index,
                         drift_max: drift.max,
-                        steps: member.span.steps,
+                        steps: member.problem.control.map_or(member.span.steps, |_| member.progress.halvings.into()),
                         set: Vec::new(),
                     });
                     keep_worst(&mut self.worst);
@@ -123,16 +172,15 @@ impl InvariantTally {
 }
 
 impl Tally {
-    pub fn new(problem: &Problem, canvas: &Canvas, span: &Span, saves: Option<&Saves>) -> Self {
+    pub fn new(problem: &Problem, canvas: &Canvas, saves: Option<&Saves>) -> Self {
         let invariants = problem.system.invariants();
         let snapshots = saves.filter(|_| invariants > 0).map_or(Vec::new(), |saves| {
-            let (last, count) = (saves.count() - 1, SNAPSHOTS.min(saves.count() - 1));
-            let snapshot = |save: u64| DriftSnapshot {
-                save,
-                t: span.time(saves.step(save)),
-                drift: vec![Sketch::default(); invariants],
-            };
-            (1..=count).map(|part| snapshot(part * last / count)).collect()
+            // There is no drift at the start.
+            let first = u64::from(saves.time(0) == saves.span().t_start);
+            let (later, count) = (saves.count() - first, SNAPSHOTS.min(saves.count() - first));
+            let snapshot =
+                |save: u64| DriftSnapshot { save, t: saves.time(save), drift: vec![Sketch::default(); invariants] };
+            (1..=count).map(|part| snapshot(first + part * later / count - 1)).collect()
         });
         Self {
             counts: Counts::default(),

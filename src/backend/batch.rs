@@ -1,6 +1,6 @@
 //! A batch of members on its way through a back end.
 
-use super::SavedStates;
+use super::{SavedStates, Stops};
 use crate::{
     method::Span,
     problem::{Problem, Progress, Record},
@@ -15,7 +15,7 @@ pub struct Batch {
     pub base: Span,
     /// Members with this many halvings take part in the present pass; the others are finished.
     pub halvings: u16,
-    /// The step that the present pass has reached.
+    /// The equal step that the present pass has reached.
     pub step: u32,
     /// A row for each member: its varying initial values and coefficients.
     pub inputs: Vec<f64>,
@@ -25,6 +25,8 @@ pub struct Batch {
     /// The GPU's own bits of the records. A pair of f32 does not always survive a trip through f64.
     pub device_words: Vec<u64>,
     pub saved: SavedStates,
+    /// Under step control, where the members are headed.
+    pub stops: Stops,
     pub input_width: usize,
     pub record_width: usize,
 }
@@ -47,6 +49,7 @@ impl Batch {
             cells: vec![0.0; members * record_width],
             device_words: Vec::new(),
             saved: SavedStates::default(),
+            stops: Stops::at(span.length().abs()),
             input_width: problem.system.width(),
             record_width,
         }
@@ -87,7 +90,8 @@ impl Batch {
             return false;
         }
         (self.id, self.halvings, self.step) = (new_id(), self.halvings + 1, 0);
-        self.saved.saves.end = 0;
+        // Under step control the saves stay open, and each member overwrites its own.
+        self.saved.saves.end = self.stops.saves as u64;
         for &member in members {
             self.progress[member] = Progress { halvings: self.halvings, ..Progress::default() };
         }

@@ -1,7 +1,7 @@
 //! The reference's part in a batch: all of it, or the members that a kernel has left.
 
 use super::{
-    Batch,
+    Allowance, Batch, Lane, Stops,
     reference::{Exact, Trajectory},
 };
 use crate::problem::{Feature, Problem, Progress};
@@ -10,25 +10,78 @@ use rayon::{ThreadPool, prelude::*};
 /// Takes members of the present pass to the step `to`: all of them, or if `assisting` a kernel, those
 /// that it handed over or whose invariants it could not follow.
 pub fn advance(problem: &Problem, batch: &mut Batch, to: u32, assisting: bool, pool: &ThreadPool) {
-    let (span, halvings) = (batch.span(), batch.halvings);
-    let is_ours = |progress: &Progress, cells: &[f64]| {
+    let span = batch.span();
+    take_over(
+        problem,
+        batch,
+        assisting,
+        pool,
+        |_, _| to == span.steps,
+        |member, _| {
+            let before = member.progress.steps;
+            Trajectory::new(problem, span, member.inputs, Exact).advance(member.progress, member.cells, to);
+            if assisting && member.progress.steps > before {
+                member.progress.flags |= Progress::CARRIED;
+            }
+        },
+    );
+}
+
+/// Likewise under step control, towards the batch's stops.
+pub fn attempt(problem: &Problem, batch: &mut Batch, allowance: Allowance, assisting: bool, pool: &ThreadPool) {
+    let Some(control) = problem.control_in(batch.halvings) else { return };
+    let (n, width) = (problem.system.dimension(), problem.frame_width());
+    let is_done = |progress: Progress, stops: &Stops| stops.are_last() && stops.ahead(progress).is_none();
+    take_over(problem, batch, assisting, pool, is_done, |member, stops| {
+        // A member that starts again has no need of the saves that are already written.
+        member.progress.steps = member.progress.steps.max(stops.first);
+        if stops.ahead(*member.progress).is_none() || allowance.is_overdue() {
+            return;
+        }
+        let mut trajectory = Trajectory::new(problem, control.span, member.inputs, Exact);
+        for _ in 0..allowance.attempts {
+            let Some(stop) = stops.ahead(*member.progress) else { break };
+            if trajectory.attempt(&control, member.progress, member.cells, stops.elapsed[stop]) {
+                if stop < stops.saves {
+                    member.frames[stop * width..][..n].copy_from_slice(&member.cells[..n]);
+                }
+                member.progress.steps += 1;
+            }
+            if allowance.is_overdue() {
+                break;
+            }
+        }
+        // A member on its way to failing leaves every kernel some steps early, and that needs no remedy.
+        let carried = assisting && !member.progress.has(Progress::FAILED);
+        member.progress.flags =
+            member.progress.flags & !Progress::CARRIED | if carried { Progress::CARRIED } else { 0 };
+    });
+}
+
+/// Does `work` on each member that is the reference's. `is_done` tells whether one is at the span's end.
+fn take_over(
+    problem: &Problem,
+    batch: &mut Batch,
+    assisting: bool,
+    pool: &ThreadPool,
+    is_done: impl Fn(Progress, &Stops) -> bool,
+    work: impl Fn(&mut Lane, &Stops) + Sync,
+) {
+    let halvings = batch.halvings;
+    let (members, stops) = batch.lanes(problem);
+    let is_ours = |Lane { progress, cells, .. }: &Lane| {
         let left = progress.has(Progress::HANDED_OVER)
-            || (to == span.steps && lost_invariants(problem, cells).next().is_some());
+            || (is_done(**progress, stops) && lost_invariants(problem, cells).next().is_some());
         progress.halvings == halvings && !progress.has(Progress::FAILED) && (left || !assisting)
     };
-    let members = batch.progress.iter_mut().zip(batch.cells.chunks_mut(batch.record_width)).enumerate();
-    let mut ours: Vec<_> = members.filter(|(_, (progress, cells))| is_ours(progress, cells)).collect();
-    let take = |(member, (progress, cells)): &mut (usize, (&mut Progress, &mut [f64]))| {
-        let inputs = &batch.inputs[*member * batch.input_width..][..batch.input_width];
-        let from_kernel = assisting && progress.has(Progress::STARTED) && !progress.has(Progress::CARRIED);
-        if from_kernel && reference_may_keep_it(problem, inputs, cells) {
-            **progress = Progress { steps: 0, flags: Progress::HANDED_OVER, halvings };
+    let mut ours: Vec<Lane> = members.filter(is_ours).collect();
+    let take = |member: &mut Lane| {
+        let from_kernel =
+            assisting && member.progress.has(Progress::STARTED) && !member.progress.has(Progress::CARRIED);
+        if from_kernel && reference_may_keep_it(problem, member.inputs, member.cells) {
+            *member.progress = Progress { steps: 0, flags: Progress::HANDED_OVER, halvings };
         }
-        let before = progress.steps;
-        Trajectory::new(problem, span, inputs, Exact).advance(progress, cells, to);
-        if assisting && progress.steps > before {
-            progress.flags |= Progress::CARRIED;
-        }
+        work(member, stops);
     };
     match &mut ours[..] {
         [] => {}

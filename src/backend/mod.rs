@@ -11,11 +11,13 @@ pub(crate) mod gpu;
 mod handover;
 pub(crate) mod reference;
 mod saved;
+mod stops;
 
 pub(crate) use batch::Batch;
 pub use choice::Backend;
 pub(crate) use choice::{Placement, Request};
 pub(crate) use saved::SavedStates;
+pub(crate) use stops::{Allowance, Lane, Stops};
 
 use crate::{
     base::{
@@ -24,16 +26,27 @@ use crate::{
         notes::Notes,
     },
     method::Span,
-    problem::{Precision, Problem},
+    problem::{Precision, Problem, Progress},
 };
 use rayon::ThreadPool;
-use std::sync::Arc;
+use std::{
+    collections::{BTreeMap, btree_map::Entry},
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 /// A fast path.
 pub(crate) trait FastPath: Send {
     /// Takes each member that `is_for_kernel` from `batch.step` to the step `to`, starting it first
     /// if need be, or else marks it `HANDED_OVER`.
     fn advance(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()>;
+
+    /// Under step control, takes each member that `awaits_kernel` towards the batch's stops, starting it
+    /// first if need be. It may mark a member `HANDED_OVER` or `STIFF`, and then leaves it.
+    fn attempt(&mut self, batch: &mut Batch, stiff: bool, allowance: Allowance, notes: &Notes) -> Result<()>;
+
+    /// The same back end, for another `Problem::stage`.
+    fn for_stage(&self, problem: Arc<Problem>, notes: &Notes) -> Result<Box<dyn FastPath>>;
 
     /// Compiles whatever the span needs, so that timings can leave it out.
     fn prepare(&mut self, _span: Span) -> Result<()> {
@@ -47,6 +60,8 @@ pub(crate) struct Integrator {
     pub placement: Placement,
     pub pool: Arc<ThreadPool>,
     kernel: Option<Box<dyn FastPath>>,
+    /// The kernels of other stages, by `Problem::stage`'s arguments. Each is made when a member first needs it.
+    stages: BTreeMap<(bool, u16), Box<dyn FastPath>>,
     notes: Notes,
 }
 
@@ -58,9 +73,18 @@ pub(crate) fn thread_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
     pool.map(Arc::new).map_err(|cause| Error::run(format!("cannot start threads: {cause}. Lower --threads")))
 }
 
+impl Request {
+    /// Whether the run will be on a GPU, if the GPU takes the model.
+    pub fn expects_gpu(&self) -> bool {
+        self.backend == Backend::Gpu
+            || (self.backend == Backend::Auto && (self.device.is_some() || gpu::hardware().is_ok()))
+    }
+}
+
 impl Integrator {
     pub fn new(problem: Arc<Problem>, request: &Request, notes: &Notes) -> Result<Self> {
         let pool = thread_pool(request.threads)?;
+        problem.control.map(|control| request.precision.validate_tolerance(control.settings.rtol)).transpose()?;
         let insists = request.backend == Backend::Gpu || request.device.is_some();
         let gpu = match request.backend {
             Backend::Auto | Backend::Gpu if insists => {
@@ -90,7 +114,7 @@ impl Integrator {
                 (on_host(Backend::Cpu, cpu::instruction_set().to_owned()), Some(Box::new(cpu)))
             }
         };
-        Ok(Self { problem, placement, pool, kernel, notes: notes.clone() })
+        Ok(Self { problem, placement, pool, kernel, stages: BTreeMap::new(), notes: notes.clone() })
     }
 
     pub fn prepare(&mut self, span: Span) -> Result<()> {
@@ -107,10 +131,75 @@ impl Integrator {
         Ok(())
     }
 
+    /// Under step control, takes the batch's present pass towards its stops. Each kernel, and the reference,
+    /// may take `time`. Returns whether every member has reached the last stop or has failed.
+    pub fn attempt(&mut self, batch: &mut Batch, attempts: u32, time: Option<Duration>) -> Result<bool> {
+        let allowance = || Allowance { attempts, deadline: time.map(|time| Instant::now() + time) };
+        let reference = |batch: &mut Batch, attempts: u32, assisting: bool| {
+            handover::attempt(&self.problem, batch, Allowance { attempts, ..allowance() }, assisting, &self.pool);
+        };
+        // Against the way that members move on, so that none has two turns.
+        reference(batch, attempts, self.kernel.is_some());
+        if let Some(first) = &mut self.kernel {
+            for stiff in [true, false] {
+                if !batch.progress.iter().any(|&progress| batch.awaits_kernel(progress, stiff)) {
+                    continue;
+                }
+                let kernel = match self.stages.entry((stiff, batch.halvings)) {
+                    _ if !stiff && batch.halvings == 0 => &mut *first,
+                    Entry::Occupied(known) => known.into_mut(),
+                    Entry::Vacant(new) => {
+                        new.insert(first.for_stage(Arc::new(self.problem.stage(stiff, batch.halvings)), &self.notes)?)
+                    }
+                };
+                kernel.attempt(batch, stiff, allowance(), &self.notes)?;
+            }
+            // This only calls back the members whose invariants a kernel has lost.
+            if self.problem.system.invariants() > 0 {
+                reference(batch, 0, true);
+            }
+        }
+        Ok(!batch.progress.iter().any(|&progress| batch.is_under_way(progress)))
+    }
+
+    /// Under step control, takes the batch's members to its last stop.
+    pub fn finish(&mut self, batch: &mut Batch) -> Result<()> {
+        while !self.attempt(batch, u32::MAX, None)? {}
+        Ok(())
+    }
+
+    /// Under step control, shows one member at its start and after each of its steps, and returns its batch.
+    pub fn each_step(
+        &mut self,
+        span: Span,
+        inputs: Vec<f64>,
+        mut visit: impl FnMut(f64, &[f64]) -> Result<()>,
+    ) -> Result<Batch> {
+        visit(0.0, &self.problem.system.start(&inputs))?;
+        let (mut batch, mut shown) = (Batch::new(&self.problem, span, 1, inputs), (0, 0.0));
+        loop {
+            let done = self.attempt(&mut batch, 1, None)?;
+            let member = batch.record(&self.problem, 0, 0);
+            let elapsed = if done && !member.failed() { span.length().abs() } else { member.elapsed() };
+            // A member that the reference starts again repeats its first steps.
+            if member.steps() != shown.0 && elapsed >= shown.1 && member.progress.has(Progress::STARTED) {
+                shown = (member.steps(), elapsed);
+                visit(elapsed, member.state())?;
+            }
+            if done {
+                return Ok(batch);
+            }
+        }
+    }
+
     /// Integrates members with these rows of inputs over the whole span.
     pub fn run(&mut self, span: Span, members: usize, inputs: Vec<f64>) -> Result<Batch> {
         let mut batch = Batch::new(&self.problem, span, members, inputs);
-        self.advance(&mut batch, span.steps)?;
+        if self.problem.control.is_some() {
+            self.finish(&mut batch)?
+        } else {
+            self.advance(&mut batch, span.steps)?
+        }
         Ok(batch)
     }
 }

@@ -23,6 +23,9 @@ pub const LINE_BYTES: usize = 1_000_000;
 pub const MEMBERS: u64 = 1_000_000_000_000_000;
 /// Kernels count steps in 32 bits.
 pub const STEPS: u32 = 4_000_000_000;
+/// Under step control, which also counts the rejected ones.
+pub const CONTROLLED_STEPS: u32 = 1_000_000_000;
+pub const LISTED_SAVES: u64 = 1_000_000;
 pub const SAMPLED_NAMES: usize = 1000;
 pub const BINS: usize = 1000;
 pub const THREADS: usize = 1024;

@@ -18,6 +18,11 @@ impl Pace {
         self.work
     }
 
+    /// For a piece of which it is only known that its size was between two bounds.
+    pub fn record_between(&mut self, [least, most]: [u64; 2], elapsed: Duration) {
+        self.record(if elapsed > self.target { most } else { least }, elapsed);
+    }
+
     pub fn record(&mut self, work: u64, elapsed: Duration) {
         let fitting = (work as f64 * (self.target.as_secs_f64() / elapsed.as_secs_f64()).min(8.0)) as u64;
         // Never shrink the next piece after a quick one.

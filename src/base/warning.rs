@@ -34,14 +34,21 @@ pub enum Warning {
         diverged: u64,
         negative: u64,
         first: u64,
+        controlled: bool,
+    },
+    Stalled {
+        members: u64,
+        max_steps: u64,
     },
     /// The one member of a trace failed.
     TraceFailed {
         status: &'static str,
         t: f64,
+        controlled: bool,
     },
     FinishedOnReference {
         members: u64,
+        controlled: bool,
     },
     /// The cross-check compared the reference with itself for these members.
     CheckedOnReference {
@@ -83,7 +90,16 @@ pub enum Guess {
     UnusedColumns(Vec<String>),
 }
 
-const SHORTER_STEP: &str = "Unless the solution itself blows up, a shorter step will help: lower --dt";
+const AFTER_STALL: &str =
+    "Raise --max-steps. If the system is stiff, leave out --method; if a state is mere round-off, give --atol";
+
+fn after_failure(controlled: bool) -> &'static str {
+    if controlled {
+        "No shorter step helped, so the solution itself blows up or turns negative. Check the equations and the parameters"
+    } else {
+        "Unless the solution itself blows up, a shorter step will help: lower --dt, or give --rtol"
+    }
+}
 
 impl fmt::Display for Warning {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -99,7 +115,7 @@ impl fmt::Display for Warning {
                 )
             }
             Self::SavesBetweenSteps { dt } => format!(
-                "--save-interval is no multiple of the step, {}, so the nearest steps are saved. The column t has their true times",
+                "a time to save is no multiple of the step, {}, so the nearest steps are saved. The column t has their true times; --rtol would meet them exactly",
                 number(*dt)
             ),
             Self::F64Refused { reason } => format!("using df64, since f64 is refused: {reason}"),
@@ -107,12 +123,14 @@ impl fmt::Display for Warning {
             Self::ResumedOnAnotherDevice { earlier } => {
                 format!("the run began on {earlier}, whose round-off may differ from this device's")
             }
-            Self::MembersFailed { diverged, negative, first } => format!(
-                "{} failed ({diverged} diverged, {negative} negative; the first is member {first}). {SHORTER_STEP}",
-                some(&(diverged + negative))
-            ),
-            Self::TraceFailed { status, t } => format!("the member failed ({status}) after t = {}. {SHORTER_STEP}", number(*t)),
-            Self::FinishedOnReference { members } => format!(
+            Self::MembersFailed { diverged, negative, first, controlled } => format!(
+                "{} failed ({diverged} diverged, {negative} negative; the first is member {first}). {}",
+some(&(diverged + negative)), after_failure(*controlled)),
+Self::Stalled { members, max_steps } => format!("{} stalled, needing over {max_steps} steps or steps too short for f64. {AFTER_STALL}", some(members)),
+            Self::TraceFailed { status: "stalled", t, .. } => format!("the member stalled after t = {}. {AFTER_STALL}", number(*t)),
+Self::TraceFailed { status, t, controlled } => format!("the member failed ({status}) after t = {}. {}", number(*t), after_failure(*controlled)),
+            Self::FinishedOnReference { members, controlled: true } => format!("{} went on in f64 on the slow reference back end, because a number left the kernel's range. A rescaled model, or f64, avoids that", some(members)),
+Self::FinishedOnReference { members, controlled: false } => format!(
                 "{} went on in f64 on the slow reference back end, because a step needed pivoting or a number left the kernel's range. A shorter --dt, or a rescaled model, avoids that",
                 some(members)
             ),

@@ -3,7 +3,7 @@
 use super::{Passed, console, flags::RunFlags};
 use crate::{
     backend::Backend,
-    base::{error::Result, text, warning::Warning},
+    base::{error::Result, warning::Warning},
     report::{Figure, studies, terminal},
     store::json,
     sweep::Plan,
@@ -57,10 +57,10 @@ impl Args {
             console::print(json::bytes(&report, true)?)?;
         } else if !(self.quiet && agreement.passed) {
             console::print(format!(
-                "{}\n{}, {}\n\n{}",
+                "{}\n{}{}\n\n{}",
                 setup.placement,
                 setup.method,
-                text::count(setup.span.steps.into(), "step"),
+                terminal::stepping(setup),
                 terminal::check(&comparison)
             ))?;
         }

@@ -8,6 +8,7 @@ use crate::{
     analysis::{
         conservation,
         converge::{Row, study},
+        tolerances,
     },
     backend::Backend,
     base::{
@@ -23,7 +24,8 @@ use std::path::PathBuf;
 const EXAMPLES: &str = "\
 Examples:
   driftgrid converge lv-bihamiltonian --corrections 1,2,3,4 --nodes 5,6,7,8,9,10,11 --halvings 1
-  driftgrid converge lv-reversible --method kahan,cdc,sdc --dt 1 --format csv --plot orders.png";
+  driftgrid converge lv-reversible --method kahan,cdc,sdc --dt 1 --format csv --plot orders.png
+  driftgrid converge lv-bihamiltonian --method cdc,taylor,rosenbrock --rtol 1e-6 --halvings 5";
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Format {
@@ -32,7 +34,7 @@ enum Format {
     Json,
 }
 
-/// Measure errors, orders and cost as the step is halved
+/// Measure errors, orders and cost as the step is halved, or the tolerance tightened
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
 pub struct Args {
@@ -40,7 +42,7 @@ pub struct Args {
     model: ModelFlags,
     #[command(flatten)]
     span: SpanFlags,
-    /// How often the step is halved
+    /// How often the step is halved; or with --rtol, how often the tolerance is divided by 10
     #[arg(long, value_name = "N", default_value_t = 3, help_heading = "Time")]
     halvings: u32,
     /// The methods. Each runs with every combination of the settings that it has
@@ -55,7 +57,7 @@ pub struct Args {
     /// Correctors of cdc [default: midpoint]
     #[arg(long, value_delimiter = ',', help_heading = "Method")]
     corrector: Vec<Corrector>,
-    /// Orders of composition [default: 8]
+    /// Orders of composition [default: 8] and of taylor [default: by --rtol, or 13]
     #[arg(long, value_delimiter = ',', help_heading = "Method")]
     order: Vec<usize>,
     #[command(flatten)]
@@ -66,7 +68,7 @@ pub struct Args {
     /// Short for --format json
     #[arg(long, conflicts_with = "format", help_heading = "Output")]
     json: bool,
-    /// Draw the errors against the step, as .svg or .png
+    /// Draw the errors against the step, or against the tolerance and the seconds, as .svg or .png
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     plot: Option<PathBuf>,
     /// No notes and no progress bar
@@ -87,7 +89,8 @@ fn csv(rows: &[Row]) -> Vec<u8> {
         .take(1)
         .flat_map(Row::errors)
         .flat_map(|(name, _)| ["l2", "order", "round_off"].map(|suffix| format!("{name}_{suffix}")));
-    let fixed = [&["method"][..], &SETTINGS, &["dt", "steps", "status", "seconds"]].concat();
+    let control: &[&str] = if rows.iter().any(|row| row.rtol.is_some()) { &["rtol", "rejected"] } else { &[] };
+    let fixed = [&["method"][..], &SETTINGS, &["dt", "steps", "status", "seconds"], control].concat();
     let mut text = record(fixed.into_iter().map(str::to_owned).chain(errors).map(|name| unique.name(name)));
     for row in rows {
         let (settings, cell) = (row.method.settings(), |value: Option<f64>| value.map(number).unwrap_or_default());
@@ -96,6 +99,7 @@ fn csv(rows: &[Row]) -> Vec<u8> {
             settings.iter().find(|(name, _)| *name == wanted).map(|(_, value)| value.clone()).unwrap_or_default()
         }));
         cells.extend([number(row.dt), row.steps.to_string(), row.status.to_owned(), number(row.seconds)]);
+        cells.extend(row.rtol.map(number).into_iter().chain(row.rejected.map(|count| count.to_string())));
         cells.extend(
             row.errors().flat_map(|(_, error)| [cell(error.l2), cell(error.order), error.round_off.to_string()]),
         );
@@ -120,8 +124,9 @@ impl Args {
                 .into_iter()
                 .flat_map(|corrections| choices(&self.nodes).into_iter().map(move |nodes| (corrections, nodes)))
             {
-                for method in
-                    choices(&self.order).into_iter().map(|order| family.with(corrections, nodes, corrector, order))
+                for method in choices(&self.order)
+                    .into_iter()
+                    .map(|order| family.with(corrections, nodes, corrector, order, self.span.rtol))
                 {
                     methods.extend((!methods.contains(&method)).then_some(method));
                 }
@@ -136,7 +141,13 @@ impl Args {
         self.span.apply(&mut sweep);
         let (members, (span, _)) = (sweep.members(&notes)?, sweep.usual_span(0.25)?);
         conservation::violations(&members, &[0])?.into_iter().for_each(|(_, warning)| notes.warn(warning));
-        let rows = study(&members.system, &methods, span, self.halvings, &self.backend.request(Backend::Cpu), &notes)?;
+        let request = self.backend.request(Backend::Cpu);
+        let rows = match sweep.control(span)? {
+            Some(control) => {
+                tolerances::study(&members.system, &methods, (control, span), self.halvings, &request, &notes)?
+            }
+            None => study(&members.system, &methods, span, self.halvings, &request, &notes)?,
+        };
         console::print(match if self.json { Format::Json } else { self.format } {
             Format::Table => terminal::converge(&rows).into_bytes(),
             Format::Csv => csv(&rows),

@@ -7,7 +7,7 @@ use crate::{
         text,
     },
     ensemble::{Ensemble, Interval, Points, Sample, Sampling, parse_number},
-    method::{Corrector, Method},
+    method::{Control, Corrector, Method},
     model::Model,
     problem::{Feature, Observe, Precision},
     sweep::Sweep,
@@ -106,15 +106,32 @@ pub struct SpanFlags {
     /// Its end, which may be before the start [default: the model's, or 100]
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     t_end: Option<f64>,
-    /// The longest step [default: the model's, or 0.01; for converge, 0.25]
+    /// The longest step [default: the model's, or 0.01; for converge, 0.25; with --rtol, none]
     #[arg(long, allow_hyphen_values = true)]
     dt: Option<f64>,
+    /// Let each member choose its own steps, to this relative error a step. Without --method, one is picked that copes with stiffness
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    pub rtol: Option<f64>,
+    /// With --rtol, an error that any state may have in a step, however small the state is
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    atol: Option<f64>,
+    /// With --rtol, a member that needs more steps has stalled [default: 10000000]
+    #[arg(long, value_name = "N")]
+    max_steps: Option<u64>,
 }
 
 impl SpanFlags {
     pub fn apply(&self, sweep: &mut Sweep) {
         (sweep.t_start, sweep.t_end, sweep.dt) = (self.t_start, self.t_end, self.dt);
+        (sweep.rtol, sweep.atol, sweep.max_steps) = (self.rtol, self.atol, self.max_steps);
     }
+}
+
+/// Reads `--save-at`.
+pub fn save_times(given: Option<&str>) -> Result<Option<Points>> {
+    given
+        .map(|given| Points::parse(given).map_err(|error| error.at(format!("--save-at {}", text::excerpt(given)))))
+        .transpose()
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -123,11 +140,18 @@ pub enum Family {
     Cdc,
     /// Kahan's method alone
     Kahan,
-    /// Spectral deferred correction: the fastest way to a small drift
+    /// Spectral deferred correction: the fastest way to a small drift in equal steps
     Sdc,
     /// A symmetric composition of Kahan steps
     Composition,
+    /// Taylor series: with --rtol, the fastest method where nothing is stiff
+    Taylor,
+    /// Rodas5P, for stiff systems
+    Rosenbrock,
 }
+
+/// Without a tolerance, a Taylor series has the order that would suit this one.
+const USUAL_RTOL: f64 = 1e-8;
 
 impl Family {
     /// The method with these settings, of which it takes those that it has.
@@ -137,6 +161,7 @@ impl Family {
         nodes: Option<usize>,
         corrector: Option<Corrector>,
         order: Option<usize>,
+        rtol: Option<f64>,
     ) -> Method {
         match self {
             Self::Kahan => Method::Kahan,
@@ -146,6 +171,10 @@ impl Family {
             }
             Self::Sdc => Method::sdc(corrections.unwrap_or(7), nodes.unwrap_or(6)),
             Self::Composition => Method::composition(order.unwrap_or(8)),
+            Self::Taylor => Method::taylor(
+                order.unwrap_or(Control::taylor_order(rtol.filter(|&rtol| rtol > 0.0).unwrap_or(USUAL_RTOL))),
+            ),
+            Self::Rosenbrock => Method::Rosenbrock,
         }
     }
 
@@ -155,7 +184,7 @@ impl Family {
             ("--corrections", &[Self::Cdc, Self::Sdc]),
             ("--nodes", &[Self::Cdc, Self::Sdc]),
             ("--corrector", &[Self::Cdc]),
-            ("--order", &[Self::Composition]),
+            ("--order", &[Self::Composition, Self::Taylor]),
         ];
         for ((flag, owners), given) in owners.into_iter().zip(given) {
             if given && !owners.iter().any(|owner| families.contains(owner)) {
@@ -173,7 +202,7 @@ impl Family {
 #[derive(Args)]
 #[command(next_help_heading = "Method")]
 pub struct MethodFlags {
-    /// The method [default: cdc]
+    /// The method [default: cdc; with --rtol, one is picked]
     #[arg(long)]
     method: Option<Family>,
     /// Corrections: 0 to 6 for cdc [default: 1], 0 to 30 for sdc [default: 7]
@@ -185,21 +214,21 @@ pub struct MethodFlags {
     /// How cdc integrates its error equation [default: midpoint]
     #[arg(long)]
     corrector: Option<Corrector>,
-    /// The order of a composition: 4, 6 or 8 [default: 8]
+    /// The order: 4, 6 or 8 for composition [default: 8], 1 to 30 for taylor [default: by --rtol, or 13]
     #[arg(long)]
     order: Option<usize>,
 }
 
 impl MethodFlags {
     /// `None` if no flag names or tunes a method.
-    pub fn method(&self) -> Result<Option<Method>> {
+    pub fn method(&self, rtol: Option<f64>) -> Result<Option<Method>> {
         let (family, given) = (
             self.method.unwrap_or(Family::Cdc),
             [self.corrections.is_some(), self.nodes.is_some(), self.corrector.is_some(), self.order.is_some()],
         );
         Family::validate(&[family], given)?;
         Ok((self.method.is_some() || given.contains(&true))
-            .then(|| family.with(self.corrections, self.nodes, self.corrector, self.order)))
+            .then(|| family.with(self.corrections, self.nodes, self.corrector, self.order, rtol)))
     }
 }
 
@@ -273,7 +302,7 @@ pub struct RunFlags {
 impl RunFlags {
     pub fn sweep(self, default: Backend) -> Result<Sweep> {
         let mut sweep = Sweep {
-            method: self.method.method()?,
+            method: self.method.method(self.span.rtol)?,
             max_drift: self.max_drift,
             request: self.backend.request(default),
             batch: self.batch,

@@ -1,6 +1,9 @@
 //! `driftgrid sweep`.
 
-use super::{Passed, console, flags::RunFlags};
+use super::{
+    Passed, console,
+    flags::{RunFlags, save_times},
+};
 use crate::{
     backend::Backend,
     base::{
@@ -22,7 +25,8 @@ const EXAMPLES: &str = "\
 Examples:
   driftgrid sweep lv-bihamiltonian --grid u1=0.5:1.5:64 --grid u2=1.4:2.4:64 --out run
   driftgrid sweep my-model.toml --members starts.csv --grid a=-2:-0.5:16 --out run2
-  driftgrid sweep predator-prey --sample sobol --count 4096 --range x=0.5:3 --max-drift 1e-10";
+  driftgrid sweep predator-prey --sample sobol --count 4096 --range x=0.5:3 --max-drift 1e-10
+  driftgrid sweep robertson --grid k=0.004:0.4:1000:log --t-end 1e11 --rtol 1e-8";
 
 /// Integrate an ensemble; write results and drift statistics
 #[derive(clap::Args)]
@@ -39,6 +43,16 @@ pub struct Args {
     /// Also write trajectories.csv, first and last time included
     #[arg(long, value_name = "TIME", requires = "out", allow_hyphen_values = true, help_heading = "Output")]
     save_interval: Option<f64>,
+    /// Also write trajectories.csv, at these times: T1,T2,... or LO:HI:N[:log]
+    #[arg(
+        long,
+        value_name = "TIMES",
+        requires = "out",
+        conflicts_with = "save_interval",
+        allow_hyphen_values = true,
+        help_heading = "Output"
+    )]
+    save_at: Option<String>,
     /// Logarithmic bins in each histogram
     #[arg(long, value_name = "N", default_value_t = 30, help_heading = "Output")]
     bins: usize,
@@ -141,6 +155,7 @@ impl Args {
         let mut sweep = self.run.sweep(Backend::Auto)?;
         (sweep.verify, sweep.save_interval, sweep.shard) =
             (self.verify, self.save_interval, self.shard.as_deref().map(shard).transpose()?);
+        sweep.save_at = save_times(self.save_at.as_deref())?;
         let ResultFlags { force, no_report, quiet, .. } = self.results;
         sweep.output = OutputSettings {
             folder: self.out,

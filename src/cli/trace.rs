@@ -2,7 +2,7 @@
 
 use super::{
     Passed, console,
-    flags::{BackendFlags, MethodFlags, ModelFlags, SpanFlags},
+    flags::{BackendFlags, MethodFlags, ModelFlags, SpanFlags, save_times},
 };
 use crate::{
     backend::Backend,
@@ -32,6 +32,15 @@ pub struct Args {
     /// The time between rows [default: every step]
     #[arg(long, value_name = "TIME", allow_hyphen_values = true, help_heading = "Output")]
     save_interval: Option<f64>,
+    /// The times of the rows: T1,T2,... or LO:HI:N[:log]
+    #[arg(
+        long,
+        value_name = "TIMES",
+        conflicts_with = "save_interval",
+        allow_hyphen_values = true,
+        help_heading = "Output"
+    )]
+    save_at: Option<String>,
     /// Draw the phase portrait, the states and the invariant errors, as .svg or .png
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     plot: Option<PathBuf>,
@@ -45,8 +54,8 @@ impl Args {
         self.plot.as_deref().map(Figure::validate).transpose()?;
         let mut sweep = self.model.sweep()?;
         self.span.apply(&mut sweep);
-        (sweep.method, sweep.request) = (self.method.method()?, self.backend.request(Backend::Cpu));
-        sweep.save_interval = self.save_interval;
+        (sweep.method, sweep.request) = (self.method.method(self.span.rtol)?, self.backend.request(Backend::Cpu));
+        (sweep.save_interval, sweep.save_at) = (self.save_interval, save_times(self.save_at.as_deref())?);
         // A bar would break into the rows where both go to the terminal.
         let notes = console::notes(self.quiet || std::io::IsTerminal::is_terminal(&std::io::stdout()));
         let (plotting, mut samples, mut has_reader) = (self.plot.is_some(), Samples::default(), true);

@@ -77,7 +77,7 @@ impl Points {
             return text.split(',').map(parse_number).collect::<Result<_>>().map(Self::Listed);
         }
         let (interval, rest) = Interval::parse(text)?;
-        let [count] = rest[..] else { refuse!("an axis is NAME=LO:HI:N, NAME=LO:HI:N:log or NAME=V1,V2,...") };
+        let [count] = rest[..] else { refuse!("the values are given as LO:HI:N, LO:HI:N:log or V1,V2,...") };
         let count = count.parse().map_err(|_| {
             Error::input(format!("`{}` is no count of points. Give a whole number from 1 on", text::excerpt(count)))
         })?;

@@ -101,7 +101,7 @@ impl Algebra {
     }
 
     /// Each group's bracket at `u`, with its constant or without.
-    fn brackets(&self, tape: &Tape, u: &[Value], inputs: &[Value], with_constant: bool) -> Vec<Value> {
+    pub fn brackets(&self, tape: &Tape, u: &[Value], inputs: &[Value], with_constant: bool) -> Vec<Value> {
         let mut all = Vec::new();
         for groups in self.groups.chunks(SUMS_AT_ONCE) {
             let mut sums: Vec<Value> = groups
@@ -129,11 +129,25 @@ impl Algebra {
         sum
     }
 
+    /// For each group, its equation and the state that is its factor.
+    pub fn groups(&self) -> impl ExactSizeIterator<Item = (usize, usize)> {
+        self.groups.iter().map(|group| (group.row, group.factor))
+    }
+
+    /// Each equation's constant term.
+    pub fn constants(&self, tape: &Tape, inputs: &[Value]) -> Vec<Value> {
+        self.constants.iter().map(|constant| constant.record(tape, inputs)).collect()
+    }
+
+    /// For each group, the products of a state and a coefficient in its bracket.
+    pub fn bracket_terms(&self) -> impl Iterator<Item = usize> {
+        self.groups.iter().map(|group| group.linear.len())
+    }
+
     /// f(u).
     pub fn field(&self, tape: &Tape, u: &[Value], inputs: &[Value]) -> Vec<Value> {
-        let constants = self.constants.iter().map(|constant| constant.record(tape, inputs)).collect();
-        let brackets = self.brackets(tape, u, inputs, true);
-        self.gather(tape, u, &brackets, constants)
+        let constants = self.constants(tape, inputs);
+        self.gather(tape, u, &self.brackets(tape, u, inputs, true), constants)
     }
 
     /// f'(u) x.

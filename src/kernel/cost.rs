@@ -21,5 +21,11 @@ pub fn step_cost(algebra: &Algebra, problem: &Problem) -> usize {
             let nodes = gauss.b.len();
             (nodes + 1) * (field + solve + 2 * n) + corrections * nodes * (field + nodes * n)
         }
+        Scheme::Taylor(reciprocals) => {
+            let (order, products) = (reciprocals.len(), algebra.bracket_terms().filter(|&terms| terms > 0).count());
+            order * (field + 2 * n) + products * order * (order - 1) / 2
+        }
+        // The stages share one factorisation.
+        Scheme::Rosenbrock(rodas) => solve + rodas.a.len() * (field + 7 * n + solve.min(n * n)),
     }
 }

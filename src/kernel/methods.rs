@@ -11,11 +11,15 @@ pub struct Stepper<'a> {
     r: &'a Recorder<'a>,
     /// Over all solves so far.
     pub smallest_pivot: Value,
+    /// What the last correction changed at the step's end.
+    pub last_change: Vector,
+    /// CDC's nodes as increments, or SDC's slopes.
+    pub nodes: Vec<Vector>,
 }
 
 impl<'a> Stepper<'a> {
     pub fn new(r: &'a Recorder<'a>) -> Self {
-        Self { r, smallest_pivot: Value::ONE }
+        Self { r, smallest_pivot: Value::ONE, last_change: Vec::new(), nodes: Vec::new() }
     }
 
     fn solve(&mut self, u: &[Value], h: Value, rhs: &[Value]) -> Vector {
@@ -33,6 +37,7 @@ impl<'a> Stepper<'a> {
             }),
             Scheme::Cdc { corrections, corrector, weights } => self.cdc(*corrections, *corrector, weights, u, dt),
             Scheme::Sdc { corrections, gauss } => self.sdc(*corrections, gauss, u, dt),
+            Scheme::Taylor(_) | Scheme::Rosenbrock(_) => unreachable!("these have files of their own"),
         }
     }
 
@@ -110,9 +115,10 @@ impl<'a> Stepper<'a> {
                 };
                 corrected.push(self.r.sum(&nodes[i + 1], &error));
             }
-            nodes = corrected;
+            (nodes, self.last_change) = (corrected, error);
         }
-        self.r.sum(u, &nodes[intervals])
+        self.nodes = nodes;
+        self.r.sum(u, &self.nodes[intervals])
     }
 
     fn sdc(&mut self, corrections: usize, gauss: &Gauss, u: &[Value], dt: Value) -> Vector {
@@ -127,12 +133,18 @@ impl<'a> Stepper<'a> {
             slopes.push(slope);
         }
         slopes.remove(0);
-        for i in (0..corrections).flat_map(|_| 0..n) {
-            // The newest slope comes last in the sum, which can then begin before it is ready.
-            let node = self.combine(u, dt, &gauss.a[i], &slopes, i);
-            slopes[i] = self.r.field(&node);
+        let (zero, mut before) = (vec![Value::ZERO; u.len()], slopes.clone());
+        for _ in 0..corrections {
+            before.clone_from(&slopes);
+            for i in 0..n {
+                // The newest slope comes last in the sum, which can then begin before it is ready.
+                let node = self.combine(u, dt, &gauss.a[i], &slopes, i);
+                slopes[i] = self.r.field(&node);
+            }
         }
-        let increment = self.combine(&vec![Value::ZERO; u.len()], dt, &gauss.b, &slopes, 0);
+        let increment = self.combine(&zero, dt, &gauss.b, &slopes, 0);
+        self.last_change = self.r.difference(&increment, &self.combine(&zero, dt, &gauss.b, &before, 0));
+        self.nodes = slopes;
         self.r.sum(u, &increment)
     }
 }

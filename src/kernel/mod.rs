@@ -2,20 +2,28 @@
 //! GPU into WGSL. `backend/reference` states the same things plainly, and shares no arithmetic with them.
 
 pub mod algebra;
+mod control;
 pub mod cost;
+mod dense;
 mod methods;
 mod observers;
 mod recorder;
+mod rosenbrock;
 mod step;
+mod taylor;
 pub mod variables;
 
 pub use recorder::{Routine, Subroutine};
+pub use taylor::pair_orders;
 
-use crate::problem::{LOCATING_STEPS, Precision, Problem};
+use crate::{
+    problem::{LOCATING_STEPS, Precision, Problem},
+    tape::Condition,
+};
 use algebra::Algebra;
 use observers::Observer;
 use recorder::{Recorder, Sources};
-use variables::{ARGUMENTS, RESULTS, Variables};
+use variables::{ARGUMENTS, MEASURE_DUE, RESULTS, STARTING, Variable, Variables};
 
 /// On the CPU, a step of more operations calls subroutines, so that its code stays within a
 /// second-level cache.
@@ -23,7 +31,7 @@ const INLINE_LIMIT: usize = 40_000;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Target {
-    /// The step's length is compiled in.
+    /// The length of equal steps is compiled in.
     Cpu {
         dt: f64,
     },
@@ -42,9 +50,13 @@ pub struct Routines<T> {
     pub begin: T,
     /// Sets up the variables of a member that starts or goes on.
     pub enter: T,
-    /// Takes a step if it is `VALID`, and else changes nothing.
+    /// For a GPU, what must come before `step`. With equal steps that is the method, unless it is in
+    /// `shaders/`. Under step control it is the length of the step, for a method that is.
+    pub plan: T,
+    /// Takes an equal step if it is `VALID`, and else changes nothing. Under step control it makes one
+    /// attempt, observers included, and only `measure` follows.
     pub step: T,
-    /// Shows the step to the observers, which may set `WANTS_TRIALS`.
+    /// Shows an equal step to the observers, which may set `WANTS_TRIALS`.
     pub observe: T,
     /// If so, this runs `Kernel::trials` times, and then `conclude` once. Both may also run for a
     /// member that wanted none.
@@ -60,6 +72,7 @@ impl<T> Routines<T> {
         Routines {
             begin: convert("begin", &self.begin),
             enter: convert("enter", &self.enter),
+            plan: convert("plan", &self.plan),
             step: convert("take_step", &self.step),
             observe: convert("observe", &self.observe),
             trial: convert("trial", &self.trial),
@@ -72,8 +85,8 @@ impl<T> Routines<T> {
 pub struct Kernel {
     pub variables: Variables,
     pub routines: Routines<Routine>,
-    /// In the order of `Subroutine`, if the routines call any.
-    pub subroutines: Vec<Routine>,
+    /// Those that the routines call.
+    pub subroutines: Vec<(Subroutine, Routine)>,
     /// The trials after a step that wants them; 0 if no observer ever does.
     pub trials: u32,
 }
@@ -84,32 +97,55 @@ impl Kernel {
         let calls_subroutines =
             matches!(target, Target::Cpu { .. }) && cost::step_cost(&algebra, problem) > INLINE_LIMIT;
         let own = observers.iter().flat_map(|observer| observer.variables()).copied();
-        let variables =
-            Variables::new(problem, own.chain([ARGUMENTS, RESULTS].into_iter().filter(|_| calls_subroutines)));
+        let own = own.chain([ARGUMENTS, RESULTS].into_iter().filter(|_| calls_subroutines));
+        let variables = Variables::new(problem, &algebra, own);
         let sources = Sources { problem, target, algebra: &algebra, variables: &variables, calls_subroutines };
 
-        let has_trials = observers.iter().any(|observer| observer.uses_trials());
-        let each =
-            |r: &Recorder, act: fn(&dyn Observer, &Recorder)| observers.iter().for_each(|&observer| act(observer, r));
+        let (on_gpu, control) = (matches!(target, Target::Gpu(_)), problem.control.as_ref());
+        let has_trials = control.is_none() && observers.iter().any(|observer| observer.uses_trials());
+        let each = |r: &Recorder, wanted: bool, act: fn(&dyn Observer, &Recorder)| {
+            observers.iter().filter(|_| wanted).for_each(|&observer| act(observer, r));
+        };
+        // Under step control the CPU's lanes are not in step, and some must sit a routine out.
+        let lanes =
+            |r: &Recorder, flag: Variable| if control.is_some() && !on_gpu { r.flag(flag) } else { Condition::TRUE };
         let routines = Routines {
             begin: sources.record(|r| {
-                r.set_state(&r.start());
-                each(r, |observer, r| observer.begin(r));
+                r.when(lanes(r, STARTING), || {
+                    r.set_state(&r.start());
+                    control.iter().for_each(|control| control::begin(r, control));
+                    each(r, true, |observer, r| observer.begin(r));
+                });
             }),
-            enter: sources.record(|r| each(r, |observer, r| observer.enter(r))),
-            step: sources.record(|r| step::equal_step(r, has_trials)),
-            observe: sources.record(|r| each(r, |observer, r| observer.after_step(r))),
+            enter: sources.record(|r| each(r, true, |observer, r| observer.enter(r))),
+            plan: sources.record(|r| match control {
+                Some(control) if on_gpu && problem.scheme.uses_kahan() => control::plan(r, control),
+                None if on_gpu => step::method(r),
+                _ => {}
+            }),
+            step: sources.record(|r| match control {
+                Some(control) => control::attempt(r, control, &observers),
+                None => step::equal_step(r, has_trials),
+            }),
+            observe: sources.record(|r| each(r, control.is_none(), |observer, r| observer.after_step(r))),
             trial: sources.record(|r| {
                 if has_trials {
                     let trial = step::trial(r);
                     observers.iter().for_each(|observer| observer.after_trial(r, &trial));
                 }
             }),
-            conclude: sources.record(|r| each(r, |observer, r| observer.conclude(r))),
-            measure: sources.record(|r| each(r, |observer, r| observer.measure(r))),
+            conclude: sources.record(|r| each(r, has_trials, |observer, r| observer.conclude(r))),
+            measure: sources
+                .record(|r| r.when(lanes(r, MEASURE_DUE), || each(r, true, |observer, r| observer.measure(r)))),
         };
-        let called = [Subroutine::Field, Subroutine::Solve].into_iter().filter(|_| calls_subroutines);
-        let subroutines = called.map(|subroutine| sources.record_subroutine(subroutine)).collect();
+        let mut subroutines: Vec<(Subroutine, Routine)> = Vec::new();
+        routines.map(|_, routine| {
+            for call in &routine.calls {
+                if subroutines.iter().all(|(known, _)| *known != call.subroutine) {
+                    subroutines.push((call.subroutine, sources.record_subroutine(call.subroutine)));
+                }
+            }
+        });
         Self { routines, subroutines, trials: if has_trials { LOCATING_STEPS } else { 0 }, variables }
     }
 }

@@ -31,6 +31,8 @@ pub struct Routine {
 pub enum Subroutine {
     Field,
     Solve,
+    /// The field's brackets without their constants.
+    Brackets,
 }
 
 pub struct Call {
@@ -97,6 +99,7 @@ impl Sources<'_> {
             let (arguments, n) = (r.vector(ARGUMENTS), r.problem.system.dimension());
             let results = match subroutine {
                 Subroutine::Field => r.field(&arguments[..n]),
+                Subroutine::Brackets => r.linear_brackets(&arguments[..n], &r.given),
                 Subroutine::Solve => {
                     let (x, pivot) = r.solve(&arguments[..n], arguments[2 * n], &arguments[n..2 * n]);
                     [x, vec![pivot]].concat()
@@ -115,6 +118,15 @@ impl Recorder<'_> {
 
     fn store(&self, first: usize, values: &[Value]) {
         self.stores.borrow_mut().extend((first..).zip(values.iter().copied()));
+    }
+
+    /// Records `body`, whose stores take effect only where `condition` holds.
+    pub fn when(&self, condition: Condition, body: impl FnOnce()) {
+        let before = self.stores.borrow().clone();
+        body();
+        for (&slot, value) in self.stores.borrow_mut().iter_mut() {
+            *value = self.select(condition, *value, before.get(&slot).copied().unwrap_or_else(|| self.input(slot)));
+        }
     }
 
     /// The feature's cells for the state or invariant `index`, in the schema's order.
@@ -195,8 +207,31 @@ impl Recorder<'_> {
             let results = self.call_subroutine(Subroutine::Solve, &[u, rhs, &[h]].concat(), u.len() + 1);
             return (results[..u.len()].to_vec(), results[u.len()]);
         }
+        self.solve_in_place(u, h, rhs)
+    }
+
+    /// The same, always written out. Solves with the same `u` and `h` then share their factorisation.
+    pub fn solve_in_place(&self, u: &[Value], h: Value, rhs: &[Value]) -> (Vector, Value) {
         let pivots = if let Target::Gpu(_) = self.target { Pivots::Guarded } else { Pivots::Bare };
         self.sources.algebra.solve(self, u, h, rhs, &self.given, pivots)
+    }
+
+    pub fn algebra(&self) -> &Algebra {
+        self.sources.algebra
+    }
+
+    /// The field's brackets at `x`, without their constants.
+    pub fn linear_brackets(&self, x: &[Value], given: &[Value]) -> Vector {
+        let algebra = self.sources.algebra;
+        if !self.sources.calls_subroutines {
+            return algebra.brackets(self, x, given, false);
+        }
+        let results = self.call_subroutine(Subroutine::Brackets, x, algebra.groups().len());
+        results
+            .into_iter()
+            .zip(algebra.bracket_terms())
+            .map(|(value, terms)| if terms > 0 { value } else { Value::ZERO })
+            .collect()
     }
 
     fn in_pairs(&self, conversion: Conversion, x: Value) -> Value {
@@ -211,5 +246,13 @@ impl Recorder<'_> {
     /// For arithmetic that needs no more than seven digits, which df64 does much faster.
     pub fn word(&self, x: Value) -> Value {
         self.in_pairs(Conversion::Word, x)
+    }
+
+    pub fn words(&self, x: &[Value]) -> Vector {
+        x.iter().map(|&x| self.word(x)).collect()
+    }
+
+    pub fn all_renormalized(&self, x: &[Value]) -> Vector {
+        x.iter().map(|&x| self.renormalized(x)).collect()
     }
 }

@@ -1,9 +1,15 @@
 //! Nodes, weights and the plan of steps: the data that every back end shares.
 
+pub(crate) mod control;
+mod rodas;
+mod saves;
 mod span;
 mod weights;
 
-pub(crate) use span::{Saves, Span};
+pub(crate) use control::Control;
+pub(crate) use rodas::Rodas;
+pub(crate) use saves::Saves;
+pub(crate) use span::Span;
 pub(crate) use weights::{Equispaced, Gauss};
 
 use crate::base::error::{Result, refuse};
@@ -54,6 +60,14 @@ pub enum Method {
         /// 4, 6 or 8.
         order: usize,
     },
+    /// The solution's Taylor series; see [`Method::taylor`].
+    #[non_exhaustive]
+    Taylor {
+        /// From 1 to 30, and at least 4 under step control.
+        order: usize,
+    },
+    /// Rodas5P, a Rosenbrock method of order 5 for stiff systems.
+    Rosenbrock,
 }
 
 impl Default for Method {
@@ -76,6 +90,27 @@ pub(crate) enum Scheme {
         corrections: usize,
         gauss: Gauss,
     },
+    /// 1/k for each order k from 1 on.
+    Taylor(Vec<f64>),
+    Rosenbrock(Rodas),
+}
+
+impl Scheme {
+    /// Whether it is one of the paper's family, which is built on Kahan's step.
+    pub fn uses_kahan(&self) -> bool {
+        !matches!(self, Self::Taylor(_) | Self::Rosenbrock(_))
+    }
+
+    /// The power of the step with which the estimate of its error falls.
+    pub fn estimate_order(&self) -> usize {
+        match self {
+            Self::Composition(_) => 0,
+            Self::Cdc { corrections, .. } => 2 * corrections + 1,
+            Self::Sdc { corrections, .. } => corrections + 3,
+            Self::Taylor(reciprocals) => reciprocals.len(),
+            Self::Rosenbrock(_) => 5,
+        }
+    }
 }
 
 impl Method {
@@ -94,6 +129,12 @@ impl Method {
         Self::Composition { order }
     }
 
+    /// The Taylor series up to this order. Under step control it is the fastest method for systems that
+    /// are not stiff.
+    pub fn taylor(order: usize) -> Self {
+        Self::Taylor { order }
+    }
+
     /// The order of convergence that theory guarantees.
     pub fn order(&self) -> usize {
         match *self {
@@ -102,7 +143,8 @@ impl Method {
                 corrections.saturating_add(1).saturating_mul(2).min(nodes.saturating_sub(1)).max(2)
             }
             Self::Sdc { corrections, nodes } => corrections.saturating_add(3).min(nodes.saturating_mul(2)),
-            Self::Composition { order } => order,
+            Self::Composition { order } | Self::Taylor { order } => order,
+            Self::Rosenbrock => 5,
         }
     }
 
@@ -126,7 +168,30 @@ impl Method {
             },
             Self::Composition { order: order @ (4 | 6 | 8) } => Scheme::Composition(weights::composition(order)),
             Self::Composition { order } => refuse!("--order is {order}, and composition takes 4, 6 or 8"),
+            Self::Taylor { order } => {
+                Scheme::Taylor((1..=within("--order", order, 1..=30)?).map(|k| 1.0 / k as f64).collect())
+            }
+            Self::Rosenbrock => Scheme::Rosenbrock(Rodas::new()),
         })
+    }
+
+    /// Refuses a method that cannot choose its steps.
+    pub(crate) fn validate_control(&self) -> Result<()> {
+        match *self {
+            Self::Kahan | Self::Composition { .. } => refuse!(
+                "{} takes no --rtol: its drift stays bounded only while its steps are equal. Leave out --rtol, or use --method taylor, rosenbrock, cdc or sdc",
+                self.family()
+            ),
+            Self::Cdc { corrections: 0, .. } | Self::Sdc { corrections: 0, .. } => {
+                refuse!(
+                    "--rtol takes the last correction for the error, and there is none. Give --corrections 1 or more"
+                )
+            }
+            Self::Taylor { order: ..4 } => {
+                refuse!("--rtol needs a series of order 4 or more. Raise --order, or leave it out")
+            }
+            _ => Ok(()),
+        }
     }
 
     pub(crate) fn family(&self) -> &'static str {
@@ -135,13 +200,15 @@ impl Method {
             Self::Cdc { .. } => "cdc",
             Self::Sdc { .. } => "sdc",
             Self::Composition { .. } => "composition",
+            Self::Taylor { .. } => "taylor",
+            Self::Rosenbrock => "rosenbrock",
         }
     }
 
     /// The settings that the method has, by the names of their flags.
     pub(crate) fn settings(&self) -> Vec<(&'static str, String)> {
         match *self {
-            Self::Kahan => vec![],
+            Self::Kahan | Self::Rosenbrock => vec![],
             Self::Cdc { corrections, nodes, corrector } => {
                 vec![
                     ("corrections", corrections.to_string()),
@@ -152,7 +219,7 @@ impl Method {
             Self::Sdc { corrections, nodes } => {
                 vec![("corrections", corrections.to_string()), ("nodes", nodes.to_string())]
             }
-            Self::Composition { order } => vec![("order", order.to_string())],
+            Self::Composition { order } | Self::Taylor { order } => vec![("order", order.to_string())],
         }
     }
 }

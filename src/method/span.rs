@@ -6,7 +6,7 @@ use crate::base::{
 };
 use serde::{Deserialize, Serialize};
 
-/// A time span, forward or backward, in equal steps.
+/// A time span, forward or backward, in equal steps. Under step control it has none.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Span {
     pub t_start: f64,
@@ -15,30 +15,46 @@ pub struct Span {
 }
 
 impl Span {
-    /// The fewest equal steps no longer than `dt`.
-    pub fn new(t_start: f64, t_end: f64, dt: f64) -> Result<Self> {
-        if !(dt.is_finite() && dt > 0.0) {
+    /// A span that is not cut into steps. `dt` is only checked.
+    pub fn uncut(t_start: f64, t_end: f64, dt: Option<f64>) -> Result<Self> {
+        if let Some(dt) = dt.filter(|&dt| !(dt.is_finite() && dt > 0.0)) {
             refuse!(
                 "--dt is {}, and must be a finite number above 0. To go backward, put --t-end before --t-start",
                 text::number(dt)
             );
         }
-        for (flag, time) in [("--t-start", t_start), ("--t-end", t_end)] {
+        for (name, time) in [("--t-start", t_start), ("--t-end", t_end), ("the span's length", t_end - t_start)] {
             if !time.is_finite() {
-                refuse!("{flag} is {time}, and must be a finite number");
+                refuse!("{name} is {time}, and must be a finite number");
             }
         }
+        Ok(Self { t_start, t_end, steps: 0 })
+    }
+
+    /// The fewest equal steps no longer than `dt`.
+    pub fn new(t_start: f64, t_end: f64, dt: f64) -> Result<Self> {
+        Self::uncut(t_start, t_end, Some(dt))?;
         let ratio = (t_end - t_start).abs() / dt;
         // The ends are rounded relative to their own size, not to the span's.
         let round_off = (4.0 * f64::EPSILON * t_start.abs().max(t_end.abs()) / dt).min(1e-3);
         let steps = (ratio - round_off).ceil().max(if t_end == t_start { 0.0 } else { 1.0 });
         if steps > f64::from(limits::STEPS) {
             refuse!(
-                "the span takes {steps:e} steps, and the limit is {}. Raise --dt or shorten the span",
+                "the span takes {steps:e} steps, and the limit is {}. Raise --dt, shorten the span, or give --rtol",
                 limits::STEPS
             );
         }
         Ok(Self { t_start, t_end, steps: steps as u32 })
+    }
+
+    /// Negative when going backward.
+    pub fn length(&self) -> f64 {
+        self.t_end - self.t_start
+    }
+
+    /// The time when this much of the span has elapsed. Both ends are exact.
+    pub fn after(&self, elapsed: f64) -> f64 {
+        if elapsed >= self.length().abs() { self.t_end } else { self.t_start + elapsed.copysign(self.length()) }
     }
 
     /// The step, negative when going backward, and 0 if there are no steps.
@@ -58,37 +74,5 @@ impl Span {
     pub fn halved(&self, halvings: u32) -> Option<Self> {
         let steps = self.steps.checked_mul(1u32.checked_shl(halvings)?).filter(|&steps| steps <= limits::STEPS)?;
         Some(Self { steps, ..*self })
-    }
-}
-
-/// The steps after which trajectories are saved: the first, the last, and the one nearest each
-/// multiple of an interval.
-#[derive(Debug, Clone, Copy)]
-pub struct Saves {
-    /// Steps in an interval; at least 1.
-    stride: f64,
-    steps: u32,
-    /// Whether the interval is a whole number of steps.
-    pub exact: bool,
-}
-
-impl Saves {
-    pub fn new(span: &Span, interval: f64) -> Result<Self> {
-        if !(interval.is_finite() && interval > 0.0) {
-            refuse!("--save-interval is {}, and must be a finite number above 0", text::number(interval));
-        }
-        let stride = (interval / span.dt().abs()).min(f64::from(span.steps.max(1)));
-        let exact = (stride - stride.round()).abs() <= 1e-9 * stride;
-        Ok(Self { stride: if exact { stride.round() } else { stride }.max(1.0), steps: span.steps, exact })
-    }
-
-    pub fn count(&self) -> u64 {
-        // The last multiple may round to the last step, and is then not saved twice.
-        let multiples = (f64::from(self.steps) / self.stride) as u64;
-        multiples + 1 + u64::from(self.step(multiples) < self.steps)
-    }
-
-    pub fn step(&self, save: u64) -> u32 {
-        (save as f64 * self.stride).round().min(f64::from(self.steps)) as u32
     }
 }

@@ -24,6 +24,12 @@ impl Equispaced {
         }
     }
 
+    /// Row m weighs the nodes for the coefficient of x^m, where x runs from -1 to 1 over the step.
+    pub fn dense(&self) -> Vec<Vec<f64>> {
+        let intervals = self.middle_value.len();
+        power_basis(&Vec::from_iter((0..=intervals).map(|k| 2.0 * k as f64 / intervals as f64 - 1.0)))
+    }
+
     /// The explicit corrector's two sums over the nodes merged into one, for the fast paths:
     /// row i gives U(i + 1/2) - U'(i)/2.
     pub fn midpoint_offset(&self) -> Vec<Vec<f64>> {
@@ -31,6 +37,21 @@ impl Equispaced {
             |(value, slope): (&Vec<f64>, &Vec<f64>)| value.iter().zip(slope).map(|(v, s)| v - s / 2.0).collect();
         self.middle_value.iter().zip(&self.node_slope).map(merge).collect()
     }
+}
+
+/// The Lagrange polynomials of these nodes, multiplied out: `[m][k]` is the k-th one's coefficient of x^m.
+fn power_basis(nodes: &[f64]) -> Vec<Vec<f64>> {
+    let mut rows = vec![vec![0.0; nodes.len()]; nodes.len()];
+    for (k, &node) in nodes.iter().enumerate() {
+        rows[0][k] = 1.0;
+        for &other in nodes.iter().filter(|&&other| other != node) {
+            for m in (0..nodes.len()).rev() {
+                let shifted = if m > 0 { rows[m - 1][k] } else { 0.0 };
+                rows[m][k] = (shifted - other * rows[m][k]) / (node - other);
+            }
+        }
+    }
+    rows
 }
 
 /// Value and slope of the k-th Lagrange polynomial on 0..n at `halves`/2, from exact integers.
@@ -65,6 +86,32 @@ impl Gauss {
         let marks: Vec<f64> = [&[0.0][..], &c, &[1.0]].concat();
         Self { gaps: marks.windows(2).map(|pair| pair[1] - pair[0]).collect(), a, b }
     }
+
+    /// The slopes' polynomial, where x runs from -1 to 1 over the step.
+    fn slope_basis(&self) -> Vec<Vec<f64>> {
+        power_basis(&Vec::from_iter((1..=self.b.len()).map(|i| 2.0 * self.gaps[..i].iter().sum::<f64>() - 1.0)))
+    }
+
+    /// Weighs the slopes at the nodes for their polynomial's value at the step's start.
+    pub fn start_slope(&self) -> Vec<f64> {
+        at_minus_one(&self.slope_basis())
+    }
+
+    /// Row m weighs the slopes, times the step, for the increment's coefficient of x^m. x runs from -1 to 1.
+    pub fn dense(&self) -> Vec<Vec<f64>> {
+        let integrated =
+            |(row, power): (Vec<f64>, u32)| row.iter().map(|weight| weight / f64::from(2 * power)).collect();
+        let mut rows: Vec<Vec<f64>> = [vec![0.0; self.b.len()]]
+            .into_iter()
+            .chain(self.slope_basis().into_iter().zip(1..).map(integrated))
+            .collect();
+        rows[0] = at_minus_one(&rows).into_iter().map(|value| -value).collect();
+        rows
+    }
+}
+
+fn at_minus_one(rows: &[Vec<f64>]) -> Vec<f64> {
+    (0..rows[0].len()).map(|k| rows.iter().rev().fold(0.0, |sum, row| row[k] - sum)).collect()
 }
 
 /// The i-th node and weight on [0, 1], by Newton's method on the three-term recurrence.
@@ -146,6 +193,25 @@ mod tests {
             for (degree, i) in (0..n as i32).flat_map(|degree| (0..n).map(move |i| (degree, i))) {
                 assert!((apply(&gauss.a[i], degree) - c[i].powi(degree + 1) / f64::from(degree + 1)).abs() < 2e-15);
             }
+        }
+    }
+
+    #[test]
+    fn dense_output_is_exact_for_polynomials() {
+        for n in 2..=9 {
+            let (equispaced, gauss) = (Equispaced::new(n), Gauss::new(n));
+            let at = |rows: &[Vec<f64>], values: &[f64], x: f64| {
+                rows.iter()
+                    .rev()
+                    .fold(0.0, |sum, row| sum * x + row.iter().zip(values).map(|(w, v)| w * v).sum::<f64>())
+            };
+            // t^(n - 1) on the step from t = 0 to 1, and its integral, at t = 0.3.
+            let power = |t: f64| t.powi(n as i32 - 1);
+            let values = Vec::from_iter((0..n).map(|k| power(k as f64 / (n - 1) as f64)));
+            let slopes = Vec::from_iter((1..=n).map(|i| power(gauss.gaps[..i].iter().sum())));
+            assert!((at(&equispaced.dense(), &values, -0.4) - power(0.3)).abs() < 1e-13);
+            assert!((at(&gauss.dense(), &slopes, -0.4) - 0.3 * power(0.3) / n as f64).abs() < 1e-13);
+            assert!(at(&[gauss.start_slope()], &slopes, 0.0).abs() < 1e-12);
         }
     }
 

@@ -25,13 +25,14 @@ macro_rules! embedded {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../models/", $name, ".toml")))),*] };
 }
 
-const BUILT_IN: [(&str, &str); 8] = embedded!(
+const BUILT_IN: [(&str, &str); 9] = embedded!(
     "lv-bihamiltonian",
     "lv-reversible",
     "predator-prey",
     "euler-top",
     "henon-heiles",
     "lorenz",
+    "robertson",
     "sir",
     "volterra-lattice"
 );

@@ -1,9 +1,12 @@
 //! What follows from the schema: where each cell is, and what each column is called.
 
 use super::schema::{Feature, Observe, Per, Scale, Storage};
-use crate::model::{
-    Model,
-    columns::{Names, RESERVED},
+use crate::{
+    method::Control,
+    model::{
+        Model,
+        columns::{Names, RESERVED},
+    },
 };
 
 impl Observe {
@@ -19,10 +22,6 @@ impl Observe {
 
     pub fn all() -> Self {
         Self::of(Feature::ALL)
-    }
-
-    pub fn has(mut self, feature: Feature) -> bool {
-        self.switch(feature).is_none_or(|switch| *switch)
     }
 
     /// The features that were asked for.
@@ -51,10 +50,15 @@ pub struct Cell {
 }
 
 impl Layout {
-    pub fn new(model: &Model, observe: Observe) -> Self {
+    pub fn new(model: &Model, mut observe: Observe, control: Option<&Control>) -> Self {
+        let mut has = |feature: Feature| match feature {
+            Feature::Control => control.is_some(),
+            Feature::Size => control.is_some_and(|control| control.atol.is_none() && !model.positive),
+            _ => observe.switch(feature).is_none_or(|asked| *asked),
+        };
         let mut width = 0;
         let places = Feature::ALL.map(|feature| {
-            let sets = if observe.has(feature) { owners(model, feature.schema().per).len() } else { 0 };
+            let sets = if has(feature) { owners(model, feature.schema().per).len() } else { 0 };
             let first = width;
             width += sets * feature.schema().cells.len();
             (first, sets)
@@ -116,10 +120,10 @@ fn owners(model: &Model, per: Per) -> Vec<Option<&str>> {
 }
 
 /// The columns of members.csv, with the outputs in the order of `Record::outputs`.
-pub fn columns(model: &Model, observe: Observe) -> Names {
+pub fn columns(model: &Model, layout: &Layout) -> Names {
     let mut names = Names::new(model);
     // A table's labels give way to the columns of ranges even in a run without them.
-    for feature in Feature::ALL.into_iter().filter(|&feature| observe.has(feature) || feature == Feature::Range) {
+    for feature in Feature::ALL.into_iter().filter(|&feature| layout.sets(feature) > 0 || feature == Feature::Range) {
         for owner in owners(model, feature.schema().per) {
             for &(column, _) in feature.schema().columns {
                 let name = match owner {
@@ -127,9 +131,15 @@ pub fn columns(model: &Model, observe: Observe) -> Names {
                     None if RESERVED.contains(&column) => column.to_owned(),
                     None => names.unique.name(column.to_owned()),
                 };
-                names.outputs.extend(observe.has(feature).then_some(name));
+                names.outputs.extend((layout.sets(feature) > 0).then_some(name));
             }
         }
     }
     names
+}
+
+/// The columns that a members.csv of this model can have, whatever the run.
+pub fn every_column(model: &Model) -> Names {
+    let layout = Layout { places: [(0, 1); Feature::ALL.len()], width: 0 };
+    columns(model, &layout)
 }

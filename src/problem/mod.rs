@@ -6,7 +6,7 @@ mod progress;
 mod record;
 mod schema;
 
-pub use layout::{Cell, Layout, columns};
+pub use layout::{Cell, Layout, columns, every_column};
 pub use precision::Precision;
 pub use progress::{Progress, Status};
 pub use record::{Drift, Period, Record, StateRange};
@@ -14,7 +14,10 @@ pub use schema::{Feature, Observe, Scale, Storage, UNIT_EXPONENTS};
 
 use crate::{
     base::error::Result,
-    method::{Method, Scheme},
+    method::{
+        Control, Method, Rodas, Scheme, Span,
+        control::{FIRST_SERIES, FIRST_STEP},
+    },
     model::System,
 };
 
@@ -35,12 +38,82 @@ pub struct Problem {
     pub monitor_every: u32,
     pub observe: Observe,
     pub layout: Layout,
+    /// `None` for equal steps.
+    pub control: Option<Controlled>,
+}
+
+/// Step control over a span. Kernels are compiled for both.
+#[derive(Debug, Clone, Copy)]
+pub struct Controlled {
+    pub settings: Control,
+    pub span: Span,
+    /// Whether members stop on their way to save their states.
+    pub saves: bool,
+}
+
+impl Controlled {
+    pub fn duration(&self) -> f64 {
+        self.span.length().abs()
+    }
+
+    /// 1 going forward, and -1 going backward.
+    pub fn direction(&self) -> f64 {
+        1f64.copysign(self.span.length())
+    }
+
+    /// The first value of the cell `length`.
+    pub fn first_length(&self, scheme: &Scheme, precision: Precision) -> f64 {
+        let share = if let Scheme::Taylor(_) = scheme { FIRST_SERIES } else { FIRST_STEP };
+        (share * self.duration()).max(self.duration().min(2.0 * precision.smallest()))
+    }
+
+    /// The error that any state may have, however small it is.
+    pub fn error_floor(&self, precision: Precision) -> f64 {
+        self.settings.atol.unwrap_or(0.0).max(precision.negligible())
+    }
+
+    /// Like `AT_REST`: an orbit within a few tolerances of its start has no period to measure.
+    pub fn at_rest(&self) -> f64 {
+        (30.0 * self.settings.rtol).powi(2)
+    }
 }
 
 impl Problem {
     pub fn new(system: System, method: Method, monitor_every: u32, observe: Observe) -> Result<Self> {
-        let layout = Layout::new(&system.model, observe);
-        Ok(Self { system, method, scheme: method.scheme()?, monitor_every, observe, layout })
+        let layout = Layout::new(&system.model, observe, None);
+        Ok(Self { system, method, scheme: method.scheme()?, monitor_every, observe, layout, control: None })
+    }
+
+    pub fn under(self, control: Controlled) -> Result<Self> {
+        self.method.validate_control()?;
+        let layout = Layout::new(&self.system.model, self.observe, Some(&control.settings));
+        Ok(Self { control: Some(control), layout, ..self })
+    }
+
+    /// The problem of the members that have proved `stiff` or have not, in a pass of `--max-drift`.
+    pub fn stage(&self, stiff: bool, pass: u16) -> Self {
+        let (method, scheme) = if stiff {
+            (Method::Rosenbrock, Scheme::Rosenbrock(Rodas::new()))
+        } else {
+            (self.method, self.scheme.clone())
+        };
+        Self { method, scheme, control: self.control_in(pass), ..self.clone() }
+    }
+
+    pub fn control_in(&self, pass: u16) -> Option<Controlled> {
+        self.control.map(|control| Controlled { settings: control.settings.tightened(pass), ..control })
+    }
+
+    /// How much the defect of CDC's or SDC's polynomial at the step's start counts as an error. The last
+    /// correction alone would miss the error of the polynomial itself. Gauss's nodes square that error at
+    /// the step's end, but not inside the step, where observers look.
+    pub fn defect_weight(&self, control: &Controlled) -> f64 {
+        const INSIDE: f64 = 0.04;
+        match self.scheme {
+            Scheme::Sdc { .. } if self.observe.chosen().next().is_some() => INSIDE,
+            Scheme::Sdc { .. } => (8.0 * control.settings.rtol).sqrt().min(INSIDE),
+            _ => 0.1,
+        }
     }
 
     /// The numbers that are saved of a member at one time: its states, and then its drifts.

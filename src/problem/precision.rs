@@ -1,5 +1,6 @@
 //! The precisions, and the range of numbers in which each keeps its digits.
 
+use crate::base::error::{Result, refuse};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -41,6 +42,29 @@ impl Precision {
         } else {
             Exponents { largest_state: 331, largest: 1000, smallest: -1000 }
         }
+    }
+
+    /// The least number that keeps all its digits.
+    pub(crate) fn smallest(self) -> f64 {
+        2f64.powi(self.exponents().smallest)
+    }
+
+    /// An error so small that the precision can barely hold it.
+    pub(crate) fn negligible(self) -> f64 {
+        2f64.powi(-self.exponents().largest)
+    }
+
+    /// Refuses a tolerance that round-off would exceed.
+    pub(crate) fn validate_tolerance(self, rtol: f64) -> Result<()> {
+        let (precision, least, finer) = match self {
+            Self::Auto | Self::F64 => (Self::F64, 1e-15, ""),
+            Self::Df64 => (self, 1e-13, ", or use f64"),
+            Self::F32 => (self, 1e-6, ", or use df64"),
+        };
+        if rtol < least {
+            refuse!("--rtol {rtol:e} is beyond the reach of {precision}. Allow at least {least:e}{finer}");
+        }
+        Ok(())
     }
 
     /// Whether a coefficient or an initial value keeps its digits.

@@ -12,6 +12,8 @@ pub enum Status {
     Diverged,
     /// A density of a `positive` model turned negative.
     Negative,
+    /// Under step control, it needed more steps than it was allowed, or steps too short for f64.
+    Stalled,
 }
 
 impl Status {
@@ -21,18 +23,19 @@ impl Status {
             Self::Ok => "ok",
             Self::Diverged => "diverged",
             Self::Negative => "negative",
+            Self::Stalled => "stalled",
         }
     }
 }
 
-/// How far a member has come. Checkpoints store it, and the shaders share the flags up to
-/// `UNDERFLOW`.
+/// How far a member has come. Checkpoints store it, and the shaders share its flags.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Progress {
+    /// Its equal steps; or under step control, the stops that it has reached.
     pub steps: u32,
     pub flags: u16,
-    /// How often its step was halved to meet a drift budget.
+    /// How often it was run again to meet a drift budget, with half the step or a quarter of the tolerance.
     pub halvings: u16,
 }
 
@@ -46,7 +49,10 @@ impl Progress {
     pub const CARRIED: u16 = 8;
     pub const DIVERGED: u16 = 16;
     pub const NEGATIVE: u16 = 32;
-    pub const FAILED: u16 = Self::DIVERGED | Self::NEGATIVE;
+    pub const STALLED: u16 = 64;
+    /// It has proved stiff, and goes on with Rosenbrock's method.
+    pub const STIFF: u16 = 128;
+    pub const FAILED: u16 = Self::DIVERGED | Self::NEGATIVE | Self::STALLED;
 
     pub fn has(self, flags: u16) -> bool {
         self.flags & flags != 0
@@ -57,6 +63,8 @@ impl Progress {
             Status::Diverged
         } else if self.has(Self::NEGATIVE) {
             Status::Negative
+        } else if self.has(Self::STALLED) {
+            Status::Stalled
         } else {
             Status::Ok
         }

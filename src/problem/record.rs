@@ -13,11 +13,11 @@ pub struct Drift {
     pub last: f64,
     /// The largest absolute drift over the measured steps.
     pub max: f64,
-    /// sqrt(dt * sum of squared drifts) over the measured steps.
+    /// The root of the sum, over the measured steps, of the squared drift times the step's length.
     pub l2: f64,
 }
 
-/// The values that one state took at the ends of the steps.
+/// The values that one state took: at the ends of equal steps, and under step control inside the steps too.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct StateRange {
@@ -25,7 +25,7 @@ pub struct StateRange {
     pub min: f64,
     /// The largest.
     pub max: f64,
-    /// The time average, by the trapezoidal rule.
+    /// The time average. With equal steps it is by the trapezoidal rule.
     pub mean: f64,
 }
 
@@ -60,13 +60,32 @@ impl<'a> Record<'a> {
         self.progress.has(Progress::FAILED)
     }
 
-    pub fn steps(&self) -> u64 {
-        self.progress.steps.into()
+    /// The time since the start, the steps and the rejected steps, under step control.
+    fn clock(&self) -> Option<(f64, u64, u64)> {
+        let [elapsed, rest, _, steps, rejected, _, _] = self.get(Feature::Control, 0)?;
+        Some((elapsed + rest, steps as u64, rejected as u64))
     }
 
-    /// The end of the span, or a failed member's last good time.
+    pub fn steps(&self) -> u64 {
+        self.clock().map_or(self.progress.steps.into(), |(_, steps, _)| steps)
+    }
+
+    pub fn rejected(&self) -> u64 {
+        self.clock().map_or(0, |(_, _, rejected)| rejected)
+    }
+
+    /// The length of the span that it has behind it.
+    pub fn elapsed(&self) -> f64 {
+        self.clock().map_or(self.span.dt().abs() * f64::from(self.progress.steps), |(elapsed, ..)| elapsed)
+    }
+
+    /// For a member that is done: the end of the span, or a failed member's last good time.
     pub fn t_final(&self) -> f64 {
-        self.span.time(self.progress.steps)
+        match self.problem.control {
+            None => self.span.time(self.progress.steps),
+            Some(_) if self.failed() => self.span.after(self.elapsed()),
+            Some(_) => self.span.t_end,
+        }
     }
 
     pub fn state(&self) -> &'a [f64] {
@@ -91,23 +110,26 @@ impl<'a> Record<'a> {
 
     pub fn drift_so_far(&self, invariant: usize) -> Option<Drift> {
         let [initial, last, max, squares] = self.get(Feature::Drift, invariant)?;
-        let l2 = self.span.dt().abs().sqrt() * squares.sqrt();
+        // Under step control each square is weighted by its step's share of the span.
+        let weight = if self.problem.control.is_some() { self.span.length() } else { self.span.dt() };
+        let l2 = weight.abs().sqrt() * squares.sqrt();
         (l2.is_finite() && initial.is_finite()).then_some(Drift { initial, last, max, l2 })
     }
 
     pub fn range(&self, state: usize) -> Option<StateRange> {
         let [min, max, sum] = self.get(Feature::Range, state).filter(|_| !self.failed())?;
         let initial = self.problem.system.initial[state].of(self.inputs);
-        let mean = match self.progress.steps {
+        let mean = match self.steps() {
             0 => initial,
-            steps => (sum + (initial - self.cells[state]) / 2.0) / f64::from(steps),
+            _ if self.problem.control.is_some() => sum,
+            steps => (sum + (initial - self.cells[state]) / 2.0) / steps as f64,
         };
         Some(StateRange { min, max, mean })
     }
 
     pub fn period(&self) -> Option<Period> {
         let [count, step, fraction, shortest, longest, _] = self.get(Feature::Period, 0).filter(|_| !self.failed())?;
-        let dt = self.span.dt().abs();
+        let dt = if self.problem.control.is_some() { 1.0 } else { self.span.dt().abs() };
         let spread = (count > 1.0).then_some(dt * (longest - shortest));
         (count > 0.0).then_some(Period { mean: dt * (step + fraction) / count, spread })
     }

@@ -12,6 +12,9 @@ pub enum Feature {
     Drift,
     Range,
     Period,
+    Control,
+    /// Each state's largest size so far, where step control is relative to that.
+    Size,
 }
 
 /// The features that a run has only if it asks for them.
@@ -59,6 +62,8 @@ pub enum Scale {
     InvariantNorm,
     /// The value in the feature's first column.
     FirstColumn,
+    /// A count of steps, which round-off may change a little.
+    Steps,
 }
 
 pub struct Schema {
@@ -101,7 +106,8 @@ const RANGE: Schema = Schema {
     name: "range",
     help: "Each state's minimum, maximum and time average",
     per: Per::State,
-    // The sum is over the ends of all steps.
+    // The sum is over the ends of all equal steps. Under step control it is the integral over time, in
+    // units of the span's length.
     cells: &[("min", Storage::Real), ("max", Storage::Real), ("sum", Storage::Total)],
     columns: &[("min", Scale::State), ("max", Scale::State), ("mean", Scale::State)],
 };
@@ -111,7 +117,7 @@ const PERIOD: Schema = Schema {
     help: "The time between returns to the start",
     per: Per::Member,
     // Times are in steps. The latest return came `step` whole steps and `fraction` of one after the
-    // start. `farthest` is the largest squared distance from the start.
+    // start. Under step control `step` stays 0, and times are plain. `farthest` is the largest squared distance from the start.
     cells: &[
         ("count", Storage::Count),
         ("step", Storage::Count),
@@ -123,9 +129,30 @@ const PERIOD: Schema = Schema {
     columns: &[("period", Scale::FirstColumn), ("period_spread", Scale::FirstColumn)],
 };
 
+const CONTROL: Schema = Schema {
+    name: "control",
+    help: "The steps that were taken and rejected",
+    per: Per::Member,
+    // The time since the start is `elapsed` plus `elapsed_rest`, which keeps what the sum rounds away.
+    // `length` is that of the next attempt.
+    cells: &[
+        ("elapsed", Storage::Real),
+        ("elapsed_rest", Storage::Real),
+        ("length", Storage::Real),
+        ("steps", Storage::Count),
+        ("rejected", Storage::Count),
+        ("unmeasured_steps", Storage::Count),
+        ("stiff_steps", Storage::Real),
+    ],
+    columns: &[("steps", Scale::Steps), ("rejected", Scale::Steps)],
+};
+
+const SIZE: Schema =
+    Schema { name: "size", help: "", per: Per::State, cells: &[("largest", Storage::Real)], columns: &[] };
+
 impl Feature {
     /// In the order of the record.
-    pub const ALL: [Self; 4] = [Self::State, Self::Drift, Self::Range, Self::Period];
+    pub const ALL: [Self; 6] = [Self::State, Self::Drift, Self::Range, Self::Period, Self::Control, Self::Size];
 
     pub fn schema(self) -> &'static Schema {
         match self {
@@ -133,6 +160,8 @@ impl Feature {
             Self::Drift => &DRIFT,
             Self::Range => &RANGE,
             Self::Period => &PERIOD,
+            Self::Control => &CONTROL,
+            Self::Size => &SIZE,
         }
     }
 
@@ -148,16 +177,18 @@ impl Feature {
             },
             Self::Range => &record.range(index).map_or([NONE; 3], |range| [range.min, range.max, range.mean]),
             Self::Period => &record.period().map_or([NONE; 2], |period| [period.mean, period.spread.unwrap_or(NONE)]),
+            Self::Control => &[record.steps() as f64, record.rejected() as f64],
+            Self::Size => &[],
         };
         values.iter().copied().for_each(each);
     }
 }
 
 impl Observe {
-    /// Whether the run has the feature, or `None` for one that every run has.
+    /// Whether the feature was asked for, or `None` if it is not one to ask for.
     pub fn switch(&mut self, feature: Feature) -> Option<&mut bool> {
         match feature {
-            Feature::State | Feature::Drift => None,
+            Feature::State | Feature::Drift | Feature::Control | Feature::Size => None,
             Feature::Range => Some(&mut self.range),
             Feature::Period => Some(&mut self.period),
         }

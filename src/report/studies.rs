@@ -93,13 +93,14 @@ fn slope(points: &[Point]) -> Option<f64> {
 }
 
 pub fn converge(rows: &[Row]) -> Figure {
-    let panel = |(index, (name, _)): (usize, (&str, _))| {
+    type Abscissa = (&'static str, fn(&Row) -> f64);
+    let panel = |index: usize, name: &str, (label, abscissa): Abscissa| {
         let point = |row: &Row| {
             row.errors().nth(index).and_then(|(_, error)| {
-                Some(((row.dt.abs().log10(), error.l2.filter(|&l2| l2 > 0.0)?.log10()), error.round_off))
+                Some(((abscissa(row).log10(), error.l2.filter(|&l2| l2 > 0.0)?.log10()), error.round_off))
             })
         };
-        let x = Axis::around("step", true, rows.iter().map(|row| row.dt.abs().log10()));
+        let x = Axis::around(label, true, rows.iter().map(|row| abscissa(row).log10()));
         let y = Axis::around("L2 error", true, rows.iter().filter_map(point).map(|(point, _)| point.1));
         let notice = y.ticks.is_empty().then_some("Every run failed, or has no error at all.");
         let mut panel = Panel::new(
@@ -124,7 +125,11 @@ pub fn converge(rows: &[Row]) -> Figure {
         }
         (panel, 800)
     };
-    Figure(rows.iter().take(1).flat_map(Row::errors).enumerate().map(panel).collect())
+    let controlled = rows.iter().any(|row| row.rtol.is_some());
+    let effort: Abscissa = (if controlled { "rtol" } else { "step" }, |row| row.rtol.unwrap_or(row.dt.abs()));
+    let errors =
+        rows.iter().take(1).flat_map(Row::errors).enumerate().map(|(index, (name, _))| panel(index, name, effort));
+    Figure(errors.chain(controlled.then(|| panel(0, "", ("seconds", |row| row.seconds)))).collect())
 }
 
 pub fn check(verdicts: &[Verdict]) -> Figure {

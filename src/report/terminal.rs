@@ -8,7 +8,7 @@ use crate::{
     },
     base::text::{self, number},
     results::Summary,
-    store::Finished,
+    store::{Finished, Setup},
 };
 
 const BAR: u64 = 40;
@@ -39,28 +39,39 @@ fn strings<const N: usize>(cells: [&str; N]) -> Vec<String> {
     cells.map(str::to_owned).to_vec()
 }
 
+/// The equal steps or the tolerances, to follow a method or a span.
+pub fn stepping(setup: &Setup) -> String {
+    let Some(control) = setup.control else { return format!(" in {}", text::count(setup.span.steps.into(), "step")) };
+    format!(" at rtol {:e}{}", control.rtol, control.atol.map(|atol| format!(" and atol {atol:e}")).unwrap_or_default())
+}
+
 /// What was run and how it ended, as pairs of a heading and a line.
 pub fn facts(Finished { summary, setup, .. }: &Finished) -> Vec<(&'static str, String)> {
     let status = summary.status;
     let shard = setup.shard.map(|shard| format!(", shard {shard} of {}", setup.members)).unwrap_or_default();
-    let span = format!(
-        "t = {} to {} in {}",
-        number(setup.span.t_start),
-        number(setup.span.t_end),
-        text::count(summary.steps, "step")
-    );
+    let span = format!("t = {} to {}{}", number(setup.span.t_start), number(setup.span.t_end), stepping(setup));
+    let stalled = setup.control.map(|_| format!(", {} stalled", status.stalled)).unwrap_or_default();
     let mut facts = vec![
         ("model", text::excerpt(&setup.model.name)),
         (
             "members",
             format!(
-                "{}{shard}: {} ok, {} diverged, {} negative",
+                "{}{shard}: {} ok, {} diverged, {} negative{stalled}",
                 summary.members, status.ok, status.diverged, status.negative
             ),
         ),
         ("method", format!("{}, {span}", setup.method)),
         ("back end", setup.placement.to_string()),
     ];
+    if let Some(control) = summary.control {
+        let steps = format!(
+            "{:.1} a member and {} at most; {:.1} more were rejected",
+            control.mean_steps, summary.steps, control.mean_rejected
+        );
+        let stiff = (control.stiff > 0)
+            .then(|| ("stiff", format!("{} went on with rosenbrock", text::count(control.stiff, "member"))));
+        facts.splice(3..3, [("steps", steps)].into_iter().chain(stiff));
+    }
     facts.extend(summary.budget.map(|budget| {
         (
             "budget",
@@ -182,7 +193,12 @@ pub fn converge(rows: &[Row]) -> String {
     let mut out = String::new();
     for rows in rows.chunk_by(|a, b| a.method == b.method) {
         let errors = rows[0].errors().flat_map(|(name, _)| [format!("L2({name})"), "order ".to_owned()]);
-        let mut cells = vec![strings(["dt", "steps", "seconds"]).into_iter().chain(errors).collect()];
+        let heads = if rows[0].rtol.is_some() {
+            strings(["rtol", "steps", "rejected", "seconds"])
+        } else {
+            strings(["dt", "steps", "seconds"])
+        };
+        let mut cells = vec![heads.into_iter().chain(errors).collect()];
         for row in rows {
             let errors = row.errors().flat_map(|(_, error)| {
                 let order = error.order.map_or("-".to_owned(), |order| format!("{order:.2}"));
@@ -191,12 +207,10 @@ pub fn converge(rows: &[Row]) -> String {
                     order + if error.round_off { "*" } else { " " },
                 ]
             });
-            cells.push(
-                [format!("{:.4e}", row.dt), row.steps.to_string(), short(Some(row.seconds))]
-                    .into_iter()
-                    .chain(errors)
-                    .collect(),
-            );
+            let effort =
+                [row.rtol.map_or(format!("{:.4e}", row.dt), |rtol| format!("{rtol:e}")), row.steps.to_string()];
+            let cost = row.rejected.map(|count| count.to_string()).into_iter().chain([short(Some(row.seconds))]);
+            cells.push(effort.into_iter().chain(cost).chain(errors).collect());
         }
         out += &format!("{}, of order {}\n{}\n", rows[0].method, rows[0].method.order(), table(&cells, 0));
     }

@@ -28,6 +28,11 @@ impl<'a> Member<'a> {
         self.0.steps()
     }
 
+    /// The steps that step control tried and threw away.
+    pub fn rejected(&self) -> u64 {
+        self.0.rejected()
+    }
+
     /// The end of the span, or a failed member's last good time.
     pub fn t_final(&self) -> f64 {
         self.0.t_final()

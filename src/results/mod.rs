@@ -5,4 +5,4 @@ mod summary;
 
 pub use member::Member;
 pub(crate) use summary::BudgetOutcome;
-pub use summary::{InvariantSummary, Seconds, StatusCounts, Summary};
+pub use summary::{ControlSummary, InvariantSummary, Seconds, StatusCounts, Summary};

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 /// How many members ended in each way.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(from = "StoredCounts", into = "StoredCounts")]
 #[non_exhaustive]
 pub struct StatusCounts {
     /// Those that reached the end.
@@ -19,6 +20,49 @@ pub struct StatusCounts {
     pub diverged: u64,
     /// Those with a density that turned negative.
     pub negative: u64,
+    /// Those that step control could not take to the end.
+    pub stalled: u64,
+    pub(crate) controlled: bool,
+}
+
+/// With equal steps no member can stall, and the count is left out.
+#[derive(Serialize, Deserialize)]
+struct StoredCounts {
+    ok: u64,
+    diverged: u64,
+    negative: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    stalled: Option<u64>,
+}
+
+impl From<StoredCounts> for StatusCounts {
+    fn from(StoredCounts { ok, diverged, negative, stalled }: StoredCounts) -> Self {
+        Self { ok, diverged, negative, stalled: stalled.unwrap_or(0), controlled: stalled.is_some() }
+    }
+}
+
+impl From<StatusCounts> for StoredCounts {
+    fn from(StatusCounts { ok, diverged, negative, stalled, controlled }: StatusCounts) -> Self {
+        Self { ok, diverged, negative, stalled: controlled.then_some(stalled) }
+    }
+}
+
+/// What step control was asked for, and what it took.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ControlSummary {
+    /// The relative error allowed in a step.
+    pub rtol: f64,
+    /// The absolute floor of that error, if one was given.
+    pub atol: Option<f64>,
+    /// The steps that a member was allowed.
+    pub max_steps: u64,
+    /// The steps of a member, on average.
+    pub mean_steps: f64,
+    /// The steps that a member tried and threw away, on average.
+    pub mean_rejected: f64,
+    /// The members that proved stiff, and went on with Rosenbrock's method.
+    pub stiff: u64,
 }
 
 /// Where a run's time went. The making of inputs, the integration and the output overlap.
@@ -94,10 +138,14 @@ pub struct Summary {
     pub device: String,
     /// The arithmetic that was used; never `Auto`.
     pub precision: Precision,
-    /// The steps of a member, before any halving for a drift budget.
+    /// The steps of a member, before any halving for a drift budget. Under step control, the most that
+    /// any member took.
     pub steps: u64,
-    /// Their length, negative when going backward.
+    /// Their length, negative when going backward. Under step control it is 0.
     pub dt: f64,
+    /// `None` for equal steps.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub control: Option<ControlSummary>,
     /// Where the time went.
     pub seconds: Seconds,
     /// The drift of each invariant, by name.
@@ -124,13 +172,16 @@ pub struct Summary {
 impl Summary {
     /// The warnings that count members. They are the last of `warnings`.
     pub(crate) fn findings(&self, first_failed: Option<u64>) -> Vec<Warning> {
-        let StatusCounts { diverged, negative, .. } = self.status;
+        let StatusCounts { diverged, negative, stalled, controlled, .. } = self.status;
         let mut findings = Vec::new();
-        if let Some(first) = first_failed {
-            findings.push(Warning::MembersFailed { diverged, negative, first });
+        if let Some(first) = first_failed.filter(|_| diverged + negative > 0) {
+            findings.push(Warning::MembersFailed { diverged, negative, first, controlled });
+        }
+        if let Some(control) = self.control.filter(|_| stalled > 0) {
+            findings.push(Warning::Stalled { members: stalled, max_steps: control.max_steps });
         }
         if self.on_reference > 0 {
-            findings.push(Warning::FinishedOnReference { members: self.on_reference });
+            findings.push(Warning::FinishedOnReference { members: self.on_reference, controlled });
         }
         if self.underflow > 0 {
             findings.push(Warning::Underflow { members: self.underflow, precision: self.precision.to_string() });

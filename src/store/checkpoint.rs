@@ -3,7 +3,7 @@
 use super::{
     Setup,
     folder::{CHECKPOINT, Folder, MEMBERS, TRAJECTORIES},
-    json::{self, FORMAT},
+    json,
 };
 use crate::{
     analysis::tally::Tally,
@@ -12,7 +12,6 @@ use crate::{
         error::{Error, Result},
         packed,
     },
-    method::Span,
     problem::{Problem, Progress},
 };
 use serde::{Deserialize, Serialize};
@@ -54,7 +53,8 @@ impl StoredBatch {
         self.progress.len()
     }
 
-    fn fits(&self, problem: &Problem, span: Span) -> bool {
+    fn fits(&self, problem: &Problem, setup: &Setup) -> bool {
+        let span = setup.span;
         let (members, width) = (self.members(), problem.layout.width);
         let saves = self.saves.end.checked_sub(self.saves.start);
         members > 0
@@ -62,6 +62,7 @@ impl StoredBatch {
             && [0, members * (width + 1)].contains(&self.device_words.len())
             && saves.is_some_and(|saves| (self.frames.len() / (members * problem.frame_width())) as u64 >= saves)
             && span.halved(self.halvings.into()).is_some_and(|span| self.step <= span.steps)
+            && self.saves.end <= setup.saves().ok().flatten().map_or(0, |saves| saves.count())
     }
 
     /// Puts the work so far into a fresh batch of the same members.
@@ -90,7 +91,7 @@ pub struct Checkpoint {
 impl Checkpoint {
     pub fn new(setup: &Setup, tally: Tally) -> Self {
         Self {
-            format: FORMAT,
+            format: setup.format(),
             setup: setup.clone(),
             next_member: setup.range().start,
             members_bytes: 0,
@@ -128,11 +129,11 @@ impl Checkpoint {
             range.contains(&sample.member) && sample.progress.len() == 1 && sample.cells.len() == problem.layout.width
         };
         let valid = (range.start..=range.end).contains(&self.next_member)
-            && self.tally.counts.status.iter().sum::<u64>() == self.next_member - range.start
+            && self.tally.counts.members() == self.next_member - range.start
             && self.tally.fits(system.dimension(), system.invariants())
             && self.samples.iter().all(sample_fits)
             && self.unfinished.as_ref().is_none_or(|batch| {
-                self.next_member + batch.members() as u64 <= range.end && batch.fits(problem, self.setup.span)
+                self.next_member + batch.members() as u64 <= range.end && batch.fits(problem, &self.setup)
             });
         if valid { Ok(()) } else { Err(damaged(CHECKPOINT)) }
     }

@@ -4,12 +4,25 @@ use super::Setup;
 use crate::{
     base::text::number,
     ensemble::{Interval, Points},
-    method::Span,
+    method::{Control, Span},
 };
 
 fn ends(interval: &Interval, count: Option<u64>) -> String {
     let count = count.map(|count| format!(":{count}")).unwrap_or_default();
     format!("{}:{}{count}{}", number(interval.lo), number(interval.hi), if interval.log { ":log" } else { "" })
+}
+
+fn axis(points: &Points) -> String {
+    match points {
+        Points::Spaced { interval, count } => ends(interval, Some(*count)),
+        Points::Listed(values) => values.iter().map(|&value| number(value)).collect::<Vec<_>>().join(","),
+    }
+}
+
+pub(super) fn control_flags(control: Option<Control>) -> Flags {
+    let Some(Control { rtol, atol, max_steps, .. }) = control else { return Vec::new() };
+    let flags = [("rtol", Some(number(rtol))), ("atol", atol.map(number)), ("max-steps", Some(max_steps.to_string()))];
+    flags.into_iter().filter_map(|(flag, value)| Some((flag, value?))).collect()
 }
 
 /// Flags and their values. A switch has an empty value.
@@ -48,12 +61,7 @@ impl Setup {
         flags.extend(
             self.ensemble.ranges.iter().map(|(name, interval)| ("range", format!("{name}={}", ends(interval, None)))),
         );
-        flags.extend(self.ensemble.grid.iter().map(|(name, points)| match points {
-            Points::Spaced { interval, count } => ("grid", format!("{name}={}", ends(interval, Some(*count)))),
-            Points::Listed(values) => {
-                ("grid", format!("{name}={}", values.iter().map(|&value| number(value)).collect::<Vec<_>>().join(",")))
-            }
-        }));
+        flags.extend(self.ensemble.grid.iter().map(|(name, points)| ("grid", format!("{name}={}", axis(points)))));
         flags
     }
 
@@ -66,7 +74,11 @@ impl Setup {
         flags.into_iter().filter_map(|(flag, value)| Some((flag, number(value?)))).collect()
     }
 
+    /// No flag names the switch to the stiff method, so a method that has it is left to the pilot again.
     fn method_flags(&self) -> Flags {
+        if self.control.is_some_and(|control| control.switches) {
+            return Vec::new();
+        }
         [vec![("method", self.method.family().to_owned())], self.method.settings()].concat()
     }
 
@@ -81,6 +93,7 @@ impl Setup {
             ("monitor-every", (self.monitor_every != 1).then(|| self.monitor_every.to_string())),
             ("observe", (!observed.is_empty()).then(|| observed.join(","))),
             ("save-interval", self.save_interval.map(number)),
+            ("save-at", self.save_at.as_ref().map(axis)),
             ("no-members", (!self.members_listed).then(String::new)),
             ("shard", self.shard.map(|shard| shard.to_string())),
         ];
@@ -109,19 +122,28 @@ impl Setup {
                 self.ensemble_flags(),
                 self.span_flags(self.dt_limit),
                 self.method_flags(),
+                control_flags(self.control),
                 self.placement_flags(),
                 self.output_flags(),
             ],
         )
     }
 
-    /// The command that replays a member with these values of its own and this many steps.
+    /// The command that replays a member with these values of its own, and these `Worst::steps`.
     pub fn trace_command(&self, set: &[String], steps: u32) -> String {
         let own = set.iter().map(|assignment| ("set", assignment.clone())).collect();
-        let dt = Span { steps, ..self.span }.dt().abs();
+        let control = self.control.map(|control| control.tightened(steps as u16));
+        let dt = control.map_or(Some(Span { steps, ..self.span }.dt().abs()), |control| control.longest_step);
         self.command(
             "trace",
-            &[self.fixed_flags(), own, self.span_flags(Some(dt)), self.method_flags(), self.placement_flags()],
+            &[
+                self.fixed_flags(),
+                own,
+                self.span_flags(dt),
+                self.method_flags(),
+                control_flags(control),
+                self.placement_flags(),
+            ],
         )
     }
 }

@@ -1,16 +1,20 @@
 //! How two setups differ. The values are compared; flags only put a difference into words.
 
-use super::{Setup, command::words};
+use super::{
+    Setup,
+    command::{control_flags, words},
+};
 use crate::base::text;
 
 /// A part of a setup: its name, whether two setups agree in it, and how to show it.
 type Part = (&'static str, fn(&Setup, &Setup) -> bool, fn(&Setup) -> String);
 
-const PARTS: [Part; 6] = [
+const PARTS: [Part; 7] = [
     ("ensemble", same_ensemble, |setup| words(setup.ensemble_flags()).join(" ")),
     ("table of members", same_table, table),
     ("span", |a, b| a.span == b.span, span),
     ("method", |a, b| a.method == b.method, |setup| setup.method.to_string()),
+    ("step control", |a, b| a.control == b.control, control),
     ("back end", same_arithmetic, |setup| words(setup.placement_flags()).join(" ")),
     ("output", same_output, |setup| words(setup.output_flags()).join(" ")),
 ];
@@ -30,8 +34,9 @@ fn same_arithmetic(Setup { placement: a, .. }: &Setup, Setup { placement: b, .. 
 }
 
 fn same_output(a: &Setup, b: &Setup) -> bool {
-    let [a, b] =
-        [a, b].map(|of| (of.max_drift, of.monitor_every, of.observe, of.save_interval, of.members_listed, of.shard));
+    let [a, b] = [a, b].map(|of| {
+        (of.max_drift, of.monitor_every, of.observe, of.save_interval, &of.save_at, of.members_listed, of.shard)
+    });
     a == b
 }
 
@@ -43,7 +48,18 @@ fn table(setup: &Setup) -> String {
 }
 
 fn span(setup: &Setup) -> String {
-    format!("{} in {}", words(setup.span_flags(None)).join(" "), text::count(setup.span.steps.into(), "step"))
+    let steps = format!(" in {}", text::count(setup.span.steps.into(), "step"));
+    words(setup.span_flags(None)).join(" ") + if setup.control.is_some() { "" } else { &steps }
+}
+
+fn control(setup: &Setup) -> String {
+    let Some(control) = setup.control else { return String::new() };
+    let longest = control.longest_step.map(|dt| format!(" --dt {}", text::number(dt))).unwrap_or_default();
+    format!(
+        "{}{longest}{}",
+        words(control_flags(setup.control)).join(" "),
+        if control.switches { " without --method" } else { "" }
+    )
 }
 
 fn quoted(part: String) -> String {

@@ -3,7 +3,7 @@
 use super::{
     Setup,
     folder::{Folder, HISTOGRAM, MEMBERS, SUMMARY, TALLY, TRAJECTORIES, UNFINISHED},
-    json::{self, FORMAT},
+    json,
     rows::record,
 };
 use crate::{
@@ -18,7 +18,7 @@ use crate::{
         text::number,
         warning::Warning,
     },
-    results::{BudgetOutcome, InvariantSummary, Seconds, StatusCounts, Summary},
+    results::{BudgetOutcome, ControlSummary, InvariantSummary, Seconds, StatusCounts, Summary},
 };
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -83,14 +83,28 @@ impl Finished {
             )
         });
         let mut summary = Summary {
-            format: FORMAT,
+            format: setup.format(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
-            members: ok + diverged + negative,
-            status: StatusCounts { ok, diverged, negative },
+            members: counts.members(),
+            status: StatusCounts {
+                ok,
+                diverged,
+                negative,
+                stalled: counts.controlled.stalled,
+                controlled: setup.control.is_some(),
+            },
             backend: setup.placement.backend,
             device: setup.placement.device.clone(),
             precision: setup.placement.precision,
-            steps: setup.span.steps.into(),
+            steps: setup.control.map_or(setup.span.steps.into(), |_| counts.controlled.most_steps),
+            control: setup.control.map(|control| ControlSummary {
+                rtol: control.rtol,
+                atol: control.atol,
+                max_steps: control.max_steps.into(),
+                mean_steps: counts.controlled.steps as f64 / counts.members().max(1) as f64,
+                mean_rejected: counts.controlled.rejected as f64 / counts.members().max(1) as f64,
+                stiff: counts.controlled.stiff,
+            }),
             dt: setup.span.dt(),
             seconds,
             invariants: invariants.collect(),
@@ -134,7 +148,7 @@ impl Finished {
         }
         let Self { summary, setup, .. } = self;
         files.iter().try_for_each(|(name, bytes)| folder.stage(name, bytes))?;
-        let streamed = [(MEMBERS, setup.members_listed), (TRAJECTORIES, setup.save_interval.is_some())];
+        let streamed = [(MEMBERS, setup.members_listed), (TRAJECTORIES, setup.has_saves())];
         for (name, _) in streamed.into_iter().filter(|(_, written)| *written) {
             let metadata =
                 std::fs::metadata(folder.staged(name)).map_err(|cause| Error::writing(&folder.staged(name), &cause))?;
@@ -149,8 +163,7 @@ impl Finished {
     pub fn read(path: &Path) -> Result<Self> {
         let (summary, setup) = read_summary(path)?;
         let tally = json::read::<TallyFile>(&path.join(TALLY))?.tally.into_owned();
-        if !tally.fits(setup.model.states.len(), summary.invariants.len())
-            || tally.counts.status.iter().sum::<u64>() != summary.members
+        if !tally.fits(setup.model.states.len(), summary.invariants.len()) || tally.counts.members() != summary.members
         {
             refuse!(
                 "{} does not belong to the {SUMMARY} beside it. Restore it, or run the sweep again",

@@ -4,8 +4,8 @@ use crate::base::error::{Error, Result, refuse};
 use serde::{Serialize, de::DeserializeOwned};
 use std::{fs, path::Path};
 
-/// The version of result folders and checkpoints.
-pub const FORMAT: u32 = 1;
+/// The latest version of result folders and checkpoints.
+const FORMAT: u32 = 2;
 
 pub fn bytes(value: &impl Serialize, pretty: bool) -> Result<Vec<u8>> {
     let bytes = if pretty { serde_json::to_vec_pretty(value) } else { serde_json::to_vec(value) };

@@ -55,6 +55,18 @@ fn push_integer(line: &mut Vec<u8>, value: u64) {
     line.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
 }
 
+/// A row of a trajectory, which may name its member.
+pub fn push_frame(line: &mut Vec<u8>, member: Option<u64>, t: f64, frame: &[f64]) {
+    let start = line.len();
+    member.into_iter().for_each(|member| push_integer(line, member));
+    push_number(line, t);
+    if member.is_none() {
+        line.remove(start);
+    }
+    frame.iter().for_each(|&value| push_number(line, value));
+    line.push(b'\n');
+}
+
 /// Formats rows by `row` on all threads, and passes them to `write` in order.
 fn in_parallel(
     rows: usize,
@@ -96,7 +108,7 @@ pub struct Rows<'a> {
 impl<'a> Rows<'a> {
     pub fn new(members: &'a Members, problem: &'a Problem, setup: &'a Setup) -> Result<Self> {
         let system = &problem.system;
-        let mut names = columns(&system.model, problem.observe);
+        let mut names = columns(&system.model, &problem.layout);
         let shown = |(symbol, _): &&(Symbol, String)| {
             matches!((symbol, system.quantity(*symbol)), (Symbol::State(_), _) | (_, Quantity::Varying(_)))
         };
@@ -114,7 +126,7 @@ impl<'a> Rows<'a> {
         columns.extend(
             given_names.into_iter().chain(["status".to_owned(), "t_final".to_owned()]).chain(outputs.iter().cloned()),
         );
-        columns.extend(setup.max_drift.map(|_| "steps".to_owned()));
+        columns.extend(setup.max_drift.filter(|_| setup.control.is_none()).map(|_| "steps".to_owned()));
         Ok(Self { members, problem, setup, saves: setup.saves()?, given, columns, outputs: outputs.len() })
     }
 
@@ -124,7 +136,7 @@ impl<'a> Rows<'a> {
         let (index, system) = (1.0 + (setup.members as f64).log10(), &problem.system);
         let row = index + 8.0 + 10.0 * self.given.len() as f64 + 20.0 * self.outputs as f64;
         let save = index + 5.0 + 19.0 * system.dimension() as f64 + 22.0 * system.invariants() as f64;
-        [if setup.members_listed { row } else { 0.0 }, saves.map_or(0.0, |saves| saves.count() as f64 * save)]
+        [if setup.members_listed { row } else { 0.0 }, saves.as_ref().map_or(0.0, |saves| saves.count() as f64 * save)]
     }
 
     pub fn members_header(&self) -> Vec<u8> {
@@ -151,7 +163,7 @@ impl<'a> Rows<'a> {
             line.extend_from_slice(member.status().name().as_bytes());
             push_number(line, member.t_final());
             member.outputs(|value| push_number(line, value));
-            if self.setup.max_drift.is_some() {
+            if self.setup.max_drift.is_some() && self.setup.control.is_none() {
                 line.push(b',');
                 push_integer(line, member.span.steps.into());
             }
@@ -180,21 +192,12 @@ impl<'a> Rows<'a> {
         pool: &ThreadPool,
         write: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        let Some(saves) = self.saves else { return Ok(()) };
+        let Some(saves) = &self.saves else { return Ok(()) };
         let count = (batch.saved.saves.end - batch.saved.saves.start) as usize;
         let row = |index: usize, line: &mut Vec<u8>| {
             let (place, save) = (index / count, batch.saved.saves.start + (index % count) as u64);
-            let Some((t, frame)) = batch.frame(self.problem, &saves, place, save) else { return };
-            let start = line.len();
-            if let Some(first) = first {
-                push_integer(line, first + place as u64);
-            }
-            push_number(line, t);
-            if first.is_none() {
-                line.remove(start);
-            }
-            frame.iter().for_each(|&value| push_number(line, value));
-            line.push(b'\n');
+            let Some((t, frame)) = batch.frame(self.problem, saves, place, save) else { return };
+            push_frame(line, first.map(|first| first + place as u64), t, frame);
         };
         in_parallel(batch.len() * count, 2 + self.problem.layout.width / 2, pool, row, write)
     }

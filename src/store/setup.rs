@@ -3,8 +3,8 @@
 use crate::{
     backend::Placement,
     base::error::Result,
-    ensemble::{Ensemble, Shard},
-    method::{Method, Saves, Span},
+    ensemble::{Ensemble, Points, Shard},
+    method::{Control, Method, Saves, Span},
     problem::Observe,
 };
 use serde::{Deserialize, Serialize};
@@ -45,6 +45,10 @@ pub struct Setup {
     pub monitor_every: u32,
     pub observe: Observe,
     pub save_interval: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub save_at: Option<Points>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub control: Option<Control>,
     pub members_listed: bool,
     pub placement: Placement,
 }
@@ -56,6 +60,16 @@ impl Setup {
 
     /// When trajectories are saved, if they are.
     pub fn saves(&self) -> Result<Option<Saves>> {
-        self.save_interval.map(|interval| Saves::new(&self.span, interval)).transpose()
+        Saves::new(self.span, self.control.is_some(), self.save_interval, self.save_at.as_ref())
+    }
+
+    pub fn has_saves(&self) -> bool {
+        self.save_interval.is_some() || self.save_at.is_some()
+    }
+
+    /// The earliest format that can hold the run.
+    pub fn format(&self) -> u32 {
+        let new_method = matches!(self.method, Method::Taylor { .. } | Method::Rosenbrock);
+        if new_method || self.control.is_some() || self.save_at.is_some() { 2 } else { 1 }
     }
 }

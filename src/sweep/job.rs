@@ -8,7 +8,10 @@ use crate::{
     problem::{Problem, Progress, Record},
     store::checkpoint::StoredBatch,
 };
-use std::ops::Range;
+use std::{ops::Range, time::Duration};
+
+/// The saves of a lone member are written whenever they take this much memory.
+const STREAMED_BYTES: usize = 1 << 20;
 
 #[derive(Clone)]
 pub struct Job {
@@ -41,37 +44,73 @@ impl Job {
         self.batch.record(problem, place, self.first + place as u64)
     }
 
-    /// Whether saves can be written before the job is done: no other member's rows come between
-    /// them, and no second pass will replace them.
+    /// Whether the saves so far can be written before the job is done: no other member's rows come
+    /// between them, no second pass will replace them, and the member has reached them all.
     pub fn streams(&self, context: &RunContext) -> bool {
-        self.batch.len() == 1 && context.setup.max_drift.is_none()
+        let reached = context.setup.control.is_none() || !self.batch.is_under_way(self.batch.progress[0]);
+        self.batch.len() == 1 && context.setup.max_drift.is_none() && reached
     }
 
-    /// Advances by at most `steps`, and not past a save. Returns whether the job is done.
+    /// Whether they are to be written now.
+    pub fn must_flush(&self, context: &RunContext) -> bool {
+        self.streams(context) && (context.setup.control.is_some() || self.batch.saved.bytes() >= STREAMED_BYTES)
+    }
+
+    /// The share of its work that is done.
+    pub fn share(&self, context: &RunContext) -> f64 {
+        let span = context.setup.span;
+        let share = |place: usize| match self.member(&context.problem, place) {
+            member if member.failed() => 1.0,
+            member => member.elapsed() / span.length().abs(),
+        };
+        match context.setup.control {
+            _ if self.batch.halvings > 0 => 1.0,
+            Some(_) => (0..self.batch.len()).map(share).sum::<f64>() / self.batch.len() as f64,
+            None => f64::from(self.batch.step) / f64::from(span.steps),
+        }
+    }
+
+    /// Advances by at most `steps` equal steps, and not past a save. Returns whether the job is done.
     pub fn advance(&mut self, context: &RunContext, integrator: &mut Integrator, steps: u32) -> Result<bool> {
         let (total, halvings, save) = (self.batch.span().steps, self.batch.halvings, self.batch.saved.saves.end);
-        let next_save = context.saves.filter(|saves| save < saves.count()).map(|saves| saves.step(save) << halvings);
+        let next_save =
+            context.saves.as_ref().filter(|saves| save < saves.count()).map(|saves| saves.step(save) << halvings);
         let to = self.batch.step.saturating_add(steps).min(next_save.unwrap_or(total));
         integrator.advance(&mut self.batch, to)?;
         if next_save == Some(to) {
             self.batch.save(&context.problem);
         }
         let live = |progress: &Progress| progress.halvings == halvings && !progress.has(Progress::FAILED);
-        if to < total && self.batch.progress.iter().any(live) {
+        if (to < total && self.batch.progress.iter().any(live)) || self.retry(context) {
             return Ok(false);
-        }
-        if let Some(budget) = context.setup.max_drift {
-            let precision = context.setup.placement.precision;
-            let wants = |&place: &usize| {
-                self.batch.progress[place].halvings == halvings
-                    && budget::needs_retry(&self.member(&context.problem, place), budget, precision)
-            };
-            let members: Vec<usize> = (0..self.batch.len()).filter(wants).collect();
-            if self.batch.retry(&members) {
-                return Ok(false);
-            }
         }
         self.batch.close_saves(&context.problem);
         Ok(true)
+    }
+
+    /// Under step control, works for about this long. Returns whether the job is done.
+    pub fn attempt(&mut self, context: &RunContext, integrator: &mut Integrator, time: Duration) -> Result<bool> {
+        if let Some(saves) = &context.saves {
+            let alone = self.batch.len() == 1 && context.setup.max_drift.is_none();
+            self.batch.open_saves(&context.problem, saves, if alone { STREAMED_BYTES } else { usize::MAX });
+        }
+        if !integrator.attempt(&mut self.batch, u32::MAX, Some(time))? || self.retry(context) {
+            return Ok(false);
+        }
+        if context.saves.is_some() {
+            integrator.pool.install(|| self.batch.add_saved_drifts(&context.problem));
+        }
+        Ok(self.batch.stops.are_last() || self.batch.progress[0].has(Progress::FAILED))
+    }
+
+    /// Starts another pass for the members that are over a drift budget. Returns whether there are any.
+    fn retry(&mut self, context: &RunContext) -> bool {
+        let Some(budget) = context.setup.max_drift else { return false };
+        let wants = |&place: &usize| {
+            self.batch.progress[place].halvings == self.batch.halvings
+                && budget::needs_retry(&self.member(&context.problem, place), budget, context.setup.placement.precision)
+        };
+        let members: Vec<usize> = (0..self.batch.len()).filter(wants).collect();
+        self.batch.retry(&members)
     }
 }

@@ -1,5 +1,6 @@
 //! A sweep: from what the user asks for, through a back end, to the results.
 
+mod choices;
 mod job;
 mod pipeline;
 mod plan;
@@ -9,8 +10,9 @@ mod sink;
 mod tests;
 mod trace;
 
+pub(crate) use choices::shader;
 pub(crate) use pipeline::Interrupt;
-pub(crate) use plan::{Plan, shader};
+pub(crate) use plan::Plan;
 pub(crate) use run::run;
 pub(crate) use trace::trace;
 
@@ -18,7 +20,7 @@ use crate::{
     analysis::check::Agreement,
     backend::{Backend, Request},
     base::{error::Result, notes::Notes},
-    ensemble::{Ensemble, Shard},
+    ensemble::{Ensemble, Points, Shard},
     method::Method,
     model::Model,
     problem::{Observe, Precision},
@@ -40,6 +42,9 @@ pub struct Sweep {
     pub(crate) t_end: Option<f64>,
     pub(crate) dt: Option<f64>,
     pub(crate) method: Option<Method>,
+    pub(crate) rtol: Option<f64>,
+    pub(crate) atol: Option<f64>,
+    pub(crate) max_steps: Option<u64>,
     pub(crate) max_drift: Option<f64>,
     pub(crate) monitor_every: u32,
     pub(crate) observe: Observe,
@@ -47,6 +52,7 @@ pub struct Sweep {
     pub(crate) batch: Option<usize>,
     pub(crate) verify: Option<u64>,
     pub(crate) save_interval: Option<f64>,
+    pub(crate) save_at: Option<Points>,
     pub(crate) shard: Option<Shard>,
     pub(crate) output: OutputSettings,
 }
@@ -73,6 +79,9 @@ impl Sweep {
             t_end: None,
             dt: None,
             method: None,
+            rtol: None,
+            atol: None,
+            max_steps: None,
             max_drift: None,
             monitor_every: 1,
             observe: Observe::default(),
@@ -80,6 +89,7 @@ impl Sweep {
             batch: None,
             verify: None,
             save_interval: None,
+            save_at: None,
             shard: None,
             output: OutputSettings {
                 folder: None,
@@ -98,7 +108,7 @@ impl Sweep {
         Self { t_start, t_end: Some(t_end), ..self }
     }
 
-    /// The longest step. The span is cut into the fewest equal steps no longer than this.
+    /// The longest step. Without [`Sweep::rtol`], the span is cut into the fewest equal steps no longer than this.
     pub fn dt(self, dt: f64) -> Self {
         Self { dt: Some(dt), ..self }
     }
@@ -106,6 +116,22 @@ impl Sweep {
     /// The method.
     pub fn method(self, method: Method) -> Self {
         Self { method: Some(method), ..self }
+    }
+
+    /// Lets each member choose its own steps, to this relative error a step. Unless a method is given, one
+    /// is picked, and members that prove stiff get a stiff method.
+    pub fn rtol(self, rtol: f64) -> Self {
+        Self { rtol: Some(rtol), ..self }
+    }
+
+    /// With [`Sweep::rtol`], an error that any state may have in a step, however small the state is.
+    pub fn atol(self, atol: f64) -> Self {
+        Self { atol: Some(atol), ..self }
+    }
+
+    /// With [`Sweep::rtol`], the steps beyond which a member has [stalled](crate::Status::Stalled).
+    pub fn max_steps(self, steps: u64) -> Self {
+        Self { max_steps: Some(steps), ..self }
     }
 
     /// Chooses the step, and the method unless one is given, to keep each drift under `budget`.

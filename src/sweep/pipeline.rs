@@ -1,9 +1,6 @@
 //! Three stages that overlap: making the next batch, integrating this one, consuming the last.
 
-use super::{
-    job::Job,
-    plan::{RunContext, SAVED_BYTES},
-};
+use super::{job::Job, plan::RunContext};
 use crate::{
     backend::Integrator,
     base::{
@@ -112,6 +109,18 @@ impl Pipeline<'_> {
         outcome.map(|()| busy)
     }
 
+    /// Takes a job of equal steps as far as fits a slice of time. Returns whether it is done.
+    fn advance_paced(&self, job: &mut Job, integrator: &mut Integrator, pace: &mut Pace) -> Result<bool> {
+        // A pass that takes few of the members again is sized as if it took them all.
+        let members = job.batch.len().max(self.context.batch.min(64)) as u64;
+        let (from, started) = (job.batch.step, Instant::now());
+        let done = job.advance(self.context, integrator, (pace.work() / members).clamp(1, u32::MAX.into()) as u32)?;
+        if job.batch.halvings == 0 || started.elapsed() > SLICE {
+            pace.record(members * u64::from(job.batch.step.saturating_sub(from)), started.elapsed());
+        }
+        Ok(done)
+    }
+
     fn integrate(
         &self,
         integrator: &mut Integrator,
@@ -128,22 +137,14 @@ impl Pipeline<'_> {
         for job in jobs {
             let (mut job, mut offered) = (job?, Instant::now());
             loop {
-                // A pass that takes few of the members again is sized as if it took them all.
-                let (members, from, started) = (job.batch.len() as u64, job.batch.step, Instant::now());
-                let steps = (pace.work() / members.max(context.batch.min(64) as u64)).clamp(1, u32::MAX.into()) as u32;
-                let done = timed(seconds, || job.advance(context, integrator, steps))?;
-                if job.batch.halvings == 0 || started.elapsed() > SLICE {
-                    pace.record(
-                        members.max(context.batch.min(64) as u64) * u64::from(job.batch.step.saturating_sub(from)),
-                        started.elapsed(),
-                    );
-                }
+                let (members, started) = (job.batch.len() as u64, Instant::now());
+                let done = match context.setup.control {
+                    Some(_) => job.attempt(context, integrator, SLICE)?,
+                    None => self.advance_paced(&mut job, integrator, &mut pace)?,
+                };
+                *seconds += started.elapsed().as_secs_f64();
                 if done || shown.elapsed() > SLICE / 8 {
-                    let share = if done || job.batch.halvings > 0 {
-                        1.0
-                    } else {
-                        f64::from(job.batch.step) / f64::from(context.setup.span.steps)
-                    };
+                    let share = if done { 1.0 } else { job.share(context) };
                     self.notes.progress(
                         ((job.first - range.start) as f64 + share * members as f64) / (range.end - range.start) as f64,
                     );
@@ -155,7 +156,7 @@ impl Pipeline<'_> {
                 let stopping = self.interrupt.requested.load(Ordering::SeqCst) || abandoned.load(Ordering::SeqCst);
                 let checkpoint =
                     stopping || self.checkpoint_every.is_some_and(|interval| offered.elapsed() >= interval);
-                if checkpoint || (job.streams(context) && job.batch.saved.bytes() >= SAVED_BYTES / 8) {
+                if checkpoint || job.must_flush(context) {
                     send(Delivery::Underway { job: job.clone(), checkpoint })?;
                     if job.streams(context) {
                         job.batch.saved.forget();

@@ -1,13 +1,9 @@
 //! A sweep with everything decided: its members, method, steps and back end.
 
-use super::Sweep;
+use super::{Sweep, choices::Choices};
 use crate::{
-    analysis::{
-        budget::{Budget, Pilot},
-        check::Comparison,
-        conservation,
-    },
-    backend::{Backend, Integrator, gpu},
+    analysis::{check::Comparison, conservation},
+    backend::{Backend, Integrator},
     base::{
         error::{Result, refuse},
         notes::Notes,
@@ -15,8 +11,8 @@ use crate::{
         warning::Warning,
     },
     ensemble::Members,
-    method::{Saves, Span},
-    problem::{Observe, Problem, columns},
+    method::Saves,
+    problem::Problem,
     store::{Setup, StoredModel, StoredTable, rows::Rows},
 };
 use std::sync::Arc;
@@ -27,9 +23,7 @@ const CPU_BATCH_PER_THREAD: usize = 8192;
 /// The memory of a batch, by default and at most.
 const BATCH_BYTES: [usize; 2] = [64 << 20, 256 << 20];
 /// The memory of a batch's saved states, which wait until its members can be written in order.
-pub const SAVED_BYTES: usize = 8 << 20;
-/// Members whose derived values are checked before anything runs. The rest are as their turn comes.
-const CHECKED_AHEAD: u64 = 1 << 21;
+const SAVED_BYTES: usize = 8 << 20;
 
 /// What the threads of a run share.
 pub struct RunContext {
@@ -48,30 +42,18 @@ impl RunContext {
     }
 }
 
+/// The memory of a batch's saved states. A GPU under step control saves without the host, and can use more members.
+fn saved_bytes_of(integrator: &Integrator) -> usize {
+    let on_device = integrator.placement.backend == Backend::Gpu && integrator.problem.control.is_some();
+    if on_device { BATCH_BYTES[0] } else { SAVED_BYTES }
+}
+
 pub struct Plan {
     pub context: RunContext,
     pub integrator: Integrator,
 }
 
 impl Sweep {
-    /// The span in the steps that `dt` gives, and that `dt`.
-    pub(crate) fn usual_span(&self, default_dt: f64) -> Result<(Span, f64)> {
-        let dt = self.dt.or(self.model.dt).unwrap_or(default_dt);
-        Ok((Span::new(self.t_start, self.t_end.or(self.model.t_end).unwrap_or(100.0), dt)?, dt))
-    }
-
-    pub(crate) fn members(&self, notes: &Notes) -> Result<Members> {
-        self.model.note.iter().for_each(|note| notes.inform(note));
-        let members = Members::new(&self.model, &self.ensemble, &columns(&self.model, Observe::all()), notes)?;
-        let range = self.shard.map_or(0..members.count, |shard| shard.members(members.count));
-        let ahead = if members.system.derivation.arithmetic() > 0 { CHECKED_AHEAD } else { 1 };
-        let end = range.end.min(range.start + ahead);
-        (range.start..end)
-            .step_by(1 << 12)
-            .try_for_each(|first| members.inputs(first..end.min(first + (1 << 12))).map(drop))?;
-        Ok(members)
-    }
-
     fn batch_size(&self, integrator: &Integrator, saves: Option<&Saves>) -> Result<usize> {
         let problem = &integrator.problem;
         let member_bytes = 8 * (2 * problem.system.width() + 2 * problem.layout.width + 12);
@@ -93,55 +75,13 @@ impl Sweep {
                 text::bytes(saved_bytes as f64)
             );
         }
-        Ok(size.min(SAVED_BYTES / saved_bytes).max(1))
+        Ok(size.min(saved_bytes_of(integrator) / saved_bytes).max(1))
     }
-}
-
-/// What is decided before a back end is chosen.
-struct Choices {
-    members: Members,
-    problem: Problem,
-    span: Span,
-    /// The `--dt` that was given or implied.
-    dt: f64,
-    budget: Option<Budget>,
-}
-
-impl Choices {
-    fn new(sweep: &Sweep, notes: &Notes) -> Result<Self> {
-        let (mut span, dt) = sweep.usual_span(super::DEFAULT_DT)?;
-        let mut method = sweep.method.unwrap_or_default();
-        method.scheme()?;
-        sweep.save_interval.map(|interval| Saves::new(&span, interval)).transpose()?;
-        let members = sweep.members(notes)?;
-
-        let budget = sweep.max_drift.map(|max_drift| Budget::new(&members, max_drift)).transpose()?;
-        if let Some(budget) = budget {
-            budget.validate(sweep.request.precision)?;
-            let mut pilot = Pilot::new(&members, budget, span, sweep.monitor_every, sweep.request.threads)?;
-            (method, span) = pilot.choose(sweep.method, sweep.dt.is_some(), notes)?;
-            // The pilot's step is free to shrink a little, so that the saved times are those asked for.
-            let intervals = sweep
-                .save_interval
-                .map(|interval| (span.t_end - span.t_start).abs() / interval)
-                .filter(|count| (count - count.round()).abs() < 1e-9 * count);
-            span.steps = intervals
-                .and_then(|count| span.steps.checked_next_multiple_of(count.round() as u32))
-                .unwrap_or(span.steps);
-        }
-        let problem = Problem::new(members.system.clone(), method, sweep.monitor_every, sweep.observe)?;
-        Ok(Self { members, problem, span, dt, budget })
-    }
-}
-
-/// The WGSL that the sweep would run.
-pub fn shader(sweep: &Sweep, notes: &Notes) -> Result<String> {
-    gpu::shader_text(&Choices::new(sweep, notes)?.problem, &sweep.request)
 }
 
 impl Plan {
     pub fn new(sweep: &Sweep, notes: &Notes) -> Result<Self> {
-        let Choices { members, problem, span, dt, budget } = Choices::new(sweep, notes)?;
+        let Choices { members, problem, span, dt_limit, budget } = Choices::new(sweep, notes)?;
         let violations = if members.system.invariants() > 0 {
             conservation::violations(&members, &members.representatives(64))?
         } else {
@@ -149,8 +89,8 @@ impl Plan {
         };
         let unconserved = violations.iter().map(|&(index, _)| index).collect();
         violations.into_iter().for_each(|(_, warning)| notes.warn(warning));
-        let saves = sweep.save_interval.map(|interval| Saves::new(&span, interval)).transpose()?;
-        if saves.is_some_and(|saves| !saves.exact) {
+        let saves = sweep.saves(span, problem.control.is_some())?;
+        if saves.as_ref().is_some_and(|saves| !saves.exact) {
             notes.warn(Warning::SavesBetweenSteps { dt: span.dt().abs() });
         }
 
@@ -180,10 +120,12 @@ impl Plan {
             span,
             method: problem.method,
             max_drift: sweep.max_drift,
-            dt_limit: if sweep.max_drift.is_some() { sweep.dt } else { Some(dt) },
+            dt_limit,
             monitor_every: sweep.monitor_every,
             observe: sweep.observe,
             save_interval: sweep.save_interval,
+            save_at: sweep.save_at.clone(),
+            control: problem.control.map(|control| control.settings),
             members_listed: sweep.output.members,
             placement: integrator.placement.clone(),
         };
@@ -211,7 +153,7 @@ impl Plan {
                 return Ok(comparison);
             }
             let batch = self.integrator.run(setup.span, chosen.len(), members.inputs_of(&chosen)?)?;
-            comparison.add(&mut self.integrator, &batch, &chosen)?;
+            comparison.add(&mut self.integrator, &batch, &chosen, None)?;
             notes.progress(comparison.agreement.members as f64 / count as f64);
         }
     }

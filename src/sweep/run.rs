@@ -84,7 +84,7 @@ fn examine(folder: &Folder, sweep: &Sweep, context: &RunContext, notes: &Notes) 
 /// Says how large the files will be, and refuses them if they cannot fit.
 fn announce(folder: &Folder, context: &RunContext, members_left: u64, notes: &Notes) -> Result<()> {
     let [members, trajectories] = context.rows()?.bytes_per_member().map(|bytes| bytes * members_left as f64);
-    if let Some(saves) = context.saves {
+    if let Some(saves) = &context.saves {
         notes.inform(format!(
             "trajectories.csv will have {} rows and take about {}",
             u128::from(saves.count()) * u128::from(members_left),
@@ -111,7 +111,7 @@ fn verify(
         ..Batch::new(&context.problem, context.setup.span, indices.len(), context.members.inputs_of(&indices)?)
     };
     let mut comparison = Comparison::new(&context.problem, None);
-    comparison.add(integrator, &batch, &indices)?;
+    comparison.add(integrator, &batch, &indices, context.saves.as_ref())?;
     Ok(Some(comparison.agreement))
 }
 
@@ -143,10 +143,9 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
         match folder.as_ref().map_or(Ok(Found::Nothing), |folder| examine(folder, sweep, &context, notes))? {
             Found::Finished(results) => return Ok(*results),
             Found::Unfinished(checkpoint) => (*checkpoint, true),
-            Found::Nothing => (
-                Checkpoint::new(setup, Tally::new(&context.problem, &canvas, &setup.span, context.saves.as_ref())),
-                false,
-            ),
+            Found::Nothing => {
+                (Checkpoint::new(setup, Tally::new(&context.problem, &canvas, context.saves.as_ref())), false)
+            }
         };
     if let Some(folder) = &folder {
         announce(folder, &context, range.end - state.next_member, notes)?;

@@ -1,11 +1,7 @@
 //! One table in the many forms in which people save it.
 
 use super::{Table, matrix::Matrix, sheet::Sheet};
-use crate::{
-    Model, Result,
-    base::notes::Notes,
-    problem::{Observe, columns},
-};
+use crate::{Model, Result, base::notes::Notes, problem::every_column};
 use proptest::{
     prelude::*,
     test_runner::{Config, RngSeed},
@@ -16,7 +12,7 @@ fn read(bytes: &[u8], encoding: Option<&str>) -> Result<Table> {
     Table::from_sheet(
         &Sheet::new("t.csv".as_ref(), bytes.to_vec(), encoding, &notes)?,
         &model,
-        &columns(&model, Observe::all()),
+        &every_column(&model),
         &notes,
     )
 }

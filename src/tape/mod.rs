@@ -8,7 +8,7 @@ mod op;
 mod program;
 
 pub use logic::Condition;
-pub use op::{Binary, Bitwise, Conversion, EXPONENT_BITS, Id, Op, TRUE_BITS, Unary};
+pub use op::{Binary, Bitwise, Conversion, EXPONENT_BITS, Id, Op, ROUGH_SHIFT, TRUE_BITS, Unary};
 pub use program::Program;
 
 use indexmap::IndexSet;
@@ -194,6 +194,19 @@ impl Tape {
 
     pub fn scaled(&self, a: Value, x: &[Value]) -> Vec<Value> {
         x.iter().map(|&x| self.mul(a, x)).collect()
+    }
+
+    /// The polynomial with these coefficients, the constant first, at x.
+    pub fn horner(&self, coefficients: &[Value], x: Value) -> Value {
+        coefficients.iter().rev().fold(Value::ZERO, |sum, &coefficient| self.mul_add(sum, x, coefficient))
+    }
+
+    /// `base` plus the sum of `weights[k] vectors[k]`.
+    pub fn combine(&self, weights: &[f64], vectors: &[Vec<Value>], base: &[Value]) -> Vec<Value> {
+        weights
+            .iter()
+            .zip(vectors)
+            .fold(base.to_vec(), |sum, (&weight, vector)| self.axpy(self.constant(weight), vector, &sum))
     }
 
     pub fn dot(&self, x: &[Value], y: &[Value]) -> Value {

@@ -20,7 +20,15 @@ pub enum Bitwise {
     Abs,
     /// One over the power of two at or under the size of a normal number.
     InversePower,
+    /// The binary logarithm of the size, in straight lines from each power of two to the next, and
+    /// rounded down to 20 bits after the point. Zero gives the least exponent, and NaN the greatest.
+    RoughLog,
+    /// Its inverse, for an exponent that a normal number can have.
+    RoughExp,
 }
+
+/// Adding this to a number of 20 bits after the point leaves it in the low bits, with an exponent's bias.
+pub const ROUGH_SHIFT: f64 = (1u64 << 32) as f64 + 1023.0;
 
 /// Ways of keeping a number on a GPU. None changes an f64.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -104,6 +112,8 @@ impl Bitwise {
         match self {
             Self::Abs => x.abs(),
             Self::InversePower => 1.0 / f64::from_bits(x.to_bits() & EXPONENT_BITS),
+            Self::RoughLog => (x.abs().to_bits() >> 32) as f64 / f64::from(1 << 20) - 1023.0,
+            Self::RoughExp => f64::from_bits((x + ROUGH_SHIFT).to_bits() << 32),
         }
     }
 }

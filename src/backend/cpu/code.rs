@@ -54,13 +54,19 @@ pub struct Instruction {
     pub operands: [Operand; 3],
 }
 
+pub struct Block {
+    pub instructions: Vec<Instruction>,
+    /// What it writes to this slot or a later one is not needed afterwards.
+    pub first_spent: Slot,
+}
+
 /// The indices of the blocks to run in turn.
 pub type Blocks = Vec<usize>;
 
 /// The straight-line blocks of all routines that work on one frame.
 #[derive(Default)]
 pub struct Code {
-    pub blocks: Vec<Vec<Instruction>>,
+    pub blocks: Vec<Block>,
     /// The bits of each.
     pub constants: IndexSet<u64>,
     pub slots: Slot,

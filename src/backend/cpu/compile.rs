@@ -8,7 +8,10 @@ use super::{
 use crate::{
     kernel::{
         Kernel, Routines, Target,
-        variables::{ARGUMENTS, GIVEN, RESULTS, STEPS_AT_ENTRY, VALID, Variable, WANTS_TRIALS},
+        variables::{
+            ARGUMENTS, ARRIVED, GIVEN, HALTED, INTERRUPTED, MEASURE_DUE, NEXT_STOP, RESULTS, STARTING, STEPS_AT_ENTRY,
+            VALID, Variable, WANTS_TRIALS,
+        },
     },
     problem::Problem,
 };
@@ -24,9 +27,21 @@ pub struct Slots {
     pub end: Slot,
 }
 
+/// Likewise under step control.
+#[derive(Clone, Copy)]
+pub struct ControlSlots {
+    pub next_stop: Slot,
+    pub starting: Slot,
+    pub interrupted: Slot,
+    pub arrived: Slot,
+    pub halted: Slot,
+    pub measure_due: Slot,
+}
+
 pub struct Compiled {
     pub engine: Engine,
     pub slots: Slots,
+    pub control_slots: Option<ControlSlots>,
     pub routines: Routines<Blocks>,
     pub trials: u32,
 }
@@ -37,14 +52,24 @@ impl Compiled {
         let slot = |variable: Variable| kernel.variables.slots_of(variable).start as Slot;
         let [given, steps_at_entry, valid, wants_trials] = [GIVEN, STEPS_AT_ENTRY, VALID, WANTS_TRIALS].map(slot);
         let slots = Slots { given, steps_at_entry, valid, wants_trials, end: kernel.variables.slots as Slot };
+        let control_slots = problem.control.map(|_| {
+            let [next_stop, starting, interrupted, arrived, halted, measure_due] =
+                [NEXT_STOP, STARTING, INTERRUPTED, ARRIVED, HALTED, MEASURE_DUE].map(slot);
+            ControlSlots { next_stop, starting, interrupted, arrived, halted, measure_due }
+        });
         let (mut code, mut subroutines) = (Code { slots: slots.end, ..Code::default() }, Subroutines::default());
         if !kernel.subroutines.is_empty() {
-            let blocks = kernel.subroutines.iter().map(|routine| lower(&mut code, routine, &subroutines)).collect();
+            let blocks = kernel
+                .subroutines
+                .iter()
+                .map(|(which, routine)| (*which, lower(&mut code, routine, &subroutines)))
+                .collect();
             subroutines = Subroutines { blocks, arguments: slot(ARGUMENTS), results: slot(RESULTS) };
         }
         let routines = kernel.routines.map(|_, routine| lower(&mut code, routine, &subroutines));
         // A small model has too little independent work in one vector to keep the processor busy.
-        let vectors = if problem.system.dimension() <= 6 { 2 } else { 1 };
-        Some(Self { engine: Engine::new(set, code, vectors)?, slots, routines, trials: kernel.trials })
+        let vectors = std::env::var("DG_VECTORS")
+            .map_or(if problem.system.dimension() <= 6 { 2 } else { 1 }, |v| v.parse().unwrap());
+        Some(Self { engine: Engine::new(set, code, vectors)?, slots, control_slots, routines, trials: kernel.trials })
     }
 }

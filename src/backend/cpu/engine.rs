@@ -72,6 +72,34 @@ impl Frame {
         self.slot(slot).iter().map(|condition| condition.is_sign_negative())
     }
 
+    /// The lanes in which the condition in this slot holds, as bits.
+    #[inline]
+    pub fn mask(&mut self, slot: Slot) -> u64 {
+        let conditions = self.slot(slot);
+        // Most often it holds in none, which is quicker to see.
+        if conditions.iter().fold(0, |any, condition| any | condition.to_bits()) == 0 {
+            return 0;
+        }
+        conditions.iter().rev().fold(0, |mask, condition| mask << 1 | condition.to_bits() >> 63)
+    }
+
+    #[inline]
+    pub fn at(&mut self, slot: Slot, lane: usize) -> &mut f64 {
+        let index = slot as usize * self.lanes + lane;
+        &mut self.values()[index]
+    }
+
+    /// Copies one lane of the slots from `first` on.
+    #[inline]
+    pub fn read(&mut self, first: Slot, lane: usize, numbers: &mut [f64]) {
+        (first..).zip(numbers).for_each(|(slot, number)| *number = *self.at(slot, lane));
+    }
+
+    #[inline]
+    pub fn write(&mut self, first: Slot, lane: usize, numbers: &[f64]) {
+        (first..).zip(numbers).for_each(|(slot, &number)| *self.at(slot, lane) = number);
+    }
+
     /// One lane of the slots from `first` on.
     #[inline]
     pub fn column(&mut self, first: Slot, lane: usize) -> impl Iterator<Item = &mut f64> {
@@ -120,7 +148,7 @@ impl Engine {
         for &block in blocks {
             match &self.executable {
                 Executable::Portable(code, constants) => {
-                    portable::interpret(self.arch, &code.blocks[block], constants, frame.values())
+                    portable::interpret(self.arch, &code.blocks[block].instructions, constants, frame.values())
                 }
                 #[cfg(target_arch = "x86_64")]
                 Executable::Native(native) => native.run(block, frame.values()),

@@ -4,7 +4,7 @@ use super::{
     code::{Integer, Operand, Operation},
     lower::Builder,
 };
-use crate::tape::{Binary, Bitwise, EXPONENT_BITS};
+use crate::tape::{Binary, Bitwise, EXPONENT_BITS, ROUGH_SHIFT};
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 /// ln 2 less its nearest f64.
@@ -52,6 +52,16 @@ impl Builder<'_> {
     pub fn bitwise(&mut self, function: Bitwise, x: Operand) -> Operand {
         match function {
             Bitwise::Abs => self.abs(x),
+            Bitwise::RoughLog => {
+                let size = self.abs(x);
+                let high = self.integer(Integer::ShiftRight, size, 32);
+                let shifted = self.with(Binary::Or, high, ROUGH_SHIFT - 1023.0);
+                self.with(Binary::Sub, shifted, ROUGH_SHIFT)
+            }
+            Bitwise::RoughExp => {
+                let shifted = self.with(Binary::Add, x, ROUGH_SHIFT);
+                self.integer(Integer::ShiftLeft, shifted, 32)
+            }
             Bitwise::InversePower => {
                 let operands = [self.code.bits(2 * 1f64.to_bits()), self.masked(x, EXPONENT_BITS)];
                 self.compute(Operation::Integer(Integer::Sub), &operands)

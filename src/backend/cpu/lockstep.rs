@@ -1,15 +1,11 @@
 //! Equal steps: all members of a frame take each step together.
 
 use super::{compile::Compiled, engine::Frame};
-use crate::problem::{Problem, Progress};
+use crate::{
+    backend::Lane,
+    problem::{Problem, Progress},
+};
 use std::ops::Range;
-
-/// The member in a lane.
-pub struct Lane<'a> {
-    pub inputs: &'a [f64],
-    pub progress: &'a mut Progress,
-    pub cells: &'a mut [f64],
-}
 
 impl Lane<'_> {
     fn is_live(&self) -> bool {
@@ -17,7 +13,7 @@ impl Lane<'_> {
     }
 
     fn take_record(&mut self, frame: &mut Frame, lane: usize, steps: u32) {
-        self.cells.iter_mut().zip(frame.column(0, lane)).for_each(|(cell, value)| *cell = *value);
+        frame.read(0, lane, self.cells);
         self.progress.steps = steps;
         self.progress.flags |= Progress::STARTED;
     }
@@ -32,7 +28,7 @@ pub struct Lockstep<'a> {
 
 impl Lockstep<'_> {
     pub fn run(&self, frame: &mut Frame, members: &mut [Lane]) {
-        let Compiled { engine, slots, routines, trials } = self.compiled;
+        let Compiled { engine, slots, routines, trials, .. } = self.compiled;
         self.load(frame, members);
         for step in self.steps.clone() {
             engine.run(&routines.step, frame);
@@ -59,9 +55,9 @@ impl Lockstep<'_> {
         let Compiled { engine, slots, routines, .. } = self.compiled;
         let started = members[0].progress.has(Progress::STARTED);
         for (lane, member) in members.iter().cycle().take(frame.lanes).enumerate() {
-            member.inputs.iter().zip(frame.column(slots.given, lane)).for_each(|(input, value)| *value = *input);
+            frame.write(slots.given, lane, member.inputs);
             if started {
-                member.cells.iter().zip(frame.column(0, lane)).for_each(|(cell, value)| *value = *cell);
+                frame.write(0, lane, member.cells);
             }
         }
         frame.slot(slots.steps_at_entry).fill(self.steps.start.into());

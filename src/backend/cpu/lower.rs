@@ -1,15 +1,15 @@
 //! A recorded routine as instructions. Temporaries get slots of their own, which are reused.
 
-use super::code::{Blocks, Code, Instruction, Operand, Operation, Slot};
+use super::code::{Block, Blocks, Code, Instruction, Operand, Operation, Slot};
 use crate::{
-    kernel::Routine,
+    kernel::{Routine, Subroutine},
     tape::{Binary, Id, Op, Unary},
 };
 
 /// The subroutines as they were lowered, and the first slots of their arguments and their results.
 #[derive(Default)]
 pub struct Subroutines {
-    pub blocks: Vec<Blocks>,
+    pub blocks: Vec<(Subroutine, Blocks)>,
     pub arguments: Slot,
     pub results: Slot,
 }
@@ -58,8 +58,9 @@ pub fn lower(code: &mut Code, Routine { program, targets, calls }: &Routine, sub
             for (slot, &id) in (subroutines.arguments..).zip(&read) {
                 builder.push(Operation::Copy, slot, &[homes[id as usize]]);
             }
-            builder.end_block();
-            builder.blocks.extend(&subroutines.blocks[call.subroutine as usize]);
+            builder.end_block(Slot::MAX);
+            let called = subroutines.blocks.iter().filter(|(which, _)| *which == call.subroutine);
+            builder.blocks.extend(called.flat_map(|(_, blocks)| blocks));
         }
         let home = match (*op, call) {
             (Op::Input(index), Some(call)) => {
@@ -86,7 +87,7 @@ pub fn lower(code: &mut Code, Routine { program, targets, calls }: &Routine, sub
     for (&target, &id) in targets.iter().zip(stored) {
         builder.push(Operation::Copy, target as Slot, &[homes[id as usize]]);
     }
-    builder.end_block();
+    builder.end_block(builder.first_temporary);
     builder.blocks
 }
 
@@ -146,10 +147,10 @@ impl Builder<'_> {
         self.compute(Operation::Binary(kind), &[x, constant])
     }
 
-    fn end_block(&mut self) {
+    fn end_block(&mut self, first_spent: Slot) {
         if !self.block.is_empty() {
             self.blocks.push(self.code.blocks.len());
-            self.code.blocks.push(std::mem::take(&mut self.block));
+            self.code.blocks.push(Block { instructions: std::mem::take(&mut self.block), first_spent });
         }
     }
 }

@@ -10,13 +10,14 @@ mod functions;
 mod lockstep;
 mod lower;
 mod portable;
+mod refill;
 #[cfg(target_arch = "x86_64")]
 mod registers;
 mod self_test;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-use super::{Batch, FastPath};
+use super::{Allowance, Batch, FastPath, Lane};
 use crate::{
     base::{
         error::{Error, Result},
@@ -27,9 +28,10 @@ use crate::{
 };
 use compile::Compiled;
 use engine::InstructionSet;
-use lockstep::{Lane, Lockstep};
+use lockstep::Lockstep;
 use rayon::{ThreadPool, prelude::*};
-use std::sync::Arc;
+use refill::Worker;
+use std::sync::{Arc, Mutex, PoisonError};
 
 pub fn instruction_set() -> &'static str {
     InstructionSet::best().describe()
@@ -66,6 +68,37 @@ impl FastPath for Cpu {
         self.compiled(span.dt()).map(drop)
     }
 
+    fn for_stage(&self, problem: Arc<Problem>, _: &Notes) -> Result<Box<dyn FastPath>> {
+        Ok(Box::new(Self::new(problem, self.pool.clone())))
+    }
+
+    fn attempt(&mut self, batch: &mut Batch, stiff: bool, allowance: Allowance, _: &Notes) -> Result<()> {
+        let compiled = self.compiled(0.0)?;
+        let Some(slots) = compiled.control_slots else { return Ok(()) };
+        let (halvings, lanes) = (batch.halvings, compiled.engine.lanes);
+        // Threads take members a few frames at a time, so that they seldom meet at the queue and end together.
+        let share = lanes * (batch.len() / (lanes * 32 * self.pool.current_num_threads())).clamp(1, 16);
+        let alone = batch.len() <= lanes;
+        let (members, stops) = batch.lanes(&self.problem);
+        let is_ours = |Lane { progress, .. }: &Lane| {
+            progress.is_for_kernel(halvings)
+                && progress.has(Progress::STIFF) == stiff
+                && stops.ahead(**progress).is_some()
+        };
+        let queue = Mutex::new(members.filter(is_ours));
+        let work = || {
+            let take = || Vec::from_iter(queue.lock().unwrap_or_else(PoisonError::into_inner).by_ref().take(share));
+            let mut mine = std::iter::repeat_with(take).take_while(|taken| !taken.is_empty()).flatten();
+            Worker::new(&self.problem, &compiled, slots, stops).run(&mut mine, allowance);
+        };
+        if alone {
+            work()
+        } else {
+            drop(self.pool.broadcast(|_| work()))
+        }
+        Ok(())
+    }
+
     fn advance(&mut self, batch: &mut Batch, to: u32, _: &Notes) -> Result<()> {
         let span = batch.span();
         let compiled = self.compiled(span.dt())?;
@@ -81,6 +114,7 @@ impl FastPath for Cpu {
                     inputs: &inputs[member * input_width..][..input_width],
                     progress,
                     cells,
+                    frames: &mut [],
                 })
                 .collect();
             let mut frame = compiled.engine.frame();

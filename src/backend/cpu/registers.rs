@@ -4,7 +4,7 @@
 //! future of straight-line code is known, so the register given up is always the one that is needed
 //! last (Belady's rule).
 
-use super::code::{Instruction, Integer, Operand, Operation};
+use super::code::{Block, Integer, Operand, Operation};
 use crate::tape::Binary;
 use rustc_hash::FxHashMap;
 
@@ -70,7 +70,10 @@ struct Allocator {
     out: Vec<Machine>,
 }
 
-pub fn allocate(block: &[Instruction], vectors: u32, registers: usize) -> Vec<Machine> {
+pub fn allocate(Block { instructions: block, first_spent }: &Block, vectors: u32, registers: usize) -> Vec<Machine> {
+    let at_end = |place: Place| {
+        if matches!(place, Place::Frame(index) if index / vectors >= *first_spent) { DEAD } else { AFTERWARDS }
+    };
     let mut next_read: FxHashMap<Place, u32> = FxHashMap::default();
     let mut steps = Vec::with_capacity(block.len() * vectors as usize);
     for (instruction, vector) in
@@ -78,13 +81,13 @@ pub fn allocate(block: &[Instruction], vectors: u32, registers: usize) -> Vec<Ma
     {
         let position = (block.len() * vectors as usize - 1 - steps.len()) as u32;
         let place = Place::Frame(instruction.target * vectors + vector);
-        let target = Use { place, next: next_read.insert(place, DEAD).unwrap_or(AFTERWARDS) };
+        let target = Use { place, next: next_read.insert(place, DEAD).unwrap_or(at_end(place)) };
         let operands = instruction.operands.map(|operand| {
             let place = match operand {
                 Operand::Slot(slot) => Place::Frame(slot * vectors + vector),
                 Operand::Constant(index) => Place::Constant(index),
             };
-            Use { place, next: next_read.get(&place).copied().unwrap_or(AFTERWARDS) }
+            Use { place, next: next_read.get(&place).copied().unwrap_or(at_end(place)) }
         });
         next_read.extend(operands.map(|operand| (operand.place, position)));
         steps.push((position, instruction.operation, target, operands));

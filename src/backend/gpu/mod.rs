@@ -1,7 +1,9 @@
 //! The GPU back end: one member a thread, through wgpu.
 
 pub mod adapters;
+mod controlled;
 mod device;
+mod equal;
 mod self_test;
 mod session;
 #[cfg(test)]
@@ -15,12 +17,11 @@ pub use device::catches_panics;
 pub use tests::Sabotage;
 pub use wgsl::FINE_SWEEPS;
 
-use super::{Backend, Batch, FastPath, Placement, Request};
+use super::{Allowance, Backend, Batch, FastPath, Placement, Request};
 use crate::{
     base::{
         error::{Error, Result, refuse},
         notes::Notes,
-        text,
         warning::Warning,
     },
     kernel::algebra::Algebra,
@@ -78,8 +79,9 @@ fn validate_size(system: &System) -> Result<()> {
     Ok(())
 }
 
-fn validate_numbers(system: &System, precision: Precision) -> Result<()> {
-    if let Some(value) = system.fixed_numbers().find(|&value| !precision.holds(value)) {
+fn validate_numbers(problem: &Problem, precision: Precision) -> Result<()> {
+    problem.control.map(|control| precision.validate_tolerance(control.settings.rtol)).transpose()?;
+    if let Some(value) = problem.system.fixed_numbers().find(|&value| !precision.holds(value)) {
         refuse!(
             "the model holds the number {value:e}, and {precision} keeps its digits only from 2e-31 to 1e15. Rescale the model, or use f64 or --backend cpu"
         );
@@ -98,7 +100,7 @@ pub fn shader_text(problem: &Problem, request: &Request) -> Result<String> {
     };
     let precision = preferred(request.precision, has_f64);
     validate_size(&problem.system)?;
-    validate_numbers(&problem.system, precision)?;
+    validate_numbers(problem, precision)?;
     Ok(Shader::new(problem, precision).source)
 }
 
@@ -106,6 +108,8 @@ pub struct Gpu {
     problem: Arc<Problem>,
     adapter: Adapter,
     precision: Precision,
+    request: Request,
+    schema: Vec<Storage>,
     shader: Shader,
     /// Empty after a failure.
     session: Option<Session>,
@@ -116,8 +120,6 @@ pub struct Gpu {
     resident: Option<(u64, Range<usize>, u32)>,
     /// Where records arrive, so that a faulty download spoils nothing.
     arrivals: Vec<u64>,
-    #[cfg(test)]
-    sabotage: Sabotage,
 }
 
 impl Gpu {
@@ -138,19 +140,18 @@ impl Gpu {
             notes.warn(Warning::F64Refused { reason: failure });
             (device, precision) = (Device::open(&adapter).map_err(failed)?, Precision::Df64);
         }
-        validate_numbers(&problem.system, precision)?;
+        validate_numbers(problem, precision)?;
 
         #[cfg(test)]
         let problem = &request.sabotage.problem(problem);
         let shader = Shader::new(problem, precision);
         #[cfg(test)]
         let shader = request.sabotage.shader(shader);
-        let widths = widths(problem);
-        let limits = wgpu::Limits::default();
-        let capacity = limits.max_storage_buffer_binding_size as usize / (8 * widths[0].max(widths[1]));
         Ok(Self {
-            session: Some(Session::new(device, &shader, precision, widths, DISPATCH_TIME).map_err(failed)?),
-            capacity: capacity.min(limits.max_compute_workgroups_per_dimension as usize * WORKGROUP),
+            session: Some(Session::new(device, &shader, DISPATCH_TIME).map_err(failed)?),
+            capacity: wgpu::Limits::default().max_compute_workgroups_per_dimension as usize * WORKGROUP,
+            schema: problem.layout.cells().map(|cell| cell.storage).collect(),
+            request: request.clone(),
             problem: problem.clone(),
             adapter,
             precision,
@@ -158,8 +159,6 @@ impl Gpu {
             dispatch_time: DISPATCH_TIME,
             resident: None,
             arrivals: Vec::new(),
-            #[cfg(test)]
-            sabotage: request.sabotage.clone(),
         })
     }
 
@@ -167,116 +166,32 @@ impl Gpu {
         Placement { backend: Backend::Gpu, device: self.adapter.describe(), precision: self.precision }
     }
 
-    fn upload(
-        &self,
-        session: &mut Session,
-        batch: &mut Batch,
-        members: Range<usize>,
-    ) -> std::result::Result<(), DeviceFailure> {
-        let width = batch.record_width + 1;
-        let inputs: Vec<u64> = batch.inputs[members.start * batch.input_width..members.end * batch.input_width]
-            .iter()
-            .map(|&value| words::encode(self.precision, value))
-            .collect();
-        let progress = &batch.progress[members.clone()];
-        if progress.iter().all(|&progress| progress == Progress::default()) && batch.halvings == 0 {
-            return session.upload(members.len(), &inputs, None);
-        }
-        let records = &mut batch.device_words[members.start * width..members.end * width];
-        for (record, &progress) in records.chunks_mut(width).zip(progress) {
-            record[0] = words::header(progress, progress.is_for_kernel(batch.halvings));
-        }
-        session.upload(members.len(), &inputs, Some(records))
-    }
-
-    /// Advances these members of the batch, or leaves them as they were.
-    fn advance_part(
+    /// Does `work` on a part of `count` members at a time, of `cells` each. After a failure it opens the
+    /// device again and gives it less, so `work` must leave the batch as it was if it fails.
+    fn in_parts(
         &mut self,
-        batch: &mut Batch,
-        members: Range<usize>,
-        to: u32,
-    ) -> std::result::Result<(), DeviceFailure> {
-        let mut session = match self.session.take() {
-            Some(session) => session,
-            None => Session::new(
-                Device::open(&self.adapter)?,
-                &self.shader,
-                self.precision,
-                widths(&self.problem),
-                self.dispatch_time,
-            )?,
-        };
-        #[cfg(test)]
-        self.sabotage.strike(&session.device, members.len());
-        if self.resident.take() != Some((batch.id, members.clone(), batch.step)) {
-            self.upload(&mut session, batch, members.clone())?;
-        }
-        session.advance(members.len(), batch.span(), batch.step..to)?;
-        let width = batch.record_width + 1;
-        self.arrivals.resize(members.len() * width, 0);
-        session.download(&mut self.arrivals)?;
-
-        let active = |member: usize, batch: &Batch| batch.progress[member].is_for_kernel(batch.halvings);
-        for (member, record) in
-            members.clone().zip(self.arrivals.chunks(width)).filter(|(member, _)| active(*member, batch))
-        {
-            let [steps, flags]: [u32; 2] = bytemuck::cast(record[0]);
-            let reached = Progress { steps, flags: flags as u16, halvings: 0 };
-            if !reached.has(Progress::STARTED) || steps > to || (steps < to && !reached.has(Progress::HANDED_OVER)) {
-                return Err(format!(
-                    "a dispatch was cut short: a member has taken {} where {to} were due",
-                    text::count(steps.into(), "step")
-                ));
-            }
-            if !record[1..=self.problem.system.dimension()]
-                .iter()
-                .all(|&cell| words::decode(self.precision, cell).is_finite())
-            {
-                return Err(format!("the device returned a state that is not finite for member {member} of its batch"));
-            }
-        }
-        let schema: Vec<Storage> = self.problem.layout.cells().map(|cell| cell.storage).collect();
-        for (member, record) in members.clone().zip(self.arrivals.chunks(width)) {
-            if active(member, batch) {
-                let cells = &mut batch.cells[member * batch.record_width..][..batch.record_width];
-                words::decode_cells(&schema, self.precision, &record[1..], cells);
-                let [steps, flags]: [u32; 2] = bytemuck::cast(record[0]);
-                batch.progress[member] = Progress { steps, flags: flags as u16, halvings: batch.halvings };
-            }
-        }
-        batch.device_words[members.start * width..members.end * width].copy_from_slice(&self.arrivals);
-        (self.session, self.resident) = (Some(session), Some((batch.id, members, to)));
-        Ok(())
-    }
-}
-
-/// Cells of a member's inputs, and of its record with the header.
-fn widths(problem: &Problem) -> [usize; 2] {
-    [problem.system.width(), problem.layout.width + 1]
-}
-
-impl FastPath for Gpu {
-    fn advance(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
-        if batch.step == 0 && self.precision.is_narrow() {
-            let step_fits = self.precision.holds(batch.span().dt());
-            for member in 0..batch.len() {
-                let fits = step_fits && batch.inputs_of(member).iter().all(|&value| self.precision.holds(value));
-                if !fits && batch.progress[member].is_for_kernel(batch.halvings) {
-                    batch.progress[member].flags |= Progress::HANDED_OVER;
-                }
-            }
-        }
-        if batch.device_words.is_empty() {
-            batch.device_words = vec![0; batch.len() * (batch.record_width + 1)];
-        }
+        [count, cells]: [usize; 2],
+        notes: &Notes,
+        mut work: impl FnMut(&mut Self, &mut Session, Range<usize>) -> std::result::Result<(), DeviceFailure>,
+    ) -> Result<()> {
+        let fitting = wgpu::Limits::default().max_storage_buffer_binding_size as usize / (8 * cells);
         let (mut first, mut failures) = (0, 0);
-        while first < batch.len() {
-            let members = first..batch.len().min(first + self.capacity);
-            match self.advance_part(batch, members.clone(), to) {
-                Ok(()) => (first, failures) = (members.end, 0),
+        while first < count {
+            let part = first..count.min(first + self.capacity.min(fitting).max(1));
+            let session = self
+                .session
+                .take()
+                .map_or_else(|| Session::new(Device::open(&self.adapter)?, &self.shader, self.dispatch_time), Ok);
+            let outcome = session.and_then(|mut session| {
+                #[cfg(test)]
+                self.request.sabotage.strike(&session.device, part.len());
+                work(self, &mut session, part.clone()).map(|()| session)
+            });
+            match outcome {
+                Ok(session) => (self.session, first, failures) = (Some(session), part.end, 0),
                 Err(failure) if failures < RETRIES => {
-                    failures += 1;
-                    self.capacity = (members.len() / 4).max(self.capacity.min(WORKGROUP));
+                    (self.resident, failures) = (None, failures + 1);
+                    self.capacity = (part.len() / 4).max(self.capacity.min(WORKGROUP));
                     self.dispatch_time = (self.dispatch_time / 4).max(Duration::from_millis(1));
                     notes.warn(Warning::DeviceRetried { reason: failure });
                 }
@@ -290,5 +205,69 @@ impl FastPath for Gpu {
             }
         }
         Ok(())
+    }
+
+    /// Makes room for the device's records, and leaves to the reference each new member whose inputs, or
+    /// whose `times`, the precision cannot hold.
+    fn screen_members(&self, batch: &mut Batch, times_fit: bool) {
+        batch.device_words.resize(batch.len() * (batch.record_width + 1), 0);
+        for member in (0..batch.len()).filter(|_| self.precision.is_narrow()) {
+            let progress = batch.progress[member];
+            let is_new = progress.is_for_kernel(batch.halvings) && !progress.has(Progress::STARTED);
+            if is_new && !(times_fit && batch.inputs_of(member).iter().all(|&value| self.precision.holds(value))) {
+                batch.progress[member].flags |= Progress::HANDED_OVER;
+            }
+        }
+    }
+
+    /// Fails unless the states in a record from the device are finite.
+    fn validate_states(&self, record: &[u64], member: usize) -> std::result::Result<(), DeviceFailure> {
+        if record[1..=self.problem.system.dimension()]
+            .iter()
+            .all(|&cell| words::decode(self.precision, cell).is_finite())
+        {
+            return Ok(());
+        }
+        Err(format!("the device returned a state that is not finite for member {member} of its batch"))
+    }
+
+    /// Enters a record from the device, with its header, into the batch.
+    fn take_record(&self, batch: &mut Batch, member: usize, record: &[u64]) {
+        words::decode_cells(
+            &self.schema,
+            self.precision,
+            &record[1..],
+            &mut batch.cells[member * batch.record_width..][..batch.record_width],
+        );
+        batch.progress[member] = words::progress(record[0], batch.halvings);
+        batch.device_words[member * record.len()..][..record.len()].copy_from_slice(record);
+    }
+}
+
+impl FastPath for Gpu {
+    fn advance(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
+        if batch.step == 0 || batch.device_words.is_empty() {
+            self.screen_members(batch, self.precision.holds(batch.span().dt()));
+        }
+        let cells = batch.input_width.max(batch.record_width + 1);
+        self.in_parts([batch.len(), cells], notes, |gpu, session, part| gpu.advance_part(session, batch, part, to))
+    }
+
+    fn attempt(&mut self, batch: &mut Batch, stiff: bool, allowance: Allowance, notes: &Notes) -> Result<()> {
+        let mut times = batch.stops.elapsed.iter().copied().chain([batch.base.length()]);
+        let times_fit = times.all(|time| self.precision.holds(time));
+        self.screen_members(batch, times_fit);
+        let members: Vec<usize> =
+            (0..batch.len()).filter(|&member| batch.awaits_kernel(batch.progress[member], stiff)).collect();
+        let cells =
+            batch.input_width.max(batch.record_width + 1).max(batch.stops.saves * self.problem.system.dimension());
+        self.in_parts([members.len(), cells], notes, |gpu, session, part| {
+            gpu.attempt_part(session, batch, &members[part], allowance)
+        })
+    }
+
+    fn for_stage(&self, problem: Arc<Problem>, notes: &Notes) -> Result<Box<dyn FastPath>> {
+        let request = Request { precision: self.precision, ..self.request.clone() };
+        Ok(Box::new(Self::new(&problem, &request, self.adapter.clone(), notes)?))
     }
 }

@@ -38,6 +38,8 @@ impl Sabotage {
             Scheme::Composition(shares) => shares[0] += self.weight,
             Scheme::Cdc { weights, .. } => weights.middle_slope[0][1] += self.weight,
             Scheme::Sdc { gauss, .. } => gauss.b[0] += self.weight,
+            Scheme::Taylor(reciprocals) => reciprocals[1] += self.weight,
+            Scheme::Rosenbrock(rodas) => rodas.c[3][1] += self.weight,
         }
         Arc::new(problem)
     }

@@ -22,6 +22,11 @@ pub fn header(progress: Progress, active: bool) -> u64 {
     bytemuck::cast([progress.steps, u32::from(if active { progress.flags } else { Progress::HANDED_OVER })])
 }
 
+pub fn progress(header: u64, halvings: u16) -> Progress {
+    let [steps, flags]: [u32; 2] = bytemuck::cast(header);
+    Progress { steps, flags: flags as u16, halvings }
+}
+
 /// Reads the cells of a record, which follow its header.
 pub fn decode_cells(schema: &[Storage], precision: Precision, words: &[u64], cells: &mut [f64]) {
     for (place, (cell, &storage)) in cells.iter_mut().zip(schema).enumerate() {

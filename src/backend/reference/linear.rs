@@ -42,6 +42,11 @@ pub fn combine(weights: &[f64], vectors: &[Vector]) -> Vector {
     sum
 }
 
+/// The sum of `coefficients[m] x^m`.
+pub fn horner(coefficients: &[Vector], x: f64) -> Vector {
+    coefficients.iter().rev().fold(zero(coefficients[0].len()), |sum, coefficient| axpy(x, &sum, coefficient))
+}
+
 /// Solves `matrix x = rhs`, where `matrix` is I - h/2 f'(u), by elimination with scaled partial
 /// pivoting. Scaling keeps the row of an absent species in place, so its density stays exactly 0.
 pub fn solve(matrix: &[f64], rhs: &[f64]) -> Result<Vector, Pole> {

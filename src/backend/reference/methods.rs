@@ -1,13 +1,28 @@
-//! The methods as the paper and `docs/method.md` state them. Each returns the step's increment.
+//! The methods as the paper and `docs/method.md` state them.
 
 use super::{
     Rounding,
-    linear::{self, Matrix, Pole, Vector, add, axpy, combine, scale, zero},
+    linear::{self, Matrix, Pole, Vector, add, axpy, combine, horner, scale, zero},
 };
 use crate::{
-    method::{Corrector, Equispaced, Gauss, Scheme},
+    method::{Corrector, Equispaced, Gauss, Rodas, Scheme},
     model::{Monomial, System},
 };
+
+/// A step, and what step control needs to know of it.
+pub struct Step {
+    pub increment: Vector,
+    /// What the last correction changed at the step's end, or Rosenbrock's last stage.
+    pub last_change: Vector,
+    /// CDC's nodes, SDC's slopes or Rosenbrock's stages.
+    pub parts: Vec<Vector>,
+}
+
+impl Step {
+    fn plain(increment: Vector) -> Self {
+        Self { increment, last_change: Vector::new(), parts: Vec::new() }
+    }
+}
 
 /// One member's vector field.
 pub struct Field<R> {
@@ -58,11 +73,13 @@ impl<R: Rounding> Field<R> {
         self.solve(u, h, &rhs)
     }
 
-    pub fn step(&mut self, scheme: &Scheme, u: &[f64], dt: f64) -> Result<Vector, Pole> {
+    pub fn step(&mut self, scheme: &Scheme, u: &[f64], dt: f64) -> Result<Step, Pole> {
         match scheme {
-            Scheme::Composition(shares) => self.composition(shares, u, dt),
+            Scheme::Composition(shares) => self.composition(shares, u, dt).map(Step::plain),
             Scheme::Cdc { corrections, corrector, weights } => self.cdc(*corrections, *corrector, weights, u, dt),
             Scheme::Sdc { corrections, gauss } => self.sdc(*corrections, gauss, u, dt),
+            Scheme::Taylor(reciprocals) => Ok(Step::plain(horner(&self.series(u, dt, reciprocals.len())[1..], 1.0))),
+            Scheme::Rosenbrock(rodas) => self.rosenbrock(rodas, u, dt),
         }
     }
 
@@ -82,7 +99,7 @@ impl<R: Rounding> Field<R> {
         weights: &Equispaced,
         u: &[f64],
         dt: f64,
-    ) -> Result<Vector, Pole> {
+    ) -> Result<Step, Pole> {
         let intervals = weights.middle_value.len();
         let h = dt / intervals as f64;
         let mut nodes = vec![zero(u.len()); intervals + 1];
@@ -111,10 +128,10 @@ impl<R: Rounding> Field<R> {
                 *node = self.rounding.operation(add(node, error));
             }
         }
-        Ok(nodes.swap_remove(intervals))
+        Ok(Step { increment: nodes[intervals].clone(), last_change: errors.swap_remove(intervals), parts: nodes })
     }
 
-    fn sdc(&mut self, corrections: usize, gauss: &Gauss, u: &[f64], dt: f64) -> Result<Vector, Pole> {
+    fn sdc(&mut self, corrections: usize, gauss: &Gauss, u: &[f64], dt: f64) -> Result<Step, Pole> {
         let n = gauss.b.len();
         let mut node = Vector::from_slice(u);
         let mut slopes = Vec::with_capacity(n);
@@ -124,12 +141,44 @@ impl<R: Rounding> Field<R> {
         }
         // The last node is short of the step's end, and a pole may lie between.
         self.kahan(&node, gauss.gaps[n] * dt)?;
+        let increment = |slopes: &[Vector]| scale(dt, &combine(&gauss.b, slopes));
+        let mut before = zero(u.len());
         for sweeps_left in (1..=corrections).rev() {
             self.rounding.before_sweep(sweeps_left, &mut slopes);
+            before = increment(&slopes);
             for i in 0..n {
                 slopes[i] = self.f(&axpy(dt, &combine(&gauss.a[i], &slopes), u));
             }
         }
-        Ok(scale(dt, &combine(&gauss.b, &slopes)))
+        let increment = increment(&slopes);
+        Ok(Step { last_change: axpy(-1.0, &before, &increment), increment, parts: slopes })
+    }
+
+    fn rosenbrock(&mut self, rodas: &Rodas, u: &[f64], dt: f64) -> Result<Step, Pole> {
+        let (mut stages, mut offset) = (vec![zero(u.len()); rodas.a.len()], zero(u.len()));
+        for (s, (a, c)) in rodas.a.iter().zip(&rodas.c).enumerate() {
+            offset = combine(a, &stages);
+            let rhs = scale(rodas.gamma, &axpy(dt, &self.f(&add(u, &offset)), &combine(c, &stages)));
+            stages[s] = self.solve(u, 2.0 * rodas.gamma * dt, &rhs)?;
+        }
+        let last_change = stages[stages.len() - 1].clone();
+        Ok(Step { increment: add(&offset, &last_change), last_change, parts: stages })
+    }
+
+    /// The terms of the solution's Taylor series in h, up to this order.
+    pub fn series(&mut self, u: &[f64], h: f64, order: usize) -> Vec<Vector> {
+        let mut series = vec![Vector::from_slice(u)];
+        for k in 0..order {
+            let of_order = |monomial: Monomial| match monomial {
+                Monomial::Constant => f64::from(k == 0),
+                Monomial::Linear(a) => series[k][a],
+                Monomial::Quadratic(a, b) => (0..=k).map(|i| series[i][a] * series[k - i][b]).sum(),
+            };
+            let slope =
+                |row: &Vec<(Monomial, f64)>| row.iter().map(|&(monomial, factor)| factor * of_order(monomial)).sum();
+            let term = scale(h / (k + 1) as f64, &self.terms.iter().map(slope).collect::<Vector>());
+            series.push(self.rounding.term(k + 1, term));
+        }
+        series
     }
 }

@@ -3,6 +3,8 @@
 //! It shares the model's coefficients and the method's weights with the fast paths, and none of
 //! their arithmetic.
 
+mod control;
+mod dense;
 pub mod linear;
 mod methods;
 mod observers;
@@ -29,6 +31,11 @@ pub trait Rounding {
         state
     }
 
+    /// A term of a Taylor series.
+    fn term(&mut self, _order: usize, term: Vector) -> Vector {
+        term
+    }
+
     fn before_sweep(&mut self, _sweeps_left: usize, _slopes: &mut [Vector]) {}
 }
 
@@ -52,23 +59,20 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
     pub fn new(problem: &'a Problem, span: Span, inputs: &'a [f64], rounding: R) -> Self {
         let mut field = Field::new(&problem.system, inputs, rounding);
         let start = problem.system.start(inputs);
-        let normal = scale(span.dt(), &field.f(&start));
+        let normal = scale(if problem.control.is_some() { span.length() } else { span.dt() }, &field.f(&start));
         Self { problem, span, inputs, field, start, normal }
     }
 
-    /// Takes the member to the step `to`, or as far as it gets.
+    /// Takes the member to the equal step `to`, or as far as it gets.
     pub fn advance(&mut self, progress: &mut Progress, cells: &mut [f64], to: u32) {
-        if !progress.has(Progress::STARTED) {
-            self.begin(cells);
-            progress.flags |= Progress::STARTED;
-        }
+        self.start_if_new(progress, cells);
         let (problem, n) = (self.problem, self.start.len());
         while progress.steps < to && !progress.has(Progress::FAILED) {
             let u = Vector::from_slice(&cells[..n]);
             match self
                 .field
                 .step(&problem.scheme, &u, self.span.dt())
-                .map(|increment| self.field.rounding.state(add(&u, &increment)))
+                .map(|step| self.field.rounding.state(add(&u, &step.increment)))
             {
                 Ok(next) if next.iter().all(|x| x.abs() < limits::MAGNITUDE) => {
                     if problem.system.model.positive && next.iter().any(|&x| x < 0.0) {
@@ -79,7 +83,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
                     self.observe(&u, &next, progress.steps, cells);
                     progress.steps += 1;
                     if problem.measures(progress.steps, self.span.steps) {
-                        self.measure(&next, cells);
+                        self.measure(&next, 1.0, cells);
                     }
                 }
                 _ => progress.flags |= Progress::DIVERGED,
@@ -87,10 +91,15 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         }
     }
 
-    fn begin(&mut self, cells: &mut [f64]) {
+    fn start_if_new(&mut self, progress: &mut Progress, cells: &mut [f64]) {
+        if progress.has(Progress::STARTED) {
+            return;
+        }
+        progress.flags |= Progress::STARTED;
         let start = self.field.rounding.state(Vector::from_slice(&self.start));
         cells.fill(0.0);
         cells[..start.len()].copy_from_slice(&start);
+        self.problem.control.iter().for_each(|control| self.begin_control(control, &start, cells));
         self.begin_observers(&start, cells);
     }
 }

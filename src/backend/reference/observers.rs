@@ -2,9 +2,10 @@
 
 use super::{
     Rounding, Trajectory,
+    dense::Dense,
     linear::{add, axpy, dot},
 };
-use crate::problem::{AT_REST, Feature, LOCATING_STEPS, RETURN_CLOSENESS};
+use crate::problem::{AT_REST, Controlled, Feature, LOCATING_STEPS, RETURN_CLOSENESS};
 
 impl<R: Rounding> Trajectory<'_, R> {
     /// Fills in the observers' cells for a member that starts at `u`.
@@ -18,7 +19,8 @@ impl<R: Rounding> Trajectory<'_, R> {
         }
     }
 
-    pub(super) fn measure(&self, u: &[f64], cells: &mut [f64]) {
+    /// `weight` is that of the squared drift.
+    pub(super) fn measure(&self, u: &[f64], weight: f64, cells: &mut [f64]) {
         let (system, layout) = (&self.problem.system, &self.problem.layout);
         for index in 0..layout.sets(Feature::Drift) {
             let [initial, _, max, squares] = layout.get(cells, Feature::Drift, index);
@@ -27,7 +29,7 @@ impl<R: Rounding> Trajectory<'_, R> {
                 cells,
                 Feature::Drift,
                 index,
-                [initial, change, max.max(change.abs()), squares + change * change],
+                [initial, change, max.max(change.abs()), squares + weight * change * change],
             );
         }
     }
@@ -45,21 +47,72 @@ impl<R: Rounding> Trajectory<'_, R> {
     }
 
     fn watch_section(&mut self, u: &[f64], next: &[f64], steps: u32, cells: &mut [f64]) {
-        let layout = self.problem.layout;
-        let [mut count, mut step, mut fraction, mut shortest, mut longest, farthest] =
-            layout.get(cells, Feature::Period, 0);
         let ((before, _), (after, distance)) = (self.position(u), self.position(next));
-        let farthest = f64::max(farthest, distance);
+        self.extend_farthest(distance, cells);
         if steps > 0 && before < 0.0 && after >= 0.0 {
             let (share, distance) = self.locate(u, before / (before - after), distance);
-            if distance <= RETURN_CLOSENESS * farthest && farthest > AT_REST * dot(&self.start, &self.start) {
-                let interval = (f64::from(steps) - step) + (share - fraction);
-                shortest = if count == 0.0 { interval } else { shortest.min(interval) };
-                longest = longest.max(interval);
-                (count, step, fraction) = (count + 1.0, f64::from(steps), share);
+            self.enter_crossing([steps.into(), share], distance, AT_REST, cells);
+        }
+    }
+
+    /// Under step control, takes note of the step of length `h` from `u` to `next`, which began at `elapsed`.
+    pub(super) fn observe_across(
+        &self,
+        control: &Controlled,
+        dense: &Dense,
+        [u, next]: [&[f64]; 2],
+        [elapsed, h]: [f64; 2],
+        cells: &mut [f64],
+    ) {
+        let layout = &self.problem.layout;
+        if self.problem.observe.range {
+            let (slope, least) = (dense.derivative(), if self.problem.system.model.positive { 0.0 } else { f64::MIN });
+            for (j, &end) in next.iter().enumerate() {
+                let [min, max, integral] = layout.get(cells, Feature::Range, j);
+                let turns =
+                    |sign: f64| dense.rises(|x| sign * slope.at(x)[j]).into_iter().map(|x| dense.at(x)[j].max(least));
+                let (min, max) = (turns(1.0).fold(end.min(min), f64::min), turns(-1.0).fold(end.max(max), f64::max));
+                layout.set(cells, Feature::Range, j, [min, max, integral + h / control.duration() * dense.average(j)]);
             }
         }
-        layout.set(cells, Feature::Period, 0, [count, step, fraction, shortest, longest, farthest]);
+        if self.problem.observe.period {
+            self.extend_farthest(self.position(next).1, cells);
+            // At its ends the step must agree with its neighbours, which the polynomial does only within round-off.
+            let position = |x: f64| match x {
+                _ if x == dense.from => self.position(u),
+                _ if x == dense.to => self.position(next),
+                _ => self.position(&dense.at(x)),
+            };
+            for x in dense.rises(|x| position(x).0) {
+                let time = elapsed + h * (x - dense.from) / (dense.to - dense.from);
+                self.enter_crossing([0.0, time], position(x).1, control.at_rest().max(AT_REST), cells);
+            }
+        }
+    }
+
+    fn extend_farthest(&self, distance: f64, cells: &mut [f64]) {
+        let [count, step, fraction, shortest, longest, farthest] = self.problem.layout.get(cells, Feature::Period, 0);
+        self.problem.layout.set(
+            cells,
+            Feature::Period,
+            0,
+            [count, step, fraction, shortest, longest, distance.max(farthest)],
+        );
+    }
+
+    /// Enters a crossing at the time `steps` plus `share`, if its squared `distance` from the start makes it a return.
+    fn enter_crossing(&self, [steps, share]: [f64; 2], distance: f64, at_rest: f64, cells: &mut [f64]) {
+        let [count, step, fraction, shortest, longest, farthest] = self.problem.layout.get(cells, Feature::Period, 0);
+        if distance <= RETURN_CLOSENESS * farthest && farthest > at_rest * dot(&self.start, &self.start) {
+            let interval = (steps - step) + (share - fraction);
+            let shortest = if count == 0.0 { interval } else { shortest.min(interval) };
+            self.problem.layout.set(
+                cells,
+                Feature::Period,
+                0,
+                [count + 1.0, steps, share, shortest, longest.max(interval), farthest],
+            );
+        }
     }
 
     /// Newton's method for the share of the step from `u` at which it crosses the section. Also returns
@@ -67,8 +120,8 @@ impl<R: Rounding> Trajectory<'_, R> {
     fn locate(&mut self, u: &[f64], mut share: f64, mut distance: f64) -> (f64, f64) {
         let dt = self.span.dt();
         for _ in 0..LOCATING_STEPS {
-            let Ok(increment) = self.field.step(&self.problem.scheme, u, share * dt) else { break };
-            let trial = add(u, &increment);
+            let Ok(step) = self.field.step(&self.problem.scheme, u, share * dt) else { break };
+            let trial = add(u, &step.increment);
             let side;
             (side, distance) = self.position(&trial);
             let rate = dt * dot(&self.normal, &self.field.f(&trial));

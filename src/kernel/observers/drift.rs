@@ -2,7 +2,7 @@
 
 use super::Observer;
 use crate::{
-    kernel::{Target, recorder::Recorder},
+    kernel::{Target, recorder::Recorder, variables::STEP_SHARE},
     problem::{Feature, UNIT_EXPONENTS},
     tape::{Binary, Bitwise, Condition, Conversion, Op, Unary, Value},
 };
@@ -12,7 +12,7 @@ pub struct Drift;
 /// Whether an operation has a value that keeps its digits. Elsewhere its result is arbitrary.
 fn is_in_domain(r: &Recorder, op: Op, operands: &[Value]) -> Condition {
     let range = r.precision.exponents();
-    let is_ordinary = |x: Value| r.and(r.at_most(r.constant(2f64.powi(range.smallest)), x), r.within(x, range.largest));
+    let is_ordinary = |x: Value| r.and(r.at_most(r.constant(r.precision.smallest()), x), r.within(x, range.largest));
     let last = || r.word(operands[operands.len() - 1]);
     match op {
         Op::Const(bits) if !(f64::from_bits(bits).is_finite() && r.precision.holds(f64::from_bits(bits))) => {
@@ -75,7 +75,8 @@ impl Observer for Drift {
             let term = in_unit(r, change, initial);
             let bounded = r.within(r.word(term), r.precision.exponents().largest_state);
             let defined = r.all([defined, bounded, r.at_most(Value::ZERO, r.word(squares))]);
-            let squares = r.select(defined, r.accumulate(squares, r.mul(term, term)), undefined(r));
+            let weighted = if r.problem.control.is_some() { r.mul(term, r.get(STEP_SHARE)) } else { term };
+            let squares = r.select(defined, r.accumulate(squares, r.mul(weighted, term)), undefined(r));
             r.set_cells(Feature::Drift, index, [initial, change, r.max(max, r.abs(change)), squares]);
         }
     }

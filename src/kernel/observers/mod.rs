@@ -4,8 +4,22 @@ mod drift;
 mod period;
 mod range;
 
-use super::{recorder::Recorder, step::Attempt, variables::Variable};
-use crate::problem::{Feature, Problem};
+use super::{dense::Dense, recorder::Recorder, step::Attempt, variables::Variable};
+use crate::{
+    problem::{Feature, Problem},
+    tape::Value,
+};
+
+/// A step that step control has accepted. The state is already the one at its end.
+pub struct AcceptedStep<'a> {
+    /// The state, and the time since the start, at its beginning.
+    pub from: &'a [Value],
+    pub elapsed: Value,
+    pub length: Value,
+    /// Its share of the span.
+    pub share: Value,
+    pub dense: &'a Dense,
+}
 
 /// Each method records the observer's part of one of the `Routines`.
 pub trait Observer {
@@ -22,11 +36,15 @@ pub trait Observer {
 
     fn enter(&self, _: &Recorder) {}
 
+    /// After each equal step.
     fn after_step(&self, _: &Recorder) {}
 
     fn after_trial(&self, _: &Recorder, _: &Attempt) {}
 
     fn conclude(&self, _: &Recorder) {}
+
+    /// Under step control, in place of the three above.
+    fn across_step(&self, _: &Recorder, _: &AcceptedStep) {}
 
     fn measure(&self, _: &Recorder) {}
 }
@@ -34,7 +52,7 @@ pub trait Observer {
 pub fn of(problem: &Problem) -> Vec<&'static dyn Observer> {
     let observer = |feature: Feature| -> Option<&'static dyn Observer> {
         match feature {
-            Feature::State => None,
+            Feature::State | Feature::Control | Feature::Size => None,
             Feature::Drift => Some(&drift::Drift),
             Feature::Range => Some(&range::Range),
             Feature::Period => Some(&period::Period),

@@ -1,14 +1,16 @@
 //! Returns to the section: the plane through the start that is normal to the motion there.
 
-use super::Observer;
+use super::{AcceptedStep, Observer};
 use crate::{
     kernel::{
+        dense::with_slope,
         recorder::{Recorder, Vector},
         step::Attempt,
         variables::{Form, STEPS_AT_ENTRY, TRIAL_LENGTH, Variable, WANTS_TRIALS},
     },
-    problem::{AT_REST, Feature, Precision, RETURN_CLOSENESS},
-    tape::Value,
+    method::control::FIRST_STEP,
+    problem::{AT_REST, Feature, LOCATING_STEPS, Precision, RETURN_CLOSENESS},
+    tape::{Condition, Value},
 };
 
 const NORMAL: Variable = Variable::per_state("normal", Form::Real);
@@ -22,13 +24,9 @@ const CROSSING_DISTANCE: Variable = Variable::one("crossing_distance", Form::Rea
 
 pub struct Period;
 
-fn renormalized(r: &Recorder, x: Vector) -> Vector {
-    x.into_iter().map(|x| r.renormalized(x)).collect()
-}
-
 /// How far `u` is beyond the section, and its squared distance from the start.
 fn position(r: &Recorder, u: &[Value]) -> (Value, Value) {
-    let offset = renormalized(r, r.difference(u, &r.start()));
+    let offset = r.all_renormalized(&r.difference(u, &r.start()));
     (r.renormalized(r.dot(&r.vector(NORMAL), &offset)), r.renormalized(r.dot(&offset, &offset)))
 }
 
@@ -52,13 +50,14 @@ impl Observer for Period {
     }
 
     fn enter(&self, r: &Recorder) {
-        r.set_vector(NORMAL, &renormalized(r, r.scaled(r.dt(), &r.field(&r.start()))));
+        // A length of time keeps the normal in range, and turns it when going backward.
+        let time = r.problem.control.map_or_else(|| r.dt(), |control| r.constant(control.span.length() * FIRST_STEP));
+        r.set_vector(NORMAL, &r.all_renormalized(&r.scaled(time, &r.field(&r.start()))));
         r.set(SIDE, position(r, &r.state()).0);
         r.set(EARLIER_STEPS, r.accumulate(r.get(STEPS_AT_ENTRY), -Value::ONE));
     }
 
     fn after_step(&self, r: &Recorder) {
-        let [count, step, fraction, shortest, longest, farthest] = r.cells(Feature::Period, 0);
         let (before, (after, distance)) = (r.get(SIDE), position(r, &r.state()));
         let steps = r.accumulate(r.get(EARLIER_STEPS), Value::ONE);
         let crossed = r.all([r.less(Value::ZERO, steps), r.less(before, Value::ZERO), r.at_most(Value::ZERO, after)]);
@@ -68,7 +67,7 @@ impl Observer for Period {
         r.set(SIDE, after);
         r.set(EARLIER_STEPS, steps);
         r.set(CROSSING_DISTANCE, distance);
-        r.set_cells(Feature::Period, 0, [count, step, fraction, shortest, longest, r.max(farthest, distance)]);
+        extend_farthest(r, distance);
     }
 
     /// One step of Newton's method.
@@ -81,20 +80,57 @@ impl Observer for Period {
         r.set(CROSSING_DISTANCE, r.select(trial.solved, distance, r.get(CROSSING_DISTANCE)));
     }
 
-    /// Enters the crossing, if it is near enough to the start to be a return.
     fn conclude(&self, r: &Recorder) {
-        let old @ [count, step, fraction, shortest, longest, farthest] = r.cells(Feature::Period, 0);
-        let (start, steps, share) = (r.start(), r.get(EARLIER_STEPS), r.get(CROSSING_SHARE));
-        // Round-off alone moves a member at rest further in f32.
-        let at_rest = r.constant(if r.precision == Precision::F32 { 1e-10 } else { AT_REST });
-        let returned = r.all([
-            r.flag(WANTS_TRIALS),
-            r.at_most(r.get(CROSSING_DISTANCE), r.mul(r.constant(RETURN_CLOSENESS), farthest)),
-            r.less(r.mul(at_rest, r.dot(&start, &start)), farthest),
-        ]);
+        enter_crossing(r, r.flag(WANTS_TRIALS), r.get(EARLIER_STEPS), r.get(CROSSING_SHARE), r.get(CROSSING_DISTANCE));
+    }
+
+    fn across_step(&self, r: &Recorder, step: &AcceptedStep) {
+        let (dense, normal, (after, distance)) = (step.dense, r.vector(NORMAL), position(r, &r.state()));
+        let mut side: Vector =
+            dense.coefficients.iter().map(|coefficient| r.renormalized(r.dot(&normal, coefficient))).collect();
+        side[0] = position(r, &dense.coefficients[0]).0;
+        // At its ends the step must agree with its neighbours, which the polynomial does only within round-off.
+        let samples = dense.samples(r);
+        let inner = samples[1..samples.len() - 1].iter().map(|&x| r.horner(&side, x));
+        let sides = r.words(&[vec![position(r, step.from).0], inner.collect(), vec![after]].concat());
+        let (mut crossed, mut bracket) = (Condition::FALSE, vec![samples[0], samples[1], -Value::ONE, Value::ONE]);
+        for (x, side) in samples.windows(2).zip(sides.windows(2)) {
+            let here = r.and(r.less(side[0], Value::ZERO), r.at_most(Value::ZERO, side[1]));
+            (crossed, bracket) = (r.or(crossed, here), r.select_each(here, &[x, side].concat(), &bracket));
+        }
+        let (low, high) = (bracket[0], bracket[1]);
+        let mut x = r.mul_add(r.sub(high, low), r.div(bracket[2], r.sub(bracket[2], bracket[3])), low);
+        for _ in 0..=LOCATING_STEPS {
+            let (value, rate) = with_slope(r, &side, x);
+            let rising = r.less(Value::ZERO, rate);
+            let change = r.div(r.select(rising, value, Value::ZERO), r.select(rising, rate, Value::ONE));
+            x = r.renormalized(r.min(r.max(r.sub(x, change), low), high));
+        }
+        let time = r.mul_add(r.div(r.sub(x, dense.from), r.sub(dense.to, dense.from)), step.length, step.elapsed);
+        extend_farthest(r, distance);
+        enter_crossing(r, crossed, Value::ZERO, r.renormalized(time), position(r, &dense.at(r, x)).1);
+    }
+}
+
+fn extend_farthest(r: &Recorder, distance: Value) {
+    let [count, step, fraction, shortest, longest, farthest] = r.cells(Feature::Period, 0);
+    r.set_cells(Feature::Period, 0, [count, step, fraction, shortest, longest, r.max(farthest, distance)]);
+}
+
+/// Enters a crossing at the time `steps` plus `share`, if its squared `distance` from the start makes it a return.
+fn enter_crossing(r: &Recorder, crossed: Condition, steps: Value, share: Value, distance: Value) {
+    let ([count, step, fraction, shortest, longest, farthest], start) = (r.cells(Feature::Period, 0), r.start());
+    // Round-off alone moves a member at rest further in f32.
+    let at_rest = if r.precision == Precision::F32 { 1e-10 } else { AT_REST };
+    let at_rest = r.constant(r.problem.control.map_or(at_rest, |control| control.at_rest().max(at_rest)));
+    let near = r.at_most(distance, r.mul(r.constant(RETURN_CLOSENESS), farthest));
+    r.when(r.all([crossed, near, r.less(r.mul(at_rest, r.dot(&start, &start)), farthest)]), || {
         let interval = r.renormalized(r.add(r.sub(steps, step), r.sub(share, fraction)));
         let shortest = r.select(r.equal(count, Value::ZERO), interval, r.min(shortest, interval));
-        let new = [r.accumulate(count, Value::ONE), steps, share, shortest, r.max(longest, interval), farthest];
-        r.set_cells::<6>(Feature::Period, 0, std::array::from_fn(|cell| r.select(returned, new[cell], old[cell])));
-    }
+        r.set_cells(
+            Feature::Period,
+            0,
+            [r.accumulate(count, Value::ONE), steps, share, shortest, r.max(longest, interval), farthest],
+        );
+    });
 }

@@ -1,7 +1,14 @@
 //! Each state's least and greatest value, and the sum for its time average.
 
-use super::Observer;
-use crate::{kernel::recorder::Recorder, problem::Feature, tape::Value};
+use super::{AcceptedStep, Observer};
+use crate::{
+    kernel::{
+        dense::{Dense, with_slope},
+        recorder::{Recorder, Vector},
+    },
+    problem::{Feature, LOCATING_STEPS},
+    tape::Value,
+};
 
 pub struct Range;
 
@@ -18,4 +25,47 @@ impl Observer for Range {
             r.set_cells(Feature::Range, j, [r.min(min, x), r.max(max, x), r.accumulate(sum, x)]);
         }
     }
+
+    fn across_step(&self, r: &Recorder, step: &AcceptedStep) {
+        let samples = r.words(&step.dense.samples(r));
+        for (j, x) in r.state().into_iter().enumerate() {
+            let ([min, max, integral], polynomial) = (r.cells(Feature::Range, j), step.dense.of_state(j));
+            let shape = r.words(&polynomial);
+            let lowest = r.horner(&polynomial, peak(r, &r.scaled(-Value::ONE, &shape), &samples));
+            let lowest = if r.problem.system.model.positive { r.max(lowest, Value::ZERO) } else { lowest };
+            let highest = r.horner(&polynomial, peak(r, &shape, &samples));
+            let integral = r.accumulate(integral, r.mul(step.share, average(r, &polynomial, step.dense)));
+            let [min, max] = [r.min(min, r.min(x, lowest)), r.max(max, r.max(x, highest))].map(|x| r.renormalized(x));
+            r.set_cells(Feature::Range, j, [min, max, integral]);
+        }
+    }
+}
+
+/// Where a polynomial is greatest: Newton's method on its slope, from the best of the samples.
+fn peak(r: &Recorder, polynomial: &[Value], samples: &[Value]) -> Value {
+    // The constant would only blur the comparison.
+    let rise = |x: Value| r.mul(x, r.horner(&polynomial[1..], x));
+    let better = |(best, height): (Value, Value), &x: &Value| {
+        (r.select(r.less(height, rise(x)), x, best), r.max(height, rise(x)))
+    };
+    let (mut x, _) = samples[1..].iter().fold((samples[0], rise(samples[0])), better);
+    let spacing = r.sub(samples[1], samples[0]);
+    let (low, high) = (r.max(r.sub(x, spacing), samples[0]), r.min(r.add(x, spacing), samples[samples.len() - 1]));
+    let slopes: Vector = (1..polynomial.len()).map(|m| r.mul(r.constant(m as f64), polynomial[m])).collect();
+    for _ in 0..LOCATING_STEPS {
+        let (slope, curvature) = with_slope(r, &slopes, x);
+        let concave = r.less(curvature, Value::ZERO);
+        let change = r.div(r.select(concave, slope, Value::ZERO), r.select(concave, curvature, Value::ONE));
+        x = r.min(r.max(r.sub(x, change), low), high);
+    }
+    x
+}
+
+/// The polynomial's average over the step.
+fn average(r: &Recorder, polynomial: &[Value], dense: &Dense) -> Value {
+    // From -1 to 1 the odd powers cancel.
+    let term = |(m, &c): (usize, &Value)| {
+        if dense.from.is_zero() || m % 2 == 0 { r.mul(c, r.constant(1.0 / (m + 1) as f64)) } else { Value::ZERO }
+    };
+    r.horner(&Vec::from_iter(polynomial.iter().enumerate().map(term)), dense.to)
 }

@@ -130,6 +130,8 @@ impl<'a> Listing<'a> {
             Op::Unary(Unary::Exp, a) => (format!("exponential({})", real(a)), Form::Real),
             Op::Bitwise(Bitwise::Abs, a) => (format!("{}({})", if pairs { "magnitude" } else { "abs" }, same(a)), form),
             Op::Bitwise(Bitwise::InversePower, a) => (format!("power_of_two(-exponent({}))", word(a)), Form::Word),
+            Op::Bitwise(Bitwise::RoughLog, a) => (format!("rough_log({})", word(a)), Form::Word),
+            Op::Bitwise(Bitwise::RoughExp, a) => (format!("rough_exp({})", word(a)), Form::Word),
             Op::Convert(Conversion::Word, a) => (word(a), Form::Word),
             Op::Convert(Conversion::Renormalized, a) => (format!("renormalize({})", real(a)), Form::Real),
             Op::Convert(Conversion::Opaque, a) if pairs => {

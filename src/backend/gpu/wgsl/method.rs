@@ -3,7 +3,7 @@
 use super::source::{Loop, Source};
 use crate::{
     kernel::algebra::Algebra,
-    method::{Corrector, Scheme},
+    method::{Corrector, Equispaced, Gauss, Scheme},
     problem::{Precision, Problem},
 };
 
@@ -15,8 +15,16 @@ const UNROLL_LIMIT: usize = 30_000;
 /// Instructions for an operation on pairs.
 const PAIR_COST: usize = 25;
 
+/// The schemes that have a file.
+#[derive(Clone, Copy)]
+enum Written<'a> {
+    Composition(&'a [f64]),
+    Cdc { corrections: usize, corrector: Corrector, weights: &'a Equispaced },
+    Sdc { corrections: usize, gauss: &'a Gauss },
+}
+
 pub struct ShaderMethod<'a> {
-    scheme: &'a Scheme,
+    scheme: Written<'a>,
     /// How the loops over nodes are written.
     passes: Loop,
     /// SDC's sweeps in f32, if its predictor is in f32 too.
@@ -24,24 +32,31 @@ pub struct ShaderMethod<'a> {
 }
 
 impl<'a> ShaderMethod<'a> {
-    pub fn new(problem: &'a Problem, algebra: &Algebra, precision: Precision) -> Self {
-        let (scheme, n, pairs) = (&problem.scheme, problem.system.dimension(), precision == Precision::Df64);
+    /// `None` for a method that the kernel records.
+    pub fn new(problem: &'a Problem, algebra: &Algebra, precision: Precision) -> Option<Self> {
+        let scheme = match problem.scheme {
+            Scheme::Composition(ref shares) => Written::Composition(shares),
+            Scheme::Cdc { corrections, corrector, ref weights } => Written::Cdc { corrections, corrector, weights },
+            Scheme::Sdc { corrections, ref gauss } => Written::Sdc { corrections, gauss },
+            Scheme::Taylor(_) | Scheme::Rosenbrock(_) => return None,
+        };
+        let (n, pairs) = (problem.system.dimension(), precision == Precision::Df64);
         let [field, solve] = algebra.costs(n, problem.system.width());
         let (operations, f32_sweeps) = match scheme {
-            Scheme::Composition(shares) => (shares.len() * (field + solve), None),
-            Scheme::Cdc { corrector, weights, .. } => {
+            Written::Composition(shares) => (shares.len() * (field + solve), None),
+            Written::Cdc { corrector, weights, .. } => {
                 let (intervals, second) =
-                    (weights.middle_value.len(), if *corrector == Corrector::Linear { solve } else { field });
+                    (weights.middle_value.len(), if corrector == Corrector::Linear { solve } else { field });
                 (intervals * (2 * field + solve + second + 2 * intervals * n), None)
             }
-            Scheme::Sdc { corrections, gauss } => {
+            Written::Sdc { corrections, gauss } => {
                 let nodes = gauss.b.len();
                 let operations = (nodes + 1) * (field + solve) + nodes * (field + 2 * nodes * n);
                 (operations, corrections.checked_sub(FINE_SWEEPS).filter(|_| pairs))
             }
         };
         let small = operations * if pairs { PAIR_COST } else { 1 } <= UNROLL_LIMIT;
-        Self { scheme, passes: if small { Loop::WrittenOut } else { Loop::Counted }, f32_sweeps }
+        Some(Self { scheme, passes: if small { Loop::WrittenOut } else { Loop::Counted }, f32_sweeps })
     }
 
     /// Whether a part of the method runs in f32.
@@ -52,10 +67,10 @@ impl<'a> ShaderMethod<'a> {
     /// The function that gives a step's increment.
     pub fn function(&self) -> &'static str {
         match self.scheme {
-            Scheme::Composition(_) => "composition",
-            Scheme::Cdc { .. } => "cdc",
-            Scheme::Sdc { .. } if self.is_mixed() => "mixed_sdc",
-            Scheme::Sdc { .. } => "sdc",
+            Written::Composition(_) => "composition",
+            Written::Cdc { .. } => "cdc",
+            Written::Sdc { .. } if self.is_mixed() => "mixed_sdc",
+            Written::Sdc { .. } => "sdc",
         }
     }
 
@@ -70,19 +85,19 @@ impl<'a> ShaderMethod<'a> {
             Loop::Counted.turns(count) + count * inner
         };
         match self.scheme {
-            Scheme::Composition(shares) => {
+            Written::Composition(shares) => {
                 source.bound("NODES", 1, Loop::WrittenOut);
                 pass(source, "STAGES", shares.len())
             }
-            Scheme::Cdc { corrections, corrector, weights } => {
+            Written::Cdc { corrections, corrector, weights } => {
                 let intervals = weights.middle_value.len();
                 source.bound("NODES", intervals + 1, Loop::WrittenOut);
                 source.integer("CENTRE", intervals.div_ceil(2));
-                source.switch("LINEAR_CORRECTOR", *corrector == Corrector::Linear);
+                source.switch("LINEAR_CORRECTOR", corrector == Corrector::Linear);
                 let turns = pass(source, "INTERVALS", intervals);
-                turns + repeat(source, "CORRECTIONS", *corrections, turns)
+                turns + repeat(source, "CORRECTIONS", corrections, turns)
             }
-            Scheme::Sdc { corrections, gauss } => {
+            Written::Sdc { corrections, gauss } => {
                 let (nodes, early) = (gauss.b.len(), self.f32_sweeps.unwrap_or(0));
                 source.bound("NODES", nodes, Loop::WrittenOut);
                 let (prediction, sweep) = (pass(source, "GAPS", nodes + 1), pass(source, "SWEPT_NODES", nodes));
@@ -98,11 +113,11 @@ impl<'a> ShaderMethod<'a> {
         source.file(shader_file!("kahan"));
         source.heading("The method's weights");
         match self.scheme {
-            Scheme::Composition(shares) => {
+            Written::Composition(shares) => {
                 source.reals("SHARES", shares);
                 source.file(shader_file!("composition"));
             }
-            Scheme::Cdc { corrector, weights, .. } => {
+            Written::Cdc { corrector, weights, .. } => {
                 source.real("NODE_SPACING", 1.0 / weights.middle_value.len() as f64);
                 source.matrix("MIDDLE_SLOPE", &weights.middle_slope);
                 match corrector {
@@ -111,7 +126,7 @@ impl<'a> ShaderMethod<'a> {
                 }
                 source.file(shader_file!("cdc"));
             }
-            Scheme::Sdc { gauss, .. } => {
+            Written::Sdc { gauss, .. } => {
                 source.reals("GAUSS_GAPS", &gauss.gaps);
                 let turned = gauss.a.iter().enumerate().map(|(i, row)| [&row[i..], &row[..i]].concat());
                 source.matrix("GAUSS_A", &turned.collect::<Vec<_>>());

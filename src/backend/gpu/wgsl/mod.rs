@@ -76,6 +76,7 @@ fn write_method(source: &mut Source, method: &ShaderMethod, algebra: &Algebra, s
         model(source, ModelFunction::Derivative, "");
         source.file(shader_file!("precision/df64_solve"));
         let mut words = source.in_f32();
+        words.switch("CONTROLLED", false);
         words.file(shader_file!("precision/plain"));
         model(&mut words, ModelFunction::Solve, ".x");
         if method.is_mixed() {
@@ -99,22 +100,35 @@ impl Shader {
         source.bound("STATES", problem.system.dimension(), Loop::WrittenOut);
         source.bound("INPUTS", problem.system.width(), Loop::WrittenOut);
         source.integer("RECORD_CELLS", problem.layout.width);
-        for (name, flag) in
-            [("STARTED", Progress::STARTED), ("HANDED_OVER", Progress::HANDED_OVER), ("UNDERFLOW", Progress::UNDERFLOW)]
-        {
-            source.integer(name, flag.into());
+        let flags = [
+            ("STARTED", Progress::STARTED),
+            ("HANDED_OVER", Progress::HANDED_OVER),
+            ("UNDERFLOW", Progress::UNDERFLOW),
+            ("STIFF", Progress::STIFF),
+        ];
+        flags.into_iter().for_each(|(name, flag)| source.integer(name, flag.into()));
+        source.switch("CONTROLLED", problem.control.is_some());
+        source.switch("USES_KAHAN", problem.scheme.uses_kahan());
+        if let Some(control) = problem.control {
+            source.switch("SAVES", control.saves);
+            // A save at the end of the span is followed by one more attempt, which measures nothing.
+            source.switch("MEASURES_ON_THE_WAY", problem.monitor_every > 0 || control.saves);
+        } else {
+            source.switch("MONITORS", problem.monitor_every > 0);
+            source.integer("MONITOR_EVERY", problem.monitor_every as usize);
+            source.switch("HAS_TRIALS", kernel.trials > 0);
+            source.integer("TRIALS", kernel.trials as usize);
         }
-        source.switch("MONITORS", problem.monitor_every > 0);
-        source.integer("MONITOR_EVERY", problem.monitor_every as usize);
-        source.switch("HAS_TRIALS", kernel.trials > 0);
-        source.integer("TRIALS", kernel.trials as usize);
-        let algebra = Algebra::new(&problem.system);
-        let method = ShaderMethod::new(problem, &algebra, precision);
-        let turns = method.declare_loops(&mut source);
-        source.integer("TURNS", turns);
-        write_method(&mut source, &method, &algebra, &problem.system);
+        let (algebra, mut turns) = (Algebra::new(&problem.system), 0);
+        if let Some(method) = ShaderMethod::new(problem, &algebra, precision) {
+            turns = method.declare_loops(&mut source);
+            source.integer("TURNS", turns);
+            write_method(&mut source, &method, &algebra, &problem.system);
+            problem.control.iter().for_each(|_| source.file(shader_file!("estimate")));
+        }
         recorded::kernel(&mut source, &kernel, problem.layout);
-        source.file(shader_file!("sweep"));
+        source.file(shader_file!("member"));
+        source.file(if problem.control.is_some() { shader_file!("controlled") } else { shader_file!("sweep") });
         Self { source: source.text, turns_per_step: (1 + kernel.trials) * (1 + turns as u32) }
     }
 }

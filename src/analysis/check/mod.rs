@@ -1,18 +1,19 @@
 //! The cross-check: a back end's results held against the reference's, member by member.
 
-use super::{
-    sensitivity::{Baseline, Outputs, marks},
-    sketch::{Sketch, Statistics},
-};
+mod controlled;
+mod equal;
+mod sensitivity;
+
+use super::sketch::{Sketch, Statistics};
 use crate::{
     backend::{Batch, Integrator},
     base::{error::Result, text},
+    method::Saves,
     problem::{Problem, Progress, Record, columns},
 };
 use indexmap::IndexMap;
-use rayon::prelude::*;
+use sensitivity::Outputs;
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
 
 const WORST: usize = 5;
 
@@ -98,16 +99,35 @@ pub struct Comparison {
     pub verdicts: Vec<Verdict>,
 }
 
-/// The mark at which a member is to be compared, the reference's outputs there, and their bounds.
+/// What a member is held to.
 struct Expectation {
-    step: u32,
-    outputs: Outputs,
+    /// The time of the comparison, and whether that is before the end.
+    t: f64,
+    early: bool,
+    found: Outputs,
+    expected: Outputs,
     bounds: Vec<f64>,
+    worst_step: Option<StepDifference>,
+}
+
+/// How a state differs after a single step, which ended at `t`.
+#[derive(Debug, Clone, Copy)]
+struct StepDifference {
+    t: f64,
+    state: usize,
+    difference: f64,
+    bound: f64,
+}
+
+impl StepDifference {
+    fn worse(self, other: Self) -> Self {
+        if share(other.difference, other.bound) > share(self.difference, self.bound) { other } else { self }
+    }
 }
 
 impl Comparison {
     pub fn new(problem: &Problem, tolerance: Option<f64>) -> Self {
-        let names = columns(&problem.system.model, problem.observe).outputs;
+        let names = columns(&problem.system.model, &problem.layout).outputs;
         let agreement = Agreement { passed: true, ..Agreement::default() };
         Self { agreement, tolerance, differences: vec![Sketch::default(); names.len()], names, verdicts: Vec::new() }
     }
@@ -116,74 +136,58 @@ impl Comparison {
         self.names.iter().map(String::as_str).zip(self.differences.iter().map(Sketch::statistics)).collect()
     }
 
-    /// Compares a finished batch, whose members have these indices in the ensemble.
-    pub fn add(&mut self, integrator: &mut Integrator, batch: &Batch, indices: &[u64]) -> Result<()> {
-        let (problem, precision) = (integrator.problem.clone(), integrator.placement.precision);
+    /// Compares a finished batch, whose members have these indices in the ensemble and made these saves.
+    pub fn add(
+        &mut self,
+        integrator: &mut Integrator,
+        batch: &Batch,
+        indices: &[u64],
+        saves: Option<&Saves>,
+    ) -> Result<()> {
+        let (problem, span) = (integrator.problem.clone(), batch.base);
         let members: Vec<Record> =
             indices.iter().enumerate().map(|(place, &index)| batch.record(&problem, place, index)).collect();
-        let mut found: Vec<Outputs> = members.iter().map(Outputs::of).collect();
-        let expect = |(member, found): (&Record, &Outputs)| {
-            let mut baseline = Baseline::new(&problem, member.span, member.inputs, precision);
-            let last = baseline.outputs.len() - 1;
-            let floor = baseline.floor(last);
-            let (mark, bounds) = match self.tolerance {
-                Some(tolerance) => (last, vec![tolerance; floor.len()]),
-                // Twins can only widen the bound, so they are spared where it already holds.
-                None if found.same_fate(&baseline.outputs[last])
-                    && found.differences(&baseline.outputs[last]).zip(&floor).all(|(d, &bound)| d <= bound) =>
-                {
-                    (last, floor)
-                }
-                None => baseline.horizon(),
-            };
-            Expectation { step: marks(member.span.steps)[mark], outputs: baseline.outputs.swap_remove(mark), bounds }
-        };
-        let expected: Vec<Expectation> =
-            integrator.pool.install(|| members.par_iter().zip(&found).map(expect).collect());
-
-        let mut early: BTreeMap<u32, Vec<usize>> = BTreeMap::new();
-        for place in (0..members.len()).filter(|&place| expected[place].step < members[place].span.steps) {
-            early.entry(members[place].span.steps).or_default().push(place);
-        }
-        for mut places in early.into_values() {
-            places.sort_by_key(|&place| expected[place].step);
-            let inputs = places.iter().flat_map(|&place| members[place].inputs).copied().collect();
-            let mut again = Batch::new(&problem, members[places[0]].span, places.len(), inputs);
-            for (order, &place) in places.iter().enumerate() {
-                if expected[place].step > again.step {
-                    integrator.advance(&mut again, expected[place].step)?;
-                }
-                found[place] = Outputs::of(&again.record(&problem, order, 0));
+        let expectations = match &problem.control {
+            Some(control) => {
+                let times =
+                    saves.iter().flat_map(|saves| (0..saves.count()).map(|save| saves.time(save))).chain([span.t_end]);
+                let stops: Vec<f64> = times.map(|t| (t - span.t_start).abs()).collect();
+                controlled::expectations(integrator, control, &members, &stops, self.tolerance)?
             }
-        }
-        for ((member, found), expected) in members.iter().zip(&found).zip(&expected) {
-            self.judge(member, found, expected);
-        }
+            None => equal::expectations(integrator, &members, self.tolerance)?,
+        };
+        members.iter().zip(&expectations).for_each(|(member, expectation)| self.judge(member, expectation));
         Ok(())
     }
 
-    fn judge(&mut self, member: &Record, found: &Outputs, expected: &Expectation) {
-        let differences: Vec<f64> = found.differences(&expected.outputs).collect();
-        let severity = |figure: usize| share(differences[figure], expected.bounds[figure]);
+    fn judge(&mut self, member: &Record, Expectation { t, early, found, expected, bounds, worst_step }: &Expectation) {
+        let differences: Vec<f64> = found.differences(expected).collect();
+        let severity = |figure: usize| share(differences[figure], bounds[figure]);
         let worst = (0..differences.len()).rev().max_by(|&a, &b| severity(a).total_cmp(&severity(b))).unwrap_or(0);
         let fate =
             |outputs: &Outputs| format!("{} after {}", outputs.status.name(), text::count(outputs.steps, "step"));
-        let mismatch = if found.same_fate(&expected.outputs) {
+        let mismatch = if found.same_fate(expected) {
             (differences[worst].is_infinite() && severity(worst) > 0.0)
                 .then(|| format!("only one side has a value for {}", self.names[worst]))
         } else {
-            Some(format!("{}, where the reference is {}", fate(found), fate(&expected.outputs)))
+            Some(format!("{}, where the reference is {}", fate(found), fate(expected)))
         };
-        let verdict = Verdict {
+        let mut verdict = Verdict {
             member: member.index,
             agrees: mismatch.is_none() && severity(worst) <= 1.0,
-            t: member.span.time(expected.step),
-            chaotic: expected.step < member.span.steps,
+            t: *t,
+            chaotic: *early,
             figure: self.names[worst].clone(),
             difference: differences[worst].min(f64::MAX),
-            bound: expected.bounds[worst].min(f64::MAX),
+            bound: bounds[worst].min(f64::MAX),
             mismatch,
         };
+        if let Some(StepDifference { t, state, difference, bound }) =
+            worst_step.filter(|step| share(step.difference, step.bound) > verdict.severity())
+        {
+            let figure = format!("one step of {}", member.problem.system.model.states[state].name);
+            verdict = Verdict { agrees: difference <= bound, t, figure, difference, bound, ..verdict };
+        }
         for ((sketch, &difference), value) in self.differences.iter_mut().zip(&differences).zip(&found.values) {
             if difference.is_finite() && !value.is_nan() {
                 sketch.add(difference, member.index);

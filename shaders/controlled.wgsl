@@ -1,0 +1,73 @@
+// Under step control, one dispatch gives each member of a list some attempts, one member a thread.
+// Those that have further to go make the next list, so that no thread idles for long beside a slow one.
+
+// `Settings` in src/backend/gpu/controlled.rs.
+struct Settings {
+    zero: u32,
+    attempts: u32,
+    // The places in `lists.members` of this dispatch's members, and of the next list.
+    first_place: u32,
+    end_place: u32,
+    next_list: u32,
+    // `Stops` in src/backend/stops.rs.
+    first_stop: u32,
+    stops: u32,
+    saves: u32,
+}
+
+struct Lists {
+    next_length: atomic<u32>,
+    members: array<u32>,
+}
+
+@group(0) @binding(0) var<uniform> settings: Settings;
+@group(0) @binding(3) var<storage, read> stops: array<Cell>;
+// For each member and each save, the states.
+@group(0) @binding(4) var<storage, read_write> saved: array<Cell>;
+@group(0) @binding(5) var<storage, read_write> lists: Lists;
+
+@compute @workgroup_size(WORKGROUP)
+fn main(@builtin(global_invocation_id) id: vec3<u32>) {
+    let place = settings.first_place + id.x;
+    if place >= settings.end_place { return; }
+    let member = lists.members[place];
+    var stop = records[header_of(member)].x - settings.first_stop;
+    var flags = records[header_of(member)].y;
+    load_member(member, flags);
+    next_stop = value(unpack(stops[stop]));
+
+    var attempts = 0u;
+    var goes_on = true;
+    loop {
+        if USES_KAHAN {
+            plan();
+            attempt(false);
+        }
+        take_step();
+        if MEASURES_ON_THE_WAY {
+            if measure_due { measure(); }
+        }
+        if SAVES {
+            if arrived && stop < settings.saves {
+                for (var j = 0u; j < STATES; j++) {
+                    saved[(member * settings.saves + stop) * STATES + j] = pack(state_value[j]);
+                }
+                next_stop = value(unpack(stops[min(stop + 1u, settings.stops - 1u)]));
+            }
+        }
+        stop += u32(arrived);
+        attempts++;
+        goes_on = stop < settings.stops && !halted && !proved_stiff;
+        if !goes_on || attempts == settings.attempts { break; }
+    }
+    if !MEASURES_ON_THE_WAY {
+        if measure_due { measure(); }
+    }
+
+    // The host takes a member that has further to go, and is on no list, for lost work.
+    if loops_completed && (!goes_on || attempts == settings.attempts) {
+        flags |= select(0u, HANDED_OVER, halted) | select(0u, STIFF, proved_stiff);
+        store_member(member, settings.first_stop + stop, flags);
+        if goes_on { lists.members[settings.next_list + atomicAdd(&lists.next_length, 1u)] = member; }
+    }
+}

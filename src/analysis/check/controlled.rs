@@ -1,0 +1,203 @@
+//! What to expect of members under step control.
+//!
+//! Round-off can change which steps are taken, so whole runs may differ by the method's own error. That
+//! is wide enough to hide a wrong coefficient, the more so as the controller shortens the steps to make up
+//! for it. So single steps are compared too: the reference takes the kernel's step from the kernel's state.
+
+use super::{
+    Expectation, StepDifference,
+    sensitivity::{MARGIN, Noise, Outputs, Subject, TWINS},
+};
+use crate::{
+    backend::{
+        Batch, Integrator, Stops,
+        reference::{Exact, Rounding, Trajectory},
+    },
+    base::error::Result,
+    method::Control,
+    problem::{Controlled, Feature, Precision, Progress, Record, Scale},
+};
+use rayon::prelude::*;
+use std::collections::BTreeMap;
+
+/// The twins' tolerances, as multiples of the member's: they stand for other steps that it might have taken.
+const TOLERANCE_FACTORS: [f64; TWINS as usize] = [0.5, 0.7, 1.0, 1.4, 2.0];
+/// A chaotic member is compared over the span halved up to this often.
+const MOST_HALVINGS: i32 = 60;
+/// The attempts between those whose steps are compared.
+const GAPS: [u32; 20] = [0, 0, 0, 0, 1, 1, 2, 2, 4, 4, 8, 8, 16, 32, 64, 64, 128, 256, 512, 1024];
+
+/// The member's outputs on the reference after these stops, and some of the states on its way.
+fn run(subject: &Subject, control: &Controlled, stops: &[f64], rounding: impl Rounding) -> (Outputs, Vec<Vec<f64>>) {
+    let &Subject { problem, span, inputs, .. } = subject;
+    let (mut batch, mut trajectory) =
+        (Batch::new(problem, span, 1, inputs.to_vec()), Trajectory::new(problem, span, inputs, rounding));
+    let (mut states, n, mut attempts) = (vec![problem.system.start(inputs)], problem.system.dimension(), 0u64);
+    for &stop in stops {
+        while !batch.progress[0].has(Progress::FAILED)
+            && !trajectory.attempt(control, &mut batch.progress[0], &mut batch.cells, stop)
+        {
+            attempts += 1;
+            // Ever fewer are kept, about eight for each doubling.
+            if attempts.trailing_zeros() + 3 >= attempts.ilog2() {
+                states.push(batch.cells[..n].to_vec());
+            }
+        }
+    }
+    states.push(batch.cells[..n].to_vec());
+    (Outputs::of(&batch.record(problem, 0, 0)), states)
+}
+
+/// How often the span must be halved before the member can be compared, the reference's outputs there,
+/// and their bounds.
+fn expect(
+    subject: &Subject,
+    control: &Controlled,
+    stops: &[f64],
+    found: &Outputs,
+    tolerance: Option<f64>,
+) -> (i32, Outputs, Vec<f64>) {
+    let mut halvings = 0;
+    loop {
+        let early = [control.duration() / 2f64.powi(halvings)];
+        let stops = if halvings == 0 { stops } else { &early };
+        let (outputs, states) = run(subject, control, stops, Exact);
+        let states: Vec<&[f64]> = states.iter().map(Vec::as_slice).collect();
+        let floor =
+            tolerance.map_or_else(|| subject.floor(&states, &outputs), |tolerance| absolute(subject, tolerance));
+        if tolerance.is_some() || (halvings == 0 && found.is_within(&outputs, &floor)) {
+            return (0, outputs, floor);
+        }
+        let twin = |(twin, factor): (u64, f64)| {
+            // A twin that noise slows to a crawl has met another fate.
+            let max_steps = u64::from(control.settings.max_steps).min(1000 + 20 * outputs.steps) as u32;
+            let settings = Control {
+                rtol: factor * control.settings.rtol,
+                atol: control.settings.atol.map(|atol| factor * atol),
+                max_steps,
+                ..control.settings
+            };
+            run(subject, &Controlled { settings, ..*control }, stops, Noise::new(twin, subject)).0
+        };
+        let twins: Vec<Outputs> = (0..).zip(TOLERANCE_FACTORS).map(twin).collect();
+        let (bound, useful) = subject.bound(&states, &outputs, &twins, &mut vec![0.0; floor.len()]);
+        let wrong_fate =
+            halvings == 0 && !found.same_fate(&outputs) && twins.iter().all(|twin| twin.same_fate(&outputs));
+        if useful || wrong_fate || halvings == MOST_HALVINGS {
+            return (halvings, outputs, bound);
+        }
+        halvings += 1;
+    }
+}
+
+/// A bound that the user gave, on everything but the counts of steps.
+fn absolute(subject: &Subject, tolerance: f64) -> Vec<f64> {
+    subject
+        .problem
+        .layout
+        .scales()
+        .map(|(scale, ..)| if scale == Scale::Steps { f64::INFINITY } else { tolerance })
+        .collect()
+}
+
+/// These members, which all ran in the same pass, as a batch that starts again.
+fn again(members: &[Record], places: &[usize]) -> Batch {
+    let Record { problem, span, progress: Progress { halvings, .. }, .. } = members[places[0]];
+    let inputs = places.iter().flat_map(|&place| members[place].inputs).copied().collect();
+    let progress = vec![Progress { halvings, ..Progress::default() }; places.len()];
+    Batch { halvings, progress, ..Batch::new(problem, span, places.len(), inputs) }
+}
+
+/// Holds the step that the kernel took from `before` to `after`, if it took one, against the reference's.
+fn compare_step(subject: &Subject, before: &Record, after: &Record) -> Option<StepDifference> {
+    let &Subject { problem, span, inputs, precision } = subject;
+    if after.steps() == before.steps() || after.progress.has(Progress::HANDED_OVER) {
+        return None;
+    }
+    let clock = |record: &Record| problem.layout.get::<f64, 7>(record.cells, Feature::Control, 0);
+    let ([elapsed, rest, ..], [later, later_rest, ..]) = (clock(before), clock(after));
+    let h = (later - elapsed) + (later_rest - rest);
+    let (start, dt) = (problem.system.start(inputs), h.copysign(span.length()));
+    let u = if before.progress.has(Progress::STARTED) { before.state() } else { &start };
+    let expected = Trajectory::new(problem, span, inputs, Exact).forced_step(before.progress, u, dt)?;
+    let twin = |twin: u64| {
+        Trajectory::new(problem, span, inputs, Noise::new(twin, subject)).forced_step(before.progress, u, dt)
+    };
+    let twins: Vec<_> = (0..TWINS).map(twin).collect::<Option<_>>()?;
+    // The sums of df64 are not rounded exactly, so its clock knows a step only to the elapsed time's last digit.
+    let timing = if precision == Precision::Df64 { elapsed / h } else { 0.0 };
+    let of_state = |j: usize| {
+        let spread = twins.iter().fold(0.0, |spread, twin| (twin[j] - expected[j]).abs().max(spread));
+        let size = u[j].abs().max(expected[j].abs()) + timing * (expected[j] - u[j]).abs();
+        let bound = MARGIN * (spread + precision.epsilon() * size) + subject.underflow();
+        StepDifference { t: span.after(later), state: j, difference: (after.state()[j] - expected[j]).abs(), bound }
+    };
+    (0..u.len()).map(of_state).reduce(StepDifference::worse)
+}
+
+/// For each member of a batch that starts, the worst of some single steps.
+fn replay(integrator: &mut Integrator, mut batch: Batch) -> Result<Vec<Option<StepDifference>>> {
+    let (problem, precision) = (integrator.problem.clone(), integrator.placement.precision);
+    let mut worst: Vec<Option<StepDifference>> = vec![None; batch.len()];
+    for gap in GAPS {
+        if gap > 0 && integrator.attempt(&mut batch, gap, None)? {
+            break;
+        }
+        let earlier = batch.clone();
+        integrator.attempt(&mut batch, 1, None)?;
+        let compare = |(place, worst): (usize, &mut Option<StepDifference>)| {
+            let (before, after) = (earlier.record(&problem, place, 0), batch.record(&problem, place, 0));
+            let step = compare_step(
+                &Subject { problem: &problem, span: after.span, inputs: after.inputs, precision },
+                &before,
+                &after,
+            );
+            *worst = worst.iter().copied().chain(step).reduce(StepDifference::worse);
+        };
+        integrator.pool.install(|| worst.par_iter_mut().enumerate().for_each(compare));
+    }
+    Ok(worst)
+}
+
+/// `stops` are the elapsed times at which the members stopped, the end included.
+pub fn expectations(
+    integrator: &mut Integrator,
+    control: &Controlled,
+    members: &[Record],
+    stops: &[f64],
+    tolerance: Option<f64>,
+) -> Result<Vec<Expectation>> {
+    let precision = integrator.placement.precision;
+    let of = |member @ &Record { problem, span, inputs, progress, .. }: &Record| {
+        let (found, control) =
+            (Outputs::of(member), Controlled { settings: control.settings.tightened(progress.halvings), ..*control });
+        let (halvings, expected, bounds) =
+            expect(&Subject { problem, span, inputs, precision }, &control, stops, &found, tolerance);
+        let t = span.after(control.duration() / 2f64.powi(halvings));
+        (halvings, Expectation { t, early: halvings > 0, found, expected, bounds, worst_step: None })
+    };
+    let (halvings, mut all): (Vec<i32>, Vec<Expectation>) =
+        integrator.pool.install(|| members.par_iter().map(of).unzip());
+
+    let mut groups: BTreeMap<(u16, i32), Vec<usize>> = BTreeMap::new();
+    for (place, member) in members.iter().enumerate() {
+        groups.entry((member.progress.halvings, halvings[place])).or_default().push(place);
+    }
+    for ((_, halvings), places) in groups {
+        if halvings > 0 {
+            let mut batch =
+                Batch { stops: Stops::at(control.duration() / 2f64.powi(halvings)), ..again(members, &places) };
+            integrator.finish(&mut batch)?;
+            (0..).zip(&places).for_each(|(order, &place)| {
+                all[place].found = Outputs::of(&batch.record(members[place].problem, order, 0))
+            });
+        }
+        if tolerance.is_none() {
+            places
+                .iter()
+                .zip(replay(integrator, again(members, &places))?)
+                .for_each(|(&place, worst)| all[place].worst_step = worst);
+        }
+    }
+    Ok(all)
+}

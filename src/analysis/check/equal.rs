@@ -1,0 +1,92 @@
+//! What to expect of members that took equal steps.
+
+use super::{
+    Expectation,
+    sensitivity::{Noise, Outputs, Subject, TWINS},
+};
+use crate::{
+    backend::{
+        Batch, Integrator,
+        reference::{Exact, Rounding, Trajectory},
+    },
+    base::error::Result,
+    problem::Record,
+};
+use rayon::prelude::*;
+use std::collections::BTreeMap;
+
+/// The steps at which trajectories are compared: evenly spaced, and ever closer to the start.
+fn marks(steps: u32) -> Vec<u32> {
+    let even = (1..=32).map(|part| (u64::from(steps) * part / 32) as u32);
+    let mut marks: Vec<u32> =
+        even.chain((0..32).map(|halvings| steps >> halvings)).filter(|&mark| mark > 0 || steps == 0).collect();
+    marks.sort_unstable();
+    marks.dedup();
+    marks
+}
+
+/// The member's outputs on the reference at each mark, computed as they are asked for.
+fn follow(&Subject { problem, span, inputs, .. }: &Subject, rounding: impl Rounding) -> impl Iterator<Item = Outputs> {
+    let mut batch = Batch::new(problem, span, 1, inputs.to_vec());
+    let mut trajectory = Trajectory::new(problem, span, inputs, rounding);
+    marks(span.steps).into_iter().map(move |mark| {
+        trajectory.advance(&mut batch.progress[0], &mut batch.cells, mark);
+        Outputs::of(&batch.record(problem, 0, 0))
+    })
+}
+
+/// The last mark at which the member can be compared, the reference's outputs there, and their bounds.
+fn expect(subject: &Subject, found: &Outputs, tolerance: Option<f64>) -> (u32, Outputs, Vec<f64>) {
+    let (baseline, start) = (Vec::from_iter(follow(subject, Exact)), subject.problem.system.start(subject.inputs));
+    let states: Vec<&[f64]> =
+        [&start[..]].into_iter().chain(baseline.iter().map(|outputs| &outputs.values[..start.len()])).collect();
+    let last = baseline.len() - 1;
+    let floor = subject.floor(&states, &baseline[last]);
+    let mut horizon = (last, tolerance.map_or(floor, |tolerance| vec![tolerance; found.values.len()]));
+    // Twins can only widen the bound, so they are spared where it already holds.
+    if tolerance.is_none() && !found.is_within(&baseline[last], &horizon.1) {
+        let mut runs: Vec<_> = (0..TWINS).map(|twin| follow(subject, Noise::new(twin, subject))).collect();
+        let mut spread = vec![0.0; found.values.len()];
+        for (mark, outputs) in baseline.iter().enumerate() {
+            let twins: Vec<Outputs> = runs.iter_mut().filter_map(Iterator::next).collect();
+            let (bound, useful) = subject.bound(&states[..mark + 2], outputs, &twins, &mut spread);
+            if mark > 0 && !useful {
+                break;
+            }
+            horizon = (mark, bound);
+        }
+    }
+    (marks(subject.span.steps)[horizon.0], baseline[horizon.0].clone(), horizon.1)
+}
+
+pub fn expectations(
+    integrator: &mut Integrator,
+    members: &[Record],
+    tolerance: Option<f64>,
+) -> Result<Vec<Expectation>> {
+    let precision = integrator.placement.precision;
+    let of = |member @ &Record { problem, span, inputs, .. }: &Record| {
+        let found = Outputs::of(member);
+        let (step, expected, bounds) = expect(&Subject { problem, span, inputs, precision }, &found, tolerance);
+        (step, Expectation { t: span.time(step), early: step < span.steps, found, expected, bounds, worst_step: None })
+    };
+    let (steps, mut all): (Vec<u32>, Vec<Expectation>) = integrator.pool.install(|| members.par_iter().map(of).unzip());
+
+    let mut early: BTreeMap<u32, Vec<usize>> = BTreeMap::new();
+    for place in (0..members.len()).filter(|&place| all[place].early) {
+        early.entry(members[place].span.steps).or_default().push(place);
+    }
+    for mut places in early.into_values() {
+        places.sort_by_key(|&place| steps[place]);
+        let (Record { problem, span, .. }, inputs) =
+            (members[places[0]], places.iter().flat_map(|&place| members[place].inputs));
+        let mut again = Batch::new(problem, span, places.len(), inputs.copied().collect());
+        for (order, &place) in places.iter().enumerate() {
+            if steps[place] > again.step {
+                integrator.advance(&mut again, steps[place])?;
+            }
+            all[place].found = Outputs::of(&again.record(problem, order, 0));
+        }
+    }
+    Ok(all)
+}

@@ -1,0 +1,196 @@
+//! How far round-off alone can move a member's results: the bound of the cross-check.
+//!
+//! Twins of the member run on the reference with errors of the precision's size put into every
+//! coefficient, operation and state. Their spread, with a margin, is the bound.
+
+use crate::{
+    backend::{
+        gpu::FINE_SWEEPS,
+        reference::{Rounding, linear::Vector},
+    },
+    kernel::pair_orders,
+    method::{Scheme, Span},
+    problem::{Precision, Problem, Record, Scale, Status},
+};
+
+/// Were a kernel's round-off as large as a twin's, about one member in a million would exceed this
+/// many times the largest of this many twins.
+pub const TWINS: u64 = 5;
+pub const MARGIN: f64 = 16.0;
+
+/// A member's results at some time as one list, in the order of `Names::outputs`; NaN for none.
+#[derive(Debug, Clone)]
+pub struct Outputs {
+    pub status: Status,
+    pub steps: u64,
+    /// Whether the steps are equal, so that their count is part of its fate.
+    equal_steps: bool,
+    pub values: Vec<f64>,
+}
+
+impl Outputs {
+    pub fn of(member: &Record) -> Self {
+        let mut values = Vec::new();
+        member.outputs(|value| values.push(value));
+        Self { status: member.status(), steps: member.steps(), equal_steps: member.problem.control.is_none(), values }
+    }
+
+    /// Infinite where only one of the two has a value.
+    pub fn differences<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = f64> + 'a {
+        self.values.iter().zip(&other.values).map(|(a, b)| match (a.is_nan(), b.is_nan()) {
+            (true, true) => 0.0,
+            (false, false) => (a - b).abs(),
+            _ => f64::INFINITY,
+        })
+    }
+
+    pub fn same_fate(&self, other: &Self) -> bool {
+        self.status == other.status && (self.steps == other.steps || !self.equal_steps)
+    }
+
+    pub fn is_within(&self, other: &Self, bounds: &[f64]) -> bool {
+        self.same_fate(other) && self.differences(other).zip(bounds).all(|(difference, &bound)| difference <= bound)
+    }
+}
+
+/// Errors that are partly fixed, as from rounded constants, and partly random.
+pub struct Noise {
+    twin: u64,
+    random: u64,
+    precision: Precision,
+    /// How much CDC's slope weights magnify their own rounding.
+    amplification: f64,
+    /// The highest order of a Taylor series that is computed in the full precision.
+    full_orders: usize,
+}
+
+impl Noise {
+    pub fn new(twin: u64, &Subject { problem, precision, .. }: &Subject) -> Self {
+        let full_orders = match (&problem.scheme, problem.control, precision) {
+            (Scheme::Taylor(reciprocals), Some(control), Precision::Df64) => {
+                pair_orders(reciprocals.len(), control.settings.rtol)
+            }
+            _ => usize::MAX,
+        };
+        let amplification = match &problem.scheme {
+            Scheme::Cdc { weights, corrections: 1.., .. } => {
+                weights.middle_slope.iter().flatten().map(|weight| weight * weight).sum::<f64>().sqrt()
+            }
+            _ => 1.0,
+        };
+        Self { twin, random: 0x9e37_79b9_7f4a_7c15u64.wrapping_mul(twin + 1), precision, amplification, full_orders }
+    }
+
+    /// Uniform in (-1, 1), by xorshift.
+    fn next(&mut self) -> f64 {
+        self.random ^= self.random << 13;
+        self.random ^= self.random >> 7;
+        self.random ^= self.random << 17;
+        self.random as i64 as f64 / i64::MAX as f64
+    }
+
+    fn disturb(&mut self, mut vector: Vector, size: f64, bias: f64) -> Vector {
+        for (j, x) in vector.iter_mut().enumerate() {
+            let sign = if self.twin == 0 || (j as u64 + self.twin).is_multiple_of(3) { 1.0 } else { -1.0 };
+            *x += *x * size * (self.next() + bias * sign);
+        }
+        vector
+    }
+}
+
+impl Rounding for Noise {
+    fn coefficient(&mut self, coefficient: f64) -> f64 {
+        coefficient + coefficient * self.precision.epsilon() * self.amplification * self.next()
+    }
+
+    fn operation(&mut self, result: Vector) -> Vector {
+        self.disturb(result, 2.0 * self.precision.epsilon(), 0.25)
+    }
+
+    fn state(&mut self, state: Vector) -> Vector {
+        // f32 accumulates its state in a pair.
+        self.disturb(state, self.precision.epsilon().min(Precision::Df64.epsilon()), 0.25)
+    }
+
+    fn term(&mut self, order: usize, term: Vector) -> Vector {
+        let precision = if order > self.full_orders { Precision::F32 } else { self.precision };
+        self.disturb(term, 4.0 * precision.epsilon(), 0.25)
+    }
+
+    fn before_sweep(&mut self, sweeps_left: usize, slopes: &mut [Vector]) {
+        if self.precision == Precision::Df64 && sweeps_left == FINE_SWEEPS {
+            for slope in slopes {
+                *slope = self.disturb(std::mem::take(slope), 4.0 * Precision::F32.epsilon(), 0.25);
+            }
+        }
+    }
+}
+
+/// A member that is to be checked, and the precision that it was integrated in.
+pub struct Subject<'a> {
+    pub problem: &'a Problem,
+    pub span: Span,
+    pub inputs: &'a [f64],
+    pub precision: Precision,
+}
+
+impl Subject<'_> {
+    /// An error so small that the precision cannot tell it from 0.
+    pub fn underflow(&self) -> f64 {
+        if self.precision.is_narrow() { 2f64.powi(-100) } else { 2.0 * Precision::F64.negligible() }
+    }
+
+    /// What round-off adds up to in each of `outputs`, if nothing magnifies it. The member has passed
+    /// through `states`.
+    pub fn floor(&self, states: &[&[f64]], outputs: &Outputs) -> Vec<f64> {
+        let Problem { system, layout, control, .. } = self.problem;
+        let (amplitudes, steps) = (amplitudes(states), outputs.steps as f64);
+        let terms =
+            |invariant: usize| states.iter().fold(0.0, |size, u| system.round_off(invariant, u, self.inputs).max(size));
+        let terms: Vec<f64> = (0..system.invariants()).map(terms).collect();
+        let roundings = 8.0 + if self.precision == Precision::F32 { 0.0 } else { steps / 8.0 } + steps.sqrt();
+        // Under step control, round-off may change a step, and with it that step's error.
+        let share = roundings * self.precision.epsilon() + control.map_or(0.0, |control| control.settings.rtol);
+        let floor = |(column, (scale, index, place)): (usize, (Scale, usize, usize))| match scale {
+            Scale::State => share * amplitudes[index],
+            Scale::Invariant => share * terms[index],
+            Scale::InvariantNorm => share * terms[index] * self.span.length().abs().sqrt(),
+            Scale::FirstColumn => share * outputs.values[column - place].max(0.0),
+            Scale::Steps => 10.0 + steps / 10.0,
+        };
+        layout.scales().enumerate().map(floor).map(|floor| floor + self.underflow()).collect()
+    }
+
+    /// The bound on each of `outputs`: the floor, and a margin over the `spread` of the twins, which this
+    /// widens. Also returns whether that is of use. It is not if it is a sizeable part of the states, or if
+    /// the twins meet different fates.
+    pub fn bound(
+        &self,
+        states: &[&[f64]],
+        outputs: &Outputs,
+        twins: &[Outputs],
+        spread: &mut [f64],
+    ) -> (Vec<f64>, bool) {
+        let mut bound = self.floor(states, outputs);
+        for twin in twins {
+            for ((spread, bound), difference) in spread.iter_mut().zip(&mut bound).zip(outputs.differences(twin)) {
+                // A figure that only some twins have is not compared, at this time alone.
+                if difference.is_finite() { *spread = difference.max(*spread) } else { *bound = difference }
+            }
+        }
+        bound.iter_mut().zip(&*spread).for_each(|(bound, spread)| *bound += MARGIN * spread);
+        let for_tolerance = self.problem.control.map_or(0.0, |control| (1e5 * control.settings.rtol).min(0.3));
+        let useful = for_tolerance.max(if self.precision == Precision::F32 { 3e-2 } else { 1e-4 });
+        let amplitudes = amplitudes(states);
+        let negligible = 1e-6 * amplitudes.iter().fold(0.0, |size, x| x.max(size));
+        let blurred = spread
+            .iter()
+            .zip(amplitudes)
+            .any(|(spread, amplitude)| MARGIN * spread > useful * amplitude.max(negligible));
+        (bound, !blurred && twins.iter().all(|twin| twin.same_fate(outputs)))
+    }
+}
+
+fn amplitudes(states: &[&[f64]]) -> Vec<f64> {
+    (0..states[0].len()).map(|j| states.iter().fold(0.0, |size, u| u[j].abs().max(size))).collect()
+}

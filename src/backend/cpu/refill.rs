@@ -1,0 +1,129 @@
+//! Step control: each lane has its own time and step, and takes the next member when its own has ended.
+
+use super::{
+    compile::{Compiled, ControlSlots},
+    engine::Frame,
+};
+use crate::{
+    backend::{Allowance, Lane, Stops},
+    problem::{Problem, Progress},
+    tape::TRUE_BITS,
+};
+
+/// Attempts between looks at the clock.
+const CLOCK_INTERVAL: u64 = 64;
+
+/// One thread's frame, and the members in its lanes.
+pub struct Worker<'a> {
+    problem: &'a Problem,
+    compiled: &'a Compiled,
+    slots: ControlSlots,
+    stops: &'a Stops,
+    frame: Frame,
+    members: Vec<Option<Lane<'a>>>,
+    /// The lanes that have a member, as bits.
+    busy: u64,
+}
+
+fn lanes_in(mut mask: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lane = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
+        mask &= mask - 1;
+        Some(lane)
+    })
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(problem: &'a Problem, compiled: &'a Compiled, slots: ControlSlots, stops: &'a Stops) -> Self {
+        let frame = compiled.engine.frame();
+        Self { problem, compiled, slots, stops, members: (0..frame.lanes).map(|_| None).collect(), frame, busy: 0 }
+    }
+
+    /// Works on members from `queue` until there are none, or the allowance is spent.
+    pub fn run(&mut self, queue: &mut impl Iterator<Item = Lane<'a>>, allowance: Allowance) {
+        let Compiled { engine, routines, .. } = self.compiled;
+        // Members whose attempts are counted go through the frame together.
+        let refills = allowance.attempts == u32::MAX;
+        let mut attempts = 0;
+        while self.fill(queue) {
+            for _ in 0..allowance.attempts {
+                engine.run(&routines.step, &mut self.frame);
+                if !routines.measure.is_empty() && self.frame.mask(self.slots.measure_due) != 0 {
+                    engine.run(&routines.measure, &mut self.frame);
+                }
+                let interrupted = self.frame.mask(self.slots.interrupted) & self.busy;
+                if interrupted != 0 {
+                    lanes_in(interrupted).for_each(|lane| self.attend(lane));
+                    if !(if refills { self.fill(queue) } else { self.busy != 0 }) {
+                        break;
+                    }
+                }
+                attempts += 1;
+                if attempts % CLOCK_INTERVAL == 0 && allowance.is_overdue() {
+                    return lanes_in(self.busy).for_each(|lane| self.release(lane));
+                }
+            }
+            lanes_in(self.busy).for_each(|lane| self.release(lane));
+        }
+    }
+
+    /// Gives a member to each idle lane. Returns whether any lane has one.
+    fn fill(&mut self, queue: &mut impl Iterator<Item = Lane<'a>>) -> bool {
+        let Compiled { engine, routines, slots, .. } = self.compiled;
+        let (before, mut starting) = (self.busy, false);
+        self.frame.slot(self.slots.starting).fill(0.0);
+        for (lane, member) in lanes_in(!before & (u64::MAX >> (64 - self.frame.lanes))).zip(queue) {
+            self.frame.write(slots.given, lane, member.inputs);
+            if member.progress.has(Progress::STARTED) {
+                self.frame.write(0, lane, member.cells);
+            } else {
+                *self.frame.at(self.slots.starting, lane) = f64::from_bits(TRUE_BITS);
+                member.progress.flags |= Progress::STARTED;
+                starting = true;
+            }
+            *self.frame.at(self.slots.next_stop, lane) =
+                self.stops.elapsed[(member.progress.steps - self.stops.first) as usize];
+            (self.members[lane], self.busy) = (Some(member), self.busy | 1 << lane);
+        }
+        if starting {
+            engine.run(&routines.begin, &mut self.frame);
+        }
+        if self.busy != before {
+            engine.run(&routines.enter, &mut self.frame);
+        }
+        self.busy != 0
+    }
+
+    /// Deals with a member that has arrived at a stop, or must leave this kernel.
+    fn attend(&mut self, lane: usize) {
+        let Some(member) = &mut self.members[lane] else { return };
+        let mut holds = |slot| self.frame.at(slot, lane).is_sign_negative();
+        let leaves = match (holds(self.slots.arrived), holds(self.slots.halted)) {
+            (true, _) => 0,
+            (_, true) => Progress::HANDED_OVER,
+            _ => Progress::STIFF,
+        };
+        member.progress.flags |= leaves;
+        if leaves == 0 {
+            let stop = (member.progress.steps - self.stops.first) as usize;
+            if stop < self.stops.saves {
+                let frame = &mut member.frames[stop * self.problem.frame_width()..];
+                self.frame.read(0, lane, &mut frame[..self.problem.system.dimension()]);
+            }
+            member.progress.steps += 1;
+            if let Some(&next) = self.stops.elapsed.get(stop + 1) {
+                *self.frame.at(self.slots.next_stop, lane) = next;
+                return;
+            }
+        }
+        self.release(lane);
+    }
+
+    /// The lane's numbers stay, and go on being computed with until it has another member.
+    fn release(&mut self, lane: usize) {
+        if let Some(member) = self.members[lane].take() {
+            self.frame.read(0, lane, member.cells);
+            self.busy &= !(1 << lane);
+        }
+    }
+}

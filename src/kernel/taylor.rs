@@ -1,0 +1,193 @@
+//! Taylor's method. Twin: `series` in `reference/methods.rs`, and `reference/control.rs`.
+//!
+//! The field is a sum of groups, each a state times a bracket that is linear in the states. So with
+//! c_k and g_k for the terms of order k in a state and in a bracket, (k + 1) c_(k+1) = h Σ c_i g_(k-i).
+
+use super::{
+    control::{Limits, Proposal, largest_ratio},
+    dense::Dense,
+    recorder::{Recorder, Vector},
+};
+use crate::{
+    method::{
+        Control,
+        control::{AFTER_FAILURE, LAST_TERM_LIMIT, SERIES_CHANGE},
+    },
+    problem::Precision,
+    tape::{Bitwise, Condition, Value},
+};
+
+/// The products for this many orders are recorded together, so that each term that is loaded serves
+/// several of them.
+fn block() -> usize {
+    std::env::var("DG_BLOCK").map_or(4, |v| v.parse().unwrap())
+}
+
+/// In df64, the highest order that needs pairs. The terms beyond it are so small that f32's rounding of
+/// them is within the tolerance, even if they fall as slowly as an exponential's do.
+pub fn pair_orders(order: usize, rtol: f64) -> usize {
+    let factorial = |k: usize| (1..=k).map(|k| k as f64).product::<f64>();
+    let rate = (rtol * factorial(order - 1)).powf(1.0 / (order - 1) as f64);
+    let is_small = |k: usize| Precision::F32.epsilon() / 4.0 * rate.powi(k as i32) / factorial(k) <= rtol;
+    (1..order).find(|&last| is_small(last + 1)).unwrap_or(order)
+}
+
+/// The terms of the series, by order.
+struct Series<'a> {
+    r: &'a Recorder<'a>,
+    states: Vec<Vector>,
+    brackets: Vec<Vector>,
+    pair_orders: usize,
+}
+
+impl<'a> Series<'a> {
+    /// The terms in h up to the order of the last of `reciprocals`, and the brackets of them all.
+    fn new(r: &'a Recorder<'a>, u: &[Value], h: Value, reciprocals: &[f64], pair_orders: usize) -> Self {
+        let brackets = vec![r.algebra().brackets(r, u, &r.given, true)];
+        let mut series = Self { r, states: vec![u.to_vec()], brackets, pair_orders };
+        let mut sums = vec![vec![Value::ZERO; u.len()]; reciprocals.len()];
+        if let Some(first) = sums.first_mut() {
+            *first = r.algebra().constants(r, &r.given);
+        }
+        for (k, &reciprocal) in reciprocals.iter().enumerate() {
+            let known = k / block() * block();
+            let mut pairs = Vec::new();
+            if k == known {
+                // The newest terms come last, so that the sums can begin before they are ready.
+                let orders = known..(known + block()).min(reciprocals.len());
+                let all = (0..=known)
+                    .flat_map(|i| orders.clone().map(move |order| (i, order - i)))
+                    .filter(|&(_, j)| j <= known);
+                let (newest, older): (Vec<_>, Vec<_>) = all.partition(|&(i, j)| i.max(j) == known);
+                series.add_products(&older, &mut sums);
+                pairs = newest;
+            } else {
+                pairs.extend((0..=k).map(|i| (i, k - i)).filter(|&(i, j)| i.max(j) > known));
+                pairs.sort_by_key(|&(i, j)| (i.max(j), j));
+            }
+            series.add_products(&pairs, &mut sums);
+            let factor = r.mul(series.for_order(k + 1, h), r.constant(reciprocal));
+            let term = r.scaled(factor, &sums[k]);
+            let given: Vector = r.given.iter().map(|&input| series.for_order(k + 2, input)).collect();
+            let seen: Vector = term.iter().map(|&x| series.for_order(k + 2, x)).collect();
+            series.brackets.push(r.linear_brackets(&seen, &given));
+            series.states.push(term);
+        }
+        series
+    }
+
+    /// A number in the form that suffices for a term of this order.
+    fn for_order(&self, order: usize, x: Value) -> Value {
+        if order > self.pair_orders { self.r.word(x) } else { x }
+    }
+
+    /// For each pair of orders i and j, adds each group's c_i g_j to the sum of order i + j.
+    fn add_products(&self, pairs: &[(usize, usize)], sums: &mut [Vector]) {
+        for (group, (row, factor)) in self.r.algebra().groups().enumerate() {
+            for &(i, j) in pairs {
+                let [state, bracket, sum] = [self.states[i][factor], self.brackets[j][group], sums[i + j][row]]
+                    .map(|x| self.for_order(i + j + 1, x));
+                sums[i + j][row] = self.r.mul_add(state, bracket, sum);
+            }
+        }
+    }
+
+    /// Horner's partial sums at x: the m-th is the sum of c_k x^(k - m) from k = m on.
+    fn partial_sums(&self, x: Value) -> Vec<Vector> {
+        let mut sums = vec![self.states[self.states.len() - 1].clone()];
+        for (order, term) in self.states.iter().enumerate().rev().skip(1) {
+            sums.push(self.r.axpy(self.for_order(order, x), &sums[sums.len() - 1], term));
+        }
+        sums.reverse();
+        sums
+    }
+
+    /// What the field makes of the polynomial beyond the orders that the polynomial's slope has, over the
+    /// lowest such power of x. It is the next order's sum, with partial sums in place of the terms.
+    fn defect(&self, partial_sums: &[Vector]) -> Vector {
+        let (r, mut defect) = (self.r, vec![Value::ZERO; self.states[0].len()]);
+        for (brackets, sums) in self.brackets.iter().zip(partial_sums.iter().rev()) {
+            for ((row, factor), &bracket) in r.algebra().groups().zip(brackets) {
+                defect[row] = r.mul_add(r.word(sums[factor]), r.word(bracket), defect[row]);
+            }
+        }
+        defect
+    }
+}
+
+/// The increment of a step of length h.
+pub fn increment(r: &Recorder, reciprocals: &[f64], u: &[Value], h: Value) -> Vector {
+    let series = Series::new(r, u, h, reciprocals, usize::MAX);
+    series.states[1..].iter().rev().fold(vec![Value::ZERO; u.len()], |sum, term| r.sum(term, &sum))
+}
+
+fn power(r: &Recorder, x: Value, exponent: usize) -> Value {
+    match exponent {
+        0 => Value::ONE,
+        _ if exponent % 2 == 1 => r.mul(x, power(r, x, exponent - 1)),
+        _ => power(r, r.mul(x, x), exponent / 2),
+    }
+}
+
+/// A step whose length follows from the series. It is expanded in units of `limits.length`, which is
+/// about the previous step, so that its terms stay in range whatever the unit of time.
+pub fn propose(r: &Recorder, reciprocals: &[f64], limits: &Limits) -> Proposal {
+    let (order, u, unit, settings) = (reciprocals.len(), r.state(), limits.length, &limits.control.settings);
+    let signed_unit = r.mul(r.constant(limits.control.direction()), unit);
+    let reach = r.renormalized(r.div(limits.reach, unit));
+    let tolerances = limits.tolerances(r, &u);
+    let weights: Vector = tolerances.iter().map(|&tolerance| r.div(Value::ONE, tolerance)).collect();
+    let series = Series::new(r, &u, signed_unit, &reciprocals[..order - 1], pair_orders(order, settings.rtol));
+
+    // The last two terms give the step. A term that f32 has flushed to zero may have been just under its range.
+    let flushed = |(&x, &weight): (&Value, &Value)| r.select(r.equal(r.word(x), Value::ZERO), Value::ZERO, weight);
+    let unseen = u.iter().zip(&weights).filter(|_| r.precision.is_narrow()).map(flushed).reduce(|a, b| r.max(a, b));
+    let unseen = unseen.map(|weight| r.mul(weight, r.constant(f32::MIN_POSITIVE.into())));
+    let sizes = [order - 2, order - 1].map(|k| largest_ratio(r, &series.states[k], &weights));
+    let in_range = r.all(sizes.map(|size| r.within(size, r.precision.exponents().largest)));
+    let [before_last, last] =
+        sizes.map(|size| r.bitwise(Bitwise::RoughLog, unseen.map_or(size, |unseen| r.max(size, unseen))));
+    let root = |logarithm: Value, k: usize| r.mul(logarithm, r.constant(-1.0 / k as f64));
+    let exponent =
+        r.min(root(r.sub(before_last, r.constant(settings.term_ratio(order))), order - 2), root(last, order - 1));
+    let natural = r.bitwise(Bitwise::RoughExp, r.min(exponent, r.constant(SERIES_CHANGE[1])));
+    let clipped = r.at_most(reach, natural);
+    let x = r.select(clipped, reach, natural);
+    let length = r.select(clipped, limits.reach, r.renormalized(r.mul(natural, unit)));
+
+    // The defect gives the term of the highest order, and shows if the two before it were small by chance.
+    let partial_sums = series.partial_sums(x);
+    let highest =
+        r.scaled(r.mul(r.word(signed_unit), r.constant(reciprocals[order - 1])), &series.defect(&partial_sums));
+    let lower_power = power(r, r.word(x), order - 1);
+    let next: Vector = (0..u.len())
+        .map(|j| r.accumulate(u[j], r.mul(x, r.mul_add(highest[j], lower_power, partial_sums[1][j]))))
+        .collect();
+    let limit = r.mul(r.mul(lower_power, r.word(x)), r.constant(1.0 / LAST_TERM_LIMIT));
+    let is_small = |j: usize| {
+        let tolerance = r.max(tolerances[j], r.mul(r.constant(settings.rtol), r.abs(r.word(next[j]))));
+        r.at_most(r.mul(r.abs(highest[j]), limit), tolerance)
+    };
+
+    let stiff = if settings.switches {
+        let rate = r.add(r.sub(last, before_last), exponent);
+        let change = r.mul(natural, largest_ratio(r, &series.states[1], &weights));
+        let fast = r.less(r.constant((Control::stiff_rate(order) / (order - 1) as f64).log2()), rate);
+        r.and(fast, r.less(change, r.constant(settings.slow_change())))
+    } else {
+        Condition::FALSE
+    };
+    let least = r.constant(SERIES_CHANGE[0].exp2());
+    // The longest step after a failure is a share of the one that failed.
+    let shortened = r.mul(r.word(x), r.constant(AFTER_FAILURE / SERIES_CHANGE[1].exp2()));
+    Proposal {
+        length: r.select(in_range, length, unit),
+        clipped: r.and(in_range, clipped),
+        acceptable: r.and(in_range, r.all((0..u.len()).map(is_small))),
+        after_success: r.mul(r.word(unit), r.max(natural, least)),
+        after_failure: r.mul(r.word(unit), r.select(in_range, shortened, least)),
+        stiff,
+        dense: Dense { coefficients: [series.states, vec![highest]].concat(), from: Value::ZERO, to: x },
+        next,
+    }
+}
