@@ -4,7 +4,7 @@ use crate::{
     base::packed,
     ensemble::{Interval, Members, Points},
     model::Quantity,
-    problem::{Problem, Record, Status},
+    problem::{Problem, Record},
 };
 use serde::{Deserialize, Serialize};
 
@@ -133,21 +133,6 @@ pub enum Subject {
     Final(usize),
 }
 
-impl Subject {
-    fn of(self, member: &Record) -> Option<f64> {
-        let ok = member.status() == Status::Ok;
-        match self {
-            Self::Failed => (!ok).then_some(1.0),
-            Self::Drift(invariant) => member.drift(invariant).map(|drift| drift.max),
-            Self::Period => member.period().map(|period| period.mean),
-            Self::Min(state) => member.range(state).map(|range| range.min),
-            Self::Max(state) => member.range(state).map(|range| range.max),
-            Self::Mean(state) => member.range(state).map(|range| range.mean),
-            Self::Final(state) => ok.then(|| member.state()[state]),
-        }
-    }
-}
-
 /// For each cell the largest value of its members, or the smallest of minima. NaN where none has one.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Layer {
@@ -174,18 +159,38 @@ impl Layer {
         subjects.into_iter().map(|subject| Self { subject, cells: vec![f64::NAN; cells] }).collect()
     }
 
-    fn enter(&mut self, cell: usize, value: f64) {
-        let cell = &mut self.cells[cell];
-        *cell = if matches!(self.subject, Subject::Min(_)) { cell.min(value) } else { cell.max(value) };
+    /// Enters each value that is no NaN into its cell.
+    #[inline]
+    fn enter(&mut self, entries: impl Iterator<Item = (usize, f64)>) {
+        let sign = if matches!(self.subject, Subject::Min(_)) { -1.0 } else { 1.0 };
+        for (cell, value) in entries {
+            let known = &mut self.cells[cell];
+            if sign * value > sign * *known || (known.is_nan() && !value.is_nan()) {
+                *known = value;
+            }
+        }
     }
 
-    pub fn add(&mut self, cell: usize, member: &Record) {
-        if let Some(value) = self.subject.of(member) {
-            self.enter(cell, value);
+    fn add_values(&mut self, cells: &[usize], members: &[Record], value: impl Fn(&Record) -> Option<f64>) {
+        self.enter(cells.iter().zip(members).filter_map(|(&cell, member)| Some((cell, value(member)?))));
+    }
+
+    /// Adds members, each in its cell.
+    pub fn add(&mut self, cells: &[usize], members: &[Record]) {
+        match self.subject {
+            Subject::Failed => self.add_values(cells, members, |member| member.failed().then_some(1.0)),
+            Subject::Drift(invariant) => self.add_values(cells, members, |member| Some(member.drift(invariant)?.max)),
+            Subject::Period => self.add_values(cells, members, |member| Some(member.period()?.mean)),
+            Subject::Min(state) => self.add_values(cells, members, |member| Some(member.range(state)?.min)),
+            Subject::Max(state) => self.add_values(cells, members, |member| Some(member.range(state)?.max)),
+            Subject::Mean(state) => self.add_values(cells, members, |member| Some(member.range(state)?.mean)),
+            Subject::Final(state) => {
+                self.add_values(cells, members, |member| (!member.failed()).then(|| member.cells[state]))
+            }
         }
     }
 
     pub fn merge(&mut self, other: &Self) {
-        (0..self.cells.len()).zip(&other.cells).for_each(|(cell, &value)| self.enter(cell, value));
+        self.enter((0..self.cells.len()).zip(other.cells.iter().copied()));
     }
 }

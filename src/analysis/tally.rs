@@ -73,15 +73,13 @@ impl ControlCounts {
         *self == Self::default()
     }
 
-    fn of(member: &Record) -> Self {
-        let [stalled, stiff] = [Progress::STALLED, Progress::STIFF].map(|flag| member.progress.has(flag).into());
-        Self {
-            stalled,
-            stiff,
-            steps: member.steps().into(),
-            rejected: member.rejected().into(),
-            most_steps: member.steps(),
-        }
+    fn add(&mut self, member: &Record) {
+        let Some((_, steps, rejected)) = member.clock() else { return };
+        self.stalled += u64::from(member.progress.has(Progress::STALLED));
+        self.stiff += u64::from(member.progress.has(Progress::STIFF));
+        self.steps += u128::from(steps);
+        self.rejected += u128::from(rejected);
+        self.most_steps = self.most_steps.max(steps);
     }
 
     fn merge(&mut self, other: &Self) {
@@ -103,9 +101,7 @@ impl Counts {
         if let Some(count) = self.status.get_mut(status as usize) {
             *count += 1;
         }
-        if member.problem.control.is_some() {
-            self.controlled.merge(&ControlCounts::of(member));
-        }
+        self.controlled.add(member);
         self.first_failed =
             self.first_failed.or(matches!(status, Status::Diverged | Status::Negative).then_some(member.index));
         self.carried += u64::from(member.progress.has(Progress::CARRIED));
@@ -201,14 +197,17 @@ impl Tally {
                 invariants.par_iter_mut().enumerate().for_each(|(index, tally)| tally.add(index, batch, members))
             });
             scope.spawn(|_| {
-                for member in batch.iter().filter(|member| member.status() == Status::Ok) {
-                    final_extents.iter_mut().zip(member.state()).for_each(|(extent, &x)| widen(extent, (x, x)));
+                for (j, extent) in final_extents.iter_mut().enumerate() {
+                    // States are never NaN, which plain comparisons make use of.
+                    let wider =
+                        |(lo, hi): (f64, f64), (x, _)| (if x < lo { x } else { lo }, if x > hi { x } else { hi });
+                    let ends =
+                        batch.iter().filter(|member| !member.failed()).map(|member| (member.cells[j], member.cells[j]));
+                    ends.reduce(wider).into_iter().for_each(|ends| widen(extent, ends));
                 }
             });
             let cells: Vec<usize> = batch.par_iter().map(|member| canvas.cell(member)).collect();
-            layers
-                .par_iter_mut()
-                .for_each(|layer| cells.iter().zip(batch).for_each(|(&cell, member)| layer.add(cell, member)));
+            layers.par_iter_mut().for_each(|layer| layer.add(&cells, batch));
         });
     }
 

@@ -61,7 +61,7 @@ impl Batch {
 
     pub fn span_at(&self, halvings: u16) -> Span {
         // `retry` lets no member have more halvings than the limit on steps allows.
-        self.base.halved(halvings.into()).unwrap_or(self.base)
+        Span { steps: self.base.steps << halvings, ..self.base }
     }
 
     /// The span of the present pass.
@@ -78,6 +78,7 @@ impl Batch {
     }
 
     /// The member at `place`, which has `index` in the ensemble.
+    #[inline]
     pub fn record<'a>(&'a self, problem: &'a Problem, place: usize, index: u64) -> Record<'a> {
         let progress = self.progress[place];
         let span = self.span_at(progress.halvings);

@@ -67,11 +67,14 @@ fn take_over(
     is_done: impl Fn(Progress, &Stops) -> bool,
     work: impl Fn(&mut Lane, &Stops) + Sync,
 ) {
-    let halvings = batch.halvings;
+    let (halvings, is_left) = (batch.halvings, |progress: &Progress| progress.has(Progress::HANDED_OVER));
+    if assisting && problem.system.invariants() == 0 && !batch.progress.iter().any(is_left) {
+        return;
+    }
     let (members, stops) = batch.lanes(problem);
     let is_ours = |Lane { progress, cells, .. }: &Lane| {
-        let left = progress.has(Progress::HANDED_OVER)
-            || (is_done(**progress, stops) && lost_invariants(problem, cells).next().is_some());
+        let left =
+            is_left(progress) || (is_done(**progress, stops) && lost_invariants(problem, cells).next().is_some());
         progress.halvings == halvings && !progress.has(Progress::FAILED) && (left || !assisting)
     };
     let mut ours: Vec<Lane> = members.filter(is_ours).collect();

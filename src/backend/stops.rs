@@ -70,17 +70,45 @@ impl Batch {
     }
 
     /// Every member, and the stops.
-    pub fn lanes(&mut self, problem: &Problem) -> (impl Iterator<Item = Lane<'_>> + Send + use<'_>, &Stops) {
-        let (inputs, input_width, frames_width) =
-            (&self.inputs, self.input_width, self.stops.saves * problem.frame_width());
-        let mut frames = &mut self.saved.frames[..];
-        let members = self.progress.iter_mut().zip(self.cells.chunks_exact_mut(self.record_width)).enumerate();
-        let lane = move |(place, (progress, cells))| Lane {
-            inputs: &inputs[place * input_width..][..input_width],
-            progress,
-            cells,
-            frames: frames.split_off_mut(..frames_width).unwrap_or_default(),
-        };
-        (members.map(lane), &self.stops)
+    pub fn lanes(&mut self, problem: &Problem) -> (Lanes<'_>, &Stops) {
+        let widths = [self.input_width, self.record_width, self.stops.saves * problem.frame_width()];
+        let Self { inputs, progress, cells, saved, stops, .. } = self;
+        (Lanes { inputs, progress, cells, frames: &mut saved.frames, widths }, stops)
+    }
+}
+
+/// Consecutive members of a batch.
+pub struct Lanes<'a> {
+    inputs: &'a [f64],
+    progress: &'a mut [Progress],
+    cells: &'a mut [f64],
+    frames: &'a mut [f64],
+    /// The numbers that a member has of inputs, of cells and of frames.
+    widths: [usize; 3],
+}
+
+impl<'a> Lanes<'a> {
+    /// Splits off up to `count` members, if there are any left.
+    #[inline]
+    pub fn split_off(&mut self, count: usize) -> Option<Self> {
+        let count = Some(count.min(self.progress.len())).filter(|&count| count > 0)?;
+        let [inputs, cells, frames] = self.widths.map(|width| ..count * width);
+        Some(Self {
+            inputs: self.inputs.split_off(inputs)?,
+            progress: self.progress.split_off_mut(..count)?,
+            cells: self.cells.split_off_mut(cells)?,
+            frames: self.frames.split_off_mut(frames)?,
+            widths: self.widths,
+        })
+    }
+}
+
+impl<'a> Iterator for Lanes<'a> {
+    type Item = Lane<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Lane<'a>> {
+        let Self { inputs, progress, cells, frames, .. } = self.split_off(1)?;
+        Some(Lane { inputs, progress: progress.first_mut()?, cells, frames })
     }
 }

@@ -129,7 +129,7 @@ some(&(diverged + negative)), after_failure(*controlled)),
 Self::Stalled { members, max_steps } => format!("{} stalled, needing over {max_steps} steps or steps too short for f64. {AFTER_STALL}", some(members)),
             Self::TraceFailed { status: "stalled", t, .. } => format!("the member stalled after t = {}. {AFTER_STALL}", number(*t)),
 Self::TraceFailed { status, t, controlled } => format!("the member failed ({status}) after t = {}. {}", number(*t), after_failure(*controlled)),
-            Self::FinishedOnReference { members, controlled: true } => format!("{} went on in f64 on the slow reference back end, because a number left the kernel's range. A rescaled model, or f64, avoids that", some(members)),
+            Self::FinishedOnReference { members, controlled: true } => format!("{} went on in f64 on the slow reference back end, because the kernel's precision lacked the range or the digits. A rescaled model, or a finer --precision, avoids that", some(members)),
 Self::FinishedOnReference { members, controlled: false } => format!(
                 "{} went on in f64 on the slow reference back end, because a step needed pivoting or a number left the kernel's range. A shorter --dt, or a rescaled model, avoids that",
                 some(members)

@@ -20,7 +20,7 @@ pub enum Pivots {
 }
 
 impl Pivots {
-    fn divide(self, tape: &Tape, dividend: Value, pivot: Value) -> Value {
+    pub fn divide(self, tape: &Tape, dividend: Value, pivot: Value) -> Value {
         tape.div(dividend, if self == Self::Guarded { tape.max(pivot, tape.constant(SMALLEST_PIVOT)) } else { pivot })
     }
 }
@@ -157,6 +157,31 @@ impl Algebra {
         self.gather(tape, u, &along_x, partial)
     }
 
+    /// The unknowns, in the order in which they are eliminated.
+    pub fn order(&self) -> &[usize] {
+        &self.order
+    }
+
+    /// A row of I + `shift` f'(u), with its columns in the order of elimination.
+    pub fn matrix_row(
+        &self,
+        tape: &Tape,
+        unknown: usize,
+        shift: Value,
+        [u, brackets, inputs]: [&[Value]; 3],
+    ) -> Vec<Value> {
+        let mut entries = vec![Value::ZERO; u.len()];
+        entries[unknown] = Value::ONE;
+        for (group, &bracket) in self.groups.iter().zip(brackets).filter(|(group, _)| group.row == unknown) {
+            entries[group.factor] = tape.mul_add(shift, bracket, entries[group.factor]);
+            let weight = tape.mul(shift, u[group.factor]);
+            for &(k, coefficient) in &group.linear {
+                entries[k] = tape.mul_add(weight, coefficient.record(tape, inputs), entries[k]);
+            }
+        }
+        self.order.iter().map(|&column| entries[column]).collect()
+    }
+
     /// Solves (I - h/2 f'(u)) x = rhs without pivoting. Returns x, and the smallest pivot, which must
     /// be over `SMALLEST_PIVOT` for x to be trusted.
     ///
@@ -180,17 +205,8 @@ impl Algebra {
         let mut rows: Vec<Vec<Value>> = Vec::new();
         let mut smallest = Value::ONE;
         for (i, &unknown) in self.order.iter().enumerate() {
-            let mut entries = vec![Value::ZERO; n];
-            entries[unknown] = Value::ONE;
-            for (group, &bracket) in self.groups.iter().zip(&brackets).filter(|(group, _)| group.row == unknown) {
-                entries[group.factor] = tape.mul_add(shift, bracket, entries[group.factor]);
-                let weight = tape.mul(shift, u[group.factor]);
-                for &(k, coefficient) in &group.linear {
-                    let coefficient = coefficient.record(tape, inputs);
-                    entries[k] = tape.mul_add(weight, coefficient, entries[k]);
-                }
-            }
-            let mut row: Vec<Value> = self.order.iter().map(|&column| entries[column]).chain([rhs[unknown]]).collect();
+            let mut row = self.matrix_row(tape, unknown, shift, [u, &brackets, inputs]);
+            row.push(rhs[unknown]);
             for (k, above) in rows.iter().enumerate().take(eliminated) {
                 for j in k + 1..=n {
                     row[j] = tape.mul_add(-row[k], above[j], row[j]);

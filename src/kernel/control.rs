@@ -13,7 +13,7 @@ use crate::{
         Scheme,
         control::{AFTER_FAILURE, NEGLIGIBLE_STEP, SAFETY, STEP_CHANGE, STIFF_STEPS, STIFF_STEPS_AHEAD, STRETCH},
     },
-    problem::{Controlled, Feature},
+    problem::{Controlled, Feature, Precision},
     tape::{Bitwise, Condition, Conversion, Value},
 };
 
@@ -147,6 +147,17 @@ fn settle_densities(r: &Recorder, u: &[Value], next: &mut [Value]) -> Condition 
     negative
 }
 
+/// In a very stiff system, round-off can pass for the method's error. Steps are then rejected at random, and
+/// the many short ones add up their rounding errors. f64 has the digits to go on.
+fn is_lost_in_round_off(r: &Recorder, steps: Value, rejected: Value) -> Condition {
+    let allowed = match (&r.problem.scheme, r.precision) {
+        (Scheme::Rosenbrock(_), Precision::F32) => 100.0,
+        (Scheme::Rosenbrock(_), Precision::Df64) => 10_000.0,
+        _ => return Condition::FALSE,
+    };
+    r.less(r.mul_add(r.constant(0.3), r.word(steps), r.constant(allowed)), r.word(rejected))
+}
+
 /// Counts the step towards the next measurement of drift, and returns the count and whether one is due.
 fn count_unmeasured(r: &Recorder, unmeasured: Value, ends: Condition) -> (Value, Condition) {
     match r.problem.monitor_every {
@@ -179,6 +190,7 @@ pub fn attempt(r: &Recorder, control: &Controlled, observers: &[&dyn Observer]) 
         r.unless(r.within(h, range.smallest), ends_at_stop),
         r.unless(good, r.within(size, range.largest_state)),
         r.and(negative, r.less(h, r.mul(r.constant(NEGLIGIBLE_STEP), r.word(elapsed)))),
+        is_lost_in_round_off(r, steps, rejected),
     ];
     let halted = r.and(has_way, r.any(troubles));
     let tried = r.unless(has_way, halted);

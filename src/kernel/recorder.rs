@@ -207,13 +207,11 @@ impl Recorder<'_> {
             let results = self.call_subroutine(Subroutine::Solve, &[u, rhs, &[h]].concat(), u.len() + 1);
             return (results[..u.len()].to_vec(), results[u.len()]);
         }
-        self.solve_in_place(u, h, rhs)
+        self.sources.algebra.solve(self, u, h, rhs, &self.given, self.pivots())
     }
 
-    /// The same, always written out. Solves with the same `u` and `h` then share their factorisation.
-    pub fn solve_in_place(&self, u: &[Value], h: Value, rhs: &[Value]) -> (Vector, Value) {
-        let pivots = if let Target::Gpu(_) = self.target { Pivots::Guarded } else { Pivots::Bare };
-        self.sources.algebra.solve(self, u, h, rhs, &self.given, pivots)
+    pub fn pivots(&self) -> Pivots {
+        if let Target::Gpu(_) = self.target { Pivots::Guarded } else { Pivots::Bare }
     }
 
     pub fn algebra(&self) -> &Algebra {

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     method::{
         Control,
-        control::{AFTER_FAILURE, LAST_TERM_LIMIT, SERIES_CHANGE},
+        control::{AFTER_FAILURE, AFTER_OVERFLOW, LAST_TERM_LIMIT, SERIES_CHANGE},
     },
     problem::Precision,
     tape::{Bitwise, Condition, Value},
@@ -19,9 +19,7 @@ use crate::{
 
 /// The products for this many orders are recorded together, so that each term that is loaded serves
 /// several of them.
-fn block() -> usize {
-    std::env::var("DG_BLOCK").map_or(4, |v| v.parse().unwrap())
-}
+const BLOCK: usize = 4;
 
 /// In df64, the highest order that needs pairs. The terms beyond it are so small that f32's rounding of
 /// them is within the tolerance, even if they fall as slowly as an exponential's do.
@@ -30,6 +28,20 @@ pub fn pair_orders(order: usize, rtol: f64) -> usize {
     let rate = (rtol * factorial(order - 1)).powf(1.0 / (order - 1) as f64);
     let is_small = |k: usize| Precision::F32.epsilon() / 4.0 * rate.powi(k as i32) / factorial(k) <= rtol;
     (1..order).find(|&last| is_small(last + 1)).unwrap_or(order)
+}
+
+/// The pairs of orders whose products are recorded once the terms of order `k` are known, for sums of orders
+/// under `end`. Those with the newest terms come last, so that the sums can begin before they are ready.
+fn products_due(k: usize, end: usize) -> Vec<(usize, usize)> {
+    let known = k / BLOCK * BLOCK;
+    let mut pairs: Vec<(usize, usize)> = if k == known {
+        let orders = k..(k + BLOCK).min(end);
+        (0..=k).flat_map(|i| orders.clone().map(move |order| (i, order - i))).filter(|&(_, j)| j <= k).collect()
+    } else {
+        (0..=k).map(|i| (i, k - i)).filter(|&(i, j)| i.max(j) > known).collect()
+    };
+    pairs.sort_by_key(|&(i, j)| [i == k, j == k]);
+    pairs
 }
 
 /// The terms of the series, by order.
@@ -50,26 +62,11 @@ impl<'a> Series<'a> {
             *first = r.algebra().constants(r, &r.given);
         }
         for (k, &reciprocal) in reciprocals.iter().enumerate() {
-            let known = k / block() * block();
-            let mut pairs = Vec::new();
-            if k == known {
-                // The newest terms come last, so that the sums can begin before they are ready.
-                let orders = known..(known + block()).min(reciprocals.len());
-                let all = (0..=known)
-                    .flat_map(|i| orders.clone().map(move |order| (i, order - i)))
-                    .filter(|&(_, j)| j <= known);
-                let (newest, older): (Vec<_>, Vec<_>) = all.partition(|&(i, j)| i.max(j) == known);
-                series.add_products(&older, &mut sums);
-                pairs = newest;
-            } else {
-                pairs.extend((0..=k).map(|i| (i, k - i)).filter(|&(i, j)| i.max(j) > known));
-                pairs.sort_by_key(|&(i, j)| (i.max(j), j));
-            }
-            series.add_products(&pairs, &mut sums);
-            let factor = r.mul(series.for_order(k + 1, h), r.constant(reciprocal));
-            let term = r.scaled(factor, &sums[k]);
-            let given: Vector = r.given.iter().map(|&input| series.for_order(k + 2, input)).collect();
-            let seen: Vector = term.iter().map(|&x| series.for_order(k + 2, x)).collect();
+            series.add_products(&products_due(k, reciprocals.len()), &mut sums);
+            let term = r.scaled(r.mul(series.for_order(k + 1, h), r.constant(reciprocal)), &sums[k]);
+            let term = if k < pair_orders { r.all_renormalized(&term) } else { term };
+            let [seen, given] =
+                [&term, &r.given].map(|x| Vec::from_iter(x.iter().map(|&x| series.for_order(k + 2, x))));
             series.brackets.push(r.linear_brackets(&seen, &given));
             series.states.push(term);
         }
@@ -185,7 +182,7 @@ pub fn propose(r: &Recorder, reciprocals: &[f64], limits: &Limits) -> Proposal {
         clipped: r.and(in_range, clipped),
         acceptable: r.and(in_range, r.all((0..u.len()).map(is_small))),
         after_success: r.mul(r.word(unit), r.max(natural, least)),
-        after_failure: r.mul(r.word(unit), r.select(in_range, shortened, least)),
+        after_failure: r.mul(r.word(unit), r.select(in_range, shortened, r.constant(AFTER_OVERFLOW))),
         stiff,
         dense: Dense { coefficients: [series.states, vec![highest]].concat(), from: Value::ZERO, to: x },
         next,

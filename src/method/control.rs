@@ -27,7 +27,9 @@ pub const SAFETY: f64 = 0.85;
 pub const STEP_CHANGE: [f64; 2] = [-3.0, 2.5];
 /// Likewise the length in units of which Taylor's series is expanded. A step is at most the upper one
 /// times that length, and as much shorter as it has to be.
-pub const SERIES_CHANGE: [f64; 2] = [-8.0, 3.0];
+pub const SERIES_CHANGE: [f64; 2] = [-1.0, 3.0];
+/// What is left of that length if the series overflows.
+pub const AFTER_OVERFLOW: f64 = 1.0 / 256.0;
 /// The first step, and the first such length, as shares of the span.
 pub const FIRST_STEP: f64 = 1.0 / 1024.0;
 pub const FIRST_SERIES: f64 = 1.0 / 8.0;

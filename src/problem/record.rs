@@ -61,9 +61,10 @@ impl<'a> Record<'a> {
     }
 
     /// The time since the start, the steps and the rejected steps, under step control.
-    fn clock(&self) -> Option<(f64, u64, u64)> {
+    #[inline]
+    pub fn clock(&self) -> Option<(f64, u64, u64)> {
         let [elapsed, rest, _, steps, rejected, _, _] = self.get(Feature::Control, 0)?;
-        Some((elapsed + rest, steps as u64, rejected as u64))
+        Some((elapsed + rest, (steps as u32).into(), (rejected as u32).into()))
     }
 
     pub fn steps(&self) -> u64 {

@@ -70,7 +70,7 @@ fn expect(
         }
         let twin = |(twin, factor): (u64, f64)| {
             // A twin that noise slows to a crawl has met another fate.
-            let max_steps = u64::from(control.settings.max_steps).min(1000 + 20 * outputs.steps) as u32;
+            let max_steps = u64::from(control.settings.max_steps).min(1000 + 100 * outputs.steps) as u32;
             let settings = Control {
                 rtol: factor * control.settings.rtol,
                 atol: control.settings.atol.map(|atol| factor * atol),

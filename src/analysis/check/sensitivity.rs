@@ -60,18 +60,16 @@ pub struct Noise {
     precision: Precision,
     /// How much CDC's slope weights magnify their own rounding.
     amplification: f64,
-    /// The highest order of a Taylor series that is computed in the full precision.
-    full_orders: usize,
+    /// Under step control, the highest order of a Taylor series that is computed in the full precision.
+    full_orders: Option<usize>,
 }
 
 impl Noise {
     pub fn new(twin: u64, &Subject { problem, precision, .. }: &Subject) -> Self {
-        let full_orders = match (&problem.scheme, problem.control, precision) {
-            (Scheme::Taylor(reciprocals), Some(control), Precision::Df64) => {
-                pair_orders(reciprocals.len(), control.settings.rtol)
-            }
+        let full_orders = problem.control.map(|control| match (&problem.scheme, precision) {
+            (Scheme::Taylor(reciprocals), Precision::Df64) => pair_orders(reciprocals.len(), control.settings.rtol),
             _ => usize::MAX,
-        };
+        });
         let amplification = match &problem.scheme {
             Scheme::Cdc { weights, corrections: 1.., .. } => {
                 weights.middle_slope.iter().flatten().map(|weight| weight * weight).sum::<f64>().sqrt()
@@ -112,9 +110,14 @@ impl Rounding for Noise {
         self.disturb(state, self.precision.epsilon().min(Precision::Df64.epsilon()), 0.25)
     }
 
-    fn term(&mut self, order: usize, term: Vector) -> Vector {
-        let precision = if order > self.full_orders { Precision::F32 } else { self.precision };
-        self.disturb(term, 4.0 * precision.epsilon(), 0.25)
+    /// Step control reacts to what is left where products cancel, so there each has an error of its own.
+    fn product(&mut self, order: usize, product: f64) -> f64 {
+        let size = match self.full_orders {
+            Some(full) if order > full => 2.0 * Precision::F32.epsilon(),
+            Some(_) => 0.25 * self.precision.epsilon(),
+            None => return product,
+        };
+        product + product * size * self.next()
     }
 
     fn before_sweep(&mut self, sweeps_left: usize, slopes: &mut [Vector]) {

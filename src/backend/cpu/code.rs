@@ -58,6 +58,8 @@ pub struct Block {
     pub instructions: Vec<Instruction>,
     /// What it writes to this slot or a later one is not needed afterwards.
     pub first_spent: Slot,
+    /// How many instructions each vector of a frame is behind the one before.
+    pub lag: usize,
 }
 
 /// The indices of the blocks to run in turn.

@@ -13,6 +13,7 @@ use crate::{
             VALID, Variable, WANTS_TRIALS,
         },
     },
+    method::Scheme,
     problem::Problem,
 };
 
@@ -67,9 +68,12 @@ impl Compiled {
             subroutines = Subroutines { blocks, arguments: slot(ARGUMENTS), results: slot(RESULTS) };
         }
         let routines = kernel.routines.map(|_, routine| lower(&mut code, routine, &subroutines));
+        if let (Scheme::Taylor(_), Some(_), &[block]) = (&problem.scheme, problem.control, &routines.step[..]) {
+            // A step's products keep the processor busy, and its end does not. So one's end meets another's products.
+            code.blocks[block].lag = code.blocks[block].instructions.len() * 2 / 5;
+        }
         // A small model has too little independent work in one vector to keep the processor busy.
-        let vectors = std::env::var("DG_VECTORS")
-            .map_or(if problem.system.dimension() <= 6 { 2 } else { 1 }, |v| v.parse().unwrap());
+        let vectors = if problem.system.dimension() <= 6 { 2 } else { 1 };
         Some(Self { engine: Engine::new(set, code, vectors)?, slots, control_slots, routines, trials: kernel.trials })
     }
 }

@@ -92,12 +92,14 @@ impl Frame {
     /// Copies one lane of the slots from `first` on.
     #[inline]
     pub fn read(&mut self, first: Slot, lane: usize, numbers: &mut [f64]) {
-        (first..).zip(numbers).for_each(|(slot, number)| *number = *self.at(slot, lane));
+        let (lanes, values) = (self.lanes, self.values());
+        numbers.iter_mut().enumerate().for_each(|(k, number)| *number = values[(first as usize + k) * lanes + lane]);
     }
 
     #[inline]
     pub fn write(&mut self, first: Slot, lane: usize, numbers: &[f64]) {
-        (first..).zip(numbers).for_each(|(slot, &number)| *self.at(slot, lane) = number);
+        let (lanes, values) = (self.lanes, self.values());
+        numbers.iter().enumerate().for_each(|(k, &number)| values[(first as usize + k) * lanes + lane] = number);
     }
 
     /// One lane of the slots from `first` on.

@@ -150,7 +150,7 @@ impl Builder<'_> {
     fn end_block(&mut self, first_spent: Slot) {
         if !self.block.is_empty() {
             self.blocks.push(self.code.blocks.len());
-            self.code.blocks.push(Block { instructions: std::mem::take(&mut self.block), first_spent });
+            self.code.blocks.push(Block { instructions: std::mem::take(&mut self.block), first_spent, lag: 0 });
         }
     }
 }

@@ -85,10 +85,10 @@ impl FastPath for Cpu {
                 && progress.has(Progress::STIFF) == stiff
                 && stops.ahead(**progress).is_some()
         };
-        let queue = Mutex::new(members.filter(is_ours));
+        let queue = Mutex::new(members);
         let work = || {
-            let take = || Vec::from_iter(queue.lock().unwrap_or_else(PoisonError::into_inner).by_ref().take(share));
-            let mut mine = std::iter::repeat_with(take).take_while(|taken| !taken.is_empty()).flatten();
+            let take = || queue.lock().unwrap_or_else(PoisonError::into_inner).split_off(share);
+            let mut mine = std::iter::from_fn(take).fuse().flatten().filter(is_ours);
             Worker::new(&self.problem, &compiled, slots, stops).run(&mut mine, allowance);
         };
         if alone {

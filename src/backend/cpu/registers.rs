@@ -70,15 +70,20 @@ struct Allocator {
     out: Vec<Machine>,
 }
 
-pub fn allocate(Block { instructions: block, first_spent }: &Block, vectors: u32, registers: usize) -> Vec<Machine> {
+pub fn allocate(
+    Block { instructions: block, first_spent, lag }: &Block,
+    vectors: u32,
+    registers: usize,
+) -> Vec<Machine> {
     let at_end = |place: Place| {
         if matches!(place, Place::Frame(index) if index / vectors >= *first_spent) { DEAD } else { AFTERWARDS }
     };
     let mut next_read: FxHashMap<Place, u32> = FxHashMap::default();
     let mut steps = Vec::with_capacity(block.len() * vectors as usize);
-    for (instruction, vector) in
-        block.iter().flat_map(|instruction| (0..vectors).map(move |vector| (instruction, vector))).rev()
-    {
+    let mut order: Vec<(usize, u32)> =
+        (0..block.len()).flat_map(|index| (0..vectors).map(move |vector| (index, vector))).collect();
+    order.sort_by_key(|&(index, vector)| index + lag * vector as usize);
+    for (instruction, vector) in order.into_iter().map(|(index, vector)| (&block[index], vector)).rev() {
         let position = (block.len() * vectors as usize - 1 - steps.len()) as u32;
         let place = Place::Frame(instruction.target * vectors + vector);
         let target = Use { place, next: next_read.insert(place, DEAD).unwrap_or(at_end(place)) };

@@ -14,6 +14,16 @@ use smallvec::{SmallVec, smallvec};
 
 type Instructions = SmallVec<[Instruction; 2]>;
 
+/// AVX-512 reaches this many vectors from one register with offsets of a single byte. Shorter code stays in
+/// the processor's caches, so each of the first windows of memory has a register.
+const WINDOW: u32 = 256;
+const FRAME_BASES: [Register; 4] = [Register::RDI, Register::RAX, Register::RCX, Register::RDX];
+const CONSTANT_BASES: [Register; 2] = [Register::RSI, Register::R8];
+
+fn middle(window: u32) -> i64 {
+    i64::from(window * WINDOW + WINDOW / 2)
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Extension {
     Avx2,
@@ -43,11 +53,30 @@ impl Extension {
 
     /// The frame's address arrives in rdi and that of the constants in rsi.
     fn address(self, place: Place) -> MemoryOperand {
-        let (base, index) = match place {
-            Place::Frame(index) => (Register::RDI, index),
-            Place::Constant(index) => (Register::RSI, index),
+        let (index, bytes, bases): (u32, usize, &[Register]) = match place {
+            Place::Frame(index) => (index, 8 * self.width(), &FRAME_BASES),
+            Place::Constant(index) => (index, 8 * self.copies(), &CONSTANT_BASES),
         };
-        MemoryOperand::with_base_displ(base, i64::from(index) * 8 * self.width() as i64)
+        let window = (index / WINDOW).min(bases.len() as u32 - 1);
+        let offset = (i64::from(index) - middle(window)) * bytes as i64;
+        let is_broadcast = self == Self::Avx512 && matches!(place, Place::Constant(_));
+        MemoryOperand { is_broadcast, ..MemoryOperand::with_base_displ(bases[window as usize], offset) }
+    }
+
+    /// Points each base register at the middle of its window. The first holds the address, and comes last.
+    fn prologue(self) -> impl Iterator<Item = Result<Instruction, IcedError>> {
+        let windows = |bases: &'static [Register], bytes: usize| {
+            (0..bases.len()).rev().map(move |window| {
+                let middle = MemoryOperand::with_base_displ(bases[0], middle(window as u32) * bytes as i64);
+                Instruction::with2(Opcode::Lea_r64_m, bases[window], middle)
+            })
+        };
+        windows(&FRAME_BASES, 8 * self.width()).chain(windows(&CONSTANT_BASES, 8 * self.copies()))
+    }
+
+    /// How often memory holds each constant. AVX-512 spreads a single one over the lanes as it reads it.
+    fn copies(self) -> usize {
+        self.pick(4, 1)
     }
 
     /// An instruction on two registers and a source. `opcodes` are for AVX2 and for AVX-512.
@@ -104,6 +133,10 @@ impl Extension {
         };
         let three = |opcodes, (target, first, second)| self.ternary(opcodes, self.register(target), first, second);
         let single = match machine {
+            Machine::Move(target, Source::Memory(place @ Place::Constant(_))) if self == Self::Avx512 => {
+                let single = MemoryOperand { is_broadcast: false, ..self.address(place) };
+                Instruction::with2(EVEX_Vbroadcastsd_zmm_k1z_xmmm64, self.register(target), single)
+            }
             Machine::Move(target, source) => {
                 two(self.pick(VEX_Vmovupd_ymm_ymmm256, EVEX_Vmovupd_zmm_k1z_zmmm512), target, source)
             }
@@ -154,6 +187,9 @@ impl Extension {
         let (mut length, mut entries) = (0, Vec::new());
         for block in &code.blocks {
             entries.push(length);
+            for instruction in self.prologue() {
+                length += encoder.encode(&instruction?, 0)?;
+            }
             for machine in allocate(block, vectors as u32, self.pick(16, 32)) {
                 for instruction in self.instructions(machine)? {
                     length += encoder.encode(&instruction, 0)?;
@@ -182,7 +218,7 @@ fn fused_opcodes(addend: Addend, subtract: bool) -> (Opcode, Opcode) {
 pub struct Native {
     memory: Mmap,
     entries: Vec<usize>,
-    /// Each constant fills a register. A mapping of their own aligns them.
+    /// A mapping of their own aligns the constants.
     constants: MmapMut,
     frame_length: usize,
 }
@@ -193,9 +229,9 @@ impl Native {
         let (bytes, entries) = extension.encode(code, vectors).ok().filter(|_| extension.is_present())?;
         let mut memory = MmapMut::map_anon(bytes.len().max(1)).ok()?;
         memory[..bytes.len()].copy_from_slice(&bytes);
-        let mut constants = MmapMut::map_anon((code.constants.len() + 1) * 8 * extension.width()).ok()?;
+        let mut constants = MmapMut::map_anon((code.constants.len() + 1) * 8 * extension.copies()).ok()?;
         for (register, &bits) in
-            bytemuck::cast_slice_mut::<u8, u64>(&mut constants).chunks_mut(extension.width()).zip(&code.constants)
+            bytemuck::cast_slice_mut::<u8, u64>(&mut constants).chunks_mut(extension.copies()).zip(&code.constants)
         {
             register.fill(bits);
         }
@@ -213,7 +249,7 @@ impl Native {
         assert!(frame.len() >= self.frame_length);
         let entry = self.memory[self.entries[block]..].as_ptr();
         // SAFETY: `entry` starts a function that `encode` wrote for an extension that `new` found
-        // present. It has no branch, changes only vector and mask registers, which sysv64 leaves to the
+        // present. It has no branch, changes only vector, mask and base registers, which sysv64 leaves to the
         // caller, and ends in `ret`. It touches the frame's first `code.slots` slots, as `Code`
         // hands out no others, and reads the constants that `Code` numbered.
         unsafe {

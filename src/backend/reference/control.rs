@@ -10,8 +10,8 @@ use crate::{
     method::{
         Control, Rodas, Scheme,
         control::{
-            AFTER_FAILURE, LAST_TERM_LIMIT, NEGLIGIBLE_STEP, SAFETY, SERIES_CHANGE, STEP_CHANGE, STIFF_STEPS,
-            STIFF_STEPS_AHEAD, STRETCH,
+            AFTER_FAILURE, AFTER_OVERFLOW, LAST_TERM_LIMIT, NEGLIGIBLE_STEP, SAFETY, SERIES_CHANGE, STEP_CHANGE,
+            STIFF_STEPS, STIFF_STEPS_AHEAD, STRETCH,
         },
     },
     problem::{Controlled, Feature, Precision, Progress},
@@ -78,7 +78,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         let defect = axpy(-1.0, &dense.derivative().at(x), &scale(unit, &self.field.f(&end)));
         let last = scale(x / order as f64, &defect);
         let power = x.powi(order as i32);
-        dense.coefficients.push(scale(if power > 1e-100 { 1.0 / power } else { 0.0 }, &last));
+        dense.coefficients.push(scale(if power > 1e-290 { 1.0 / power } else { 0.0 }, &last));
         (add(&end, &last), last, dense)
     }
 
@@ -109,7 +109,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             after_failure: if in_range {
                 AFTER_FAILURE * length / SERIES_CHANGE[1].exp2()
             } else {
-                unit * SERIES_CHANGE[0].exp2()
+                unit * AFTER_OVERFLOW
             },
             stiff: control.settings.switches
                 && rate > Control::stiff_rate(order)

@@ -44,7 +44,8 @@ impl<R: Rounding> Field<R> {
         let u = self.rounding.operation(Vector::from_slice(u));
         let mut f = zero(u.len());
         for (f, row) in f.iter_mut().zip(&self.terms) {
-            *f = row.iter().map(|(monomial, coefficient)| coefficient * monomial.at(&u)).sum();
+            *f =
+                row.iter().map(|(monomial, coefficient)| self.rounding.product(0, coefficient * monomial.at(&u))).sum();
         }
         self.rounding.operation(f)
     }
@@ -169,15 +170,20 @@ impl<R: Rounding> Field<R> {
     pub fn series(&mut self, u: &[f64], h: f64, order: usize) -> Vec<Vector> {
         let mut series = vec![Vector::from_slice(u)];
         for k in 0..order {
-            let of_order = |monomial: Monomial| match monomial {
-                Monomial::Constant => f64::from(k == 0),
-                Monomial::Linear(a) => series[k][a],
-                Monomial::Quadratic(a, b) => (0..=k).map(|i| series[i][a] * series[k - i][b]).sum(),
-            };
-            let slope =
-                |row: &Vec<(Monomial, f64)>| row.iter().map(|&(monomial, factor)| factor * of_order(monomial)).sum();
-            let term = scale(h / (k + 1) as f64, &self.terms.iter().map(slope).collect::<Vector>());
-            series.push(self.rounding.term(k + 1, term));
+            let mut term = zero(u.len());
+            for (sum, row) in term.iter_mut().zip(&self.terms) {
+                for &(monomial, coefficient) in row {
+                    let mut add = |product: f64| {
+                        *sum += self.rounding.product(k + 1, h / (k + 1) as f64 * (coefficient * product))
+                    };
+                    match monomial {
+                        Monomial::Constant => add(f64::from(k == 0)),
+                        Monomial::Linear(a) => add(series[k][a]),
+                        Monomial::Quadratic(a, b) => (0..=k).for_each(|i| add(series[i][a] * series[k - i][b])),
+                    }
+                }
+            }
+            series.push(self.rounding.operation(term));
         }
         series
     }

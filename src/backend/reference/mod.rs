@@ -31,9 +31,9 @@ pub trait Rounding {
         state
     }
 
-    /// A term of a Taylor series.
-    fn term(&mut self, _order: usize, term: Vector) -> Vector {
-        term
+    /// One of the products that add up to a slope, or to the term of this order in a Taylor series.
+    fn product(&mut self, _order: usize, product: f64) -> f64 {
+        product
     }
 
     fn before_sweep(&mut self, _sweeps_left: usize, _slopes: &mut [Vector]) {}
