@@ -25,6 +25,10 @@ impl Factors {
         let brackets = r.all_renormalized(&algebra.brackets(r, u, &r.given, true));
         for (i, &unknown) in algebra.order().iter().enumerate() {
             let mut row = algebra.matrix_row(r, unknown, -gamma_h, [u, &brackets, &r.given]);
+            if algebra.has_state_as_factor(unknown) {
+                // An absent species has no pole to cross, however fast it would grow.
+                row[i] = r.select(r.equal(r.word(u[unknown]), Value::ZERO), Value::ONE, row[i]);
+            }
             for (k, above) in rows.iter().enumerate() {
                 row[k] = r.renormalized(row[k]);
                 (k + 1..u.len()).for_each(|j| row[j] = r.mul_add(-row[k], above[j], row[j]));
