@@ -117,6 +117,15 @@ impl Integrator {
         Ok(Self { problem, placement, pool, kernel, stages: BTreeMap::new(), notes: notes.clone() })
     }
 
+    /// On the CPU in f64, so that what a pilot finds is the same wherever the sweep runs.
+    pub fn for_pilot(problem: Problem, threads: Option<usize>) -> Result<Self> {
+        Self::new(
+            Arc::new(problem),
+            &Request { backend: Backend::Cpu, threads, ..Request::default() },
+            &Notes::default(),
+        )
+    }
+
     pub fn prepare(&mut self, span: Span) -> Result<()> {
         self.kernel.as_mut().map_or(Ok(()), |kernel| kernel.prepare(span))
     }

@@ -62,7 +62,7 @@ pub enum Scale {
     InvariantNorm,
     /// The value in the feature's first column.
     FirstColumn,
-    /// A count of steps, which round-off may change a little.
+    /// A count of steps. It is a cost and no result, and has no bound: round-off and pivoting can change it.
     Steps,
 }
 

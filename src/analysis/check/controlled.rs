@@ -22,7 +22,7 @@ use std::collections::BTreeMap;
 
 /// The twins' tolerances, as multiples of the member's: they stand for other steps that it might have taken.
 const TOLERANCE_FACTORS: [f64; TWINS as usize] = [0.5, 0.7, 1.0, 1.4, 2.0];
-/// A chaotic member is compared over the span halved up to this often.
+/// A chaotic member is compared over the span halved about this often at most.
 const MOST_HALVINGS: i32 = 60;
 /// The attempts between those whose steps are compared.
 const GAPS: [u32; 20] = [0, 0, 0, 0, 1, 1, 2, 2, 4, 4, 8, 8, 16, 32, 64, 64, 128, 256, 512, 1024];
@@ -79,14 +79,21 @@ fn expect(
             };
             run(subject, &Controlled { settings, ..*control }, stops, Noise::new(twin, subject)).0
         };
-        let twins: Vec<Outputs> = (0..).zip(TOLERANCE_FACTORS).map(twin).collect();
+        let mut twins: Vec<Outputs> = Vec::new();
+        for twin in (0..).zip(TOLERANCE_FACTORS).map(twin) {
+            let differs = !twin.same_fate(&outputs);
+            twins.push(twin);
+            if differs {
+                break;
+            }
+        }
         let (bound, useful) = subject.bound(&states, &outputs, &twins, &mut vec![0.0; floor.len()]);
         let wrong_fate =
             halvings == 0 && !found.same_fate(&outputs) && twins.iter().all(|twin| twin.same_fate(&outputs));
-        if useful || wrong_fate || halvings == MOST_HALVINGS {
+        if useful || wrong_fate || halvings >= MOST_HALVINGS {
             return (halvings, outputs, bound);
         }
-        halvings += 1;
+        halvings += 1 + halvings / 2;
     }
 }
 
@@ -117,6 +124,9 @@ fn compare_step(subject: &Subject, before: &Record, after: &Record) -> Option<St
     let clock = |record: &Record| problem.layout.get::<f64, 7>(record.cells, Feature::Control, 0);
     let ([elapsed, rest, ..], [later, later_rest, ..]) = (clock(before), clock(after));
     let h = (later - elapsed) + (later_rest - rest);
+    if h <= 0.0 {
+        return None;
+    }
     let (start, dt) = (problem.system.start(inputs), h.copysign(span.length()));
     let u = if before.progress.has(Progress::STARTED) { before.state() } else { &start };
     let expected = Trajectory::new(problem, span, inputs, Exact).forced_step(before.progress, u, dt)?;
@@ -124,8 +134,8 @@ fn compare_step(subject: &Subject, before: &Record, after: &Record) -> Option<St
         Trajectory::new(problem, span, inputs, Noise::new(twin, subject)).forced_step(before.progress, u, dt)
     };
     let twins: Vec<_> = (0..TWINS).map(twin).collect::<Option<_>>()?;
-    // The sums of df64 are not rounded exactly, so its clock knows a step only to the elapsed time's last digit.
-    let timing = if precision == Precision::Df64 { elapsed / h } else { 0.0 };
+    // The clock knows a step to the last digit of its rest; or in df64, whose sums are not rounded exactly, of the time.
+    let timing = (rest.abs() + later_rest.abs() + if precision == Precision::Df64 { elapsed } else { 0.0 }) / h;
     let of_state = |j: usize| {
         let spread = twins.iter().fold(0.0, |spread, twin| (twin[j] - expected[j]).abs().max(spread));
         let size = u[j].abs().max(expected[j].abs()) + timing * (expected[j] - u[j]).abs();

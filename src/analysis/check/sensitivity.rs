@@ -159,7 +159,7 @@ impl Subject<'_> {
             Scale::Invariant => share * terms[index],
             Scale::InvariantNorm => share * terms[index] * self.span.length().abs().sqrt(),
             Scale::FirstColumn => share * outputs.values[column - place].max(0.0),
-            Scale::Steps => 10.0 + steps / 10.0,
+            Scale::Steps => f64::INFINITY,
         };
         layout.scales().enumerate().map(floor).map(|floor| floor + self.underflow()).collect()
     }
