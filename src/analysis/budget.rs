@@ -4,7 +4,7 @@
 //! resumed run makes the same choice.
 
 use crate::{
-    backend::{Backend, Integrator, Request},
+    backend::Integrator,
     base::{
         error::{Error, Result, refuse},
         notes::Notes,
@@ -12,15 +12,19 @@ use crate::{
     },
     ensemble::Members,
     kernel::{algebra::Algebra, cost::step_cost},
-    method::{Corrector, Method, Span},
-    problem::{Observe, Precision, Problem, Record, Status},
+    method::{Control, Corrector, Method, Span},
+    problem::{Controlled, Observe, Precision, Problem, Record, Status},
 };
-use std::sync::Arc;
 
 /// The pilot takes the ensemble's corners, and this many members from all over it.
 const PILOT_MEMBERS: u64 = 48;
 /// The pilot aims this far under the budget, since it sees few members.
 const AIM: f64 = 0.7;
+/// Step control is chosen where it takes this many times fewer operations. Equal steps keep the lanes of a
+/// GPU together, and are what a drift is most easily read against.
+const CONTROL_GAIN: u64 = 4;
+/// The tolerances that it may have, as powers of a tenth: tight enough for the states too, and within df64's reach.
+const CONTROL_DECADES: [f64; 2] = [6.0, 13.0];
 const MOST_PILOT_STEPS: u32 = 1 << 26;
 /// Halvings of the step for a member over the budget, and for one that failed and may have a pole.
 const HALVINGS: [u16; 2] = [8, 3];
@@ -42,9 +46,14 @@ fn round_off(member: &Record, precision: Precision) -> f64 {
 
 /// Whether a shorter step could help this member.
 pub fn needs_retry(member: &Record, budget: f64, precision: Precision) -> bool {
+    let tighter = member
+        .problem
+        .control
+        .map(|control| [0, 1].map(|more| control.settings.tightened(member.progress.halvings + more).rtol));
     match member.status() {
         Status::Ok => {
             member.progress.halvings < HALVINGS[0]
+                && tighter.is_none_or(|[now, next]| next < now && precision.validate_tolerance(next).is_ok())
                 && worst_drift(member) > budget
                 && worst_drift(member) > round_off(member, precision)
         }
@@ -105,11 +114,18 @@ impl Budget {
     }
 }
 
+pub enum Choice {
+    EqualSteps(Method, Span),
+    Control(Control),
+}
+
 pub struct Pilot<'a> {
     members: &'a Members,
     inputs: Vec<f64>,
     count: usize,
     budget: f64,
+    /// The size of the invariants' terms.
+    size: f64,
     /// The span in the steps that the user would have had without a budget.
     usual: Span,
     monitor_every: u32,
@@ -128,15 +144,23 @@ impl<'a> Pilot<'a> {
     ) -> Result<Self> {
         let indices = members.representatives(PILOT_MEMBERS);
         let (inputs, count) = (members.inputs_of(&indices)?, indices.len());
-        Ok(Self { members, inputs, count, budget: budget.max_drift, usual, monitor_every, threads, doomed: None })
+        Ok(Self {
+            members,
+            inputs,
+            count,
+            budget: budget.max_drift,
+            size: budget.round_off,
+            usual,
+            monitor_every,
+            threads,
+            doomed: None,
+        })
     }
 
     fn integrator(&self, method: Method) -> Result<Integrator> {
-        let problem = Problem::new(self.members.system.clone(), method, self.monitor_every, Observe::default())?;
-        Integrator::new(
-            Arc::new(problem),
-            &Request { backend: Backend::Cpu, threads: self.threads, ..Request::default() },
-            &Notes::default(),
+        Integrator::for_pilot(
+            Problem::new(self.members.system.clone(), method, self.monitor_every, Observe::default())?,
+            self.threads,
         )
     }
 
@@ -194,11 +218,51 @@ impl<'a> Pilot<'a> {
         Ok(meeting)
     }
 
-    /// The cheapest setting found. With `capped`, steps are no longer than the usual ones.
-    pub fn choose(&mut self, given: Option<Method>, capped: bool, notes: &Notes) -> Result<(Method, Span)> {
+    /// Step control that meets the aim with Taylor's method, in under `most` operations a member.
+    fn cheap_control(&self, longest_step: Option<f64>, most: u64) -> Result<Option<Control>> {
+        let (system, span) = (&self.members.system, Span { steps: 0, ..self.usual });
+        let mut decades = (self.size / self.budget).log10().ceil().max(CONTROL_DECADES[0]);
+        while decades <= CONTROL_DECADES[1] {
+            let rtol = format!("1e-{decades}").parse().unwrap_or(0.0);
+            let control = Control::new(rtol, None, None, longest_step, span.length())?;
+            let problem = Problem::new(
+                system.clone(),
+                Method::taylor(Control::taylor_order(rtol)),
+                self.monitor_every,
+                Observe::default(),
+            )?;
+            let affordable = most / step_cost(&Algebra::new(system), &problem) as u64;
+            // One member may take many times its share of the steps.
+            let max_steps = affordable.saturating_mul(self.count as u64).clamp(1, control.max_steps.into()) as u32;
+            let settings = Control { max_steps, switches: true, ..control };
+            let mut integrator =
+                Integrator::for_pilot(problem.under(Controlled { settings, span, saves: false })?, self.threads)?;
+            let read = |member: &Record| (member.steps() + member.rejected(), member.status(), worst_drift(member));
+            let outcomes = self.outcomes(&mut integrator, 0, read)?;
+            let steps: u64 = outcomes.iter().map(|outcome| outcome.0).sum();
+            if steps / self.count as u64 >= affordable || outcomes.iter().any(|outcome| outcome.1 == Status::Stalled) {
+                break;
+            }
+            let excess = outcomes.iter().fold(0.0, |most, outcome| outcome.2.max(most)) / (AIM * self.budget);
+            if excess <= 1.0 {
+                return Ok(Some(control));
+            }
+            decades += excess.log10().ceil();
+        }
+        Ok(None)
+    }
+
+    /// The cheapest setting found, with steps no longer than `longest_step`. It has equal steps unless `may_control`.
+    pub fn choose(
+        &mut self,
+        given: Option<Method>,
+        longest_step: Option<f64>,
+        may_control: bool,
+        notes: &Notes,
+    ) -> Result<Choice> {
         if self.usual.steps == 0 || self.trial(&mut self.integrator(Method::Kahan)?, self.usual.steps.min(2000))?.1 {
             notes.inform("--max-drift cannot guide the step: the members tried either fail or keep their invariants to round-off at any step. --dt decides");
-            return Ok((given.unwrap_or_default(), self.usual));
+            return Ok(Choice::EqualSteps(given.unwrap_or_default(), self.usual));
         }
         let candidates = given.map_or_else(
             || {
@@ -218,7 +282,7 @@ impl<'a> Pilot<'a> {
             |method| vec![method],
         );
         let algebra = Algebra::new(&self.members.system);
-        let least = if capped { self.usual.steps } else { 1 };
+        let least = if longest_step.is_some() { self.usual.steps } else { 1 };
         let mut best: Option<(u64, Method, u32)> = None;
         for method in candidates {
             let mut integrator = self.integrator(method)?;
@@ -233,14 +297,18 @@ impl<'a> Pilot<'a> {
                 best = Some((cost * u64::from(steps), method, steps));
             }
         }
+        let (members, most) =
+            (text::count(self.count as u64, "member"), best.map_or(u64::MAX, |(total, ..)| total / CONTROL_GAIN));
+        if let Some(control) =
+            (may_control && given.is_none()).then(|| self.cheap_control(longest_step, most)).transpose()?.flatten()
+        {
+            notes.inform(format!("a pilot on {members} chose step control with --rtol {:e}", control.rtol));
+            return Ok(Choice::Control(control));
+        }
         let (_, method, steps) = best.ok_or_else(|| {
             Error::input(format!("no step meets --max-drift {:e}: round-off grows to more than that over this span. Allow more drift, or use a method of higher order", self.budget))
         })?;
-        notes.inform(format!(
-            "a pilot on {} chose {method} with {}",
-            text::count(self.count as u64, "member"),
-            text::count(steps.into(), "step")
-        ));
-        Ok((method, Span { steps, ..self.usual }))
+        notes.inform(format!("a pilot on {members} chose {method} with {}", text::count(steps.into(), "step")));
+        Ok(Choice::EqualSteps(method, Span { steps, ..self.usual }))
     }
 }

@@ -2,13 +2,12 @@
 //! run makes the same choice.
 
 use crate::{
-    backend::{Backend, Batch, Integrator, Request},
+    backend::{Batch, Integrator, Request},
     base::{error::Result, notes::Notes, text},
     ensemble::Members,
     method::{Control, Method, Span},
     problem::{Controlled, Observe, Problem, Progress},
 };
-use std::sync::Arc;
 
 /// The pilot takes the ensemble's corners, and this many members from all over it.
 const PILOT_MEMBERS: u64 = 12;
@@ -18,26 +17,27 @@ const PILOT_ATTEMPTS: u32 = 400;
 const GPU_TERMS: usize = 96;
 const LEAST_GPU_ORDER: usize = 8;
 
-/// Taylor's method, at the order that suits the tolerance and the device; or Rosenbrock's, if every member
+/// Taylor's method, at this order or one that suits the tolerance and the device; or Rosenbrock's, if every member
 /// that the pilot tries is stiff from the start.
 pub fn pick_method(
     members: &Members,
     settings: Control,
     span: Span,
+    order: Option<usize>,
     request: &Request,
     notes: &Notes,
 ) -> Result<Method> {
     let on_device = (GPU_TERMS / members.system.dimension()).max(LEAST_GPU_ORDER);
-    let order = Control::taylor_order(settings.rtol).min(if request.expects_gpu() { on_device } else { usize::MAX });
-    let taylor = Method::taylor(order);
+    let suitable =
+        || Control::taylor_order(settings.rtol).min(if request.expects_gpu() { on_device } else { usize::MAX });
+    let taylor = Method::taylor(order.unwrap_or_else(suitable));
     // A lone member goes the way that it would among others, so that `trace` can replay it.
     if members.count == 1 {
         return Ok(taylor);
     }
     let control = Controlled { settings: Control { switches: true, ..settings }, span, saves: false };
     let problem = Problem::new(members.system.clone(), taylor, 0, Observe::default())?.under(control)?;
-    let on_cpu = Request { backend: Backend::Cpu, threads: request.threads, ..Request::default() };
-    let mut integrator = Integrator::new(Arc::new(problem), &on_cpu, &Notes::default())?;
+    let mut integrator = Integrator::for_pilot(problem, request.threads)?;
     let indices = members.representatives(PILOT_MEMBERS);
     let mut batch = Batch::new(&integrator.problem, span, indices.len(), members.inputs_of(&indices)?);
     integrator.attempt(&mut batch, PILOT_ATTEMPTS, None)?;

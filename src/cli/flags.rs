@@ -220,15 +220,18 @@ pub struct MethodFlags {
 }
 
 impl MethodFlags {
-    /// `None` if no flag names or tunes a method.
-    pub fn method(&self, rtol: Option<f64>) -> Result<Option<Method>> {
-        let (family, given) = (
-            self.method.unwrap_or(Family::Cdc),
-            [self.corrections.is_some(), self.nodes.is_some(), self.corrector.is_some(), self.order.is_some()],
-        );
+    /// After the span's flags. The sweep has no method if no flag names or tunes one.
+    pub fn apply(&self, sweep: &mut Sweep) -> Result<()> {
+        let given = [self.corrections.is_some(), self.nodes.is_some(), self.corrector.is_some(), self.order.is_some()];
+        if sweep.rtol.is_some() && self.method.is_none() && !given[..3].contains(&true) {
+            sweep.picked_order = self.order;
+            return Ok(());
+        }
+        let family = self.method.unwrap_or(Family::Cdc);
         Family::validate(&[family], given)?;
-        Ok((self.method.is_some() || given.contains(&true))
-            .then(|| family.with(self.corrections, self.nodes, self.corrector, self.order, rtol)))
+        sweep.method = (self.method.is_some() || given.contains(&true))
+            .then(|| family.with(self.corrections, self.nodes, self.corrector, self.order, sweep.rtol));
+        Ok(())
     }
 }
 
@@ -302,7 +305,6 @@ pub struct RunFlags {
 impl RunFlags {
     pub fn sweep(self, default: Backend) -> Result<Sweep> {
         let mut sweep = Sweep {
-            method: self.method.method(self.span.rtol)?,
             max_drift: self.max_drift,
             request: self.backend.request(default),
             batch: self.batch,
@@ -312,6 +314,7 @@ impl RunFlags {
         };
         self.ensemble.apply(&mut sweep.ensemble)?;
         self.span.apply(&mut sweep);
+        self.method.apply(&mut sweep)?;
         Ok(sweep)
     }
 }

@@ -54,7 +54,8 @@ impl Args {
         self.plot.as_deref().map(Figure::validate).transpose()?;
         let mut sweep = self.model.sweep()?;
         self.span.apply(&mut sweep);
-        (sweep.method, sweep.request) = (self.method.method(self.span.rtol)?, self.backend.request(Backend::Cpu));
+        self.method.apply(&mut sweep)?;
+        sweep.request = self.backend.request(Backend::Cpu);
         (sweep.save_interval, sweep.save_at) = (self.save_interval, save_times(self.save_at.as_deref())?);
         // A bar would break into the rows where both go to the terminal.
         let notes = console::notes(self.quiet || std::io::IsTerminal::is_terminal(&std::io::stdout()));

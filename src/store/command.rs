@@ -74,10 +74,10 @@ impl Setup {
         flags.into_iter().filter_map(|(flag, value)| Some((flag, number(value?)))).collect()
     }
 
-    /// No flag names the switch to the stiff method, so a method that has it is left to the pilot again.
+    /// No flag names the switch to the stiff method, so a series that has it is known by its order alone.
     fn method_flags(&self) -> Flags {
         if self.control.is_some_and(|control| control.switches) {
-            return Vec::new();
+            return self.method.settings();
         }
         [vec![("method", self.method.family().to_owned())], self.method.settings()].concat()
     }

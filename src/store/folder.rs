@@ -67,6 +67,12 @@ fn listed_files(summary: &Path) -> Result<Vec<String>> {
     Ok(files.into_iter().filter(|name| is_result_name(name)).collect())
 }
 
+/// The format of the run under way in a folder, or else of its finished result.
+pub fn format_of(folder: &Path) -> Option<u32> {
+    let files = [folder.join(UNFINISHED).join(CHECKPOINT), folder.join(UNFINISHED).join(SUMMARY), folder.join(SUMMARY)];
+    files.iter().find_map(|path| json::read::<json::Versioned>(path).ok()).map(|file| file.format)
+}
+
 /// Writes a whole file under another name and renames it, so that it is never seen in part.
 fn replace(folder: &Path, name: &str, bytes: &[u8]) -> Result<()> {
     let (partial, path) = (folder.join(PARTIAL), folder.join(name));

@@ -7,6 +7,11 @@ use std::{fs, path::Path};
 /// The latest version of result folders and checkpoints.
 const FORMAT: u32 = 2;
 
+#[derive(serde::Deserialize)]
+pub struct Versioned {
+    pub format: u32,
+}
+
 pub fn bytes(value: &impl Serialize, pretty: bool) -> Result<Vec<u8>> {
     let bytes = if pretty { serde_json::to_vec_pretty(value) } else { serde_json::to_vec(value) };
     let mut bytes = bytes.map_err(|cause| Error::run(format!("cannot write JSON: {cause}")))?;
@@ -23,10 +28,6 @@ pub fn damaged(path: &Path, cause: serde_json::Error) -> Error {
 
 /// Reads a file of this format or an earlier one.
 pub fn read<T: DeserializeOwned>(path: &Path) -> Result<T> {
-    #[derive(serde::Deserialize)]
-    struct Versioned {
-        format: u32,
-    }
     let bytes = fs::read(path).map_err(|cause| Error::reading(path, &cause))?;
     let Versioned { format } = serde_json::from_slice(&bytes).map_err(|cause| damaged(path, cause))?;
     if format > FORMAT {

@@ -3,7 +3,7 @@
 use super::{DEFAULT_DT, Sweep};
 use crate::{
     analysis::{
-        budget::{Budget, Pilot},
+        budget::{Budget, Choice, Pilot},
         stiffness,
     },
     backend::gpu,
@@ -13,7 +13,8 @@ use crate::{
     },
     ensemble::Members,
     method::{Control, Method, Saves, Span},
-    problem::{Controlled, Problem, every_column},
+    problem::{Controlled, Precision, Problem, every_column},
+    store::folder,
 };
 
 /// Members whose derived values are checked before anything runs. The rest are as their turn comes.
@@ -62,6 +63,11 @@ impl Sweep {
         Saves::new(span, controlled, self.save_interval, self.save_at.as_ref())
     }
 
+    /// Whether it carries on a run of format 1, whose pilot knew only equal steps.
+    fn resumes_format_1(&self) -> bool {
+        self.output.resume && self.output.folder.as_deref().and_then(folder::format_of) == Some(1)
+    }
+
     /// The span with a few more steps, if that makes the saved times those asked for.
     fn aligned_with_saves(&self, span: Span) -> Span {
         let intervals = self.save_interval.map(|interval| span.length().abs() / interval);
@@ -93,10 +99,15 @@ impl Choices {
         budget.map(|budget| budget.validate(sweep.request.precision)).transpose()?;
         if let Some(budget) = budget.filter(|_| control.is_none()) {
             let mut pilot = Pilot::new(&members, budget, span, sweep.monitor_every, sweep.request.threads)?;
-            (method, span) = pilot.choose(sweep.method, sweep.dt.is_some(), notes)?;
-            (span, dt_limit) = (sweep.aligned_with_saves(span), sweep.dt);
-        } else if let Some(control) = control.as_mut().filter(|_| sweep.method.is_none()) {
-            method = stiffness::pick_method(&members, *control, span, &sweep.request, notes)?;
+            let may_control = sweep.request.precision != Precision::F32 && !sweep.resumes_format_1();
+            match pilot.choose(sweep.method, sweep.dt, may_control, notes)? {
+                Choice::EqualSteps(chosen, steps) => (method, span) = (chosen, sweep.aligned_with_saves(steps)),
+                Choice::Control(chosen) => (control, span.steps) = (Some(chosen), 0),
+            }
+            dt_limit = sweep.dt;
+        }
+        if let Some(control) = control.as_mut().filter(|_| sweep.method.is_none()) {
+            method = stiffness::pick_method(&members, *control, span, sweep.picked_order, &sweep.request, notes)?;
             control.switches = method != Method::Rosenbrock;
         }
         let mut problem = Problem::new(members.system.clone(), method, sweep.monitor_every, sweep.observe)?;

@@ -42,6 +42,8 @@ pub struct Sweep {
     pub(crate) t_end: Option<f64>,
     pub(crate) dt: Option<f64>,
     pub(crate) method: Option<Method>,
+    /// The order of the series, where a tolerance comes without a method.
+    pub(crate) picked_order: Option<usize>,
     pub(crate) rtol: Option<f64>,
     pub(crate) atol: Option<f64>,
     pub(crate) max_steps: Option<u64>,
@@ -79,6 +81,7 @@ impl Sweep {
             t_end: None,
             dt: None,
             method: None,
+            picked_order: None,
             rtol: None,
             atol: None,
             max_steps: None,

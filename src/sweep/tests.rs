@@ -41,6 +41,18 @@ fn a_lost_device_or_a_failed_allocation_is_retried_and_changes_no_row() {
 }
 
 #[test]
+fn under_step_control_too_a_lost_device_changes_no_row() {
+    let scratch = tempfile::tempdir().unwrap();
+    let [unbroken, broken] = ["unbroken", "broken"].map(|name| scratch.path().join(name));
+    assert!(sweep(&unbroken, Sabotage::default()).rtol(1e-9).run().unwrap().warnings.is_empty());
+    assert_eq!(
+        sweep(&broken, Sabotage { lost: 1..3, ..Sabotage::default() }).rtol(1e-9).run().unwrap().warnings.len(),
+        2
+    );
+    assert!(rows(&unbroken) == rows(&broken));
+}
+
+#[test]
 fn a_device_that_stays_lost_gives_an_error_and_a_folder_that_resumes() {
     let scratch = tempfile::tempdir().unwrap();
     let [unbroken, broken] = ["unbroken", "broken"].map(|name| scratch.path().join(name));

@@ -60,6 +60,32 @@ fn members_that_the_pilot_missed_run_again_with_shorter_steps() {
 }
 
 #[test]
+fn step_control_is_chosen_where_equal_steps_cost_far_more() {
+    // The large orbits spend most of their time near an axis, between short spikes.
+    let (scratch, sweep) = (Scratch::new(), "predator-prey --grid x=2:40:16 --max-drift 1e-8");
+    for backend in [CPU, DF64] {
+        let Swept { members, summary, err } = scratch.sweep(&format!("{sweep} {backend}"));
+        assert_says(&err, &["chose step control"]);
+        assert!(worst(&members, &["H"]) <= 1e-8 && members.numbers("steps")[15] != members.number("steps"));
+        scratch.shell(&format!("{} --out again --force --no-report", summary["command"].as_str().unwrap())).exits(0);
+        scratch.assert_same("out", "again");
+    }
+    assert!(scratch.sweep(&format!("{sweep} --method sdc {CPU}")).summary["control"].is_null());
+}
+
+#[test]
+fn members_over_the_budget_run_again_with_a_tighter_tolerance() {
+    let scratch = Scratch::new();
+    for backend in DOUBLE {
+        let Swept { members, summary, .. } = scratch.sweep(&format!(
+            "predator-prey --grid x=1,2,9 --t-end 20 --rtol 1e-5 --max-drift 1e-8 --save-at 5,20 {backend}"
+        ));
+        assert!(worst(&members, &["H"]) <= 1e-8 && summary["budget"]["refined"] == 2, "{summary}");
+        assert_eq!(scratch.table("out/trajectories.csv").numbers("x")[5], members.numbers("x_final")[2]);
+    }
+}
+
+#[test]
 fn a_budget_that_cannot_be_met_or_cannot_guide_gets_a_message() {
     let scratch = Scratch::new();
     scratch.refuses("sweep lorenz --max-drift 1e-8", &["needs an invariant"]);
