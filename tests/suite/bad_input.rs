@@ -65,7 +65,7 @@ fn faults_in_the_flags_are_named() {
         ("--t-end inf", &["--t-end", "finite"]),
         ("--dt 1e-12", &["limit"]),
         ("--grid u1=1:2:0", &["--grid u1", "0 points"]),
-        ("--grid u1=1:2", &["NAME=LO:HI:N"]),
+        ("--grid u1=1:2", &["--grid u1=1:2", "given as LO:HI:N"]),
         ("--grid u1=0:2:3:log", &["logarithmic"]),
         ("--grid u1=1,x", &["`x` is not a finite number"]),
         ("--grid u1=-1:1:3", &["--grid u1", "cannot be negative"]),

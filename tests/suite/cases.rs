@@ -271,7 +271,7 @@ fn an_invariant_that_is_not_conserved_draws_a_warning() {
         &["not conserved", "member 1234"],
     );
     for model in driftgrid::Model::built_in() {
-        assert_eq!(scratch.sweep(&format!("{model} --t-end 1 {CPU}")).err, "");
+        assert_eq!(scratch.sweep(&format!("{model} --t-end 1 --rtol 1e-8 {CPU}")).err, "");
     }
     assert_eq!(
         scratch.sweep(&format!("lv-bihamiltonian --grid a=-2:-0.5:4 --grid lambda=0:1:3 --t-end 1 {CPU}")).err,

@@ -174,13 +174,27 @@ fn on_random_quadratic_systems_every_back_end_agrees_with_the_reference() {
 }
 
 #[test]
+fn on_random_quadratic_systems_every_back_end_agrees_under_step_control() {
+    let (methods, mut random) = (["taylor", "rosenbrock", "cdc", "sdc --corrections 4 --nodes 4"], Random(5));
+    for states in 1..=8 {
+        let scratch = Scratch::with_model(&random_model(states, 1 + states % 3, &mut random));
+        for (backend, rtol) in [(CPU, 1e-9), (F64, 1e-9), (DF64, 1e-9), (F32, 1e-5)] {
+            scratch.check(&format!(
+                "m.toml --grid p=0.3:1:3 --grid x0=-0.5:0.5:3 --t-end 1 --rtol {rtol} --method {} {backend}",
+                methods[states % 4]
+            ));
+        }
+    }
+}
+
+#[test]
 fn large_models_run_where_they_fit() {
     let mut random = Random(11);
     let scratch = Scratch::with_model(&random_model(16, 12, &mut random));
     let check = "m.toml --grid p=0.5:1:5 --t-end 0.5 --dt 0.1";
     scratch.check(&format!("{check} {F64}"));
     scratch.write("m.toml", random_model(128, 10, &mut random));
-    for method in ["cdc --corrector linear", "sdc --corrections 2 --nodes 2"] {
+    for method in ["cdc --corrector linear", "sdc --corrections 2 --nodes 2", "taylor --rtol 1e-9", "sdc --rtol 1e-4"] {
         scratch.check(&format!("{check} --method {method} --observe period {CPU}"));
     }
     scratch.refuses(&format!("check {check} {F64}"), &["128 states", "--backend cpu"]);
@@ -194,7 +208,7 @@ fn the_interpreter_gives_the_bits_of_the_machine_code() {
     for sweep in
         ["lv-bihamiltonian --grid u1=0.5:9:37 --t-end 20 --dt 0.25", "m.toml --grid p=0.5:1:5 --t-end 1 --dt 0.1"]
     {
-        for method in ["cdc", "sdc", "composition"] {
+        for method in ["cdc", "sdc", "composition", "taylor --rtol 1e-9", "rosenbrock --rtol 1e-5"] {
             let sweep = format!("sweep {sweep} --method {method} --observe range,period {CPU} --no-report --force");
             let native = Ran::of(scratch.command(&format!("{sweep} --out native --json")).env_remove("DRIFTGRID_CPU"))
                 .exits(0)

@@ -22,7 +22,8 @@ fn wait_for(condition: impl Fn() -> bool) {
 /// Kills and resumes runs until `kills` have hit, and holds each finished one against an unbroken run.
 fn survives_kills(sweep: &str, kills: u32, seed: u64) {
     let (scratch, mut random) = (Scratch::new(), Random(seed));
-    let sweep = format!("sweep {sweep} --checkpoint-every 0 --resume --verify 2");
+    let verify = if sweep.contains("--verify") { "" } else { "--verify 2" };
+    let sweep = format!("sweep {sweep} --checkpoint-every 0 --resume {verify}");
     let started = Instant::now();
     scratch.ok(&format!("{sweep} --out unbroken"));
     let (whole, mut hits) = (started.elapsed(), 0);
@@ -63,6 +64,21 @@ fn fifty_kills_at_random_moments_change_nothing() {
 fn kills_within_a_batch_change_nothing_in_df64_or_in_one_long_trajectory() {
     survives_kills("lv-reversible --grid u1=0.1:0.5:512 --t-end 30 --precision df64 --no-report", 5, 2);
     survives_kills("lv-reversible --t-end 3000 --save-interval 10 --backend cpu --no-report", 5, 3);
+}
+
+#[test]
+fn kills_under_step_control_change_nothing() {
+    survives_kills(
+        "robertson --grid fast=1:1e8:40:log --grid mix=1:1e4:50:log --t-end 1e5 --rtol 1e-10 --batch 300 --save-at 1,1e3 --observe range --backend cpu --no-report",
+        10,
+        4,
+    );
+    survives_kills(
+        "lv-reversible --grid u1=0.1:0.5:64 --t-end 1e5 --rtol 1e-9 --save-interval 1e4 --precision df64 --no-report --verify 0",
+        3,
+        5,
+    );
+    survives_kills("lv-reversible --t-end 1e5 --rtol 1e-9 --save-interval 1 --backend cpu --no-report", 5, 6);
 }
 
 #[test]

@@ -4,9 +4,9 @@
 use super::{adapters, device::Device, self_test, wgsl::Shader};
 use crate::{
     Backend, Corrector, Ensemble, ErrorKind, Method, Model, Precision, Sweep,
-    method::Scheme,
+    method::{Control, Scheme, Span},
     model::System,
-    problem::{Observe, Problem},
+    problem::{Controlled, Observe, Problem},
 };
 use std::sync::{
     Arc,
@@ -101,6 +101,8 @@ fn shaders_validate_and_translate_to_msl_and_hlsl() {
         Method::sdc(0, 1),
         Method::sdc(4, 3),
         Method::sdc(7, 6),
+        Method::taylor(9),
+        Method::Rosenbrock,
     ];
     let odd = "state.fn = 1\nequations.fn = '0'\n[invariants]\nA = 'sqrt(fn)*exp(fn)/fn^1.5 + fn^-2'\nB = 'ln(-1)*fn'\nC = '3'";
     let models = Model::built_in().map(|name| Model::open(name).unwrap()).chain([Model::parse(odd).unwrap()]);
@@ -113,6 +115,14 @@ fn shaders_validate_and_translate_to_msl_and_hlsl() {
             let observe = Observe { range: (index + variant) % 2 == 0, period: (index + variant / 3) % 2 == 0 };
             let problem = Problem::new(system.clone(), method, [0, 1, 7][(index + variant / 3) % 3], observe).unwrap();
             validate(&Shader::new(&problem, precision).source, precision);
+            let settings = Control {
+                switches: true,
+                ..Control::new(1e-6, (index % 2 == 0).then_some(1e-9), None, Some(0.1), 1.0).unwrap()
+            };
+            let control = Controlled { settings, span: Span::uncut(0.0, 1.0, None).unwrap(), saves: variant % 2 == 0 };
+            if let Some(problem) = problem.under(control).ok().filter(|_| index % 3 == 0) {
+                validate(&Shader::new(&problem, precision).source, precision);
+            }
         }
     }
     PRECISIONS.into_iter().for_each(|precision| validate(&self_test::source(precision), precision));
@@ -159,6 +169,40 @@ fn a_weight_that_is_off_by_a_millionth_fails_check_and_verify() {
         }
     }
     assert!(!sabotaged("lv-reversible", Precision::F64, wrong).run().unwrap().passed());
+}
+
+#[test]
+fn under_step_control_too_a_weight_that_is_off_by_a_millionth_fails() {
+    let wrong = Sabotage { weight: 1e-6, ..Sabotage::default() };
+    for (precision, rtol) in [(Precision::F64, 1e-4), (Precision::F64, 1e-10), (Precision::Df64, 1e-7)] {
+        for (model, method) in [
+            ("lorenz", Method::taylor(12)),
+            ("robertson", Method::Rosenbrock),
+            ("lv-reversible", Method::default()),
+            ("sir", Method::sdc(7, 6)),
+        ] {
+            let check = |sabotage| {
+                sabotaged(model, precision, sabotage).method(method).rtol(rtol).span(0.0, 40.0).check().unwrap()
+            };
+            let (right, found) = (check(Sabotage::default()), check(wrong.clone()));
+            assert!(right.passed && right.carried == 0, "{model} in {precision}: {right:?}");
+            assert_eq!(found.disagreeing, 8, "{model} in {precision} at {rtol}: {found:?}");
+        }
+    }
+    assert!(!sabotaged("lv-reversible", Precision::F64, wrong).rtol(1e-5).run().unwrap().passed());
+}
+
+#[test]
+fn under_step_control_lost_work_is_an_error() {
+    for cut in [
+        ("if !goes_on || attempts == settings.attempts { break; }", "if !goes_on || attempts == 7u { break; }"),
+        ("if place >= settings.end_place { return; }", "if place + 1u >= settings.end_place { return; }"),
+        ("if correction == 3u { break; }", "if correction == 2u { break; }"),
+    ] {
+        let sweep = sabotaged("lv-reversible", Precision::F64, Sabotage { text: Some(cut), ..Sabotage::default() });
+        let error = sweep.method(Method::cdc(3, 9, Corrector::Midpoint)).rtol(1e-9).run().unwrap_err();
+        assert!(error.kind() == ErrorKind::Run && error.to_string().contains("cut short"), "{error}");
+    }
 }
 
 #[test]
