@@ -5,6 +5,7 @@ cd "$(dirname "$0")/.."
 source scripts/common.sh
 
 echo '#include <boost/numeric/odeint.hpp>' | c++ -E -x c++ - >/dev/null 2>&1 || install_packages g++ libboost-dev
+echo '#include <cvode/cvode.h>' | c++ -E -x c++ - >/dev/null 2>&1 || install_packages libsundials-dev
 ensure_cargo
 cargo build --release --locked
 ensure_adapter target/release/driftgrid

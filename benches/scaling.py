@@ -127,13 +127,48 @@ def budget() -> None:
         )
 
 
+def step_control() -> None:
+    flags = "--rtol 1e-10 --backend cpu --monitor-every 0"
+    small, large = in_turn(f"{grid(64, 64, 32)} {flags}", f"{grid(640, 64, 32)} {flags}", rounds=3)
+    print(
+        f"under step control, ten times the members: {large.seconds / small.seconds:.2f} times as long,",
+        f"in {large.megabytes:.0f} MB against {small.megabytes:.0f}",
+    )
+    # A member's steps are in proportion to its frequency.
+    Path("wave.toml").write_text("[state]\nq = 1\np = 0\n[parameters]\nw = 1\n[equations]\nq = 'w*p'\np = '-w*q'\n")
+    for name, rates in (("even", [1] * 200_000), ("mixed", [1] * 1000 + [1000] + [1] * 198_999), ("alone", [1000])):
+        Path(f"{name}.csv").write_text("w\n" + "".join(f"{rate}\n" for rate in rates))
+    for backend in ("cpu", "gpu"):
+        base = f"wave.toml --t-end 300 --rtol 1e-10 --method taylor --verify 0 --backend {backend} --members"
+        runs = in_turn(*(f"{base} {name}.csv" for name in ("even", "mixed", "alone")), rounds=3)
+        even, mixed, alone = (run.summary["seconds"]["integrate"] for run in runs)
+        print(
+            f"one of 200,000 members with {runs[1].summary['steps'] / runs[0].summary['steps']:.0f} times the steps, on {backend}:",
+            f"{mixed / even:.2f} times as long; that member alone takes {alone / even:.2f}",
+        )
+
+
+def start_up() -> None:
+    draw = random.Random(1).gauss
+    for species in (64, 128):
+        lines = ["positive = true"]
+        for i in range(species):
+            terms = "".join(f" + {draw(0, 0.3) / species**0.5 - (i == j)!r}*x{j}" for j in range(species))
+            lines += [f"state.x{i} = 0.5", f"equations.x{i} = 'x{i}*(1{terms})'"]
+        Path("dense.toml").write_text("\n".join(lines))
+        for method in ("--rtol 1e-9", "--rtol 1e-9 --method rosenbrock", "--dt 0.1"):
+            (run,) = in_turn(f"dense.toml --grid x0=0.1:1:64 --t-end 1 --backend cpu {method}", rounds=3)
+            print(f"start-up for {species} dense species with {method}: {run.summary['seconds']['setup']:.2f} s")
+
+
 def worst(run: Run) -> float:
     failed = run.summary["status"]["ok"] < run.summary["members"]
     return 1.0 if failed else max(invariant["max"]["max"] for invariant in run.summary["invariants"].values())
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (growth, ten_million, hundred_million, trajectories, tables, budget)}
+    every = (growth, ten_million, hundred_million, trajectories, tables, budget, step_control, start_up)
+    parts = {part.__name__: part for part in every}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown: {', '.join(unknown)}. The parts are {', '.join(parts)}")
     with tempfile.TemporaryDirectory() as folder:

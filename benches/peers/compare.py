@@ -1,4 +1,4 @@
-"""Runs driftgrid beside heyoka, Boost odeint, diffrax and SciPy, at equal accuracy on the same cores."""
+"""Runs driftgrid beside heyoka, CVODE, Boost odeint, diffrax and SciPy, at equal accuracy on the same cores."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def race(runner: Runner, winners: list[Trial], rounds: int) -> None:
                 for cores in counts:
                     again = runner.run(trial.setting, cores, trial.error).microseconds
                     times[trial.setting, cores] = min(times[trial.setting, cores], again)
-    heads = [f"µs on {cores} core{'s' * (cores > 1)} | heyoka's time / this" for cores in counts]
+    heads = [f"µs on {cores} core{'s' * (cores > 1)} | {winners[0].setting.solver}'s time / this" for cores in counts]
     print(f"| Solver | Setting | Error | Start-up, s | {' | '.join(heads)} |\n|{'---|' * (4 + 2 * len(counts))}")
     for trial in winners:
         cells = [
@@ -55,8 +55,11 @@ def draw(axes: Any, workload: Workload, trials: list[Trial], winners: list[Trial
             if trial.setting.solver == setting.solver and trial.error < 1e4 * workload.accuracy
         ]
         line = sorted((trial.error, trial.microseconds) for trial in kin if trial.setting.variant == setting.variant)
-        label = f"{setting.solver}, {setting.variant.split()[1]}" if ours else setting.solver
-        axes.loglog(*zip(*line), "o-" if ours else "s--", markersize=4, label=label)
+        method = setting.variant.split()[1] if ours and "--method" in setting.variant else "--rtol alone"
+        label = f"{setting.solver}, {method}" if ours else setting.solver
+        if "--monitor-every" not in str(setting):
+            axes.loglog(*zip(*line), "o-" if ours else "s--", markersize=4, label=label)
+    axes.legend(fontsize="x-small")
     axes.axvline(workload.accuracy, color="grey", linewidth=1)
     axes.set(title=f"({workload.key}) {workload.title}", xlabel="largest error", ylabel="µs for a member")
 
@@ -66,27 +69,29 @@ def measure(workload: Workload, arguments: argparse.Namespace, precisions: list[
     with tempfile.TemporaryDirectory() as folder:
         runner = Runner(workload, available_cores()[: arguments.cores], Path(folder))
         search = Search(runner)
-        found = {name: search.peer(name) for name in PEERS if name == "heyoka" or name in arguments.peers}
-        # Driftgrid has many settings, so they are sifted on a part of the members first.
+        peers = [workload.yardstick, *(name for name in workload.peers if name in arguments.peers)]
+        found = {name: search.peer(name) for name in peers}
+        found |= {family: search.ours(family) for family in workload.families if family not in OURS}
+        # Driftgrid has many settings with equal steps, so they are sifted on a part of the members first.
         sifting = Search(Runner(workload, runner.cores, Path(folder, "part"), thinning=8))
-        sifted = {family: sifting.ours(family) for family in OURS}
+        sifted = {family: sifting.ours(family) for family in workload.families if family in OURS}
         sifting.runner.close()
         found |= {name: trial and search.confirm(name, trial.setting) for name, trial in sifted.items()}
         best = min(
             (trial for trial in found.values() if trial and trial.setting.is_ours()),
             key=lambda trial: trial.microseconds,
         )
-        found |= {precision: search.on_gpu(best.setting, precision) for precision in precisions}
+        if workload.key == "a":
+            measuring = replace(best.setting, variant=f"{best.setting.variant} --monitor-every 1")
+            found["drift at every step"] = search.run(measuring)
+        found |= {precision: search.on_gpu(best.setting, precision) for precision in precisions if workload.on_gpu}
         for name in (name for name, trial in found.items() if not trial):
             print(f"{name} did not reach the accuracy.")
         winners = [with_first_start_up(trial, search.trials) for trial in found.values() if trial]
-        for winner in (winner for winner in winners if winner.setting.is_ours() or winner.setting.solver == "heyoka"):
+        for winner in (winner for winner in winners if winner.setting.is_ours() or winner == winners[0]):
             for factor in (0.7, 1.4):
-                effort = (
-                    round(winner.setting.effort * factor)
-                    if winner.setting.is_ours()
-                    else winner.setting.effort * factor**-7
-                )
+                effort = winner.setting.effort
+                effort = effort * factor**-7 if winner.setting.has_tolerance() else round(effort * factor)
                 search.run(replace(winner.setting, effort=effort))
         race(runner, winners, arguments.rounds)
         draw(axes, workload, search.trials, winners)
@@ -107,7 +112,7 @@ def main() -> None:
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
-    parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="heyoka always runs")
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="heyoka, or CVODE, always runs")
     parser.add_argument("--no-gpu", action="store_true")
     parser.add_argument("--cores", type=int, default=len(available_cores()))
     parser.add_argument("--rounds", type=int, default=5)
@@ -117,9 +122,6 @@ def main() -> None:
     figure = Figure(figsize=(4.6 * len(arguments.workloads), 5), layout="constrained")
     for key, axes in zip(arguments.workloads, figure.subplots(1, len(arguments.workloads), squeeze=False)[0]):
         measure(WORKLOADS[key], arguments, precisions, axes)
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2 * len(figure.axes) - 1
-    )
     arguments.plot.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(arguments.plot, dpi=110)
     print(f"\nThe work-precision plot is {arguments.plot}")

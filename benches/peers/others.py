@@ -29,7 +29,9 @@ def heyoka_solver(workload: Workload, batch: int, tolerance: float) -> Solver:
     states = [heyoka.expression(name) for name in workload.states]
     parameters = [heyoka.par[k] for k in range(len(workload.parameters))]
     system = list(zip(states, workload.field(states + parameters)))
-    integrator = heyoka.taylor_adaptive_batch(system, np.ones((n, batch)), tol=tolerance, fast_math=True)
+    # Without compact mode, heyoka compiles a dense system of 64 states for minutes at each order.
+    options = {"tol": tolerance, "fast_math": True, "compact_mode": n > 32}
+    integrator = heyoka.taylor_adaptive_batch(system, np.ones((n, batch)), **options)
 
     def sweep(members: Array, t_end: float) -> tuple[Array, float]:
         blocks = np.ascontiguousarray(members.reshape(-1, batch, members.shape[1]).transpose(0, 2, 1))
@@ -99,6 +101,28 @@ def odeint_solver(workload: Workload, stepper: str, tolerance: float) -> Solver:
 
 
 @functools.cache
+def cvode_library() -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        library, source = Path(folder, "cvode.so"), Path(__file__).with_name("cvode.c")
+        flags = ["-O3", "-march=native", "-fPIC", "-shared"]
+        subprocess.run(["cc", *flags, source, "-o", library, "-lsundials_cvode"], check=True)
+        return ctypes.CDLL(str(library))
+
+
+def cvode_solver(workload: Workload, floor: float, tolerance: float) -> Solver:
+    """`floor` is the absolute tolerance, as a share of the relative one."""
+    library = cvode_library()
+
+    def integrate(members: Array) -> Array:
+        rows = np.array(members, order="C")
+        numbers = [ctypes.c_double(number) for number in (workload.t_end, tolerance, floor * tolerance)]
+        library.integrate(ctypes.c_void_p(rows.ctypes.data), ctypes.c_long(len(rows)), *numbers)
+        return rows[:, :3]
+
+    return timed(integrate)
+
+
+@functools.cache
 def diffrax_function(key: str, method: str) -> Any:
     import diffrax
     import jax
@@ -131,6 +155,10 @@ def diffrax_solver(workload: Workload, method: str, tolerance: float) -> Solver:
     )
 
 
+def robertson_jacobian(_: float, b: float, c: float, k: float) -> list[list[float]]:
+    return [[-k, 1e4 * c, 1e4 * b], [k, -1e4 * c - 6e7 * b, -1e4 * b], [0.0, 6e7 * b, 0.0]]
+
+
 def scipy_solver(workload: Workload, method: str, tolerance: float) -> Solver:
     from scipy.integrate import solve_ivp
 
@@ -138,7 +166,9 @@ def scipy_solver(workload: Workload, method: str, tolerance: float) -> Solver:
 
     def one(member: Array) -> Any:
         parameters = member[n:].tolist()
-        options = {"method": method, "rtol": max(tolerance, 3e-14), "atol": tolerance}
+        options: dict[str, Any] = {"method": method, "rtol": max(tolerance, 3e-14), "atol": tolerance}
+        if method == "LSODA":
+            options |= {"atol": 1e-6 * tolerance, "jac": lambda _, u: robertson_jacobian(*u.tolist(), *parameters)}
         return solve_ivp(lambda _, u: field(*u.tolist(), *parameters), (0, workload.t_end), member[:n], **options).y[
             :, -1
         ]
@@ -149,6 +179,7 @@ def scipy_solver(workload: Workload, method: str, tolerance: float) -> Solver:
 FACTORIES: dict[str, Callable[[Workload, Any, float], Solver]] = {
     "heyoka": heyoka_solver,
     "Boost odeint": odeint_solver,
+    "CVODE": cvode_solver,
     "diffrax": diffrax_solver,
     "SciPy": scipy_solver,
 }
@@ -167,7 +198,7 @@ def pin(core: int) -> None:
 def prepare(name: str, key: str, variant: Any, tolerance: float, members: Array) -> float:
     """Imports, compiles and warms up. Returns the seconds that took."""
     started = time.perf_counter()
-    solver(name, key, variant, tolerance)(members[: 1 if name == "SciPy" else 256])
+    solver(name, key, variant, tolerance)(members[: 1 if name in ("SciPy", "CVODE") else 256])
     return time.perf_counter() - started
 
 

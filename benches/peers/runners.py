@@ -20,24 +20,36 @@ from workloads import Array, Workload
 ROOT = Path(__file__).resolve().parents[2]
 DRIFTGRID = ROOT / "target/release/driftgrid"
 # The slow solvers get this many members for each core, spread over the ensemble.
-SHARES = {"diffrax": 512, "SciPy": 8}
+SHARES = {"diffrax": 512, "SciPy": 8, "CVODE": 256}
+# The settings that give the exact states.
+EXACT: dict[str, tuple[float, float]] = {"heyoka": (4, 1e-16), "CVODE": (1e-8, 1e-12)}
 
 
 @dataclass(frozen=True)
 class Setting:
     solver: str
-    # A peer's batch size or method, or driftgrid's flags.
+    # A peer's batch size, method or absolute floor; or driftgrid's flags, in which {} stands for its tolerance.
     variant: Any
-    # A peer's tolerance, or driftgrid's steps.
+    # A tolerance, or driftgrid's equal steps.
     effort: float
 
     def is_ours(self) -> bool:
         return self.solver.startswith("driftgrid")
 
+    def has_tolerance(self) -> bool:
+        return self.effort < 1
+
+    def flags(self, t_end: float) -> list[str]:
+        steps = [] if self.has_tolerance() else [f"--dt={t_end / self.effort}"]
+        return [*self.variant.replace("{}", f"{self.effort:.2g}").split(), *steps]
+
     def __str__(self) -> str:
+        if self.is_ours() and self.has_tolerance():
+            return " ".join(self.flags(0)).replace("--method ", "")
         if self.is_ours():
             return f"{self.variant.replace('--method ', '')}, {self.effort:.0f} steps"
-        return f"{'batch ' if self.solver == 'heyoka' else ''}{self.variant}, tol {self.effort:.0e}"
+        kind = {"heyoka": "batch ", "CVODE": "atol/rtol "}.get(self.solver, "")
+        return f"{kind}{self.variant}, tol {self.effort:.0e}"
 
 
 @dataclass(frozen=True)
@@ -62,7 +74,7 @@ class Runner:
         members = workload.members()
         self.members = members[np.linspace(0, len(members) - 1, len(members) // thinning).round().astype(int)]
         folder.mkdir(exist_ok=True)
-        self.exact = self.peer(Setting("heyoka", 4, 1e-16), self.members, len(cores))[0]
+        self.exact = self.peer(Setting(workload.yardstick, *EXACT[workload.yardstick]), self.members, len(cores))[0]
         (folder / "model.toml").write_text(workload.model_file())
         # A column that does not vary is fixed by a flag, as a user would do.
         names, varies = np.array(workload.states + workload.parameters), np.ptp(self.members, axis=0) > 0
@@ -100,13 +112,10 @@ class Runner:
             "model.toml",
             "--members=members.csv",
             *self.fixed,
-            *setting.variant.split(),
+            *setting.flags(self.workload.t_end),
         ]
-        command += [
-            f"--t-end={self.workload.t_end}",
-            f"--dt={self.workload.t_end / setting.effort}",
-            "--monitor-every=0",
-        ]
+        command += [f"--t-end={self.workload.t_end}"]
+        command += [] if "--monitor-every" in command else ["--monitor-every=0"]
         command += [f"--backend={backend}", *(f"--precision={name}" for name in precision), f"--threads={cores}"]
         if hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, self.cores[:cores])

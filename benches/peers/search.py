@@ -14,6 +14,7 @@ PEERS: dict[str, list[Any]] = {
     "diffrax": ["Dopri8", "Tsit5"],
     "SciPy": ["DOP853"],
 }
+STIFF_PEERS: dict[str, list[Any]] = {"CVODE": [1e-4, 1e-6, 1e-8], "SciPy": ["LSODA"]}
 HEYOKA_BATCHES = [8, 16, 32]
 
 # Flags and order. Each family's cheapest is reported.
@@ -29,6 +30,13 @@ OURS: dict[str, list[tuple[str, int]]] = {
         for corrector in ("midpoint", "linear")
     ],
     "composition": [(f"--method composition --order {order}", order) for order in (6, 8)],
+}
+
+# Likewise under step control. The peers' tolerances are absolute too for states under 1.
+CONTROLLED: dict[str, list[str]] = {
+    "taylor": [f"--method taylor --order {order} --rtol {{}} --atol {{}}" for order in (11, 12, 14, 16, 18)],
+    "rosenbrock": ["--method rosenbrock --rtol {}"],
+    "picked": ["--rtol {}"],
 }
 
 
@@ -47,7 +55,7 @@ class Search:
         near = [trial for trial in good if trial.microseconds <= 1.25 * min(other.microseconds for other in good)]
 
         def retimed(trial: Trial) -> float:
-            again = [self.runner.run(trial.setting, self.cores, trial.error) for _ in range(2 if len(near) > 1 else 0)]
+            again = [self.runner.run(trial.setting, self.cores, trial.error) for _ in range(4 if len(near) > 1 else 0)]
             return min(other.microseconds for other in [trial, *again])
 
         return min(near, key=retimed, default=None)
@@ -55,7 +63,7 @@ class Search:
     def peer(self, name: str) -> Trial | None:
         """Tightens the tolerance by half decades to the accuracy, and a little beyond: a higher order may be faster."""
         start = len(self.trials)
-        for variant in PEERS[name]:
+        for variant in (STIFF_PEERS if self.runner.workload.yardstick in STIFF_PEERS else PEERS)[name]:
             tolerance, met = min(1e-4, 1e3 * self.accuracy), 0
             while tolerance > 1e-15 and met < (3 if name == "heyoka" else 1):
                 trial = self.run(Setting(name, variant, tolerance))
@@ -89,7 +97,22 @@ class Search:
             setting = replace(setting, effort=steps)
         return best
 
+    def loosest_tolerance(self, setting: Setting) -> Trial | None:
+        """Closes in on the loosest tolerance, to which the error is about proportional."""
+        good: list[Trial] = []
+        for _ in range(6):
+            trial = self.run(setting)
+            good += [trial] if trial.error <= self.accuracy else []
+            if 0.75 * self.accuracy <= trial.error <= self.accuracy:
+                break
+            factor = min(30.0, max(0.03, 0.9 * self.accuracy / trial.error))
+            setting = replace(setting, effort=float(f"{min(1e-3, max(1e-13, setting.effort * factor)):.2g}"))
+        return max(good, key=lambda trial: trial.setting.effort, default=None)
+
     def ours(self, family: str) -> Trial | None:
+        if family in CONTROLLED:
+            settings = (Setting("driftgrid cpu", flags, self.accuracy) for flags in CONTROLLED[family])
+            return self.fastest([trial for trial in map(self.loosest_tolerance, settings) if trial])
         found: list[Trial] = []
         for flags, order in sorted(OURS[family], key=lambda candidate: -candidate[1]):
             leader = min(found, key=lambda trial: trial.microseconds, default=None)
@@ -102,10 +125,14 @@ class Search:
 
     def confirm(self, family: str, setting: Setting) -> Trial | None:
         """A setting that was found on fewer members, with the steps that these members need."""
+        if setting.has_tolerance():
+            return self.loosest_tolerance(setting)
         return self.fewest_steps(setting, dict(OURS[family])[setting.variant], math.inf)
 
     def on_gpu(self, setting: Setting, precision: str) -> Trial | None:
         """The CPU's setting, with more steps if the precision's round-off asks for them."""
+        if setting.has_tolerance():
+            return self.loosest_tolerance(replace(setting, solver=f"driftgrid gpu {precision}"))
         for extra in (1.0, 1.02, 1.05, 1.1, 1.3):
             trial = self.run(Setting(f"driftgrid gpu {precision}", setting.variant, math.ceil(extra * setting.effort)))
             if trial.error <= self.accuracy:

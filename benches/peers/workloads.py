@@ -1,4 +1,4 @@
-"""The three workloads. Every solver gets the same members and is judged by the same error."""
+"""The workloads. Every solver gets the same members and is judged by the same error."""
 
 from __future__ import annotations
 
@@ -23,6 +23,12 @@ class Workload:
     equations: tuple[str, ...]
     t_end: float
     accuracy: float
+    # The solver that the others are held against, and that gives the exact states.
+    yardstick: str = "heyoka"
+    # The other peers that suit it, and driftgrid's families of settings.
+    peers: tuple[str, ...] = ("Boost odeint", "diffrax", "SciPy")
+    families: tuple[str, ...] = ("taylor", "picked", "sdc", "cdc", "composition")
+    on_gpu: bool = True
 
     def field(self, values: Sequence[Any]) -> list[Any]:
         """The right-hand sides, for states and then parameters of any arithmetic type."""
@@ -32,7 +38,8 @@ class Workload:
         return eval(f"lambda {', '.join(self.states + self.parameters)}: ({', '.join(self.equations)},)")
 
     def model_file(self) -> str:
-        lines = ["[state]", *(f"{name} = 1" for name in self.states)]
+        lines = ["positive = true"] if self.key == "d" else []
+        lines += ["[state]", *(f"{name} = 1" for name in self.states)]
         lines += ["[parameters]", *(f"{name} = 1" for name in self.parameters)]
         lines += ["[equations]", *(f'{name} = "{text}"' for name, text in zip(self.states, self.equations))]
         if self.key == "a":
@@ -47,12 +54,17 @@ class Workload:
         if self.key == "b":
             rho = np.linspace(0, 21, 1 << 18)
             return np.column_stack([np.ones_like(rho), 0 * rho, 0 * rho, rho])
-        return np.random.default_rng(2).uniform(0.01, 1.0, (1 << 14, len(self.states)))
+        if self.key == "d":
+            k = np.geomspace(0.004, 0.4, 1 << 12)
+            return np.column_stack([np.ones_like(k), 0 * k, 0 * k, k])
+        count = 1 << (14 if self.key == "c" else 11)
+        return np.random.default_rng(2).uniform(0.01, 1.0, (count, len(self.states)))
 
     def error(self, members: Array, finals: Array, exact: Array) -> float:
-        """The largest final drift for the drift benchmark, and otherwise the largest final error."""
+        """The largest final error: of the invariants in (a), relative in (d), and otherwise absolute."""
         with np.errstate(all="ignore"):
             difference = invariants(finals) - invariants(members) if self.key == "a" else finals - exact
+            difference = difference / exact if self.key == "d" else difference
         return float(np.nan_to_num(np.abs(difference), nan=np.inf, posinf=np.inf).max())
 
 
@@ -60,10 +72,10 @@ def invariants(u: Array) -> Array:
     return np.column_stack([np.log(u).sum(axis=1), u.sum(axis=1) - np.log(u[:, 1:]).sum(axis=1)])
 
 
-def community(species: int) -> tuple[str, ...]:
+def community(species: int, coupling: float) -> tuple[str, ...]:
     """A dense Lotka-Volterra system built around a feasible equilibrium that is stable."""
     random = np.random.default_rng(1)
-    matrix = random.normal(0, 0.15, (species, species))
+    matrix = random.normal(0, coupling, (species, species))
     np.fill_diagonal(matrix, -random.uniform(0.5, 1.5, species))
     equilibrium = random.uniform(0.2, 1.0, species)
     if np.linalg.eigvals(matrix + matrix.T).max() >= 0:
@@ -90,6 +102,30 @@ WORKLOADS = {
         Workload(
             "b", "Lorenz", ("x", "y", "z"), ("rho",), ("10.0*(y - x)", "x*(rho - z) - y", "x*y - 8.0/3.0*z"), 1.0, 1e-6
         ),
-        Workload("c", "11 species", tuple(f"x{i}" for i in range(11)), (), community(11), 30.0, 1e-9),
+        Workload("c", "11 species", tuple(f"x{i}" for i in range(11)), (), community(11, 0.15), 30.0, 1e-9),
+        Workload(
+            "d",
+            "Robertson",
+            ("a", "b", "c"),
+            ("k",),
+            ("1e4*b*c - k*a", "k*a - 1e4*b*c - 3e7*b*b", "3e7*b*b"),
+            1e5,
+            1e-6,
+            yardstick="CVODE",
+            peers=("SciPy",),
+            families=("rosenbrock", "picked"),
+        ),
+        Workload(
+            "e",
+            "64 species",
+            tuple(f"x{i}" for i in range(64)),
+            (),
+            community(64, 0.05),
+            30.0,
+            1e-9,
+            peers=("Boost odeint",),
+            families=("taylor", "picked", "sdc"),
+            on_gpu=False,
+        ),
     ]
 }
