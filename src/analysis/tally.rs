@@ -142,6 +142,19 @@ fn widen(extent: &mut Option<(f64, f64)>, (lo, hi): (f64, f64)) {
     *extent = Some(extent.map_or((lo, hi), |known| (known.0.min(lo), known.1.max(hi))));
 }
 
+fn add_extents(extents: &mut [Option<(f64, f64)>], batch: &[Record]) {
+    let (mut least, mut most) = (vec![f64::INFINITY; extents.len()], vec![f64::NEG_INFINITY; extents.len()]);
+    for member in batch.iter().filter(|member| !member.failed()) {
+        for ((least, most), &x) in least.iter_mut().zip(&mut most).zip(member.cells) {
+            // States are never NaN, which plain comparisons make use of.
+            (*least, *most) = (if x < *least { x } else { *least }, if x > *most { x } else { *most });
+        }
+    }
+    for (extent, ends) in extents.iter_mut().zip(least.into_iter().zip(most)).filter(|(_, (lo, hi))| lo <= hi) {
+        widen(extent, ends);
+    }
+}
+
 impl InvariantTally {
     fn add(&mut self, invariant: usize, batch: &[Record], members: &Members) {
         let measured = || batch.iter().filter_map(|member| Some((member, member.drift(invariant)?)));
@@ -196,18 +209,11 @@ impl Tally {
             scope.spawn(|_| {
                 invariants.par_iter_mut().enumerate().for_each(|(index, tally)| tally.add(index, batch, members))
             });
-            scope.spawn(|_| {
-                for (j, extent) in final_extents.iter_mut().enumerate() {
-                    // States are never NaN, which plain comparisons make use of.
-                    let wider =
-                        |(lo, hi): (f64, f64), (x, _)| (if x < lo { x } else { lo }, if x > hi { x } else { hi });
-                    let ends =
-                        batch.iter().filter(|member| !member.failed()).map(|member| (member.cells[j], member.cells[j]));
-                    ends.reduce(wider).into_iter().for_each(|ends| widen(extent, ends));
-                }
-            });
-            let cells: Vec<usize> = batch.par_iter().map(|member| canvas.cell(member)).collect();
-            layers.par_iter_mut().for_each(|layer| layer.add(&cells, batch));
+            scope.spawn(|_| add_extents(final_extents, batch));
+            if !layers.is_empty() {
+                let cells: Vec<usize> = batch.par_iter().map(|member| canvas.cell(member)).collect();
+                layers.par_iter_mut().for_each(|layer| layer.add(&cells, batch));
+            }
         });
     }
 

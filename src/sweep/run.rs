@@ -152,6 +152,9 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
         if !resumed {
             folder.begin()?;
         }
+    } else {
+        // Maps are only ever drawn into a folder.
+        state.tally.layers.clear();
     }
 
     let verified = match setup.placement.backend {
