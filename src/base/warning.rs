@@ -53,6 +53,7 @@ pub enum Warning {
     /// The cross-check compared the reference with itself for these members.
     CheckedOnReference {
         members: u64,
+        controlled: bool,
     },
     Underflow {
         members: u64,
@@ -125,18 +126,29 @@ impl fmt::Display for Warning {
             }
             Self::MembersFailed { diverged, negative, first, controlled } => format!(
                 "{} failed ({diverged} diverged, {negative} negative; the first is member {first}). {}",
-some(&(diverged + negative)), after_failure(*controlled)),
-Self::Stalled { members, max_steps } => format!("{} stalled, needing over {max_steps} steps or steps too short for f64. {AFTER_STALL}", some(members)),
+                some(&(diverged + negative)),
+                after_failure(*controlled)
+            ),
+            Self::Stalled { members, max_steps } => format!(
+                "{} stalled, needing over {max_steps} steps or steps too short for f64. {AFTER_STALL}",
+                some(members)
+            ),
             Self::TraceFailed { status: "stalled", t, .. } => format!("the member stalled after t = {}. {AFTER_STALL}", number(*t)),
-Self::TraceFailed { status, t, controlled } => format!("the member failed ({status}) after t = {}. {}", number(*t), after_failure(*controlled)),
-            Self::FinishedOnReference { members, controlled: true } => format!("{} went on in f64 on the slow reference back end, because the kernel's precision lacked the range or the digits. A rescaled model, or a finer --precision, avoids that", some(members)),
-Self::FinishedOnReference { members, controlled: false } => format!(
+            Self::TraceFailed { status, t, controlled } => {
+                format!("the member failed ({status}) after t = {}. {}", number(*t), after_failure(*controlled))
+            }
+            Self::FinishedOnReference { members, controlled: true } => format!(
+                "{} went on in f64 on the slow reference back end, because the kernel's precision lacked the range or the digits. A rescaled model, or a finer --precision, avoids that",
+                some(members)
+            ),
+            Self::FinishedOnReference { members, controlled: false } => format!(
                 "{} went on in f64 on the slow reference back end, because a step needed pivoting or a number left the kernel's range. A shorter --dt, or a rescaled model, avoids that",
                 some(members)
             ),
-            Self::CheckedOnReference { members } => format!(
-                "the kernel left {} to the reference, so the check says less about it. A shorter --dt avoids that",
-                some(members)
+            Self::CheckedOnReference { members, controlled } => format!(
+                "the kernel left {} to the reference, so the check says less about it. {} avoids that",
+                some(members),
+                if *controlled { "A rescaled model, or a finer --precision," } else { "A shorter --dt" }
             ),
             Self::Underflow { members, precision } => format!(
                 "{} had a state under 2e-31, where {precision} loses digits and at last rounds to 0. That matters only if the state grows again; f64 has no such limit",

@@ -47,7 +47,7 @@ impl Args {
         let comparison = plan.check(self.subset, self.tolerance, &notes)?;
         let (agreement, setup) = (&comparison.agreement, &plan.context.setup);
         if agreement.carried > 0 {
-            notes.warn(Warning::CheckedOnReference { members: agreement.carried });
+            notes.warn(Warning::CheckedOnReference { members: agreement.carried, controlled: setup.control.is_some() });
         }
         if self.json {
             let mut report = json!(agreement);
