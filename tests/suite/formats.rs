@@ -6,36 +6,43 @@ use crate::common::*;
 const SWEEP: &str = "sweep model.toml --members starts.csv --sample sobol --count 2 --range alpha=1:2 --seed 1 --grid y=1,2 \
     --t-end 2000 --dt 0.1 --save-interval 1000 --observe range,period --no-report --verify 2 --resume";
 
-fn format_1() -> Scratch {
-    let scratch = Scratch::new();
-    scratch.shell(&format!("cp -R '{}/.' . && chmod -R u+w .", repository("tests/data/format-1").display())).exits(0);
+/// Every second member proves stiff on the way.
+const CONTROLLED_SWEEP: &str = "sweep model.toml --grid x=2,3,4 --grid rate=0.1,1e5 --t-end 1000 --rtol 1e-10 \
+    --save-at 1,700,1000 --observe range --no-report --verify 2 --resume";
+
+/// The sweep that each format's folders come from.
+const SWEEPS: [(u32, &str); 2] = [(1, SWEEP), (2, CONTROLLED_SWEEP)];
+
+fn stored(format: u32) -> Scratch {
+    let (scratch, samples) = (Scratch::new(), repository(&format!("tests/data/format-{format}")));
+    scratch.shell(&format!("cp -R '{}/.' . && chmod -R u+w .", samples.display())).exits(0);
     scratch
 }
 
 #[test]
-fn shards_of_format_1_merge_and_are_drawn() {
-    let scratch = format_1();
-    scratch.ok("merge shard-0 shard-1 --out merged");
-    scratch.assert_same("merged", "finished");
-    assert_says(&scratch.ok("report finished").out, &["report.html", "drift-map-H.svg", "drift-over-time-H.png"]);
-    assert_says(&scratch.ok(&format!("{SWEEP} {CPU} --out finished")).err, &["already finished"]);
+fn stored_shards_merge_and_are_drawn() {
+    for (format, sweep) in SWEEPS {
+        let scratch = stored(format);
+        assert_eq!(scratch.json("finished/summary.json")["format"], format);
+        scratch.ok("merge shard-0 shard-1 --out merged");
+        scratch.assert_same("merged", "finished");
+        assert_says(&scratch.ok("report finished").out, &["report.html", "drift-map-H.svg", "drift-over-time-H.png"]);
+        assert_says(&scratch.ok(&format!("{sweep} {CPU} --out finished")).err, &["already finished"]);
+    }
 }
 
-#[test]
-fn checkpoints_of_format_1_resume() {
-    for (folder, backend) in [("stopped-cpu", CPU), ("stopped-df64", DF64)] {
-        let scratch = format_1();
-        let stored = scratch.json(&format!("{folder}/unfinished/checkpoint.json"));
-        assert!(stored["next_member"].as_u64() > Some(0) && stored["unfinished"]["step"].as_u64() > Some(0));
-        assert_says(&scratch.ok(&format!("{SWEEP} {backend} --out {folder}")).err, &["resuming"]);
-        for file in ["members.csv", "trajectories.csv"] {
-            let (found, expected) =
-                (scratch.table(&format!("{folder}/{file}")), scratch.table(&format!("finished/{file}")));
-            assert_eq!((&found.header, found.rows.len()), (&expected.header, expected.rows.len()));
-            for (found, expected) in
-                found.rows.concat().iter().zip(expected.rows.concat()).filter(|(found, expected)| *found != expected)
-            {
-                // A later version, or another device, may round differently over 20,000 steps.
+/// Resumes the run in `folder`, which must end as the finished one did.
+fn assert_resumes(scratch: &Scratch, sweep: &str, folder: &str) {
+    let stored = scratch.json(&format!("{folder}/unfinished/checkpoint.json"));
+    assert!(stored["next_member"].as_u64() > Some(0) && stored["unfinished"].is_object());
+    assert_says(&scratch.ok(&format!("{sweep} --out {folder}")).err, &["resuming"]);
+    for file in ["members.csv", "trajectories.csv"] {
+        let [found, expected] = [folder, "finished"].map(|folder| scratch.table(&format!("{folder}/{file}")));
+        assert_eq!((&found.header, found.rows.len()), (&expected.header, expected.rows.len()));
+        let cells = found.rows.concat().into_iter().zip(expected.rows.concat()).zip(found.header.iter().cycle());
+        // A later version, or another device, may round differently over thousands of steps, or choose others.
+        for ((found, expected), column) in cells.filter(|((found, expected), _)| found != expected) {
+            if !["steps", "rejected"].contains(&column.as_str()) {
                 assert_near(found.parse().unwrap(), expected.parse().unwrap(), 1e-6);
             }
         }
@@ -43,8 +50,27 @@ fn checkpoints_of_format_1_resume() {
 }
 
 #[test]
+fn stored_checkpoints_resume() {
+    for (format, sweep) in SWEEPS {
+        for (folder, backend) in [("stopped-cpu", CPU), ("stopped-df64", DF64)] {
+            assert_resumes(&stored(format), &format!("{sweep} {backend}"), folder);
+        }
+    }
+}
+
+#[test]
+fn a_drift_budget_of_format_1_resumes_with_equal_steps() {
+    let (scratch, sweep) = (stored(1), "sweep model.toml --grid x=2:40:8 --max-drift 1e-8 --backend cpu --no-report");
+    assert_says(&scratch.ok(sweep).err, &["chose step control"]);
+    assert_says(&scratch.ok(&format!("{sweep} --out budget --resume")).err, &["resuming"]);
+    let members = scratch.table("budget/members.csv");
+    assert!(members.rows.len() == 8 && !members.header.contains(&"rejected".to_owned()));
+    assert!(members.numbers("H_drift_max").iter().all(|&drift| drift <= 1e-8));
+}
+
+#[test]
 fn a_later_format_or_a_damaged_file_is_refused() {
-    let scratch = format_1();
+    let scratch = stored(1);
     scratch.write(
         "finished/summary.json",
         scratch.read("finished/summary.json").replace("\"format\": 1", "\"format\": 99"),
