@@ -59,7 +59,7 @@ def draw(axes: Any, workload: Workload, trials: list[Trial], winners: list[Trial
         label = f"{setting.solver}, {method}" if ours else setting.solver
         if "--monitor-every" not in str(setting):
             axes.loglog(*zip(*line), "o-" if ours else "s--", markersize=4, label=label)
-    axes.legend(fontsize="x-small")
+    axes.legend(fontsize="x-small", loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2)
     axes.axvline(workload.accuracy, color="grey", linewidth=1)
     axes.set(title=f"({workload.key}) {workload.title}", xlabel="largest error", ylabel="µs for a member")
 
@@ -71,6 +71,9 @@ def measure(workload: Workload, arguments: argparse.Namespace, precisions: list[
         search = Search(runner)
         peers = [workload.yardstick, *(name for name in workload.peers if name in arguments.peers)]
         found = {name: search.peer(name) for name in peers}
+        if compact := found.get("compact heyoka"):
+            # Its usual mode is faster, but compiles a large system too slowly to search in.
+            found = {"heyoka": search.run(replace(compact.setting, solver="heyoka"))} | found
         found |= {family: search.ours(family) for family in workload.families if family not in OURS}
         # Driftgrid has many settings with equal steps, so they are sifted on a part of the members first.
         sifting = Search(Runner(workload, runner.cores, Path(folder, "part"), thinning=8))
@@ -88,7 +91,7 @@ def measure(workload: Workload, arguments: argparse.Namespace, precisions: list[
         for name in (name for name, trial in found.items() if not trial):
             print(f"{name} did not reach the accuracy.")
         winners = [with_first_start_up(trial, search.trials) for trial in found.values() if trial]
-        for winner in (winner for winner in winners if winner.setting.is_ours() or winner == winners[0]):
+        for winner in (winner for winner in winners if winner.setting.is_ours() or winner.setting.solver == workload.yardstick):
             for factor in (0.7, 1.4):
                 effort = winner.setting.effort
                 effort = effort * factor**-7 if winner.setting.has_tolerance() else round(effort * factor)
@@ -119,7 +122,7 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, default=ROOT / "target/peers/work-precision.png")
     arguments = parser.parse_args()
     precisions = [] if arguments.no_gpu else gpu_precisions()
-    figure = Figure(figsize=(4.6 * len(arguments.workloads), 5), layout="constrained")
+    figure = Figure(figsize=(4.6 * len(arguments.workloads), 6), layout="constrained")
     for key, axes in zip(arguments.workloads, figure.subplots(1, len(arguments.workloads), squeeze=False)[0]):
         measure(WORKLOADS[key], arguments, precisions, axes)
     arguments.plot.parent.mkdir(parents=True, exist_ok=True)

@@ -20,7 +20,7 @@ from workloads import WORKLOADS, Array, Workload
 Solver = Callable[[Array], tuple[Array, float]]
 
 
-def heyoka_solver(workload: Workload, batch: int, tolerance: float) -> Solver:
+def heyoka_solver(workload: Workload, batch: int, tolerance: float, compact: bool = False) -> Solver:
     import heyoka
 
     heyoka.llvm_state.set_diskcache_enabled(False)
@@ -29,8 +29,7 @@ def heyoka_solver(workload: Workload, batch: int, tolerance: float) -> Solver:
     states = [heyoka.expression(name) for name in workload.states]
     parameters = [heyoka.par[k] for k in range(len(workload.parameters))]
     system = list(zip(states, workload.field(states + parameters)))
-    # Without compact mode, heyoka compiles a dense system of 64 states for minutes at each order.
-    options = {"tol": tolerance, "fast_math": True, "compact_mode": n > 32}
+    options = {"tol": tolerance, "fast_math": True, "compact_mode": compact}
     integrator = heyoka.taylor_adaptive_batch(system, np.ones((n, batch)), **options)
 
     def sweep(members: Array, t_end: float) -> tuple[Array, float]:
@@ -178,6 +177,7 @@ def scipy_solver(workload: Workload, method: str, tolerance: float) -> Solver:
 
 FACTORIES: dict[str, Callable[[Workload, Any, float], Solver]] = {
     "heyoka": heyoka_solver,
+    "compact heyoka": functools.partial(heyoka_solver, compact=True),
     "Boost odeint": odeint_solver,
     "CVODE": cvode_solver,
     "diffrax": diffrax_solver,

@@ -22,7 +22,7 @@ DRIFTGRID = ROOT / "target/release/driftgrid"
 # The slow solvers get this many members for each core, spread over the ensemble.
 SHARES = {"diffrax": 512, "SciPy": 8, "CVODE": 256}
 # The settings that give the exact states.
-EXACT: dict[str, tuple[float, float]] = {"heyoka": (4, 1e-16), "CVODE": (1e-8, 1e-12)}
+EXACT: dict[str, tuple[float, float]] = {"heyoka": (4, 1e-16), "compact heyoka": (4, 1e-16), "CVODE": (1e-8, 1e-12)}
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Setting:
             return " ".join(self.flags(0)).replace("--method ", "")
         if self.is_ours():
             return f"{self.variant.replace('--method ', '')}, {self.effort:.0f} steps"
-        kind = {"heyoka": "batch ", "CVODE": "atol/rtol "}.get(self.solver, "")
+        kind = {"heyoka": "batch ", "compact heyoka": "batch ", "CVODE": "atol/rtol "}.get(self.solver, "")
         return f"{kind}{self.variant}, tol {self.effort:.0e}"
 
 

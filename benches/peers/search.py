@@ -50,22 +50,22 @@ class Search:
         return self.trials[-1]
 
     def fastest(self, trials: list[Trial]) -> Trial | None:
-        """The noise of one timing should not pick the winner, so the near ones are timed again."""
+        """The noise of one timing should not pick the winner, so the near ones are timed again, on one core."""
         good = [trial for trial in trials if trial.error <= self.accuracy]
-        near = [trial for trial in good if trial.microseconds <= 1.25 * min(other.microseconds for other in good)]
+        near = [trial for trial in good if trial.microseconds <= 1.5 * min(other.microseconds for other in good)]
 
         def retimed(trial: Trial) -> float:
-            again = [self.runner.run(trial.setting, self.cores, trial.error) for _ in range(4 if len(near) > 1 else 0)]
-            return min(other.microseconds for other in [trial, *again])
+            return self.runner.run(trial.setting, 1, trial.error).microseconds
 
-        return min(near, key=retimed, default=None)
+        rounds = [[retimed(trial) for trial in near] for _ in range(4 if len(near) > 1 else 0)]
+        return min(near, key=lambda trial: min((row[near.index(trial)] for row in rounds), default=0), default=None)
 
     def peer(self, name: str) -> Trial | None:
         """Tightens the tolerance by half decades to the accuracy, and a little beyond: a higher order may be faster."""
-        start = len(self.trials)
-        for variant in (STIFF_PEERS if self.runner.workload.yardstick in STIFF_PEERS else PEERS)[name]:
+        start, family = len(self.trials), name.removeprefix("compact ")
+        for variant in (STIFF_PEERS if self.runner.workload.yardstick in STIFF_PEERS else PEERS)[family]:
             tolerance, met = min(1e-4, 1e3 * self.accuracy), 0
-            while tolerance > 1e-15 and met < (3 if name == "heyoka" else 1):
+            while tolerance > 1e-15 and met < (3 if family == "heyoka" else 1):
                 trial = self.run(Setting(name, variant, tolerance))
                 met += trial.error <= self.accuracy
                 rivals = [other.microseconds for other in self.trials[start:] if other.error <= self.accuracy]
@@ -73,7 +73,7 @@ class Search:
                     break
                 tolerance /= 10 if trial.error > 30 * self.accuracy else math.sqrt(10)
         best = self.fastest(self.trials[start:])
-        if name == "heyoka" and best:
+        if family == "heyoka" and best:
             best = self.fastest([best, *(self.run(replace(best.setting, variant=batch)) for batch in HEYOKA_BATCHES)])
         return best
 

@@ -123,6 +123,7 @@ WORKLOADS = {
             community(64, 0.05),
             30.0,
             1e-9,
+            yardstick="compact heyoka",
             peers=("Boost odeint",),
             families=("taylor", "picked", "sdc"),
             on_gpu=False,
