@@ -112,6 +112,19 @@ impl Axis {
         Self { label: name.into(), lo, hi, ticks }
     }
 
+    /// The axis of time between two ends, and what gives a time its position. It is logarithmic if most of the
+    /// times that are drawn would crowd into its first hundredth.
+    pub fn time(ends: (f64, f64), times: impl Iterator<Item = f64> + Clone) -> (Self, fn(f64) -> f64) {
+        let (first, last) = (ends.0.min(ends.1), ends.0.max(ends.1));
+        let early = times.clone().filter(|&t| t > 0.0 && t < last / 100.0).count();
+        match extent(times.clone().map(f64::log10)) {
+            Some((lo, _)) if first >= 0.0 && 2 * early > times.count() => {
+                (Self::logarithmic("t", (lo.max(last.log10() - 18.0), last.log10())), f64::log10)
+            }
+            _ => (Self::linear("t", ends), std::convert::identity),
+        }
+    }
+
     /// Places 0, 1, 2, ... with a label each, as many of them as fit.
     pub fn named(label: impl Into<String>, names: &[String]) -> Self {
         let longest = names.iter().map(|name| name.chars().count()).max().unwrap_or(0);

@@ -39,22 +39,21 @@ impl Samples {
         }
     }
 
-    fn points(&self, x: usize, y: usize) -> Vec<Point> {
-        self.rows.iter().map(|row| (row[x], row[y])).collect()
-    }
-
     fn axis(&self, label: &str, columns: std::ops::Range<usize>) -> Axis {
         Axis::around(label, false, self.rows.iter().flat_map(|row| &row[columns.clone()]).copied())
     }
 
     pub fn figure(&self, model: &Model) -> Figure {
         let (names, name): (Vec<&str>, _) = (model.states().collect(), text::excerpt(model.name()));
-        let time = Axis::linear("t", super::axis::extent(self.rows.iter().map(|row| row[0])).unwrap_or((0.0, 1.0)));
+        let times = self.rows.iter().map(|row| row[0]);
+        let (time, position) = Axis::time(super::axis::extent(times.clone()).unwrap_or((0.0, 1.0)), times);
+        let over_time =
+            |column: usize| Mark::Line(self.rows.iter().map(|row| (position(row[0]), row[column])).collect());
         let mut panels = Vec::new();
         if let [x, y, ..] = names[..] {
             let (mut portrait, points) = (
                 Panel::new(format!("{name}: phase portrait"), self.axis(x, 1..2), self.axis(y, 2..3)),
-                self.points(1, 2),
+                Vec::from_iter(self.rows.iter().map(|row| (row[1], row[2]))),
             );
             // Points far apart on the orbit would be joined by chords across it.
             let leap = |pair: &[Point]| {
@@ -71,13 +70,13 @@ impl Samples {
         let title =
             if shown < names.len() { format!("{name}: the first {shown} states") } else { format!("{name}: states") };
         let mut states = Panel::new(title, time.clone(), self.axis("state", 1..1 + shown));
-        (0..shown).for_each(|j| states.add(Mark::Line(self.points(0, 1 + j)), palette(j), Some(names[j].to_owned())));
+        (0..shown).for_each(|j| states.add(over_time(1 + j), palette(j), Some(names[j].to_owned())));
         panels.push((states, 560));
         for (invariant, column) in model.invariants().zip(1 + names.len()..) {
             let y = self.axis("H(t) − H(0)", column..column + 1);
             let notice = y.ticks.is_empty().then_some("It is undefined on this trajectory.");
             let mut panel = Panel::new(format!("Error of {invariant}"), time.clone(), y).notice(notice);
-            panel.add(Mark::Line(self.points(0, column)), palette(0), None);
+            panel.add(over_time(column), palette(0), None);
             panels.push((panel, 480));
         }
         Figure(panels)

@@ -145,13 +145,12 @@ impl Gallery<'_> {
         }
         let levels =
             |sketch: &Sketch<5>| sketch.quantiles([0.05, 0.5, 0.95, 1.0]).unwrap_or([f64::NAN; 4]).map(f64::log10);
+        let span = self.setup.span;
+        let (time, position) = Axis::time((span.t_start, span.t_end), snapshots.iter().map(|snapshot| snapshot.t));
         let levels: Vec<(f64, [f64; 4])> =
-            snapshots.iter().map(|snapshot| (snapshot.t, levels(&snapshot.drift[index]))).collect();
+            snapshots.iter().map(|snapshot| (position(snapshot.t), levels(&snapshot.drift[index]))).collect();
         let line = |k: usize| levels.iter().map(move |(t, levels)| (*t, levels[k]));
-        let (span, y) = (
-            self.setup.span,
-            Axis::around(format!("|drift| of {name}"), true, levels.iter().flat_map(|(_, levels)| *levels)),
-        );
+        let y = Axis::around(format!("|drift| of {name}"), true, levels.iter().flat_map(|(_, levels)| *levels));
         let measured = snapshots.iter().any(|snapshot| snapshot.drift[index].count > 0);
         let notice = y.ticks.is_empty().then(|| if measured { "All drift is exactly 0." } else { self.why_empty() });
         let band = line(0)
@@ -159,9 +158,7 @@ impl Gallery<'_> {
             .filter(|point| !point.1.is_nan())
             .map(|(t, level)| (t, level.max(y.lo)))
             .collect();
-        let mut panel =
-            Panel::new(format!("{name}: drift against time"), Axis::linear("t", (span.t_start, span.t_end)), y)
-                .notice(notice);
+        let mut panel = Panel::new(format!("{name}: drift against time"), time, y).notice(notice);
         if notice.is_none() {
             panel.add(Mark::Area(band), palette(0), None);
             panel.add(Mark::Line(line(1).collect()), palette(0), Some("median".to_owned()));

@@ -82,6 +82,18 @@ fn odd_results_still_make_sensible_figures() {
 }
 
 #[test]
+fn times_over_many_decades_get_a_logarithmic_axis() {
+    let (scratch, run) = (Scratch::new(), "robertson --t-end 1e11 --rtol 1e-8");
+    scratch.ok(&format!("sweep {run} --save-at 1e-5:1e11:50:log --out run"));
+    scratch.ok(&format!("trace {run} --plot trace.svg"));
+    for file in ["run/drift-over-time-mass.svg", "trace.svg"] {
+        assert_says(&scratch.read(file), &["10⁰", "10⁶"]);
+    }
+    scratch.ok(&format!("sweep {run} --save-interval 1e10 --out run --force"));
+    assert_says(&scratch.read("run/drift-over-time-mass.svg"), &["2×10¹⁰"]);
+}
+
+#[test]
 fn names_stay_text_in_pages_and_commands() {
     let scratch = Scratch::new();
     let model = "name = '<script>alert(1)</script> & co'\nstate.x = 1\nequations.x = '0'\ninvariants.h = 'x'\ninvariants.H = 'x' # </pre><script>";
