@@ -24,7 +24,7 @@ use crate::{
         notes::Notes,
         warning::Warning,
     },
-    kernel::algebra::Algebra,
+    kernel::{algebra::Algebra, cost::step_cost},
     model::System,
     problem::{Precision, Problem, Progress, Storage},
 };
@@ -38,6 +38,8 @@ use wgsl::{Shader, WORKGROUP};
 const STATES: usize = 16;
 /// The operations of a sparse model's Kahan step. More would take a driver minutes to compile.
 const SPARSE_OPERATIONS: usize = 3000;
+/// A step of Taylor's or Rosenbrock's method has no loops. In df64, one of more operations is slow to compile.
+const QUICK_TO_COMPILE: usize = 2500;
 /// Well under the watchdogs of Windows (2 s) and i915 (640 ms).
 const DISPATCH_TIME: Duration = Duration::from_millis(100);
 /// Tries after a failure, each with a quarter of the members and of the time in a dispatch.
@@ -141,6 +143,10 @@ impl Gpu {
             (device, precision) = (Device::open(&adapter).map_err(failed)?, Precision::Df64);
         }
         validate_numbers(problem, precision)?;
+        let unrolled = precision == Precision::Df64 && !problem.scheme.uses_kahan();
+        if unrolled && step_cost(&Algebra::new(&problem.system), problem) > QUICK_TO_COMPILE {
+            notes.inform("compiling a large shader in df64, which can take minutes. --backend cpu starts at once");
+        }
 
         #[cfg(test)]
         let problem = &request.sabotage.problem(problem);
