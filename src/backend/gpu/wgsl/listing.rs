@@ -7,6 +7,11 @@ use crate::{
     tape::{Binary, Bitwise, Conversion, Id, Op, Program, Unary},
 };
 
+/// Mesa's time to inline a call grows with the length of the block that it is in, and in df64 each operation
+/// is several calls. So an idle branch, which every driver removes, ends a block after this many. It holds
+/// an empty block, without which naga would drop it.
+const BLOCK_LENGTH: usize = 32;
+
 /// A literal of the shaders' type `Real`.
 pub fn literal(precision: Precision, value: f64) -> String {
     let [high, low] = words::pair(value).map(|word| if word.is_normal() { word } else { 0.0 });
@@ -36,6 +41,9 @@ impl<'a> Listing<'a> {
                 _ => {
                     let (expression, form) = listing.expression(op);
                     listing.lines += &format!("    let v{id} = {expression};\n");
+                    if precision == Precision::Df64 && (id + 1) % BLOCK_LENGTH == 0 {
+                        listing.lines += "    if true { {} } // Ends a block, for the driver's compiler.\n";
+                    }
                     Some((format!("v{id}"), form))
                 }
             };
