@@ -91,7 +91,7 @@ def measure(workload: Workload, arguments: argparse.Namespace, precisions: list[
         for name in (name for name, trial in found.items() if not trial):
             print(f"{name} did not reach the accuracy.")
         winners = [with_first_start_up(trial, search.trials) for trial in found.values() if trial]
-        for winner in (winner for winner in winners if winner.setting.is_ours() or winner.setting.solver == workload.yardstick):
+        for winner in (won for won in winners if won.setting.is_ours() or won.setting.solver == workload.yardstick):
             for factor in (0.7, 1.4):
                 effort = winner.setting.effort
                 effort = effort * factor**-7 if winner.setting.has_tolerance() else round(effort * factor)

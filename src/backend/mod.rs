@@ -158,7 +158,14 @@ impl Integrator {
                     _ if !stiff && batch.halvings == 0 => &mut *first,
                     Entry::Occupied(known) => known.into_mut(),
                     Entry::Vacant(new) => {
-                        new.insert(first.for_stage(Arc::new(self.problem.stage(stiff, batch.halvings)), &self.notes)?)
+                        let stage = Arc::new(self.problem.stage(stiff, batch.halvings));
+                        if gpu::validate_shader_size(&stage, self.placement.precision).is_ok() {
+                            new.insert(first.for_stage(stage, &self.notes)?)
+                        } else {
+                            self.notes
+                                .inform("stiff members go to the cpu back end: their df64 shader would be too large");
+                            new.insert(Box::new(cpu::Cpu::new(stage, self.pool.clone())))
+                        }
                     }
                 };
                 kernel.attempt(batch, stiff, allowance(), &self.notes)?;

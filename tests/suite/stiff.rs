@@ -123,3 +123,18 @@ fn converge_follows_a_stiff_system() {
     assert!(errors[0] < 1e-2 && errors[1] < errors[0] / 1e3, "{rows}");
     assert_says(&scratch.read("cost.svg"), &["rtol", "seconds"]);
 }
+
+#[test]
+fn stiff_members_too_large_for_df64_go_to_the_cpu() {
+    // Each state relaxes to the mean of all, which starts at 7.5 and decays at the rate 1.
+    let sum = (0..16).map(|j| format!("x{j}")).collect::<Vec<_>>().join(" + ");
+    let state = |j| format!("state.x{j} = {j}\nequations.x{j} = 'rate*(({sum})/16 - x{j}) - x{j}'\n");
+    let scratch = Scratch::with_model(&format!("parameters.rate = 1\n{}", (0..16).map(state).collect::<String>()));
+    let sweep = format!("m.toml --grid rate=10,1e6 --t-end 3 --rtol 1e-9 --save-at 1,3 {DF64}");
+    let Swept { members, summary, err } = scratch.sweep(&sweep);
+    assert_says(&err, &["stiff members go to the cpu"]);
+    assert_eq!(summary["control"]["stiff"], 1);
+    members.numbers("x0_final").into_iter().for_each(|x| assert_near(x, 7.5 * (-3f64).exp(), 1e-7));
+    assert_near(scratch.table("out/trajectories.csv").numbers("x13")[2], 7.5 * (-1f64).exp(), 1e-7);
+    scratch.refuses(&format!("sweep {sweep} --method rosenbrock --out other"), &["too large", "--backend cpu"]);
+}

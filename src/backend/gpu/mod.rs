@@ -25,6 +25,7 @@ use crate::{
         warning::Warning,
     },
     kernel::{algebra::Algebra, cost::step_cost},
+    method::Method,
     model::System,
     problem::{Precision, Problem, Progress, Storage},
 };
@@ -40,6 +41,8 @@ const STATES: usize = 16;
 const SPARSE_OPERATIONS: usize = 3000;
 /// A step of Taylor's or Rosenbrock's method has no loops. In df64, one of more operations is slow to compile.
 const QUICK_TO_COMPILE: usize = 2500;
+/// Rosenbrock's is all in pairs, and lavapipe has not compiled one of 16 dense states in five minutes.
+const MOST_ROSENBROCK_OPERATIONS: usize = 3800;
 /// Well under the watchdogs of Windows (2 s) and i915 (640 ms).
 const DISPATCH_TIME: Duration = Duration::from_millis(100);
 /// Tries after a failure, each with a quarter of the members and of the time in a dispatch.
@@ -76,6 +79,18 @@ fn validate_size(system: &System) -> Result<()> {
         refuse!(
             "a model of {n} states is too large for the GPU, which takes {STATES}, or {} if they are sparsely coupled. Use --backend cpu",
             2 * STATES
+        );
+    }
+    Ok(())
+}
+
+/// Refuses a shader that a driver might never finish compiling.
+pub fn validate_shader_size(problem: &Problem, precision: Precision) -> Result<()> {
+    if (precision, problem.method) == (Precision::Df64, Method::Rosenbrock)
+        && step_cost(&Algebra::new(&problem.system), problem) > MOST_ROSENBROCK_OPERATIONS
+    {
+        refuse!(
+            "this model is too large for rosenbrock in df64, which takes about 11 dense states. Use f64 or --backend cpu"
         );
     }
     Ok(())
@@ -143,6 +158,7 @@ impl Gpu {
             (device, precision) = (Device::open(&adapter).map_err(failed)?, Precision::Df64);
         }
         validate_numbers(problem, precision)?;
+        validate_shader_size(problem, precision)?;
         let unrolled = precision == Precision::Df64 && !problem.scheme.uses_kahan();
         if unrolled && step_cost(&Algebra::new(&problem.system), problem) > QUICK_TO_COMPILE {
             notes.inform("compiling a large shader in df64, which can take minutes. --backend cpu starts at once");
