@@ -271,6 +271,10 @@ fn an_invariant_that_is_not_conserved_draws_a_warning() {
         &["not conserved", "member 1234"],
     );
     for model in driftgrid::Model::built_in() {
+        // Robertson's problem is too stiff for the default equal steps.
+        if model != "robertson" {
+            assert_eq!(scratch.sweep(&format!("{model} --t-end 1 {CPU}")).err, "");
+        }
         assert_eq!(scratch.sweep(&format!("{model} --t-end 1 --rtol 1e-8 {CPU}")).err, "");
     }
     assert_eq!(
