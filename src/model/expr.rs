@@ -1,6 +1,6 @@
 //! Expressions as the user wrote them, and their plain evaluation.
 
-use crate::tape::{Tape, Unary, Value};
+use crate::tape::{Conversion, Tape, Unary, Value};
 use std::ops::Range;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -161,6 +161,9 @@ impl Expr {
             }),
             Kind::Product(factors) => factors.iter().fold(Value::ONE, |product, (divide, factor)| {
                 let factor = factor.record(tape, known);
+                // The tape would drop a product with 0, and with it a factor that has no value, as in 0 ln 0.
+                let factor =
+                    if factor.is_zero() && self.has_state { tape.convert(Conversion::Opaque, factor) } else { factor };
                 if *divide { tape.div(product, factor) } else { tape.mul(product, factor) }
             }),
             Kind::Power(pair) => {
