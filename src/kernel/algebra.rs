@@ -187,8 +187,8 @@ impl Algebra {
         self.order.iter().map(|&column| entries[column]).collect()
     }
 
-    /// Solves (I - h/2 f'(u)) x = rhs without pivoting. Returns x, and the smallest pivot, which must
-    /// be over `SMALLEST_PIVOT` for x to be trusted.
+    /// Solves (I - h/2 f'(u)) x = rhs without pivoting. Returns x, and the smallest of the pivots and the
+    /// diagonal, which must be over `SMALLEST_PIVOT` for x to be trusted.
     ///
     /// Elimination goes row by row, so that a row stays in registers. The last two unknowns come by
     /// Cramer's rule, which saves a division and is stable at that size and no larger.
@@ -212,12 +212,16 @@ impl Algebra {
         for (i, &unknown) in self.order.iter().enumerate() {
             let mut row = self.matrix_row(tape, unknown, shift, [u, &brackets, inputs]);
             row.push(rhs[unknown]);
+            // Two poles in one step can leave every pivot positive.
+            smallest = tape.min(smallest, row[i]);
             for (k, above) in rows.iter().enumerate().take(eliminated) {
                 for j in k + 1..=n {
                     row[j] = tape.mul_add(-row[k], above[j], row[j]);
                 }
             }
-            smallest = tape.min(smallest, row[i]);
+            if i.min(eliminated) > 0 {
+                smallest = tape.min(smallest, row[i]);
+            }
             if i < eliminated {
                 let inverse = pivots.divide(tape, Value::ONE, row[i]);
                 row[i + 1..].iter_mut().for_each(|entry| *entry = tape.mul(inverse, *entry));

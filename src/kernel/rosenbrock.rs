@@ -29,6 +29,10 @@ impl Factors {
                 // An absent species has no pole to cross, however fast it would grow.
                 row[i] = r.select(r.equal(r.word(u[unknown]), Value::ZERO), Value::ONE, row[i]);
             }
+            if r.problem.control.is_none() {
+                // As in Kahan's solve. Under step control, the error estimate shows a pole.
+                smallest_pivot = r.min(smallest_pivot, r.word(row[i]));
+            }
             for (k, above) in rows.iter().enumerate() {
                 row[k] = r.renormalized(row[k]);
                 (k + 1..u.len()).for_each(|j| row[j] = r.mul_add(-row[k], above[j], row[j]));

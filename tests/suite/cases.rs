@@ -315,3 +315,45 @@ fn names_that_mean_something_elsewhere_stay_names() {
     scratch.write("again.csv", scratch.read("out/members.csv"));
     assert_eq!(scratch.sweep("m.toml --members again.csv --t-end 1").members.numbers("status_"), [1.0, 2.0]);
 }
+
+#[test]
+fn zero_times_an_undefined_term_is_undefined_on_every_back_end() {
+    let scratch = Scratch::new();
+    for backend in EVERY {
+        for gamma in ["--set gamma=0", "--grid gamma=0"] {
+            let swept = scratch.sweep(&format!("sir {gamma} --grid S=0:1:9 --t-end 1 --verify 9 {backend}"));
+            let h = &swept.summary["invariants"]["H"];
+            assert_eq!([&h["undefined"], &h["measured"]], [1, 8], "{gamma} {backend}");
+        }
+    }
+}
+
+#[test]
+fn a_step_across_poles_has_one_status_on_every_back_end() {
+    // I - J/2 has two negative eigenvalues, and positive pivots.
+    let scratch = Scratch::with_model(
+        "state = { x = 1, y = 1, z = 1 }\nequations = { x = '-2*y + 0.01*z', y = '10*x + 10*y + 0.01*z', z = '0.01*x + 0.01*y' }",
+    );
+    for backend in EVERY {
+        let members = scratch.sweep(&format!("m.toml --method kahan --dt 1 --t-end 3 {backend}")).members;
+        assert_eq!(members.texts("status"), ["diverged"], "{backend}");
+    }
+    // The same on random matrices, whose step crosses any number of poles.
+    let entry = |i: usize, j: usize| format!("a{i}{j}");
+    let mut model = String::new();
+    for i in 0..4 {
+        let terms: Vec<String> = (0..4).map(|j| format!("{}*x{j}", entry(i, j))).collect();
+        model += &format!("state.x{i} = 1\nequations.x{i} = '{}'\n", terms.join(" + "));
+        model.extend((0..4).map(|j| format!("parameters.{} = 0\n", entry(i, j))));
+    }
+    scratch.write("m.toml", model);
+    let ranges: String = (0..16).map(|k| format!("--range {}=-9:9 ", entry(k / 4, k % 4))).collect();
+    for method in ["kahan --dt 1 --t-end 1", "rosenbrock --dt 2 --t-end 2"] {
+        let [ours, theirs] = [CPU, REFERENCE].map(|backend| {
+            let sweep = format!("m.toml --sample random --count 30000 {ranges} --method {method} {backend}");
+            scratch.sweep_with_help(&sweep).members
+        });
+        assert!(ours.texts("status") == theirs.texts("status"), "{method}");
+        assert!(ours.texts("status").contains(&"ok") && ours.texts("status").contains(&"diverged"));
+    }
+}

@@ -49,7 +49,8 @@ pub fn horner(coefficients: &[Vector], x: f64) -> Vector {
 
 /// Solves `matrix x = rhs`, where `matrix` is I - h/2 f'(u), by elimination with scaled partial
 /// pivoting. Scaling keeps the row of an absent species in place, so its density stays exactly 0.
-pub fn solve(matrix: &[f64], rhs: &[f64]) -> Result<Vector, Pole> {
+/// `kernel_order` gives the order in which kernels eliminate the unknowns.
+pub fn solve(matrix: &[f64], rhs: &[f64], kernel_order: impl Fn() -> Vec<usize>) -> Result<Vector, Pole> {
     let n = rhs.len();
     let (mut m, mut x) = (Matrix::from_slice(matrix), Vector::from_slice(rhs));
     let (m, b) = (&mut m[..], &mut x[..]);
@@ -85,7 +86,7 @@ pub fn solve(matrix: &[f64], rhs: &[f64]) -> Result<Vector, Pole> {
             }
         }
     }
-    if sign < 0.0 || (!plain && has_negative_eigenvalue(&original, n)) {
+    if sign < 0.0 || (!plain && has_negative_eigenvalue(&original, n) && kernels_notice(&original, &kernel_order())) {
         return Err(Pole);
     }
     for k in (0..n).rev() {
@@ -99,4 +100,20 @@ pub fn solve(matrix: &[f64], rhs: &[f64]) -> Result<Vector, Pole> {
 fn has_negative_eigenvalue(matrix: &[f64], n: usize) -> bool {
     let schur = nalgebra::DMatrix::from_row_slice(n, n, matrix).try_schur(f64::EPSILON, 100 * n);
     schur.is_some_and(|schur| schur.complex_eigenvalues().iter().any(|z| z.re < 0.0 && z.im.abs() <= -1e-4 * z.re))
+}
+
+/// Whether a diagonal entry, or a pivot in this order, is not positive. Kernels look no further for poles, so
+/// the reference must not either: a member has one status on every back end.
+fn kernels_notice(matrix: &[f64], order: &[usize]) -> bool {
+    let (n, mut m) = (order.len(), matrix.to_vec());
+    for (place, &k) in order.iter().enumerate() {
+        if matrix[k * n + k] <= 0.0 || m[k * n + k] <= 0.0 {
+            return true;
+        }
+        for &i in &order[place + 1..] {
+            let factor = m[i * n + k] / m[k * n + k];
+            (0..n).for_each(|j| m[i * n + j] -= factor * m[k * n + j]);
+        }
+    }
+    false
 }

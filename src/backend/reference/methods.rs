@@ -5,6 +5,7 @@ use super::{
     linear::{self, Matrix, Pole, Vector, add, axpy, combine, horner, scale, zero},
 };
 use crate::{
+    kernel::algebra::Algebra,
     method::{Corrector, Equispaced, Gauss, Rodas, Scheme},
     model::{Monomial, System},
 };
@@ -25,19 +26,20 @@ impl Step {
 }
 
 /// One member's vector field.
-pub struct Field<R> {
+pub struct Field<'a, R> {
+    system: &'a System,
     terms: Vec<Vec<(Monomial, f64)>>,
     pub rounding: R,
 }
 
-impl<R: Rounding> Field<R> {
-    pub fn new(system: &System, inputs: &[f64], mut rounding: R) -> Self {
+impl<'a, R: Rounding> Field<'a, R> {
+    pub fn new(system: &'a System, inputs: &[f64], mut rounding: R) -> Self {
         let terms = system.field.iter().map(|row| {
             row.iter()
                 .map(|&(monomial, coefficient)| (monomial, rounding.coefficient(coefficient.of(inputs))))
                 .collect()
         });
-        Self { terms: terms.collect(), rounding }
+        Self { system, terms: terms.collect(), rounding }
     }
 
     pub fn f(&mut self, u: &[f64]) -> Vector {
@@ -66,7 +68,7 @@ impl<R: Rounding> Field<R> {
             }
             row[i] += 1.0;
         }
-        linear::solve(&matrix, rhs).map(|x| self.rounding.operation(x))
+        linear::solve(&matrix, rhs, || Algebra::new(self.system).order().to_vec()).map(|x| self.rounding.operation(x))
     }
 
     fn kahan(&mut self, u: &[f64], h: f64) -> Result<Vector, Pole> {

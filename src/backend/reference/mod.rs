@@ -1,6 +1,6 @@
 //! The reference back end: one member at a time, in plain f64 with pivoting.
 //!
-//! It shares the model's coefficients and the method's weights with the fast paths, and none of
+//! It shares the model's coefficients, the method's weights and the order of elimination with the fast paths, and none of
 //! their arithmetic.
 
 mod control;
@@ -15,7 +15,7 @@ use crate::{
     problem::{Problem, Progress},
 };
 use linear::{Vector, add, scale};
-pub use methods::Field;
+use methods::Field;
 
 /// The places where round-off enters. The cross-check disturbs them to measure sensitivity.
 pub trait Rounding {
@@ -49,7 +49,7 @@ pub struct Trajectory<'a, R> {
     problem: &'a Problem,
     span: Span,
     inputs: &'a [f64],
-    field: Field<R>,
+    field: Field<'a, R>,
     start: Vec<f64>,
     /// The section is the plane through the start that is normal to the motion there.
     normal: Vector,
