@@ -3,9 +3,8 @@
 
 use super::conservation::{general_points, gradient, is_conserved};
 use crate::{
-    backend::reference::linear::dot,
     base::text,
-    model::{Monomial, System, parse::parse},
+    model::{Monomial, System, expr::Expr, parse::parse},
 };
 use rustc_hash::FxHashMap;
 
@@ -13,6 +12,8 @@ use rustc_hash::FxHashMap;
 const MOST_FUNCTIONS: usize = 1000;
 /// A sum this much smaller than its largest term is taken for zero.
 const CANCELLED: f64 = 1e-10;
+/// Likewise among gradients, whose coefficients have been rounded for printing.
+const DEPENDENT: f64 = 1e-7;
 
 #[derive(Debug, Clone)]
 enum Function {
@@ -77,7 +78,7 @@ fn derivative(system: &System, function: &Function) -> Vec<(Term, f64)> {
 
 /// Each column that depends on earlier ones gives a vector of the null space. Cancellation is judged
 /// entry by entry, so coefficients of very different sizes do no harm.
-fn null_space(columns: &[Vec<(usize, f64)>], rows: usize) -> Vec<Vec<f64>> {
+fn null_space(columns: &[Vec<(usize, f64)>], rows: usize, cancelled: f64) -> Vec<Vec<f64>> {
     // A reduced column's entries, followed by the combination of columns that it is.
     let mut independent: Vec<(usize, Vec<(usize, f64)>)> = Vec::new();
     let mut null = Vec::new();
@@ -85,7 +86,7 @@ fn null_space(columns: &[Vec<(usize, f64)>], rows: usize) -> Vec<Vec<f64>> {
         let mut entries = vec![(0.0f64, 0.0f64); rows + columns.len()];
         let add =
             |(sum, largest): &mut (f64, f64), term: f64| (*sum, *largest) = (*sum + term, largest.max(term.abs()));
-        let value = |&(sum, largest): &(f64, f64)| if sum.abs() > CANCELLED * largest { sum } else { 0.0 };
+        let value = |&(sum, largest): &(f64, f64)| if sum.abs() > cancelled * largest { sum } else { 0.0 };
         column.iter().chain([&(rows + index, 1.0)]).for_each(|&(row, term)| add(&mut entries[row], term));
         for (pivot, reduced) in &independent {
             let factor = value(&entries[*pivot]);
@@ -152,9 +153,8 @@ fn write(system: &System, basis: &[Function], coefficients: &[f64]) -> String {
     text
 }
 
-/// Searches a system with nothing that varies.
-pub fn discover(system: &System) -> Discovery {
-    let (basis, degree) = basis(system);
+/// The combinations of these functions that the field conserves, as texts and as expressions.
+fn conserved(system: &System, basis: &[Function]) -> Vec<(String, Expr)> {
     let mut rows = FxHashMap::default();
     let mut row_of = |term| {
         let next = rows.len();
@@ -164,31 +164,29 @@ pub fn discover(system: &System) -> Discovery {
         .iter()
         .map(|function| derivative(system, function).into_iter().map(|(term, c)| (row_of(term), c)).collect())
         .collect();
+    // What is printed is what is tested: the text, read back.
+    let read_back = |coefficients: &Vec<f64>| {
+        let text = write(system, basis, coefficients);
+        let expr = parse(&text, &system.model.symbols).ok()?;
+        (is_conserved(system, &expr, &[]) != Some(false)).then_some((text, expr))
+    };
+    null_space(&columns, rows.len(), CANCELLED)
+        .iter()
+        .filter_map(|vector| rounded_forms(vector).iter().find_map(read_back))
+        .collect()
+}
 
-    // Independence is judged at one point, by gradients with respect to the states' logarithms.
-    let [point, ..] = general_points(&vec![1.0; system.dimension()]);
-    let mut directions: Vec<Vec<f64>> = Vec::new();
-    let mut invariants = Vec::new();
-    for vector in null_space(&columns, rows.len()) {
-        // What is printed is what is tested: the text, read back.
-        let read_back = |coefficients: &Vec<f64>| {
-            let text = write(system, &basis, coefficients);
-            let expr = parse(&text, &system.model.symbols).ok()?;
-            (is_conserved(system, &expr, &[]) != Some(false)).then_some((text, expr))
-        };
-        let Some((text, expr)) = rounded_forms(&vector).iter().find_map(read_back) else { continue };
-        let mut direction: Vec<f64> =
-            gradient(system, &expr, &point, &[]).iter().zip(&point).map(|(slope, x)| slope * x).collect();
-        let length = dot(&direction, &direction).sqrt();
-        for known in directions.iter().chain(&directions) {
-            let along = dot(known, &direction);
-            direction.iter_mut().zip(known).for_each(|(x, known)| *x -= along * known);
-        }
-        let left = dot(&direction, &direction).sqrt();
-        if left > 1e-7 * length {
-            directions.push(direction.iter().map(|x| x / left).collect());
-            invariants.push(text);
-        }
+/// Searches a system with nothing that varies.
+pub fn discover(system: &System) -> Discovery {
+    let (n, (basis, degree)) = (system.dimension(), basis(system));
+    // A linear invariant is the plainest of all, and is not to be lost in sums with logarithms.
+    let linear: Vec<Function> = (0..n).map(|j| Function::Product(vec![j])).collect();
+    let [point, ..] = general_points(&vec![1.0; n]);
+    let (mut gradients, mut invariants) = (Vec::new(), Vec::new());
+    for (text, expr) in [conserved(system, &linear), conserved(system, &basis)].concat() {
+        // It is new if its gradient at that point is no combination of the earlier ones'.
+        gradients.push(Vec::from_iter(gradient(system, &expr, &point, &[]).into_iter().enumerate()));
+        if null_space(&gradients, n, DEPENDENT).is_empty() { invariants.push(text) } else { drop(gradients.pop()) }
     }
     Discovery { degree, invariants }
 }

@@ -13,7 +13,7 @@ fn bare(name: &str) -> Scratch {
 fn the_known_invariants_are_found_from_the_equations_alone() {
     let known: [(&str, &[&str]); 6] = [
         ("lv-bihamiltonian", &["ln(u1) + ln(u2) + ln(u3)", "ln(u1) + u1 + u2 + u3"]),
-        ("lv-reversible", &["ln(u1) + ln(u2) + ln(u3)", "u1 + u2 + u3"]),
+        ("lv-reversible", &["u1 + u2 + u3", "ln(u1) + ln(u2) + ln(u3)"]),
         ("euler-top", &["4*m1^2 + m2^2", "3*m1^2 - m3^2"]),
         ("henon-heiles", &["3*x^2 + 3*y^2 + 3*px^2 + 3*py^2 + 6*x^2*y - 2*y^3"]),
         ("predator-prey", &["ln(x) + ln(y) - x - y"]),
@@ -54,4 +54,13 @@ fn declared_invariants_are_verified_for_the_parameters_given() {
         &["H1 is conserved", "H2 is conserved", "parameter values given: a = -1"],
     );
     assert_says(&scratch.run("invariants lv-bihamiltonian --set c=-1.000001").exits(1).out, &["H1 is NOT conserved"]);
+}
+
+#[test]
+fn invariants_are_found_in_their_plainest_form_in_any_units() {
+    for set in ["--set S=1e9 --set beta=2e-10", "--set S=1e-9 --set beta=2e8"] {
+        let found = bare("sir").ok(&format!("invariants m.toml {set} --json")).json()["found"].clone();
+        assert!(found[0] == "S + I + R" && found[2].is_null(), "{found}");
+        assert!(found[1].as_str().is_some_and(|text| text.contains("ln(S)") && !text.contains('^')), "{found}");
+    }
 }
