@@ -192,6 +192,22 @@ pub fn read_summary(path: &Path) -> Result<(Summary, Setup)> {
     Ok((summary, setup))
 }
 
+/// The first file of a finished result that is missing, cut short or unreadable. A file of rows that has grown is
+/// the user's work, and is refused.
+pub fn damaged_file(path: &Path, summary: &Summary) -> Result<Option<String>> {
+    for (name, &written) in &summary.bytes {
+        match std::fs::metadata(path.join(name)).ok().map(|metadata| metadata.len()) {
+            Some(length) if length == written => {}
+            Some(length) if length > written => refuse!(
+                "{} has changed since its sweep wrote it. Restore it, or replace the result with --force",
+                path.join(name).display()
+            ),
+            _ => return Ok(Some(name.clone())),
+        }
+    }
+    Ok(Finished::read(path).is_err().then(|| TALLY.to_owned()))
+}
+
 /// Draws the report of a finished folder, and returns the names of its files.
 pub fn redraw(path: &Path, draw: Draw) -> Result<Vec<String>> {
     read_summary(path)?;

@@ -67,10 +67,29 @@ fn listed_files(summary: &Path) -> Result<Vec<String>> {
     Ok(files.into_iter().filter(|name| is_result_name(name)).collect())
 }
 
+/// The files of the result in `folder`, whose summary is, or has been moved to, `summary`. If that is damaged,
+/// the tally shows the folder to be driftgrid's, and the report names the pictures.
+fn earlier_files(folder: &Path, summary: &Path) -> Result<Vec<String>> {
+    listed_files(summary).or_else(|error| {
+        if json::format_of(summary).is_some_and(|format| format > json::FORMAT)
+            || json::format_of(&folder.join(TALLY)).is_none()
+        {
+            return Err(error);
+        }
+        let report = fs::read_to_string(folder.join(REPORT)).unwrap_or_default();
+        let is_drawn =
+            |name: &str| name.rsplit_once('.').is_some_and(|(stem, _)| report.contains(&format!(" {stem}.svg")));
+        Ok(names_in(folder)
+            .into_iter()
+            .filter(|name| is_result_name(name) && (!is_picture_name(name) || is_drawn(name)))
+            .collect())
+    })
+}
+
 /// The format of the run under way in a folder, or else of its finished result.
 pub fn format_of(folder: &Path) -> Option<u32> {
     let files = [folder.join(UNFINISHED).join(CHECKPOINT), folder.join(UNFINISHED).join(SUMMARY), folder.join(SUMMARY)];
-    files.iter().find_map(|path| json::read::<json::Versioned>(path).ok()).map(|file| file.format)
+    files.iter().find_map(|path| json::format_of(path))
 }
 
 /// Writes a whole file under another name and renames it, so that it is never seen in part.
@@ -150,7 +169,7 @@ impl Folder {
     pub fn claim(path: &Path, force: bool, resume: bool) -> Result<Self> {
         fs::create_dir_all(path).map_err(|cause| Error::writing(path, &cause))?;
         let (folder, place) = (Self::lock(path)?, path.display());
-        folder.refuse_foreign(&listed_files(&path.join(SUMMARY))?)?;
+        folder.refuse_foreign(&earlier_files(path, &path.join(SUMMARY))?)?;
         if let Some(foreign) = names_in(&folder.staging).into_iter().find(|name| !Self::is_staged_name(name)) {
             refuse!(
                 "{} holds {foreign}, which driftgrid did not write. Move it, or choose another --out",
@@ -254,7 +273,7 @@ impl Folder {
         let rename = |from: PathBuf, to: PathBuf| absent_is_fine(fs::rename(from, &to), &to);
         let new = listed_files(&self.staged(SUMMARY))?;
         rename(self.path.join(SUMMARY), self.staged(REPLACED))?;
-        for name in listed_files(&self.staged(REPLACED))?.iter().filter(|name| !new.contains(name)) {
+        for name in earlier_files(&self.path, &self.staged(REPLACED))?.iter().filter(|name| !new.contains(name)) {
             absent_is_fine(fs::remove_file(self.path.join(name)), &self.path.join(name))?;
         }
         absent_is_fine(fs::remove_file(self.staged(CHECKPOINT)), &self.staging)?;

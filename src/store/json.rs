@@ -5,11 +5,16 @@ use serde::{Serialize, de::DeserializeOwned};
 use std::{fs, path::Path};
 
 /// The latest version of result folders and checkpoints.
-const FORMAT: u32 = 2;
+pub const FORMAT: u32 = 2;
 
 #[derive(serde::Deserialize)]
-pub struct Versioned {
-    pub format: u32,
+struct Versioned {
+    format: u32,
+}
+
+/// The format that a file states, if it is whole.
+pub fn format_of(path: &Path) -> Option<u32> {
+    serde_json::from_slice::<Versioned>(&fs::read(path).ok()?).ok().map(|file| file.format)
 }
 
 pub fn bytes(value: &impl Serialize, pretty: bool) -> Result<Vec<u8>> {
@@ -21,7 +26,7 @@ pub fn bytes(value: &impl Serialize, pretty: bool) -> Result<Vec<u8>> {
 
 pub fn damaged(path: &Path, cause: serde_json::Error) -> Error {
     Error::input(format!(
-        "{} is damaged, or not driftgrid's: {cause}. Restore it, or run the sweep again in another folder",
+        "{} is damaged, or not driftgrid's: {cause}. Restore it, or run the sweep again with --force or in another folder",
         path.display()
     ))
 }

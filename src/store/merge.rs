@@ -74,7 +74,7 @@ fn concatenate(shards: &[(&Path, u64)], name: &str, out: &Folder) -> Result<()> 
         let file = File::open(&path).map_err(unreadable)?;
         if file.metadata().map_err(unreadable)?.len() != bytes {
             refuse!(
-                "{} has changed since its sweep wrote it, or was not copied whole. Restore it, or run that shard again",
+                "{} has changed since its sweep wrote it, or was not copied whole. Restore it, or run that shard again with --resume",
                 path.display()
             );
         }

@@ -27,6 +27,7 @@ use crate::{
     store::{
         Finished,
         checkpoint::{Checkpoint, VerificationSample},
+        finished::{damaged_file, read_summary},
         folder::Folder,
     },
 };
@@ -64,21 +65,29 @@ fn examine(folder: &Folder, sweep: &Sweep, context: &RunContext, notes: &Notes) 
         notes.inform(format!("resuming at member {}", checkpoint.next_member));
         return Ok(Found::Unfinished(Box::new(checkpoint)));
     }
-    if folder.is_finished() {
-        let finished = Finished::read(folder.path())?;
-        let differences = finished.setup.differences(&context.setup);
-        if differences.is_empty() {
-            folder.remove_staging()?;
-            notes.inform(format!("the run in {place} is already finished"));
-            return Ok(Found::Finished(Box::new(finished)));
-        } else if !sweep.output.force {
-            refuse!(
-                "cannot resume: {place} holds another finished run, and {}. Choose another --out, or replace it with --force",
-                differences.join("; ")
-            );
-        }
+    if !folder.is_finished() {
+        return Ok(Found::Nothing);
     }
-    Ok(Found::Nothing)
+    let found = examine_finished(folder, context, notes);
+    if sweep.output.force { found.or(Ok(Found::Nothing)) } else { found }
+}
+
+fn examine_finished(folder: &Folder, context: &RunContext, notes: &Notes) -> Result<Found> {
+    let (place, (summary, setup)) = (folder.path().display(), read_summary(folder.path())?);
+    let differences = setup.differences(&context.setup);
+    if !differences.is_empty() {
+        refuse!(
+            "cannot resume: {place} holds another finished run, and {}. Choose another --out, or replace it with --force",
+            differences.join("; ")
+        );
+    }
+    if let Some(name) = damaged_file(folder.path(), &summary)? {
+        notes.inform(format!("{name} in {place} is missing or cut short, so the sweep runs again"));
+        return Ok(Found::Nothing);
+    }
+    folder.remove_staging()?;
+    notes.inform(format!("the run in {place} is already finished"));
+    Ok(Found::Finished(Box::new(Finished::read(folder.path())?)))
 }
 
 /// Says how large the files will be, and refuses them if they cannot fit.

@@ -85,3 +85,35 @@ fn a_move_of_finished_files_that_was_cut_short_is_completed() {
     assert_says(&scratch.ok(&format!("{SWEEP} --resume")).err, &["already finished"]);
     assert!(scratch.path("run/tally.json").exists() && !scratch.path("run/unfinished").exists());
 }
+
+#[test]
+fn a_resume_runs_again_where_a_finished_file_is_cut_short() {
+    let (scratch, sweep) = (Scratch::new(), format!("{SWEEP} --grid x=1:2:9 --save-interval 0.5 --shard 0/1 --resume"));
+    scratch.ok(&sweep);
+    for name in ["run/members.csv", "run/trajectories.csv", "run/tally.json"] {
+        let whole = scratch.read(name);
+        scratch.write(name, &whole[..100]);
+        assert_says(&scratch.ok(&sweep).err, &["runs again"]);
+        assert_eq!(scratch.read(name), whole);
+    }
+    scratch.ok("merge run --out merged");
+    scratch.write("run/members.csv", scratch.read("run/members.csv") + "a row of mine");
+    scratch.refuses(&sweep, &["members.csv has changed", "--force"]);
+}
+
+#[test]
+fn force_replaces_a_result_whose_summary_is_damaged() {
+    let scratch = Scratch::new();
+    for (length, flags) in [(0, "--force"), (300, "--force --resume")] {
+        scratch.ok(&format!("{SWEEP} --grid x=1:2:3 --save-interval 0.5 --force"));
+        scratch.write("run/summary.json", &scratch.read("run/summary.json")[..length]);
+        scratch.refuses(SWEEP, &["--force"]);
+        scratch.refuses(&format!("{SWEEP} --resume"), &["summary.json is damaged", "--force"]);
+        scratch.write("run/drift-map-mine.png", "mine");
+        scratch.refuses(&format!("{SWEEP} {flags}"), &["drift-map-mine.png"]);
+        fs::remove_file(scratch.path("run/drift-map-mine.png")).unwrap();
+        scratch.ok(&format!("{SWEEP} {flags}"));
+        assert_eq!(scratch.json("run/summary.json")["members"], 1);
+        assert!(!scratch.path("run/trajectories.csv").exists() && !scratch.path("run/drift-map-H.png").exists());
+    }
+}
