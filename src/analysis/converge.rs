@@ -10,7 +10,7 @@ use crate::{
     },
     method::{Method, Span},
     model::System,
-    problem::{Observe, Precision, Problem, Status},
+    problem::{Observe, Precision, Problem, Progress, Status},
 };
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -39,6 +39,9 @@ pub struct Row {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub rejected: Option<u64>,
     pub status: &'static str,
+    /// Whether the reference finished the run in the kernel's place.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub on_reference: bool,
     /// Of the integration alone, with drift measured at every step.
     pub seconds: f64,
     pub solution: MeasuredError,
@@ -154,6 +157,7 @@ pub fn study(
                 rtol: None,
                 rejected: None,
                 status: member.status().name(),
+                on_reference: member.progress.has(Progress::CARRIED),
                 seconds,
                 solution,
                 invariants,

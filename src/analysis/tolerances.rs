@@ -134,6 +134,7 @@ pub fn study(
             rtol: Some(settings.rtol),
             rejected: Some(member.rejected()),
             status: member.status().name(),
+            on_reference: member.progress.has(Progress::CARRIED),
             seconds,
             solution: error(0, solution),
             invariants: system.model.invariants().map(str::to_owned).zip(drifts).collect(),

@@ -55,6 +55,10 @@ pub enum Warning {
         members: u64,
         controlled: bool,
     },
+    /// A row of `converge` that the reference computed.
+    RowFromReference {
+        row: String,
+    },
     Underflow {
         members: u64,
         precision: String,
@@ -149,6 +153,9 @@ impl fmt::Display for Warning {
                 "the kernel left {} to the reference, so the check says less about it. {} avoids that",
                 some(members),
                 if *controlled { "A rescaled model, or a finer --precision," } else { "A shorter --dt" }
+            ),
+            Self::RowFromReference { row } => format!(
+                "the kernel left {row} to the reference back end, so that row shows the reference's errors and time, in f64"
             ),
             Self::Underflow { members, precision } => format!(
                 "{} had a state under 2e-31, where {precision} loses digits and at last rounds to 0. That matters only if the state grows again; f64 has no such limit",

@@ -14,6 +14,7 @@ use crate::{
     base::{
         error::Result,
         text::{Unique, number},
+        warning::Warning,
     },
     method::{Corrector, Method},
     report::{Figure, studies, terminal},
@@ -148,6 +149,10 @@ impl Args {
             }
             None => study(&members.system, &methods, span, self.halvings, &request, &notes)?,
         };
+        for row in rows.iter().filter(|row| row.on_reference) {
+            let effort = row.rtol.map_or(format!("dt {}", number(row.dt)), |rtol| format!("rtol {rtol:e}"));
+            notes.warn(Warning::RowFromReference { row: format!("{} at {effort}", row.method) });
+        }
         console::print(match if self.json { Format::Json } else { self.format } {
             Format::Table => terminal::converge(&rows).into_bytes(),
             Format::Csv => csv(&rows),

@@ -150,6 +150,7 @@ impl Plan {
         loop {
             let chosen: Vec<u64> = indices.by_ref().take(CHECKED_AT_ONCE.min(*batch)).collect();
             if chosen.is_empty() {
+                comparison.agreement.passed &= !comparison.agreement.compared_nothing();
                 return Ok(comparison);
             }
             let batch = self.integrator.run(setup.span, chosen.len(), members.inputs_of(&chosen)?)?;

@@ -8,6 +8,7 @@ use super::{
 use crate::{
     backend::{Batch, Integrator},
     base::{error::Result, notes::Notes, warning::Warning},
+    problem::Progress,
     store::rows::push_frame,
 };
 
@@ -28,6 +29,9 @@ pub fn trace(
     write(&rows.trajectories_header(false))?;
     let warn_if_failed = |batch: &Batch| {
         let member = batch.record(&context.problem, 0, 0);
+        if member.progress.has(Progress::CARRIED) {
+            notes.warn(Warning::FinishedOnReference { members: 1, controlled: context.problem.control.is_some() });
+        }
         if member.failed() {
             notes.warn(Warning::TraceFailed {
                 status: member.status().name(),

@@ -58,3 +58,17 @@ fn a_gpu_sweep_verifies_itself() {
     assert_eq!(verify(&format!("{CPU} --verify 3"))["members"], 3);
     assert!(verify(&format!("{F64} --verify 0")).is_null());
 }
+
+#[test]
+fn the_references_numbers_are_never_passed_off_as_a_kernels() {
+    // With dt = 1 the step needs pivoting.
+    let scratch = Scratch::with_model("[state]\nx = 1\ny = 0\n[equations]\nx = '2*x - 4*y'\ny = '4*x - 2*y'");
+    for backend in [CPU, F32] {
+        let run = format!("m.toml --method kahan --dt 1 {backend}");
+        assert_says(&scratch.ok(&format!("trace {run}")).err, &["slow reference"]);
+        let studied = scratch.ok(&format!("converge {run} --halvings 1 --json"));
+        assert_says(&studied.err, &["left kahan at dt 1 to the reference"]);
+        assert!(studied.json()[0]["on_reference"] == true && studied.json()[1]["on_reference"].is_null());
+        assert_says(&scratch.run(&format!("check {run}")).exits(1).out, &["FAIL", "nothing was compared"]);
+    }
+}

@@ -46,7 +46,8 @@ fn share(difference: f64, bound: f64) -> f64 {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Agreement {
-    /// Whether every member compared is within its bound.
+    /// Whether every member compared is within its bound. [`Sweep::check`](crate::Sweep::check) also demands that
+    /// the kernel finished at least one of them itself.
     pub passed: bool,
     /// How many were compared.
     pub members: u64,
@@ -74,8 +75,18 @@ impl Agreement {
         self.worst.truncate(WORST);
     }
 
+    /// Whether the reference was only held against itself.
+    pub(crate) fn compared_nothing(&self) -> bool {
+        self.carried == self.members
+    }
+
     pub(crate) fn sentence(&self) -> String {
         let members = text::count(self.members, "member");
+        if self.compared_nothing() && self.disagreeing == 0 {
+            return format!(
+                "nothing was compared, since the reference had to finish each of the {members} for the kernel"
+            );
+        }
         let verdict = match self.disagreeing {
             0 => format!("the reference agrees on {members}"),
             some => format!("the reference DISAGREES on {some} of {members}"),
