@@ -2,9 +2,12 @@
 
 use super::{SavedStates, Stops};
 use crate::{
+    base::{error::Result, packed},
+    ensemble::Members,
     method::Span,
     problem::{Problem, Progress, Record},
 };
+use serde::{Deserialize, Serialize};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 #[derive(Debug, Clone)]
@@ -31,6 +34,27 @@ pub struct Batch {
     pub record_width: usize,
 }
 
+/// A finished member's record, kept to be verified or audited. Checkpoints store it.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct KeptRecord {
+    pub member: u64,
+    /// A list of one.
+    #[serde(with = "packed")]
+    progress: Vec<Progress>,
+    #[serde(with = "packed")]
+    cells: Vec<f64>,
+}
+
+impl KeptRecord {
+    pub fn of(record: &Record) -> Self {
+        Self { member: record.index, progress: vec![record.progress], cells: record.cells.to_vec() }
+    }
+
+    pub fn fits(&self, problem: &Problem) -> bool {
+        self.progress.len() == 1 && self.cells.len() == problem.layout.width
+    }
+}
+
 fn new_id() -> u64 {
     static NEXT: AtomicU64 = AtomicU64::new(0);
     NEXT.fetch_add(1, Ordering::Relaxed)
@@ -53,6 +77,26 @@ impl Batch {
             input_width: problem.system.width(),
             record_width,
         }
+    }
+
+    /// The finished batch of these members, and their indices.
+    pub fn of_kept(problem: &Problem, span: Span, members: &Members, kept: &[KeptRecord]) -> Result<(Self, Vec<u64>)> {
+        let indices: Vec<u64> = kept.iter().map(|record| record.member).collect();
+        let batch = Self {
+            progress: kept.iter().flat_map(|record| &record.progress).copied().collect(),
+            cells: kept.iter().flat_map(|record| &record.cells).copied().collect(),
+            ..Self::new(problem, span, indices.len(), members.inputs_of(&indices)?)
+        };
+        Ok((batch, indices))
+    }
+
+    /// These members, which all ran in the same pass, as a batch that starts again.
+    pub fn again(members: &[Record]) -> Self {
+        let Record { problem, span, progress: Progress { halvings, .. }, .. } = members[0];
+        let inputs = members.iter().flat_map(|member| member.inputs).copied().collect();
+        let progress = vec![Progress { halvings, ..Progress::default() }; members.len()];
+        let base = Span { steps: span.steps >> halvings, ..span };
+        Self { halvings, progress, ..Self::new(problem, base, members.len(), inputs) }
     }
 
     pub fn len(&self) -> usize {

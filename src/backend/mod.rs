@@ -13,7 +13,7 @@ pub(crate) mod reference;
 mod saved;
 mod stops;
 
-pub(crate) use batch::Batch;
+pub(crate) use batch::{Batch, KeptRecord};
 pub use choice::Backend;
 pub(crate) use choice::{Placement, Request};
 pub(crate) use saved::SavedStates;

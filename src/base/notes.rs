@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 pub enum Note<'a> {
     Information(&'a str),
     Warning(&'a Warning),
-    /// The share of the run that is done.
-    Progress(f64),
+    /// The share that is done of a task, which is nameless if it is the run itself.
+    Progress(&'static str, f64),
 }
 
 type Listener = dyn Fn(Note<'_>) + Send + Sync;
@@ -17,11 +17,17 @@ type Listener = dyn Fn(Note<'_>) + Send + Sync;
 pub struct Notes {
     listener: Option<Arc<Listener>>,
     warnings: Arc<Mutex<Vec<Warning>>>,
+    task: &'static str,
 }
 
 impl Notes {
     pub fn new(listener: impl Fn(Note<'_>) + Send + Sync + 'static) -> Self {
         Self { listener: Some(Arc::new(listener)), ..Self::default() }
+    }
+
+    /// The same notes, whose progress is that of this task.
+    pub fn during(&self, task: &'static str) -> Self {
+        Self { task, ..self.clone() }
     }
 
     fn tell(&self, note: Note<'_>) {
@@ -40,7 +46,7 @@ impl Notes {
     }
 
     pub fn progress(&self, share: f64) {
-        self.tell(Note::Progress(share));
+        self.tell(Note::Progress(self.task, share));
     }
 
     pub fn warnings(&self) -> Vec<Warning> {

@@ -7,7 +7,7 @@ use crate::base::{
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::{
     io::{self, IsTerminal, Write},
-    sync::OnceLock,
+    sync::{Mutex, PoisonError},
 };
 
 const BAR_LENGTH: u64 = 10_000;
@@ -24,27 +24,33 @@ pub fn complain(error: &Error) {
     say("error", 31, &error.to_string());
 }
 
+fn new_bar(task: &'static str) -> ProgressBar {
+    let template =
+        format!("{task}{}{{wide_bar}} {{percent:>3}}%, {{eta}} left", if task.is_empty() { "" } else { " " });
+    let style = ProgressStyle::with_template(&template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(BAR_LENGTH).with_style(style).with_finish(ProgressFinish::AndClear)
+}
+
 /// Notes for the terminal. `quiet` leaves the warnings alone. The bar shows only on a terminal.
 pub fn notes(quiet: bool) -> Notes {
-    let bar: OnceLock<ProgressBar> = OnceLock::new();
+    notes_with(quiet, !quiet)
+}
+
+pub fn notes_with(quiet: bool, shows_progress: bool) -> Notes {
+    let bar: Mutex<Option<ProgressBar>> = Mutex::default();
     Notes::new(move |note| {
+        let mut bar = bar.lock().unwrap_or_else(PoisonError::into_inner);
         let above_bar = |label: &str, colour: u8, text: &str| {
-            bar.get().map_or_else(|| say(label, colour, text), |bar| bar.suspend(|| say(label, colour, text)))
+            bar.as_ref().map_or_else(|| say(label, colour, text), |bar| bar.suspend(|| say(label, colour, text)))
         };
         match note {
             Note::Warning(warning) => above_bar("warning", 33, &warning.to_string()),
-            _ if quiet => {}
-            Note::Information(text) => above_bar("note", 36, text),
-            Note::Progress(share) => {
-                let style = || {
-                    ProgressStyle::with_template("{wide_bar} {percent:>3}%, {eta} left")
-                        .unwrap_or_else(|_| ProgressStyle::default_bar())
-                };
-                let bar = bar.get_or_init(|| {
-                    ProgressBar::new(BAR_LENGTH).with_style(style()).with_finish(ProgressFinish::AndClear)
-                });
-                if share < 1.0 { bar.set_position((share * BAR_LENGTH as f64) as u64) } else { bar.finish_and_clear() }
+            Note::Information(text) if !quiet => above_bar("note", 36, text),
+            Note::Progress(task, share) if shows_progress && share < 1.0 => {
+                bar.get_or_insert_with(|| new_bar(task)).set_position((share * BAR_LENGTH as f64) as u64);
             }
+            Note::Progress(..) => *bar = None,
+            Note::Information(_) => {}
         }
     })
 }

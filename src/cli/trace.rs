@@ -10,7 +10,7 @@ use crate::{
     report::{Figure, studies::Samples},
     sweep::trace,
 };
-use std::path::PathBuf;
+use std::{io::IsTerminal, path::PathBuf};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -58,7 +58,7 @@ impl Args {
         sweep.request = self.backend.request(Backend::Cpu);
         (sweep.save_interval, sweep.save_at) = (self.save_interval, save_times(self.save_at.as_deref())?);
         // A bar would break into the rows where both go to the terminal.
-        let notes = console::notes(self.quiet || std::io::IsTerminal::is_terminal(&std::io::stdout()));
+        let notes = console::notes_with(self.quiet, !self.quiet && !std::io::stdout().is_terminal());
         let (plotting, mut samples, mut has_reader) = (self.plot.is_some(), Samples::default(), true);
         let write = |bytes: &[u8]| {
             has_reader &= console::stream(bytes)?;

@@ -12,7 +12,7 @@ use crate::{
     table::Table,
 };
 use rayon::prelude::*;
-use std::{collections::BTreeSet, ops::Range};
+use std::{collections::BTreeSet, ops::Range, sync::OnceLock};
 
 pub struct Members {
     pub ensemble: Ensemble,
@@ -22,6 +22,7 @@ pub struct Members {
     pub free: Vec<Symbol>,
     pub count: u64,
     sampler: Option<Sampler>,
+    corners: OnceLock<Vec<u64>>,
 }
 
 /// The symbols named so far, and by what.
@@ -98,6 +99,7 @@ impl Members {
             free,
             count: 0,
             sampler,
+            corners: OnceLock::new(),
         };
         let count =
             members.shape().into_iter().try_fold(1u64, u64::checked_mul).filter(|&count| count <= limits::MEMBERS);
@@ -213,9 +215,18 @@ impl Members {
         (0..wanted).map(pick)
     }
 
-    /// Members that show what the ensemble holds: some from all over, and its corners. The corners
-    /// of a table or a sample are the members with the least and the most of each value.
+    /// Members that show what the ensemble holds: some from all over, and its corners.
     pub fn representatives(&self, spread: u64) -> Vec<u64> {
+        let all = self.corners().iter().copied().chain(Self::spread(0..self.count, spread));
+        BTreeSet::from_iter(all).into_iter().collect()
+    }
+
+    /// In order. The corners of a table or a sample are the members with the least and the most of each value.
+    pub fn corners(&self) -> &[u64] {
+        self.corners.get_or_init(|| self.find_corners())
+    }
+
+    fn find_corners(&self) -> Vec<u64> {
         const CORNERS: u64 = 64;
         const SEARCHED: u64 = 1 << 20;
         let shape = self.shape();
@@ -249,6 +260,6 @@ impl Members {
                 .collect();
             corners = Self::spread(0..corners.len() as u64, CORNERS).map(|place| corners[place as usize]).collect();
         }
-        BTreeSet::from_iter(corners.into_iter().chain(Self::spread(0..self.count, spread))).into_iter().collect()
+        BTreeSet::from_iter(corners).into_iter().collect()
     }
 }

@@ -134,11 +134,6 @@ impl Algebra {
         self.groups.iter().map(|group| (group.row, group.factor))
     }
 
-    /// Whether the state is a factor of its own equation, and so stays 0 once it is.
-    pub fn has_state_as_factor(&self, state: usize) -> bool {
-        self.constants[state] == ZERO && self.groups().all(|(row, factor)| row != state || factor == state)
-    }
-
     /// Each equation's constant term.
     pub fn constants(&self, tape: &Tape, inputs: &[Value]) -> Vec<Value> {
         self.constants.iter().map(|constant| constant.record(tape, inputs)).collect()

@@ -68,9 +68,9 @@ impl<'a> Limits<'a> {
     /// The error that each state may have, where it is `u`.
     pub fn tolerances(&self, r: &Recorder, u: &[Value]) -> Vector {
         let (rtol, floor) = (r.constant(self.control.settings.rtol), r.constant(self.control.error_floor(r.precision)));
-        let size = |(j, &x): (usize, &Value)| match r.problem.layout.sets(Feature::Size) {
-            0 => r.abs(r.word(x)),
-            _ => r.word(r.cells::<1>(Feature::Size, j)[0]),
+        let size = |(j, &x): (usize, &Value)| match r.problem.is_held_to_largest_size(j) {
+            true => r.word(r.cells::<1>(Feature::Size, j)[0]),
+            false => r.abs(r.word(x)),
         };
         u.iter().enumerate().map(size).map(|size| r.max(r.mul(rtol, size), floor)).collect()
     }

@@ -125,7 +125,7 @@ impl Kernel {
             }),
             step: sources.record(|r| match control {
                 Some(control) => control::attempt(r, control, &observers),
-                None => step::equal_step(r, has_trials),
+                None => step::equal_step(r, &observers, has_trials),
             }),
             observe: sources.record(|r| each(r, control.is_none(), |observer, r| observer.after_step(r))),
             trial: sources.record(|r| {

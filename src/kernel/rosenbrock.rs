@@ -25,7 +25,7 @@ impl Factors {
         let brackets = r.all_renormalized(&algebra.brackets(r, u, &r.given, true));
         for (i, &unknown) in algebra.order().iter().enumerate() {
             let mut row = algebra.matrix_row(r, unknown, -gamma_h, [u, &brackets, &r.given]);
-            if algebra.has_state_as_factor(unknown) {
+            if r.problem.system.is_own_factor(unknown) {
                 // An absent species has no pole to cross, however fast it would grow.
                 row[i] = r.select(r.equal(r.word(u[unknown]), Value::ZERO), Value::ONE, row[i]);
             }

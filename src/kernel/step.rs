@@ -5,6 +5,7 @@ use super::{
     algebra::SMALLEST_PIVOT,
     dense::Dense,
     methods::Stepper,
+    observers::Observer,
     recorder::{Recorder, Vector},
     rosenbrock, taylor,
     variables::{
@@ -111,16 +112,17 @@ fn is_valid(r: &Recorder, attempt: &Attempt) -> Condition {
     r.all([attempt.solved, bounded, least.map_or(Condition::TRUE, |least| r.at_most(Value::ZERO, least))])
 }
 
-/// Notes any state that is too small for f32 words, and not zero.
+/// Notes any state that is too small for the precision, and not zero.
 pub fn note_underflow(r: &Recorder) {
-    if r.precision.is_narrow() {
-        let is_tiny = |x: Value| r.unless(r.within(x, r.precision.exponents().smallest), r.equal(x, Value::ZERO));
-        let tiny = r.any(r.state().into_iter().map(|x| is_tiny(r.word(x))));
-        r.set_flag(UNDERFLOW, r.or(r.flag(UNDERFLOW), tiny));
-    }
+    let is_tiny = |x: Value| {
+        let size = if r.problem.system.model.positive { x } else { r.abs(x) };
+        r.and(r.less(Value::ZERO, size), r.less(size, r.constant(r.precision.smallest())))
+    };
+    let tiny = r.any(r.state().into_iter().map(|x| is_tiny(r.word(x))));
+    r.set_flag(UNDERFLOW, r.or(r.flag(UNDERFLOW), tiny));
 }
 
-pub fn equal_step(r: &Recorder, keeps_previous: bool) {
+pub fn equal_step(r: &Recorder, observers: &[&dyn Observer], keeps_previous: bool) {
     let u = r.state();
     let attempt = attempt(r, &u, r.dt());
     let valid = is_valid(r, &attempt);
@@ -129,6 +131,7 @@ pub fn equal_step(r: &Recorder, keeps_previous: bool) {
     }
     r.set_flag(VALID, valid);
     r.set_state(&r.select_each(valid, &attempt.next, &u));
+    observers.iter().for_each(|observer| observer.within_step(r, &u));
     note_underflow(r);
 }
 

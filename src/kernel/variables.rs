@@ -62,14 +62,14 @@ pub const SOLVED: Variable = Variable::one("solved", Form::Condition);
 // A back end reads these.
 /// Whether the latest step was taken. If not, the member is left to the reference.
 pub const VALID: Variable = Variable::one("valid", Form::Condition);
-/// Whether a state has come so near zero that f32 words lost digits.
+/// Whether a state has come so near zero that the precision may have lost digits.
 pub const UNDERFLOW: Variable = Variable::one("underflow", Form::Condition);
 /// Whether an observer wants trials: steps of `TRIAL_LENGTH` from `PREVIOUS`, the state before the latest step.
 pub const WANTS_TRIALS: Variable = Variable::one("wants_trials", Form::Condition);
 pub const TRIAL_LENGTH: Variable = Variable::one("trial_length", Form::Real);
 pub const PREVIOUS: Variable = Variable::per_state("previous", Form::Real);
 
-/// Where a GPU starts the routine `method`, and over what length.
+/// Where a GPU starts the routine `plan`, and over what length.
 pub const ORIGIN: Variable = Variable::per_state("origin", Form::Real);
 pub const ORIGIN_LENGTH: Variable = Variable::one("origin_length", Form::Real);
 

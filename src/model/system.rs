@@ -139,6 +139,31 @@ impl System {
         self.initial.iter().map(|quantity| quantity.of(inputs)).collect()
     }
 
+    /// Whether the state is a factor of its own equation, and so stays 0 once it is.
+    pub fn is_own_factor(&self, state: usize) -> bool {
+        self.field[state].iter().all(|&(monomial, _)| match monomial {
+            Monomial::Constant => false,
+            Monomial::Linear(a) => a == state,
+            Monomial::Quadratic(a, b) => a == state || b == state,
+        })
+    }
+
+    /// The derivative of the state's equation by the state itself. For a rare species it is the rate of growth.
+    pub fn own_rate(&self, state: usize, u: &[f64], inputs: &[f64]) -> f64 {
+        let only = |j: usize| f64::from(j == state);
+        let slope = |monomial: Monomial| match monomial {
+            Monomial::Constant => 0.0,
+            Monomial::Linear(a) => only(a),
+            Monomial::Quadratic(a, b) => only(a) * u[b] + u[a] * only(b),
+        };
+        self.field[state].iter().map(|&(monomial, coefficient)| coefficient.of(inputs) * slope(monomial)).sum()
+    }
+
+    /// The sum of the sizes of the terms in the state's equation.
+    pub fn size_of_terms(&self, state: usize, u: &[f64], inputs: &[f64]) -> f64 {
+        self.field[state].iter().map(|(monomial, coefficient)| (coefficient.of(inputs) * monomial.at(u)).abs()).sum()
+    }
+
     /// An invariant's value as the user wrote it, or NaN.
     pub fn invariant(&self, index: usize, u: &[f64], inputs: &[f64]) -> f64 {
         self.model.invariants[index].expr.evaluate(&self.symbols(u, inputs))

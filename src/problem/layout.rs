@@ -50,10 +50,11 @@ pub struct Cell {
 }
 
 impl Layout {
-    pub fn new(model: &Model, mut observe: Observe, control: Option<&Control>) -> Self {
+    pub fn new(model: &Model, mut observe: Observe, control: Option<&Control>, local_error: bool) -> Self {
         let mut has = |feature: Feature| match feature {
             Feature::Control => control.is_some(),
             Feature::Size => control.is_some_and(|control| control.atol.is_none() && !model.positive),
+            Feature::LocalError => local_error,
             _ => observe.switch(feature).is_none_or(|asked| *asked),
         };
         let mut width = 0;

@@ -40,6 +40,8 @@ pub struct Problem {
     pub layout: Layout,
     /// `None` for equal steps.
     pub control: Option<Controlled>,
+    /// In the problem that the audit solves, the tolerance of members that prove stiff.
+    pub for_audit: Option<f64>,
 }
 
 /// Step control over a span. Kernels are compiled for both.
@@ -80,14 +82,34 @@ impl Controlled {
 
 impl Problem {
     pub fn new(system: System, method: Method, monitor_every: u32, observe: Observe) -> Result<Self> {
-        let layout = Layout::new(&system.model, observe, None);
-        Ok(Self { system, method, scheme: method.scheme()?, monitor_every, observe, layout, control: None })
+        let layout = Layout::new(&system.model, observe, None, false);
+        Ok(Self {
+            system,
+            method,
+            scheme: method.scheme()?,
+            monitor_every,
+            observe,
+            layout,
+            control: None,
+            for_audit: None,
+        })
     }
 
     pub fn under(self, control: Controlled) -> Result<Self> {
         self.method.validate_control()?;
-        let layout = Layout::new(&self.system.model, self.observe, Some(&control.settings));
+        let layout = Layout::new(&self.system.model, self.observe, Some(&control.settings), false);
         Ok(Self { control: Some(control), layout, ..self })
+    }
+
+    pub fn with_local_error(self) -> Self {
+        let settings = self.control.map(|control| control.settings);
+        Self { layout: Layout::new(&self.system.model, self.observe, settings.as_ref(), true), ..self }
+    }
+
+    /// Whether the state's tolerance is relative to the largest size that it has had, and not to its present one.
+    /// The audit follows a density through its dips even where the model does not say that it is one.
+    pub fn is_held_to_largest_size(&self, state: usize) -> bool {
+        self.layout.sets(Feature::Size) > 0 && !(self.for_audit.is_some() && self.system.is_own_factor(state))
     }
 
     /// The problem of the members that have proved `stiff` or have not, in a pass of `--max-drift`.
@@ -97,7 +119,11 @@ impl Problem {
         } else {
             (self.method, self.scheme.clone())
         };
-        Self { method, scheme, control: self.control_in(pass), ..self.clone() }
+        let mut control = self.control_in(pass);
+        if let Some((control, rtol)) = control.as_mut().zip(self.for_audit).filter(|_| stiff) {
+            control.settings.rtol = rtol;
+        }
+        Self { method, scheme, control, ..self.clone() }
     }
 
     pub fn control_in(&self, pass: u16) -> Option<Controlled> {

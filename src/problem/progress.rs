@@ -43,7 +43,7 @@ impl Progress {
     pub const STARTED: u16 = 1;
     /// The kernel has left it, at its last good state, to the reference.
     pub const HANDED_OVER: u16 = 2;
-    /// A state came so near zero that f32 words lost digits.
+    /// A state came so near zero that the precision may have lost digits.
     pub const UNDERFLOW: u16 = 4;
     /// The reference took steps for it in a kernel's place.
     pub const CARRIED: u16 = 8;

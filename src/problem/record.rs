@@ -135,6 +135,15 @@ impl<'a> Record<'a> {
         (count > 0.0).then_some(Period { mean: dt * (step + fraction) / count, spread })
     }
 
+    /// Ranks members by the errors of their steps. Step control makes those equal, so there it is their count.
+    pub fn local_error(&self) -> Option<f64> {
+        let of_state = |j: usize| self.get(Feature::LocalError, j).map(|[squares, peak]| squares / (peak * peak));
+        match self.clock() {
+            Some((_, steps, _)) => Some(steps as f64),
+            None => (0..self.state().len()).filter_map(of_state).reduce(f64::max),
+        }
+    }
+
     /// Passes on each computed number in the order of `Names::outputs`, and NaN for each that it lacks.
     pub fn outputs(&self, mut each: impl FnMut(f64)) {
         self.problem.layout.all_sets().for_each(|(feature, index)| feature.read(self, index, &mut each));

@@ -15,6 +15,8 @@ pub enum Feature {
     Control,
     /// Each state's largest size so far, where step control is relative to that.
     Size,
+    /// What points the audit to the members whose equal steps were too long.
+    LocalError,
 }
 
 /// The features that a run has only if it asks for them.
@@ -150,9 +152,19 @@ const CONTROL: Schema = Schema {
 const SIZE: Schema =
     Schema { name: "size", help: "", per: Per::State, cells: &[("largest", Storage::Real)], columns: &[] };
 
+const LOCAL_ERROR: Schema = Schema {
+    name: "local_error",
+    help: "",
+    per: Per::State,
+    // `squares` sums the squared difference between each equal step and Euler's. Under step control it stays 0.
+    cells: &[("squares", Storage::Real), ("peak", Storage::Real)],
+    columns: &[],
+};
+
 impl Feature {
     /// In the order of the record.
-    pub const ALL: [Self; 6] = [Self::State, Self::Drift, Self::Range, Self::Period, Self::Control, Self::Size];
+    pub const ALL: [Self; 7] =
+        [Self::State, Self::Drift, Self::Range, Self::Period, Self::Control, Self::Size, Self::LocalError];
 
     pub fn schema(self) -> &'static Schema {
         match self {
@@ -162,6 +174,7 @@ impl Feature {
             Self::Period => &PERIOD,
             Self::Control => &CONTROL,
             Self::Size => &SIZE,
+            Self::LocalError => &LOCAL_ERROR,
         }
     }
 
@@ -178,7 +191,7 @@ impl Feature {
             Self::Range => &record.range(index).map_or([NONE; 3], |range| [range.min, range.max, range.mean]),
             Self::Period => &record.period().map_or([NONE; 2], |period| [period.mean, period.spread.unwrap_or(NONE)]),
             Self::Control => &[record.steps() as f64, record.rejected() as f64],
-            Self::Size => &[],
+            Self::Size | Self::LocalError => &[],
         };
         values.iter().copied().for_each(each);
     }
@@ -188,7 +201,7 @@ impl Observe {
     /// Whether the feature was asked for, or `None` if it is not one to ask for.
     pub fn switch(&mut self, feature: Feature) -> Option<&mut bool> {
         match feature {
-            Feature::State | Feature::Drift | Feature::Control | Feature::Size => None,
+            Feature::State | Feature::Drift | Feature::Control | Feature::Size | Feature::LocalError => None,
             Feature::Range => Some(&mut self.range),
             Feature::Period => Some(&mut self.period),
         }

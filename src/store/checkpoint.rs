@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     analysis::tally::Tally,
-    backend::{Batch, SavedStates},
+    backend::{Batch, KeptRecord, SavedStates},
     base::{
         error::{Error, Result},
         packed,
@@ -16,16 +16,6 @@ use crate::{
 };
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
-
-/// A member's record, kept for the reference to verify.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct VerificationSample {
-    pub member: u64,
-    #[serde(with = "packed")]
-    pub progress: Vec<Progress>,
-    #[serde(with = "packed")]
-    pub cells: Vec<f64>,
-}
 
 /// A batch that was under way. Its inputs are made again.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -83,7 +73,7 @@ pub struct Checkpoint {
     pub trajectories_bytes: u64,
     pub tally: Tally,
     #[serde(rename = "witnesses")]
-    pub samples: Vec<VerificationSample>,
+    pub samples: Vec<KeptRecord>,
     /// The batch that starts at `next_member`, if it was under way.
     pub unfinished: Option<StoredBatch>,
 }
@@ -125,9 +115,7 @@ impl Checkpoint {
             }
         }
         let (range, system) = (self.setup.range(), &problem.system);
-        let sample_fits = |sample: &VerificationSample| {
-            range.contains(&sample.member) && sample.progress.len() == 1 && sample.cells.len() == problem.layout.width
-        };
+        let sample_fits = |sample: &KeptRecord| range.contains(&sample.member) && sample.fits(problem);
         let valid = (range.start..=range.end).contains(&self.next_member)
             && self.tally.counts.members() == self.next_member - range.start
             && self.tally.fits(system.dimension(), system.invariants())

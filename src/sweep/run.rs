@@ -13,7 +13,7 @@ use crate::{
         maps::Canvas,
         tally::Tally,
     },
-    backend::{Backend, Batch, Integrator},
+    backend::{Backend, Batch, Integrator, KeptRecord},
     base::{
         error::{Error, ErrorKind, Result, refuse},
         limits,
@@ -26,7 +26,7 @@ use crate::{
     results::{Member, Seconds},
     store::{
         Finished,
-        checkpoint::{Checkpoint, VerificationSample},
+        checkpoint::Checkpoint,
         finished::{damaged_file, read_summary},
         folder::Folder,
     },
@@ -105,20 +105,11 @@ fn announce(folder: &Folder, context: &RunContext, members_left: u64, notes: &No
         .map_err(|error| error.and("A longer --save-interval, or --no-members, takes less"))
 }
 
-fn verify(
-    integrator: &mut Integrator,
-    context: &RunContext,
-    samples: &[VerificationSample],
-) -> Result<Option<Agreement>> {
+fn verify(integrator: &mut Integrator, context: &RunContext, samples: &[KeptRecord]) -> Result<Option<Agreement>> {
     if samples.is_empty() {
         return Ok(None);
     }
-    let indices: Vec<u64> = samples.iter().map(|sample| sample.member).collect();
-    let batch = Batch {
-        progress: samples.iter().flat_map(|sample| sample.progress.iter().copied()).collect(),
-        cells: samples.iter().flat_map(|sample| sample.cells.iter().copied()).collect(),
-        ..Batch::new(&context.problem, context.setup.span, indices.len(), context.members.inputs_of(&indices)?)
-    };
+    let (batch, indices) = Batch::of_kept(&context.problem, context.setup.span, &context.members, samples)?;
     let mut comparison = Comparison::new(&context.problem, None);
     comparison.add(integrator, &batch, &indices, context.saves.as_ref())?;
     Ok(Some(comparison.agreement))

@@ -3,11 +3,12 @@
 use super::{job::Job, pipeline::Delivery, plan::RunContext};
 use crate::{
     analysis::maps::Canvas,
+    backend::KeptRecord,
     base::error::Result,
     problem::Record,
     results::Member,
     store::{
-        checkpoint::{Checkpoint, StoredBatch, VerificationSample},
+        checkpoint::{Checkpoint, StoredBatch},
         folder::{Folder, MEMBERS, Stream, TRAJECTORIES},
         rows::Rows,
     },
@@ -119,12 +120,7 @@ impl<'a> Sink<'a> {
             .iter()
             .take_while(|&&index| index < job.end())
         {
-            let member = &members[(index - job.first) as usize];
-            self.state.samples.push(VerificationSample {
-                member: index,
-                progress: vec![member.progress],
-                cells: member.cells.to_vec(),
-            });
+            self.state.samples.push(KeptRecord::of(&members[(index - job.first) as usize]));
         }
         members.into_iter().for_each(|record| visit(&Member(record)));
         Ok(())

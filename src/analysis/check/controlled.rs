@@ -107,14 +107,6 @@ fn absolute(subject: &Subject, tolerance: f64) -> Vec<f64> {
         .collect()
 }
 
-/// These members, which all ran in the same pass, as a batch that starts again.
-fn again(members: &[Record], places: &[usize]) -> Batch {
-    let Record { problem, span, progress: Progress { halvings, .. }, .. } = members[places[0]];
-    let inputs = places.iter().flat_map(|&place| members[place].inputs).copied().collect();
-    let progress = vec![Progress { halvings, ..Progress::default() }; places.len()];
-    Batch { halvings, progress, ..Batch::new(problem, span, places.len(), inputs) }
-}
-
 /// Holds the step that the kernel took from `before` to `after`, if it took one, against the reference's.
 fn compare_step(subject: &Subject, before: &Record, after: &Record) -> Option<StepDifference> {
     let &Subject { problem, span, inputs, precision } = subject;
@@ -194,19 +186,16 @@ pub fn expectations(
         groups.entry((member.progress.halvings, halvings[place])).or_default().push(place);
     }
     for ((_, halvings), places) in groups {
+        let again = || Batch::again(&Vec::from_iter(places.iter().map(|&place| members[place])));
         if halvings > 0 {
-            let mut batch =
-                Batch { stops: Stops::at(control.duration() / 2f64.powi(halvings)), ..again(members, &places) };
+            let mut batch = Batch { stops: Stops::at(control.duration() / 2f64.powi(halvings)), ..again() };
             integrator.finish(&mut batch)?;
             (0..).zip(&places).for_each(|(order, &place)| {
                 all[place].found = Outputs::of(&batch.record(members[place].problem, order, 0))
             });
         }
         if tolerance.is_none() {
-            places
-                .iter()
-                .zip(replay(integrator, again(members, &places))?)
-                .for_each(|(&place, worst)| all[place].worst_step = worst);
+            places.iter().zip(replay(integrator, again())?).for_each(|(&place, worst)| all[place].worst_step = worst);
         }
     }
     Ok(all)

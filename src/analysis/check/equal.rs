@@ -78,14 +78,12 @@ pub fn expectations(
     }
     for mut places in early.into_values() {
         places.sort_by_key(|&place| steps[place]);
-        let (Record { problem, span, .. }, inputs) =
-            (members[places[0]], places.iter().flat_map(|&place| members[place].inputs));
-        let mut again = Batch::new(problem, span, places.len(), inputs.copied().collect());
+        let mut again = Batch::again(&Vec::from_iter(places.iter().map(|&place| members[place])));
         for (order, &place) in places.iter().enumerate() {
             if steps[place] > again.step {
                 integrator.advance(&mut again, steps[place])?;
             }
-            all[place].found = Outputs::of(&again.record(problem, order, 0));
+            all[place].found = Outputs::of(&again.record(members[place].problem, order, 0));
         }
     }
     Ok(all)

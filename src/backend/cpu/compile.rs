@@ -2,19 +2,20 @@
 
 use super::{
     code::{Blocks, Code, Slot},
-    engine::{Engine, InstructionSet},
+    engine::{Engine, Frame, InstructionSet},
     lower::{Subroutines, lower},
 };
 use crate::{
+    backend::Lane,
     kernel::{
         Kernel, Routines, Target,
         variables::{
             ARGUMENTS, ARRIVED, GIVEN, HALTED, INTERRUPTED, MEASURE_DUE, NEXT_STOP, RESULTS, STARTING, STEPS_AT_ENTRY,
-            VALID, Variable, WANTS_TRIALS,
+            UNDERFLOW, VALID, Variable, WANTS_TRIALS,
         },
     },
     method::Scheme,
-    problem::Problem,
+    problem::{Problem, Progress},
 };
 
 /// Where the frame holds the variables that the back end sets or reads. The record's cells come first.
@@ -24,6 +25,7 @@ pub struct Slots {
     pub steps_at_entry: Slot,
     pub valid: Slot,
     pub wants_trials: Slot,
+    pub underflow: Slot,
     /// The end of the slots that keep their meaning between routines.
     pub end: Slot,
 }
@@ -51,8 +53,10 @@ impl Compiled {
     pub fn new(problem: &Problem, dt: f64, set: InstructionSet) -> Option<Self> {
         let kernel = Kernel::new(problem, Target::Cpu { dt });
         let slot = |variable: Variable| kernel.variables.slots_of(variable).start as Slot;
-        let [given, steps_at_entry, valid, wants_trials] = [GIVEN, STEPS_AT_ENTRY, VALID, WANTS_TRIALS].map(slot);
-        let slots = Slots { given, steps_at_entry, valid, wants_trials, end: kernel.variables.slots as Slot };
+        let [given, steps_at_entry, valid, wants_trials, underflow] =
+            [GIVEN, STEPS_AT_ENTRY, VALID, WANTS_TRIALS, UNDERFLOW].map(slot);
+        let slots =
+            Slots { given, steps_at_entry, valid, wants_trials, underflow, end: kernel.variables.slots as Slot };
         let control_slots = problem.control.map(|_| {
             let [next_stop, starting, interrupted, arrived, halted, measure_due] =
                 [NEXT_STOP, STARTING, INTERRUPTED, ARRIVED, HALTED, MEASURE_DUE].map(slot);
@@ -75,5 +79,16 @@ impl Compiled {
         // A small model has too little independent work in one vector to keep the processor busy.
         let vectors = if problem.system.dimension() <= 6 { 2 } else { 1 };
         Some(Self { engine: Engine::new(set, code, vectors)?, slots, control_slots, routines, trials: kernel.trials })
+    }
+}
+
+impl Slots {
+    /// Gives a member the record that its lane holds.
+    #[inline]
+    pub fn unload(&self, frame: &mut Frame, lane: usize, member: &mut Lane) {
+        frame.read(0, lane, member.cells);
+        if frame.at(self.underflow, lane).is_sign_negative() {
+            member.progress.flags |= Progress::UNDERFLOW;
+        }
     }
 }

@@ -1,6 +1,9 @@
 //! Equal steps: all members of a frame take each step together.
 
-use super::{compile::Compiled, engine::Frame};
+use super::{
+    compile::{Compiled, Slots},
+    engine::Frame,
+};
 use crate::{
     backend::Lane,
     problem::{Problem, Progress},
@@ -12,8 +15,8 @@ impl Lane<'_> {
         !self.progress.has(Progress::HANDED_OVER)
     }
 
-    fn take_record(&mut self, frame: &mut Frame, lane: usize, steps: u32) {
-        frame.read(0, lane, self.cells);
+    fn take_record(&mut self, slots: &Slots, frame: &mut Frame, lane: usize, steps: u32) {
+        slots.unload(frame, lane, self);
         self.progress.steps = steps;
         self.progress.flags |= Progress::STARTED;
     }
@@ -46,7 +49,7 @@ impl Lockstep<'_> {
             }
         }
         for (lane, member) in members.iter_mut().enumerate().filter(|(_, member)| member.is_live()) {
-            member.take_record(frame, lane, self.steps.end);
+            member.take_record(slots, frame, lane, self.steps.end);
         }
     }
 
@@ -61,6 +64,7 @@ impl Lockstep<'_> {
             }
         }
         frame.slot(slots.steps_at_entry).fill(self.steps.start.into());
+        frame.slot(slots.underflow).fill(0.0);
         if !started {
             engine.run(&routines.begin, frame);
         }
@@ -75,7 +79,7 @@ impl Lockstep<'_> {
         let valid: Vec<bool> = frame.holds(slots.valid).collect();
         for (lane, member) in members.iter_mut().enumerate().filter(|(lane, member)| member.is_live() && !valid[*lane])
         {
-            member.take_record(frame, lane, step);
+            member.take_record(&slots, frame, lane, step);
             member.progress.flags |= Progress::HANDED_OVER;
         }
         let Some(neighbour) = members.iter().position(Lane::is_live) else { return false };

@@ -78,7 +78,7 @@ impl FastPath for Cpu {
         let (halvings, lanes) = (batch.halvings, compiled.engine.lanes);
         // Threads take members a few frames at a time, so that they seldom meet at the queue and end together.
         let share = lanes * (batch.len() / (lanes * 32 * self.pool.current_num_threads())).clamp(1, 16);
-        let alone = batch.len() <= lanes;
+        let alone = batch.len() <= lanes || self.pool.current_num_threads() == 1;
         let (members, stops) = batch.lanes(&self.problem);
         let is_ours = |Lane { progress, .. }: &Lane| {
             progress.is_for_kernel(halvings)

@@ -74,6 +74,7 @@ impl<'a> Worker<'a> {
         self.frame.slot(self.slots.starting).fill(0.0);
         for (lane, member) in lanes_in(!before & (u64::MAX >> (64 - self.frame.lanes))).zip(queue) {
             self.frame.write(slots.given, lane, member.inputs);
+            *self.frame.at(slots.underflow, lane) = 0.0;
             if member.progress.has(Progress::STARTED) {
                 self.frame.write(0, lane, member.cells);
             } else {
@@ -121,8 +122,8 @@ impl<'a> Worker<'a> {
 
     /// The lane's numbers stay, and go on being computed with until it has another member.
     fn release(&mut self, lane: usize) {
-        if let Some(member) = self.members[lane].take() {
-            self.frame.read(0, lane, member.cells);
+        if let Some(mut member) = self.members[lane].take() {
+            self.compiled.slots.unload(&mut self.frame, lane, &mut member);
             self.busy &= !(1 << lane);
         }
     }

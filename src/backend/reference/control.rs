@@ -4,6 +4,7 @@ use super::{
     Rounding, Trajectory,
     dense::Dense,
     linear::{Pole, Vector, add, axpy, combine, horner, scale},
+    note_underflow,
 };
 use crate::{
     base::limits,
@@ -208,8 +209,9 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             return true;
         }
         let u = Vector::from_slice(&cells[..n]);
-        let size =
-            |j: usize| if layout.sets(Feature::Size) > 0 { cells[layout.first(Feature::Size, j)] } else { u[j].abs() };
+        let size = |j: usize| {
+            if self.problem.is_held_to_largest_size(j) { cells[layout.first(Feature::Size, j)] } else { u[j].abs() }
+        };
         let tolerances: Vector =
             (0..n).map(|j| control.error_floor(Precision::F64).max(settings.rtol * size(j))).collect();
         let reach = settings.longest_step.filter(|&longest| left > STRETCH * longest).unwrap_or(left);
@@ -247,6 +249,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         }
 
         cells[..n].copy_from_slice(&next);
+        note_underflow(progress, &next);
         for (j, x) in next.iter().enumerate().take(layout.sets(Feature::Size)) {
             let largest = &mut cells[layout.first(Feature::Size, j)];
             *largest = largest.max(x.abs());

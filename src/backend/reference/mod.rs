@@ -12,7 +12,7 @@ mod observers;
 use crate::{
     base::limits,
     method::Span,
-    problem::{Problem, Progress},
+    problem::{Precision, Problem, Progress},
 };
 use linear::{Vector, add, scale};
 use methods::Field;
@@ -55,6 +55,12 @@ pub struct Trajectory<'a, R> {
     normal: Vector,
 }
 
+fn note_underflow(progress: &mut Progress, u: &[f64]) {
+    if u.iter().any(|&x| x != 0.0 && x.abs() < Precision::F64.smallest()) {
+        progress.flags |= Progress::UNDERFLOW;
+    }
+}
+
 impl<'a, R: Rounding> Trajectory<'a, R> {
     pub fn new(problem: &'a Problem, span: Span, inputs: &'a [f64], rounding: R) -> Self {
         let mut field = Field::new(&problem.system, inputs, rounding);
@@ -80,6 +86,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
                         return;
                     }
                     cells[..n].copy_from_slice(&next);
+                    note_underflow(progress, &next);
                     self.observe(&u, &next, progress.steps, cells);
                     progress.steps += 1;
                     if problem.measures(progress.steps, self.span.steps) {

@@ -17,6 +17,8 @@ impl<R: Rounding> Trajectory<'_, R> {
         for (j, &x) in u.iter().enumerate().take(layout.sets(Feature::Range)) {
             layout.set(cells, Feature::Range, j, [x, x, 0.0]);
         }
+        (0..layout.sets(Feature::LocalError))
+            .for_each(|j| layout.set(cells, Feature::LocalError, j, [0.0, u[j].abs()]));
     }
 
     /// `weight` is that of the squared drift.
@@ -41,8 +43,20 @@ impl<R: Rounding> Trajectory<'_, R> {
             let [min, max, sum] = layout.get(cells, Feature::Range, j);
             layout.set(cells, Feature::Range, j, [min.min(x), max.max(x), sum + x]);
         }
+        if layout.sets(Feature::LocalError) > 0 {
+            let euler = axpy(self.span.dt(), &self.field.f(u), u);
+            self.add_local_error(&euler, next, cells);
+        }
         if self.problem.observe.period {
             self.watch_section(u, next, steps, cells);
+        }
+    }
+
+    fn add_local_error(&self, expected: &[f64], next: &[f64], cells: &mut [f64]) {
+        let layout = &self.problem.layout;
+        for (j, (x, expected)) in next.iter().zip(expected).enumerate().take(layout.sets(Feature::LocalError)) {
+            let [squares, peak] = layout.get(cells, Feature::LocalError, j);
+            layout.set(cells, Feature::LocalError, j, [squares + (x - expected).powi(2), peak.max(x.abs())]);
         }
     }
 
@@ -65,6 +79,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         cells: &mut [f64],
     ) {
         let layout = &self.problem.layout;
+        self.add_local_error(next, next, cells);
         if self.problem.observe.range {
             let (slope, least) = (dense.derivative(), if self.problem.system.model.positive { 0.0 } else { f64::MIN });
             for (j, &end) in next.iter().enumerate() {

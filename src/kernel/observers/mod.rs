@@ -1,6 +1,7 @@
 //! What a kernel keeps track of along a trajectory. `reference/observers.rs` has the twins.
 
 mod drift;
+mod local_error;
 mod period;
 mod range;
 
@@ -36,6 +37,9 @@ pub trait Observer {
 
     fn enter(&self, _: &Recorder) {}
 
+    /// As part of the equal step from `u`, whose arithmetic it can share. The state is already the one at its end.
+    fn within_step(&self, _: &Recorder, _u: &[Value]) {}
+
     /// After each equal step.
     fn after_step(&self, _: &Recorder) {}
 
@@ -43,7 +47,7 @@ pub trait Observer {
 
     fn conclude(&self, _: &Recorder) {}
 
-    /// Under step control, in place of the three above.
+    /// Under step control, in place of the four above.
     fn across_step(&self, _: &Recorder, _: &AcceptedStep) {}
 
     fn measure(&self, _: &Recorder) {}
@@ -56,6 +60,7 @@ pub fn of(problem: &Problem) -> Vec<&'static dyn Observer> {
             Feature::Drift => Some(&drift::Drift),
             Feature::Range => Some(&range::Range),
             Feature::Period => Some(&period::Period),
+            Feature::LocalError => Some(&local_error::LocalError),
         }
     };
     Feature::ALL.into_iter().filter(|&feature| problem.layout.sets(feature) > 0).filter_map(observer).collect()
