@@ -1,6 +1,7 @@
 //! The distribution of many magnitudes in bounded memory. Whatever is read from it is independent of
 //! the order of the values and of how they were split, so batches and shards change nothing.
 
+use super::outliers;
 use crate::base::packed;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
@@ -31,6 +32,8 @@ pub struct Bin {
     pub lo: f64,
     pub hi: f64,
     pub count: u64,
+    /// Whether it is a last, wide bin for a few values far above the rest.
+    pub outliers: bool,
 }
 
 /// Values are counted in cells that share their exponent and the first `BITS` bits after it.
@@ -139,10 +142,17 @@ impl<const BITS: u32> Sketch<BITS> {
     }
 
     /// A bin for exact zero, and then `bins` logarithmic ones that hold lo <= value < hi. Their
-    /// edges are moved to those of cells, by 0.1% at most, which makes the counts exact.
+    /// edges are moved to those of cells, by 0.1% at most, which makes the counts exact. If there are
+    /// outliers, the last bin holds them all.
     pub fn histogram(&self, bins: usize) -> Vec<Bin> {
-        let mut histogram = vec![Bin { lo: 0.0, hi: 0.0, count: self.zeros }];
+        let mut histogram = vec![Bin { lo: 0.0, hi: 0.0, count: self.zeros, outliers: false }];
         let (Some(&first), Some(&last)) = (self.cells.keys().min(), self.cells.keys().max()) else { return histogram };
+        let mut runs: Vec<(f64, u64)> = self.cells.iter().map(|(&key, &(count, _))| (key.into(), count)).collect();
+        runs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        // A cell's key is about its binary logarithm, in units of 2^-BITS.
+        let margin = |_| outliers::DECADES * std::f64::consts::LOG2_10 * f64::from(1 << BITS);
+        let bulk = outliers::bulk(&runs, margin).map(|(_, top)| top as u32).filter(|&top| top < last && bins > 1);
+        let (outliers_end, last, bins) = bulk.map_or((None, last, bins), |top| (Some(last + 1), top, bins - 1));
         // At least a factor of two, so that the bins are wider than the cells.
         let padding = (1u32 << BITS).saturating_sub(last + 1 - first).div_ceil(2);
         let (first, end) = (first.saturating_sub(padding), last + 1 + padding);
@@ -152,11 +162,12 @@ impl<const BITS: u32> Sketch<BITS> {
             let edge = ((lo + (hi - lo) * bin as f64 / bins as f64).exp().to_bits() >> Self::SHIFT) as u32;
             edges.push(edge.max(edges[bin - 1] + 1).min(end - (bins - bin) as u32));
         }
-        edges.push(end);
+        edges.extend([end].into_iter().chain(outliers_end));
         histogram.extend(edges.windows(2).map(|pair| Bin {
             lo: Self::edge(pair[0]),
             hi: Self::edge(pair[1]),
             count: 0,
+            outliers: Some(pair[1]) == outliers_end,
         }));
         for (key, (count, _)) in &self.cells {
             histogram[edges.partition_point(|edge| edge <= key)].count += count;

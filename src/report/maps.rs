@@ -1,18 +1,23 @@
 //! A layer over the swept quantities: a heat map, a scatter, or a line for a single one.
 
 use super::{
-    axis::{Axis, extent},
+    axis::{Axis, extent, scientific},
     chart::{Mark, Panel, Point, palette},
-    raster::{self, EMPTY, FAILED, LEVELS, Shade, ZERO},
+    raster::{self, EMPTY, FAILED, LEVELS, OUTLIER, Shade, ZERO},
 };
 use crate::{
-    analysis::maps::{Coordinate, Layer, Scale, Subject},
+    analysis::{
+        maps::{Coordinate, Layer, Scale, Subject},
+        outliers,
+    },
     base::text::number,
     ensemble::Interval,
 };
 
 /// A scatter of more cells than this is drawn as an image.
 const DOTS: usize = 2000;
+/// On a linear scale, an outlier is beyond a quartile by this many times the distance between the quartiles.
+const LINEAR_OUTLIER: f64 = 100.0;
 
 /// The axis of a coordinate, and the position of each cell's middle.
 fn axis_of(coordinate: &Coordinate, room: f64) -> (Axis, Vec<f64>) {
@@ -44,7 +49,21 @@ pub fn panel(title: String, name: &str, coordinates: &[Coordinate], layer: &Laye
     let logarithmic = matches!(layer.subject, Subject::Drift(_));
     let positions: Vec<f64> =
         layer.cells.iter().map(|&value| if logarithmic { value.log10() } else { value }).collect();
-    let cells = Cells { positions, failed: failed.cells.iter().map(|cell| !cell.is_nan()).collect(), logarithmic };
+    let mut runs: Vec<(f64, u64)> = positions.iter().filter(|x| x.is_finite()).map(|&x| (x, 1)).collect();
+    runs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    // On a linear scale, values that are all alike but for a few have no outliers: those few are the picture.
+    let margin = |spread: f64| match logarithmic {
+        true => outliers::DECADES,
+        false => {
+            if spread > 0.0 {
+                LINEAR_OUTLIER * spread
+            } else {
+                f64::INFINITY
+            }
+        }
+    };
+    let (bulk, failed) = (outliers::bulk(&runs, margin), failed.cells.iter().map(|cell| !cell.is_nan()).collect());
+    let cells = Cells { positions, bulk, failed, logarithmic };
     match coordinates {
         [x, y] => cells.map(title, name, [x, y]),
         _ => cells.line(title, name, &coordinates[0]),
@@ -54,32 +73,48 @@ pub fn panel(title: String, name: &str, coordinates: &[Coordinate], layer: &Laye
 struct Cells {
     /// On the scale of the values' axis: NaN for no value, and minus infinity for a drift of 0.
     positions: Vec<f64>,
+    /// The least and the most of them, outliers aside.
+    bulk: Option<(f64, f64)>,
     failed: Vec<bool>,
     logarithmic: bool,
 }
 
-fn meaning(shade: Shade) -> String {
-    match shade {
-        FAILED => "a member failed",
-        ZERO => "exactly 0",
-        _ => "no value",
-    }
-    .to_owned()
-}
-
 impl Cells {
+    fn is_outlier(&self, position: f64) -> bool {
+        position.is_finite() && self.bulk.is_some_and(|(lo, hi)| !(lo..=hi).contains(&position))
+    }
+
+    fn meaning(&self, shade: Shade) -> String {
+        match shade {
+            FAILED => "a member failed".to_owned(),
+            ZERO => "exactly 0".to_owned(),
+            OUTLIER => {
+                let (lo, hi) =
+                    extent(self.positions.iter().copied().filter(|&x| self.is_outlier(x))).unwrap_or_default();
+                let [lo, hi] = [lo, hi].map(|x| scientific(if self.logarithmic { 10f64.powf(x) } else { x }, 1));
+                if lo == hi { format!("off the scale: {hi}") } else { format!("off the scale: {lo} to {hi}") }
+            }
+            _ => "no value".to_owned(),
+        }
+    }
+
     fn line(&self, title: String, name: &str, coordinate: &Coordinate) -> Panel {
         let (x, places) = axis_of(coordinate, 0.02);
-        let y = Axis::around(name, self.logarithmic, self.positions.iter().copied());
+        let y = Axis::around(name, self.logarithmic, self.bulk.into_iter().flat_map(<[f64; 2]>::from));
         let along = |height: f64, wanted: &dyn Fn(usize) -> bool| {
             (0..places.len()).filter(|&cell| wanted(cell)).map(|cell| (places[cell], height)).collect::<Vec<Point>>()
         };
         let (zeros, failures) =
             (along(y.lo, &|cell| self.positions[cell] == f64::NEG_INFINITY), along(y.hi, &|cell| self.failed[cell]));
+        let outliers = places.iter().zip(&self.positions).filter(|&(_, &position)| self.is_outlier(position));
+        let outliers: Vec<Point> = outliers.map(|(&place, position)| (place, position.clamp(y.lo, y.hi))).collect();
         let nothing = if zeros.is_empty() { "No member has a value." } else { "All drift is exactly 0." };
-        let mut panel =
-            Panel::new(title, x, y).notice(extent(self.positions.iter().copied()).is_none().then_some(nothing));
-        let points: Vec<Point> = places.iter().copied().zip(self.positions.iter().copied()).collect();
+        let mut panel = Panel::new(title, x, y).notice(self.bulk.is_none().then_some(nothing));
+        let points: Vec<Point> = places
+            .iter()
+            .zip(&self.positions)
+            .map(|(&x, &y)| (x, if self.is_outlier(y) { f64::NAN } else { y }))
+            .collect();
         if !matches!(coordinate.scale, Scale::Scattered(_)) {
             panel.add(Mark::Line(points.clone()), palette(0), None);
         }
@@ -92,19 +127,24 @@ impl Cells {
             None,
         );
         if !zeros.is_empty() {
-            panel.add(Mark::Dots(zeros, 6), raster::colour(ZERO), Some(meaning(ZERO)));
+            panel.add(Mark::Dots(zeros, 6), raster::colour(ZERO), Some(self.meaning(ZERO)));
+        }
+        if !outliers.is_empty() {
+            panel.add(Mark::Dots(outliers, 8), raster::colour(OUTLIER), Some(self.meaning(OUTLIER)));
         }
         if !failures.is_empty() {
-            panel.add(Mark::Crosses(failures), raster::colour(FAILED), Some(meaning(FAILED)));
+            panel.add(Mark::Crosses(failures), raster::colour(FAILED), Some(self.meaning(FAILED)));
         }
         panel
     }
 
     fn map(&self, title: String, name: &str, coordinates: [&Coordinate; 2]) -> Panel {
-        let bar = extent(self.positions.iter().copied())
+        let bar = self
+            .bulk
             .map(|ends| if self.logarithmic { Axis::logarithmic(name, ends) } else { Axis::linear(name, ends) });
         let shade = |(&position, &failed): (&f64, &bool)| match &bar {
             _ if failed => FAILED,
+            _ if self.is_outlier(position) => OUTLIER,
             Some(bar) if position.is_finite() => {
                 (bar.share(position).clamp(0.0, 1.0) * f64::from(LEVELS)).round() as Shade
             }
@@ -140,9 +180,10 @@ impl Cells {
                 None,
             );
         }
-        let special =
-            [FAILED, ZERO, EMPTY].into_iter().filter(|shade| shades.contains(shade) && !(as_dots && *shade == EMPTY));
-        panel.contents.legend = special.map(|shade| (meaning(shade), raster::colour(shade))).collect();
+        let special = [FAILED, OUTLIER, ZERO, EMPTY]
+            .into_iter()
+            .filter(|shade| shades.contains(shade) && !(as_dots && *shade == EMPTY));
+        panel.contents.legend = special.map(|shade| (self.meaning(shade), raster::colour(shade))).collect();
         panel.contents.colour_bar = bar;
         panel
     }

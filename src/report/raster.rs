@@ -10,13 +10,15 @@ pub const FONT: &str = "DejaVu Sans";
 
 /// A colour of maps. Up to `LEVELS` they run through viridis, which is perceptually uniform.
 pub type Shade = u8;
-pub const LEVELS: Shade = 252;
+pub const LEVELS: Shade = 251;
+pub const OUTLIER: Shade = 252;
 pub const FAILED: Shade = 253;
 pub const EMPTY: Shade = 254;
 pub const ZERO: Shade = 255;
 
 pub fn colour(shade: Shade) -> RGBColor {
     match shade {
+        OUTLIER => RGBColor(255, 140, 0),
         FAILED => RGBColor(230, 25, 75),
         EMPTY => RGBColor(225, 225, 225),
         ZERO => RGBColor(0, 0, 0),

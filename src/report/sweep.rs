@@ -1,20 +1,23 @@
 //! The figures of a sweep.
 
 use super::{
-    axis::Axis,
+    axis::{Axis, scientific},
     chart::{Figure, Mark, Panel, Point, palette},
     maps,
+    raster::{self, OUTLIER},
 };
 use crate::{
     analysis::{
         maps::{Layer, Subject},
-        sketch::Sketch,
+        sketch::{Bin, Sketch},
         tally::Tally,
     },
     base::text::{self, Unique},
     results::Summary,
     store::{Finished, Setup},
 };
+
+use plotters::style::RGBColor;
 
 pub struct Named {
     /// The name of its files, without the extension.
@@ -97,45 +100,41 @@ impl Gallery<'_> {
         }
     }
 
+    fn histogram(&self, name: &str, quantity: &str, bins: &[Bin], colour: RGBColor) -> Panel {
+        let filled = || bins[1..].iter().filter(|bin| bin.count > 0);
+        let bar = |bin: &Bin| [(bin.lo.max(f64::MIN_POSITIVE).log10(), 0.0), (bin.hi.log10(), bin.count as f64)];
+        let bars: Vec<[Point; 2]> = filled().filter(|bin| !bin.outliers).map(bar).collect();
+        let zeros = (bins[0].count > 0).then(|| format!(" ({} at exactly 0)", text::count(bins[0].count, "member")));
+        let mut x = Axis::around(quantity, true, bars.iter().flatten().map(|corner| corner.0));
+        let most = filled().map(|bin| bin.count as f64).reduce(f64::max);
+        let mut y = most.map_or(Axis::bare("members"), |most| Axis::linear("members", (0.0, (1.05 * most).max(5.0))));
+        y.ticks = y.ticks.iter().step_by(y.ticks.len().div_ceil(5).max(1)).cloned().collect();
+        // The outliers' bar stands beyond the ticks. No bar is too low to see.
+        let (edge, width, lowest) = (x.hi, (x.hi - x.lo) / 25.0, y.hi / 50.0);
+        let outliers = filled().find(|bin| bin.outliers);
+        x.hi += outliers.map_or(0.0, |_| 2.0 * width);
+        let visible = |[foot, top]: [Point; 2]| [foot, (top.0, top.1.max(lowest))];
+        let notice =
+            bars.is_empty().then(|| if bins[0].count > 0 { "All drift is exactly 0." } else { self.why_empty() });
+        let mut panel = Panel::new(format!("{name}: {quantity}{}", zeros.unwrap_or_default()), x, y).notice(notice);
+        panel.add(Mark::Bars(bars.into_iter().map(visible).collect()), colour, None);
+        if let Some(bin) = outliers {
+            let bar = visible([(edge + 0.5 * width, 0.0), (edge + 1.5 * width, bin.count as f64)]);
+            let legend = format!("{} off the scale, up to {}", text::count(bin.count, "member"), scientific(bin.hi, 1));
+            panel.add(Mark::Bars(vec![bar]), raster::colour(OUTLIER), Some(legend));
+        }
+        panel
+    }
+
     fn histograms(&mut self, index: usize, name: &str) {
-        let histograms =
-            self.tally.invariants[index].metrics.each_ref().map(|sketch| sketch.histogram(self.summary.bins));
-        let panel = |(metric, (bins, quantity)): (usize, (&Vec<crate::analysis::sketch::Bin>, &str))| {
-            let bars: Vec<[Point; 2]> = bins[1..]
-                .iter()
-                .filter(|bin| bin.count > 0)
-                .map(|bin| [(bin.lo.max(f64::MIN_POSITIVE).log10(), 0.0), (bin.hi.log10(), bin.count as f64)])
-                .collect();
-            let zeros = if bins[0].count > 0 {
-                format!(" ({} at exactly 0)", text::count(bins[0].count, "member"))
-            } else {
-                String::new()
-            };
-            let x = Axis::around(quantity, true, bars.iter().flatten().map(|corner| corner.0));
-            let mut y = bars
-                .iter()
-                .map(|bar| bar[1].1)
-                .reduce(f64::max)
-                .map_or(Axis::bare("members"), |most| Axis::linear("members", (0.0, (1.05 * most).max(5.0))));
-            y.ticks = y.ticks.iter().step_by(y.ticks.len().div_ceil(5).max(1)).cloned().collect();
-            let notice =
-                bars.is_empty().then(|| if bins[0].count > 0 { "All drift is exactly 0." } else { self.why_empty() });
-            let mut panel = Panel::new(format!("{name}: {quantity}{zeros}"), x, y).notice(notice);
-            panel.add(Mark::Bars(bars), palette(metric), None);
-            (panel, 400)
+        let panel = |(metric, quantity): (usize, &str)| {
+            let bins = self.tally.invariants[index].metrics[metric].histogram(self.summary.bins);
+            (self.histogram(name, quantity, &bins, palette(metric)), 400)
         };
-        let panels = histograms
-            .iter()
-            .zip(["final |drift|", "largest |drift|", "L2 norm of the drift"])
-            .enumerate()
-            .map(panel)
-            .collect();
-        self.add(
-            "drift-histogram",
-            name,
-            format!("The drift of {name} over the members, in the bins of histogram.csv."),
-            panels,
-        );
+        let panels =
+            ["final |drift|", "largest |drift|", "L2 norm of the drift"].into_iter().enumerate().map(panel).collect();
+        let caption = format!("The drift of {name} over the members, in the bins of histogram.csv.");
+        self.add("drift-histogram", name, caption, panels);
     }
 
     fn over_time(&mut self, index: usize, name: &str) {
@@ -162,7 +161,7 @@ impl Gallery<'_> {
         if notice.is_none() {
             panel.add(Mark::Area(band), palette(0), None);
             panel.add(Mark::Line(line(1).collect()), palette(0), Some("median".to_owned()));
-            panel.contents.legend.push(("5% to 95% of members".to_owned(), plotters::style::RGBColor(191, 220, 236)));
+            panel.contents.legend.push(("5% to 95% of members".to_owned(), RGBColor(191, 220, 236)));
             panel.add(Mark::Line(line(3).collect()), palette(1), Some("largest".to_owned()));
             [(1, 0), (3, 1)]
                 .into_iter()
