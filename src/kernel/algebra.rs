@@ -51,7 +51,6 @@ impl Algebra {
         let n = system.dimension();
         let mut constants = vec![ZERO; n];
         let mut groups = Vec::new();
-        let mut pattern = vec![vec![false; n]; n];
         for (row, terms) in system.field.iter().enumerate() {
             let mut uses = vec![0; n];
             for (monomial, _) in terms {
@@ -61,7 +60,6 @@ impl Algebra {
                     Monomial::Quadratic(j, k) => (uses[j], uses[k]) = (uses[j] + 1, uses[k] + 1),
                 }
             }
-            pattern[row] = uses.iter().map(|&count| count > 0).collect();
             let mut by_factor = BTreeMap::new();
             for &(monomial, coefficient) in terms {
                 let (factor, other) = match monomial {
@@ -86,7 +84,7 @@ impl Algebra {
             }
             groups.extend(by_factor.into_values());
         }
-        Self { constants, groups, order: least_fill_order(pattern) }
+        Self { constants, groups, order: system.elimination_order() }
     }
 
     /// The operations of the field, and those that the solve adds, for `width` inputs.
@@ -246,25 +244,5 @@ impl Algebra {
         let mut solution = vec![Value::ZERO; n];
         self.order.iter().zip(x).for_each(|(&unknown, value)| solution[unknown] = value);
         (solution, smallest)
-    }
-}
-
-/// Markowitz's rule on the diagonal: next comes the unknown that can fill in the fewest entries.
-fn least_fill_order(mut pattern: Vec<Vec<bool>>) -> Vec<usize> {
-    let mut left: Vec<usize> = (0..pattern.len()).collect();
-    let mut order = Vec::new();
-    loop {
-        let others = |k: usize, present: &dyn Fn(usize) -> bool| left.iter().filter(|&&j| j != k && present(j)).count();
-        let fill = |&place: &usize| {
-            others(left[place], &|j| pattern[left[place]][j]) * others(left[place], &|i| pattern[i][left[place]])
-        };
-        let Some(place) = (0..left.len()).min_by_key(fill) else { return order };
-        let k = left.remove(place);
-        for &i in &left {
-            for &j in &left {
-                pattern[i][j] |= pattern[i][k] && pattern[k][j];
-            }
-        }
-        order.push(k);
     }
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod columns;
 mod diagnostic;
+mod elimination;
 pub(crate) mod expr;
 mod file;
 mod lower;

@@ -5,7 +5,6 @@ use super::{
     linear::{self, Matrix, Pole, Vector, add, axpy, combine, horner, scale, zero},
 };
 use crate::{
-    kernel::algebra::Algebra,
     method::{Corrector, Equispaced, Gauss, Rodas, Scheme},
     model::{Monomial, System},
 };
@@ -68,7 +67,7 @@ impl<'a, R: Rounding> Field<'a, R> {
             }
             row[i] += 1.0;
         }
-        linear::solve(&matrix, rhs, || Algebra::new(self.system).order().to_vec()).map(|x| self.rounding.operation(x))
+        linear::solve(&matrix, rhs, || self.system.elimination_order()).map(|x| self.rounding.operation(x))
     }
 
     fn kahan(&mut self, u: &[f64], h: f64) -> Result<Vector, Pole> {
