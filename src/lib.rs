@@ -46,7 +46,7 @@ mod sweep;
 mod table;
 mod tape;
 
-pub use analysis::{check::Agreement, sketch::Statistics};
+pub use analysis::{audit::Accuracy, check::Agreement, sketch::Statistics};
 pub use backend::Backend;
 pub use base::error::{Error, ErrorKind, Result};
 /// The command's entry point, for `main.rs`. It is no part of the library's interface.

@@ -1,13 +1,15 @@
-//! What is made of outcomes: statistics, the cross-check, convergence, and invariants.
+//! What is made of outcomes: statistics, the cross-check, the audit, the pilots, convergence, and invariants.
 
+pub mod audit;
 pub mod budget;
 pub mod check;
 pub mod conservation;
 pub mod converge;
 pub mod discover;
 pub mod maps;
+pub mod outliers;
+pub mod pilot;
 pub mod sketch;
-pub mod stiffness;
 pub mod tally;
 mod taylor;
 pub mod tolerances;

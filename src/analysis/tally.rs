@@ -3,13 +3,15 @@
 //! store it, so its fields are part of their formats.
 
 use super::{
+    audit::Finding,
+    budget::{may_be_round_off, worst_drift},
     maps::{Canvas, Coordinate, Layer},
     sketch::Sketch,
 };
 use crate::{
     ensemble::Members,
     method::Saves,
-    problem::{Problem, Progress, Record, Status},
+    problem::{Drift, Precision, Problem, Progress, Record, Status},
 };
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -35,6 +37,31 @@ pub struct InvariantTally {
     /// In the order of `METRICS`.
     pub metrics: [Sketch; 3],
     pub worst: Vec<Worst>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dwarfed: Option<Dwarfed>,
+}
+
+/// The members whose drift is larger than all terms of the invariant at their start, and the worst of them.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Dwarfed {
+    pub members: u64,
+    pub worst_member: u64,
+    pub drift_max: f64,
+}
+
+impl Dwarfed {
+    fn of(member: &Record, invariant: usize, drift: Drift) -> Option<Self> {
+        let system = &member.problem.system;
+        let terms = || system.round_off(invariant, &system.start(member.inputs), member.inputs);
+        // An invariant without terms, as at the origin, has no size to compare with.
+        let is_dwarfed =
+            drift.max > drift.initial.abs() && Some(terms()).is_some_and(|size| size > 0.0 && drift.max > size);
+        is_dwarfed.then_some(Self { members: 1, worst_member: member.index, drift_max: drift.max })
+    }
+
+    fn joined(self, later: Self) -> Self {
+        Self { members: self.members + later.members, ..if later.drift_max > self.drift_max { later } else { self } }
+    }
 }
 
 /// The distribution of each invariant's drift at one saved time.
@@ -54,6 +81,9 @@ pub struct Counts {
     pub underflow: u64,
     pub refined: u64,
     pub over_budget: u64,
+    /// Those of them whose drift may be round-off.
+    #[serde(default)]
+    pub at_round_off: u64,
     #[serde(default, skip_serializing_if = "ControlCounts::is_empty")]
     pub controlled: ControlCounts,
 }
@@ -96,7 +126,7 @@ impl Counts {
         self.status.iter().sum::<u64>() + self.controlled.stalled
     }
 
-    fn add(&mut self, member: &Record, budget: Option<f64>) {
+    fn add(&mut self, member: &Record, budget: Option<(f64, Precision)>) {
         let status = member.status();
         if let Some(count) = self.status.get_mut(status as usize) {
             *count += 1;
@@ -106,8 +136,11 @@ impl Counts {
             self.first_failed.or(matches!(status, Status::Diverged | Status::Negative).then_some(member.index));
         self.carried += u64::from(member.progress.has(Progress::CARRIED));
         self.underflow += u64::from(member.progress.has(Progress::UNDERFLOW));
-        self.refined += u64::from(member.progress.halvings > 0);
-        self.over_budget += u64::from(budget.is_some_and(|budget| super::budget::worst_drift(member) > budget));
+        self.refined += u64::from(member.progress.halvings > 0 || member.progress.has(Progress::RESTORED));
+        if let Some((_, precision)) = budget.filter(|&(max_drift, _)| worst_drift(member) > max_drift) {
+            self.over_budget += 1;
+            self.at_round_off += u64::from(may_be_round_off(member, precision));
+        }
     }
 
     fn merge(&mut self, other: &Self) {
@@ -117,6 +150,7 @@ impl Counts {
         self.underflow += other.underflow;
         self.refined += other.refined;
         self.over_budget += other.over_budget;
+        self.at_round_off += other.at_round_off;
         self.controlled.merge(&other.controlled);
     }
 }
@@ -131,6 +165,9 @@ pub struct Tally {
     pub final_extents: Vec<Option<(f64, f64)>>,
     #[serde(rename = "moments")]
     pub snapshots: Vec<DriftSnapshot>,
+    /// The audit's, once all members are in.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub findings: Vec<Finding>,
 }
 
 fn keep_worst(worst: &mut Vec<Worst>) {
@@ -164,6 +201,8 @@ impl InvariantTally {
         };
         let rank = || {
             for (member, drift) in measured() {
+                self.dwarfed =
+                    self.dwarfed.into_iter().chain(Dwarfed::of(member, invariant, drift)).reduce(Dwarfed::joined);
                 if self.worst.get(WORST - 1).is_none_or(|last| drift.max > last.drift_max) {
                     self.worst.push(Worst {
                         member: member.index,
@@ -198,11 +237,12 @@ impl Tally {
             layers: Layer::all(problem, canvas),
             final_extents: vec![None; if invariants == 0 { problem.system.dimension() } else { 0 }],
             snapshots,
+            findings: Vec::new(),
         }
     }
 
     /// Adds members that follow all those added before. Each statistic is a task of its own.
-    pub fn add(&mut self, batch: &[Record], members: &Members, canvas: &Canvas, budget: Option<f64>) {
+    pub fn add(&mut self, batch: &[Record], members: &Members, canvas: &Canvas, budget: Option<(f64, Precision)>) {
         let Self { counts, invariants, layers, final_extents, .. } = self;
         rayon::scope(|scope| {
             scope.spawn(|_| batch.iter().for_each(|member| counts.add(member, budget)));
@@ -219,8 +259,10 @@ impl Tally {
 
     pub fn merge(&mut self, other: &Self) {
         self.counts.merge(&other.counts);
+        self.findings.extend_from_slice(&other.findings);
         for (ours, theirs) in self.invariants.iter_mut().zip(&other.invariants) {
             ours.metrics.iter_mut().zip(&theirs.metrics).for_each(|(ours, theirs)| ours.merge(theirs));
+            ours.dwarfed = ours.dwarfed.into_iter().chain(theirs.dwarfed).reduce(Dwarfed::joined);
             ours.worst.extend_from_slice(&theirs.worst);
             keep_worst(&mut ours.worst);
         }

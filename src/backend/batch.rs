@@ -1,6 +1,6 @@
 //! A batch of members on its way through a back end.
 
-use super::{SavedStates, Stops};
+use super::{BestPass, SavedStates, Stops};
 use crate::{
     base::{error::Result, packed},
     ensemble::Members,
@@ -28,6 +28,8 @@ pub struct Batch {
     /// The GPU's own bits of the records. A pair of f32 does not always survive a trip through f64.
     pub device_words: Vec<u64>,
     pub saved: SavedStates,
+    /// For each member of a later pass, in order, its best result before.
+    pub best_passes: Vec<BestPass>,
     /// Under step control, where the members are headed.
     pub stops: Stops,
     pub input_width: usize,
@@ -40,9 +42,9 @@ pub struct KeptRecord {
     pub member: u64,
     /// A list of one.
     #[serde(with = "packed")]
-    progress: Vec<Progress>,
+    pub(super) progress: Vec<Progress>,
     #[serde(with = "packed")]
-    cells: Vec<f64>,
+    pub(super) cells: Vec<f64>,
 }
 
 impl KeptRecord {
@@ -55,7 +57,7 @@ impl KeptRecord {
     }
 }
 
-fn new_id() -> u64 {
+pub(super) fn new_id() -> u64 {
     static NEXT: AtomicU64 = AtomicU64::new(0);
     NEXT.fetch_add(1, Ordering::Relaxed)
 }
@@ -73,6 +75,7 @@ impl Batch {
             cells: vec![0.0; members * record_width],
             device_words: Vec::new(),
             saved: SavedStates::default(),
+            best_passes: Vec::new(),
             stops: Stops::at(span.length().abs()),
             input_width: problem.system.width(),
             record_width,
@@ -121,25 +124,15 @@ impl Batch {
         &self.cells[member * self.record_width..][..self.record_width]
     }
 
+    pub fn cells_of_mut(&mut self, member: usize) -> &mut [f64] {
+        &mut self.cells[member * self.record_width..][..self.record_width]
+    }
+
     /// The member at `place`, which has `index` in the ensemble.
     #[inline]
     pub fn record<'a>(&'a self, problem: &'a Problem, place: usize, index: u64) -> Record<'a> {
         let progress = self.progress[place];
         let span = self.span_at(progress.halvings);
         Record { index, problem, span, progress, inputs: self.inputs_of(place), cells: self.cells_of(place) }
-    }
-
-    /// Starts a pass with half the step for these members. Returns whether there is such a pass.
-    pub fn retry(&mut self, members: &[usize]) -> bool {
-        if members.is_empty() || self.base.halved(u32::from(self.halvings) + 1).is_none() {
-            return false;
-        }
-        (self.id, self.halvings, self.step) = (new_id(), self.halvings + 1, 0);
-        // Under step control the saves stay open, and each member overwrites its own.
-        self.saved.saves.end = self.stops.saves as u64;
-        for &member in members {
-            self.progress[member] = Progress { halvings: self.halvings, ..Progress::default() };
-        }
-        true
     }
 }

@@ -9,6 +9,7 @@ mod choice;
 pub(crate) mod cpu;
 pub(crate) mod gpu;
 mod handover;
+mod passes;
 pub(crate) mod reference;
 mod saved;
 mod stops;
@@ -16,6 +17,7 @@ mod stops;
 pub(crate) use batch::{Batch, KeptRecord};
 pub use choice::Backend;
 pub(crate) use choice::{Placement, Request};
+pub(crate) use passes::BestPass;
 pub(crate) use saved::SavedStates;
 pub(crate) use stops::{Allowance, Lane, Stops};
 

@@ -59,12 +59,44 @@ pub enum Warning {
     RowFromReference {
         row: String,
     },
+    /// Without an audit it is not known whether this matters.
     Underflow {
         members: u64,
-        precision: String,
+        narrow: bool,
+    },
+    /// The audit's largest error, and the member and the state that have it.
+    Inaccurate {
+        error: f64,
+        member: u64,
+        state: String,
+        steps: Steps,
+    },
+    FalseFailures {
+        members: u64,
+        first: u64,
+        steps: Steps,
+    },
+    MissedFailures {
+        members: u64,
+        first: u64,
+        steps: Steps,
+    },
+    LostSpecies {
+        members: u64,
+        first: u64,
+        state: String,
+        narrow: bool,
+    },
+    /// Members are `ok` with a drift that is larger than the invariant's terms. `worst` has the largest.
+    InvariantDwarfed {
+        members: u64,
+        invariant: String,
+        worst: u64,
+        drift: f64,
     },
     OverBudget {
         members: u64,
+        at_round_off: u64,
         max_drift: f64,
     },
     InvariantUndefined {
@@ -73,6 +105,29 @@ pub enum Warning {
     },
     /// The words of a warning that an earlier run stored.
     Stored(String),
+}
+
+/// How a run took its steps, which decides the remedy for a wrong answer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Steps {
+    pub controlled: bool,
+    pub in_f32: bool,
+}
+
+impl Steps {
+    fn remedy(self) -> &'static str {
+        match (self.controlled, self.in_f32) {
+            (false, false) => "Give --rtol 1e-10 and no --method, or a shorter --dt",
+            (false, true) => "Give --rtol 1e-10 and no --method, or a shorter --dt, and a finer --precision",
+            (true, false) => "Lower --rtol, and --atol if it is given",
+            (true, true) => "Lower --rtol, with a finer --precision",
+        }
+    }
+}
+
+/// The size under which a precision loses digits, by whether it has the range of f32.
+pub fn smallest(narrow: bool) -> &'static str {
+    if narrow { "2e-31" } else { "1e-301" }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -157,13 +212,45 @@ impl fmt::Display for Warning {
             Self::RowFromReference { row } => format!(
                 "the kernel left {row} to the reference back end, so that row shows the reference's errors and time, in f64"
             ),
-            Self::Underflow { members, precision } => format!(
-                "{} had a state under 2e-31, where {precision} loses digits and at last rounds to 0. That matters only if the state grows again; f64 has no such limit",
+            Self::Underflow { members, narrow } => format!(
+                "{} had a state under {}, where it loses digits and at last becomes 0. That matters only if it would grow again, which --audit finds out",
+                some(members),
+                smallest(*narrow)
+            ),
+            Self::Inaccurate { error, member, state, steps } => format!(
+                "the results are not accurate: the audit found a relative error of {error:.1e} in {}, in member {member}. {}",
+                excerpt(state),
+                steps.remedy()
+            ),
+            Self::FalseFailures { members, first, steps } => format!(
+                "the audit found {} that failed only because of the steps (the first is member {first}). {}",
+                some(members),
+                steps.remedy()
+            ),
+            Self::MissedFailures { members, first, steps } => format!(
+                "the audit found {} with the status ok whose solution blows up or turns negative (the first is member {first}). {}",
+                some(members),
+                steps.remedy()
+            ),
+            Self::LostSpecies { members, first, state, narrow } => format!(
+                "the audit found {} in which a state is lost to underflow and would have grown again: in member {first}, {} falls under {} and would have returned. The results after that are wrong. {}",
+                some(members),
+                excerpt(state),
+                smallest(*narrow),
+                if *narrow { "Use --precision f64 or --backend cpu, which reach 1e-301" } else { "End the span before the dip" }
+            ),
+            Self::InvariantDwarfed { members, invariant, worst, drift } => format!(
+                "{} with the status ok drifted by more than the size of {invariant} itself; the worst is member {worst}, with {drift:.1e}. Such a member is about to blow up, or its steps are too long. Follow it with `driftgrid trace`",
                 some(members)
             ),
-            Self::OverBudget { members, max_drift } => format!(
-                "{} stayed over --max-drift {max_drift:e}, at round-off or at the shortest step allowed",
-                some(members)
+            Self::OverBudget { members, at_round_off, max_drift } => format!(
+                "{} stayed over --max-drift {max_drift:e}, and the best run of each was kept. {}",
+                some(members),
+                if at_round_off == members {
+                    "The drift is round-off, which more steps only add to. Allow more, or take fewer steps with --rtol"
+                } else {
+                    "Shorter steps did not help enough, or only added round-off. Allow more drift, or give --rtol"
+                }
             ),
             Self::InvariantUndefined { members, invariant } => format!(
                 "{} had no value for {invariant}, as with the logarithm of 0, so its drift is undefined there",

@@ -106,9 +106,12 @@ pub struct SpanFlags {
     /// Its end, which may be before the start [default: the model's, or 100]
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     t_end: Option<f64>,
-    /// The longest step [default: the model's, or 0.01; for converge, 0.25; with --rtol, none]
+    /// The longest step [default: the model's; or 0.01, unless a pilot finds that step control is needed; for converge, 0.25]
     #[arg(long, allow_hyphen_values = true)]
     dt: Option<f64>,
+    /// In place of --dt, the number of equal steps. With --max-drift, no pilot then chooses them
+    #[arg(long, value_name = "N", conflicts_with_all = ["dt", "rtol"])]
+    steps: Option<u32>,
     /// Let each member choose its own steps, to this relative error a step. Without --method, one is picked that copes with stiffness
     #[arg(long, value_name = "X", allow_hyphen_values = true)]
     pub rtol: Option<f64>,
@@ -122,7 +125,7 @@ pub struct SpanFlags {
 
 impl SpanFlags {
     pub fn apply(&self, sweep: &mut Sweep) {
-        (sweep.t_start, sweep.t_end, sweep.dt) = (self.t_start, self.t_end, self.dt);
+        (sweep.t_start, sweep.t_end, sweep.dt, sweep.steps) = (self.t_start, self.t_end, self.dt, self.steps);
         (sweep.rtol, sweep.atol, sweep.max_steps) = (self.rtol, self.atol, self.max_steps);
     }
 }

@@ -37,6 +37,9 @@ pub struct Args {
     /// Members that the reference recomputes [default: 16 on a GPU, else 0]
     #[arg(long, value_name = "N", help_heading = "Measurements")]
     verify: Option<u64>,
+    /// Members that are integrated again under tight step control, to estimate the error; 0 for none [default: 16, within a small budget of work]
+    #[arg(long, value_name = "N", help_heading = "Measurements")]
+    audit: Option<u64>,
     /// The folder for members.csv, histogram.csv, summary.json and the report
     #[arg(long, value_name = "DIR", help_heading = "Output")]
     out: Option<PathBuf>,
@@ -155,7 +158,7 @@ impl Args {
         let mut sweep = self.run.sweep(Backend::Auto)?;
         (sweep.verify, sweep.save_interval, sweep.shard) =
             (self.verify, self.save_interval, self.shard.as_deref().map(shard).transpose()?);
-        sweep.save_at = save_times(self.save_at.as_deref())?;
+        (sweep.audit, sweep.save_at) = (self.audit, save_times(self.save_at.as_deref())?);
         let ResultFlags { force, no_report, quiet, .. } = self.results;
         sweep.output = OutputSettings {
             folder: self.out,

@@ -29,6 +29,9 @@ pub struct Args {
     method: MethodFlags,
     #[command(flatten)]
     backend: BackendFlags,
+    /// 0 leaves out the estimate of the error, and 1 gives it a hundred times its usual budget of work
+    #[arg(long, value_name = "N", help_heading = "Output")]
+    audit: Option<u64>,
     /// The time between rows [default: every step]
     #[arg(long, value_name = "TIME", allow_hyphen_values = true, help_heading = "Output")]
     save_interval: Option<f64>,
@@ -55,7 +58,7 @@ impl Args {
         let mut sweep = self.model.sweep()?;
         self.span.apply(&mut sweep);
         self.method.apply(&mut sweep)?;
-        sweep.request = self.backend.request(Backend::Cpu);
+        (sweep.request, sweep.audit) = (self.backend.request(Backend::Cpu), self.audit);
         (sweep.save_interval, sweep.save_at) = (self.save_interval, save_times(self.save_at.as_deref())?);
         // A bar would break into the rows where both go to the terminal.
         let notes = console::notes_with(self.quiet, !self.quiet && !std::io::stdout().is_terminal());

@@ -6,6 +6,14 @@ use crate::{
     problem::Problem,
 };
 
+/// Work is counted in operations on this many members at once, which is what a core's registers hold.
+pub const LANES: u64 = 16;
+
+/// `step_cost`, for a caller that has no `Algebra`.
+pub fn cost_of_step(problem: &Problem) -> u64 {
+    step_cost(&Algebra::new(&problem.system), problem) as u64
+}
+
 /// The arithmetic operations of one step, counting the field and the solve whole each time.
 pub fn step_cost(algebra: &Algebra, problem: &Problem) -> usize {
     let n = problem.system.dimension();

@@ -47,6 +47,14 @@ impl Span {
         Ok(Self { t_start, t_end, steps: steps as u32 })
     }
 
+    /// The same span in this many equal steps. An empty span has none.
+    pub fn cut(self, steps: u32) -> Result<Self> {
+        if self.length() != 0.0 && !(1..=limits::STEPS).contains(&steps) {
+            refuse!("--steps is {steps}, and takes 1 to {}", limits::STEPS);
+        }
+        Ok(Self { steps: if self.length() == 0.0 { 0 } else { steps }, ..self })
+    }
+
     /// Negative when going backward.
     pub fn length(&self) -> f64 {
         self.t_end - self.t_start

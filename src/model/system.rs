@@ -106,6 +106,12 @@ impl System {
         Ok(Self { model: model.clone(), initial, parameters, field, invariant_constants, derivation })
     }
 
+    /// The same members, for a run that measures no drift.
+    pub fn without_invariants(&self) -> Self {
+        let model = Model { invariants: Vec::new(), ..self.model.clone() };
+        Self { model, invariant_constants: Vec::new(), ..self.clone() }
+    }
+
     pub fn dimension(&self) -> usize {
         self.initial.len()
     }

@@ -54,13 +54,22 @@ impl Precision {
         2f64.powi(-self.exponents().largest)
     }
 
-    /// Refuses a tolerance that round-off would exceed.
+    /// The least tolerance that round-off does not exceed.
+    pub(crate) fn least_tolerance(self) -> f64 {
+        match self {
+            Self::Auto | Self::F64 => 1e-15,
+            Self::Df64 => 1e-13,
+            Self::F32 => 1e-6,
+        }
+    }
+
     pub(crate) fn validate_tolerance(self, rtol: f64) -> Result<()> {
-        let (precision, least, finer) = match self {
-            Self::Auto | Self::F64 => (Self::F64, 1e-15, ""),
-            Self::Df64 => (self, 1e-13, ", or use f64"),
-            Self::F32 => (self, 1e-6, ", or use df64"),
+        let (precision, finer) = match self {
+            Self::Auto | Self::F64 => (Self::F64, ""),
+            Self::Df64 => (self, ", or use f64"),
+            Self::F32 => (self, ", or use df64"),
         };
+        let least = self.least_tolerance();
         if rtol < least {
             refuse!("--rtol {rtol:e} is beyond the reach of {precision}. Allow at least {least:e}{finer}");
         }

@@ -52,6 +52,8 @@ impl Progress {
     pub const STALLED: u16 = 64;
     /// It has proved stiff, and goes on with Rosenbrock's method.
     pub const STIFF: u16 = 128;
+    /// It ran again for a drift budget, and has been given its earlier result back.
+    pub const RESTORED: u16 = 256;
     pub const FAILED: u16 = Self::DIVERGED | Self::NEGATIVE | Self::STALLED;
 
     pub fn has(self, flags: u16) -> bool {

@@ -6,7 +6,10 @@ use crate::{
         converge::Row,
         tally::METRICS,
     },
-    base::text::{self, number},
+    base::{
+        text::{self, number},
+        warning,
+    },
     results::Summary,
     store::{Finished, Setup},
 };
@@ -80,6 +83,11 @@ pub fn facts(Finished { summary, setup, .. }: &Finished) -> Vec<(&'static str, S
                 budget.max_drift, budget.refined, budget.exceeded
             ),
         )
+    }));
+    facts.extend(summary.accuracy.as_ref().map(|accuracy| ("accuracy", accuracy.sentence())));
+    facts.extend((summary.underflow > 0).then(|| {
+        let members = text::count(summary.underflow, "member");
+        ("underflow", format!("{members} had a state under {}", warning::smallest(summary.precision.is_narrow())))
     }));
     facts.extend(summary.verify.as_ref().map(|agreement| ("verified", agreement.sentence())));
     facts

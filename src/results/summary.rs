@@ -1,7 +1,12 @@
 //! The outcome of a sweep, which is also what summary.json holds.
 
 use crate::{
-    analysis::{check::Agreement, sketch::Statistics, tally::Worst},
+    analysis::{
+        audit::Accuracy,
+        check::Agreement,
+        sketch::Statistics,
+        tally::{Dwarfed, Worst},
+    },
     backend::Backend,
     base::warning::Warning,
     problem::Precision,
@@ -76,6 +81,8 @@ pub struct Seconds {
     pub integrate: f64,
     pub(crate) output: f64,
     pub(crate) verify: f64,
+    #[serde(default)]
+    pub(crate) audit: f64,
     pub(crate) report: f64,
     /// From beginning to end.
     pub total: f64,
@@ -89,6 +96,7 @@ impl Seconds {
             integrate: self.integrate + other.integrate,
             output: self.output + other.output,
             verify: self.verify + other.verify,
+            audit: self.audit + other.audit,
             report: self.report + other.report,
             total: self.total + other.total,
         }
@@ -111,6 +119,8 @@ pub struct InvariantSummary {
     /// Of the drift's L2 norm.
     pub l2: Statistics,
     pub(crate) worst: Vec<Worst>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) dwarfed: Option<Dwarfed>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -120,6 +130,9 @@ pub(crate) struct BudgetOutcome {
     pub refined: u64,
     /// Members that are over the budget all the same.
     pub exceeded: u64,
+    /// Those of them whose drift may be round-off.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub at_round_off: Option<u64>,
 }
 
 /// The outcome of a sweep, as summary.json holds it.
@@ -152,10 +165,13 @@ pub struct Summary {
     pub(crate) invariants: IndexMap<String, InvariantSummary>,
     /// How the reference agrees, if it recomputed any members.
     pub verify: Option<Agreement>,
+    /// How right the final states are, unless the audit was turned off.
+    #[serde(default)]
+    pub accuracy: Option<Accuracy>,
     pub(crate) budget: Option<BudgetOutcome>,
     /// Members that the reference integrated in a kernel's place.
     pub(crate) on_reference: u64,
-    /// Members with a state too small for f32 words.
+    /// Members with a state too small for the precision.
     pub(crate) underflow: u64,
     /// What the user should know before trusting the numbers.
     pub warnings: Vec<String>,
@@ -183,14 +199,23 @@ impl Summary {
         if self.on_reference > 0 {
             findings.push(Warning::FinishedOnReference { members: self.on_reference, controlled });
         }
-        if self.underflow > 0 {
-            findings.push(Warning::Underflow { members: self.underflow, precision: self.precision.to_string() });
+        match &self.accuracy {
+            Some(accuracy) => findings.extend(accuracy.warnings(self.precision, controlled)),
+            None if self.underflow > 0 => {
+                findings.push(Warning::Underflow { members: self.underflow, narrow: self.precision.is_narrow() });
+            }
+            None => {}
         }
-        if let Some(BudgetOutcome { max_drift, exceeded: members @ 1.., .. }) = self.budget {
-            findings.push(Warning::OverBudget { members, max_drift });
+        if let Some(BudgetOutcome { max_drift, exceeded: members @ 1.., at_round_off, .. }) = self.budget {
+            findings.push(Warning::OverBudget { members, at_round_off: at_round_off.unwrap_or(0), max_drift });
         }
         for (name, invariant) in self.invariants.iter().filter(|(_, invariant)| invariant.undefined > 0) {
             findings.push(Warning::InvariantUndefined { members: invariant.undefined, invariant: name.clone() });
+        }
+        for (name, invariant) in &self.invariants {
+            findings.extend(invariant.dwarfed.map(|Dwarfed { members, worst_member: worst, drift_max: drift }| {
+                Warning::InvariantDwarfed { members, invariant: name.clone(), worst, drift }
+            }));
         }
         findings
     }

@@ -6,8 +6,8 @@ use super::{
     json,
 };
 use crate::{
-    analysis::tally::Tally,
-    backend::{Batch, KeptRecord, SavedStates},
+    analysis::{audit::Suspects, tally::Tally},
+    backend::{Batch, BestPass, KeptRecord, SavedStates},
     base::{
         error::{Error, Result},
         packed,
@@ -31,12 +31,14 @@ pub struct StoredBatch {
     device_words: Vec<u64>,
     #[serde(with = "packed")]
     frames: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    best_passes: Vec<BestPass>,
 }
 
 impl StoredBatch {
     pub fn of(batch: Batch) -> Self {
-        let Batch { halvings, step, progress, cells, device_words, saved, .. } = batch;
-        Self { halvings, step, saves: saved.saves, progress, cells, device_words, frames: saved.frames }
+        let Batch { halvings, step, progress, cells, device_words, saved, best_passes, .. } = batch;
+        Self { halvings, step, saves: saved.saves, progress, cells, device_words, frames: saved.frames, best_passes }
     }
 
     pub fn members(&self) -> usize {
@@ -48,6 +50,7 @@ impl StoredBatch {
         let (members, width) = (self.members(), problem.layout.width);
         let saves = self.saves.end.checked_sub(self.saves.start);
         members > 0
+            && self.best_passes.iter().all(|best| best.fits(problem, members, self.halvings))
             && self.cells.len() == members * width
             && [0, members * (width + 1)].contains(&self.device_words.len())
             && saves.is_some_and(|saves| (self.frames.len() / (members * problem.frame_width())) as u64 >= saves)
@@ -57,8 +60,17 @@ impl StoredBatch {
 
     /// Puts the work so far into a fresh batch of the same members.
     pub fn restore(self, fresh: Batch) -> Batch {
-        let Self { halvings, step, saves, progress, cells, device_words, frames } = self;
-        Batch { halvings, step, progress, cells, device_words, saved: SavedStates { saves, frames }, ..fresh }
+        let Self { halvings, step, saves, progress, cells, device_words, frames, best_passes } = self;
+        Batch {
+            halvings,
+            step,
+            progress,
+            cells,
+            device_words,
+            saved: SavedStates { saves, frames },
+            best_passes,
+            ..fresh
+        }
     }
 }
 
@@ -74,6 +86,8 @@ pub struct Checkpoint {
     pub tally: Tally,
     #[serde(rename = "witnesses")]
     pub samples: Vec<KeptRecord>,
+    #[serde(default)]
+    pub suspects: Suspects,
     /// The batch that starts at `next_member`, if it was under way.
     pub unfinished: Option<StoredBatch>,
 }
@@ -88,6 +102,7 @@ impl Checkpoint {
             trajectories_bytes: 0,
             tally,
             samples: Vec::new(),
+            suspects: Suspects::default(),
             unfinished: None,
         }
     }
@@ -120,6 +135,7 @@ impl Checkpoint {
             && self.tally.counts.members() == self.next_member - range.start
             && self.tally.fits(system.dimension(), system.invariants())
             && self.samples.iter().all(sample_fits)
+            && self.suspects.fit(problem, &range)
             && self.unfinished.as_ref().is_none_or(|batch| {
                 self.next_member + batch.members() as u64 <= range.end && batch.fits(problem, &self.setup)
             });

@@ -74,6 +74,14 @@ impl Setup {
         flags.into_iter().filter_map(|(flag, value)| Some((flag, number(value?)))).collect()
     }
 
+    /// The equal steps that a pilot chose are given by their number, so that no pilot runs again.
+    fn step_flags(&self) -> Flags {
+        if self.control.is_none() && (self.max_drift.is_some() || self.dt_limit.is_none()) {
+            return [self.span_flags(None), vec![("steps", self.span.steps.to_string())]].concat();
+        }
+        self.span_flags(self.dt_limit)
+    }
+
     /// No flag names the switch to the stiff method, so a series that has it is known by its order alone.
     fn method_flags(&self) -> Flags {
         if self.control.is_some_and(|control| control.switches) {
@@ -115,16 +123,18 @@ impl Setup {
             })
             .flatten()
             .collect();
+        let audit = self.audit.map_or(Some(0), |audit| audit.asked.then_some(audit.members));
         self.command(
             "sweep",
             &[
                 table,
                 self.ensemble_flags(),
-                self.span_flags(self.dt_limit),
+                self.step_flags(),
                 self.method_flags(),
                 control_flags(self.control),
                 self.placement_flags(),
                 self.output_flags(),
+                Vec::from_iter(audit.map(|members| ("audit", members.to_string()))),
             ],
         )
     }

@@ -8,6 +8,7 @@ use super::{
 };
 use crate::{
     analysis::{
+        audit::Accuracy,
         check::Agreement,
         tally::{METRICS, Tally},
     },
@@ -79,6 +80,7 @@ impl Finished {
                     max,
                     l2,
                     worst: invariant.worst.clone(),
+                    dwarfed: invariant.dwarfed,
                 },
             )
         });
@@ -109,10 +111,13 @@ impl Finished {
             seconds,
             invariants: invariants.collect(),
             verify,
+            accuracy: (setup.audit.is_some() || !tally.findings.is_empty())
+                .then(|| Accuracy::of(&tally.findings, &setup.model.states, setup.span.t_start)),
             budget: setup.max_drift.map(|max_drift| BudgetOutcome {
                 max_drift,
                 refined: counts.refined,
                 exceeded: counts.over_budget,
+                at_round_off: (counts.over_budget > 0).then_some(counts.at_round_off),
             }),
             on_reference: counts.carried,
             underflow: counts.underflow,

@@ -3,7 +3,7 @@
 //! Everything is written into the subfolder `unfinished`. Its summary.json comes last, and from then
 //! on the files are moved up, that one last again. A folder is finished if it has a summary.json.
 
-use super::json;
+use super::{Setup, json};
 use crate::base::{
     error::{Error, Result, refuse},
     text,
@@ -86,10 +86,14 @@ fn earlier_files(folder: &Path, summary: &Path) -> Result<Vec<String>> {
     })
 }
 
-/// The format of the run under way in a folder, or else of its finished result.
-pub fn format_of(folder: &Path) -> Option<u32> {
-    let files = [folder.join(UNFINISHED).join(CHECKPOINT), folder.join(UNFINISHED).join(SUMMARY), folder.join(SUMMARY)];
-    files.iter().find_map(|path| json::format_of(path))
+/// The setup of the run under way in a folder, or else of its finished result.
+pub fn stored_setup(folder: &Path) -> Option<Setup> {
+    #[derive(serde::Deserialize)]
+    struct Stored {
+        setup: Setup,
+    }
+    let files = [folder.join(UNFINISHED).join(SUMMARY), folder.join(UNFINISHED).join(CHECKPOINT), folder.join(SUMMARY)];
+    files.iter().find_map(|path| json::read::<Stored>(path).ok()).map(|file| file.setup)
 }
 
 /// Writes a whole file under another name and renames it, so that it is never seen in part.

@@ -1,6 +1,7 @@
 //! All that a sweep's results depend on. Result folders and checkpoints store it.
 
 use crate::{
+    analysis::audit::Audit,
     backend::Placement,
     base::error::Result,
     ensemble::{Ensemble, Points, Shard},
@@ -8,7 +9,7 @@ use crate::{
     problem::Observe,
 };
 use serde::{Deserialize, Serialize};
-use std::ops::Range;
+use std::ops::{Not, Range};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct StoredModel {
@@ -49,6 +50,14 @@ pub struct Setup {
     pub save_at: Option<Points>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub control: Option<Control>,
+    /// Whether a pilot put that step control in the default step's place.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub instead_of_default: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub audit: Option<Audit>,
+    /// Whether the records hold the indicator of local error.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub local_error: bool,
     pub members_listed: bool,
     pub placement: Placement,
 }
@@ -70,6 +79,9 @@ impl Setup {
     /// The earliest format that can hold the run.
     pub fn format(&self) -> u32 {
         let new_method = matches!(self.method, Method::Taylor { .. } | Method::Rosenbrock);
+        if self.audit.is_some() || self.local_error || self.instead_of_default {
+            return 3;
+        }
         if new_method || self.control.is_some() || self.save_at.is_some() { 2 } else { 1 }
     }
 }

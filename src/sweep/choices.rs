@@ -1,12 +1,18 @@
 //! What is decided about a sweep before a back end is chosen: its members, its method and its steps.
 
-use super::{DEFAULT_DT, Sweep};
+use super::Sweep;
 use crate::{
     analysis::{
-        budget::{Budget, Choice, Pilot},
-        stiffness,
+        audit::{Audit, USUAL_MEMBERS},
+        budget::Budget,
+        pilot::{
+            Stepping,
+            default_step::{DEFAULT_DT, control_if_needed, default_steps},
+            drift::Pilot,
+            stiffness,
+        },
     },
-    backend::gpu,
+    backend::{Placement, gpu},
     base::{
         error::{Result, refuse},
         notes::Notes,
@@ -14,7 +20,7 @@ use crate::{
     ensemble::Members,
     method::{Control, Method, Saves, Span},
     problem::{Controlled, Precision, Problem, every_column},
-    store::folder,
+    store::{Setup, StoredModel, StoredTable, folder},
 };
 
 /// Members whose derived values are checked before anything runs. The rest are as their turn comes.
@@ -33,14 +39,24 @@ impl Sweep {
         Ok(members)
     }
 
+    fn uncut_span(&self) -> Result<Span> {
+        Span::uncut(self.t_start, self.t_end.or(self.model.t_end).unwrap_or(100.0), self.dt)
+    }
+
     /// The span in the steps that `dt` gives, and that `dt`. Under step control there are no such steps.
     pub(crate) fn usual_span(&self, default_dt: f64) -> Result<(Span, Option<f64>)> {
-        let t_end = self.t_end.or(self.model.t_end).unwrap_or(100.0);
-        if self.rtol.is_some() {
-            return Ok((Span::uncut(self.t_start, t_end, self.dt)?, self.dt));
+        let (span, dt) = (self.uncut_span()?, self.dt.or(self.model.dt).unwrap_or(default_dt));
+        match self.steps {
+            _ if self.rtol.is_some() => Ok((span, self.dt)),
+            Some(steps) => span.cut(steps).map(|span| (span, None)),
+            None => Ok((Span::new(span.t_start, span.t_end, dt)?, Some(dt))),
         }
-        let dt = self.dt.or(self.model.dt).unwrap_or(default_dt);
-        Ok((Span::new(self.t_start, t_end, dt)?, Some(dt)))
+    }
+
+    /// Whether neither the user nor the model has said anything about the steps.
+    fn leaves_steps_open(&self) -> bool {
+        let numbers = [self.dt, self.model.dt, self.rtol, self.max_drift];
+        numbers.iter().all(Option::is_none) && self.method.is_none() && self.steps.is_none()
     }
 
     /// The step control that was asked for.
@@ -63,11 +79,6 @@ impl Sweep {
         Saves::new(span, controlled, self.save_interval, self.save_at.as_ref())
     }
 
-    /// Whether it carries on a run of format 1, whose pilot knew only equal steps.
-    fn resumes_format_1(&self) -> bool {
-        self.output.resume && self.output.folder.as_deref().and_then(folder::format_of) == Some(1)
-    }
-
     /// The span with a few more steps, if that makes the saved times those asked for.
     fn aligned_with_saves(&self, span: Span) -> Span {
         let intervals = self.save_interval.map(|interval| span.length().abs() / interval);
@@ -79,46 +90,146 @@ impl Sweep {
 
 pub struct Choices {
     pub members: Members,
-    pub problem: Problem,
-    pub span: Span,
+    pub stepping: Stepping,
     /// The `--dt` that bounds the steps.
-    pub dt_limit: Option<f64>,
+    dt_limit: Option<f64>,
     pub budget: Option<Budget>,
+    audit: Option<Audit>,
+    /// Whether the kernels keep the indicator of local error.
+    local_error: bool,
 }
 
 impl Choices {
     pub fn new(sweep: &Sweep, notes: &Notes) -> Result<Self> {
-        let (mut span, mut dt_limit) = sweep.usual_span(DEFAULT_DT)?;
-        let (mut method, mut control) = (sweep.method.unwrap_or_default(), sweep.control(span)?);
-        method.scheme()?;
-        control.map(|_| method.validate_control()).transpose()?;
-        let saves = sweep.saves(span, control.is_some())?.is_some();
+        let (span, dt_limit) = match sweep.leaves_steps_open() {
+            true => sweep.uncut_span().map(|span| (default_steps(span).unwrap_or(span), Some(DEFAULT_DT)))?,
+            false => sweep.usual_span(DEFAULT_DT)?,
+        };
+        let stepping = Stepping { method: sweep.method.unwrap_or_default(), span, control: sweep.control(span)? };
+        stepping.method.scheme()?;
+        stepping.control.map(|_| stepping.method.validate_control()).transpose()?;
+        sweep.saves(span, stepping.control.is_some() || span.steps == 0)?;
         let members = sweep.members(notes)?;
-
         let budget = sweep.max_drift.map(|max_drift| Budget::new(&members, max_drift)).transpose()?;
         budget.map(|budget| budget.validate(sweep.request.precision)).transpose()?;
-        if let Some(budget) = budget.filter(|_| control.is_none()) {
-            let mut pilot = Pilot::new(&members, budget, span, sweep.monitor_every, sweep.request.threads)?;
-            let may_control = sweep.request.precision != Precision::F32 && !sweep.resumes_format_1();
-            match pilot.choose(sweep.method, sweep.dt, may_control, notes)? {
-                Choice::EqualSteps(chosen, steps) => (method, span) = (chosen, sweep.aligned_with_saves(steps)),
-                Choice::Control(chosen) => (control, span.steps) = (Some(chosen), 0),
+        let audited = sweep.audit.unwrap_or(USUAL_MEMBERS);
+        let audit = (audited > 0).then_some(Audit { members: audited, asked: sweep.audit.is_some() });
+
+        let mut choices = Self { members, stepping, dt_limit, budget, audit, local_error: false };
+        let stored = sweep.output.folder.as_deref().filter(|_| sweep.output.resume).and_then(folder::stored_setup);
+        if !stored.is_some_and(|stored| choices.repeat(sweep, &stored)) {
+            choices.run_pilots(sweep, &notes.during("pilot"))?;
+        }
+        Ok(choices)
+    }
+
+    /// Takes the choices of the run that is resumed, if they answer what the user asks now. Returns whether they do.
+    fn repeat(&mut self, sweep: &Sweep, stored: &Setup) -> bool {
+        let (asked, same_method) = (self.stepping, stored.method == self.stepping.method);
+        let same_steps = (stored.span, stored.control) == (asked.span, asked.control) && same_method;
+        let was_picked = |control: Control| match (stored.method, control.switches) {
+            (Method::Taylor { order }, true) => sweep.picked_order.is_none_or(|picked| picked == order),
+            (method, _) => method == Method::Rosenbrock,
+        };
+        let may_be_a_pilots = match asked.control {
+            Some(control) => {
+                let picked = stored.control.filter(|&stored| sweep.method.is_none() && was_picked(stored));
+                picked.is_some_and(|picked| Control { switches: false, ..picked } == control)
             }
-            dt_limit = sweep.dt;
+            None if self.budget.is_some() && sweep.steps.is_none() => {
+                stored.dt_limit == sweep.dt && (sweep.method.is_none() || (same_method && stored.control.is_none()))
+            }
+            None => sweep.leaves_steps_open() && stored.instead_of_default,
+        };
+        let stepping = Stepping {
+            method: stored.method,
+            span: Span { steps: stored.span.steps, ..asked.span },
+            control: stored.control,
+        };
+        let repeated = Setup {
+            method: stepping.method,
+            span: stepping.span,
+            control: stepping.control,
+            ..self.setup(sweep, stored.placement.clone())
+        };
+        let repeats = (same_steps || may_be_a_pilots) && stored.differences(&repeated).is_empty();
+        if repeats {
+            (self.stepping, self.dt_limit) = (stepping, stored.dt_limit);
+            // The records in a checkpoint have the cells that they have.
+            self.local_error = stored.local_error;
         }
-        if let Some(control) = control.as_mut().filter(|_| sweep.method.is_none()) {
-            method = stiffness::pick_method(&members, *control, span, sweep.picked_order, &sweep.request, notes)?;
-            control.switches = method != Method::Rosenbrock;
+        repeats
+    }
+
+    fn run_pilots(&mut self, sweep: &Sweep, notes: &Notes) -> Result<()> {
+        let Self { members, stepping, dt_limit, .. } = self;
+        let (request, uncut) = (&sweep.request, Span { steps: 0, ..stepping.span });
+        if let Some(budget) = self.budget.filter(|_| stepping.control.is_none() && sweep.steps.is_none()) {
+            let mut pilot = Pilot::new(members, budget, stepping.span, sweep.monitor_every, request.threads, notes)?;
+            *stepping = pilot.choose(sweep.method, sweep.dt, request.precision != Precision::F32)?;
+            (stepping.span, *dt_limit) = (sweep.aligned_with_saves(stepping.span), sweep.dt);
+        } else if sweep.leaves_steps_open()
+            && let Some(control) = control_if_needed(members, uncut, request.precision, notes)?
+        {
+            (stepping.span, stepping.control, *dt_limit) = (uncut, Some(control), None);
         }
-        let mut problem = Problem::new(members.system.clone(), method, sweep.monitor_every, sweep.observe)?;
+        if let Some(control) = stepping.control.as_mut().filter(|_| sweep.method.is_none()) {
+            stepping.method = stiffness::pick_method(members, *control, uncut, sweep.picked_order, request, notes)?;
+            control.switches = stepping.method != Method::Rosenbrock;
+        }
+        // If every member is audited, or their steps are counted, nothing need point to the worst.
+        self.local_error = stepping.control.is_none() && self.audit.is_some_and(|audit| audit.members < members.count);
+        Ok(())
+    }
+
+    pub fn problem(&self, sweep: &Sweep) -> Result<Problem> {
+        let Stepping { method, span, control } = self.stepping;
+        let mut problem = Problem::new(self.members.system.clone(), method, sweep.monitor_every, sweep.observe)?;
         if let Some(settings) = control {
-            problem = problem.under(Controlled { settings, span, saves })?;
+            problem = problem.under(Controlled { settings, span, saves: sweep.saves(span, true)?.is_some() })?;
         }
-        Ok(Self { members, problem, span, dt_limit, budget })
+        Ok(if self.local_error { problem.with_local_error() } else { problem })
+    }
+
+    pub fn setup(&self, sweep: &Sweep, placement: Placement) -> Setup {
+        let (model, members, Stepping { method, span, control }) = (&sweep.model, &self.members, self.stepping);
+        let table = members.table.as_ref().zip(sweep.ensemble.table.as_ref()).map(|(table, path)| StoredTable {
+            path: path.display().to_string(),
+            encoding: sweep.ensemble.encoding.clone(),
+            columns: table.symbols.iter().map(|&symbol| model.name_of(symbol).to_owned()).collect(),
+            rows: table.rows(),
+            sha256: table.digest(),
+        });
+        Setup {
+            model: StoredModel {
+                name: model.name().to_owned(),
+                origin: model.origin.clone(),
+                states: model.states().map(str::to_owned).collect(),
+                source: model.source.clone(),
+            },
+            ensemble: sweep.ensemble.clone(),
+            table,
+            members: members.count,
+            shard: sweep.shard,
+            span,
+            method,
+            max_drift: sweep.max_drift,
+            dt_limit: self.dt_limit,
+            monitor_every: sweep.monitor_every,
+            observe: sweep.observe,
+            save_interval: sweep.save_interval,
+            save_at: sweep.save_at.clone(),
+            control,
+            instead_of_default: control.is_some() && sweep.leaves_steps_open(),
+            audit: self.audit,
+            local_error: self.local_error,
+            members_listed: sweep.output.members,
+            placement,
+        }
     }
 }
 
 /// The WGSL that the sweep would run.
 pub fn shader(sweep: &Sweep, notes: &Notes) -> Result<String> {
-    gpu::shader_text(&Choices::new(sweep, notes)?.problem, &sweep.request)
+    gpu::shader_text(&Choices::new(sweep, notes)?.problem(sweep)?, &sweep.request)
 }

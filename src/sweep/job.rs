@@ -103,14 +103,20 @@ impl Job {
         Ok(self.batch.stops.are_last() || self.batch.progress[0].has(Progress::FAILED))
     }
 
-    /// Starts another pass for the members that are over a drift budget. Returns whether there are any.
+    /// Keeps each member's best result, and starts another pass for those that are over a drift budget and may yet
+    /// meet it. Returns whether there are any.
     fn retry(&mut self, context: &RunContext) -> bool {
-        let Some(budget) = context.setup.max_drift else { return false };
-        let wants = |&place: &usize| {
-            self.batch.progress[place].halvings == self.batch.halvings
-                && budget::needs_retry(&self.member(&context.problem, place), budget, context.setup.placement.precision)
-        };
-        let members: Vec<usize> = (0..self.batch.len()).filter(wants).collect();
-        self.batch.retry(&members)
+        let Some(max_drift) = context.setup.max_drift else { return false };
+        let (problem, precision, batch) = (&context.problem, context.setup.placement.precision, &mut self.batch);
+        let mut best_passes = std::mem::take(&mut batch.best_passes).into_iter().peekable();
+        let mut again = Vec::new();
+        for place in 0..batch.len() {
+            let (latest, best) = (batch.record(problem, place, 0), best_passes.next_if(|best| best.place() == place));
+            let judged = best.as_ref().map(|best| budget::judge_pass(&latest, &best.record(problem, batch), precision));
+            let (is_better, may_help) = judged.unwrap_or((true, latest.progress.halvings == batch.halvings));
+            again.extend((may_help && budget::needs_retry(&latest, max_drift, precision)).then_some(place));
+            best.filter(|_| !is_better).inspect(|best| batch.restore_pass(problem, best));
+        }
+        batch.retry(problem, &again)
     }
 }

@@ -28,9 +28,6 @@ use crate::{
 };
 use std::{path::PathBuf, time::Duration};
 
-/// The step where neither the user nor the model gives one.
-const DEFAULT_DT: f64 = 0.01;
-
 /// An ensemble of a model to integrate, and how. Each setting has the default of the command's flag
 /// of the same name.
 #[derive(Debug, Clone)]
@@ -41,6 +38,7 @@ pub struct Sweep {
     pub(crate) t_start: f64,
     pub(crate) t_end: Option<f64>,
     pub(crate) dt: Option<f64>,
+    pub(crate) steps: Option<u32>,
     pub(crate) method: Option<Method>,
     /// The order of the series, where a tolerance comes without a method.
     pub(crate) picked_order: Option<usize>,
@@ -53,6 +51,7 @@ pub struct Sweep {
     pub(crate) request: Request,
     pub(crate) batch: Option<usize>,
     pub(crate) verify: Option<u64>,
+    pub(crate) audit: Option<u64>,
     pub(crate) save_interval: Option<f64>,
     pub(crate) save_at: Option<Points>,
     pub(crate) shard: Option<Shard>,
@@ -72,7 +71,8 @@ pub(crate) struct OutputSettings {
 }
 
 impl Sweep {
-    /// A sweep of these members, with the default method and the model's default span.
+    /// A sweep of these members, over the model's default span. Unless a step, a method, a tolerance or a budget
+    /// is set, it takes the default step where that is sound, and else runs under step control.
     pub fn new(model: Model, ensemble: Ensemble) -> Self {
         Self {
             model,
@@ -80,6 +80,7 @@ impl Sweep {
             t_start: 0.0,
             t_end: None,
             dt: None,
+            steps: None,
             method: None,
             picked_order: None,
             rtol: None,
@@ -91,6 +92,7 @@ impl Sweep {
             request: Request::default(),
             batch: None,
             verify: None,
+            audit: None,
             save_interval: None,
             save_at: None,
             shard: None,
@@ -180,6 +182,12 @@ impl Sweep {
     /// The members that the reference recomputes: by default 16 of a GPU sweep, and none of others.
     pub fn verify(self, members: u64) -> Self {
         Self { verify: Some(members), ..self }
+    }
+
+    /// The members that are integrated again for [`Summary::accuracy`]: by default 16, within a small budget of work.
+    /// A number that is given here has a budget a hundred times as large, and 0 turns the audit off.
+    pub fn audit(self, members: u64) -> Self {
+        Self { audit: Some(members), ..self }
     }
 
     /// Writes the result files and the report to this folder, which must hold no earlier result.

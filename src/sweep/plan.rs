@@ -13,7 +13,7 @@ use crate::{
     ensemble::Members,
     method::Saves,
     problem::Problem,
-    store::{Setup, StoredModel, StoredTable, rows::Rows},
+    store::{Setup, rows::Rows},
 };
 use std::sync::Arc;
 
@@ -81,9 +81,13 @@ impl Sweep {
 
 impl Plan {
     pub fn new(sweep: &Sweep, notes: &Notes) -> Result<Self> {
-        let Choices { members, problem, span, dt_limit, budget } = Choices::new(sweep, notes)?;
+        Self::with(sweep, Choices::new(sweep, notes)?, notes)
+    }
+
+    pub(super) fn with(sweep: &Sweep, choices: Choices, notes: &Notes) -> Result<Self> {
+        let (members, span, problem) = (&choices.members, choices.stepping.span, choices.problem(sweep)?);
         let violations = if members.system.invariants() > 0 {
-            conservation::violations(&members, &members.representatives(64))?
+            conservation::violations(members, &members.representatives(64))?
         } else {
             Vec::new()
         };
@@ -96,41 +100,14 @@ impl Plan {
 
         let problem = Arc::new(problem);
         let mut integrator = Integrator::new(problem.clone(), &sweep.request, notes)?;
-        budget.map(|budget| budget.validate(integrator.placement.precision)).transpose()?;
+        choices.budget.map(|budget| budget.validate(integrator.placement.precision)).transpose()?;
         integrator.prepare(span)?;
-        let model = &sweep.model;
-        let table = members.table.as_ref().zip(sweep.ensemble.table.as_ref()).map(|(table, path)| StoredTable {
-            path: path.display().to_string(),
-            encoding: sweep.ensemble.encoding.clone(),
-            columns: table.symbols.iter().map(|&symbol| model.name_of(symbol).to_owned()).collect(),
-            rows: table.rows(),
-            sha256: table.digest(),
-        });
-        let setup = Setup {
-            model: StoredModel {
-                name: model.name().to_owned(),
-                origin: model.origin.clone(),
-                states: model.states().map(str::to_owned).collect(),
-                source: model.source.clone(),
-            },
-            ensemble: sweep.ensemble.clone(),
-            table,
-            members: members.count,
-            shard: sweep.shard,
-            span,
-            method: problem.method,
-            max_drift: sweep.max_drift,
-            dt_limit,
-            monitor_every: sweep.monitor_every,
-            observe: sweep.observe,
-            save_interval: sweep.save_interval,
-            save_at: sweep.save_at.clone(),
-            control: problem.control.map(|control| control.settings),
-            members_listed: sweep.output.members,
-            placement: integrator.placement.clone(),
-        };
+        let setup = choices.setup(sweep, integrator.placement.clone());
         let batch = sweep.batch_size(&integrator, saves.as_ref())?;
-        Ok(Self { context: RunContext { members, problem, setup, saves, batch, unconserved }, integrator })
+        Ok(Self {
+            context: RunContext { members: choices.members, problem, setup, saves, batch, unconserved },
+            integrator,
+        })
     }
 
     /// Compares `subset` members spread over the ensemble, or all, with the reference.

@@ -8,6 +8,7 @@ use super::{
 };
 use crate::{
     analysis::{
+        audit::{Finding, Suspects, audit},
         check::{Agreement, Comparison},
         conservation,
         maps::Canvas,
@@ -33,7 +34,7 @@ use crate::{
 };
 use std::time::Instant;
 
-/// Verified members wait in memory and in checkpoints.
+/// Verified and audited members wait in memory and in checkpoints.
 const MOST_VERIFIED: u64 = 10_000;
 
 /// What a folder holds for a sweep that is about to run in it.
@@ -115,6 +116,21 @@ fn verify(integrator: &mut Integrator, context: &RunContext, samples: &[KeptReco
     Ok(Some(comparison.agreement))
 }
 
+fn audit_suspects(
+    integrator: &mut Integrator,
+    RunContext { members, problem, setup, .. }: &RunContext,
+    suspects: &Suspects,
+    Tally { counts, .. }: &Tally,
+    notes: &Notes,
+) -> Result<Vec<Finding>> {
+    let Some(settings) = setup.audit else { return Ok(Vec::new()) };
+    let (batch, indices) =
+        Batch::of_kept(problem, setup.span, members, &suspects.choose(members.corners(), settings.members))?;
+    let steps = counts.controlled.steps + u128::from(counts.members()) * u128::from(setup.span.steps);
+    let work = settings.work(integrator, counts.members(), steps);
+    audit(integrator, &batch, &indices, work, &notes.during("audit"))
+}
+
 /// Members that break an invariant are the worst ones, wherever they are in the ensemble.
 fn warn_of_unconserved(context: &RunContext, tally: &Tally, notes: &Notes) -> Result<()> {
     let worst: Vec<u64> =
@@ -134,6 +150,11 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
     }
     if sweep.verify.is_some_and(|members| members > MOST_VERIFIED) {
         refuse!("--verify takes at most {MOST_VERIFIED} members. `driftgrid check` compares any number");
+    }
+    if sweep.audit.is_some_and(|members| members > MOST_VERIFIED) {
+        refuse!(
+            "--audit takes at most {MOST_VERIFIED} members. For more, run the sweep again with --rtol 1e-13 and compare"
+        );
     }
     let Plan { context, mut integrator } = Plan::new(sweep, notes)?;
     let (setup, range) = (&context.setup, context.setup.range());
@@ -192,18 +213,21 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
     let outcome = pipeline.run(&mut integrator, first, unfinished, |delivery| sink.consume(delivery, visit));
     let caught_up = sink.catch_up();
     let busy = outcome.and_then(|busy| caught_up.map(|()| busy)).map_err(resumable)?;
-    let Checkpoint { tally, samples, .. } = sink.into_state();
+    let Checkpoint { mut tally, samples, suspects, .. } = sink.into_state();
 
     let started = Instant::now();
     let agreement = verify(&mut integrator, &context, &samples).map_err(resumable)?;
     warn_of_unconserved(&context, &tally, notes)?;
-    let (verify, total) = (started.elapsed().as_secs_f64(), began.elapsed().as_secs_f64());
+    let (verify, started) = (started.elapsed().as_secs_f64(), Instant::now());
+    tally.findings = audit_suspects(&mut integrator, &context, &suspects, &tally, notes).map_err(resumable)?;
+    let (audit, total) = (started.elapsed().as_secs_f64(), began.elapsed().as_secs_f64());
     let seconds = Seconds {
         setup: setup_seconds,
         inputs: busy.inputs,
         integrate: busy.integrate,
         output: busy.output,
         verify,
+        audit,
         report: 0.0,
         total,
     };

@@ -2,7 +2,7 @@
 
 use super::{job::Job, pipeline::Delivery, plan::RunContext};
 use crate::{
-    analysis::maps::Canvas,
+    analysis::{audit::Suspects, maps::Canvas},
     backend::KeptRecord,
     base::error::Result,
     problem::Record,
@@ -28,6 +28,8 @@ pub struct Sink<'a> {
     state: Checkpoint,
     /// The members to keep for verification, in order.
     wanted: Vec<u64>,
+    /// Likewise for the audit, whatever their results.
+    planned: Vec<u64>,
     checkpoint_every: Duration,
     checkpointed: Instant,
     /// Whether members were finished since the last checkpoint.
@@ -51,6 +53,8 @@ impl<'a> Sink<'a> {
         let members = open(MEMBERS, context.setup.members_listed, state.members_bytes, rows.members_header())?;
         let trajectories =
             open(TRAJECTORIES, context.saves.is_some(), state.trajectories_bytes, rows.trajectories_header(true))?;
+        let planned =
+            context.setup.audit.map(|audit| Suspects::planned(&context.members, context.setup.range(), audit.members));
         Ok(Self {
             context,
             canvas,
@@ -61,6 +65,7 @@ impl<'a> Sink<'a> {
             trajectories,
             state,
             wanted,
+            planned: planned.unwrap_or_default(),
             checkpoint_every,
             checkpointed: Instant::now(),
             ahead: false,
@@ -115,12 +120,17 @@ impl<'a> Sink<'a> {
         if let Some(stream) = &mut self.members {
             self.rows.members(&members, self.pool, |bytes| stream.write(bytes))?;
         }
-        self.pool.install(|| self.state.tally.add(&members, &context.members, self.canvas, context.setup.max_drift));
-        for &index in self.wanted[self.wanted.partition_point(|&index| index < job.first)..]
-            .iter()
-            .take_while(|&&index| index < job.end())
-        {
-            self.state.samples.push(KeptRecord::of(&members[(index - job.first) as usize]));
+        let (Checkpoint { tally, samples, suspects, .. }, setup) = (&mut self.state, &context.setup);
+        let (precision, canvas) = (setup.placement.precision, self.canvas);
+        self.pool.join(
+            || tally.add(&members, &context.members, canvas, setup.max_drift.map(|budget| (budget, precision))),
+            || setup.audit.map(|audit| suspects.rank(&members, audit.members, precision)),
+        );
+        for (indices, kept) in [(&self.wanted, samples), (&self.planned, &mut suspects.planned)] {
+            let [first, end] = [job.first, job.end()].map(|bound| indices.partition_point(|&index| index < bound));
+            kept.extend(
+                indices[first..end].iter().map(|&index| KeptRecord::of(&members[(index - job.first) as usize])),
+            );
         }
         members.into_iter().for_each(|record| visit(&Member(record)));
         Ok(())

@@ -1,11 +1,16 @@
 //! One member's trajectory, as rows that are passed on while it is computed.
 
 use super::{
-    DEFAULT_DT, Interrupt, Plan, Sweep,
+    Interrupt, Plan, Sweep,
+    choices::Choices,
     pipeline::{Delivery, Pipeline},
     plan::RunContext,
 };
 use crate::{
+    analysis::{
+        audit::{Accuracy, audit},
+        pilot::Stepping,
+    },
     backend::{Batch, Integrator},
     base::{error::Result, notes::Notes, warning::Warning},
     problem::Progress,
@@ -20,41 +25,60 @@ pub fn trace(
     mut write: impl FnMut(&[u8]) -> Result<()>,
     mut visit: impl FnMut(f64, &[f64]),
 ) -> Result<()> {
-    let (span, dt) = sweep.usual_span(DEFAULT_DT)?;
-    let every_step = if span.steps == 0 { dt } else { Some(span.dt().abs()) }
-        .filter(|_| sweep.rtol.is_none() && sweep.save_at.is_none());
+    let choices = Choices::new(sweep, notes)?;
+    let Stepping { span, control, .. } = choices.stepping;
+    // An empty span has its one row at any interval.
+    let step = if span.steps == 0 { 1.0 } else { span.dt().abs() };
+    let every_step = (control.is_none() && sweep.save_at.is_none()).then_some(step);
     let sweep = Sweep { save_interval: sweep.save_interval.or(every_step), ..sweep.clone() };
-    let Plan { context, mut integrator } = Plan::new(&sweep, notes)?;
+    let Plan { context, mut integrator } = Plan::with(&sweep, choices, notes)?;
     let (rows, pool) = (context.rows()?, integrator.pool.clone());
     write(&rows.trajectories_header(false))?;
-    let warn_if_failed = |batch: &Batch| {
-        let member = batch.record(&context.problem, 0, 0);
-        if member.progress.has(Progress::CARRIED) {
-            notes.warn(Warning::FinishedOnReference { members: 1, controlled: context.problem.control.is_some() });
-        }
-        if member.failed() {
-            notes.warn(Warning::TraceFailed {
-                status: member.status().name(),
-                t: member.t_final(),
-                controlled: sweep.rtol.is_some(),
-            });
-        }
-    };
     let Some(saves) = &context.saves else {
-        return each_controlled_step(&context, &mut integrator, write, visit).map(|batch| warn_if_failed(&batch));
+        let batch = each_controlled_step(&context, &mut integrator, write, visit)?;
+        return judge(&context, &mut integrator, &batch, notes);
     };
     let pipeline = Pipeline { context: &context, notes, interrupt: &Interrupt::default(), checkpoint_every: None };
+    let mut finished = None;
     let consume = |delivery: Delivery| {
         let (Delivery::Done(job) | Delivery::Underway { job, .. }) = &delivery;
         rows.trajectories(&job.batch, None, &pool, &mut write)?;
         let frames = job.batch.saved.saves.clone().filter_map(|save| job.batch.frame(&context.problem, saves, 0, save));
         frames.for_each(|(t, frame)| visit(t, frame));
-        if matches!(delivery, Delivery::Done(_)) {
-            warn_if_failed(&job.batch);
+        if let Delivery::Done(job) = delivery {
+            finished = Some(job.batch);
         }
         Ok(())
     };
-    pipeline.run(&mut integrator, 0, None, consume).map(drop)
+    pipeline.run(&mut integrator, 0, None, consume)?;
+    finished.map_or(Ok(()), |batch| judge(&context, &mut integrator, &batch, notes))
+}
+
+/// Says how the member ended, and how right its rows are.
+fn judge(
+    RunContext { problem, setup, .. }: &RunContext,
+    integrator: &mut Integrator,
+    batch: &Batch,
+    notes: &Notes,
+) -> Result<()> {
+    let (member, controlled, precision) =
+        (batch.record(problem, 0, 0), setup.control.is_some(), setup.placement.precision);
+    if member.progress.has(Progress::CARRIED) {
+        notes.warn(Warning::FinishedOnReference { members: 1, controlled });
+    }
+    if member.failed() {
+        notes.warn(Warning::TraceFailed { status: member.status().name(), t: member.t_final(), controlled });
+    }
+    if let Some(settings) = setup.audit {
+        let work = settings.work(integrator, 1, member.steps().into());
+        let findings = audit(integrator, batch, &[0], work, &notes.during("audit"))?;
+        let accuracy = Accuracy::of(&findings, &setup.model.states, setup.span.t_start);
+        notes.inform(accuracy.sentence());
+        accuracy.warnings(precision, controlled).into_iter().for_each(|warning| notes.warn(warning));
+    } else if member.progress.has(Progress::UNDERFLOW) {
+        notes.warn(Warning::Underflow { members: 1, narrow: precision.is_narrow() });
+    }
+    Ok(())
 }
 
 /// The times of these rows are not known ahead, so they are no saves.

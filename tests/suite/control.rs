@@ -25,7 +25,7 @@ fn the_papers_first_example_is_right_with_every_method() {
         {
             assert_near(members.number(name), exact, tolerance);
         }
-        assert_eq!((members.number("t_final"), &summary["format"]), (100.0, &2.into()));
+        assert_eq!((members.number("t_final"), &summary["format"]), (100.0, &3.into()));
         assert!(members.number("rejected") < members.number("steps") / 5.0, "{method} {backend}: {members:?}");
         assert!(members.number("H1_drift_max") > 0.0);
         if backend == REFERENCE {

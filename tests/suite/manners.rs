@@ -45,7 +45,7 @@ fn a_piped_gpu_sweep_on_a_headless_machine_leaves_standard_error_empty() {
 
 #[test]
 fn a_closed_pipe_ends_the_command_quietly() {
-    let ran = Scratch::new().shell("driftgrid trace lorenz --t-end 1e7 | head -n 2").exits(0);
+    let ran = Scratch::new().shell("driftgrid trace lorenz --t-end 1e7 --dt 0.01 | head -n 2").exits(0);
     assert_eq!((ran.out.as_str(), ran.err.as_str()), ("t,x,y,z\n0,1,0,0\n", ""));
 }
 

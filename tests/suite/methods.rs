@@ -21,7 +21,7 @@ fn matches_the_scheme(backend: Backend, precision: Precision, states: f64, round
         let sweep =
             Sweep::new(Model::open(text("model")).unwrap(), Ensemble::new()).dt(100.0 / number("steps")).method(method);
         let mut seen = 0;
-        let summary = sweep.backend(backend).precision(precision).verify(0).run_with(|member| {
+        let summary = sweep.backend(backend).precision(precision).verify(0).audit(0).run_with(|member| {
             for (j, &x) in member.state().iter().enumerate() {
                 assert_near(x, number(&format!("u{}_final", j + 1)), states);
                 worst = worst.max((x - number(&format!("u{}_final", j + 1))).abs());

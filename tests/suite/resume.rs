@@ -121,7 +121,7 @@ fn a_signal_stops_within_a_batch_and_the_run_carries_on_from_there() {
 #[test]
 fn two_runs_cannot_write_one_folder() {
     let scratch = Scratch::new();
-    let sweep = "sweep lorenz --t-end 1e7 --backend cpu --out run";
+    let sweep = "sweep lorenz --t-end 1e7 --dt 0.01 --backend cpu --out run";
     let mut first = start(&scratch, sweep);
     wait_for(|| scratch.path("run/unfinished/checkpoint.json").exists());
     let seconds = ["--force", "--resume"].map(|flag| scratch.run(&format!("{sweep} {flag}")));

@@ -2,8 +2,7 @@
 
 use crate::common::*;
 
-const OREGONATOR: &str = "positive = true\n[state]\nx = 1\ny = 2\nz = 3\n[equations]\n\
-    x = '77.27*(y + x*(1 - 8.375e-6*x - y))'\ny = '(z - (1 + x)*y)/77.27'\nz = '0.161*(x - z)'";
+const OREGONATOR: &str = include_str!("../data/faults/oregonator.toml");
 const ROBERTSON_AT_40: [(&str, f64); 3] = [("a", 0.71582706871941), ("b", 9.185534764558e-6), ("c", 0.28416374574583)];
 const ROBERTSON_AT_1E11: [(&str, f64); 3] =
     [("a", 2.083340149701255e-8), ("b", 8.333360770334713e-14), ("c", 0.999999979166505)];

@@ -1,5 +1,4 @@
-//! The pilot of `--rtol` without a method. It runs on the CPU in f64, so every shard and every resumed
-//! run makes the same choice.
+//! The pilot of `--rtol` without a method.
 
 use crate::{
     backend::{Batch, Integrator, Request},
@@ -35,18 +34,26 @@ pub fn pick_method(
     if members.count == 1 {
         return Ok(taylor);
     }
+    match stiff_members(members, taylor, settings, span)? {
+        [stiff, tried] if stiff == tried => {
+            notes.inform(format!(
+                "a pilot on {} found them all stiff, and chose rosenbrock",
+                text::count(tried, "member")
+            ));
+            Ok(Method::Rosenbrock)
+        }
+        _ => Ok(taylor),
+    }
+}
+
+/// How many members are stiff from the start, and how many were tried.
+pub fn stiff_members(members: &Members, taylor: Method, settings: Control, span: Span) -> Result<[u64; 2]> {
     let control = Controlled { settings: Control { switches: true, ..settings }, span, saves: false };
     let problem = Problem::new(members.system.clone(), taylor, 0, Observe::default())?.under(control)?;
-    let mut integrator = Integrator::for_pilot(problem, request.threads)?;
+    let mut integrator = Integrator::for_pilot(problem, Some(1))?;
     let indices = members.representatives(PILOT_MEMBERS);
     let mut batch = Batch::new(&integrator.problem, span, indices.len(), members.inputs_of(&indices)?);
     integrator.attempt(&mut batch, PILOT_ATTEMPTS, None)?;
-    if batch.progress.iter().all(|progress| progress.has(Progress::STIFF)) {
-        notes.inform(format!(
-            "a pilot on {} found them all stiff, and chose rosenbrock",
-            text::count(indices.len() as u64, "member")
-        ));
-        return Ok(Method::Rosenbrock);
-    }
-    Ok(taylor)
+    let stiff = batch.progress.iter().filter(|progress| progress.has(Progress::STIFF)).count();
+    Ok([stiff as u64, indices.len() as u64])
 }
