@@ -124,6 +124,15 @@ impl Scratch {
         scratch
     }
 
+    /// With the models of tests/data/faults.
+    pub fn with_faults() -> Self {
+        let scratch = Self::new();
+        for entry in fs::read_dir(repository("tests/data/faults")).unwrap().map(Result::unwrap) {
+            fs::copy(entry.path(), scratch.0.path().join(entry.file_name())).unwrap();
+        }
+        scratch
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

@@ -1,5 +1,6 @@
 //! The command and the library as users meet them. It is one program, so that it links once.
 
+mod audit;
 mod bad_input;
 mod budget;
 mod cases;
@@ -7,6 +8,7 @@ mod check;
 mod common;
 mod control;
 mod docs;
+mod draws;
 mod folders;
 mod formats;
 mod import;
@@ -17,6 +19,7 @@ mod methods;
 mod observe;
 mod paper;
 mod pictures;
+mod pilots;
 mod results;
 mod resume;
 mod samples;
