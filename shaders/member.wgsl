@@ -1,7 +1,7 @@
 // What sweep.wgsl and controlled.wgsl share: a thread's member, and an attempt at its step.
 //
-// `begin`, `enter`, `plan`, `take_step`, `observe`, `trial`, `conclude` and `measure` are the routines of
-// src/kernel, and the variables that they share are declared in src/kernel/variables.rs.
+// `begin`, `enter`, `plan`, `take_step`, `observe`, `trial`, `conclude`, `measure` and `survey` are the routines
+// of src/kernel, and the variables that they share are declared in src/kernel/variables.rs.
 
 @group(0) @binding(1) var<storage, read> inputs: array<Cell>;
 // For each member, a header with its steps and its flags, and then the cells of its record.

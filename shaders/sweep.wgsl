@@ -50,6 +50,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
                 if MONITORS {
                     if steps % MONITOR_EVERY == 0u || steps == settings.total_steps { measure(); }
                 }
+                if steps % SURVEY_EVERY == 0u || steps == settings.total_steps { survey(); }
                 if steps == settings.last_step { break; }
             }
         }

@@ -37,3 +37,10 @@ pub fn step_cost(algebra: &Algebra, problem: &Problem) -> usize {
         Scheme::Rosenbrock(rodas) => solve + rodas.a.len() * (field + 7 * n + solve.min(n * n)),
     }
 }
+
+/// The equal steps between surveys, so that these add about a thirtieth to the work. It is a power of two.
+pub fn survey_every(algebra: &Algebra, problem: &Problem) -> u32 {
+    let n = problem.system.dimension();
+    let survey = 2 * algebra.costs(n, problem.system.width())[0] + 10 * n;
+    (30 * survey / step_cost(algebra, problem)).next_power_of_two() as u32
+}

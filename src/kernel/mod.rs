@@ -64,6 +64,8 @@ pub struct Routines<T> {
     pub conclude: T,
     /// Measures drift, after the steps at which that is due.
     pub measure: T,
+    /// With equal steps, what need not be seen after each one: underflow, and the indicator of local error.
+    pub survey: T,
 }
 
 impl<T> Routines<T> {
@@ -78,6 +80,7 @@ impl<T> Routines<T> {
             trial: convert("trial", &self.trial),
             conclude: convert("conclude", &self.conclude),
             measure: convert("measure", &self.measure),
+            survey: convert("survey", &self.survey),
         }
     }
 }
@@ -89,6 +92,8 @@ pub struct Kernel {
     pub subroutines: Vec<(Subroutine, Routine)>,
     /// The trials after a step that wants them; 0 if no observer ever does.
     pub trials: u32,
+    /// The equal steps between surveys. The last step has one too.
+    pub survey_every: u32,
 }
 
 impl Kernel {
@@ -125,7 +130,7 @@ impl Kernel {
             }),
             step: sources.record(|r| match control {
                 Some(control) => control::attempt(r, control, &observers),
-                None => step::equal_step(r, &observers, has_trials),
+                None => step::equal_step(r, has_trials),
             }),
             observe: sources.record(|r| each(r, control.is_none(), |observer, r| observer.after_step(r))),
             trial: sources.record(|r| {
@@ -137,6 +142,12 @@ impl Kernel {
             conclude: sources.record(|r| each(r, has_trials, |observer, r| observer.conclude(r))),
             measure: sources
                 .record(|r| r.when(lanes(r, MEASURE_DUE), || each(r, true, |observer, r| observer.measure(r)))),
+            survey: sources.record(|r| {
+                if control.is_none() {
+                    step::note_underflow(r);
+                    each(r, true, |observer, r| observer.survey(r));
+                }
+            }),
         };
         let mut subroutines: Vec<(Subroutine, Routine)> = Vec::new();
         routines.map(|_, routine| {
@@ -146,6 +157,12 @@ impl Kernel {
                 }
             }
         });
-        Self { routines, subroutines, trials: if has_trials { LOCATING_STEPS } else { 0 }, variables }
+        Self {
+            routines,
+            subroutines,
+            trials: if has_trials { LOCATING_STEPS } else { 0 },
+            survey_every: cost::survey_every(&algebra, problem),
+            variables,
+        }
     }
 }

@@ -5,7 +5,6 @@ use super::{
     algebra::SMALLEST_PIVOT,
     dense::Dense,
     methods::Stepper,
-    observers::Observer,
     recorder::{Recorder, Vector},
     rosenbrock, taylor,
     variables::{
@@ -112,17 +111,20 @@ fn is_valid(r: &Recorder, attempt: &Attempt) -> Condition {
     r.all([attempt.solved, bounded, least.map_or(Condition::TRUE, |least| r.at_most(Value::ZERO, least))])
 }
 
-/// Notes any state that is too small for the precision, and not zero.
+/// Notes any state that is too small for the precision, and not zero. A state that cannot pass through zero may
+/// have been flushed to it since the last look.
 pub fn note_underflow(r: &Recorder) {
-    let is_tiny = |x: Value| {
-        let size = if r.problem.system.model.positive { x } else { r.abs(x) };
-        r.and(r.less(Value::ZERO, size), r.less(size, r.constant(r.precision.smallest())))
+    let (system, start) = (&r.problem.system, r.start());
+    let size = |x: Value| if system.model.positive { r.word(x) } else { r.abs(r.word(x)) };
+    let is_tiny = |(j, x): (usize, Value)| {
+        let is_present = r.less(Value::ZERO, size(if system.is_own_factor(j) { start[j] } else { x }));
+        r.and(is_present, r.less(size(x), r.constant(r.precision.smallest())))
     };
-    let tiny = r.any(r.state().into_iter().map(|x| is_tiny(r.word(x))));
+    let tiny = r.any(r.state().into_iter().enumerate().map(is_tiny));
     r.set_flag(UNDERFLOW, r.or(r.flag(UNDERFLOW), tiny));
 }
 
-pub fn equal_step(r: &Recorder, observers: &[&dyn Observer], keeps_previous: bool) {
+pub fn equal_step(r: &Recorder, keeps_previous: bool) {
     let u = r.state();
     let attempt = attempt(r, &u, r.dt());
     let valid = is_valid(r, &attempt);
@@ -131,8 +133,6 @@ pub fn equal_step(r: &Recorder, observers: &[&dyn Observer], keeps_previous: boo
     }
     r.set_flag(VALID, valid);
     r.set_state(&r.select_each(valid, &attempt.next, &u));
-    observers.iter().for_each(|observer| observer.within_step(r, &u));
-    note_underflow(r);
 }
 
 /// A part of the latest step, taken again for an observer.

@@ -156,7 +156,7 @@ const LOCAL_ERROR: Schema = Schema {
     name: "local_error",
     help: "",
     per: Per::State,
-    // `squares` sums the squared difference between each equal step and Euler's. Under step control it stays 0.
+    // `squares` sums the squared difference between Euler's step and Heun's, at some steps. Under step control it stays 0.
     cells: &[("squares", Storage::Real), ("peak", Storage::Real)],
     columns: &[],
 };

@@ -18,7 +18,7 @@ pub const ZERO: Shade = 255;
 
 pub fn colour(shade: Shade) -> RGBColor {
     match shade {
-        OUTLIER => RGBColor(255, 140, 0),
+        OUTLIER => RGBColor(120, 225, 255),
         FAILED => RGBColor(230, 25, 75),
         EMPTY => RGBColor(225, 225, 225),
         ZERO => RGBColor(0, 0, 0),

@@ -187,9 +187,11 @@ fn a_large_error_always_draws_a_warning_and_a_small_one_never() {
             chaotic_runs += 1;
         }
         let warned = summary["warnings"].to_string().contains("the audit found");
+        // That the reference took a step is a matter of speed.
+        let is_alarm = |warning: &serde_json::Value| !warning.to_string().contains("slow reference");
         let class = usize::from(error_of_run <= 1e-2) + usize::from(error_of_run < 1e-5);
         counts[class][usize::from(warned)] += 1;
-        if (class == 0 && !warned) || (class == 2 && summary["warnings"][0].is_string()) {
+        if (class == 0 && !warned) || (class == 2 && summary["warnings"].as_array().unwrap().iter().any(is_alarm)) {
             faults
                 .push(format!("seed {seed}: error {error_of_run:e}, {} {}", summary["accuracy"], summary["warnings"]));
         }

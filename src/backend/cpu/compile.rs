@@ -47,6 +47,7 @@ pub struct Compiled {
     pub control_slots: Option<ControlSlots>,
     pub routines: Routines<Blocks>,
     pub trials: u32,
+    pub survey_every: u32,
 }
 
 impl Compiled {
@@ -78,7 +79,14 @@ impl Compiled {
         }
         // A small model has too little independent work in one vector to keep the processor busy.
         let vectors = if problem.system.dimension() <= 6 { 2 } else { 1 };
-        Some(Self { engine: Engine::new(set, code, vectors)?, slots, control_slots, routines, trials: kernel.trials })
+        Some(Self {
+            engine: Engine::new(set, code, vectors)?,
+            slots,
+            control_slots,
+            routines,
+            trials: kernel.trials,
+            survey_every: kernel.survey_every,
+        })
     }
 }
 

@@ -31,7 +31,7 @@ pub struct Lockstep<'a> {
 
 impl Lockstep<'_> {
     pub fn run(&self, frame: &mut Frame, members: &mut [Lane]) {
-        let Compiled { engine, slots, routines, trials, .. } = self.compiled;
+        let Compiled { engine, slots, routines, trials, survey_every, .. } = self.compiled;
         self.load(frame, members);
         for step in self.steps.clone() {
             engine.run(&routines.step, frame);
@@ -46,6 +46,9 @@ impl Lockstep<'_> {
             }
             if self.problem.measures(step + 1, self.total) {
                 engine.run(&routines.measure, frame);
+            }
+            if (step + 1) & (survey_every - 1) == 0 || step + 1 == self.total {
+                engine.run(&routines.survey, frame);
             }
         }
         for (lane, member) in members.iter_mut().enumerate().filter(|(_, member)| member.is_live()) {

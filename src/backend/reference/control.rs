@@ -4,7 +4,6 @@ use super::{
     Rounding, Trajectory,
     dense::Dense,
     linear::{Pole, Vector, add, axpy, combine, horner, scale},
-    note_underflow,
 };
 use crate::{
     base::limits,
@@ -249,7 +248,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         }
 
         cells[..n].copy_from_slice(&next);
-        note_underflow(progress, &next);
+        self.note_underflow(progress, &next);
         for (j, x) in next.iter().enumerate().take(layout.sets(Feature::Size)) {
             let largest = &mut cells[layout.first(Feature::Size, j)];
             *largest = largest.max(x.abs());

@@ -55,12 +55,6 @@ pub struct Trajectory<'a, R> {
     normal: Vector,
 }
 
-fn note_underflow(progress: &mut Progress, u: &[f64]) {
-    if u.iter().any(|&x| x != 0.0 && x.abs() < Precision::F64.smallest()) {
-        progress.flags |= Progress::UNDERFLOW;
-    }
-}
-
 impl<'a, R: Rounding> Trajectory<'a, R> {
     pub fn new(problem: &'a Problem, span: Span, inputs: &'a [f64], rounding: R) -> Self {
         let mut field = Field::new(&problem.system, inputs, rounding);
@@ -86,7 +80,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
                         return;
                     }
                     cells[..n].copy_from_slice(&next);
-                    note_underflow(progress, &next);
+                    self.note_underflow(progress, &next);
                     self.observe(&u, &next, progress.steps, cells);
                     progress.steps += 1;
                     if problem.measures(progress.steps, self.span.steps) {
@@ -95,6 +89,14 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
                 }
                 _ => progress.flags |= Progress::DIVERGED,
             }
+        }
+    }
+
+    /// A state that cannot pass through zero has underflowed if it gets there.
+    fn note_underflow(&self, progress: &mut Progress, u: &[f64]) {
+        let is_present = |j: usize| u[j] != 0.0 || (self.start[j] != 0.0 && self.problem.system.is_own_factor(j));
+        if (0..u.len()).any(|j| u[j].abs() < Precision::F64.smallest() && is_present(j)) {
+            progress.flags |= Progress::UNDERFLOW;
         }
     }
 

@@ -3,7 +3,7 @@
 use super::{
     Rounding, Trajectory,
     dense::Dense,
-    linear::{add, axpy, dot},
+    linear::{add, axpy, dot, scale, zero},
 };
 use crate::problem::{AT_REST, Controlled, Feature, LOCATING_STEPS, RETURN_CLOSENESS};
 
@@ -44,19 +44,20 @@ impl<R: Rounding> Trajectory<'_, R> {
             layout.set(cells, Feature::Range, j, [min.min(x), max.max(x), sum + x]);
         }
         if layout.sets(Feature::LocalError) > 0 {
-            let euler = axpy(self.span.dt(), &self.field.f(u), u);
-            self.add_local_error(&euler, next, cells);
+            let (h, slope) = (self.span.dt(), self.field.f(u));
+            let later = self.field.f(&axpy(h, &slope, u));
+            self.add_local_error(&scale(h / 2.0, &axpy(-1.0, &slope, &later)), next, cells);
         }
         if self.problem.observe.period {
             self.watch_section(u, next, steps, cells);
         }
     }
 
-    fn add_local_error(&self, expected: &[f64], next: &[f64], cells: &mut [f64]) {
+    fn add_local_error(&self, errors: &[f64], next: &[f64], cells: &mut [f64]) {
         let layout = &self.problem.layout;
-        for (j, (x, expected)) in next.iter().zip(expected).enumerate().take(layout.sets(Feature::LocalError)) {
+        for (j, (x, error)) in next.iter().zip(errors).enumerate().take(layout.sets(Feature::LocalError)) {
             let [squares, peak] = layout.get(cells, Feature::LocalError, j);
-            layout.set(cells, Feature::LocalError, j, [squares + (x - expected).powi(2), peak.max(x.abs())]);
+            layout.set(cells, Feature::LocalError, j, [squares + error * error, peak.max(x.abs())]);
         }
     }
 
@@ -79,7 +80,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         cells: &mut [f64],
     ) {
         let layout = &self.problem.layout;
-        self.add_local_error(next, next, cells);
+        self.add_local_error(&zero(next.len()), next, cells);
         if self.problem.observe.range {
             let (slope, least) = (dense.derivative(), if self.problem.system.model.positive { 0.0 } else { f64::MIN });
             for (j, &end) in next.iter().enumerate() {

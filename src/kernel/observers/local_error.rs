@@ -1,5 +1,5 @@
-//! How far each equal step is from Euler's. That is about h²u″/2 for any method, so it is large where the step is
-//! too long for the motion, and it costs little because the method has just computed f(u).
+//! The difference between Euler's step and Heun's. It is about h²u″/2, so whatever the method it is large where the
+//! equal steps are too long for the motion.
 
 use super::{AcceptedStep, Observer};
 use crate::{kernel::recorder::Recorder, problem::Feature, tape::Value};
@@ -17,15 +17,16 @@ fn add(r: &Recorder, differences: &[Value]) {
 
 impl Observer for LocalError {
     fn begin(&self, r: &Recorder) {
-        for (j, x) in r.state().into_iter().enumerate() {
-            r.set_cells(Feature::LocalError, j, [Value::ZERO, r.abs(r.word(x))]);
-        }
+        (0..r.problem.system.dimension()).for_each(|j| r.set_cells(Feature::LocalError, j, [Value::ZERO; 2]));
+        // A fast transient may be over before the first survey.
+        if r.problem.control.is_none() { self.survey(r) } else { add(r, &vec![Value::ZERO; r.state().len()]) }
     }
 
-    fn within_step(&self, r: &Recorder, u: &[Value]) {
-        let (u, next) = (r.words(u), r.words(&r.state()));
-        let euler = r.axpy(r.word(r.dt()), &r.algebra().field(r, &u, &r.words(&r.given)), &u);
-        add(r, &r.difference(&next, &euler));
+    fn survey(&self, r: &Recorder) {
+        let (u, given, h) = (r.words(&r.state()), r.words(&r.given), r.word(r.dt()));
+        let slope = r.algebra().field(r, &u, &given);
+        let later = r.algebra().field(r, &r.axpy(h, &slope, &u), &given);
+        add(r, &r.scaled(r.mul(r.constant(0.5), h), &r.difference(&later, &slope)));
     }
 
     fn across_step(&self, r: &Recorder, step: &AcceptedStep) {

@@ -37,8 +37,8 @@ pub trait Observer {
 
     fn enter(&self, _: &Recorder) {}
 
-    /// As part of the equal step from `u`, whose arithmetic it can share. The state is already the one at its end.
-    fn within_step(&self, _: &Recorder, _u: &[Value]) {}
+    /// After every `Kernel::survey_every` equal steps, and after the last.
+    fn survey(&self, _: &Recorder) {}
 
     /// After each equal step.
     fn after_step(&self, _: &Recorder) {}

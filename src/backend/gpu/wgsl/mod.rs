@@ -116,6 +116,7 @@ impl Shader {
         } else {
             source.switch("MONITORS", problem.monitor_every > 0);
             source.integer("MONITOR_EVERY", problem.monitor_every as usize);
+            source.integer("SURVEY_EVERY", kernel.survey_every as usize);
             source.switch("HAS_TRIALS", kernel.trials > 0);
             source.integer("TRIALS", kernel.trials as usize);
         }
