@@ -10,8 +10,12 @@ const SWEEP: &str = "sweep model.toml --members starts.csv --sample sobol --coun
 const CONTROLLED_SWEEP: &str = "sweep model.toml --grid x=2,3,4 --grid rate=0.1,1e5 --t-end 1000 --rtol 1e-10 \
     --save-at 1,700,1000 --observe range --no-report --verify 2 --resume";
 
+/// Its records hold the indicator of local error.
+const AUDITED_SWEEP: &str = "sweep model.toml --grid x=1.5:4:20 --t-end 3000 --dt 0.02 --save-interval 1500 \
+    --no-report --verify 0 --audit 4 --resume";
+
 /// The sweep that each format's folders come from.
-const SWEEPS: [(u32, &str); 2] = [(1, SWEEP), (2, CONTROLLED_SWEEP)];
+const SWEEPS: [(u32, &str); 3] = [(1, SWEEP), (2, CONTROLLED_SWEEP), (3, AUDITED_SWEEP)];
 
 fn stored(format: u32) -> Scratch {
     let (scratch, samples) = (Scratch::new(), repository(&format!("tests/data/format-{format}")));
