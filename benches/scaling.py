@@ -148,17 +148,48 @@ def step_control() -> None:
         )
 
 
+def write_community(species: int, path: str) -> None:
+    """A dense, stable Lotka-Volterra system."""
+    draw, lines = random.Random(1).gauss, ["positive = true"]
+    for i in range(species):
+        terms = "".join(f" + {draw(0, 0.3) / species**0.5 - (i == j)!r}*x{j}" for j in range(species))
+        lines += [f"state.x{i} = 0.5", f"equations.x{i} = 'x{i}*(1{terms})'"]
+    Path(path).write_text("\n".join(lines))
+
+
 def start_up() -> None:
-    draw = random.Random(1).gauss
     for species in (64, 128):
-        lines = ["positive = true"]
-        for i in range(species):
-            terms = "".join(f" + {draw(0, 0.3) / species**0.5 - (i == j)!r}*x{j}" for j in range(species))
-            lines += [f"state.x{i} = 0.5", f"equations.x{i} = 'x{i}*(1{terms})'"]
-        Path("dense.toml").write_text("\n".join(lines))
+        write_community(species, "dense.toml")
         for method in ("--rtol 1e-9", "--rtol 1e-9 --method rosenbrock", "--dt 0.1"):
             (run,) = in_turn(f"dense.toml --grid x0=0.1:1:64 --t-end 1 --backend cpu {method}", rounds=3)
             print(f"start-up for {species} dense species with {method}: {run.summary['seconds']['setup']:.2f} s")
+
+
+def audit() -> None:
+    """What the audit, its indicator and the pilot of the default step add to sweeps of about a second and more."""
+    for species in (11, 64):
+        write_community(species, f"{species}.toml")
+    for name, members, chosen in (
+        (
+            "the README's first sweep, at twice the members",
+            "lv-bihamiltonian --grid u1=0.5:1.5:128 --grid u2=1.4:2.4:64",
+            "--dt 0.01",
+        ),
+        ("Kahan's method", f"{grid(32, 32, 32)} --method kahan", ""),
+        ("step control", f"{grid(64, 64, 32)} --rtol 1e-10", ""),
+        ("Lorenz", "lorenz --grid rho=20:30:16000", "--dt 0.01"),
+        ("one member", "lv-reversible --t-end 40000", "--dt 0.01"),
+        ("11 species", "11.toml --grid x0=0.1:1:3000 --t-end 30", "--dt 0.01"),
+        ("64 species", "64.toml --grid x0=0.1:1:32 --t-end 7", "--dt 0.01"),
+    ):
+        audited, bare = in_turn(f"{members} --backend cpu", f"{members} --backend cpu {chosen} --audit 0")
+        apart = (
+            audited.summary["seconds"]["audit"] + audited.summary["seconds"]["setup"] - bare.summary["seconds"]["setup"]
+        )
+        print(
+            f"{name}: {bare.seconds:.2f} s, and {audited.seconds / bare.seconds:.3f} times that with the audit;",
+            f"the pilot and the audit themselves take {apart / bare.seconds:.1%}",
+        )
 
 
 def worst(run: Run) -> float:
@@ -167,7 +198,7 @@ def worst(run: Run) -> float:
 
 
 def main() -> None:
-    every = (growth, ten_million, hundred_million, trajectories, tables, budget, step_control, start_up)
+    every = (growth, ten_million, hundred_million, trajectories, tables, budget, step_control, start_up, audit)
     parts = {part.__name__: part for part in every}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown: {', '.join(unknown)}. The parts are {', '.join(parts)}")
