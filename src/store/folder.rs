@@ -96,13 +96,29 @@ pub fn stored_setup(folder: &Path) -> Option<Setup> {
     files.iter().find_map(|path| json::read::<Stored>(path).ok()).map(|file| file.setup)
 }
 
+/// Waits until a file is on the disk, as far as its file system can promise that. Some refuse the full sync that macOS
+/// is asked for, as SMB shares do, and some have no sync at all.
+fn sync(file: &File) -> io::Result<()> {
+    #[cfg(unix)]
+    {
+        use rustix::io::Errno;
+        let refusals = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::INVAL, Errno::NOSYS, Errno::NOTTY];
+        let is_refusal = |cause: &io::Error| Errno::from_io_error(cause).is_some_and(|code| refusals.contains(&code));
+        file.sync_data()
+            .or_else(|cause| if is_refusal(&cause) { Ok(rustix::fs::fsync(file)?) } else { Err(cause) })
+            .or_else(|cause| if is_refusal(&cause) { Ok(()) } else { Err(cause) })
+    }
+    #[cfg(not(unix))]
+    file.sync_data().or_else(|cause| if cause.kind() == io::ErrorKind::Unsupported { Ok(()) } else { Err(cause) })
+}
+
 /// Writes a whole file under another name and renames it, so that it is never seen in part.
 fn replace(folder: &Path, name: &str, bytes: &[u8]) -> Result<()> {
     let (partial, path) = (folder.join(PARTIAL), folder.join(name));
     let write = || {
         let mut file = File::create(&partial)?;
         file.write_all(bytes)?;
-        file.sync_data()?;
+        sync(&file)?;
         fs::rename(&partial, &path)
     };
     write().map_err(|cause| {
@@ -124,10 +140,7 @@ impl Stream {
 
     /// Waits until all that was written is on the disk, and returns its length.
     pub fn sync(&mut self) -> Result<u64> {
-        self.file
-            .sync_data()
-            .and_then(|()| self.file.stream_position())
-            .map_err(|cause| Error::writing(&self.path, &cause))
+        sync(&self.file).and_then(|()| self.file.stream_position()).map_err(|cause| Error::writing(&self.path, &cause))
     }
 }
 
@@ -295,5 +308,14 @@ impl Folder {
             drop(fs::remove_dir(&self.staging));
         }
         Ok(())
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    #[test]
+    fn a_file_that_refuses_a_sync_is_no_error() {
+        let file = std::fs::File::create("/dev/null").unwrap();
+        assert!(file.sync_data().is_err() && super::sync(&file).is_ok());
     }
 }
