@@ -58,7 +58,7 @@ fn interpolate(weights: Weights, offsets: Nodes) -> State {
 fn at(nodes: Nodes, i: u32) -> State {
     var node = State();
     for (var k = 1u; k < NODES; k++) {
-        node = select_state(node, nodes[k], k == i);
+        if k == i { node = nodes[k]; }
     }
     return node;
 }
@@ -66,9 +66,9 @@ fn at(nodes: Nodes, i: u32) -> State {
 // The nodes with a new nodes[i].
 fn replaced(nodes: Nodes, i: u32, node: State) -> Nodes {
     let kept = renormalized(node);
-    var result = Nodes();
+    var result = nodes;
     for (var k = 1u; k < NODES; k++) {
-        result[k] = select_state(nodes[k], kept, k == i);
+        if k == i { result[k] = kept; }
     }
     return result;
 }

@@ -15,16 +15,7 @@ struct Settings {
     saves: u32,
 }
 
-struct Lists {
-    next_length: atomic<u32>,
-    members: array<u32>,
-}
-
 @group(0) @binding(0) var<uniform> settings: Settings;
-@group(0) @binding(3) var<storage, read> stops: array<Cell>;
-// For each member and each save, the states.
-@group(0) @binding(4) var<storage, read_write> saved: array<Cell>;
-@group(0) @binding(5) var<storage, read_write> lists: Lists;
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3<u32>) {
@@ -49,6 +40,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
         }
         if SAVES {
             if arrived && stop < settings.saves {
+                // For each member and each save, the states.
                 for (var j = 0u; j < STATES; j++) {
                     saved[(member * settings.saves + stop) * STATES + j] = pack(state_value[j]);
                 }

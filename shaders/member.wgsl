@@ -6,6 +6,16 @@
 @group(0) @binding(1) var<storage, read> inputs: array<Cell>;
 // For each member, a header with its steps and its flags, and then the cells of its record.
 @group(0) @binding(2) var<storage, read_write> records: array<Cell>;
+// Where members stop on their way, and what they save there.
+@group(0) @binding(3) var<storage, read> stops: array<Cell>;
+@group(0) @binding(4) var<storage, read_write> saved: array<Cell>;
+@group(0) @binding(5) var<storage, read_write> lists: Lists;
+
+// How many members have taken all steps of a dispatch and go on; and under step control, which.
+struct Lists {
+    next_length: atomic<u32>,
+    members: array<u32>,
+}
 
 // Turns of the loops within the present attempt. Lavapipe ends long loops silently, so they are counted.
 var<private> turns: u32;

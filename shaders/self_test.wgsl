@@ -18,4 +18,9 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     cells[first + 9u] = pack(total(root(a)));
     // Each term is too small to change a plain f32 sum.
     cells[first + 10u] = pack(accumulate(accumulate(total(ONE), b * 0x1p-28), b * 0x1p-28));
+    // A compiler might fuse the product into the sum, or cancel the ones.
+    cells[first + 11u] = pack(total(sub(add(mul(b, b), ONE), ONE)));
+    // The second words of these are just over the least normal number, and subnormal.
+    cells[first + 12u] = pack(total(mul(b * 0x1p-74, b)));
+    cells[first + 13u] = pack(total(mul(b * 0x1p-98, b)));
 }

@@ -37,13 +37,5 @@ fn renormalized(x: State) -> State {
     return z;
 }
 
-fn select_state(no: State, yes: State, condition: bool) -> State {
-    var z = State();
-    for (var j = 0u; j < STATES; j++) {
-        z[j] = select(no[j], yes[j], condition);
-    }
-    return z;
-}
-
 // a x + y.
 fn axpy(a: Real, x: State, y: State) -> State { return sum(scale(a, x), y); }

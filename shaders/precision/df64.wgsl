@@ -5,26 +5,34 @@ alias Real = vec2<f32>;
 
 fn lead(a: Real) -> Word { return a.x + a.y; }
 fn widen(a: Word) -> Real { return Real(opaque(a), 0.0); }
-fn renormalize(a: Real) -> Real { return two_sum(a.x, opaque(a.y)); }
+fn renormalize(a: Real) -> Real { return two_sum(a.x, guard(a.y)); }
 
 fn add(a: Real, b: Real) -> Real {
     let s = two_sum(a.x, b.x);
     return Real(s.x, s.y + (a.y + b.y));
 }
 
-// The upper 12 bits and the rest. Products of such halves are exact; `fma` may round twice.
-fn halves(a: f32) -> vec2<f32> {
+// The upper 12 bits and the rest. Products of such halves are exact.
+fn two_halves(a: f32) -> vec2<f32> {
     let upper = bitcast<f32>(bitcast<u32>(a) & 0xfffff000u);
-    return vec2(upper, opaque(a - upper));
+    return vec2(upper, guard(a - upper));
 }
 
-// Dekker's product.
+// a b and its rounding error. `fma` may round twice, and then it takes Dekker's way.
+fn two_product(a: f32, b: f32) -> vec2<f32> {
+    let p = guard(a * b);
+    if FUSED {
+        return vec2(p, fma(a, b, -p));
+    } else {
+        let s = two_halves(a);
+        let t = two_halves(b);
+        return vec2(p, guard(guard(guard(s.x * t.x - p) + s.x * t.y) + s.y * t.x) + s.y * t.y);
+    }
+}
+
 fn mul(a: Real, b: Real) -> Real {
-    let p = opaque(a.x * b.x);
-    let s = halves(a.x);
-    let t = halves(b.x);
-    let error = opaque(opaque(opaque(s.x * t.x - p) + s.x * t.y) + s.y * t.x);
-    return Real(p, error + (s.y * t.y + a.x * b.y + a.y * b.x));
+    let p = two_product(a.x, b.x);
+    return Real(p.x, p.y + a.x * b.y + a.y * b.x);
 }
 
 fn div(a: Real, b: Real) -> Real {

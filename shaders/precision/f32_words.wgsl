@@ -19,9 +19,13 @@ fn rough_exp(y: Word) -> Word { return bitcast<f32>(u32(i32(round(y * 0x1p20)) +
 // x itself, but rounded here: the compiler can neither fuse nor reassociate through it.
 fn opaque(x: Word) -> Word { return bitcast<f32>(bitcast<u32>(x) | zero); }
 
+// The same in a function whose name starts with `two_`. On Vulkan, src/backend/gpu/spirv.rs forbids the compiler to
+// rearrange those, and for a device that is seen to obey, the calls are left out.
+fn guard(x: Word) -> Word { return opaque(x); }
+
 // a + b and its rounding error (Knuth).
 fn two_sum(a: f32, b: f32) -> vec2<f32> {
-    let s = opaque(a + b);
-    let from_b = opaque(s - a);
-    return vec2(s, opaque(a - opaque(s - from_b)) + opaque(b - from_b));
+    let s = guard(a + b);
+    let from_b = guard(s - a);
+    return vec2(s, guard(a - guard(s - from_b)) + guard(b - from_b));
 }

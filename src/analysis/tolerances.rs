@@ -81,7 +81,7 @@ pub fn study(
     notes: &Notes,
 ) -> Result<Vec<Row>> {
     let problem = |method: Method, settings: Control| {
-        Problem::new(system.clone(), method, 1, Observe::default())?.under(Controlled { settings, span, saves: false })
+        Problem::new(system.clone(), method, 1, Observe::default())?.under(Controlled { settings, span })
     };
     let tightened = |decade: u32| {
         // Through text, so that a tenth of 1e-5 is 1e-6.
@@ -97,8 +97,7 @@ pub fn study(
         .map_err(|error| error.and("Each of --halvings takes a tenth of it"))?;
     methods.iter().try_for_each(|&method| problem(method, settings).map(drop))?;
     let tight = Control { switches: true, ..Control::new(STIFF_RTOL, None, None, None, span.length())? };
-    let (yardstick, control) =
-        (problem(Method::taylor(20), tight)?, Controlled { settings: tight, span, saves: false });
+    let (yardstick, control) = (problem(Method::taylor(20), tight)?, Controlled { settings: tight, span });
     let mut probe = Solution::on_reference(&yardstick, control);
     probe.at(control.duration(), span, &mut system.start(&[]))?;
     let is_stiff = matches!(probe, Solution::Stiff { progress, .. } if progress.has(Progress::STIFF));

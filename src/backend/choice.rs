@@ -1,6 +1,6 @@
 //! Which back end and which precision: what the user may ask for, and what it comes to.
 
-use crate::problem::Precision;
+use crate::problem::{Exponents, Precision};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -10,7 +10,7 @@ use std::fmt;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Backend {
-    /// A hardware GPU if there is one that takes the model, else the CPU.
+    /// A hardware GPU if there is one that takes the model and would finish sooner, else the CPU.
     #[default]
     Auto,
     /// A GPU or a software adapter, and never anything else.
@@ -45,10 +45,32 @@ pub struct Placement {
     pub backend: Backend,
     pub device: String,
     pub precision: Precision,
+    /// Whether the device flushes subnormal numbers to 0, which narrows the range of df64.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub flushes: bool,
+}
+
+impl Placement {
+    pub fn range(&self) -> Exponents {
+        self.precision.exponents_on(self.flushes)
+    }
 }
 
 impl fmt::Display for Placement {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{} in {}: {}", self.backend, self.precision, self.device)
+    }
+}
+
+/// In seconds.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct DeviceTime {
+    pub busy: f64,
+    pub longest_dispatch: f64,
+}
+
+impl DeviceTime {
+    pub fn plus(self, other: Self) -> Self {
+        Self { busy: self.busy + other.busy, longest_dispatch: self.longest_dispatch.max(other.longest_dispatch) }
     }
 }

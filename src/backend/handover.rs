@@ -4,12 +4,12 @@ use super::{
     Allowance, Batch, Lane, Stops,
     reference::{Exact, Trajectory},
 };
-use crate::problem::{Feature, Problem, Progress};
+use crate::problem::{Feature, Precision, Problem, Progress};
 use rayon::{ThreadPool, prelude::*};
 
-/// Takes members of the present pass to the step `to`: all of them, or if `assisting` a kernel, those
-/// that it handed over or whose invariants it could not follow.
-pub fn advance(problem: &Problem, batch: &mut Batch, to: u32, assisting: bool, pool: &ThreadPool) {
+/// Takes members of the present pass to the step `to`: all of them, or if `assisting` a kernel of some precision,
+/// those that it handed over or whose invariants it could not follow.
+pub fn advance(problem: &Problem, batch: &mut Batch, to: u32, assisting: Option<Precision>, pool: &ThreadPool) {
     let span = batch.span();
     take_over(
         problem,
@@ -20,7 +20,7 @@ pub fn advance(problem: &Problem, batch: &mut Batch, to: u32, assisting: bool, p
         |member, _| {
             let before = member.progress.steps;
             Trajectory::new(problem, span, member.inputs, Exact).advance(member.progress, member.cells, to);
-            if assisting && member.progress.steps > before {
+            if assisting.is_some() && member.progress.steps > before {
                 member.progress.flags |= Progress::CARRIED;
             }
         },
@@ -28,7 +28,13 @@ pub fn advance(problem: &Problem, batch: &mut Batch, to: u32, assisting: bool, p
 }
 
 /// Likewise under step control, towards the batch's stops.
-pub fn attempt(problem: &Problem, batch: &mut Batch, allowance: Allowance, assisting: bool, pool: &ThreadPool) {
+pub fn attempt(
+    problem: &Problem,
+    batch: &mut Batch,
+    allowance: Allowance,
+    assisting: Option<Precision>,
+    pool: &ThreadPool,
+) {
     let Some(control) = problem.control_in(batch.halvings) else { return };
     let (n, width) = (problem.system.dimension(), problem.frame_width());
     let is_done = |progress: Progress, stops: &Stops| stops.are_last() && stops.ahead(progress).is_none();
@@ -52,7 +58,7 @@ pub fn attempt(problem: &Problem, batch: &mut Batch, allowance: Allowance, assis
             }
         }
         // A member on its way to failing leaves every kernel some steps early, and that needs no remedy.
-        let carried = assisting && !member.progress.has(Progress::FAILED);
+        let carried = assisting.is_some() && !member.progress.has(Progress::FAILED);
         member.progress.flags =
             member.progress.flags & !Progress::CARRIED | if carried { Progress::CARRIED } else { 0 };
     });
@@ -62,12 +68,13 @@ pub fn attempt(problem: &Problem, batch: &mut Batch, allowance: Allowance, assis
 fn take_over(
     problem: &Problem,
     batch: &mut Batch,
-    assisting: bool,
+    assisting: Option<Precision>,
     pool: &ThreadPool,
     is_done: impl Fn(Progress, &Stops) -> bool,
     work: impl Fn(&mut Lane, &Stops) + Sync,
 ) {
     let (halvings, is_left) = (batch.halvings, |progress: &Progress| progress.has(Progress::HANDED_OVER));
+    let (narrow, assisting) = (assisting.is_some_and(Precision::is_narrow), assisting.is_some());
     if assisting && problem.system.invariants() == 0 && !batch.progress.iter().any(is_left) {
         return;
     }
@@ -81,7 +88,9 @@ fn take_over(
     let take = |member: &mut Lane| {
         let from_kernel =
             assisting && member.progress.has(Progress::STARTED) && !member.progress.has(Progress::CARRIED);
-        if from_kernel && reference_may_keep_it(problem, member.inputs, member.cells) {
+        // What f32 words have lost is lost for good, unless the member starts again.
+        let lost_digits = narrow && is_left(member.progress) && member.progress.has(Progress::UNDERFLOW);
+        if from_kernel && (lost_digits || reference_may_keep_it(problem, member.inputs, member.cells)) {
             *member.progress = Progress { steps: 0, flags: Progress::HANDED_OVER, halvings };
         }
         work(member, stops);

@@ -4,6 +4,7 @@
 //! negative density, a huge state) a kernel leaves the member at its last good state, and the reference
 //! takes over from there. So statuses mean the same everywhere, and kernels need no pivoting.
 
+mod auto;
 mod batch;
 mod choice;
 pub(crate) mod cpu;
@@ -14,9 +15,10 @@ pub(crate) mod reference;
 mod saved;
 mod stops;
 
+pub(crate) use auto::Workload;
 pub(crate) use batch::{Batch, KeptRecord};
 pub use choice::Backend;
-pub(crate) use choice::{Placement, Request};
+pub(crate) use choice::{DeviceTime, Placement, Request};
 pub(crate) use passes::BestPass;
 pub(crate) use saved::SavedStates;
 pub(crate) use stops::{Allowance, Lane, Stops};
@@ -37,18 +39,40 @@ use std::{
     time::{Duration, Instant},
 };
 
+/// A stretch of equal steps: the step that it ends at, and those within it after which the states are saved.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Leg<'a> {
+    pub to: u32,
+    pub saves: &'a [u32],
+}
+
 /// A fast path.
 pub(crate) trait FastPath: Send {
-    /// Takes each member that `is_for_kernel` from `batch.step` to the step `to`, starting it first
-    /// if need be, or else marks it `HANDED_OVER`.
-    fn advance(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()>;
+    /// Takes each member that `is_for_kernel` from `batch.step` to the leg's end, starting it first
+    /// if need be, or else marks it `HANDED_OVER`. The leg has saves only if this `saves_on_its_way`.
+    fn advance(&mut self, batch: &mut Batch, leg: Leg, notes: &Notes) -> Result<()>;
+
+    fn saves_on_its_way(&self) -> bool {
+        false
+    }
 
     /// Under step control, takes each member that `awaits_kernel` towards the batch's stops, starting it
     /// first if need be. It may mark a member `HANDED_OVER` or `STIFF`, and then leaves it.
     fn attempt(&mut self, batch: &mut Batch, stiff: bool, allowance: Allowance, notes: &Notes) -> Result<()>;
 
-    /// The same back end, for another `Problem::stage`.
-    fn for_stage(&self, problem: Arc<Problem>, notes: &Notes) -> Result<Box<dyn FastPath>>;
+    /// The same back end, for another `Problem::stage`. With `None` the stage is the CPU's.
+    fn for_stage(&self, _: Arc<Problem>, _: &Notes) -> Result<Option<Box<dyn FastPath>>> {
+        Ok(None)
+    }
+
+    /// A second one on the same device, if two would keep it busier than one.
+    fn sibling(&self) -> Option<Box<dyn FastPath>> {
+        None
+    }
+
+    fn device_time(&self) -> Option<DeviceTime> {
+        None
+    }
 
     /// Compiles whatever the span needs, so that timings can leave it out.
     fn prepare(&mut self, _span: Span) -> Result<()> {
@@ -75,28 +99,15 @@ pub(crate) fn thread_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
     pool.map(Arc::new).map_err(|cause| Error::run(format!("cannot start threads: {cause}. Lower --threads")))
 }
 
-impl Request {
-    /// Whether the run will be on a GPU, if the GPU takes the model.
-    pub fn expects_gpu(&self) -> bool {
-        self.backend == Backend::Gpu
-            || (self.backend == Backend::Auto && (self.device.is_some() || gpu::hardware().is_ok()))
-    }
-}
-
 impl Integrator {
     pub fn new(problem: Arc<Problem>, request: &Request, notes: &Notes) -> Result<Self> {
         let pool = thread_pool(request.threads)?;
         problem.control.map(|control| request.precision.validate_tolerance(control.settings.rtol)).transpose()?;
         let insists = request.backend == Backend::Gpu || request.device.is_some();
         let gpu = match request.backend {
-            Backend::Auto | Backend::Gpu if insists => {
-                Some(gpu::Gpu::new(&problem, request, gpu::choose(request.device.as_deref())?, notes)?)
-            }
-            Backend::Auto => gpu::hardware()
-                .and_then(|adapter| gpu::Gpu::new(&problem, request, adapter, notes))
-                .inspect_err(|reason| {
-                    notes.inform(format!("using the cpu back end, in f64: {reason}"));
-                })
+            Backend::Auto | Backend::Gpu if insists => Some(gpu::Gpu::new(&problem, request, notes)?),
+            Backend::Auto => gpu::Gpu::new(&problem, request, notes)
+                .inspect_err(|reason| notes.inform(format!("using the cpu back end, in f64: {reason}")))
                 .ok(),
             backend if insists || request.precision.is_narrow() => {
                 refuse!(
@@ -105,7 +116,8 @@ impl Integrator {
             }
             _ => None,
         };
-        let on_host = |backend, device: String| Placement { backend, device, precision: Precision::F64 };
+        let on_host =
+            |backend, device: String| Placement { backend, device, precision: Precision::F64, flushes: false };
         let (placement, kernel): (_, Option<Box<dyn FastPath>>) = match gpu {
             Some(gpu) => (gpu.placement(), Some(Box::new(gpu))),
             None if request.backend == Backend::Reference => {
@@ -132,13 +144,64 @@ impl Integrator {
         self.kernel.as_mut().map_or(Ok(()), |kernel| kernel.prepare(span))
     }
 
+    /// A second integrator, which works on one batch on the host while the device works on this one's.
+    pub fn sibling(&self) -> Option<Self> {
+        let Self { problem, placement, pool, notes, .. } = self;
+        let (problem, placement, pool, notes) = (problem.clone(), placement.clone(), pool.clone(), notes.clone());
+        Some(Self {
+            problem,
+            placement,
+            pool,
+            kernel: Some(self.kernel.as_ref()?.sibling()?),
+            stages: BTreeMap::new(),
+            notes,
+        })
+    }
+
+    pub fn device_time(&self) -> Option<DeviceTime> {
+        self.kernel.as_ref()?.device_time()
+    }
+
+    /// The precision of the kernel that the reference assists, if there is one.
+    fn assisted(&self) -> Option<Precision> {
+        self.kernel.as_ref().map(|_| self.placement.precision)
+    }
+
     /// Takes the batch's present pass to the step `to`.
     pub fn advance(&mut self, batch: &mut Batch, to: u32) -> Result<()> {
         if let Some(kernel) = &mut self.kernel {
-            kernel.advance(batch, to, &self.notes)?;
+            kernel.advance(batch, Leg { to, saves: &[] }, &self.notes)?;
         }
-        handover::advance(&self.problem, batch, to, self.kernel.is_some(), &self.pool);
+        self.catch_up(batch, to);
+        Ok(())
+    }
+
+    /// Takes the reference's members there.
+    fn catch_up(&self, batch: &mut Batch, to: u32) {
+        handover::advance(&self.problem, batch, to, self.assisted(), &self.pool);
         batch.step = to;
+    }
+
+    /// Takes the batch's present pass over a leg, and saves its states on the way.
+    pub fn advance_saving(&mut self, batch: &mut Batch, leg @ Leg { to, saves }: Leg) -> Result<()> {
+        batch.reserve_saves(&self.problem, saves.len());
+        // The start is saved before any step, by the host.
+        let kernel =
+            self.kernel.as_mut().filter(|kernel| kernel.saves_on_its_way() && saves.first() != Some(&batch.step));
+        let is_saved = kernel.map(|kernel| kernel.advance(batch, leg, &self.notes)).transpose()?.is_some();
+        let has_stragglers = batch.progress.iter().any(|progress| progress.has(Progress::HANDED_OVER));
+        // At the span's end the reference may yet take over a member whose invariant the kernel has lost.
+        let stops = saves.iter().copied().enumerate().filter(|&(_, step)| !is_saved || has_stragglers || step == to);
+        let last = (saves.last() != Some(&to)).then_some((None, to));
+        for (save, step) in stops.map(|(ahead, step)| (Some(ahead), step)).chain(last) {
+            if is_saved {
+                self.catch_up(batch, step)
+            } else {
+                self.advance(batch, step)?
+            }
+            save.inspect(|&ahead| batch.save(&self.problem, ahead, is_saved));
+        }
+        batch.saved.saves.end += saves.len() as u64;
         Ok(())
     }
 
@@ -146,11 +209,12 @@ impl Integrator {
     /// may take `time`. Returns whether every member has reached the last stop or has failed.
     pub fn attempt(&mut self, batch: &mut Batch, attempts: u32, time: Option<Duration>) -> Result<bool> {
         let allowance = || Allowance { attempts, deadline: time.map(|time| Instant::now() + time) };
-        let reference = |batch: &mut Batch, attempts: u32, assisting: bool| {
-            handover::attempt(&self.problem, batch, Allowance { attempts, ..allowance() }, assisting, &self.pool);
+        let assisted = self.assisted();
+        let reference = |batch: &mut Batch, attempts: u32| {
+            handover::attempt(&self.problem, batch, Allowance { attempts, ..allowance() }, assisted, &self.pool);
         };
         // Against the way that members move on, so that none has two turns.
-        reference(batch, attempts, self.kernel.is_some());
+        reference(batch, attempts);
         if let Some(first) = &mut self.kernel {
             for stiff in [true, false] {
                 if !batch.progress.iter().any(|&progress| batch.awaits_kernel(progress, stiff)) {
@@ -161,20 +225,15 @@ impl Integrator {
                     Entry::Occupied(known) => known.into_mut(),
                     Entry::Vacant(new) => {
                         let stage = Arc::new(self.problem.stage(stiff, batch.halvings));
-                        if gpu::validate_shader_size(&stage, self.placement.precision).is_ok() {
-                            new.insert(first.for_stage(stage, &self.notes)?)
-                        } else {
-                            self.notes
-                                .inform("stiff members go to the cpu back end: their df64 shader would be too large");
-                            new.insert(Box::new(cpu::Cpu::new(stage, self.pool.clone())))
-                        }
+                        let kernel = first.for_stage(stage.clone(), &self.notes)?;
+                        new.insert(kernel.unwrap_or_else(|| Box::new(cpu::Cpu::new(stage, self.pool.clone()))))
                     }
                 };
                 kernel.attempt(batch, stiff, allowance(), &self.notes)?;
             }
             // This only calls back the members whose invariants a kernel has lost.
             if self.problem.system.invariants() > 0 {
-                reference(batch, 0, true);
+                reference(batch, 0);
             }
         }
         Ok(!batch.progress.iter().any(|&progress| batch.is_under_way(progress)))

@@ -1,7 +1,10 @@
 //! The states that a batch saves along its way, for trajectories.
 
 use super::{Batch, Lane, Stops};
-use crate::{method::Saves, problem::Problem};
+use crate::{
+    method::Saves,
+    problem::{Problem, Progress},
+};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -67,23 +70,47 @@ impl Batch {
         });
     }
 
-    /// With equal steps, saves the members of the present pass, as they are now.
-    pub fn save(&mut self, problem: &Problem) {
-        let SavedStates { saves, mut frames } = std::mem::take(&mut self.saved);
-        let (system, width) = (&problem.system, problem.frame_width());
-        let first = (saves.end - saves.start) as usize * self.len() * width;
-        frames.resize(frames.len().max(first + self.len() * width), f64::NAN);
-        let measured = self.step == 0 || problem.measures(self.step, self.span().steps);
-        for place in (0..self.len()).filter(|&place| self.progress[place].halvings == self.halvings) {
+    /// With equal steps, makes room for this many more saves.
+    pub fn reserve_saves(&mut self, problem: &Problem, count: usize) {
+        let saves = (self.saved.saves.end - self.saved.saves.start) as usize + count;
+        let length = self.saved.frames.len().max(saves * self.len() * problem.frame_width());
+        self.saved.frames.resize(length, f64::NAN);
+    }
+
+    /// Enters a member's frame at `step`, for the save that is `ahead` of those counted so far. `numbers` are its
+    /// states and its latest drifts. The host computes a drift that is NaN, or was not measured at that step.
+    pub fn save_frame(
+        &mut self,
+        problem: &Problem,
+        [ahead, place]: [usize; 2],
+        step: u32,
+        numbers: impl Iterator<Item = f64>,
+    ) {
+        let (system, width, measured) =
+            (&problem.system, problem.frame_width(), step == 0 || problem.measures(step, self.span().steps));
+        let first = (((self.saved.saves.end - self.saved.saves.start) as usize + ahead) * self.len() + place) * width;
+        let (frame, inputs) =
+            (&mut self.saved.frames[first..][..width], &self.inputs[place * self.input_width..][..self.input_width]);
+        frame.iter_mut().zip(numbers).for_each(|(x, number)| *x = number);
+        let (state, drifts) = frame.split_at_mut(system.dimension());
+        for (index, drift) in drifts.iter_mut().enumerate().filter(|(_, drift)| !measured || drift.is_nan()) {
+            *drift = system.invariant(index, state, inputs) - system.invariant(index, &system.start(inputs), inputs);
+        }
+    }
+
+    /// Saves the members of the present pass that are at its step: all, or only those that a kernel has `left`.
+    pub fn save(&mut self, problem: &Problem, ahead: usize, left: bool) {
+        let mut numbers = Vec::new();
+        for place in 0..self.len() {
             let member = self.record(problem, place, 0);
-            let (state, drifts) = frames[first + place * width..][..width].split_at_mut(system.dimension());
-            state.copy_from_slice(member.state());
-            for (index, drift) in drifts.iter_mut().enumerate() {
-                let on_host = || system.invariant(index, state, member.inputs) - member.initial_invariant(index);
-                *drift = member.drift_so_far(index).filter(|_| measured).map_or_else(on_host, |drift| drift.last);
+            let Progress { steps, halvings, .. } = member.progress;
+            if (steps, halvings) == (self.step, self.halvings) && (!left || member.progress.has(Progress::HANDED_OVER))
+            {
+                let drift = |index: usize| member.drift_so_far(index).map_or(f64::NAN, |drift| drift.last);
+                numbers.extend(member.state().iter().copied().chain((0..problem.system.invariants()).map(drift)));
+                self.save_frame(problem, [ahead, place], steps, numbers.drain(..));
             }
         }
-        self.saved = SavedStates { saves: saves.start..saves.end + 1, frames };
     }
 
     /// Counts in the saves of every pass. Members of an earlier one may have come further than any of the last.

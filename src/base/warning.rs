@@ -27,6 +27,10 @@ pub enum Warning {
     DeviceRetried {
         reason: String,
     },
+    /// This variable names the job's GPU, which cannot be told among the adapters.
+    CardUnknown {
+        variable: &'static str,
+    },
     ResumedOnAnotherDevice {
         earlier: String,
     },
@@ -62,7 +66,7 @@ pub enum Warning {
     /// Without an audit it is not known whether this matters.
     Underflow {
         members: u64,
-        narrow: bool,
+        least: f64,
     },
     /// The audit's largest error, and the member and the state that have it.
     Inaccurate {
@@ -85,7 +89,7 @@ pub enum Warning {
         members: u64,
         first: u64,
         state: String,
-        narrow: bool,
+        least: f64,
     },
     /// Members are `ok` with a drift that is larger than the invariant's terms. `worst` has the largest.
     InvariantDwarfed {
@@ -125,9 +129,9 @@ impl Steps {
     }
 }
 
-/// The size under which a precision loses digits, by whether it has the range of f32.
-pub fn smallest(narrow: bool) -> &'static str {
-    if narrow { "2e-31" } else { "1e-301" }
+/// The least size at which a precision keeps its digits, to one digit, and within the range of f64 as it is documented.
+pub fn smallest(least: f64) -> String {
+    format!("{:.0e}", least.max(1e-301))
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -179,7 +183,10 @@ impl fmt::Display for Warning {
                 number(*dt)
             ),
             Self::F64Refused { reason } => format!("using df64, since f64 is refused: {reason}"),
-            Self::DeviceRetried { reason } => format!("the GPU failed: {reason}. Trying again with fewer members at a time"),
+            Self::DeviceRetried { reason } => format!("the GPU failed: {reason}. Trying again with fewer members at a time, and fewer steps"),
+            Self::CardUnknown { variable } => format!(
+                "{variable} names this job's GPU, but which adapter that is cannot be told, so this may take another job's. Name it with --device, or set CUDA_DEVICE_ORDER=PCI_BUS_ID"
+            ),
             Self::ResumedOnAnotherDevice { earlier } => {
                 format!("the run began on {earlier}, whose round-off may differ from this device's")
             }
@@ -212,10 +219,10 @@ impl fmt::Display for Warning {
             Self::RowFromReference { row } => format!(
                 "the kernel left {row} to the reference back end, so that row shows the reference's errors and time, in f64"
             ),
-            Self::Underflow { members, narrow } => format!(
+            Self::Underflow { members, least } => format!(
                 "{} had a state under {}, where it loses digits and at last becomes 0. That matters only if it would grow again, which --audit finds out",
                 some(members),
-                smallest(*narrow)
+                smallest(*least)
             ),
             Self::Inaccurate { error, member, state, steps } => format!(
                 "the results are not accurate: the audit found a relative error of {error:.1e} in {}, in member {member}. {}",
@@ -232,12 +239,12 @@ impl fmt::Display for Warning {
                 some(members),
                 steps.remedy()
             ),
-            Self::LostSpecies { members, first, state, narrow } => format!(
+            Self::LostSpecies { members, first, state, least } => format!(
                 "the audit found {} in which a state is lost to underflow and would have grown again: in member {first}, {} falls under {} and would have returned. The results after that are wrong. {}",
                 some(members),
                 excerpt(state),
-                smallest(*narrow),
-                if *narrow { "Use --precision f64 or --backend cpu, which reach 1e-301" } else { "End the span before the dip" }
+                smallest(*least),
+                if *least > 1e-100 { "Use --precision f64 or --backend cpu, which reach 1e-301" } else { "End the span before the dip" }
             ),
             Self::InvariantDwarfed { members, invariant, worst, drift } => format!(
                 "{} with the status ok drifted by more than the size of {invariant} itself; the worst is member {worst}, with {drift:.1e}. Such a member is about to blow up, or its steps are too long. Follow it with `driftgrid trace`",

@@ -1,7 +1,11 @@
 //! `driftgrid shader`.
 
 use super::{Passed, console, flags::RunFlags};
-use crate::{backend::Backend, base::error::Result, sweep};
+use crate::{
+    backend::{Backend, gpu::Pairs},
+    base::error::Result,
+    sweep,
+};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -14,10 +18,17 @@ Examples:
 pub struct Args {
     #[command(flatten)]
     run: RunFlags,
+    /// How df64 keeps its rounding errors [default: as this machine's adapter does]
+    #[arg(long, help_heading = "Output")]
+    pairs: Option<Pairs>,
+    /// Print the binary SPIR-V that Vulkan gets
+    #[arg(long, help_heading = "Output")]
+    spirv: bool,
 }
 
 impl Args {
     pub fn run(self) -> Result<Passed> {
-        console::print(sweep::shader(&self.run.sweep(Backend::Gpu)?, &console::notes(false))?).map(|()| true)
+        console::print(sweep::shader(&self.run.sweep(Backend::Gpu)?, self.pairs, self.spirv, &console::notes(false))?)
+            .map(|()| true)
     }
 }

@@ -84,7 +84,7 @@ impl<'a> Limits<'a> {
 
 /// Keeps a GPU's compiler from undoing a compensated sum.
 fn opaque(r: &Recorder, x: Value) -> Value {
-    if let super::Target::Gpu(_) = r.target { r.convert(Conversion::Opaque, x) } else { x }
+    if let super::Target::Gpu { .. } = r.target { r.convert(Conversion::Opaque, x) } else { x }
 }
 
 pub fn begin(r: &Recorder, control: &Controlled) {
@@ -173,8 +173,7 @@ fn count_unmeasured(r: &Recorder, unmeasured: Value, ends: Condition) -> (Value,
 
 pub fn attempt(r: &Recorder, control: &Controlled, observers: &[&dyn Observer]) {
     let [elapsed, rest, old_length, steps, rejected, unmeasured, stiff_steps] = r.cells(Feature::Control, 0);
-    let (u, limits, range, duration) =
-        (r.state(), Limits::new(r, control), r.precision.exponents(), r.constant(control.duration()));
+    let (u, limits, range, duration) = (r.state(), Limits::new(r, control), r.range, r.constant(control.duration()));
     let mut proposal = match &r.problem.scheme {
         Scheme::Taylor(reciprocals) => taylor::propose(r, reciprocals, &limits),
         _ => propose_planned(r, &limits),
@@ -187,7 +186,8 @@ pub fn attempt(r: &Recorder, control: &Controlled, observers: &[&dyn Observer]) 
     let has_way = r.less(Value::ZERO, r.word(limits.left));
     let troubles = [
         r.at_most(r.constant(control.settings.max_steps.into()), steps),
-        r.unless(r.within(h, range.smallest), ends_at_stop),
+        r.unless(r.within(h, r.precision.exponents().smallest), ends_at_stop),
+        r.and(good, step::regrows_with_lost_digits(r, &u, &proposal.next)),
         r.unless(good, r.within(size, range.largest_state)),
         r.and(negative, r.less(h, r.mul(r.constant(NEGLIGIBLE_STEP), r.word(elapsed)))),
         is_lost_in_round_off(r, steps, rejected),

@@ -17,7 +17,7 @@ pub use recorder::{Routine, Subroutine};
 pub use taylor::pair_orders;
 
 use crate::{
-    problem::{LOCATING_STEPS, Precision, Problem},
+    problem::{Exponents, LOCATING_STEPS, Precision, Problem},
     tape::Condition,
 };
 use algebra::Algebra;
@@ -32,15 +32,18 @@ const INLINE_LIMIT: usize = 40_000;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Target {
     /// The length of equal steps is compiled in.
-    Cpu {
-        dt: f64,
-    },
-    Gpu(Precision),
+    Cpu { dt: f64 },
+    /// The device may flush subnormal numbers to 0.
+    Gpu { precision: Precision, flushes: bool },
 }
 
 impl Target {
     fn precision(self) -> Precision {
-        if let Self::Gpu(precision) = self { precision } else { Precision::F64 }
+        if let Self::Gpu { precision, .. } = self { precision } else { Precision::F64 }
+    }
+
+    fn range(self) -> Exponents {
+        self.precision().exponents_on(matches!(self, Self::Gpu { flushes: true, .. }))
     }
 }
 
@@ -106,7 +109,7 @@ impl Kernel {
         let variables = Variables::new(problem, &algebra, own);
         let sources = Sources { problem, target, algebra: &algebra, variables: &variables, calls_subroutines };
 
-        let (on_gpu, control) = (matches!(target, Target::Gpu(_)), problem.control.as_ref());
+        let (on_gpu, control) = (matches!(target, Target::Gpu { .. }), problem.control.as_ref());
         let has_trials = control.is_none() && observers.iter().any(|observer| observer.uses_trials());
         let each = |r: &Recorder, wanted: bool, act: fn(&dyn Observer, &Recorder)| {
             observers.iter().filter(|_| wanted).for_each(|&observer| act(observer, r));

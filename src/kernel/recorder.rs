@@ -6,7 +6,7 @@ use super::{
     variables::{ARGUMENTS, GIVEN, RESULTS, STEP_LENGTH, Variable, Variables},
 };
 use crate::{
-    problem::{Feature, Precision, Problem},
+    problem::{Exponents, Feature, Precision, Problem},
     tape::{Condition, Conversion, Program, Tape, Value},
 };
 use indexmap::IndexMap;
@@ -62,6 +62,7 @@ pub struct Recorder<'a> {
     pub problem: &'a Problem,
     pub target: Target,
     pub precision: Precision,
+    pub range: Exponents,
     /// The member's varying initial values and coefficients.
     pub given: Vector,
     calls: RefCell<Vec<(Subroutine, Vector, Range<usize>)>>,
@@ -80,8 +81,17 @@ impl Sources<'_> {
         let (tape, Self { problem, target, .. }) = (Tape::default(), self);
         let given = tape.inputs(self.variables.slots_of(GIVEN));
         let (calls, stores) = Default::default();
-        let recorder =
-            Recorder { tape, sources: self, problem, target, precision: target.precision(), given, calls, stores };
+        let recorder = Recorder {
+            tape,
+            sources: self,
+            problem,
+            target,
+            precision: target.precision(),
+            range: target.range(),
+            given,
+            calls,
+            stores,
+        };
         body(&recorder);
 
         let stores = recorder.stores.take().into_iter().filter(|&(slot, value)| value != recorder.input(slot));
@@ -211,7 +221,7 @@ impl Recorder<'_> {
     }
 
     pub fn pivots(&self) -> Pivots {
-        if let Target::Gpu(_) = self.target { Pivots::Guarded } else { Pivots::Bare }
+        if let Target::Gpu { .. } = self.target { Pivots::Guarded } else { Pivots::Bare }
     }
 
     pub fn algebra(&self) -> &Algebra {

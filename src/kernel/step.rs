@@ -65,7 +65,7 @@ fn with_kahan<'a>(r: &'a Recorder<'a>, u: &[Value], h: Value) -> (Attempt, Stepp
 
 fn attempt(r: &Recorder, u: &[Value], h: Value) -> Attempt {
     // A shader has just run the method, from `u` and over `h`.
-    let known = if let Target::Gpu(_) = r.target {
+    let known = if let Target::Gpu { .. } = r.target {
         Some((r.vector(INCREMENT), r.flag(SOLVED)))
     } else {
         recorded_increment(r, u, h)
@@ -77,7 +77,7 @@ fn attempt(r: &Recorder, u: &[Value], h: Value) -> Attempt {
 pub fn estimate(r: &Recorder, control: &Controlled, u: &[Value], h: Value) -> (Attempt, Estimate) {
     let (attempt, last_change, nodes) = match (&r.problem.scheme, r.target) {
         (Scheme::Rosenbrock(rodas), _) => return rosenbrock::estimate(r, rodas, u, h),
-        (_, Target::Gpu(_)) => (
+        (_, Target::Gpu { .. }) => (
             attempt(r, u, h),
             r.vector(LAST_CHANGE),
             r.vector(STEP_NODES).chunks(u.len()).map(<[Value]>::to_vec).collect(),
@@ -106,33 +106,48 @@ pub fn estimate(r: &Recorder, control: &Controlled, u: &[Value], h: Value) -> (A
 /// A step is valid if its solves are, and it ends within the precision's range with no negative density.
 fn is_valid(r: &Recorder, attempt: &Attempt) -> Condition {
     let next: Vector = r.words(&attempt.next);
-    let bounded = r.all(next.iter().map(|&x| r.within(x, r.precision.exponents().largest_state)));
+    let bounded = r.all(next.iter().map(|&x| r.within(x, r.range.largest_state)));
     let least = next.iter().copied().reduce(|least, x| r.min(least, x)).filter(|_| r.problem.system.model.positive);
     r.all([attempt.solved, bounded, least.map_or(Condition::TRUE, |least| r.at_most(Value::ZERO, least))])
 }
 
-/// Notes any state that is too small for the precision, and not zero. A state that cannot pass through zero may
-/// have been flushed to it since the last look.
+/// Notes any state that is too small for the precision. One that began at 0 may be on its way up. Of the others, one
+/// that cannot pass through 0 may have been flushed to it since the last look.
 pub fn note_underflow(r: &Recorder) {
     let (system, start) = (&r.problem.system, r.start());
     let size = |x: Value| if system.model.positive { r.word(x) } else { r.abs(r.word(x)) };
     let is_tiny = |(j, x): (usize, Value)| {
-        let is_present = r.less(Value::ZERO, size(if system.is_own_factor(j) { start[j] } else { x }));
-        r.and(is_present, r.less(size(x), r.constant(r.precision.smallest())))
+        let is_there = if system.is_own_factor(j) { Condition::TRUE } else { r.less(Value::ZERO, size(x)) };
+        r.all([r.less(Value::ZERO, size(start[j])), is_there, r.less(size(x), r.constant(r.range.least()))])
     };
     let tiny = r.any(r.state().into_iter().enumerate().map(is_tiny));
     r.set_flag(UNDERFLOW, r.or(r.flag(UNDERFLOW), tiny));
 }
 
+/// Whether a density grows again from a size at which this device loses digits and others do not. The reference
+/// then starts the member again, so that the precision's range is the same on every device.
+pub fn regrows_with_lost_digits(r: &Recorder, u: &[Value], next: &[Value]) -> Condition {
+    let (promised, least) = (r.precision.smallest(), r.range.least());
+    let regrows = |j: usize| {
+        let [before, after] = [u[j], next[j]].map(|x| r.abs(r.word(x)));
+        r.all([r.at_most(r.constant(promised), before), r.less(before, r.constant(least)), r.less(before, after)])
+    };
+    r.any((0..u.len()).filter(|&j| promised < least && r.problem.system.is_own_factor(j)).map(regrows))
+}
+
 pub fn equal_step(r: &Recorder, keeps_previous: bool) {
     let u = r.state();
     let attempt = attempt(r, &u, r.dt());
-    let valid = is_valid(r, &attempt);
+    let valid = r.unless(is_valid(r, &attempt), regrows_with_lost_digits(r, &u, &attempt.next));
     if keeps_previous {
         r.set_vector(PREVIOUS, &u);
     }
     r.set_flag(VALID, valid);
     r.set_state(&r.select_each(valid, &attempt.next, &u));
+    // The range of f32 is soon crossed, and cannot wait for a survey.
+    if r.range.are_narrow() {
+        note_underflow(r);
+    }
 }
 
 /// A part of the latest step, taken again for an observer.

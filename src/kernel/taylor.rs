@@ -141,7 +141,7 @@ pub fn propose(r: &Recorder, reciprocals: &[f64], limits: &Limits) -> Proposal {
     let unseen = u.iter().zip(&weights).filter(|_| r.precision.is_narrow()).map(flushed).reduce(|a, b| r.max(a, b));
     let unseen = unseen.map(|weight| r.mul(weight, r.constant(f32::MIN_POSITIVE.into())));
     let sizes = [order - 2, order - 1].map(|k| largest_ratio(r, &series.states[k], &weights));
-    let in_range = r.all(sizes.map(|size| r.within(size, r.precision.exponents().largest)));
+    let in_range = r.all(sizes.map(|size| r.within(size, r.range.largest)));
     let [before_last, last] =
         sizes.map(|size| r.bitwise(Bitwise::RoughLog, unseen.map_or(size, |unseen| r.max(size, unseen))));
     let root = |logarithm: Value, k: usize| r.mul(logarithm, r.constant(-1.0 / k as f64));

@@ -7,7 +7,7 @@ mod record;
 mod schema;
 
 pub use layout::{Cell, Layout, columns, every_column};
-pub use precision::Precision;
+pub use precision::{Exponents, Precision};
 pub use progress::{Progress, Status};
 pub use record::{Drift, Period, Record, StateRange};
 pub use schema::{Feature, Observe, Scale, Storage, UNIT_EXPONENTS};
@@ -40,6 +40,8 @@ pub struct Problem {
     pub layout: Layout,
     /// `None` for equal steps.
     pub control: Option<Controlled>,
+    /// Whether members save their states on their way.
+    pub saves: bool,
     /// In the problem that the audit solves, the tolerance of members that prove stiff.
     pub for_audit: Option<f64>,
 }
@@ -49,8 +51,6 @@ pub struct Problem {
 pub struct Controlled {
     pub settings: Control,
     pub span: Span,
-    /// Whether members stop on their way to save their states.
-    pub saves: bool,
 }
 
 impl Controlled {
@@ -91,6 +91,7 @@ impl Problem {
             observe,
             layout,
             control: None,
+            saves: false,
             for_audit: None,
         })
     }

@@ -44,9 +44,14 @@ impl Precision {
         }
     }
 
-    /// The least number that keeps all its digits.
+    /// Likewise on a device that may flush subnormal numbers to 0. A pair's second word is the first to go.
+    pub(crate) fn exponents_on(self, flushes: bool) -> Exponents {
+        let usual = self.exponents();
+        if flushes && self == Self::Df64 { Exponents { smallest: -78, ..usual } } else { usual }
+    }
+
     pub(crate) fn smallest(self) -> f64 {
-        2f64.powi(self.exponents().smallest)
+        self.exponents().least()
     }
 
     /// An error so small that the precision can barely hold it.
@@ -75,14 +80,6 @@ impl Precision {
         }
         Ok(())
     }
-
-    /// Whether a coefficient or an initial value keeps its digits.
-    pub(crate) fn holds(self, value: f64) -> bool {
-        let range = self.exponents();
-        !self.is_narrow()
-            || value == 0.0
-            || (2f64.powi(range.smallest)..2f64.powi(range.largest_state)).contains(&value.abs())
-    }
 }
 
 impl fmt::Display for Precision {
@@ -98,4 +95,21 @@ pub struct Exponents {
     pub largest_state: i32,
     pub largest: i32,
     pub smallest: i32,
+}
+
+impl Exponents {
+    /// The least number that keeps all its digits.
+    pub fn least(self) -> f64 {
+        2f64.powi(self.smallest)
+    }
+
+    /// Whether these are the exponents of f32 words.
+    pub fn are_narrow(self) -> bool {
+        self.largest <= f32::MAX_EXP
+    }
+
+    /// Whether a coefficient or an initial value keeps its digits.
+    pub fn hold(self, value: f64) -> bool {
+        !self.are_narrow() || value == 0.0 || (self.least()..2f64.powi(self.largest_state)).contains(&value.abs())
+    }
 }

@@ -87,7 +87,7 @@ pub fn facts(Finished { summary, setup, .. }: &Finished) -> Vec<(&'static str, S
     facts.extend(summary.accuracy.as_ref().map(|accuracy| ("accuracy", accuracy.sentence())));
     facts.extend((summary.underflow > 0).then(|| {
         let members = text::count(summary.underflow, "member");
-        ("underflow", format!("{members} had a state under {}", warning::smallest(summary.precision.is_narrow())))
+        ("underflow", format!("{members} had a state under {}", warning::smallest(setup.placement.range().least())))
     }));
     facts.extend(summary.verify.as_ref().map(|agreement| ("verified", agreement.sentence())));
     facts

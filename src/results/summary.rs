@@ -7,7 +7,7 @@ use crate::{
         sketch::Statistics,
         tally::{Dwarfed, Worst},
     },
-    backend::Backend,
+    backend::{Backend, DeviceTime, Placement},
     base::warning::Warning,
     problem::Precision,
 };
@@ -79,6 +79,9 @@ pub struct Seconds {
     pub(crate) inputs: f64,
     /// In the back end, transfers included.
     pub integrate: f64,
+    /// Of that, the time for which a GPU had work, and the longest of its dispatches.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) device: Option<DeviceTime>,
     pub(crate) output: f64,
     pub(crate) verify: f64,
     #[serde(default)]
@@ -94,6 +97,7 @@ impl Seconds {
             setup: self.setup + other.setup,
             inputs: self.inputs + other.inputs,
             integrate: self.integrate + other.integrate,
+            device: self.device.into_iter().chain(other.device).reduce(DeviceTime::plus),
             output: self.output + other.output,
             verify: self.verify + other.verify,
             audit: self.audit + other.audit,
@@ -187,7 +191,7 @@ pub struct Summary {
 
 impl Summary {
     /// The warnings that count members. They are the last of `warnings`.
-    pub(crate) fn findings(&self, first_failed: Option<u64>) -> Vec<Warning> {
+    pub(crate) fn findings(&self, first_failed: Option<u64>, placement: &Placement) -> Vec<Warning> {
         let StatusCounts { diverged, negative, stalled, controlled, .. } = self.status;
         let mut findings = Vec::new();
         if let Some(first) = first_failed.filter(|_| diverged + negative > 0) {
@@ -200,9 +204,9 @@ impl Summary {
             findings.push(Warning::FinishedOnReference { members: self.on_reference, controlled });
         }
         match &self.accuracy {
-            Some(accuracy) => findings.extend(accuracy.warnings(self.precision, controlled)),
+            Some(accuracy) => findings.extend(accuracy.warnings(placement, controlled)),
             None if self.underflow > 0 => {
-                findings.push(Warning::Underflow { members: self.underflow, narrow: self.precision.is_narrow() });
+                findings.push(Warning::Underflow { members: self.underflow, least: placement.range().least() });
             }
             None => {}
         }

@@ -128,7 +128,7 @@ impl Finished {
             bytes: IndexMap::new(),
             setup: serde_json::json!(setup),
         };
-        summary.findings(counts.first_failed).into_iter().for_each(|warning| notes.warn(warning));
+        summary.findings(counts.first_failed, &setup.placement).into_iter().for_each(|warning| notes.warn(warning));
         summary.warnings = notes.warnings().iter().map(Warning::to_string).collect();
         Self { summary, setup, tally }
     }

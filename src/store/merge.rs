@@ -106,7 +106,8 @@ pub fn merge(folders: &[PathBuf], out: &Path, force: bool, draw: Option<Draw>, n
         (None::<Agreement>, Seconds::default(), Vec::new(), Vec::new());
     let mut sizes: [Vec<(&Path, u64)>; 2] = Default::default();
     for (index, &shard) in shards.iter().enumerate() {
-        let Finished { summary, tally: part, .. } = Finished::read(shard)?;
+        let Finished { summary, tally: part, setup: own } = Finished::read(shard)?;
+        setup.placement.flushes |= own.placement.flushes;
         if index > 0 {
             tally.merge(&part);
         }
@@ -118,7 +119,8 @@ pub fn merge(folders: &[PathBuf], out: &Path, force: bool, draw: Option<Draw>, n
             .for_each(|(sizes, name)| sizes.extend(summary.bytes.get(name).map(|&bytes| (shard, bytes))));
         devices.extend((!devices.contains(&summary.device)).then(|| summary.device.clone()));
         // Warnings that count members are made again for the whole.
-        let others = summary.warnings.len().saturating_sub(summary.findings(part.counts.first_failed).len());
+        let others =
+            summary.warnings.len().saturating_sub(summary.findings(part.counts.first_failed, &setup.placement).len());
         for warning in summary.warnings.into_iter().take(others) {
             warnings.extend((!warnings.contains(&warning) && warnings.len() < 100).then_some(warning));
         }

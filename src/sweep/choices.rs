@@ -12,14 +12,15 @@ use crate::{
             stiffness,
         },
     },
-    backend::{Placement, gpu},
+    backend::{Backend, Placement, Request, Workload, gpu},
     base::{
         error::{Result, refuse},
         notes::Notes,
     },
     ensemble::Members,
+    kernel::cost::cost_of_step,
     method::{Control, Method, Saves, Span},
-    problem::{Controlled, Precision, Problem, every_column},
+    problem::{Controlled, Observe, Precision, Problem, every_column},
     store::{Setup, StoredModel, StoredTable, folder},
 };
 
@@ -91,6 +92,8 @@ impl Sweep {
 pub struct Choices {
     pub members: Members,
     pub stepping: Stepping,
+    /// The user's, with `auto` settled as far as that needs no device.
+    pub request: Request,
     /// The `--dt` that bounds the steps.
     dt_limit: Option<f64>,
     pub budget: Option<Budget>,
@@ -115,7 +118,8 @@ impl Choices {
         let audited = sweep.audit.unwrap_or(USUAL_MEMBERS);
         let audit = (audited > 0).then_some(Audit { members: audited, asked: sweep.audit.is_some() });
 
-        let mut choices = Self { members, stepping, dt_limit, budget, audit, local_error: false };
+        let mut choices =
+            Self { members, stepping, request: sweep.request.clone(), dt_limit, budget, audit, local_error: false };
         let stored = sweep.output.folder.as_deref().filter(|_| sweep.output.resume).and_then(folder::stored_setup);
         if !stored.is_some_and(|stored| choices.repeat(sweep, &stored)) {
             choices.run_pilots(sweep, &notes.during("pilot"))?;
@@ -155,6 +159,10 @@ impl Choices {
         let repeats = (same_steps || may_be_a_pilots) && stored.differences(&repeated).is_empty();
         if repeats {
             (self.stepping, self.dt_limit) = (stepping, stored.dt_limit);
+            if self.request.is_open() && !self.request.precision.is_narrow() && stored.placement.backend == Backend::Cpu
+            {
+                self.request.backend = Backend::Cpu;
+            }
             // The records in a checkpoint have the cells that they have.
             self.local_error = stored.local_error;
         }
@@ -162,8 +170,8 @@ impl Choices {
     }
 
     fn run_pilots(&mut self, sweep: &Sweep, notes: &Notes) -> Result<()> {
-        let Self { members, stepping, dt_limit, .. } = self;
-        let (request, uncut) = (&sweep.request, Span { steps: 0, ..stepping.span });
+        let Self { members, stepping, request, dt_limit, .. } = self;
+        let uncut = Span { steps: 0, ..stepping.span };
         if let Some(budget) = self.budget.filter(|_| stepping.control.is_none() && sweep.steps.is_none()) {
             let mut pilot = Pilot::new(members, budget, stepping.span, sweep.monitor_every, request.threads, notes)?;
             *stepping = pilot.choose(sweep.method, sweep.dt, request.precision != Precision::F32)?;
@@ -173,6 +181,10 @@ impl Choices {
         {
             (stepping.span, stepping.control, *dt_limit) = (uncut, Some(control), None);
         }
+        let cost = cost_of_step(&Problem::new(members.system.clone(), stepping.method, 0, Observe::default())?);
+        let operations = stepping.control.is_none().then(|| cost as f64 * f64::from(stepping.span.steps));
+        let share = members.count / sweep.shard.map_or(1, |shard| shard.count);
+        request.settle(&Workload { system: &members.system, members: share, operations }, notes);
         if let Some(control) = stepping.control.as_mut().filter(|_| sweep.method.is_none()) {
             stepping.method = stiffness::pick_method(members, *control, uncut, sweep.picked_order, request, notes)?;
             control.switches = stepping.method != Method::Rosenbrock;
@@ -186,8 +198,9 @@ impl Choices {
         let Stepping { method, span, control } = self.stepping;
         let mut problem = Problem::new(self.members.system.clone(), method, sweep.monitor_every, sweep.observe)?;
         if let Some(settings) = control {
-            problem = problem.under(Controlled { settings, span, saves: sweep.saves(span, true)?.is_some() })?;
+            problem = problem.under(Controlled { settings, span })?;
         }
+        problem.saves = sweep.save_interval.is_some() || sweep.save_at.is_some();
         Ok(if self.local_error { problem.with_local_error() } else { problem })
     }
 
@@ -229,7 +242,7 @@ impl Choices {
     }
 }
 
-/// The WGSL that the sweep would run.
-pub fn shader(sweep: &Sweep, notes: &Notes) -> Result<String> {
-    gpu::shader_text(&Choices::new(sweep, notes)?.problem(sweep)?, &sweep.request)
+/// The shader that the sweep would run.
+pub fn shader(sweep: &Sweep, pairs: Option<gpu::Pairs>, as_spirv: bool, notes: &Notes) -> Result<Vec<u8>> {
+    gpu::shader(&Choices::new(sweep, notes)?.problem(sweep)?, &sweep.request, pairs, as_spirv, notes)
 }

@@ -3,7 +3,7 @@
 use super::plan::RunContext;
 use crate::{
     analysis::budget,
-    backend::{Batch, Integrator},
+    backend::{Batch, Integrator, Leg},
     base::error::Result,
     problem::{Problem, Progress, Record},
     store::checkpoint::StoredBatch,
@@ -70,16 +70,21 @@ impl Job {
         }
     }
 
-    /// Advances by at most `steps` equal steps, and not past a save. Returns whether the job is done.
+    /// Advances by at most `steps` equal steps. Returns whether the job is done.
     pub fn advance(&mut self, context: &RunContext, integrator: &mut Integrator, steps: u32) -> Result<bool> {
-        let (total, halvings, save) = (self.batch.span().steps, self.batch.halvings, self.batch.saved.saves.end);
-        let next_save =
-            context.saves.as_ref().filter(|saves| save < saves.count()).map(|saves| saves.step(save) << halvings);
-        let to = self.batch.step.saturating_add(steps).min(next_save.unwrap_or(total));
-        integrator.advance(&mut self.batch, to)?;
-        if next_save == Some(to) {
-            self.batch.save(&context.problem);
-        }
+        let (total, halvings, first) = (self.batch.span().steps, self.batch.halvings, self.batch.saved.saves.end);
+        let reach = self.batch.step.saturating_add(steps).min(total);
+        let ahead =
+            context.saves.iter().flat_map(|saves| (first..saves.count()).map(|save| saves.step(save) << halvings));
+        // The start is saved by itself, and a lone member's saves are written before they take much memory.
+        let most = match ahead.clone().next() {
+            Some(0) => 1,
+            _ if self.batch.len() == 1 => (STREAMED_BYTES / (8 * context.problem.frame_width())).max(1),
+            _ => usize::MAX,
+        };
+        let saves: Vec<u32> = ahead.take_while(|&step| step <= reach).take(most).collect();
+        let to = if saves.len() == most { saves[most - 1] } else { reach };
+        integrator.advance_saving(&mut self.batch, Leg { to, saves: &saves })?;
         let live = |progress: &Progress| progress.halvings == halvings && !progress.has(Progress::FAILED);
         if (to < total && self.batch.progress.iter().any(live)) || self.retry(context) {
             return Ok(false);

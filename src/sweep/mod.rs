@@ -1,5 +1,6 @@
 //! A sweep: from what the user asks for, through a back end, to the results.
 
+pub(crate) mod benchmark;
 mod choices;
 mod job;
 mod pipeline;

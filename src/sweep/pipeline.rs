@@ -1,4 +1,6 @@
 //! Three stages that overlap: making the next batch, integrating this one, consuming the last.
+//!
+//! On a GPU two integrators take the batches in turn, so that one can encode and decode while the device works for the other.
 
 use super::{job::Job, plan::RunContext};
 use crate::{
@@ -12,7 +14,7 @@ use crate::{
 };
 use std::{
     sync::{
-        Arc,
+        Arc, Mutex, PoisonError,
         atomic::{AtomicBool, Ordering},
         mpsc::{Receiver, SyncSender, sync_channel},
     },
@@ -21,6 +23,9 @@ use std::{
 
 /// How long the integrator works before it looks up to report progress or to be interrupted.
 const SLICE: Duration = Duration::from_millis(700);
+
+/// Smaller batches keep the host too little time for a second integrator to matter.
+const OVERLAPPED_BATCH: usize = 4096;
 
 /// Flags for a signal handler. Stopping in good order makes sense only while the pipeline runs.
 #[derive(Clone)]
@@ -60,6 +65,32 @@ fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
     result
 }
 
+/// What the integrators share.
+#[derive(Default)]
+struct Shared {
+    abandoned: AtomicBool,
+    /// The members that are done, and for each integrator the share of members that its present job has behind it.
+    done: Mutex<(u64, [f64; 2])>,
+    /// How many are at work, since when any has been, and for how many seconds before that.
+    working: Mutex<(u32, Option<Instant>, f64)>,
+}
+
+impl Shared {
+    /// Counts the time for which any integrator works.
+    fn timed<T>(&self, work: impl FnOnce() -> T) -> T {
+        let change = |by: i32| {
+            let (count, since, seconds) = &mut *self.working.lock().unwrap_or_else(PoisonError::into_inner);
+            *seconds += since.map_or(0.0, |since| since.elapsed().as_secs_f64());
+            *count = count.saturating_add_signed(by);
+            *since = (*count > 0).then(Instant::now);
+        };
+        change(1);
+        let result = work();
+        change(-1);
+        result
+    }
+}
+
 pub struct Pipeline<'a> {
     pub context: &'a RunContext,
     pub notes: &'a Notes,
@@ -77,35 +108,57 @@ impl Pipeline<'_> {
         unfinished: Option<StoredBatch>,
         mut consume: impl FnMut(Delivery) -> Result<()>,
     ) -> Result<Busy> {
-        let (context, pool) = (self.context, integrator.pool.clone());
-        let (to_integrator, jobs) = sync_channel(0);
-        let (to_consumer, deliveries) = sync_channel(0);
-        let (mut busy, abandoned) = (Busy::default(), AtomicBool::new(false));
-        let Busy { inputs, integrate, output } = &mut busy;
+        let (context, pool, range) = (self.context, integrator.pool.clone(), self.context.setup.range());
+        let overlaps = context.batch >= OVERLAPPED_BATCH && range.end - first > context.batch as u64;
+        let mut sibling = overlaps.then(|| integrator.sibling()).flatten();
+        let mut busy = Busy::default();
+        let shared = Shared { done: Mutex::new((first - range.start, [0.0; 2])), ..Shared::default() };
+        let Busy { inputs, output, .. } = &mut busy;
         self.interrupt.immediate.store(false, Ordering::SeqCst);
         let outcome = std::thread::scope(|scope| {
+            let (mut to_integrators, mut deliveries, mut workers) = (Vec::new(), Vec::new(), Vec::new());
+            for (worker, integrator) in [integrator].into_iter().chain(&mut sibling).enumerate() {
+                let ((to_integrator, jobs), (to_consumer, delivered), shared) =
+                    (sync_channel(0), sync_channel(0), &shared);
+                to_integrators.push(to_integrator);
+                deliveries.push(delivered);
+                workers.push(scope.spawn(move || self.integrate(integrator, worker, jobs, to_consumer, shared)));
+            }
             scope.spawn(move || {
-                let (mut next, end, mut unfinished) = (first, context.setup.range().end, unfinished);
-                while next < end {
+                let (mut next, mut unfinished) = (first, unfinished);
+                for to_integrator in to_integrators.iter().cycle() {
                     let make = || {
                         unfinished.take().map_or_else(
-                            || Job::new(context, next..end.min(next + context.batch as u64)),
+                            || Job::new(context, next..range.end.min(next + context.batch as u64)),
                             |stored| Job::restore(context, next, stored),
                         )
                     };
-                    let job = pool.install(|| timed(inputs, make));
-                    next = job.as_ref().map_or(end, Job::end);
+                    let Some(job) = (next < range.end).then(|| pool.install(|| timed(inputs, make))) else { return };
+                    next = job.as_ref().map_or(range.end, Job::end);
                     if to_integrator.send(job).is_err() {
                         return;
                     }
                 }
             });
-            let integrating = scope.spawn(|| self.integrate(integrator, jobs, to_consumer, &abandoned, integrate));
-            let consumed = deliveries.into_iter().try_for_each(|delivery| timed(output, || consume(delivery)));
-            abandoned.store(true, Ordering::SeqCst);
-            consumed.and(integrating.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            // Jobs are consumed in order, so an integrator that is ahead waits with whatever it has to deliver.
+            let (mut turn, mut consumed) = (0, Ok(()));
+            while consumed.is_ok()
+                && let Ok(delivery) = deliveries[turn].recv()
+            {
+                let next_turn = (turn + usize::from(matches!(delivery, Delivery::Done(_)))) % deliveries.len();
+                (consumed, turn) = (timed(output, || consume(delivery)), next_turn);
+            }
+            shared.abandoned.store(true, Ordering::SeqCst);
+            drop(deliveries);
+            // The error that counts is that of the integrator whose turn it was.
+            workers.rotate_left(turn);
+            let ends = workers
+                .into_iter()
+                .map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+            ends.fold(consumed, Result::and)
         });
         self.interrupt.immediate.store(true, Ordering::SeqCst);
+        busy.integrate = shared.working.into_inner().unwrap_or_else(PoisonError::into_inner).2;
         outcome.map(|()| busy)
     }
 
@@ -124,10 +177,10 @@ impl Pipeline<'_> {
     fn integrate(
         &self,
         integrator: &mut Integrator,
+        worker: usize,
         jobs: Receiver<Result<Job>>,
         deliveries: SyncSender<Delivery>,
-        abandoned: &AtomicBool,
-        seconds: &mut f64,
+        shared: &Shared,
     ) -> Result<()> {
         let (context, range) = (self.context, self.context.setup.range());
         let send =
@@ -137,23 +190,23 @@ impl Pipeline<'_> {
         for job in jobs {
             let (mut job, mut offered) = (job?, Instant::now());
             loop {
-                let (members, started) = (job.batch.len() as u64, Instant::now());
-                let done = match context.setup.control {
-                    Some(_) => job.attempt(context, integrator, SLICE)?,
-                    None => self.advance_paced(&mut job, integrator, &mut pace)?,
-                };
-                *seconds += started.elapsed().as_secs_f64();
+                let done = shared.timed(|| match context.setup.control {
+                    Some(_) => job.attempt(context, integrator, SLICE),
+                    None => self.advance_paced(&mut job, integrator, &mut pace),
+                })?;
                 if done || shown.elapsed() > SLICE / 8 {
-                    let share = if done { 1.0 } else { job.share(context) };
-                    self.notes.progress(
-                        ((job.first - range.start) as f64 + share * members as f64) / (range.end - range.start) as f64,
-                    );
+                    let (members, (finished, parts)) =
+                        (job.batch.len(), &mut *shared.done.lock().unwrap_or_else(PoisonError::into_inner));
+                    *finished += if done { members as u64 } else { 0 };
+                    parts[worker] = if done { 0.0 } else { job.share(context) * members as f64 };
+                    self.notes.progress((*finished as f64 + parts[0] + parts[1]) / (range.end - range.start) as f64);
                     shown = Instant::now();
                 }
                 if done {
                     break;
                 }
-                let stopping = self.interrupt.requested.load(Ordering::SeqCst) || abandoned.load(Ordering::SeqCst);
+                let stopping =
+                    self.interrupt.requested.load(Ordering::SeqCst) || shared.abandoned.load(Ordering::SeqCst);
                 let checkpoint =
                     stopping || self.checkpoint_every.is_some_and(|interval| offered.elapsed() >= interval);
                 if checkpoint || job.must_flush(context) {

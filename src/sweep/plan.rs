@@ -42,10 +42,9 @@ impl RunContext {
     }
 }
 
-/// The memory of a batch's saved states. A GPU under step control saves without the host, and can use more members.
+/// The memory of a batch's saved states. A GPU saves without the host, and can use more members.
 fn saved_bytes_of(integrator: &Integrator) -> usize {
-    let on_device = integrator.placement.backend == Backend::Gpu && integrator.problem.control.is_some();
-    if on_device { BATCH_BYTES[0] } else { SAVED_BYTES }
+    if integrator.placement.backend == Backend::Gpu { BATCH_BYTES[0] } else { SAVED_BYTES }
 }
 
 pub struct Plan {
@@ -99,7 +98,7 @@ impl Plan {
         }
 
         let problem = Arc::new(problem);
-        let mut integrator = Integrator::new(problem.clone(), &sweep.request, notes)?;
+        let mut integrator = Integrator::new(problem.clone(), &choices.request, notes)?;
         choices.budget.map(|budget| budget.validate(integrator.placement.precision)).transpose()?;
         integrator.prepare(span)?;
         let setup = choices.setup(sweep, integrator.placement.clone());

@@ -215,7 +215,7 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
     let busy = outcome.and_then(|busy| caught_up.map(|()| busy)).map_err(resumable)?;
     let Checkpoint { mut tally, samples, suspects, .. } = sink.into_state();
 
-    let started = Instant::now();
+    let (device, started) = (integrator.device_time(), Instant::now());
     let agreement = verify(&mut integrator, &context, &samples).map_err(resumable)?;
     warn_of_unconserved(&context, &tally, notes)?;
     let (verify, started) = (started.elapsed().as_secs_f64(), Instant::now());
@@ -225,6 +225,7 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
         setup: setup_seconds,
         inputs: busy.inputs,
         integrate: busy.integrate,
+        device,
         output: busy.output,
         verify,
         audit,

@@ -124,7 +124,7 @@ impl<'a> Sink<'a> {
         let (precision, canvas) = (setup.placement.precision, self.canvas);
         self.pool.join(
             || tally.add(&members, &context.members, canvas, setup.max_drift.map(|budget| (budget, precision))),
-            || setup.audit.map(|audit| suspects.rank(&members, audit.members, precision)),
+            || setup.audit.map(|audit| suspects.rank(&members, audit.members, setup.placement.range())),
         );
         for (indices, kept) in [(&self.wanted, samples), (&self.planned, &mut suspects.planned)] {
             let [first, end] = [job.first, job.end()].map(|bound| indices.partition_point(|&index| index < bound));

@@ -4,7 +4,7 @@ use super::Sweep;
 use crate::{Backend, Ensemble, ErrorKind, Model, Precision, backend::gpu::Sabotage};
 use std::path::Path;
 
-/// Three batches, each of which goes to the device five times.
+/// Three batches, each of which goes to the device twice: for its start, and for the rest.
 fn sweep(folder: &Path, sabotage: Sabotage) -> Sweep {
     let ensemble = Ensemble::new().grid("u1", 0.1, 0.5, 900);
     let mut sweep = Sweep::new(Model::open("lv-reversible").unwrap(), ensemble)
@@ -27,7 +27,7 @@ fn a_lost_device_or_a_failed_allocation_is_retried_and_changes_no_row() {
     let unbroken = scratch.path().join("unbroken");
     assert!(sweep(&unbroken, Sabotage::default()).run().unwrap().warnings.is_empty());
     for (name, sabotage) in [
-        ("lost", Sabotage { lost: 7..9, ..Sabotage::default() }),
+        ("lost", Sabotage { lost: 3..5, ..Sabotage::default() }),
         ("small", Sabotage { capacity: Some(70), ..Sabotage::default() }),
     ] {
         let summary = sweep(&scratch.path().join(name), sabotage).run().unwrap();
@@ -56,7 +56,7 @@ fn under_step_control_too_a_lost_device_changes_no_row() {
 fn a_device_that_stays_lost_gives_an_error_and_a_folder_that_resumes() {
     let scratch = tempfile::tempdir().unwrap();
     let [unbroken, broken] = ["unbroken", "broken"].map(|name| scratch.path().join(name));
-    let error = sweep(&broken, Sabotage { lost: 7..usize::MAX, ..Sabotage::default() }).run().unwrap_err();
+    let error = sweep(&broken, Sabotage { lost: 3..usize::MAX, ..Sabotage::default() }).run().unwrap_err();
     assert!(
         error.kind() == ErrorKind::Run
             && error.to_string().contains("4 times in a row")
@@ -69,4 +69,32 @@ fn a_device_that_stays_lost_gives_an_error_and_a_folder_that_resumes() {
     assert_eq!(resumed, (300..900).collect::<Vec<_>>());
     sweep(&unbroken, Sabotage::default()).run().unwrap();
     assert!(rows(&unbroken) == rows(&broken));
+}
+
+#[test]
+fn each_retry_of_a_small_run_is_smaller() {
+    let sweep = |watchdog| {
+        let ensemble = Ensemble::new().grid("u1", 0.1, 0.5, 40);
+        let mut sweep =
+            Sweep::new(Model::open("lv-reversible").unwrap(), ensemble).span(0.0, 3.0).backend(Backend::Gpu);
+        sweep.request.sabotage.watchdog = watchdog;
+        let mut states = Vec::new();
+        (sweep.run_with(|member| states.push(member.state().to_vec())).unwrap().warnings.len(), states)
+    };
+    // The first dispatch has 2,560 member-steps, and the retries 640 and 160.
+    assert_eq!(sweep(Some(200)), (2, sweep(None).1));
+}
+
+#[test]
+fn two_integrators_on_one_device_deliver_in_order_even_if_it_is_lost() {
+    let scratch = tempfile::tempdir().unwrap();
+    let run = |name: &str, batch: usize, lost| {
+        let mut sweep = sweep(&scratch.path().join(name), Sabotage { lost, ..Sabotage::default() }).dt(0.125);
+        (sweep.ensemble, sweep.batch) = (Ensemble::new().grid("u1", 0.1, 0.5, 21_000), Some(batch));
+        sweep.output.checkpoint_every = std::time::Duration::ZERO;
+        (sweep.run().unwrap().warnings.len(), rows(&scratch.path().join(name)))
+    };
+    let (whole, overlapped, broken) =
+        (run("whole", 21_000, 0..0), run("overlapped", 4096, 0..0), run("broken", 4096, 5..6));
+    assert!(whole == overlapped && whole.1 == broken.1 && broken.0 > whole.0);
 }

@@ -61,8 +61,7 @@ fn judge(
     batch: &Batch,
     notes: &Notes,
 ) -> Result<()> {
-    let (member, controlled, precision) =
-        (batch.record(problem, 0, 0), setup.control.is_some(), setup.placement.precision);
+    let (member, controlled, placement) = (batch.record(problem, 0, 0), setup.control.is_some(), &setup.placement);
     if member.progress.has(Progress::CARRIED) {
         notes.warn(Warning::FinishedOnReference { members: 1, controlled });
     }
@@ -74,9 +73,9 @@ fn judge(
         let findings = audit(integrator, batch, &[0], work, &notes.during("audit"))?;
         let accuracy = Accuracy::of(&findings, &setup.model.states, setup.span.t_start);
         notes.inform(accuracy.sentence());
-        accuracy.warnings(precision, controlled).into_iter().for_each(|warning| notes.warn(warning));
+        accuracy.warnings(placement, controlled).into_iter().for_each(|warning| notes.warn(warning));
     } else if member.progress.has(Progress::UNDERFLOW) {
-        notes.warn(Warning::Underflow { members: 1, narrow: precision.is_narrow() });
+        notes.warn(Warning::Underflow { members: 1, least: placement.range().least() });
     }
     Ok(())
 }

@@ -20,7 +20,8 @@ fn assert_repeats(scratch: &Scratch, swept: &Swept) {
 #[test]
 fn a_default_step_that_will_not_do_gives_way_to_step_control() {
     let scratch = Scratch::with_faults();
-    let cases: [(&str, &str, &[(&str, f64)]); 4] = [
+    type States = &'static [(&'static str, f64)];
+    let cases: [(&str, &str, States); 4] = [
         ("centre.toml --t-end 100", "relative error", &[("x", 5.778237717), ("y", 66.274078427)]),
         ("robertson --t-end 40", "members fail", &[("a", 0.71582706871941), ("b", 9.185534764558e-6)]),
         ("oregonator.toml", "members fail", &[("x", 1.000814870318523), ("y", 1228.178521549917)]),

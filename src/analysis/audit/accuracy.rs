@@ -1,6 +1,7 @@
 //! What the audit found for each member, and what that comes to for the run.
 
 use crate::{
+    backend::Placement,
     base::{
         text::{count, number},
         warning::{Steps, Warning},
@@ -158,9 +159,9 @@ impl Accuracy {
             + &self.compared_at.map(|t| format!(", compared at t = {} or later", rounded(t))).unwrap_or_default()
     }
 
-    /// For a run in this precision, under step control or not.
-    pub(crate) fn warnings(&self, precision: Precision, controlled: bool) -> Vec<Warning> {
-        let steps = Steps { controlled, in_f32: precision == Precision::F32 };
+    /// For a run that was placed so, under step control or not.
+    pub(crate) fn warnings(&self, placement: &Placement, controlled: bool) -> Vec<Warning> {
+        let steps = Steps { controlled, in_f32: placement.precision == Precision::F32 };
         let worst =
             self.error.filter(|&error| error > LARGE_ERROR).zip(self.worst_member.zip(self.worst_state.clone()));
         let warnings = [
@@ -175,7 +176,7 @@ impl Accuracy {
                 members: self.lost_species,
                 first,
                 state,
-                narrow: precision.is_narrow(),
+                least: placement.range().least(),
             }),
         ];
         warnings.into_iter().flatten().collect()

@@ -14,7 +14,7 @@ use crate::{
     backend::{Backend, Batch, Integrator, Stops},
     base::{error::Result, notes::Notes},
     kernel::cost::{LANES, cost_of_step},
-    problem::{Precision, Progress, Record, Status},
+    problem::{Exponents, Progress, Record, Status},
 };
 use accuracy::{CHAOTIC, SENSITIVE, Verdict};
 use scale::{relative_error, scales};
@@ -86,18 +86,18 @@ impl Case<'_> {
     }
 
     /// A state that the solution takes under the range of f32 words, and well back into it.
-    fn returning_state(&self, precision: Precision) -> Option<usize> {
+    fn returning_state(&self, range: Exponents) -> Option<usize> {
         let returns = |&j: &usize| {
             let sizes = self.solution.snapshots.iter().map(|snapshot| (snapshot.state[j].abs(), snapshot.peaks[j]));
-            let born = sizes.skip_while(|&(_, peak)| peak < precision.smallest());
-            let fallen = born.skip_while(|&(size, _)| size == 0.0 || size >= precision.smallest());
-            fallen.skip(1).any(|(_, peak)| peak > 1e3 * precision.smallest())
+            let born = sizes.skip_while(|&(_, peak)| peak < range.least());
+            let fallen = born.skip_while(|&(size, _)| size == 0.0 || size >= range.least());
+            fallen.skip(1).any(|(_, peak)| peak > 1e3 * range.least())
         };
-        let underflowed = precision.is_narrow() && self.member.progress.has(Progress::UNDERFLOW);
+        let underflowed = range.are_narrow() && self.member.progress.has(Progress::UNDERFLOW);
         (0..self.member.state().len()).find(returns).filter(|_| underflowed)
     }
 
-    fn verdict_at_end(&self, marks: &[Mark], precision: Precision) -> Verdict {
+    fn verdict_at_end(&self, marks: &[Mark], range: Exponents) -> Verdict {
         let (member, snapshots) = (&self.member, &self.solution.snapshots);
         let reached = snapshots.last().map_or(0.0, |snapshot| snapshot.elapsed);
         let verdict = match self.solution.end {
@@ -111,8 +111,8 @@ impl Case<'_> {
             }
             End::Sound => Verdict::Unsettled,
         };
-        let is_harmed = |&state: &usize| verdict.is_wrong() || member.state()[state].abs() < precision.smallest();
-        self.returning_state(precision).filter(is_harmed).map_or(verdict, |state| Verdict::Lost { state })
+        let is_harmed = |&state: &usize| verdict.is_wrong() || member.state()[state].abs() < range.least();
+        self.returning_state(range).filter(is_harmed).map_or(verdict, |state| Verdict::Lost { state })
     }
 }
 
@@ -158,7 +158,7 @@ pub(crate) fn audit(
     work: u64,
     notes: &Notes,
 ) -> Result<Vec<Finding>> {
-    let (problem, precision) = (integrator.problem.clone(), integrator.placement.precision);
+    let (problem, range) = (integrator.problem.clone(), integrator.placement.range());
     let members = indices.iter().enumerate().map(|(place, &index)| batch.record(&problem, place, index));
     // A stalled member claims no answer.
     let members: Vec<Record> = members.filter(|member| member.status() != Status::Stalled).collect();
@@ -181,7 +181,7 @@ pub(crate) fn audit(
         let mut by_pass: BTreeMap<u16, Vec<_>> = BTreeMap::new();
         for (case, finding) in cases.iter().zip(&mut findings[done * USUAL_MEMBERS as usize..]) {
             let (magnifications, halvings) = (case.magnifications(), case.member.progress.halvings);
-            finding.verdict = case.verdict_at_end(&marks, precision);
+            finding.verdict = case.verdict_at_end(&marks, range);
             finding.magnification = magnifications.last().copied().unwrap_or(0.0);
             let affordable = ((work / 2 / cost) >> halvings).max(1);
             if let Some(mark) = earlier_mark(finding.verdict, &magnifications, &marks, affordable) {

@@ -89,7 +89,7 @@ impl Solver {
             TOLERANCES.map(|[least, usual]| rtol.map_or(usual, |rtol| (rtol / 100.0).clamp(least, usual)));
         let span = Span { steps: 0, ..span };
         let settings = Control::new(mild, None, Some(limits::CONTROLLED_STEPS.into()), None, span.length())?;
-        let control = Controlled { settings: Control { switches: true, ..settings }, span, saves: false };
+        let control = Controlled { settings: Control { switches: true, ..settings }, span };
         let method = Method::taylor(Control::taylor_order(mild));
         let problem = Problem::new(system.without_invariants(), method, 0, Observe::default())?.under(control)?;
         let problem = Problem { for_audit: Some(stiff), ..problem.with_local_error() };
@@ -180,8 +180,8 @@ impl Solution {
         let (state, peaks) = (member.state().to_vec(), Vec::from_iter((0..n).map(|j| member.cells[peak_cell(j)])));
         let (underflowed, smallest) = (member.progress.has(Progress::UNDERFLOW), Precision::F64.smallest());
         let lost: Vec<usize> = (0..n).filter(|&j| underflowed && self.born[j] && state[j].abs() < SEED).collect();
-        // A state can also be lost and come back between two marks. One on its way up from 0 has lost nothing.
-        let came_back = underflowed && lost.is_empty() && (0..n).all(|j| self.born[j] || peaks[j] == 0.0);
+        // A state can also be lost and come back between two marks.
+        let came_back = underflowed && lost.is_empty();
         let lowest = || (0..n).filter(|&j| self.born[j]).min_by(|&a, &b| state[a].abs().total_cmp(&state[b].abs()));
         let was_seeded = self.seeded.contains(&true);
         let regrown = (0..n).find(|&j| self.seeded[j] && peaks[j] > REGROWN);

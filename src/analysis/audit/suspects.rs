@@ -4,20 +4,20 @@ use crate::{
     analysis::budget::worst_drift,
     backend::KeptRecord,
     ensemble::Members,
-    problem::{Precision, Problem, Progress, Record, Status},
+    problem::{Exponents, Problem, Progress, Record, Status},
 };
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, ops::Range};
 
 /// The ways in which a member can look bad. Each gives a score, or none.
-const SIGNS: [fn(&Record, Precision) -> Option<f64>; 4] = [local_error, failure, regrowth, drift];
+const SIGNS: [fn(&Record, Exponents) -> Option<f64>; 4] = [local_error, failure, regrowth, drift];
 
-fn local_error(member: &Record, _: Precision) -> Option<f64> {
+fn local_error(member: &Record, _: Exponents) -> Option<f64> {
     member.local_error().filter(|_| !member.failed())
 }
 
 /// A negative density is seldom the solution's own. Among equals the choice is scattered over the ensemble.
-fn failure(member: &Record, _: Precision) -> Option<f64> {
+fn failure(member: &Record, _: Exponents) -> Option<f64> {
     let scatter = || (member.index as f64 * 0.618_033_988_749_895).fract();
     match member.status() {
         Status::Negative => Some(1.0 + scatter()),
@@ -27,16 +27,16 @@ fn failure(member: &Record, _: Precision) -> Option<f64> {
 }
 
 /// The fastest growth at the end of a state that has underflowed. If none is that small, one has come back.
-fn regrowth(member: &Record, precision: Precision) -> Option<f64> {
+fn regrowth(member: &Record, range: Exponents) -> Option<f64> {
     member.progress.has(Progress::UNDERFLOW).then(|| {
         let (system, u, inputs) = (&member.problem.system, member.state(), member.inputs);
         let is_absent = |j: usize| system.initial[j].of(inputs) == 0.0 && system.is_own_factor(j);
-        let lost = (0..u.len()).filter(|&j| u[j].abs() < precision.smallest() && !is_absent(j));
+        let lost = (0..u.len()).filter(|&j| u[j].abs() < range.least() && !is_absent(j));
         lost.map(|j| system.own_rate(j, u, inputs)).reduce(f64::max).unwrap_or(f64::MAX)
     })
 }
 
-fn drift(member: &Record, _: Precision) -> Option<f64> {
+fn drift(member: &Record, _: Exponents) -> Option<f64> {
     Some(worst_drift(member)).filter(|&drift| drift > 0.0)
 }
 
@@ -60,11 +60,11 @@ impl Suspects {
     }
 
     /// Looks at members that follow all those seen before, for an audit of `count`.
-    pub fn rank(&mut self, batch: &[Record], count: u64, precision: Precision) {
+    pub fn rank(&mut self, batch: &[Record], count: u64, range: Exponents) {
         let most = count.div_ceil(2) as usize;
         for (ranked, sign) in self.ranked.iter_mut().zip(SIGNS) {
             let least = ranked.get(most - 1).map_or(f64::NEG_INFINITY, |&(score, _)| score);
-            let scores = batch.iter().filter_map(|member| Some((sign(member, precision)?, member)));
+            let scores = batch.iter().filter_map(|member| Some((sign(member, range)?, member)));
             // JSON has no infinity.
             let mut better: Vec<(f64, &Record)> = scores
                 .map(|(score, member)| (score.clamp(f64::MIN, f64::MAX), member))

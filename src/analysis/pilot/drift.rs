@@ -187,8 +187,7 @@ impl<'a> Pilot<'a> {
             let max_steps = affordable.saturating_mul(self.count as u64).min(control.max_steps.into()) as u32;
             let max_steps = max_steps.min(self.affordable(cost_of_step(&problem))).max(1);
             let settings = Control { max_steps, switches: true, ..control };
-            let mut integrator =
-                Integrator::for_pilot(problem.under(Controlled { settings, span, saves: false })?, self.threads)?;
+            let mut integrator = Integrator::for_pilot(problem.under(Controlled { settings, span })?, self.threads)?;
             let read = |member: &Record| (member.steps() + member.rejected(), member.status(), worst_drift(member));
             let outcomes = self.outcomes(&mut integrator, 0, read)?;
             let steps: u64 = outcomes.iter().map(|outcome| outcome.0).sum();

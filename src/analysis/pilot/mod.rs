@@ -47,7 +47,7 @@ fn try_out(members: &Members, Stepping { method, span, control }: Stepping, work
     let span = Span { t_end: span.time(affordable), steps: span.steps.min(affordable), ..span };
     if let Some(control) = control {
         let settings = Control { max_steps: control.max_steps.min(affordable), switches: true, ..control };
-        problem = problem.under(Controlled { settings, span, saves: false })?;
+        problem = problem.under(Controlled { settings, span })?;
     }
     let mut integrator = Integrator::for_pilot(problem, Some(1))?;
     let batch = integrator.run(span, indices.len(), members.inputs_of(&indices)?)?;

@@ -57,6 +57,7 @@ pub struct Instruction {
 pub struct Block {
     pub instructions: Vec<Instruction>,
     /// What it writes to this slot or a later one is not needed afterwards.
+    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     pub first_spent: Slot,
     /// How many instructions each vector of a frame is behind the one before.
     pub lag: usize,

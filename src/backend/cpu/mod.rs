@@ -17,7 +17,7 @@ mod self_test;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-use super::{Allowance, Batch, FastPath, Lane};
+use super::{Allowance, Batch, FastPath, Lane, Leg};
 use crate::{
     base::{
         error::{Error, Result},
@@ -68,10 +68,6 @@ impl FastPath for Cpu {
         self.compiled(span.dt()).map(drop)
     }
 
-    fn for_stage(&self, problem: Arc<Problem>, _: &Notes) -> Result<Box<dyn FastPath>> {
-        Ok(Box::new(Self::new(problem, self.pool.clone())))
-    }
-
     fn attempt(&mut self, batch: &mut Batch, stiff: bool, allowance: Allowance, _: &Notes) -> Result<()> {
         let compiled = self.compiled(0.0)?;
         let Some(slots) = compiled.control_slots else { return Ok(()) };
@@ -99,7 +95,7 @@ impl FastPath for Cpu {
         Ok(())
     }
 
-    fn advance(&mut self, batch: &mut Batch, to: u32, _: &Notes) -> Result<()> {
+    fn advance(&mut self, batch: &mut Batch, Leg { to, .. }: Leg, _: &Notes) -> Result<()> {
         let span = batch.span();
         let compiled = self.compiled(span.dt())?;
         let pass = Lockstep { problem: &self.problem, compiled: &compiled, steps: batch.step..to, total: span.steps };

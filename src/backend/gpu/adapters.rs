@@ -1,8 +1,15 @@
 //! Finding adapters and choosing among them.
 
-use crate::base::{
-    error::{Error, Result},
-    text,
+use super::allotment::{Allotment, Card, allot, nvidia_uuid};
+use crate::{
+    backend::{Backend, Request},
+    base::{
+        error::{Error, Result},
+        notes::Notes,
+        text,
+        warning::Warning,
+    },
+    problem::Precision,
 };
 use std::sync::OnceLock;
 use wgpu::{DeviceType, Features, Instance, InstanceDescriptor};
@@ -59,8 +66,41 @@ pub fn all() -> Vec<Adapter> {
     adapters.into_iter().map(Adapter).collect()
 }
 
-pub fn hardware() -> Result<Adapter> {
-    all().into_iter().find(|adapter| !adapter.is_software()).ok_or_else(|| Error::run("there is no hardware GPU"))
+/// The adapters to try for a request, in order. A software adapter is among them only if the user insists on a GPU,
+/// and there is no other.
+pub fn candidates(request: &Request, notes: &Notes) -> Result<Vec<Adapter>> {
+    if request.device.is_some() {
+        return choose(request.device.as_deref()).map(|adapter| vec![adapter]);
+    }
+    let (software, hardware): (Vec<Adapter>, Vec<Adapter>) = all().into_iter().partition(Adapter::is_software);
+    let mut adapters = match request.backend {
+        _ if !hardware.is_empty() => allotted(hardware, notes)?,
+        Backend::Gpu if !software.is_empty() => software,
+        Backend::Gpu => return Err(Error::run(NO_ADAPTER)),
+        _ => return Err(Error::run("there is no hardware GPU")),
+    };
+    adapters.sort_by_key(|adapter| request.precision == Precision::F64 && !adapter.has_f64());
+    Ok(adapters)
+}
+
+/// The adapters that a cluster has given to this job, or all if that cannot be told.
+fn allotted(adapters: Vec<Adapter>, notes: &Notes) -> Result<Vec<Adapter>> {
+    let card = |adapter: &Adapter| {
+        let info = adapter.0.get_info();
+        Card { vendor: info.vendor, model: info.device, bus: info.device_pci_bus_id.to_lowercase() }
+    };
+    let cards: Vec<Card> = adapters.iter().map(card).collect();
+    match allot(&cards, &|name| std::env::var(name).ok(), &nvidia_uuid) {
+        Allotment::Any => Ok(adapters),
+        Allotment::Cards(places) => Ok(places.into_iter().map(|place| adapters[place].clone()).collect()),
+        Allotment::Nothing(variable) => Err(Error::run(format!(
+            "{variable} gives this job no GPU that Vulkan, Metal or DX12 can use. Ask for a whole GPU, or name one with --device"
+        ))),
+        Allotment::Unknown(variable) => {
+            notes.warn(Warning::CardUnknown { variable });
+            Ok(adapters)
+        }
+    }
 }
 
 /// The adapter with this index or this text in its description, or else the best.

@@ -13,7 +13,7 @@ use crate::{
 
 /// A thread's attempts in the first dispatch. They double from one to the next, so that a thread whose
 /// member has ended never idles for much longer than it has worked.
-const FIRST_ATTEMPTS: u64 = 64;
+const FIRST_ATTEMPTS: u32 = 64;
 
 /// `Settings` in `shaders/controlled.wgsl`.
 #[derive(encase::ShaderType)]
@@ -28,52 +28,42 @@ struct Settings {
     saves: u32,
 }
 
-/// Gives the members on the device their allowance. Returns how many have further to go.
-fn dispatch_attempts(
-    session: &mut Session,
-    members: usize,
-    stops: &Stops,
-    allowance: Allowance,
-) -> Result<usize, DeviceFailure> {
-    // Two lists take turns, after the length of the next one.
-    session.reserve(Binding::Lists, 8 * (members + 1))?;
-    session.write(Binding::Lists, &Vec::from_iter([0].into_iter().chain(0..members as u32)))?;
-    let (mut lists, mut listed, mut left, mut most) =
-        ([0, members], members, u64::from(allowance.attempts), FIRST_ATTEMPTS);
-    loop {
-        let attempts = (session.pace.work() / listed as u64).clamp(1, most.min(left).min(session.most_steps.into()));
-        let (mut first, mut found) = (0, 0);
-        while first < listed {
-            let count = (listed - first).min(session.most_threads());
-            let settings = Settings {
-                zero: 0,
-                attempts: attempts as u32,
-                first_place: (lists[0] + first) as u32,
-                end_place: (lists[0] + first + count) as u32,
-                next_list: lists[1] as u32,
-                first_stop: stops.first,
-                stops: stops.elapsed.len() as u32,
-                saves: stops.saves as u32,
-            };
-            let (elapsed, mut head) = (session.dispatch(&settings, count)?, [0]);
-            session.read(Binding::Lists, &mut head)?;
-            // Only a member that goes on is known to have made all its attempts.
-            let going_on = (head[0] as u32 as usize).saturating_sub(found).min(count);
-            session.pace.record_between(
-                [going_on as u64 * attempts + (count - going_on) as u64, count as u64 * attempts],
-                elapsed,
-            );
-            (first, found) = (first + count, found + going_on);
-        }
-        (lists, listed, left, most) = ([lists[1], lists[0]], found, left - attempts, 2 * attempts);
-        if listed == 0 || left == 0 || allowance.is_overdue() {
-            return Ok(listed);
-        }
-        session.write(Binding::Lists, &[0u32])?;
-    }
-}
-
 impl Gpu {
+    /// Gives the members on the device their allowance. Returns how many have further to go.
+    fn dispatch_attempts(
+        &mut self,
+        session: &mut Session,
+        members: usize,
+        stops: &Stops,
+        allowance: Allowance,
+    ) -> Result<usize, DeviceFailure> {
+        let (mut lists, mut listed, mut left, mut most) = ([0, members], members, allowance.attempts, FIRST_ATTEMPTS);
+        loop {
+            let attempts = self.pacer.steps(listed).min(most).min(left);
+            let (mut first, mut found) = (0, 0);
+            while first < listed {
+                let count = self.pacer.threads(listed - first, listed);
+                let settings = Settings {
+                    zero: 0,
+                    attempts,
+                    first_place: (lists[0] + first) as u32,
+                    end_place: (lists[0] + first + count) as u32,
+                    next_list: lists[1] as u32,
+                    first_stop: stops.first,
+                    stops: stops.elapsed.len() as u32,
+                    saves: stops.saves as u32,
+                };
+                found = self.dispatch(session, &settings, [count, count, found], attempts)?;
+                first += count;
+            }
+            (lists, listed, left, most) = ([lists[1], lists[0]], found, left - attempts, 2 * attempts);
+            if listed == 0 || left == 0 || allowance.is_overdue() {
+                return Ok(listed);
+            }
+            session.write(Binding::Lists, &[0u32])?;
+        }
+    }
+
     /// Takes these members of the batch towards its stops, or leaves them as they were.
     pub(super) fn attempt_part(
         &mut self,
@@ -84,7 +74,7 @@ impl Gpu {
     ) -> Result<(), DeviceFailure> {
         let (width, n, saves) = (batch.record_width + 1, self.problem.system.dimension(), batch.stops.saves);
         let encoded = |values: &mut dyn Iterator<Item = &f64>| {
-            Vec::from_iter(values.map(|&value| words::encode(self.precision, value)))
+            Vec::from_iter(values.map(|&value| words::encode(self.arithmetic.precision, value)))
         };
         session.write(Binding::Inputs, &encoded(&mut members.iter().flat_map(|&member| batch.inputs_of(member))))?;
         session.write(Binding::Stops, &encoded(&mut batch.stops.elapsed.iter()))?;
@@ -94,12 +84,15 @@ impl Gpu {
             self.arrivals.extend_from_slice(&batch.device_words[member * width..][1..width]);
         }
         session.write(Binding::Records, &self.arrivals)?;
-        let mut saved = vec![0; members.len() * saves * n];
-        session.reserve(Binding::Saved, size_of_val(&saved[..]))?;
+        self.saved.resize(members.len() * saves * n, 0);
+        session.reserve(Binding::Saved, size_of_val(&self.saved[..]))?;
+        // Two lists take turns, after the length of the next one.
+        session.reserve(Binding::Lists, 8 * (members.len() + 1))?;
+        session.write(Binding::Lists, &Vec::from_iter([0].into_iter().chain(0..members.len() as u32)))?;
 
-        let listed = dispatch_attempts(session, members.len(), &batch.stops, allowance)?;
-        session.read(Binding::Records, &mut self.arrivals)?;
-        session.read(Binding::Saved, &mut saved)?;
+        let listed = self.take_turn(session, |gpu, session| {
+            gpu.dispatch_attempts(session, members.len(), &batch.stops, allowance)
+        })?;
         let (stiff, halvings) = (batch.progress[members[0]].has(Progress::STIFF), batch.halvings);
         let records = || members.iter().copied().zip(self.arrivals.chunks(width));
         let going_on =
@@ -120,8 +113,8 @@ impl Gpu {
                 let frame = &mut batch.saved.frames[(member * saves + save) * self.problem.frame_width()..];
                 frame
                     .iter_mut()
-                    .zip(&saved[(place * saves + save) * n..][..n])
-                    .for_each(|(x, &cell)| *x = words::decode(self.precision, cell));
+                    .zip(&self.saved[(place * saves + save) * n..][..n])
+                    .for_each(|(x, &cell)| *x = words::decode(self.arithmetic.precision, cell));
             }
         }
         Ok(())

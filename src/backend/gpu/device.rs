@@ -1,13 +1,13 @@
 //! An open device, on which every failure comes back as a value.
 
-use super::adapters::Adapter;
+use super::{adapters::Adapter, spirv, wgsl::WORKGROUP};
 use std::{
     cell::Cell,
     panic::{self, AssertUnwindSafe},
     sync::{Arc, OnceLock},
     time::Duration,
 };
-use wgpu::{Buffer, BufferUsages, ComputePipeline};
+use wgpu::{Buffer, BufferUsages, ComputePipeline, Features};
 
 /// What went wrong on a device, in words.
 pub type DeviceFailure = String;
@@ -39,13 +39,25 @@ fn catching<T>(work: impl FnOnce() -> Result<T, DeviceFailure>) -> Result<T, Dev
     })
 }
 
+pub fn dispatch(
+    encoder: &mut wgpu::CommandEncoder,
+    pipeline: &ComputePipeline,
+    group: &wgpu::BindGroup,
+    workgroups: usize,
+) {
+    let mut pass = encoder.begin_compute_pass(&Default::default());
+    pass.set_pipeline(pipeline);
+    pass.set_bind_group(0, group, &[]);
+    pass.dispatch_workgroups(workgroups as u32, 1, 1);
+}
+
 impl Device {
     /// Opens with wgpu's default limits, which every device has, and not the adapter's own.
     pub fn open(adapter: &Adapter) -> Result<Self, DeviceFailure> {
-        let descriptor = wgpu::DeviceDescriptor {
-            required_features: adapter.0.features() & super::adapters::F64,
-            ..Default::default()
-        };
+        let on_vulkan = adapter.0.get_info().backend == wgpu::Backend::Vulkan;
+        let wanted = super::adapters::F64 | if on_vulkan { Features::PASSTHROUGH_SHADERS } else { Features::empty() };
+        let descriptor =
+            wgpu::DeviceDescriptor { required_features: adapter.0.features() & wanted, ..Default::default() };
         let (raw, queue) =
             catching(|| pollster::block_on(adapter.0.request_device(&descriptor)).map_err(|cause| cause.to_string()))?;
         let failure = Arc::new(OnceLock::new());
@@ -73,8 +85,34 @@ impl Device {
         })
     }
 
-    /// A pipeline whose bindings, from 0 on, are of these types.
-    pub fn pipeline(&self, source: &str, bindings: &[wgpu::BufferBindingType]) -> ComputePipeline {
+    pub fn takes_spirv(&self) -> bool {
+        self.raw.features().contains(Features::PASSTHROUGH_SHADERS)
+    }
+
+    #[allow(unsafe_code)]
+    fn module(&self, source: &str) -> Result<wgpu::ShaderModule, DeviceFailure> {
+        if !self.takes_spirv() {
+            let source = wgpu::ShaderSource::Wgsl(source.into());
+            return Ok(self.raw.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source }));
+        }
+        let entry = wgpu::PassthroughShaderEntryPoint { name: "main".into(), workgroup_size: (WORKGROUP as u32, 1, 1) };
+        let descriptor = wgpu::ShaderModuleDescriptorPassthrough {
+            entry_points: vec![entry].into(),
+            spirv: Some(spirv::compile(source)?.into()),
+            ..Default::default()
+        };
+        // SAFETY: the words are naga's for a module that it has validated, with every index checked, and differ from
+        // them in decorations alone. tests/drivers.sh holds them against Khronos's validation layer.
+        // The gain is valid SPIR-V, and df64 without guards: docs/performance.md has the counts.
+        Ok(unsafe { self.raw.create_shader_module_passthrough(descriptor) })
+    }
+
+    /// A pipeline whose bindings, from 0 on, are of these types. They must be those that the shader declares.
+    pub fn pipeline(
+        &self,
+        source: &str,
+        bindings: &[wgpu::BufferBindingType],
+    ) -> Result<ComputePipeline, DeviceFailure> {
         let entry = |(&ty, binding)| wgpu::BindGroupLayoutEntry {
             binding,
             visibility: wgpu::ShaderStages::COMPUTE,
@@ -89,18 +127,15 @@ impl Device {
             bind_group_layouts: &[Some(&group)],
             immediate_size: 0,
         });
-        let module = self.raw.create_shader_module(wgpu::ShaderModuleDescriptor {
-            label: None,
-            source: wgpu::ShaderSource::Wgsl(source.into()),
-        });
-        self.raw.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+        let module = self.module(source)?;
+        Ok(self.raw.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
             label: None,
             layout: Some(&layout),
             module: &module,
             entry_point: Some("main"),
             compilation_options: Default::default(),
             cache: None,
-        })
+        }))
     }
 
     pub fn bind(&self, pipeline: &ComputePipeline, buffers: &[&Buffer]) -> wgpu::BindGroup {
@@ -130,26 +165,24 @@ impl Device {
         self.failure.get().cloned().map_or(Ok(()), Err)
     }
 
-    /// Runs the pipeline and waits for it.
-    pub fn dispatch(
-        &self,
-        pipeline: &ComputePipeline,
-        group: &wgpu::BindGroup,
-        workgroups: usize,
-    ) -> Result<(), DeviceFailure> {
-        self.submit(|encoder| {
-            let mut pass = encoder.begin_compute_pass(&Default::default());
-            pass.set_pipeline(pipeline);
-            pass.set_bind_group(0, group, &[]);
-            pass.dispatch_workgroups(workgroups as u32, 1, 1);
-        });
-        self.wait()
-    }
-
     /// Fills `cells` from the start of `source`, by way of the mappable buffer `staging`.
     pub fn read(&self, source: &Buffer, staging: &Buffer, cells: &mut [u64]) -> Result<(), DeviceFailure> {
+        self.read_after(|_| {}, source, staging, cells)
+    }
+
+    /// Likewise, in one submission with these commands.
+    pub fn read_after(
+        &self,
+        commands: impl FnOnce(&mut wgpu::CommandEncoder),
+        source: &Buffer,
+        staging: &Buffer,
+        cells: &mut [u64],
+    ) -> Result<(), DeviceFailure> {
         let bytes = size_of_val(cells) as u64;
-        self.submit(|encoder| encoder.copy_buffer_to_buffer(source, 0, staging, 0, bytes));
+        self.submit(|encoder| {
+            commands(encoder);
+            encoder.copy_buffer_to_buffer(source, 0, staging, 0, bytes);
+        });
         staging.map_async(wgpu::MapMode::Read, ..bytes, drop);
         self.wait()?;
         // This fails if the mapping did.

@@ -1,191 +1,124 @@
 //! The GPU back end: one member a thread, through wgpu.
 
 pub mod adapters;
+mod allotment;
+mod arithmetic;
 mod controlled;
 mod device;
 mod equal;
+mod pacer;
+mod qualify;
 mod self_test;
 mod session;
+mod spirv;
 #[cfg(test)]
 mod tests;
 mod wgsl;
 mod words;
 
-pub use adapters::{choose, hardware};
+pub use arithmetic::Pairs;
 pub use device::catches_panics;
+pub use qualify::{qualifications, shader};
 #[cfg(test)]
 pub use tests::Sabotage;
 pub use wgsl::FINE_SWEEPS;
 
-use super::{Allowance, Backend, Batch, FastPath, Placement, Request};
+use super::{Allowance, Backend, Batch, DeviceTime, FastPath, Leg, Placement, Request};
 use crate::{
     base::{
-        error::{Error, Result, refuse},
+        error::{Error, Result},
         notes::Notes,
         warning::Warning,
     },
-    kernel::{algebra::Algebra, cost::step_cost},
-    method::Method,
-    model::System,
-    problem::{Precision, Problem, Progress, Storage},
+    problem::{Problem, Progress, Storage},
 };
 use adapters::Adapter;
+use arithmetic::Arithmetic;
 use device::{Device, DeviceFailure};
-use session::Session;
-use std::{ops::Range, sync::Arc, time::Duration};
+use encase::{ShaderType, internal::WriteInto};
+use pacer::{Outcome, Pacer};
+use session::{Binding, Session};
+use std::{
+    ops::Range,
+    sync::{Arc, Mutex, PoisonError},
+    time::Instant,
+};
 use wgsl::{Shader, WORKGROUP};
 
-/// Any model of this many states runs, and a sparse one of twice as many.
-const STATES: usize = 16;
-/// The operations of a sparse model's Kahan step. More would take a driver minutes to compile.
-const SPARSE_OPERATIONS: usize = 3000;
-/// A step of Taylor's or Rosenbrock's method has no loops. In df64, one of more operations is slow to compile.
-const QUICK_TO_COMPILE: usize = 2500;
-/// Rosenbrock's is all in pairs, and lavapipe has not compiled one of 16 dense states in five minutes.
-const MOST_ROSENBROCK_OPERATIONS: usize = 3800;
-/// Well under the watchdogs of Windows (2 s) and i915 (640 ms).
-const DISPATCH_TIME: Duration = Duration::from_millis(100);
-/// Tries after a failure, each with a quarter of the members and of the time in a dispatch.
+/// Tries after a failure, each with a quarter of the members on the device and of the work in a dispatch.
 const RETRIES: u32 = 3;
-
-/// Whether the device passes the start-up test in this precision, or why not.
-fn qualify(adapter: &Adapter, device: &Device, precision: Precision) -> std::result::Result<(), DeviceFailure> {
-    if precision == Precision::F64 && !adapter.has_f64() {
-        return Err("the device does not have it".to_owned());
-    }
-    self_test::run(device, precision).map_err(|failure| format!("it failed the test of its arithmetic: {failure}"))
-}
-
-/// The outcome of the start-up test in each precision.
-pub fn qualifications(adapter: &Adapter) -> [(Precision, std::result::Result<(), DeviceFailure>); 3] {
-    [Precision::F64, Precision::Df64, Precision::F32]
-        .map(|precision| (precision, Device::open(adapter).and_then(|device| qualify(adapter, &device, precision))))
-}
-
-/// What `auto` comes to on an adapter, before any test.
-fn preferred(precision: Precision, has_f64: bool) -> Precision {
-    match precision {
-        Precision::Auto if has_f64 => Precision::F64,
-        Precision::Auto => Precision::Df64,
-        given => given,
-    }
-}
-
-fn validate_size(system: &System) -> Result<()> {
-    let n = system.dimension();
-    if n > 2 * STATES
-        || (n > STATES && Algebra::new(system).costs(n, system.width()).iter().sum::<usize>() > SPARSE_OPERATIONS)
-    {
-        refuse!(
-            "a model of {n} states is too large for the GPU, which takes {STATES}, or {} if they are sparsely coupled. Use --backend cpu",
-            2 * STATES
-        );
-    }
-    Ok(())
-}
-
-/// Refuses a shader that a driver might never finish compiling.
-pub fn validate_shader_size(problem: &Problem, precision: Precision) -> Result<()> {
-    if (precision, problem.method) == (Precision::Df64, Method::Rosenbrock)
-        && step_cost(&Algebra::new(&problem.system), problem) > MOST_ROSENBROCK_OPERATIONS
-    {
-        refuse!(
-            "this model is too large for rosenbrock in df64, which takes about 11 dense states. Use f64 or --backend cpu"
-        );
-    }
-    Ok(())
-}
-
-fn validate_numbers(problem: &Problem, precision: Precision) -> Result<()> {
-    problem.control.map(|control| precision.validate_tolerance(control.settings.rtol)).transpose()?;
-    if let Some(value) = problem.system.fixed_numbers().find(|&value| !precision.holds(value)) {
-        refuse!(
-            "the model holds the number {value:e}, and {precision} keeps its digits only from 2e-31 to 1e15. Rescale the model, or use f64 or --backend cpu"
-        );
-    }
-    Ok(())
-}
-
-/// The WGSL that a run would compile. It needs no adapter, and without one `auto` means f64.
-pub fn shader_text(problem: &Problem, request: &Request) -> Result<String> {
-    if !matches!(request.backend, Backend::Auto | Backend::Gpu) {
-        refuse!("the {} back end runs no shader. Leave out --backend", request.backend);
-    }
-    let has_f64 = match request.device.as_deref() {
-        None => request.precision != Precision::Auto || adapters::all().first().is_none_or(Adapter::has_f64),
-        named => choose(named)?.has_f64(),
-    };
-    let precision = preferred(request.precision, has_f64);
-    validate_size(&problem.system)?;
-    validate_numbers(problem, precision)?;
-    Ok(Shader::new(problem, precision).source)
-}
 
 pub struct Gpu {
     problem: Arc<Problem>,
     adapter: Adapter,
-    precision: Precision,
+    arithmetic: Arithmetic,
     request: Request,
     schema: Vec<Storage>,
-    shader: Shader,
+    source: Arc<str>,
     /// Empty after a failure.
     session: Option<Session>,
+    /// Held for as long as the device works for this one, and not for a sibling or another stage.
+    turn: Arc<Mutex<DeviceTime>>,
+    longest_dispatch: f64,
+    pacer: Pacer,
     /// The most members on the device at once.
     capacity: usize,
-    dispatch_time: Duration,
     /// The batch, the members of it and the step that the device holds.
     resident: Option<(u64, Range<usize>, u32)>,
-    /// Where records arrive, so that a faulty download spoils nothing.
+    /// Where records and saved states arrive, so that a faulty download spoils nothing.
     arrivals: Vec<u64>,
+    saved: Vec<u64>,
 }
 
 impl Gpu {
-    pub fn new(problem: &Arc<Problem>, request: &Request, adapter: Adapter, notes: &Notes) -> Result<Self> {
-        validate_size(&problem.system)?;
-        let failed = |failure: DeviceFailure| {
-            Error::run(format!(
-                "cannot use {}: {failure}. Try another --precision or --device, or --backend cpu",
-                adapter.describe()
-            ))
-        };
-        let mut device = Device::open(&adapter).map_err(failed)?;
-        let mut precision = preferred(request.precision, adapter.has_f64());
-        while let Err(failure) = qualify(&adapter, &device, precision) {
-            if (request.precision, precision) != (Precision::Auto, Precision::F64) {
-                return Err(failed(format!("{precision} is refused, as {failure}")));
+    /// On the first adapter that takes the problem. The error is the first one's.
+    pub fn new(problem: &Arc<Problem>, request: &Request, notes: &Notes) -> Result<Self> {
+        let adapters = adapters::candidates(request, notes)?;
+        qualify::validate_size(problem)?;
+        let mut refusals: Vec<Error> = Vec::new();
+        for adapter in adapters {
+            match Self::on(adapter, problem, request, notes) {
+                Ok(gpu) => {
+                    refusals.iter().for_each(|refusal| notes.inform(format!("using the next adapter: {refusal}")));
+                    return Ok(gpu);
+                }
+                Err(refusal) => refusals.push(refusal),
             }
-            notes.warn(Warning::F64Refused { reason: failure });
-            (device, precision) = (Device::open(&adapter).map_err(failed)?, Precision::Df64);
         }
-        validate_numbers(problem, precision)?;
-        validate_shader_size(problem, precision)?;
-        let unrolled = precision == Precision::Df64 && !problem.scheme.uses_kahan();
-        if unrolled && step_cost(&Algebra::new(&problem.system), problem) > QUICK_TO_COMPILE {
-            notes.inform("compiling a large shader in df64, which can take minutes. --backend cpu starts at once");
-        }
+        Err(refusals.into_iter().next().unwrap_or_else(|| Error::run(adapters::NO_ADAPTER)))
+    }
 
+    fn on(adapter: Adapter, problem: &Arc<Problem>, request: &Request, notes: &Notes) -> Result<Self> {
+        let (device, arithmetic) = qualify::open(&adapter, request.precision, notes)?;
+        qualify::validate_for(problem, arithmetic.precision, notes)?;
         #[cfg(test)]
         let problem = &request.sabotage.problem(problem);
-        let shader = Shader::new(problem, precision);
+        let shader = Shader::new(problem, arithmetic);
         #[cfg(test)]
         let shader = request.sabotage.shader(shader);
         Ok(Self {
-            session: Some(Session::new(device, &shader, DISPATCH_TIME).map_err(failed)?),
+            session: Some(
+                Session::new(device, &shader.source).map_err(|failure| qualify::unusable(&adapter, failure))?,
+            ),
             capacity: wgpu::Limits::default().max_compute_workgroups_per_dimension as usize * WORKGROUP,
             schema: problem.layout.cells().map(|cell| cell.storage).collect(),
             request: request.clone(),
             problem: problem.clone(),
             adapter,
-            precision,
-            shader,
-            dispatch_time: DISPATCH_TIME,
+            arithmetic,
+            pacer: Pacer::new(shader.turns_per_step),
+            source: shader.source.into(),
+            turn: Arc::default(),
+            longest_dispatch: 0.0,
             resident: None,
             arrivals: Vec::new(),
+            saved: Vec::new(),
         })
     }
 
     pub fn placement(&self) -> Placement {
-        Placement { backend: Backend::Gpu, device: self.adapter.describe(), precision: self.precision }
+        let Arithmetic { precision, flushes, .. } = self.arithmetic;
+        Placement { backend: Backend::Gpu, device: self.adapter.describe(), precision, flushes }
     }
 
     /// Does `work` on a part of `count` members at a time, of `cells` each. After a failure it opens the
@@ -200,10 +133,8 @@ impl Gpu {
         let (mut first, mut failures) = (0, 0);
         while first < count {
             let part = first..count.min(first + self.capacity.min(fitting).max(1));
-            let session = self
-                .session
-                .take()
-                .map_or_else(|| Session::new(Device::open(&self.adapter)?, &self.shader, self.dispatch_time), Ok);
+            let session =
+                self.session.take().map_or_else(|| Session::new(Device::open(&self.adapter)?, &self.source), Ok);
             let outcome = session.and_then(|mut session| {
                 #[cfg(test)]
                 self.request.sabotage.strike(&session.device, part.len());
@@ -214,7 +145,7 @@ impl Gpu {
                 Err(failure) if failures < RETRIES => {
                     (self.resident, failures) = (None, failures + 1);
                     self.capacity = (part.len() / 4).max(self.capacity.min(WORKGROUP));
-                    self.dispatch_time = (self.dispatch_time / 4).max(Duration::from_millis(1));
+                    self.pacer.retreat();
                     notes.warn(Warning::DeviceRetried { reason: failure });
                 }
                 Err(failure) => {
@@ -226,17 +157,57 @@ impl Gpu {
                 }
             }
         }
+        self.pacer.recover();
         Ok(())
     }
 
-    /// Makes room for the device's records, and leaves to the reference each new member whose inputs, or
-    /// whose `times`, the precision cannot hold.
-    fn screen_members(&self, batch: &mut Batch, times_fit: bool) {
+    /// Waits for the device, makes the `dispatches`, and downloads the records and the saved states. Meanwhile a sibling
+    /// can encode its next members, or decode its last.
+    fn take_turn<T>(
+        &mut self,
+        session: &mut Session,
+        dispatches: impl FnOnce(&mut Self, &mut Session) -> std::result::Result<T, DeviceFailure>,
+    ) -> std::result::Result<T, DeviceFailure> {
+        let turn = self.turn.clone();
+        let (mut time, started) = (turn.lock().unwrap_or_else(PoisonError::into_inner), Instant::now());
+        let outcome = dispatches(self, session)?;
+        session.read(Binding::Records, &mut self.arrivals)?;
+        session.read(Binding::Saved, &mut self.saved)?;
+        *time =
+            time.plus(DeviceTime { busy: started.elapsed().as_secs_f64(), longest_dispatch: self.longest_dispatch });
+        Ok(outcome)
+    }
+
+    /// Gives `steps` to some `threads`, of which `live` at most have a member that can move. The device counts the
+    /// members that take them all and go on. `found` were counted before, and this returns how many are now.
+    fn dispatch(
+        &mut self,
+        session: &Session,
+        settings: &(impl ShaderType + WriteInto),
+        [threads, live, found]: [usize; 3],
+        steps: u32,
+    ) -> std::result::Result<usize, DeviceFailure> {
+        self.pacer.announce(live, steps);
+        #[cfg(test)]
+        self.request.sabotage.watch(&session.device, live as u64 * u64::from(steps));
+        let (count, elapsed) = session.dispatch(settings, threads)?;
+        let completed = count.saturating_sub(found).min(live);
+        let ended = if self.problem.control.is_some() { live - completed } else { 0 };
+        self.pacer.record(steps, &Outcome { completed, ended, elapsed });
+        self.longest_dispatch = self.longest_dispatch.max(elapsed.as_secs_f64());
+        Ok(found + completed)
+    }
+
+    /// Makes room for the device's records, and leaves to the reference each new member whose inputs,
+    /// fixed numbers or `times` the device cannot hold.
+    fn screen_members(&self, batch: &mut Batch, times: impl Iterator<Item = f64>) {
+        let range = self.arithmetic.range();
+        let shared_fit = times.chain(self.problem.system.fixed_numbers()).all(|value| range.hold(value));
         batch.device_words.resize(batch.len() * (batch.record_width + 1), 0);
-        for member in (0..batch.len()).filter(|_| self.precision.is_narrow()) {
+        for member in (0..batch.len()).filter(|_| range.are_narrow()) {
             let progress = batch.progress[member];
             let is_new = progress.is_for_kernel(batch.halvings) && !progress.has(Progress::STARTED);
-            if is_new && !(times_fit && batch.inputs_of(member).iter().all(|&value| self.precision.holds(value))) {
+            if is_new && !(shared_fit && batch.inputs_of(member).iter().all(|&value| range.hold(value))) {
                 batch.progress[member].flags |= Progress::HANDED_OVER;
             }
         }
@@ -246,7 +217,7 @@ impl Gpu {
     fn validate_states(&self, record: &[u64], member: usize) -> std::result::Result<(), DeviceFailure> {
         if record[1..=self.problem.system.dimension()]
             .iter()
-            .all(|&cell| words::decode(self.precision, cell).is_finite())
+            .all(|&cell| words::decode(self.arithmetic.precision, cell).is_finite())
         {
             return Ok(());
         }
@@ -257,7 +228,7 @@ impl Gpu {
     fn take_record(&self, batch: &mut Batch, member: usize, record: &[u64]) {
         words::decode_cells(
             &self.schema,
-            self.precision,
+            self.arithmetic.precision,
             &record[1..],
             &mut batch.cells[member * batch.record_width..][..batch.record_width],
         );
@@ -267,18 +238,20 @@ impl Gpu {
 }
 
 impl FastPath for Gpu {
-    fn advance(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
+    fn advance(&mut self, batch: &mut Batch, leg: Leg, notes: &Notes) -> Result<()> {
         if batch.step == 0 || batch.device_words.is_empty() {
-            self.screen_members(batch, self.precision.holds(batch.span().dt()));
+            self.screen_members(batch, [batch.span().dt()].into_iter());
         }
-        let cells = batch.input_width.max(batch.record_width + 1);
-        self.in_parts([batch.len(), cells], notes, |gpu, session, part| gpu.advance_part(session, batch, part, to))
+        let cells = batch.input_width.max(batch.record_width + 1).max(leg.saves.len() * self.problem.frame_width());
+        self.in_parts([batch.len(), cells], notes, |gpu, session, part| gpu.advance_part(session, batch, part, leg))
+    }
+
+    fn saves_on_its_way(&self) -> bool {
+        self.problem.saves
     }
 
     fn attempt(&mut self, batch: &mut Batch, stiff: bool, allowance: Allowance, notes: &Notes) -> Result<()> {
-        let mut times = batch.stops.elapsed.iter().copied().chain([batch.base.length()]);
-        let times_fit = times.all(|time| self.precision.holds(time));
-        self.screen_members(batch, times_fit);
+        self.screen_members(batch, batch.stops.elapsed.clone().into_iter().chain([batch.base.length()]));
         let members: Vec<usize> =
             (0..batch.len()).filter(|&member| batch.awaits_kernel(batch.progress[member], stiff)).collect();
         let cells =
@@ -288,8 +261,36 @@ impl FastPath for Gpu {
         })
     }
 
-    fn for_stage(&self, problem: Arc<Problem>, notes: &Notes) -> Result<Box<dyn FastPath>> {
-        let request = Request { precision: self.precision, ..self.request.clone() };
-        Ok(Box::new(Self::new(&problem, &request, self.adapter.clone(), notes)?))
+    fn for_stage(&self, problem: Arc<Problem>, notes: &Notes) -> Result<Option<Box<dyn FastPath>>> {
+        if qualify::is_too_large(&problem, self.arithmetic.precision) {
+            notes.inform("stiff members go to the cpu back end: their df64 shader would be too large");
+            return Ok(None);
+        }
+        let request = Request { precision: self.arithmetic.precision, ..self.request.clone() };
+        Ok(Some(Box::new(Self {
+            turn: self.turn.clone(),
+            ..Self::on(self.adapter.clone(), &problem, &request, notes)?
+        })))
+    }
+
+    fn sibling(&self) -> Option<Box<dyn FastPath>> {
+        Some(Box::new(Self {
+            problem: self.problem.clone(),
+            adapter: self.adapter.clone(),
+            request: self.request.clone(),
+            schema: self.schema.clone(),
+            source: self.source.clone(),
+            session: Some(self.session.as_ref()?.sibling().ok()?),
+            turn: self.turn.clone(),
+            pacer: self.pacer.clone(),
+            resident: None,
+            arrivals: Vec::new(),
+            saved: Vec::new(),
+            ..*self
+        }))
+    }
+
+    fn device_time(&self) -> Option<DeviceTime> {
+        Some(*self.turn.lock().unwrap_or_else(PoisonError::into_inner))
     }
 }

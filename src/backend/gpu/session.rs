@@ -1,20 +1,23 @@
 //! A shader on an open device, with its buffers.
 
 use super::{
-    device::{Device, DeviceFailure},
-    wgsl::{Shader, WORKGROUP},
+    device::{Device, DeviceFailure, dispatch},
+    wgsl::WORKGROUP,
 };
-use crate::base::pace::Pace;
 use encase::{ShaderType, UniformBuffer, internal::WriteInto};
-use std::time::{Duration, Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 use wgpu::{Buffer, BufferBindingType, BufferUsages};
 
-/// Lavapipe ends all of a thread's loops, without a word, after 65,535 turns in total.
-const TURNS_PER_DISPATCH: u32 = 60_000;
 /// Room for either shader's settings.
 const SETTINGS_BYTES: usize = 64;
+const STORAGE: BufferUsages = BufferUsages::STORAGE.union(BufferUsages::COPY_SRC);
+/// For each `Binding`, whether shaders only read it.
+const READ_ONLY: [bool; 5] = [true, false, true, false, false];
 
-/// The storage buffers, in the order of their bindings. The last three are for step control.
+/// The storage buffers, in the order of their bindings in `shaders/member.wgsl`.
 #[derive(Debug, Clone, Copy)]
 pub enum Binding {
     Inputs = 1,
@@ -25,36 +28,37 @@ pub enum Binding {
 }
 
 pub struct Session {
-    pub device: Device,
+    pub device: Arc<Device>,
     pipeline: wgpu::ComputePipeline,
     /// The settings, and then one for each `Binding`.
     buffers: Vec<Buffer>,
     group: wgpu::BindGroup,
     staging: Buffer,
-    /// The steps or attempts that a thread may take in one dispatch.
-    pub most_steps: u32,
-    /// Member-steps in a dispatch.
-    pub pace: Pace,
-    /// The most members so far. Fewer take no less time on a device that they do not fill.
-    pub widest: usize,
 }
 
-const STORAGE: BufferUsages = BufferUsages::STORAGE.union(BufferUsages::COPY_SRC);
-
 impl Session {
-    pub fn new(device: Device, shader: &Shader, dispatch_time: Duration) -> Result<Self, DeviceFailure> {
-        let (pipeline, buffers, group, staging) = device.attempt(|| {
-            let storage = [true, false, true, false, false].map(|read_only| BufferBindingType::Storage { read_only });
-            let pipeline = device.pipeline(&shader.source, &[&[BufferBindingType::Uniform][..], &storage].concat());
+    pub fn new(device: Device, source: &str) -> Result<Self, DeviceFailure> {
+        let storage = READ_ONLY.map(|read_only| BufferBindingType::Storage { read_only });
+        let pipeline =
+            device.attempt(|| device.pipeline(source, &[&[BufferBindingType::Uniform][..], &storage].concat()))?;
+        let session = Self::with_buffers(Arc::new(device), pipeline)?;
+        // An empty dispatch makes the driver finish compiling now, and not within a timed one.
+        session.run(1).map(|_| session)
+    }
+
+    /// The same shader on the same device, with buffers of its own.
+    pub fn sibling(&self) -> Result<Self, DeviceFailure> {
+        Self::with_buffers(self.device.clone(), self.pipeline.clone())
+    }
+
+    fn with_buffers(device: Arc<Device>, pipeline: wgpu::ComputePipeline) -> Result<Self, DeviceFailure> {
+        let (buffers, group, staging) = device.attempt(|| {
             let mut buffers = vec![device.buffer(SETTINGS_BYTES, BufferUsages::UNIFORM)];
-            buffers.extend(storage.map(|_| device.buffer(0, STORAGE)));
+            buffers.extend(READ_ONLY.map(|_| device.buffer(0, STORAGE)));
             let group = device.bind(&pipeline, &Vec::from_iter(&buffers));
-            // An empty dispatch makes the driver finish compiling now, and not within a timed one.
-            device.dispatch(&pipeline, &group, 1)?;
-            Ok((pipeline, buffers, group, device.buffer(0, BufferUsages::MAP_READ)))
+            Ok((buffers, group, device.buffer(0, BufferUsages::MAP_READ)))
         })?;
-        let (most_steps, pace) = ((TURNS_PER_DISPATCH / shader.turns_per_step).max(1), Pace::new(4096, dispatch_time));
-        Ok(Self { device, pipeline, buffers, group, staging, most_steps, pace, widest: 1 })
+        Ok(Self { device, pipeline, buffers, group, staging })
     }
 
     /// Makes room for this many bytes. The buffer's contents are lost if it has to grow.
@@ -98,24 +102,28 @@ impl Session {
         })
     }
 
-    /// Runs this many threads, waits for them, and returns how long that took.
+    /// Runs this many threads and waits for them. Returns the count at the head of `Binding::Lists`.
+    fn run(&self, threads: usize) -> Result<usize, DeviceFailure> {
+        let Self { device, pipeline, buffers, group, staging } = self;
+        let (commands, mut head) =
+            (|encoder: &mut _| dispatch(encoder, pipeline, group, threads.div_ceil(WORKGROUP)), [0]);
+        device.attempt(|| device.read_after(commands, &buffers[Binding::Lists as usize], staging, &mut head))?;
+        Ok(head[0] as u32 as usize)
+    }
+
+    /// Likewise with these settings, and also returns how long that took.
     pub fn dispatch(
         &self,
         settings: &(impl ShaderType + WriteInto),
         threads: usize,
-    ) -> Result<Duration, DeviceFailure> {
+    ) -> Result<(usize, Duration), DeviceFailure> {
         let mut bytes = UniformBuffer::new(Vec::new());
         bytes.write(settings).map_err(|cause| cause.to_string())?;
         let started = Instant::now();
         self.device.attempt(|| {
             self.device.queue.write_buffer(&self.buffers[0], 0, bytes.as_ref());
-            self.device.dispatch(&self.pipeline, &self.group, threads.div_ceil(WORKGROUP))
+            Ok(())
         })?;
-        Ok(started.elapsed())
-    }
-
-    /// The threads of one dispatch, if each takes a single step.
-    pub fn most_threads(&self) -> usize {
-        (self.pace.work() as usize).next_multiple_of(WORKGROUP)
+        self.run(threads).map(|count| (count, started.elapsed()))
     }
 }

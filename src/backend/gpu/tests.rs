@@ -1,7 +1,7 @@
 //! The shaders as other platforms will see them, and whether wrong kernels and failing devices are
 //! caught.
 
-use super::{adapters, device::Device, self_test, wgsl::Shader};
+use super::{adapters, arithmetic::Arithmetic, device::Device, self_test, wgsl::Shader};
 use crate::{
     Backend, Corrector, Ensemble, ErrorKind, Method, Model, Precision, Sweep,
     method::{Control, Scheme, Span},
@@ -29,6 +29,8 @@ pub struct Sabotage {
     /// An upload of more members than this asks for more memory than there is.
     pub capacity: Option<usize>,
     pub uploads: Arc<AtomicUsize>,
+    /// A watchdog destroys the device at a dispatch of more member-steps than this.
+    pub watchdog: Option<u64>,
 }
 
 impl Sabotage {
@@ -53,6 +55,12 @@ impl Sabotage {
             shader.turns_per_step = 1;
         }
         shader
+    }
+
+    pub(super) fn watch(&self, device: &Device, work: u64) {
+        if self.watchdog.is_some_and(|most| work > most) {
+            device.raw.destroy();
+        }
     }
 
     pub(super) fn strike(&self, device: &Device, members: usize) {
@@ -114,29 +122,34 @@ fn shaders_validate_and_translate_to_msl_and_hlsl() {
         {
             let observe = Observe { range: (index + variant) % 2 == 0, period: (index + variant / 3) % 2 == 0 };
             let problem = Problem::new(system.clone(), method, [0, 1, 7][(index + variant / 3) % 3], observe).unwrap();
-            validate(&Shader::new(&problem, precision).source, precision);
+            let problem = Problem { saves: variant % 2 == 0, ..problem.with_local_error() };
+            validate(&Shader::new(&problem, Arithmetic::cautious(precision)).source, precision);
             let settings = Control {
                 switches: true,
                 ..Control::new(1e-6, (index % 2 == 0).then_some(1e-9), None, Some(0.1), 1.0).unwrap()
             };
-            let control = Controlled { settings, span: Span::uncut(0.0, 1.0, None).unwrap(), saves: variant % 2 == 0 };
+            let control = Controlled { settings, span: Span::uncut(0.0, 1.0, None).unwrap() };
             if let Some(problem) = problem.under(control).ok().filter(|_| index % 3 == 0) {
-                validate(&Shader::new(&problem, precision).source, precision);
+                validate(&Shader::new(&problem, Arithmetic::cautious(precision)).source, precision);
             }
         }
     }
-    PRECISIONS.into_iter().for_each(|precision| validate(&self_test::source(precision), precision));
+    PRECISIONS
+        .into_iter()
+        .for_each(|precision| validate(&self_test::source(Arithmetic::cautious(precision)), precision));
 }
 
 #[test]
 fn the_start_up_test_passes_sound_arithmetic_and_refuses_arithmetic_that_loses_its_low_word() {
-    let device = Device::open(&adapters::choose(None).unwrap()).unwrap();
+    let adapter = adapters::choose(None).unwrap();
+    let device = Device::open(&adapter).unwrap();
     for precision in PRECISIONS {
-        assert_eq!(self_test::run(&device, precision), Ok(()));
+        assert!(self_test::run(&device, precision).is_ok() || (precision == Precision::F64 && !adapter.has_f64()));
     }
     for precision in [Precision::Df64, Precision::F32] {
         // What a compiler makes of TwoSum when it may reassociate.
-        let source = self_test::source(precision).replace("opaque(a - opaque(s - from_b)) + opaque(b - from_b)", "0.0");
+        let source = self_test::source(Arithmetic::cautious(precision))
+            .replace("opaque(a - opaque(s - from_b)) + opaque(b - from_b)", "0.0");
         assert!(self_test::judge(&device, precision, &source).unwrap_err().contains("came out as"));
     }
 }
@@ -215,7 +228,7 @@ fn a_wrong_logarithm_fails_check_though_the_states_are_right() {
 #[test]
 fn a_dispatch_that_is_cut_short_fails_check() {
     let cuts = [
-        ("if steps == settings.last_step { break; }", "if steps == settings.last_step || steps == 9999u { break; }"),
+        ("if steps == last { break; }", "if steps == last || steps == 9999u { break; }"),
         ("if correction == 3u { break; }", "if correction == 2u { break; }"),
         ("if member >= settings.end_member { return; }", "if member + 1u >= settings.end_member { return; }"),
     ];

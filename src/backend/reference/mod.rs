@@ -92,9 +92,9 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         }
     }
 
-    /// A state that cannot pass through zero has underflowed if it gets there.
+    /// A state that began at 0 may be on its way up. One that cannot pass through 0 has underflowed if it gets there.
     fn note_underflow(&self, progress: &mut Progress, u: &[f64]) {
-        let is_present = |j: usize| u[j] != 0.0 || (self.start[j] != 0.0 && self.problem.system.is_own_factor(j));
+        let is_present = |j: usize| self.start[j] != 0.0 && (u[j] != 0.0 || self.problem.system.is_own_factor(j));
         if (0..u.len()).any(|j| u[j].abs() < Precision::F64.smallest() && is_present(j)) {
             progress.flags |= Progress::UNDERFLOW;
         }

@@ -11,11 +11,11 @@ pub struct Drift;
 
 /// Whether an operation has a value that keeps its digits. Elsewhere its result is arbitrary.
 fn is_in_domain(r: &Recorder, op: Op, operands: &[Value]) -> Condition {
-    let range = r.precision.exponents();
-    let is_ordinary = |x: Value| r.and(r.at_most(r.constant(r.precision.smallest()), x), r.within(x, range.largest));
+    let range = r.range;
+    let is_ordinary = |x: Value| r.and(r.at_most(r.constant(r.range.least()), x), r.within(x, range.largest));
     let last = || r.word(operands[operands.len() - 1]);
     match op {
-        Op::Const(bits) if !(f64::from_bits(bits).is_finite() && r.precision.holds(f64::from_bits(bits))) => {
+        Op::Const(bits) if !(f64::from_bits(bits).is_finite() && r.range.hold(f64::from_bits(bits))) => {
             Condition::FALSE
         }
         Op::Unary(Unary::Ln, _) => is_ordinary(last()),
@@ -37,7 +37,7 @@ fn invariant(r: &Recorder, index: usize, u: &[Value]) -> (Value, Condition) {
 
 /// What the sum of squares becomes once the invariant has been undefined; see `Storage::Squares`.
 fn undefined(r: &Recorder) -> Value {
-    if let Target::Gpu(_) = r.target { -Value::ONE } else { r.constant(f64::NAN) }
+    if let Target::Gpu { .. } = r.target { -Value::ONE } else { r.constant(f64::NAN) }
 }
 
 /// A drift in the unit of `Storage::Squares`.
@@ -51,7 +51,7 @@ fn in_unit(r: &Recorder, change: Value, initial: Value) -> Value {
 
 impl Observer for Drift {
     fn begin(&self, r: &Recorder) {
-        let range = r.precision.exponents();
+        let range = r.range;
         // A start that all members share must not be folded on the host, whose logarithm may differ in
         // the last bit: a member at rest has no drift at all.
         let u: Vec<Value> = r.state().into_iter().map(|x| r.convert(Conversion::Opaque, x)).collect();
@@ -73,7 +73,7 @@ impl Observer for Drift {
             let [initial, _, max, squares] = r.cells(Feature::Drift, index);
             let change = r.renormalized(r.sub(value, initial));
             let term = in_unit(r, change, initial);
-            let bounded = r.within(r.word(term), r.precision.exponents().largest_state);
+            let bounded = r.within(r.word(term), r.range.largest_state);
             let defined = r.all([defined, bounded, r.at_most(Value::ZERO, r.word(squares))]);
             let weighted = if r.problem.control.is_some() { r.mul(term, r.get(STEP_SHARE)) } else { term };
             let squares = r.select(defined, r.accumulate(squares, r.mul(weighted, term)), undefined(r));

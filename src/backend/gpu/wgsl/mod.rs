@@ -14,6 +14,7 @@ mod source;
 
 pub use method::FINE_SWEEPS;
 
+use super::arithmetic::{Arithmetic, Pairs};
 use crate::{
     kernel::{Kernel, Target, algebra::Algebra},
     model::System,
@@ -32,7 +33,7 @@ pub struct Shader {
 }
 
 /// What every shader starts with: the precision's arithmetic and functions.
-fn arithmetic(precision: Precision) -> Source {
+fn arithmetic(Arithmetic { precision, pairs, .. }: Arithmetic) -> Source {
     let (plain, f32_words) = (shader_file!("precision/plain"), shader_file!("precision/f32_words"));
     // The numbers of terms are those with which the series reach round-off.
     let (files, logarithm, exponential): (&[(&str, &str)], u32, u32) = match precision {
@@ -41,6 +42,11 @@ fn arithmetic(precision: Precision) -> Source {
         Precision::F32 => (&[f32_words, plain, shader_file!("precision/f32")], 5, 7),
     };
     let mut source = Source::new(precision);
+    if precision.is_narrow() {
+        source.heading("How this device keeps rounding errors");
+        source.guard = if pairs == Pairs::Guarded { "opaque(" } else { "(" };
+        source.switch("FUSED", pairs == Pairs::Fused);
+    }
     files.iter().for_each(|&file| source.file(file));
     source.file(shader_file!("arithmetic"));
     source.heading("Constants of the arithmetic");
@@ -56,8 +62,8 @@ fn arithmetic(precision: Precision) -> Source {
 }
 
 /// The shader of the start-up test, whose threads have this many cells each.
-pub fn self_test(precision: Precision, cells: usize) -> String {
-    let mut source = arithmetic(precision);
+pub fn self_test(tested: Arithmetic, cells: usize) -> String {
+    let mut source = arithmetic(tested);
     source.integer("CELLS", cells);
     source.real("TENTH", 0.1);
     source.file(shader_file!("self_test"));
@@ -94,8 +100,8 @@ fn write_method(source: &mut Source, method: &ShaderMethod, algebra: &Algebra, s
 }
 
 impl Shader {
-    pub fn new(problem: &Problem, precision: Precision) -> Self {
-        let (kernel, mut source) = (Kernel::new(problem, Target::Gpu(precision)), arithmetic(precision));
+    pub fn new(problem: &Problem, on_device @ Arithmetic { precision, flushes, .. }: Arithmetic) -> Self {
+        let (kernel, mut source) = (Kernel::new(problem, Target::Gpu { precision, flushes }), arithmetic(on_device));
         source.heading("Constants of the run");
         source.bound("STATES", problem.system.dimension(), Loop::WrittenOut);
         source.bound("INPUTS", problem.system.width(), Loop::WrittenOut);
@@ -109,11 +115,12 @@ impl Shader {
         flags.into_iter().for_each(|(name, flag)| source.integer(name, flag.into()));
         source.switch("CONTROLLED", problem.control.is_some());
         source.switch("USES_KAHAN", problem.scheme.uses_kahan());
-        if let Some(control) = problem.control {
-            source.switch("SAVES", control.saves);
+        source.switch("SAVES", problem.saves);
+        if problem.control.is_some() {
             // A save at the end of the span is followed by one more attempt, which measures nothing.
-            source.switch("MEASURES_ON_THE_WAY", problem.monitor_every > 0 || control.saves);
+            source.switch("MEASURES_ON_THE_WAY", problem.monitor_every > 0 || problem.saves);
         } else {
+            source.bound("INVARIANTS", problem.system.invariants(), Loop::WrittenOut);
             source.switch("MONITORS", problem.monitor_every > 0);
             source.integer("MONITOR_EVERY", problem.monitor_every as usize);
             source.integer("SURVEY_EVERY", kernel.survey_every as usize);
@@ -130,6 +137,9 @@ impl Shader {
         recorded::kernel(&mut source, &kernel, problem.layout);
         source.file(shader_file!("member"));
         source.file(if problem.control.is_some() { shader_file!("controlled") } else { shader_file!("sweep") });
-        Self { source: source.text, turns_per_step: (1 + kernel.trials) * (1 + turns as u32) }
+        Self {
+            source: source.text,
+            turns_per_step: (1 + kernel.trials) * (1 + turns as u32) + u32::from(problem.saves),
+        }
     }
 }

@@ -6,6 +6,11 @@
 //! - `for (var i = 0u; i < BOUND; i++) {` is written out turn by turn, or becomes a loop that counts its turns.
 //!   In such a loop, `TABLE[i]` becomes a call that picks the entry.
 //! - `if SWITCH {` and `if !SWITCH {` keep only the branch that is taken.
+//!
+//! Two more rewrites spare a driver's compiler most of its time, which goes into variables and into inlining calls:
+//!
+//! - An array that such a loop fills and that is then returned becomes a constructor.
+//! - A call of `guard` becomes what it does on this device.
 
 use super::listing::literal;
 use crate::problem::Precision;
@@ -30,6 +35,8 @@ impl Loop {
 pub struct Source {
     pub precision: Precision,
     pub text: String,
+    /// What stands for `guard(`.
+    pub guard: &'static str,
     bounds: FxHashMap<&'static str, (usize, Loop)>,
     switches: FxHashMap<&'static str, bool>,
     /// For each table, the text of the function that picks from it.
@@ -52,6 +59,7 @@ impl Source {
         Self {
             precision,
             text: String::new(),
+            guard: "guard(",
             bounds: FxHashMap::default(),
             switches: FxHashMap::default(),
             pickers: IndexMap::new(),
@@ -131,13 +139,30 @@ impl Source {
         );
     }
 
-    fn expand(&self, mut lines: &[&str]) -> String {
+    /// If these lines begin by filling an array and returning it, that as one statement, and the lines that follow.
+    fn constructor<'a>(&self, lines: &'a [&'a str]) -> Option<(String, &'a [&'a str])> {
+        let ([declaration, head, body, _, end], after) =
+            lines.split_first_chunk().map(|(first, after)| (first.map(str::trim), after))?;
+        let (name, of_type) = declaration.strip_prefix("var ")?.strip_suffix("();")?.split_once(" = ")?;
+        let (index, first, bound) = loop_head(head)?;
+        let entry = body.strip_prefix(&format!("{name}[{index}] = "))?.strip_suffix(';')?;
+        let entries =
+            (0..self.bounds.get(bound)?.0).map(|turn| entry.replace(&format!("[{index}]"), &format!("[{turn}]")));
+        let statement = format!("return {of_type}({});\n", entries.collect::<Vec<_>>().join(", "));
+        (first == 0 && end == format!("return {name};")).then_some((statement, after))
+    }
+
+    fn expand<'a>(&self, mut lines: &'a [&'a str]) -> String {
         let mut out = String::new();
         while let [line, rest @ ..] = lines {
             let (code, indent) = (line.trim_start(), &line[..line.len() - line.trim_start().len()]);
             let closes = |line: &&str| line.strip_prefix(indent).is_some_and(|code| code.starts_with('}'));
             let end_of = |lines: &[&str]| lines.iter().position(closes).unwrap_or(lines.len());
             let tested = code.strip_prefix("if ").and_then(|code| code.strip_suffix(" {")).unwrap_or_default();
+            if let Some((constructor, after)) = self.constructor(lines) {
+                (out, lines) = (out + indent + &constructor, after);
+                continue;
+            }
             lines = rest;
             if let Some((index, first, bound)) = loop_head(code)
                 && let Some(&(end, kind)) = self.bounds.get(bound)
@@ -167,7 +192,11 @@ impl Source {
                 let taken = if on != tested.starts_with('!') { then } else { otherwise };
                 out += &format!("{indent}{{\n{}{indent}}}\n", self.expand(taken));
             } else {
-                out += &format!("{line}\n");
+                out += &(if code.starts_with("fn guard(") {
+                    line.to_string()
+                } else {
+                    line.replace("guard(", self.guard)
+                } + "\n");
             }
         }
         out
@@ -208,6 +237,12 @@ mod tests {
             expanded(code),
             "{ var i = 0u; loop { { const k = 1u; f(i, k); } { const k = 2u; f(i, k); } turns++; i++; if i == 9u { break; } } } g();"
         );
+    }
+
+    #[test]
+    fn an_array_that_is_filled_and_returned_is_constructed() {
+        let code = "var z = Row();\nfor (var j = 0u; j < FEW; j++) {\n  z[j] = f(x[j]);\n}\nreturn z;";
+        assert_eq!(expanded(code), "return Row(f(x[0]), f(x[1]), f(x[2]));");
     }
 
     #[test]
