@@ -9,6 +9,7 @@ mod common;
 mod control;
 mod docs;
 mod draws;
+mod drivers;
 mod folders;
 mod formats;
 mod import;
