@@ -84,7 +84,10 @@ for port in 41B1 41B2; do
 done
 
 sweep=(lv-bihamiltonian --grid u1=0.5:1.5:100 --grid u2=1.4:2.4:150 --backend cpu --threads 1 --batch 500 --checkpoint-every 0.5)
-read -r _ array _ merge < <("$root/examples/slurm/submit.sh" 3 run "${sweep[@]}")
+# This Slurm has no GPU, so it would refuse the merge if that asked for one.
+read -r _ array _ merge < <(SBATCH_GRES=gpu:1 "$root/examples/slurm/submit.sh" --gres=none --cpus-per-task=1 3 run "${sweep[@]}")
+scontrol show job "${array}_2" | grep -q 'CPUs/Task=1'
+
 await "task 1 to get under way" grep -Eq '"next_member":(5500|[6-9][05]00),' run/shard-1/unfinished/checkpoint.json
 # Requeueing a running task kills it first.
 scontrol requeue "${array}_1"

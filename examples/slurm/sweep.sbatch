@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 #SBATCH --job-name=driftgrid
+#SBATCH --cpus-per-task=2
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
