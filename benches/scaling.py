@@ -192,13 +192,33 @@ def audit() -> None:
         )
 
 
+def device() -> None:
+    """How busy a GPU is kept, how long its dispatches get, and what saving costs."""
+    seconds = sweep(f"{grid(200, 200, 100)} --t-end 0.1 --backend gpu --no-members").summary["seconds"]
+    print(
+        f"4 million members of ten steps: the device has work {seconds['device']['busy'] / seconds['integrate']:.0%} of the time"
+    )
+    Path("k.toml").write_text(
+        "[state]\nx = 1\ny = 1\n[parameters]\nk = 0\n[equations]\nx = 'k*x^2 - x*y + x'\ny = 'x*y - y'\n"
+    )
+    flags = "--grid k=300,250,200,150,0 --grid x=1.1:1.5:16384 --t-end 40 --dt 0.01 --batch 16384 --backend gpu"
+    longest = sweep(f"k.toml {flags}").summary["seconds"]["device"]["longest_dispatch"]
+    print(f"four batches that fail at once, and then one that does not: the longest dispatch takes {longest:.2f} s")
+    base = f"{grid(8, 8, 8)} --dt 0.01 --backend gpu --out run --force --no-report"
+    plain, saving = (
+        min(sweep(command).summary["seconds"]["integrate"] for _ in range(5))
+        for command in (base, f"{base} --save-interval 0.1")
+    )
+    print(f"1,001 saves of 512 members of 10,000 steps: the integration takes {saving / plain:.2f} times as long")
+
+
 def worst(run: Run) -> float:
     failed = run.summary["status"]["ok"] < run.summary["members"]
     return 1.0 if failed else max(invariant["max"]["max"] for invariant in run.summary["invariants"].values())
 
 
 def main() -> None:
-    every = (growth, ten_million, hundred_million, trajectories, tables, budget, step_control, start_up, audit)
+    every = (growth, ten_million, hundred_million, trajectories, tables, budget, step_control, start_up, audit, device)
     parts = {part.__name__: part for part in every}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown: {', '.join(unknown)}. The parts are {', '.join(parts)}")
