@@ -6,11 +6,7 @@ use crate::{
     ensemble::Members,
     model::columns::Names,
     problem::every_column,
-    table::{
-        Table,
-        import::{Options, import},
-        sheet::Sheet,
-    },
+    table::{Dialect, Table, community::Options, import::import, sheet::Sheet},
     tape::Tape,
 };
 use std::sync::LazyLock;
@@ -34,7 +30,10 @@ pub fn model(text: &str) {
 pub fn table(bytes: &[u8]) {
     static MODEL: LazyLock<crate::Result<Model>> = LazyLock::new(|| Model::open("predator-prey"));
     let notes = Notes::default();
-    let (Ok(sheet), Ok(model)) = (Sheet::new("t.csv".as_ref(), bytes.to_vec(), None, &notes), &*MODEL) else { return };
+    let (Ok(sheet), Ok(model)) = (Sheet::new("t.csv".as_ref(), bytes.to_vec(), &Dialect::default(), &notes), &*MODEL)
+    else {
+        return;
+    };
     if let Ok(table) = Table::from_sheet(&sheet, model, &every_column(model), &notes) {
         assert!(
             (0..table.rows())
@@ -42,6 +41,6 @@ pub fn table(bytes: &[u8]) {
         );
     }
     for growth in [None, Some(&sheet)] {
-        drop(import(&sheet, &Options { growth, growth_column: None, transpose: false }, &notes));
+        drop(import(&sheet, &Options { growth, ..Options::default() }, &notes));
     }
 }

@@ -3,6 +3,7 @@
 use crate::base::error::{Error, Result, refuse};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::{io::Read, path::Path};
+use unicode_normalization::UnicodeNormalization;
 
 /// A file's text with `\n` for every line end.
 pub struct Decoded {
@@ -12,6 +13,8 @@ pub struct Decoded {
 }
 
 pub const ASSUMED_ENCODING: &str = "not UTF-8, so read as Windows-1252. If letters look wrong, save the file as UTF-8";
+
+pub const SAVE_AS_UTF8: &str = "Save the file again as UTF-8";
 
 /// Reads a file of at most `limit` bytes.
 pub fn read_file(path: &Path, limit: u64) -> Result<Vec<u8>> {
@@ -40,8 +43,9 @@ fn too_large(name: &Path, limit: u64) -> Error {
     ))
 }
 
-/// Decodes by the byte-order mark, else by `label`, else as UTF-16, UTF-8 or Windows-1252.
-pub fn decode(mut bytes: Vec<u8>, label: Option<&str>) -> Result<Decoded> {
+/// Decodes by the byte-order mark, else by `label`, else as UTF-16, UTF-8 or Windows-1252. `remedy` is for text that is
+/// in another encoding.
+pub fn decode(mut bytes: Vec<u8>, label: Option<&str>, remedy: &str) -> Result<Decoded> {
     if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
         refuse!("this is a workbook or an archive, not text. Save the sheet as CSV");
     }
@@ -66,14 +70,14 @@ pub fn decode(mut bytes: Vec<u8>, label: Option<&str>) -> Result<Decoded> {
     if encoding != UTF_8 {
         let (text, malformed) = encoding.decode_with_bom_removal(&bytes);
         if malformed {
-            refuse!("the text is not valid {}. Save the file again as UTF-8", encoding.name());
+            refuse!("the text is not valid {}. {remedy}", encoding.name());
         }
         bytes = text.into_owned().into_bytes();
     }
     unify_line_ends(&mut bytes);
     let mut text = String::from_utf8(bytes).map_err(|fault| {
         let line = line_at(fault.as_bytes(), fault.utf8_error().valid_up_to());
-        Error::input(format!("line {line} is not valid UTF-8. Save the file again as UTF-8"))
+        Error::input(format!("line {line} is not valid UTF-8. {remedy}"))
     })?;
     if let Some(at) = text.find('\0') {
         refuse!("line {} holds a zero byte, so this is not text. Save the file as UTF-8", line_at(text.as_bytes(), at));
@@ -122,16 +126,56 @@ pub fn line_at(text: &[u8], offset: usize) -> usize {
     1 + text[..offset.min(text.len())].iter().filter(|&&byte| byte == b'\n').count()
 }
 
-/// The candidate that is spelt most like `name`.
-pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let name = excerpt(name).to_lowercase();
-    candidates.into_iter().min_by_key(|candidate| strsim::osa_distance(&name, &candidate.to_lowercase()))
+/// The text with each accent joined to its letter. macOS stores the two apart.
+pub fn composed(text: &str) -> String {
+    text.nfc().collect()
 }
 
-/// A sentence that offers the nearest candidate.
+/// Text that was pasted from a paper or a web page, as it would be typed.
+pub fn typed_plainly(text: &str) -> String {
+    let line = |line: &str| {
+        // Inside straight quotes, curly ones are just text.
+        let has_quotes = line.contains(['"', '\'']);
+        let plain = move |c: char| match c {
+            '\u{200b}'..='\u{200d}' | '\u{2060}' | '\u{feff}' | '\u{ad}' => None,
+            '\u{2010}'..='\u{2015}' | '\u{2212}' => Some('-'),
+            '×' | '·' | '⋅' | '∗' => Some('*'),
+            '“' | '”' | '„' if !has_quotes => Some('"'),
+            '‘' | '’' if !has_quotes => Some('\''),
+            _ if c.is_whitespace() && !c.is_ascii() => Some(' '),
+            _ => Some(c),
+        };
+        line.nfc().filter_map(plain).collect::<String>()
+    };
+    text.split_inclusive('\n').map(line).collect()
+}
+
+/// The candidate that `name` may be a misspelling or an abbreviation of.
+pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let name = excerpt(name).to_lowercase();
+    let distance = |candidate: &str| {
+        let candidate = candidate.to_lowercase();
+        let (edits, lengths) =
+            (strsim::osa_distance(&name, &candidate), [&name, &candidate].map(|x| x.chars().count()));
+        let same_start = name.chars().zip(candidate.chars()).take_while(|(a, b)| a == b).count();
+        let is_typo = edits < lengths[0].min(lengths[1]) && edits <= (2 * lengths[0].max(lengths[1]) / 5).max(1);
+        (is_typo || (same_start >= 4 && same_start + 1 >= lengths[0].min(lengths[1]))).then_some(edits)
+    };
+    candidates
+        .into_iter()
+        .filter_map(|candidate| Some((distance(candidate)?, candidate)))
+        .min_by_key(|x| x.0)
+        .map(|x| x.1)
+}
+
+/// A sentence that offers a close candidate, or else lists them.
 pub fn suggestion<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
-    nearest(name, candidates)
-        .map_or("There are none to choose from".to_owned(), |best| format!("The nearest name is `{best}`"))
+    let candidates = Vec::from_iter(candidates);
+    match nearest(name, candidates.iter().copied()) {
+        Some(best) => format!("The nearest name is `{best}`"),
+        None if candidates.is_empty() => "There are none to choose from".to_owned(),
+        None => format!("The names are {}", list(&candidates)),
+    }
 }
 
 /// Users' text, short and free of control characters, for a message.

@@ -140,7 +140,7 @@ pub enum Guess {
     UnnamedFirstColumn,
     UnknownColumn {
         name: String,
-        suggestion: String,
+        nearest: Option<String>,
     },
     MoreUnknownColumns(Vec<String>),
     /// A column of text, counted from 1, among the numbers of a matrix.
@@ -152,6 +152,14 @@ pub enum Guess {
     GrowthColumn(usize),
     ColumnsInOrderOfRows,
     UnusedColumns(Vec<String>),
+    /// Where they were.
+    UnusedCapacities(String),
+    NoSelfLimitation,
+    /// How a row named `target*source` was read.
+    Products {
+        target: String,
+        source: String,
+    },
 }
 
 const AFTER_STALL: &str =
@@ -273,18 +281,27 @@ impl fmt::Display for Guess {
         out.write_str(&match self {
             Self::Windows1252 => format!("{}, or give --encoding", super::text::ASSUMED_ENCODING),
             Self::UnnamedFirstColumn => "the first column has no name. It is carried into members.csv as `label`".to_owned(),
-            Self::UnknownColumn { name, suggestion } => format!(
-                "the column `{}` is no state or parameter, and is only carried along as a label. {suggestion}",
-                excerpt(name)
+            Self::UnknownColumn { name, nearest } => format!(
+                "the column `{}` is no state or parameter, so it is only copied to members.csv as a label{}",
+                excerpt(name),
+                nearest.as_ref().map(|nearest| format!(". The nearest name is `{nearest}`")).unwrap_or_default()
             ),
-            Self::MoreUnknownColumns(names) => format!("likewise the columns {}", list(names)),
+            Self::MoreUnknownColumns(names) => format!("these columns are only labels too: {}", list(names)),
             Self::TextColumn(column) => format!("column {column} holds text, and was left out"),
             Self::SummingRow { label } => format!("`{label}` runs as a member. Remove the row if it only sums up the others"),
             Self::GrowthColumn(column) => format!(
                 "no column is named as the growth rates, so column {column} of the numbers was taken. If that is wrong, give --growth-column"
             ),
             Self::ColumnsInOrderOfRows => "the columns are not named as the rows, and were taken to be in the same order".to_owned(),
-            Self::UnusedColumns(names) => format!("left out, as neither interactions nor growth rates: {}", list(names)),
+            Self::UnusedColumns(names) => format!("these columns are neither interactions nor growth rates, and were left out: {}", list(names)),
+            Self::UnusedCapacities(place) => format!(
+                "{place} was not used for carrying capacities, since the species already limit themselves by negative entries"
+            ),
+            Self::NoSelfLimitation => "each species has a positive effect on itself, and can grow without bound. If these are coefficients of competition, add a column K of carrying capacities".to_owned(),
+            Self::Products { target, source } => {
+                let [target, source] = [target, source].map(|name| excerpt(name));
+                format!("the table has a row for each parameter, and their first numbers were taken. The row `{target}*{source}` was read as the effect of {source} on {target}; --transpose swaps them")
+            }
         })
     }
 }

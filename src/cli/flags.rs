@@ -11,6 +11,7 @@ use crate::{
     model::Model,
     problem::{Feature, Observe, Precision},
     sweep::Sweep,
+    table::Dialect,
 };
 use clap::{
     Args, ValueEnum,
@@ -23,7 +24,7 @@ fn assignments<T>(flag: &str, given: &[String], read: impl Fn(&str) -> Result<T>
     let one = |assignment: &String| {
         let (name, value) =
             assignment.split_once('=').ok_or_else(|| Error::input("a name and `=` must come first, as in u1=0.5"))?;
-        Ok((name.trim().to_owned(), read(value)?))
+        Ok((name.trim().to_owned(), read(&text::typed_plainly(value))?))
     };
     given
         .iter()
@@ -61,9 +62,8 @@ pub struct EnsembleFlags {
     /// A member for each row of a table, whose columns are named after states and parameters; - is standard input
     #[arg(long, value_name = "FILE.csv")]
     members: Option<PathBuf>,
-    /// The table's encoding, if it is a code page other than windows-1252
-    #[arg(long, value_name = "NAME", requires = "members")]
-    encoding: Option<String>,
+    #[command(flatten)]
+    dialect: Dialect,
     /// Sample members from the ranges
     #[arg(long, requires_all = ["count", "range"])]
     sample: Option<Sampling>,
@@ -91,7 +91,10 @@ impl EnsembleFlags {
             count,
             seed: self.seed.unwrap_or(0),
         });
-        (ensemble.table, ensemble.encoding) = (self.members, self.encoding);
+        if let Some((flag, _)) = self.dialect.flags().next().filter(|_| self.members.is_none()) {
+            refuse!("--{flag} describes a table, and there is none. Give --members FILE, or leave it out");
+        }
+        (ensemble.table, ensemble.dialect) = (self.members, self.dialect);
         Ok(())
     }
 }

@@ -3,10 +3,7 @@
 use super::{Passed, console};
 use crate::{
     base::error::Result,
-    table::{
-        import::{Options, import},
-        sheet::Sheet,
-    },
+    table::{Dialect, community::Options, import::import, sheet::Sheet},
 };
 use std::path::PathBuf;
 
@@ -19,7 +16,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The interactions, a row for each species, with names or without; - is standard input
+    /// The interactions, with a row for each species or for each pair of them; - is standard input
     #[arg(value_name = "TABLE.csv")]
     table: PathBuf,
     /// A second table with the growth rates
@@ -28,18 +25,17 @@ pub struct Args {
     /// The column of growth rates: its name, or its place among the numbers, from 1
     #[arg(long, value_name = "NAME|N", conflicts_with = "growth")]
     growth_column: Option<String>,
-    /// Each row holds the effects of one species, not the effects on it
+    /// Swap who acts on whom: a row then holds the effects of its species, and not the effects on it
     #[arg(long)]
     transpose: bool,
-    /// The tables' encoding, if it is a code page other than windows-1252
-    #[arg(long, value_name = "NAME")]
-    encoding: Option<String>,
+    #[command(flatten)]
+    dialect: Dialect,
 }
 
 impl Args {
     pub fn run(self) -> Result<Passed> {
         let notes = console::notes(false);
-        let open = |path: &PathBuf| Sheet::open(path, self.encoding.as_deref(), &notes);
+        let open = |path: &PathBuf| Sheet::open(path, &self.dialect, &notes);
         let (table, growth) = (open(&self.table)?, self.growth.as_ref().map(open).transpose()?);
         let options = Options {
             growth: growth.as_ref(),

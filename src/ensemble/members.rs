@@ -54,7 +54,7 @@ impl Members {
         let table = ensemble
             .table
             .as_ref()
-            .map(|path| Table::read(path, ensemble.encoding.as_deref(), model, columns, notes))
+            .map(|path| Table::read(path, &ensemble.dialect, model, columns, notes))
             .transpose()?;
         let mut free = table.as_ref().map_or(Vec::new(), |table| table.symbols.clone());
         let mut claims =

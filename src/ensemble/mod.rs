@@ -10,6 +10,7 @@ pub(crate) use members::Members;
 pub use sample::Sampling;
 pub(crate) use shard::Shard;
 
+use crate::table::Dialect;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 
@@ -34,7 +35,7 @@ pub struct Ensemble {
     #[serde(skip)]
     pub(crate) table: Option<PathBuf>,
     #[serde(skip)]
-    pub(crate) encoding: Option<String>,
+    pub(crate) dialect: Dialect,
 }
 
 impl Ensemble {

@@ -3,6 +3,7 @@
 use super::{
     Definition, Model,
     expr::{Expr, Fault, Kind, Symbol},
+    hints,
     lower::Lowering,
     parse::{is_name, parse},
 };
@@ -17,7 +18,10 @@ use toml::{
     de::{DeTable, DeValue},
 };
 
-const KEYS: [&str; 8] = ["name", "description", "positive", "state", "parameters", "equations", "invariants", "run"];
+/// The keys that stand before the first table.
+const SETTINGS: [&str; 3] = ["name", "description", "positive"];
+const TABLES: [&str; 5] = ["state", "parameters", "equations", "invariants", "run"];
+const RUN_KEYS: [&str; 2] = ["t_end", "dt"];
 
 /// A `key = value` line.
 struct Entry<'a> {
@@ -86,12 +90,24 @@ struct Reader<'a> {
 
 pub fn read(source: &str, default_name: &str) -> Result<Model, Fault> {
     let document = DeTable::parse(source).map_err(|error| {
-        let remedy = "A model file is TOML. Put expressions in straight quotes, and likewise names with letters beyond A to Z: \"α\" = \"2*x\"";
-        Fault::new(error.span().unwrap_or(0..0), error.message(), remedy)
+        let span = error.span().unwrap_or(0..0);
+        Fault::new(span.clone(), error.message(), hints::for_toml(source, span.start, error.message()))
     })?;
-    let mut reader = Reader { source, top: entries(document.get_ref()), symbols: IndexMap::new() };
-    if let Some(stray) = reader.top.iter().find(|entry| !KEYS.contains(&entry.name)) {
-        return Err(stray.unknown("key or table of a model file", KEYS));
+    let reader = || Reader { source, top: entries(document.get_ref()), symbols: IndexMap::new() };
+    read_tables(reader(), default_name).map_err(|fault| reader().misplaced_setting(&fault).unwrap_or(fault))
+}
+
+fn read_tables(mut reader: Reader, default_name: &str) -> Result<Model, Fault> {
+    if let Some(stray) =
+        reader.top.iter().find(|entry| !TABLES.contains(&entry.name) && !SETTINGS.contains(&entry.name))
+    {
+        let mut fault = stray.unknown("key or table of a model file", TABLES.into_iter().chain(SETTINGS));
+        match text::nearest(stray.name, TABLES) {
+            Some(table) => fault.remedy = format!("The nearest name is `[{table}]`"),
+            None if RUN_KEYS.contains(&stray.name) => fault.remedy = "Put this line under [run]".to_owned(),
+            None => {}
+        }
+        return Err(fault);
     }
     let states = reader.names("state", limits::STATES)?;
     let parameters = reader.names("parameters", limits::PARAMETERS)?;
@@ -117,7 +133,7 @@ pub fn read(source: &str, default_name: &str) -> Result<Model, Fault> {
         name: reader.string("name")?.unwrap_or(default_name).to_owned(),
         description: reader.string("description")?.unwrap_or_default().to_owned(),
         origin: String::new(),
-        source: source.to_owned(),
+        source: String::new(),
         note: None,
         positive: positive.transpose()?.unwrap_or(false),
         states: reader.constants(&states)?,
@@ -142,6 +158,20 @@ fn name_taken(entry: &Entry) -> Fault {
 impl<'a> Reader<'a> {
     fn get(&self, key: &str) -> Option<&Entry<'a>> {
         self.top.iter().find(|entry| entry.name == key)
+    }
+
+    /// The fault, if it lies in one of the model's own settings that has slipped into a table.
+    fn misplaced_setting(&self, fault: &Fault) -> Option<Fault> {
+        let mut all = TABLES
+            .into_iter()
+            .flat_map(|key| self.table(key).unwrap_or_default().into_iter().map(move |entry| (key, entry)));
+        let (table, entry) = all.find(|(_, entry)| {
+            let is_setting = SETTINGS.contains(&entry.name)
+                && matches!(entry.value.get_ref(), DeValue::Boolean(_) | DeValue::String(_));
+            is_setting && (entry.span.start..entry.value.span().end).contains(&fault.span.start)
+        })?;
+        let problem = format!("`{}` stands under [{table}], and so is read as a part of that table", entry.name);
+        Some(Fault::new(entry.span, problem, "Move this line to the top of the file, above the first table"))
     }
 
     fn string(&self, key: &str) -> Result<Option<&'a str>, Fault> {
@@ -212,7 +242,11 @@ impl<'a> Reader<'a> {
         if let Some(stray) =
             entries.iter().find(|entry| !matches!(self.symbols.get(entry.name), Some(Symbol::State(_))))
         {
-            return Err(stray.unknown("state, so it can have no equation", states.iter().map(|state| state.name)));
+            let fault = stray.unknown("state, so it can have no equation", states.iter().map(|state| state.name));
+            return Err(Fault {
+                remedy: hints::differentiated(stray.name).map_or(fault.remedy, hints::for_derivative),
+                ..fault
+            });
         }
         let tape = Tape::default();
         let parameters = tape.inputs(0..parameters);
@@ -248,11 +282,12 @@ impl<'a> Reader<'a> {
 
     /// The defaults for `t_end` and `dt`.
     fn run(&self) -> Result<[Option<f64>; 2], Fault> {
-        let keys = ["t_end", "dt"];
         let mut values = [None; 2];
         for entry in self.table("run")? {
-            let place =
-                keys.iter().position(|&key| key == entry.name).ok_or_else(|| entry.unknown("key of [run]", keys))?;
+            let place = RUN_KEYS
+                .iter()
+                .position(|&key| key == entry.name)
+                .ok_or_else(|| entry.unknown("key of [run]", RUN_KEYS))?;
             let value = entry.expression(self.source, &self.symbols)?.evaluate(&|_| f64::NAN);
             if value.is_nan() || (entry.name == "dt" && value <= 0.0) {
                 return Err(Fault::new(

@@ -5,6 +5,7 @@ mod diagnostic;
 mod elimination;
 pub(crate) mod expr;
 mod file;
+mod hints;
 mod lower;
 pub(crate) mod parse;
 mod system;
@@ -78,14 +79,19 @@ impl Model {
         if let Some((name, source)) = BUILT_IN.iter().find(|(name, _)| *name == origin) {
             return Self::read(source, name, name);
         }
+        if !path.is_file() && path.extension().is_none() && path.with_extension("toml").is_file() {
+            return Err(Error::input(format!("`{origin}` is no built-in model and no file. Give {origin}.toml")));
+        }
         if !path.exists() && path.extension().is_none() {
-            let nearest = text::suggestion(&origin, Self::built_in());
+            let nearest =
+                text::nearest(&origin, Self::built_in()).map(|name| format!("The nearest name is `{name}`. "));
             return Err(Error::input(format!(
-                "`{origin}` is no built-in model and no file. {nearest}; `driftgrid models` lists them all"
+                "`{origin}` is no built-in model and no file. {}`driftgrid models` lists the built-in ones",
+                nearest.unwrap_or_default()
             )));
         }
-        let decoded =
-            text::decode(text::read_file(path, limits::MODEL_BYTES)?, None).map_err(|error| error.at(&origin))?;
+        let decoded = text::decode(text::read_file(path, limits::MODEL_BYTES)?, None, text::SAVE_AS_UTF8)
+            .map_err(|error| error.at(&origin))?;
         let model = Self::read(&decoded.text, &origin, &path.file_stem().unwrap_or_default().to_string_lossy())?;
         Ok(Self { note: decoded.assumed.then(|| format!("{origin}: {}", text::ASSUMED_ENCODING)), ..model })
     }
@@ -96,12 +102,16 @@ impl Model {
     /// If the text has a fault; the message points at it.
     pub fn parse(source: &str) -> Result<Self> {
         let bytes = text::read_all(source.as_bytes(), Path::new("the model"), limits::MODEL_BYTES)?;
-        Self::read(&text::decode(bytes, Some("utf-8"))?.text, "model.toml", "model")
+        Self::read(&text::decode(bytes, Some("utf-8"), text::SAVE_AS_UTF8)?.text, "model.toml", "model")
     }
 
     fn read(source: &str, origin: &str, default_name: &str) -> Result<Self> {
-        let model = file::read(source, default_name).map_err(|fault| diagnostic::locate(origin, source, &fault))?;
-        Ok(Self { origin: origin.to_owned(), ..model })
+        // Text that reads as it stands keeps its names letter for letter.
+        let model = file::read(source, default_name).or_else(|_| {
+            let plain = text::typed_plainly(source);
+            file::read(&plain, default_name).map_err(|fault| diagnostic::locate(origin, &plain, &fault))
+        })?;
+        Ok(Self { origin: origin.to_owned(), source: source.to_owned(), ..model })
     }
 
     /// The names of the built-in models.
@@ -130,7 +140,7 @@ impl Model {
     }
 
     pub(crate) fn symbol(&self, name: &str) -> Result<Symbol> {
-        self.symbols.get(name).copied().ok_or_else(|| {
+        self.symbols.get(name).or_else(|| self.symbols.get(&text::composed(name))).copied().ok_or_else(|| {
             let nearest = text::suggestion(name, self.symbols.keys().map(String::as_str));
             Error::input(format!(
                 "`{}` is no state or parameter of {}. {nearest}",

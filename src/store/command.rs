@@ -118,10 +118,7 @@ impl Setup {
         let table = self
             .table
             .iter()
-            .flat_map(|table| {
-                [Some(("members", path(&table.path))), table.encoding.clone().map(|label| ("encoding", label))]
-            })
-            .flatten()
+            .flat_map(|table| [("members", path(&table.path))].into_iter().chain(table.dialect.flags()))
             .collect();
         let audit = self.audit.map_or(Some(0), |audit| audit.asked.then_some(audit.members));
         self.command(

@@ -7,6 +7,7 @@ use crate::{
     ensemble::{Ensemble, Points, Shard},
     method::{Control, Method, Saves, Span},
     problem::Observe,
+    table::Dialect,
 };
 use serde::{Deserialize, Serialize};
 use std::ops::{Not, Range};
@@ -23,7 +24,8 @@ pub struct StoredModel {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct StoredTable {
     pub path: String,
-    pub encoding: Option<String>,
+    #[serde(flatten)]
+    pub dialect: Dialect,
     pub columns: Vec<String>,
     pub rows: usize,
     /// Of the values and labels as they were read, not of the file.

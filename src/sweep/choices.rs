@@ -208,7 +208,7 @@ impl Choices {
         let (model, members, Stepping { method, span, control }) = (&sweep.model, &self.members, self.stepping);
         let table = members.table.as_ref().zip(sweep.ensemble.table.as_ref()).map(|(table, path)| StoredTable {
             path: path.display().to_string(),
-            encoding: sweep.ensemble.encoding.clone(),
+            dialect: sweep.ensemble.dialect.clone(),
             columns: table.symbols.iter().map(|&symbol| model.name_of(symbol).to_owned()).collect(),
             rows: table.rows(),
             sha256: table.digest(),

@@ -2,7 +2,7 @@
 
 use super::{
     number::is_number,
-    sheet::{DELIMITERS, Line, Sheet, cells},
+    sheet::{Line, Sheet, cells},
 };
 use crate::{
     base::{
@@ -61,7 +61,8 @@ impl Spellings {
 
     /// `Some(None)` if the name could mean either of two.
     fn find(&self, name: &str) -> Option<Option<Symbol>> {
-        self.exact.get(name).map(|&symbol| Some(symbol)).or_else(|| self.folded.get(&name.to_lowercase()).copied())
+        let exact = self.exact.get(name).or_else(|| self.exact.get(&text::composed(name)));
+        exact.map(|&symbol| Some(symbol)).or_else(|| self.folded.get(&text::composed(name).to_lowercase()).copied())
     }
 }
 
@@ -85,7 +86,7 @@ fn locate<'a>(sheet: &'a Sheet, spellings: &Spellings) -> Option<(Line<'a>, u8)>
                 .then_some(((has_number, known.len()), delimiter))
         };
         let Some(((has_number, known), delimiter)) =
-            DELIMITERS.iter().rev().filter_map(rate).max_by_key(|&(rating, _)| rating)
+            sheet.dialect.delimiters().iter().rev().filter_map(rate).max_by_key(|&(rating, _)| rating)
         else {
             continue;
         };
@@ -105,16 +106,18 @@ fn no_header(sheet: &Sheet, model: &Model) -> Error {
     let Some(line) = sheet.records(None).find(|line| line.comment().is_none()) else {
         return Error::input(format!("{} is empty. Give a header row of names, and a row for each member", sheet.name));
     };
-    let names = DELIMITERS
-        .map(|delimiter| cells(line.text, delimiter))
-        .into_iter()
+    let names = sheet
+        .dialect
+        .delimiters()
+        .iter()
+        .map(|&delimiter| cells(line.text, delimiter))
         .find(|names| names.len() > 1)
         .unwrap_or_else(|| cells(line.text, b','));
     let known: Vec<&str> = model.symbols.keys().map(String::as_str).collect();
-    let nearest = names
-        .iter()
-        .find(|name| !name.is_empty() && !is_number(name))
-        .map(|name| format!(" For `{}`: {}.", text::excerpt(name), text::suggestion(name, known.iter().copied())));
+    let nearest = names.iter().take(100).find_map(|name| {
+        let nearest = text::nearest(name, known.iter().copied())?;
+        Some(format!(" `{}` may mean `{nearest}`.", text::excerpt(name)))
+    });
     let found = format!(
         "no column is named after a state or parameter; this row has {}.{}",
         text::list(&names),
@@ -232,8 +235,8 @@ impl<'a> Header<'a> {
         }
         const REPORTED: usize = 20;
         for name in unmatched.iter().take(REPORTED) {
-            let suggestion = text::suggestion(name, model.symbols.keys().map(String::as_str));
-            notes.warn(Guess::UnknownColumn { name: name.clone(), suggestion }.at(&sheet.name));
+            let nearest = text::nearest(name, model.symbols.keys().map(String::as_str)).map(str::to_owned);
+            notes.warn(Guess::UnknownColumn { name: name.clone(), nearest }.at(&sheet.name));
         }
         if let Some(more) = unmatched.get(REPORTED..).filter(|more| !more.is_empty()) {
             notes.warn(Guess::MoreUnknownColumns(more.to_vec()).at(&sheet.name));

@@ -2,16 +2,17 @@
 
 use super::{
     number::{Numbers, is_number},
-    sheet::{DELIMITERS, Sheet, cells},
+    sheet::{Sheet, cells},
 };
 use crate::base::{
     error::{Result, refuse},
     notes::Notes,
+    text,
     warning::Guess,
 };
 
 /// More rows or columns than any model has states.
-const LARGEST: usize = 1000;
+pub const LARGEST: usize = 1000;
 
 /// A row or a column without a name has an empty one.
 pub struct Matrix {
@@ -22,7 +23,7 @@ pub struct Matrix {
 
 /// The delimiter that leaves the most cells numbers and the fewest not. Cutting at decimal commas
 /// makes numbers too, but leaves the true delimiter inside cells.
-fn delimiter(sheet: &Sheet) -> u8 {
+pub fn delimiter(sheet: &Sheet) -> u8 {
     let rating = |&delimiter: &u8| {
         let rows =
             sheet.lines(None).filter(|line| line.comment().is_none()).take(20).map(|line| cells(line.text, delimiter));
@@ -37,7 +38,7 @@ fn delimiter(sheet: &Sheet) -> u8 {
         };
         rows.map(|row| row.iter().map(rate).sum::<i64>()).sum::<i64>()
     };
-    DELIMITERS.iter().rev().copied().max_by_key(rating).unwrap_or(b',')
+    sheet.dialect.delimiters().iter().rev().copied().max_by_key(rating).unwrap_or(b',')
 }
 
 /// Whether the cells count 0, 1, 2 or 1, 2, 3, as pandas and R number what has no name.
@@ -70,12 +71,49 @@ fn names_to_front(lines: &mut [(usize, Vec<String>)], data: std::ops::Range<usiz
     }
 }
 
+/// The name of a species that is known by a number, as an OTU is. The sign keeps it from being read as data.
+pub fn numeric_name(cell: &str) -> Option<String> {
+    (!cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit())).then(|| format!("#{cell}"))
+}
+
+/// Whole numbers in the first column are names if a header repeats them all. In a second table, so are `species`.
+fn mark_numeric_names(lines: &mut [(usize, Vec<String>)], species: &[String]) {
+    let leading =
+        |below: &[(usize, Vec<String>)]| Vec::from_iter(below.iter().filter_map(|line| numeric_name(&line.1[0])));
+    let repeated = (0..lines.len().saturating_sub(1).min(20)).find_map(|top| {
+        let (header, names) = (&lines[top].1, leading(&lines[top + 1..]));
+        let is_short = header.len() < lines[top + 1].1.len();
+        let counts =
+            [0, 1].map(|first| is_count(&Vec::from_iter(lines[top + 1..].iter().map(|line| &line.1[0])), first));
+        let has_corner = if header[0].is_empty() || is_short { counts == [false; 2] } else { !is_number(&header[0]) };
+        let in_header = Vec::from_iter(header.iter().filter_map(|cell| numeric_name(cell)));
+        (has_corner && !names.is_empty() && names.iter().all(|name| in_header.contains(name))).then_some((top, names))
+    });
+    let (top, names) = repeated.unwrap_or_else(|| (0, species.to_vec()));
+    for (row, (_, cells)) in lines.iter_mut().enumerate().skip(top) {
+        let width = if row == top { cells.len() } else { usize::from(cells.len() > 1) };
+        for cell in &mut cells[..width] {
+            *cell = numeric_name(cell).filter(|name| names.contains(name)).unwrap_or_else(|| cell.clone());
+        }
+    }
+}
+
 impl Matrix {
     pub fn width(&self) -> usize {
         self.column_names.len()
     }
 
-    pub fn read(sheet: &Sheet, notes: &Notes) -> Result<Self> {
+    /// Takes a column out. Returns its numbers, and its place in words.
+    pub fn remove_column(&mut self, column: usize) -> (Vec<f64>, String) {
+        let place = match self.column_names.remove(column).as_str() {
+            "" => format!("column {} of the numbers", column + 1),
+            name => format!("the column `{}`", text::excerpt(name)),
+        };
+        (self.rows.iter_mut().map(|row| row.remove(column)).collect(), place)
+    }
+
+    /// `species` are the names that another table has given, if any.
+    pub fn read(sheet: &Sheet, species: &[String], notes: &Notes) -> Result<Self> {
         let delimiter = delimiter(sheet);
         let mut lines: Vec<(usize, Vec<String>)> = Vec::new();
         sheet.rows(None, delimiter, |line, cells| {
@@ -83,9 +121,10 @@ impl Matrix {
                 refuse!("{}: the table has over {LARGEST} rows or columns, which no model can use. Check that it is the right file", sheet.place(line.number));
             }
             let used = cells.iter().collect::<Vec<_>>().iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
-            lines.extend((line.comment().is_none() && used > 0).then(|| (line.number, cells.iter().take(used).map(str::to_owned).collect())));
+            lines.extend((line.comment().is_none() && used > 0).then(|| (line.number, cells.iter().take(used).map(text::composed).collect())));
             Ok(())
         })?;
+        mark_numeric_names(&mut lines, species);
         // A row of data is mostly numbers after its first cell; a title or a header is not.
         let is_data = |(_, cells): &(usize, Vec<String>)| {
             let rest = &cells[usize::from(cells.len() > 1)..];
@@ -112,7 +151,7 @@ impl Matrix {
         let skip = usize::from(named || indexed);
         let width = data.iter().map(|(_, cells)| cells.len()).max().unwrap_or(0).saturating_sub(skip).max(1);
 
-        let mut numbers = Numbers::default();
+        let mut numbers = Numbers::new(&sheet.dialect);
         let mut read_row = |(line, cells): &(usize, Vec<String>)| {
             (skip..skip + width)
                 .map(|column| {
@@ -123,7 +162,7 @@ impl Matrix {
                 .collect()
         };
         let rows = data.iter().map(&mut read_row).collect::<Result<_>>()?;
-        numbers.finish(delimiter)?;
+        numbers.finish(delimiter, skip + width)?;
 
         // Names stand above the numbers or below them, and those below fill in or replace.
         let mut column_names = vec![String::new(); width];

@@ -1,7 +1,10 @@
 //! Tables as people save them. Each gives the clean file's result, or an error with row and column.
 
+pub mod community;
+mod dialect;
 mod header;
 pub mod import;
+mod long;
 pub mod matrix;
 pub mod number;
 pub mod sheet;
@@ -18,11 +21,17 @@ use crate::{
     },
     model::{Model, columns::Names, expr::Symbol},
 };
+pub use dialect::Dialect;
 use header::{Header, Role};
 use number::Numbers;
 use sha2::{Digest, Sha256};
 use sheet::Sheet;
 use std::path::Path;
+
+/// Whether a row or a column of this name sums up the others.
+fn sums_up(name: &str) -> bool {
+    ["total", "totals", "grand total", "sum", "mean", "average"].contains(&name.to_lowercase().as_str())
+}
 
 /// A table of members.
 pub struct Table {
@@ -39,8 +48,8 @@ pub struct Table {
 
 impl Table {
     /// `columns` are those of a members.csv, which is a table of members too.
-    pub fn read(path: &Path, encoding: Option<&str>, model: &Model, columns: &Names, notes: &Notes) -> Result<Self> {
-        Self::from_sheet(&Sheet::open(path, encoding, notes)?, model, columns, notes)
+    pub fn read(path: &Path, dialect: &Dialect, model: &Model, columns: &Names, notes: &Notes) -> Result<Self> {
+        Self::from_sheet(&Sheet::open(path, dialect, notes)?, model, columns, notes)
     }
 
     pub fn from_sheet(sheet: &Sheet, model: &Model, columns: &Names, notes: &Notes) -> Result<Self> {
@@ -63,7 +72,7 @@ impl Table {
             labels: String::new(),
             label_ends: Vec::new(),
         };
-        let mut numbers = Numbers::default();
+        let mut numbers = Numbers::new(&sheet.dialect);
         let mut comments = (0, 0);
         sheet.rows(Some(header.line), header.delimiter, |line, cells| {
             // In a first column of labels, `#3` is a label if the rest of the row is there.
@@ -105,14 +114,12 @@ impl Table {
             }
             Ok(())
         })?;
-        numbers.finish(header.delimiter)?;
+        numbers.finish(header.delimiter, names.len())?;
         if table.lines.is_empty() {
             refuse!("{} has a header and no rows. Add a row for each member", sheet.name);
         }
         let last = table.rows() - 1;
-        let sums_up =
-            |label: &&str| ["total", "totals", "sum", "mean", "average"].contains(&label.to_lowercase().as_str());
-        if let Some(label) = table.labels(last).find(sums_up) {
+        if let Some(label) = table.labels(last).find(|label| sums_up(label)) {
             notes.warn(Guess::SummingRow { label: label.to_owned() }.at(table.place(last)));
         }
         if comments.0 > 0 {

@@ -1,5 +1,6 @@
 //! Numbers as spreadsheets, locales and Fortran write them.
 
+use super::{Dialect, dialect::Decimal};
 use crate::base::{
     error::{Error, Result},
     text,
@@ -65,8 +66,10 @@ pub fn is_number(cell: &str) -> bool {
 }
 
 /// Reads the numbers of one file, and keeps what they show about its decimal mark.
-#[derive(Default)]
 pub struct Numbers {
+    /// The decimal mark that the user has named.
+    given: Option<char>,
+    delimiter_given: bool,
     /// For the point and then the comma: whether it was seen as a decimal mark for certain.
     certain: [bool; 2],
     /// Likewise, the place and the text of the first doubtful cell.
@@ -74,6 +77,11 @@ pub struct Numbers {
 }
 
 impl Numbers {
+    pub fn new(dialect: &Dialect) -> Self {
+        let given = dialect.decimal.map(|decimal| if decimal == Decimal::Point { '.' } else { ',' });
+        Self { given, delimiter_given: dialect.delimiter.is_some(), certain: [false; 2], doubtful: [None, None] }
+    }
+
     pub fn read(&mut self, cell: &str, place: impl Fn() -> String) -> Result<f64> {
         let Some((value, mark)) = read(cell) else {
             let cause = match cell {
@@ -85,10 +93,15 @@ impl Numbers {
             };
             return Err(Error::input(cause).at(place()));
         };
-        match mark {
-            Mark::None => {}
-            Mark::Certain(mark) => self.certain[usize::from(mark == ',')] = true,
-            Mark::Doubtful(mark) => {
+        match (mark, self.given) {
+            (Mark::Doubtful(mark), Some(given)) if mark != given => return Ok((1000.0 * value).round()),
+            (Mark::Certain(mark), Some(given)) if mark != given => {
+                let cause = format!("`{}` does not have `{given}` as its decimal mark", text::excerpt(cell));
+                return Err(Error::input(cause).at(place()).and("Correct the cell, or --decimal"));
+            }
+            (Mark::None, _) | (_, Some(_)) => {}
+            (Mark::Certain(mark), None) => self.certain[usize::from(mark == ',')] = true,
+            (Mark::Doubtful(mark), None) => {
                 self.doubtful[usize::from(mark == ',')].get_or_insert_with(|| (place(), cell.to_owned()));
             }
         }
@@ -96,17 +109,20 @@ impl Numbers {
     }
 
     /// Refuses a file in which a cell such as 1,234 could be either of two numbers.
-    pub fn finish(self, delimiter: u8) -> Result<()> {
-        // Semicolons between cells go with decimal commas; any other file is expected to have points.
-        let expected = usize::from(delimiter == b';');
+    pub fn finish(self, delimiter: u8, columns: usize) -> Result<()> {
+        // Semicolons between cells go with decimal commas; other delimiters go with points. A single column shows neither.
+        let expected = (columns > 1 || self.delimiter_given).then_some(usize::from(delimiter == b';'));
         for (mark, doubtful) in self.doubtful.iter().enumerate() {
-            let other_seen = self.certain[1 - mark] || (mark != expected && self.doubtful[1 - mark].is_some());
+            let other_seen = self.certain[1 - mark] || (Some(mark) != expected && self.doubtful[1 - mark].is_some());
             if let Some((place, cell)) =
-                doubtful.as_ref().filter(|_| other_seen || !(self.certain[mark] || mark == expected))
+                doubtful.as_ref().filter(|_| other_seen || !(self.certain[mark] || Some(mark) == expected))
             {
-                let (thousands, decimal) = (cell.replace(['.', ','], ""), cell.replace(',', "."));
+                let (thousands, decimal) = (
+                    cell.replace(['.', ','], ""),
+                    cell.replace(',', ".").trim_end_matches('0').trim_end_matches('.').to_owned(),
+                );
                 return Err(Error::input(format!(
-                    "{place}: `{cell}` is ambiguous, as its mark could separate thousands or decimals. Write {thousands} or {decimal}0"
+                    "{place}: `{cell}` is ambiguous: it could be {thousands} or {decimal}. Say which with --decimal point or --decimal comma"
                 )));
             }
         }

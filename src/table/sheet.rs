@@ -1,5 +1,6 @@
 //! A table's text as rows of trimmed cells.
 
+use super::Dialect;
 use crate::base::{
     error::{Error, Result, refuse},
     limits,
@@ -10,15 +11,13 @@ use crate::base::{
 use csv::StringRecord;
 use std::path::Path;
 
-/// In the order of preference where a header does not tell. The space stands for any run of blanks.
-pub const DELIMITERS: [u8; 5] = *b";,\t| ";
-
 /// A row that runs over several lines is taken for a stray quotation mark beyond this size.
 const QUOTATION_BYTES: usize = 1 << 16;
 
 pub struct Sheet {
     pub name: String,
     pub text: String,
+    pub dialect: Dialect,
 }
 
 /// A line that is not blank.
@@ -48,22 +47,23 @@ impl Line<'_> {
 
 impl Sheet {
     /// Reads a file, or standard input for `-`.
-    pub fn open(path: &Path, encoding: Option<&str>, notes: &Notes) -> Result<Self> {
+    pub fn open(path: &Path, dialect: &Dialect, notes: &Notes) -> Result<Self> {
         if path == Path::new("-") {
             let name = Path::new("standard input");
             return Self::new(
                 name,
                 text::read_all(std::io::stdin().lock(), name, limits::TABLE_BYTES)?,
-                encoding,
+                dialect,
                 notes,
             );
         }
-        Self::new(path, text::read_file(path, limits::TABLE_BYTES)?, encoding, notes)
+        Self::new(path, text::read_file(path, limits::TABLE_BYTES)?, dialect, notes)
     }
 
-    pub fn new(name: &Path, bytes: Vec<u8>, encoding: Option<&str>, notes: &Notes) -> Result<Self> {
+    pub fn new(name: &Path, bytes: Vec<u8>, dialect: &Dialect, notes: &Notes) -> Result<Self> {
         let name = name.display().to_string();
-        let decoded = text::decode(bytes, encoding).map_err(|error| error.at(&name))?;
+        let remedy = "Name its encoding with --encoding, such as gbk or shift_jis, or save the file again as UTF-8";
+        let decoded = text::decode(bytes, dialect.encoding.as_deref(), remedy).map_err(|error| error.at(&name))?;
         if decoded.assumed {
             notes.warn(Guess::Windows1252.at(&name));
         }
@@ -74,7 +74,7 @@ impl Sheet {
                 limits::LINE_BYTES
             );
         }
-        Ok(Self { name, text: decoded.text })
+        Ok(Self { name, text: decoded.text, dialect: dialect.clone() })
     }
 
     /// The lines that hold more than blanks and delimiters, from the line `first` on.
@@ -101,7 +101,9 @@ impl Sheet {
     pub fn records<'a>(&'a self, first: Option<Line>) -> impl Iterator<Item = Line<'a>> + use<'a> {
         let (mut cells, mut resume) = (StringRecord::new(), 0);
         self.lines(first).filter_map(move |line| {
-            let joined = DELIMITERS
+            let joined = self
+                .dialect
+                .delimiters()
                 .iter()
                 .filter(|_| line.start >= resume && line.text.contains('"'))
                 .filter_map(|&delimiter| self.whole(line, delimiter, &mut cells));

@@ -1,6 +1,6 @@
 //! One table in the many forms in which people save it.
 
-use super::{Table, matrix::Matrix, sheet::Sheet};
+use super::{Dialect, Table, matrix::Matrix, sheet::Sheet};
 use crate::{Model, Result, base::notes::Notes, problem::every_column};
 use proptest::{
     prelude::*,
@@ -10,7 +10,12 @@ use proptest::{
 fn read(bytes: &[u8], encoding: Option<&str>) -> Result<Table> {
     let (notes, model) = (Notes::default(), Model::open("predator-prey")?);
     Table::from_sheet(
-        &Sheet::new("t.csv".as_ref(), bytes.to_vec(), encoding, &notes)?,
+        &Sheet::new(
+            "t.csv".as_ref(),
+            bytes.to_vec(),
+            &Dialect { encoding: encoding.map(str::to_owned), ..Dialect::default() },
+            &notes,
+        )?,
         &model,
         &every_column(&model),
         &notes,
@@ -77,6 +82,8 @@ fn labels_keep_their_letters_and_their_rows() {
 fn what_is_ambiguous_or_missing_is_refused_with_its_place() {
     for (text, parts) in [
         ("x\ty\n1,250\t2\n", &["row 2, column 1", "ambiguous"][..]),
+        ("x\n\"1,250\"\n900\n", &["row 2, column 1", "1250 or 1.25", "--decimal"]),
+        ("x\n1,250\n", &["row 2, column 1", "ambiguous"]),
         ("x;y\n0,5;1.250\n", &["row 2, column 2", "ambiguous"]),
         ("x,y\n0.5,\"1,250\"\n", &["row 2, column 2", "ambiguous"]),
         ("x,y\n0,5,1,5\n", &["row 2, column 3", "under no name"]),
@@ -109,7 +116,7 @@ proptest! {
                 Ok(table) => prop_assert!(table.values.len() == table.rows() * table.symbols.len() && table.values.iter().all(|value| value.is_finite())),
                 Err(error) => prop_assert!(error.to_string().contains("t.csv")),
             }
-            if let Ok(matrix) = Sheet::new("t.csv".as_ref(), bytes, None, &Notes::default()).and_then(|sheet| Matrix::read(&sheet, &Notes::default())) {
+            if let Ok(matrix) = Sheet::new("t.csv".as_ref(), bytes, &Dialect::default(), &Notes::default()).and_then(|sheet| Matrix::read(&sheet, &[], &Notes::default())) {
                 prop_assert!(matrix.rows.iter().all(|row| row.len() == matrix.width()));
             }
         }
