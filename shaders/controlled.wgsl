@@ -29,7 +29,9 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
 
     var attempts = 0u;
     var goes_on = true;
-    loop {
+    // A loop that threads leave at different turns has a test at each end. With only the first, lavapipe runs the
+    // body once more; with only the last, it goes on changing the values of threads that have left.
+    while attempts < settings.attempts {
         if USES_KAHAN {
             plan();
             attempt(false);

@@ -35,7 +35,8 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     if steps < settings.last_step {
         if SAVES {
             var save = settings.first_save;
-            loop {
+            // These loops have a test at each end, for the reason that controlled.wgsl gives.
+            while steps < settings.last_step {
                 let next_save = stops[save].x;
                 steps = take_steps(steps, min(next_save, settings.last_step));
                 if steps == next_save { save_frame((save * settings.members + member) * (STATES + INVARIANTS)); }
@@ -58,7 +59,7 @@ fn take_steps(first: u32, last: u32) -> u32 {
     var steps = first;
     // Trials go round the same loop as steps, so that the method's code is there only once.
     var trials_left = 0u;
-    loop {
+    while steps < last {
         attempt(HAS_TRIALS && trials_left > 0u);
         if HAS_TRIALS && trials_left > 0u {
             trial();

@@ -295,7 +295,7 @@ fn rows_do_not_depend_on_batches_threads_or_shards() {
         let sweep = format!(
             "sweep robertson --grid fast=1:1e8:23:log --grid mix=1:1e4:7:log --t-end 50 --rtol 1e-5 --max-steps 150 --save-at 1,10,50 --observe range --no-report --force --verify 0 {backend}"
         );
-        scratch.ok(&format!("{sweep} --out whole"));
+        assert!(!scratch.ok(&format!("{sweep} --out whole")).err.contains("the GPU failed"));
         scratch.ok(&format!("{sweep} --batch 40 --threads 1 --out parts"));
         scratch.assert_same("whole", "parts");
         (0..2).for_each(|shard| drop(scratch.ok(&format!("{sweep} --shard {shard}/2 --out s{shard}"))));
