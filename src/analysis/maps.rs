@@ -120,7 +120,7 @@ impl Canvas {
     }
 }
 
-/// What a layer shows. Indices are those of an invariant or a state.
+/// What a layer or a distribution shows. Indices are those of an invariant or a state.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Subject {
@@ -131,6 +131,28 @@ pub enum Subject {
     Max(usize),
     Mean(usize),
     Final(usize),
+    PeriodSpread,
+}
+
+impl Subject {
+    /// A member's value, if it has one.
+    #[inline(always)]
+    pub fn of(self, member: &Record) -> Option<f64> {
+        match self {
+            Self::Failed => member.failed().then_some(1.0),
+            Self::Drift(invariant) => Some(member.drift(invariant)?.max),
+            Self::Period => Some(member.period()?.mean),
+            Self::PeriodSpread => member.period()?.spread,
+            Self::Min(state) => Some(member.range(state)?.min),
+            Self::Max(state) => Some(member.range(state)?.max),
+            Self::Mean(state) => Some(member.range(state)?.mean),
+            Self::Final(state) => (!member.failed()).then(|| member.cells[state]),
+        }
+    }
+
+    pub fn state(self) -> Option<usize> {
+        if let Self::Min(j) | Self::Max(j) | Self::Mean(j) | Self::Final(j) = self { Some(j) } else { None }
+    }
 }
 
 /// For each cell the largest value of its members, or the smallest of minima. NaN where none has one.
@@ -171,23 +193,10 @@ impl Layer {
         }
     }
 
-    fn add_values(&mut self, cells: &[usize], members: &[Record], value: impl Fn(&Record) -> Option<f64>) {
-        self.enter(cells.iter().zip(members).filter_map(|(&cell, member)| Some((cell, value(member)?))));
-    }
-
     /// Adds members, each in its cell.
     pub fn add(&mut self, cells: &[usize], members: &[Record]) {
-        match self.subject {
-            Subject::Failed => self.add_values(cells, members, |member| member.failed().then_some(1.0)),
-            Subject::Drift(invariant) => self.add_values(cells, members, |member| Some(member.drift(invariant)?.max)),
-            Subject::Period => self.add_values(cells, members, |member| Some(member.period()?.mean)),
-            Subject::Min(state) => self.add_values(cells, members, |member| Some(member.range(state)?.min)),
-            Subject::Max(state) => self.add_values(cells, members, |member| Some(member.range(state)?.max)),
-            Subject::Mean(state) => self.add_values(cells, members, |member| Some(member.range(state)?.mean)),
-            Subject::Final(state) => {
-                self.add_values(cells, members, |member| (!member.failed()).then(|| member.cells[state]))
-            }
-        }
+        let subject = self.subject;
+        self.enter(cells.iter().zip(members).filter_map(|(&cell, member)| Some((cell, subject.of(member)?))));
     }
 
     pub fn merge(&mut self, other: &Self) {

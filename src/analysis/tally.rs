@@ -5,12 +5,16 @@
 use super::{
     audit::Finding,
     budget::{may_be_round_off, worst_drift},
-    maps::{Canvas, Coordinate, Layer},
+    distribution::Distribution,
+    maps::{Canvas, Coordinate, Layer, Scale, Subject},
+    orbit::Orbit,
     sketch::Sketch,
 };
 use crate::{
+    base::error::Result,
     ensemble::Members,
     method::Saves,
+    model::Quantity,
     problem::{Drift, Precision, Problem, Progress, Record, Status},
 };
 use rayon::prelude::*;
@@ -161,8 +165,16 @@ pub struct Tally {
     pub invariants: Vec<InvariantTally>,
     pub coordinates: Vec<Coordinate>,
     pub layers: Vec<Layer>,
-    /// For a model without invariants, the least and the most that each state ended at.
-    pub final_extents: Vec<Option<(f64, f64)>>,
+    #[serde(default)]
+    pub distributions: Vec<Distribution>,
+    /// What formats 1 and 2 may have in their place. `upgrade` empties it.
+    final_extents: Vec<Option<(f64, f64)>>,
+    /// For each state, the largest size of its initial value at the ensemble's corners.
+    #[serde(default)]
+    pub initial_sizes: Vec<f64>,
+    /// That of a sweep of one member.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub orbit: Option<Orbit>,
     #[serde(rename = "moments")]
     pub snapshots: Vec<DriftSnapshot>,
     /// The audit's, once all members are in.
@@ -173,23 +185,6 @@ pub struct Tally {
 fn keep_worst(worst: &mut Vec<Worst>) {
     worst.sort_by(|a, b| b.drift_max.total_cmp(&a.drift_max).then(a.member.cmp(&b.member)));
     worst.truncate(WORST);
-}
-
-fn widen(extent: &mut Option<(f64, f64)>, (lo, hi): (f64, f64)) {
-    *extent = Some(extent.map_or((lo, hi), |known| (known.0.min(lo), known.1.max(hi))));
-}
-
-fn add_extents(extents: &mut [Option<(f64, f64)>], batch: &[Record]) {
-    let (mut least, mut most) = (vec![f64::INFINITY; extents.len()], vec![f64::NEG_INFINITY; extents.len()]);
-    for member in batch.iter().filter(|member| !member.failed()) {
-        for ((least, most), &x) in least.iter_mut().zip(&mut most).zip(member.cells) {
-            // States are never NaN, which plain comparisons make use of.
-            (*least, *most) = (if x < *least { x } else { *least }, if x > *most { x } else { *most });
-        }
-    }
-    for (extent, ends) in extents.iter_mut().zip(least.into_iter().zip(most)).filter(|(_, (lo, hi))| lo <= hi) {
-        widen(extent, ends);
-    }
 }
 
 impl InvariantTally {
@@ -220,7 +215,7 @@ impl InvariantTally {
 }
 
 impl Tally {
-    pub fn new(problem: &Problem, canvas: &Canvas, saves: Option<&Saves>) -> Self {
+    pub fn new(problem: &Problem, members: &Members, canvas: &Canvas, saves: Option<&Saves>) -> Result<Self> {
         let invariants = problem.system.invariants();
         let snapshots = saves.filter(|_| invariants > 0).map_or(Vec::new(), |saves| {
             // There is no drift at the start.
@@ -230,26 +225,56 @@ impl Tally {
                 |save: u64| DriftSnapshot { save, t: saves.time(save), drift: vec![Sketch::default(); invariants] };
             (1..=count).map(|part| snapshot(first + part * later / count - 1)).collect()
         });
-        Self {
+        let (corners, width) = (members.inputs_of(members.corners())?, problem.system.width());
+        let size = |initial: &Quantity| {
+            (0..members.corners().len())
+                .fold(0.0, |size, corner| initial.of(&corners[corner * width..]).abs().max(size))
+        };
+        Ok(Self {
             counts: Counts::default(),
             invariants: vec![InvariantTally::default(); invariants],
             coordinates: canvas.coordinates.clone(),
             layers: Layer::all(problem, canvas),
-            final_extents: vec![None; if invariants == 0 { problem.system.dimension() } else { 0 }],
+            distributions: Distribution::all(problem),
+            final_extents: Vec::new(),
+            initial_sizes: problem.system.initial.iter().map(size).collect(),
+            orbit: None,
             snapshots,
             findings: Vec::new(),
-        }
+        })
+    }
+
+    /// Brings a tally that was read from a file up to date.
+    pub fn upgrade(&mut self) {
+        let extents = std::mem::take(&mut self.final_extents).into_iter().enumerate();
+        self.distributions.extend(extents.map(|(j, extent)| Distribution {
+            subject: Subject::Final(j),
+            extent,
+            sample: None,
+        }));
+    }
+
+    pub fn distribution(&self, subject: Subject) -> Option<&Distribution> {
+        self.distributions.iter().find(|distribution| distribution.subject == subject)
     }
 
     /// Adds members that follow all those added before. Each statistic is a task of its own.
-    pub fn add(&mut self, batch: &[Record], members: &Members, canvas: &Canvas, budget: Option<(f64, Precision)>) {
-        let Self { counts, invariants, layers, final_extents, .. } = self;
+    /// `sampled` are the places in the batch of the members of `Distribution::sampled`.
+    pub fn add(
+        &mut self,
+        batch: &[Record],
+        sampled: &[usize],
+        members: &Members,
+        canvas: &Canvas,
+        budget: Option<(f64, Precision)>,
+    ) {
+        let Self { counts, invariants, layers, distributions, .. } = self;
         rayon::scope(|scope| {
             scope.spawn(|_| batch.iter().for_each(|member| counts.add(member, budget)));
             scope.spawn(|_| {
                 invariants.par_iter_mut().enumerate().for_each(|(index, tally)| tally.add(index, batch, members))
             });
-            scope.spawn(|_| add_extents(final_extents, batch));
+            scope.spawn(|_| distributions.par_iter_mut().for_each(|distribution| distribution.add(batch, sampled)));
             if !layers.is_empty() {
                 let cells: Vec<usize> = batch.par_iter().map(|member| canvas.cell(member)).collect();
                 layers.par_iter_mut().for_each(|layer| layer.add(&cells, batch));
@@ -267,9 +292,9 @@ impl Tally {
             keep_worst(&mut ours.worst);
         }
         self.layers.iter_mut().zip(&other.layers).for_each(|(ours, theirs)| ours.merge(theirs));
-        for (ours, theirs) in self.final_extents.iter_mut().zip(&other.final_extents) {
-            theirs.iter().for_each(|&extent| widen(ours, extent));
-        }
+        self.distributions
+            .retain_mut(|ours| other.distribution(ours.subject).map(|theirs| ours.merge(theirs)).is_some());
+        self.orbit = self.orbit.take().or_else(|| other.orbit.clone());
         for (ours, theirs) in self.snapshots.iter_mut().zip(&other.snapshots) {
             ours.drift.iter_mut().zip(&theirs.drift).for_each(|(ours, theirs)| ours.merge(theirs));
         }
@@ -277,23 +302,22 @@ impl Tally {
 
     /// Whether a tally that was read from a file has the shape that its users index by.
     pub fn fits(&self, states: usize, invariants: usize) -> bool {
-        use super::maps::{Scale, Subject};
         let cells = self
             .coordinates
             .iter()
             .try_fold(1usize, |product, coordinate| product.checked_mul(coordinate.cells).filter(|&cells| cells > 0));
-        let layer_fits = |layer: &Layer| match layer.subject {
-            _ if Some(layer.cells.len()) != cells => false,
+        let exists = |subject: Subject| match subject {
             Subject::Drift(index) => index < invariants,
-            Subject::Min(index) | Subject::Max(index) | Subject::Mean(index) | Subject::Final(index) => index < states,
-            Subject::Failed | Subject::Period => true,
+            _ => subject.state().is_none_or(|index| index < states),
         };
+        let layer_fits = |layer: &Layer| Some(layer.cells.len()) == cells && exists(layer.subject);
         self.invariants.len() == invariants
             && self.coordinates.len() <= 2
             && self.coordinates.iter().all(
                 |coordinate| !matches!(&coordinate.scale, Scale::Listed(values) if values.len() != coordinate.cells),
             )
             && !self.layers.is_empty()
+            && self.distributions.iter().all(|distribution| exists(distribution.subject))
             && self.layers.iter().all(layer_fits)
             && self.snapshots.iter().all(|snapshot| snapshot.drift.len() == invariants)
     }

@@ -1,6 +1,9 @@
 //! Which back end and which precision: what the user may ask for, and what it comes to.
 
-use crate::problem::{Exponents, Precision};
+use crate::{
+    base::warning::Steps,
+    problem::{Exponents, Precision},
+};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -13,11 +16,11 @@ pub enum Backend {
     /// A hardware GPU if there is one that takes the model and would finish sooner, else the CPU.
     #[default]
     Auto,
-    /// A GPU or a software adapter, and never anything else.
+    /// A GPU, or a software adapter. Without either, the run fails.
     Gpu,
-    /// SIMD lanes and threads.
+    /// All cores of the processor, with SIMD instructions.
     Cpu,
-    /// Plain f64 with pivoting. Slow, and the judge of the others.
+    /// Slow, plain code in f64, against which the others are checked.
     Reference,
 }
 
@@ -51,6 +54,10 @@ pub struct Placement {
 }
 
 impl Placement {
+    pub fn steps(&self, controlled: bool) -> Steps {
+        Steps { controlled, is_narrow: self.precision.is_narrow(), in_f32: self.precision == Precision::F32 }
+    }
+
     pub fn range(&self) -> Exponents {
         self.precision.exponents_on(self.flushes)
     }

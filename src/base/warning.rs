@@ -38,7 +38,9 @@ pub enum Warning {
         diverged: u64,
         negative: u64,
         first: u64,
-        controlled: bool,
+        /// Whether the solutions themselves are known to fail.
+        is_real: bool,
+        all: bool,
     },
     Stalled {
         members: u64,
@@ -48,16 +50,16 @@ pub enum Warning {
     TraceFailed {
         status: &'static str,
         t: f64,
-        controlled: bool,
+        is_real: bool,
     },
     FinishedOnReference {
         members: u64,
-        controlled: bool,
+        steps: Steps,
     },
     /// The cross-check compared the reference with itself for these members.
     CheckedOnReference {
         members: u64,
-        controlled: bool,
+        steps: Steps,
     },
     /// A row of `converge` that the reference computed.
     RowFromReference {
@@ -106,6 +108,11 @@ pub enum Warning {
     InvariantUndefined {
         members: u64,
         invariant: String,
+        all: bool,
+    },
+    /// No member has a period; or if some have `returned` once, a spread of periods.
+    NoPeriod {
+        returned: bool,
     },
     /// The words of a warning that an earlier run stored.
     Stored(String),
@@ -115,10 +122,28 @@ pub enum Warning {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Steps {
     pub controlled: bool,
+    /// Whether numbers have the range of f32.
+    pub is_narrow: bool,
     pub in_f32: bool,
 }
 
 impl Steps {
+    /// Why a kernel leaves a member to the reference, and what avoids that.
+    fn handover(self) -> &'static str {
+        match (self.controlled, self.is_narrow) {
+            (false, false) => {
+                "A step was too long for the kernel's linear solve. To avoid that, give --rtol 1e-10 and no --method"
+            }
+            (false, true) => {
+                "A number left this precision's range, or a step was too long for the kernel's linear solve. To avoid that, use --backend cpu or --precision f64, with --rtol 1e-10 and no --method"
+            }
+            (true, false) => "A number came near the end of f64's range. To avoid that, rescale the model",
+            (true, true) => {
+                "This precision lacked the range or the digits. To avoid that, use --backend cpu or --precision f64"
+            }
+        }
+    }
+
     fn remedy(self) -> &'static str {
         match (self.controlled, self.in_f32) {
             (false, false) => "Give --rtol 1e-10 and no --method, or a shorter --dt",
@@ -162,12 +187,11 @@ pub enum Guess {
     },
 }
 
-const AFTER_STALL: &str =
-    "Raise --max-steps. If the system is stiff, leave out --method; if a state is mere round-off, give --atol";
+const AFTER_STALL: &str = "Raise --max-steps. If the system is stiff, leave out --method; if a state is so near 0 that it holds only rounding errors, give --atol";
 
-fn after_failure(controlled: bool) -> &'static str {
-    if controlled {
-        "No shorter step helped, so the solution itself blows up or turns negative. Check the equations and the parameters"
+fn after_failure(is_real: bool) -> &'static str {
+    if is_real {
+        "The solution itself blows up or turns negative, so no shorter step will help. Check the equations and the parameters, or end the span sooner"
     } else {
         "Unless the solution itself blows up, a shorter step will help: lower --dt, or give --rtol"
     }
@@ -187,42 +211,40 @@ impl fmt::Display for Warning {
                 )
             }
             Self::SavesBetweenSteps { dt } => format!(
-                "a time to save is no multiple of the step, {}, so the nearest steps are saved. The column t has their true times; --rtol would meet them exactly",
+                "a time to save falls between two steps of {}, so the nearest steps are saved, with their true times in the column t. With --rtol the times are met exactly",
                 number(*dt)
             ),
             Self::F64Refused { reason } => format!("using df64, since f64 is refused: {reason}"),
             Self::DeviceRetried { reason } => format!("the GPU failed: {reason}. Trying again with fewer members at a time, and fewer steps"),
             Self::CardUnknown { variable } => format!(
-                "{variable} names this job's GPU, but which adapter that is cannot be told, so this may take another job's. Name it with --device, or set CUDA_DEVICE_ORDER=PCI_BUS_ID"
+                "{variable} names this job's GPU, but driftgrid cannot tell which adapter that is, and may take another job's. Name it with --device, or set CUDA_DEVICE_ORDER=PCI_BUS_ID"
             ),
             Self::ResumedOnAnotherDevice { earlier } => {
                 format!("the run began on {earlier}, whose round-off may differ from this device's")
             }
-            Self::MembersFailed { diverged, negative, first, controlled } => format!(
-                "{} failed ({diverged} diverged, {negative} negative; the first is member {first}). {}",
+            Self::MembersFailed { diverged, negative, first, is_real, all } => format!(
+                "{} failed ({diverged} diverged, {negative} negative; the first is member {first}){}. {}",
                 some(&(diverged + negative)),
-                after_failure(*controlled)
+                if *all { ", so all columns of drift, range and period are empty" } else { "" },
+                after_failure(*is_real)
             ),
             Self::Stalled { members, max_steps } => format!(
-                "{} stalled, needing over {max_steps} steps or steps too short for f64. {AFTER_STALL}",
+                "{} stalled: each needed over {max_steps} steps, or steps too short for f64. {AFTER_STALL}",
                 some(members)
             ),
             Self::TraceFailed { status: "stalled", t, .. } => format!("the member stalled after t = {}. {AFTER_STALL}", number(*t)),
-            Self::TraceFailed { status, t, controlled } => {
-                format!("the member failed ({status}) after t = {}. {}", number(*t), after_failure(*controlled))
+            Self::TraceFailed { status, t, is_real } => {
+                format!("the member failed ({status}) after t = {}. {}", number(*t), after_failure(*is_real))
             }
-            Self::FinishedOnReference { members, controlled: true } => format!(
-                "{} went on in f64 on the slow reference back end, because the kernel's precision lacked the range or the digits. A rescaled model, or a finer --precision, avoids that",
-                some(members)
-            ),
-            Self::FinishedOnReference { members, controlled: false } => format!(
-                "{} went on in f64 on the slow reference back end, because a step needed pivoting or a number left the kernel's range. A shorter --dt, or a rescaled model, avoids that",
-                some(members)
-            ),
-            Self::CheckedOnReference { members, controlled } => format!(
-                "the kernel left {} to the reference, so the check says less about it. {} avoids that",
+            Self::FinishedOnReference { members, steps } => format!(
+                "{} had to be finished on the slow reference back end, in f64. That costs time and no accuracy. {}",
                 some(members),
-                if *controlled { "A rescaled model, or a finer --precision," } else { "A shorter --dt" }
+                steps.handover()
+            ),
+            Self::CheckedOnReference { members, steps } => format!(
+                "the kernel left {} to the reference, so the check says less about the kernel. {}",
+                some(members),
+                steps.handover()
             ),
             Self::RowFromReference { row } => format!(
                 "the kernel left {row} to the reference back end, so that row shows the reference's errors and time, in f64"
@@ -262,15 +284,18 @@ impl fmt::Display for Warning {
                 "{} stayed over --max-drift {max_drift:e}, and the best run of each was kept. {}",
                 some(members),
                 if at_round_off == members {
-                    "The drift is round-off, which more steps only add to. Allow more, or take fewer steps with --rtol"
+                    "The drift is round-off, and more steps would only add to it. Allow more drift, or take fewer steps with --rtol"
                 } else {
                     "Shorter steps did not help enough, or only added round-off. Allow more drift, or give --rtol"
                 }
             ),
-            Self::InvariantUndefined { members, invariant } => format!(
-                "{} had no value for {invariant}, as with the logarithm of 0, so its drift is undefined there",
-                some(members)
+            Self::InvariantUndefined { members, invariant, all } => format!(
+                "{} had no value for {invariant}, as happens with the logarithm of 0, so its columns of drift are empty {}",
+                some(members),
+                if *all { "throughout" } else { "in those rows" }
             ),
+            Self::NoPeriod { returned: false } => "the columns period and period_spread are empty, because no member came back to its start. Lengthen the span, or start the members on their cycles".to_owned(),
+            Self::NoPeriod { returned: true } => "the column period_spread is empty, because no member came back to its start twice. Lengthen the span".to_owned(),
             Self::Stored(words) => words.clone(),
         })
     }

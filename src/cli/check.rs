@@ -4,7 +4,7 @@ use super::{Passed, console, flags::RunFlags};
 use crate::{
     backend::Backend,
     base::{error::Result, warning::Warning},
-    report::{Figure, studies, terminal},
+    report::{self, Figure, terminal},
     store::json,
     sweep::Plan,
 };
@@ -47,7 +47,10 @@ impl Args {
         let comparison = plan.check(self.subset, self.tolerance, &notes)?;
         let (agreement, setup) = (&comparison.agreement, &plan.context.setup);
         if agreement.carried > 0 {
-            notes.warn(Warning::CheckedOnReference { members: agreement.carried, controlled: setup.control.is_some() });
+            notes.warn(Warning::CheckedOnReference {
+                members: agreement.carried,
+                steps: setup.placement.steps(setup.control.is_some()),
+            });
         }
         if self.json {
             let mut report = json!(agreement);
@@ -56,15 +59,9 @@ impl Args {
             report["differences"] = json!(comparison.statistics());
             console::print(json::bytes(&report, true)?)?;
         } else if !(self.quiet && agreement.passed) {
-            console::print(format!(
-                "{}\n{}{}\n\n{}",
-                setup.placement,
-                setup.method,
-                terminal::stepping(setup),
-                terminal::check(&comparison)
-            ))?;
+            console::print(terminal::check(setup, &comparison))?;
         }
-        self.plot.map(|path| studies::check(&comparison.verdicts).save(&path)).transpose()?;
+        self.plot.map(|path| report::agreement::figure(setup, &comparison).save(&path)).transpose()?;
         Ok(agreement.passed)
     }
 }

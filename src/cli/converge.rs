@@ -17,7 +17,7 @@ use crate::{
         warning::Warning,
     },
     method::{Corrector, Method},
-    report::{Figure, studies, terminal},
+    report::{Figure, convergence},
     store::{json, rows::record},
 };
 use std::path::PathBuf;
@@ -154,11 +154,11 @@ impl Args {
             notes.warn(Warning::RowFromReference { row: format!("{} at {effort}", row.method) });
         }
         console::print(match if self.json { Format::Json } else { self.format } {
-            Format::Table => terminal::converge(&rows).into_bytes(),
+            Format::Table => convergence::table(&rows).into_bytes(),
             Format::Csv => csv(&rows),
             Format::Json => json::bytes(&rows, true)?,
         })?;
-        self.plot.map(|path| studies::converge(&rows).save(&path)).transpose()?;
+        self.plot.map(|path| convergence::figure(&rows, sweep.model.name(), span).save(&path)).transpose()?;
         Ok(true)
     }
 }

@@ -9,6 +9,7 @@ use crate::{
     base::error::Result,
     method::{Corrector, Method},
     problem::Precision,
+    report::layout,
     sweep::benchmark::{self, Measurement, measure},
 };
 
@@ -30,15 +31,19 @@ pub struct Args {
     device: Option<String>,
 }
 
+fn print_wrapped(text: &str) -> Result<()> {
+    console::print(text.lines().map(|line| layout::wrapped(line, layout::COLUMNS, "      ") + "\n").collect::<String>())
+}
+
 impl Args {
     pub fn run(self) -> Result<Passed> {
         let adapters = adapters::all();
         for (index, adapter) in adapters.iter().enumerate() {
-            console::print(format!("{index}: {}\n   driver: {}\n", adapter.describe(), adapter.driver()))?;
+            print_wrapped(&format!("{index}: {}\n   driver: {}", adapter.describe(), adapter.driver()))?;
             for (precision, outcome) in gpu::qualifications(adapter) {
                 let outcome = outcome
                     .map_or_else(|fault| format!("refused, as {fault}"), |found| format!("passed its test; {found}"));
-                console::print(format!("   {precision}: {outcome}\n"))?;
+                print_wrapped(&format!("   {precision}: {outcome}"))?;
             }
         }
         if adapters.is_empty() {
@@ -61,8 +66,8 @@ fn run_benchmark(device: Option<String>) -> Result<Passed> {
         (format!("gpu {precision}"), Request { precision, device: Some(adapter.describe()), ..gpu.clone() })
     }));
     let (system, version) = ((std::env::consts::OS, std::env::consts::ARCH), env!("CARGO_PKG_VERSION"));
-    console::print(format!(
-        "\ndriftgrid {version} on {} {}, with {}\nMembers a second of {MODEL} to t = {T_END}, at dt {DT} or rtol {RTOL:e}\n\n{:<20}{}\n",
+    print_wrapped(&format!(
+        "\ndriftgrid {version} on {} {}, with {}\nMembers a second of {MODEL} to t = {T_END}, at dt {DT} or rtol {RTOL:e}\n\n{:<20}{}",
         system.0,
         system.1,
         adapter.describe(),
@@ -93,5 +98,5 @@ fn run_benchmark(device: Option<String>) -> Result<Passed> {
         console::print("\n")?;
     }
     let verdict = if faults.is_empty() { "PASS: the reference agrees with each of these.\n" } else { "FAIL\n" };
-    console::print(format!("\n{verdict}{}", faults.concat())).map(|()| faults.is_empty())
+    print_wrapped(&format!("\n{verdict}{}", faults.concat())).map(|()| faults.is_empty())
 }

@@ -56,7 +56,7 @@ impl ModelFlags {
 #[derive(Args)]
 #[command(next_help_heading = "Members")]
 pub struct EnsembleFlags {
-    /// An axis, both ends included: NAME=LO:HI:N[:log] or NAME=V1,V2,... Axes multiply, and the last varies fastest
+    /// Sweep a parameter or an initial value: NAME=LO:HI:N[:log] for N values from LO to HI, or NAME=V1,V2,... With several, every combination runs
     #[arg(long, value_name = "NAME=AXIS")]
     grid: Vec<String>,
     /// A member for each row of a table, whose columns are named after states and parameters; - is standard input
@@ -106,22 +106,22 @@ pub struct SpanFlags {
     /// The start of the span
     #[arg(long, value_name = "T", default_value_t = 0.0, allow_hyphen_values = true)]
     t_start: f64,
-    /// Its end, which may be before the start [default: the model's, or 100]
+    /// The end of the span, which may be before its start [default: the model's, or 100]
     #[arg(long, value_name = "T", allow_hyphen_values = true)]
     t_end: Option<f64>,
-    /// The longest step [default: the model's; or 0.01, unless a pilot finds that step control is needed; for converge, 0.25]
+    /// The longest step [default: the model's, or 0.01; 0.25 for converge]. If a trial finds 0.01 too long, step control is used instead
     #[arg(long, allow_hyphen_values = true)]
     dt: Option<f64>,
-    /// In place of --dt, the number of equal steps. With --max-drift, no pilot then chooses them
+    /// The number of equal steps, in place of --dt
     #[arg(long, value_name = "N", conflicts_with_all = ["dt", "rtol"])]
     steps: Option<u32>,
-    /// Let each member choose its own steps, to this relative error a step. Without --method, one is picked that copes with stiffness
+    /// Let each member choose its own steps, with this relative error in each. Without --method, stiff members get a stiff method
     #[arg(long, value_name = "X", allow_hyphen_values = true)]
     pub rtol: Option<f64>,
-    /// With --rtol, an error that any state may have in a step, however small the state is
+    /// With --rtol, the absolute error that is always allowed in a step
     #[arg(long, value_name = "X", allow_hyphen_values = true)]
     atol: Option<f64>,
-    /// With --rtol, a member that needs more steps has stalled [default: 10000000]
+    /// With --rtol, the steps after which a member is given up as stalled [default: 10000000]
     #[arg(long, value_name = "N")]
     max_steps: Option<u64>,
 }
@@ -211,7 +211,7 @@ pub struct MethodFlags {
     /// The method [default: cdc; with --rtol, one is picked]
     #[arg(long)]
     method: Option<Family>,
-    /// Corrections: 0 to 6 for cdc [default: 1], 0 to 30 for sdc [default: 7]
+    /// The corrections in a step: 0 to 6 for cdc [default: 1], 0 to 30 for sdc [default: 7]
     #[arg(long, value_name = "S")]
     corrections: Option<usize>,
     /// Nodes in a step: 2 to 15 for cdc [default: 2S+3], 1 to 15 for sdc [default: 6]
@@ -303,7 +303,7 @@ pub struct RunFlags {
     /// Steps between drift measurements. The end is always measured; 0 means the end alone
     #[arg(long, value_name = "N", default_value_t = 1, help_heading = "Measurements")]
     monitor_every: u32,
-    /// Also compute these, inside the kernels
+    /// Also compute these for each member
     #[arg(long, value_delimiter = ',', value_parser = observable(), help_heading = "Measurements")]
     observe: Vec<Feature>,
 }

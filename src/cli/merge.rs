@@ -21,12 +21,9 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<Passed> {
         let ResultFlags { force, no_report, quiet, .. } = self.results;
-        self.results.show(&merge(
-            &self.shards,
-            &self.out,
-            force,
-            (!no_report).then_some(page::draw),
-            &console::notes(quiet),
-        )?)
+        self.results.show(
+            &merge(&self.shards, &self.out, force, (!no_report).then_some(page::draw), &console::notes(quiet))?,
+            Some(&self.out),
+        )
     }
 }

@@ -17,9 +17,12 @@ mod trace;
 
 use crate::{
     backend::gpu,
-    base::error::{ErrorKind, Result},
+    base::{
+        error::{Error, ErrorKind, Result},
+        text,
+    },
 };
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand, error::ContextKind};
 use std::process::ExitCode;
 
 const EXAMPLES: &str = "\
@@ -87,10 +90,36 @@ fn hide_caught_panics() {
     }));
 }
 
+/// Names a flag that the command lacks. clap would offer to take it for the model's name.
+fn unknown_flag(error: &clap::Error) -> Option<Error> {
+    let flag = error
+        .get(ContextKind::InvalidArg)
+        .filter(|_| error.kind() == clap::error::ErrorKind::UnknownArgument)?
+        .to_string();
+    let (cli, long) = (Cli::command(), flag.strip_prefix('-')?.trim_start_matches('-'));
+    let command = cli.find_subcommand(std::env::args_os().nth(1)?)?;
+    let longs = |command| clap::Command::get_arguments(command).filter_map(clap::Arg::get_long);
+    let owners = cli.get_subcommands().filter(|other| longs(other).any(|known| known == long));
+    let (name, owners) = (command.get_name(), Vec::from_iter(owners.map(clap::Command::get_name)));
+    let nearest = text::nearest(long, longs(command))
+        .map(str::to_owned)
+        .or_else(|| Some(error.get(ContextKind::SuggestedArg)?.to_string()));
+    let remedy = match nearest {
+        _ if !owners.is_empty() => format!("It belongs to {}", text::list(&owners)),
+        Some(nearest) => format!("The nearest is --{}", nearest.trim_start_matches('-')),
+        None => "Leave it out".to_owned(),
+    };
+    Some(Error::input(format!(
+        "`{name}` has no flag {}. {remedy}; `driftgrid {name} --help` lists those that it has",
+        text::excerpt(&flag)
+    )))
+}
+
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     hide_caught_panics();
-    match run(Cli::parse().command) {
+    let parsed = Cli::try_parse().map_err(|error| unknown_flag(&error).unwrap_or_else(|| error.exit()));
+    match parsed.and_then(|cli| run(cli.command)) {
         Ok(passed) => ExitCode::from(u8::from(!passed)),
         Err(error) => {
             console::complain(&error);

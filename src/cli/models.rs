@@ -1,7 +1,7 @@
 //! `driftgrid models`.
 
 use super::{Passed, console};
-use crate::{base::error::Result, model::Model, report::terminal};
+use crate::{base::error::Result, model::Model, report::layout};
 
 /// List the built-in models, or print one as a file to edit
 #[derive(clap::Args)]
@@ -16,16 +16,14 @@ impl Args {
         if let Some(name) = self.name {
             return console::print(Model::open(name)?.source).map(|()| true);
         }
-        let mut rows = vec![["name", "states", "invariants", "description"].map(str::to_owned).to_vec()];
+        let mut entries = Vec::new();
         for name in Model::built_in() {
             let model = Model::open(name)?;
-            rows.push(vec![
-                name.to_owned(),
-                model.states().collect::<Vec<_>>().join(" "),
-                model.invariants().collect::<Vec<_>>().join(" "),
-                model.description.clone(),
-            ]);
+            let [states, invariants] =
+                [Vec::from_iter(model.states()), model.invariants().collect()].map(|names| names.join(", "));
+            let invariants = if invariants.is_empty() { String::new() } else { format!("; invariants: {invariants}") };
+            entries.push((name, format!("{}\nstates: {states}{invariants}", model.description)));
         }
-        console::print(terminal::table(&rows, 4)).map(|()| true)
+        console::print(layout::list(&entries)).map(|()| true)
     }
 }

@@ -19,7 +19,10 @@ use signal_hook::{
     consts::{SIGINT, SIGTERM},
     flag,
 };
-use std::{path::PathBuf, time::Duration};
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -34,10 +37,10 @@ Examples:
 pub struct Args {
     #[command(flatten)]
     run: RunFlags,
-    /// Members that the reference recomputes [default: 16 on a GPU, else 0]
+    /// How many members the reference computes again, to check the back end [default: 16 on a GPU, else 0]
     #[arg(long, value_name = "N", help_heading = "Measurements")]
     verify: Option<u64>,
-    /// Members that are integrated again under tight step control, to estimate the error; 0 for none [default: 16, within a small budget of work]
+    /// How many members are integrated again, more accurately, to estimate the error; 0 for none [default: 16]
     #[arg(long, value_name = "N", help_heading = "Measurements")]
     audit: Option<u64>,
     /// The folder for members.csv, histogram.csv, summary.json and the report
@@ -59,7 +62,7 @@ pub struct Args {
     /// Logarithmic bins in each histogram
     #[arg(long, value_name = "N", default_value_t = 30, help_heading = "Output")]
     bins: usize,
-    /// Write no members.csv: statistics, histograms and the worst members alone
+    /// Leave out members.csv; the statistics, histograms and maps are still kept
     #[arg(long, help_heading = "Output")]
     no_members: bool,
     #[command(flatten)]
@@ -79,7 +82,7 @@ pub struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
 pub struct ResultFlags {
-    /// Replace an earlier result, once the new one is whole
+    /// Replace an earlier result, once the new one is complete
     #[arg(long)]
     pub force: bool,
     /// Draw no figures and no report.html
@@ -94,12 +97,12 @@ pub struct ResultFlags {
 }
 
 impl ResultFlags {
-    pub fn show(&self, finished: &Finished) -> Result<Passed> {
+    pub fn show(&self, finished: &Finished, folder: Option<&Path>) -> Result<Passed> {
         let summary = &finished.summary;
         if self.json {
             console::print(json::bytes(summary, true)?)?;
         } else if !self.quiet {
-            console::print(terminal::sweep(finished))?;
+            console::print(terminal::sweep(finished, folder))?;
         }
         if let Some(agreement) = summary.verify.as_ref().filter(|agreement| !agreement.passed) {
             return Err(Error::run(format!(
@@ -170,6 +173,6 @@ impl Args {
             checkpoint_every,
         };
         let outcome = sweep::run(&sweep, &console::notes(quiet), &interrupt, &mut |_| {})?;
-        self.results.show(&outcome)
+        self.results.show(&outcome, sweep.output.folder.as_deref())
     }
 }

@@ -7,7 +7,7 @@ use super::{
 use crate::{
     backend::Backend,
     base::error::{Error, Result},
-    report::{Figure, studies::Samples},
+    report::{Figure, orbit::Samples},
     sweep::trace,
 };
 use std::{io::IsTerminal, path::PathBuf};
@@ -69,9 +69,11 @@ impl Args {
         };
         let outcome = trace(&sweep, &notes, write, |t, frame| samples.add(t, frame));
         if has_reader || plotting {
-            outcome?;
+            let setup = outcome?;
+            self.plot
+                .map(|path| samples.figure(&setup, &Vec::from_iter(sweep.model.invariants())).save(&path))
+                .transpose()?;
         }
-        self.plot.map(|path| samples.figure(&sweep.model).save(&path)).transpose()?;
         Ok(true)
     }
 }

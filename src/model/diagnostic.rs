@@ -3,8 +3,8 @@
 use super::expr::Fault;
 use crate::base::{error::Error, text};
 
-/// Characters shown on each side of a fault's start; an equation may be thousands long.
-const CONTEXT: usize = 60;
+/// Characters shown before a fault's start, and half of all those shown. An equation may be thousands long.
+const CONTEXT: usize = 38;
 
 pub fn locate(origin: &str, source: &str, fault: &Fault) -> Error {
     let start = source.floor_char_boundary(fault.span.start);
@@ -14,9 +14,9 @@ pub fn locate(origin: &str, source: &str, fault: &Fault) -> Error {
     let column = before.chars().count() + 1;
 
     let head = before.chars().skip(column.saturating_sub(CONTEXT));
-    let indent = " ".repeat(head.clone().count());
-    let shown: String = head.chain(after.chars().take(CONTEXT)).map(|c| if c.is_control() { ' ' } else { c }).collect();
-    let marks = "^".repeat(after[..after.floor_char_boundary(fault.span.len())].chars().count().clamp(1, CONTEXT));
+    let (indent, room) = (" ".repeat(head.clone().count()), 2 * CONTEXT - head.clone().count());
+    let shown: String = head.chain(after.chars().take(room)).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    let marks = "^".repeat(after[..after.floor_char_boundary(fault.span.len())].chars().count().clamp(1, room));
     let Fault { problem, remedy, .. } = fault;
     Error::input(format!(
         "{origin}, line {line}, column {column}: {problem}\n  | {shown}\n  | {indent}{marks}\n{remedy}"

@@ -141,6 +141,12 @@ impl Axis {
         if logarithmic { Self::logarithmic(label, ends) } else { Self::linear(label, ends) }
     }
 
+    /// For bars of up to this many members.
+    pub fn counts(most: f64) -> Self {
+        let axis = Self::linear("members", (0.0, (1.05 * most).max(5.0)));
+        Self { ticks: axis.ticks.iter().step_by(axis.ticks.len().div_ceil(5).max(1)).cloned().collect(), ..axis }
+    }
+
     /// For a panel with nothing to show.
     pub fn bare(label: impl Into<String>) -> Self {
         Self { label: label.into(), lo: 0.0, hi: 1.0, ticks: Vec::new() }

@@ -2,6 +2,7 @@
 
 use super::{
     axis::Axis,
+    layout,
     raster::{self, FONT, LEVELS, Shade, failure},
 };
 use crate::base::error::{Error, Result, refuse};
@@ -16,6 +17,7 @@ use std::{path::Path, sync::Once};
 const WIDTH: u32 = 1400;
 const TEXT: u32 = 30;
 const CHARACTER: u32 = 15;
+const FOOTNOTE_CHARACTERS: usize = 108;
 
 /// Okabe and Ito's colours, which the colour-blind can tell apart.
 const PALETTE: [RGBColor; 7] = [
@@ -32,13 +34,29 @@ pub fn palette(index: usize) -> RGBColor {
     PALETTE[index % PALETTE.len()]
 }
 
+/// The corners of the marker of a series, around a pixel. The shape changes each time that the colours run out.
+fn marker(series: usize, (x, y): (i32, i32)) -> Vec<(i32, i32)> {
+    // A circle, a square, two triangles and a diamond: their corners, and the turn to the first.
+    const SHAPES: [(u32, f64); 5] = [(16, 0.0), (4, 0.125), (3, 0.75), (3, 0.25), (4, 0.0)];
+    let (corners, first) = SHAPES[series / PALETTE.len() % SHAPES.len()];
+    let radius = if corners > 4 { 10.0 } else { 13.0 };
+    let corner = |k: u32| {
+        let (sin, cos) = (std::f64::consts::TAU * (first + f64::from(k) / f64::from(corners))).sin_cos();
+        (x + (radius * cos).round() as i32, y + (radius * sin).round() as i32)
+    };
+    (0..=corners).map(corner).collect()
+}
+
 pub type Point = (f64, f64);
 
 pub enum Mark {
     /// It breaks at points that are not finite.
     Line(Vec<Point>),
+    /// A thin, dashed line with a label at its first end.
+    Guide([Point; 2], String),
     Dots(Vec<Point>, u32),
-    Rings(Vec<Point>),
+    /// The shape of a series, filled or hollow.
+    Markers(Vec<Point>, usize, bool),
     Crosses(Vec<Point>),
     /// A translucent polygon.
     Area(Vec<Point>),
@@ -52,6 +70,8 @@ pub enum Mark {
 pub struct Contents {
     pub marks: Vec<(Mark, RGBColor)>,
     pub legend: Vec<(String, RGBColor)>,
+    /// Whether the legend shows the markers of series 0, 1, 2 and so on.
+    pub has_markers: bool,
     pub colour_bar: Option<Axis>,
     /// Written across the middle, when there is nothing to draw.
     pub notice: Option<String>,
@@ -80,8 +100,12 @@ impl Panel {
     }
 }
 
-/// Panels one above the other, each with its height.
-pub struct Figure(pub Vec<(Panel, u32)>);
+pub struct Figure {
+    /// One above the other, each with its height.
+    pub panels: Vec<(Panel, u32)>,
+    /// Says what was run, so that the figure can stand alone.
+    pub footnote: String,
+}
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
@@ -102,8 +126,10 @@ fn fitted(text: &str, pixels: u32) -> String {
 /// Where each entry of a legend starts, in lines of `width` pixels.
 fn legend_places(legend: &[(String, RGBColor)], width: u32) -> Vec<(i32, i32)> {
     let (mut x, mut line) = (0, 0);
+    // Many entries stand in columns.
+    let least = legend.iter().map(|(text, _)| text.chars().count()).max().filter(|_| legend.len() > PALETTE.len());
     let place = |(text, _): &(String, RGBColor)| {
-        let length = 64 + (text.chars().count() as u32 * (CHARACTER - 1)).min(width - 64);
+        let length = 48 + (least.unwrap_or(text.chars().count()) as u32 * (CHARACTER - 1)).min(width - 48);
         if x + length > width {
             (x, line) = (0, line + 1);
         }
@@ -115,15 +141,16 @@ fn legend_places(legend: &[(String, RGBColor)], width: u32) -> Vec<(i32, i32)> {
 
 /// Draws a panel, and returns its images as SVG elements.
 fn draw(area: &Area, panel: &Panel, left: u32) -> std::result::Result<String, Box<dyn std::error::Error>> {
-    let Contents { marks, legend, colour_bar, notice } = &panel.contents;
+    let Contents { marks, legend, has_markers, colour_bar, notice } = &panel.contents;
     let (height, right) = (area.dim_in_pixel().1, colour_bar.as_ref().map_or(70, |bar| 140 + CHARACTER * bar.widest()));
     let (inner, places) = (WIDTH - left - right, legend_places(legend, WIDTH - left - 20));
     let top = 70 + places.last().map_or(0, |&(_, y)| y as u32 + 40);
     let anchored = |size: u32, horizontal: HPos| font(size).pos(Pos::new(horizontal, VPos::Center));
     area.draw_text(&fitted(&panel.title, (WIDTH - left) * 8 / 9), &anchored(TEXT + 4, HPos::Left), (left as i32, 36))?;
-    for ((text, colour), (x, y)) in legend.iter().zip(places) {
+    for (series, ((text, colour), (x, y))) in legend.iter().zip(places).enumerate() {
         let (x, y) = (x + left as i32, y + 80);
-        area.draw(&Rectangle::new([(x, y - 9), (x + 22, y + 9)], colour.filled()))?;
+        let swatch = vec![(x, y - 9), (x + 22, y - 9), (x + 22, y + 9), (x, y + 9)];
+        area.draw(&Polygon::new(if *has_markers { marker(series, (x + 11, y)) } else { swatch }, colour.filled()))?;
         area.draw_text(&fitted(text, WIDTH - left - 60), &anchored(TEXT - 2, HPos::Left), (x + 32, y))?;
     }
 
@@ -155,9 +182,19 @@ fn draw(area: &Area, panel: &Panel, left: u32) -> std::result::Result<String, Bo
             )?,
             Mark::Dots(points, size) => chart
                 .draw_series(points.iter().filter(finite).map(|&point| Circle::new(point, *size, colour.filled())))?,
-            Mark::Rings(points) => chart.draw_series(
-                points.iter().filter(finite).map(|&point| Circle::new(point, 9, colour.stroke_width(2))),
-            )?,
+            Mark::Guide(ends, label) => {
+                let style = font(TEXT - 4).color(colour).pos(Pos::new(HPos::Left, VPos::Top));
+                chart.draw_series([EmptyElement::at(ends[0]) + Text::new(label.clone(), (8, 4), style)])?;
+                chart.draw_series(DashedLineSeries::new(*ends, 10, 8, colour.stroke_width(2)))?
+            }
+            Mark::Markers(points, series, is_filled) => {
+                chart.draw_series(points.iter().filter(finite).map(|&point| {
+                    let (corners, fill) = (marker(*series, (0, 0)), if *is_filled { *colour } else { WHITE });
+                    EmptyElement::at(point)
+                        + Polygon::new(corners.clone(), fill.filled())
+                        + PathElement::new(corners, colour.stroke_width(2))
+                }))?
+            }
             Mark::Crosses(points) => chart
                 .draw_series(points.iter().filter(finite).map(|&point| Cross::new(point, 8, colour.stroke_width(3))))?,
             Mark::Area(points) => chart.draw_series([Polygon::new(&points[..], colour.mix(0.25))])?,
@@ -205,16 +242,20 @@ impl Figure {
         let height_of = |(panel, height): &(Panel, u32)| {
             height + legend_places(&panel.contents.legend, WIDTH - 250).last().map_or(0, |&(_, y)| y as u32)
         };
-        let left = self.0.iter().map(|(panel, _)| 90 + CHARACTER * panel.y.widest().min(32)).max().unwrap_or(0);
+        let footnote = layout::wrapped(&self.footnote.replace(char::is_control, " "), FOOTNOTE_CHARACTERS, "");
+        let height = self.panels.iter().map(height_of).sum::<u32>() + 30 * footnote.lines().count() as u32 + 16;
+        let left = self.panels.iter().map(|(panel, _)| 90 + CHARACTER * panel.y.widest().min(32)).max().unwrap_or(0);
         let (mut svg, mut images) = (String::new(), String::new());
         {
-            let mut rest =
-                SVGBackend::with_string(&mut svg, (WIDTH, self.0.iter().map(height_of).sum())).into_drawing_area();
+            let mut rest = SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area();
             rest.fill(&WHITE).map_err(failure)?;
-            for entry in &self.0 {
+            for entry in &self.panels {
                 let area;
                 (area, rest) = rest.split_vertically(height_of(entry));
                 images += &draw(&area, &entry.0, left).map_err(failure)?;
+            }
+            for (line, y) in footnote.lines().zip((4..).step_by(30)) {
+                rest.draw_text(line, &font(TEXT - 3).color(&palette(6)), (20, y)).map_err(failure)?;
             }
             rest.present().map_err(failure)?;
         }

@@ -45,8 +45,15 @@ fn axis_of(coordinate: &Coordinate, room: f64) -> (Axis, Vec<f64>) {
 }
 
 /// `failed` is the layer of that subject, and `name` says what the values are.
-pub fn panel(title: String, name: &str, coordinates: &[Coordinate], layer: &Layer, failed: &Layer) -> Panel {
-    let logarithmic = matches!(layer.subject, Subject::Drift(_));
+pub fn panel(name: &str, coordinates: &[Coordinate], layer: &Layer, failed: &Layer) -> Panel {
+    let (least, most) = extent(layer.cells.iter().copied()).unwrap_or_default();
+    let logarithmic = match layer.subject {
+        Subject::Drift(_) => true,
+        // A density's dips differ by their powers of ten.
+        Subject::Min(_) => least > 0.0 && most > 1e3 * least,
+        _ => false,
+    };
+    let title = name[..1].to_uppercase() + &name[1..];
     let positions: Vec<f64> =
         layer.cells.iter().map(|&value| if logarithmic { value.log10() } else { value }).collect();
     let mut runs: Vec<(f64, u64)> = positions.iter().filter(|x| x.is_finite()).map(|&x| (x, 1)).collect();

@@ -5,9 +5,10 @@ use crate::{
     base::error::Result,
     store::{Finished, folder::REPORT},
 };
+use indexmap::IndexMap;
 use minijinja::{AutoEscape, Environment, value::Serde};
 use rayon::prelude::*;
-use serde_json::json;
+use serde_json::{Value, json};
 
 const SHOWN: usize = 5;
 
@@ -24,13 +25,22 @@ pub fn draw(finished: &Finished) -> Result<Vec<(String, Vec<u8>)>> {
             json!({ "invariant": name, "member": worst.member, "drift": terminal::short(Some(worst.drift_max)), "command": setup.trace_command(&worst.set, worst.steps) })
         })
     });
+    let mut sections: IndexMap<&str, Vec<Value>> = IndexMap::new();
+    for (named, (svg, _)) in figures.iter().zip(&drawn) {
+        sections
+            .entry(named.section)
+            .or_default()
+            .push(json!({ "stem": named.stem, "caption": named.caption, "svg": svg }));
+    }
     let context = json!({
         "name": setup.model.name,
         "passed": summary.passed(),
         "facts": terminal::facts(finished),
         "warnings": summary.warnings,
         "statistics": terminal::statistics(summary),
-        "figures": figures.iter().zip(&drawn).map(|(named, (svg, _))| json!({ "stem": named.stem, "caption": named.caption, "svg": svg })).collect::<Vec<_>>(),
+        "results": terminal::results(finished, true),
+        "has_drift": summary.invariants.values().any(|invariant| invariant.measured > 0),
+        "sections": sections.into_iter().collect::<Vec<_>>(),
         "worst": worst.collect::<Vec<_>>(),
         "verification": summary.verify.as_ref().map(|agreement| json!({ "sentence": agreement.sentence(), "rows": terminal::verdicts(agreement) })),
         "command": summary.command,

@@ -3,12 +3,15 @@
 use super::{
     axis::{Axis, scientific},
     chart::{Figure, Mark, Panel, Point, palette},
-    maps,
+    distributions, maps,
+    orbit::Samples,
     raster::{self, OUTLIER},
+    terminal::provenance,
 };
 use crate::{
     analysis::{
-        maps::{Layer, Subject},
+        maps::{Coordinate, Layer, Subject},
+        orbit::Orbit,
         sketch::{Bin, Sketch},
         tally::Tally,
     },
@@ -20,6 +23,8 @@ use crate::{
 use plotters::style::RGBColor;
 
 pub struct Named {
+    /// The heading that it stands under in the report.
+    pub section: &'static str,
     /// The name of its files, without the extension.
     pub stem: String,
     pub caption: String,
@@ -32,20 +37,31 @@ struct Gallery<'a> {
     tally: &'a Tally,
     /// In lower case, since some file systems do not tell cases apart.
     stems: Unique,
+    section: &'static str,
     figures: Vec<Named>,
 }
 
 pub fn figures(Finished { summary, setup, tally }: &Finished) -> Vec<Named> {
-    let mut gallery = Gallery { summary, setup, tally, stems: Unique::after(&[]), figures: Vec::new() };
+    let mut gallery = Gallery { summary, setup, tally, stems: Unique::after(&[]), section: "", figures: Vec::new() };
+    if summary.members == 1 {
+        gallery.orbit();
+        return gallery.figures;
+    }
+    gallery.section = "Drift over the members";
     for (index, name) in summary.invariants.keys().enumerate() {
         gallery.map("drift-map", name, &[Subject::Drift(index)]);
         gallery.histograms(index, name);
         gallery.over_time(index, name);
     }
+    gallery.section = "Periods";
     gallery.map("period-map", "", &[Subject::Period]);
-    gallery.final_states();
+    gallery.section = "Ranges";
     for (j, name) in setup.model.states.iter().enumerate() {
         gallery.map("range-map", name, &[Subject::Min(j), Subject::Max(j), Subject::Mean(j)]);
+    }
+    gallery.section = "Final states";
+    gallery.final_states();
+    for (j, name) in setup.model.states.iter().enumerate() {
         gallery.map("final-map", name, &[Subject::Final(j)]);
     }
     gallery.figures
@@ -56,7 +72,8 @@ impl Gallery<'_> {
         let plain: String = name.chars().take(60).map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
         let stem = if plain.is_empty() { kind.to_owned() } else { format!("{kind}-{plain}") };
         let stem = stem.clone() + &self.stems.name(stem.to_lowercase())[stem.len()..];
-        self.figures.push(Named { stem, caption, figure: Figure(panels) });
+        let figure = Figure { panels, footnote: provenance(self.setup, self.summary.members) };
+        self.figures.push(Named { section: self.section, stem, caption, figure });
     }
 
     fn why_empty(&self) -> &'static str {
@@ -67,8 +84,19 @@ impl Gallery<'_> {
         }
     }
 
+    /// The swept quantities, with a state's named as its initial value.
+    fn coordinates(&self) -> Vec<Coordinate> {
+        let mut coordinates = self.tally.coordinates.clone();
+        for Coordinate { name, .. } in
+            coordinates.iter_mut().filter(|swept| self.setup.model.states.contains(&swept.name))
+        {
+            *name = format!("{name}({})", text::number(self.setup.span.t_start));
+        }
+        coordinates
+    }
+
     fn map(&mut self, kind: &str, name: &str, subjects: &[Subject]) {
-        let Tally { coordinates, layers, .. } = self.tally;
+        let (coordinates, layers) = (self.coordinates(), &self.tally.layers);
         let panel = |layer: &Layer| {
             let quantity = match layer.subject {
                 Subject::Drift(_) => format!("largest |drift| of {name}"),
@@ -76,13 +104,16 @@ impl Gallery<'_> {
                 Subject::Max(_) => format!("maximum of {name}"),
                 Subject::Mean(_) => format!("time average of {name}"),
                 Subject::Final(_) => format!("final {name}"),
-                Subject::Period | Subject::Failed => "period".to_owned(),
+                Subject::Period | Subject::PeriodSpread | Subject::Failed => "period".to_owned(),
             };
-            let title = format!("{}: {quantity}", text::excerpt(&self.setup.model.name));
-            (
-                maps::panel(title, &quantity, coordinates, layer, &layers[0]),
-                if coordinates.len() == 2 && subjects.len() == 1 { 1100 } else { 760 },
-            )
+            let mut panel = maps::panel(&quantity, &coordinates, layer, &layers[0]);
+            if let Subject::Final(state) = layer.subject
+                && let Some(sentence) = distributions::extinction(self.tally, state, name)
+            {
+                let y = if coordinates.len() == 2 { panel.y } else { Axis::bare(&quantity) };
+                panel = Panel::new(panel.title, panel.x, y).notice(Some(&sentence));
+            }
+            (panel, if subjects.len() == 1 { 1140 } else { 640 })
         };
         let panels: Vec<_> = layers
             .iter()
@@ -107,8 +138,7 @@ impl Gallery<'_> {
         let zeros = (bins[0].count > 0).then(|| format!(" ({} at exactly 0)", text::count(bins[0].count, "member")));
         let mut x = Axis::around(quantity, true, bars.iter().flatten().map(|corner| corner.0));
         let most = filled().map(|bin| bin.count as f64).reduce(f64::max);
-        let mut y = most.map_or(Axis::bare("members"), |most| Axis::linear("members", (0.0, (1.05 * most).max(5.0))));
-        y.ticks = y.ticks.iter().step_by(y.ticks.len().div_ceil(5).max(1)).cloned().collect();
+        let y = most.map_or(Axis::bare("members"), Axis::counts);
         // The outliers' bar stands beyond the ticks. No bar is too low to see.
         let (edge, width, lowest) = (x.hi, (x.hi - x.lo) / 25.0, y.hi / 50.0);
         let outliers = filled().find(|bin| bin.outliers);
@@ -129,7 +159,7 @@ impl Gallery<'_> {
     fn histograms(&mut self, index: usize, name: &str) {
         let panel = |(metric, quantity): (usize, &str)| {
             let bins = self.tally.invariants[index].metrics[metric].histogram(self.summary.bins);
-            (self.histogram(name, quantity, &bins, palette(metric)), 400)
+            (self.histogram(name, quantity, &bins, palette(metric)), 380)
         };
         let panels =
             ["final |drift|", "largest |drift|", "L2 norm of the drift"].into_iter().enumerate().map(panel).collect();
@@ -172,35 +202,30 @@ impl Gallery<'_> {
             "drift-over-time",
             name,
             format!("The drift of {name} at the saved times, over the members that had not failed by then."),
-            vec![(panel, 860)],
+            vec![(panel, 1140)],
         );
     }
 
     fn final_states(&mut self) {
-        let extents = &self.tally.final_extents;
-        if extents.is_empty() {
-            return;
+        let Some((panels, sampled)) = distributions::final_states(self.tally, &self.setup.model.states) else { return };
+        let is_sample = sampled > 0 && (sampled as u64) < self.summary.status.ok;
+        self.add("final-states", "", "Where the members ended. Those that failed are left out.".to_owned(), panels);
+        if let Some(named) = self.figures.last_mut().filter(|_| is_sample) {
+            named.figure.footnote += &format!(". Drawn from {sampled} members, spread over the ensemble");
         }
-        let ends: Vec<[Point; 2]> = extents
-            .iter()
-            .zip(0..)
-            .filter_map(|(extent, j)| extent.map(|(lo, hi)| [(lo, -f64::from(j)), (hi, -f64::from(j))]))
-            .collect();
-        let names =
-            self.setup.model.states.iter().zip(0..).map(|(name, j)| (-f64::from(j), name.chars().take(30).collect()));
-        let y = Axis { label: String::new(), lo: 0.5 - extents.len() as f64, hi: 0.5, ticks: names.collect() };
-        let x = Axis::around("final value", false, ends.iter().flatten().map(|point| point.0));
-        let mut panel = Panel::new("Final states, from the least to the most", x, y)
-            .notice(ends.is_empty().then(|| self.why_empty()));
-        for pair in ends {
-            panel.add(Mark::Line(pair.to_vec()), palette(0), None);
-            panel.add(Mark::Dots(pair.to_vec(), 8), palette(0), None);
+    }
+
+    fn orbit(&mut self) {
+        let Some(Orbit(rows)) = &self.tally.orbit else { return };
+        let (names, invariants) =
+            (&self.setup.model.states, Vec::from_iter(self.summary.invariants.keys().map(String::as_str)));
+        let mut samples = Samples::default();
+        rows.chunks_exact(1 + names.len() + invariants.len()).for_each(|row| samples.add(row[0], &row[1..]));
+        let kinds = [("member-orbit", "")].into_iter().filter(|_| names.len() > 1).chain([("member-states", "")]);
+        let kinds = kinds.chain(invariants.iter().map(|&name| ("drift-over-time", name)));
+        self.section = "The orbit";
+        for ((kind, name), (panel, _)) in kinds.zip(samples.panels(names, &invariants)) {
+            self.add(kind, name, "From a second run of the member, on the CPU.".to_owned(), vec![(panel, 900)]);
         }
-        self.add(
-            "final-states",
-            "",
-            "The model declares no invariants, so this shows where its members ended.".to_owned(),
-            vec![(panel, 300 + 36 * extents.len() as u32)],
-        );
     }
 }

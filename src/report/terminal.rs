@@ -1,58 +1,60 @@
 //! Results as text for a person.
 
+use super::layout::{list, paragraph, table};
 use crate::{
     analysis::{
         check::{Agreement, Comparison},
-        converge::Row,
+        distribution::{Distribution, quantile},
+        maps::Subject,
+        sketch::{Bin, Sketch},
         tally::METRICS,
     },
     base::{
         text::{self, number},
         warning,
     },
-    results::Summary,
-    store::{Finished, Setup},
+    method::Control,
+    results::{InvariantSummary, Summary},
+    store::{
+        Finished, Setup,
+        folder::{MEMBERS, REPORT, SUMMARY, TRAJECTORIES},
+    },
 };
+use std::path::Path;
 
-const BAR: u64 = 40;
+const BAR: usize = 36;
 /// A terminal has no room for every bin of histogram.csv.
 const BINS: usize = 10;
-
-/// Columns padded to their widths: the first `left` on the right, the others on the left.
-pub fn table(rows: &[Vec<String>], left: usize) -> String {
-    let width = |column: usize| {
-        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
-    };
-    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
-    let pad = |(column, (cell, &width)): (usize, (&String, &usize))| {
-        if column < left { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
-    };
-    rows.iter()
-        .map(|row| {
-            row.iter().zip(&widths).enumerate().map(pad).collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
-        })
-        .collect()
-}
 
 pub fn short(value: Option<f64>) -> String {
     value.map_or("-".to_owned(), |value| if value == 0.0 { "0".to_owned() } else { format!("{value:.2e}") })
 }
 
-fn strings<const N: usize>(cells: [&str; N]) -> Vec<String> {
+pub(super) fn strings<const N: usize>(cells: [&str; N]) -> Vec<String> {
     cells.map(str::to_owned).to_vec()
 }
 
-/// The equal steps or the tolerances, to follow a method or a span.
-pub fn stepping(setup: &Setup) -> String {
-    let Some(control) = setup.control else { return format!(" in {}", text::count(setup.span.steps.into(), "step")) };
-    format!(" at rtol {:e}{}", control.rtol, control.atol.map(|atol| format!(" and atol {atol:e}")).unwrap_or_default())
+/// The method, the span, and the equal steps or the tolerances.
+fn method(Setup { method, span, control, .. }: &Setup) -> String {
+    let steps = match control {
+        None if span.steps == 0 => String::new(),
+        None => format!(" in {} of {}", text::count(span.steps.into(), "step"), rounded(Some(span.dt().abs()))),
+        Some(Control { rtol, atol: None, .. }) => format!(" at rtol {rtol:e}"),
+        Some(Control { rtol, atol: Some(atol), .. }) => format!(" at rtol {rtol:e} and atol {atol:e}"),
+    };
+    format!("{method}, t = {} to {}{steps}", number(span.t_start), number(span.t_end))
+}
+
+/// What a figure of these many members says about its run.
+pub fn provenance(setup: &Setup, members: u64) -> String {
+    let (name, members) = (text::excerpt(&setup.model.name), text::count(members, "member"));
+    format!("{name}, {members}; {}; {}", method(setup), setup.placement.precision)
 }
 
 /// What was run and how it ended, as pairs of a heading and a line.
 pub fn facts(Finished { summary, setup, .. }: &Finished) -> Vec<(&'static str, String)> {
     let status = summary.status;
     let shard = setup.shard.map(|shard| format!(", shard {shard} of {}", setup.members)).unwrap_or_default();
-    let span = format!("t = {} to {}{}", number(setup.span.t_start), number(setup.span.t_end), stepping(setup));
     let stalled = setup.control.map(|_| format!(", {} stalled", status.stalled)).unwrap_or_default();
     let mut facts = vec![
         ("model", text::excerpt(&setup.model.name)),
@@ -63,7 +65,7 @@ pub fn facts(Finished { summary, setup, .. }: &Finished) -> Vec<(&'static str, S
                 summary.members, status.ok, status.diverged, status.negative
             ),
         ),
-        ("method", format!("{}, {span}", setup.method)),
+        ("method", method(setup)),
         ("back end", setup.placement.to_string()),
     ];
     if let Some(control) = summary.control {
@@ -95,7 +97,14 @@ pub fn facts(Finished { summary, setup, .. }: &Finished) -> Vec<(&'static str, S
 
 /// A header, and a row for each invariant and metric.
 pub fn statistics(summary: &Summary) -> Vec<Vec<String>> {
-    let mut rows = vec![strings(["invariant", "|drift|", "min", "median", "mean", "p99", "max", "worst member"])];
+    if summary.members == 1 {
+        let row = |(name, of): (&String, &InvariantSummary)| {
+            [vec![name.clone()], [of.last, of.max, of.l2].map(|metric| short(metric.max)).to_vec()].concat()
+        };
+        let header = [strings(["|drift| of"]), strings(METRICS)].concat();
+        return [header].into_iter().chain(summary.invariants.iter().map(row)).collect();
+    }
+    let mut rows = vec![strings(["invariant", "|drift|", "min", "median", "mean", "p99", "max", "worst"])];
     for (name, invariant) in &summary.invariants {
         for (metric, of) in METRICS.into_iter().zip([invariant.last, invariant.max, invariant.l2]) {
             let worst = of.worst_member.map_or("-".to_owned(), |member| member.to_string());
@@ -112,55 +121,87 @@ pub fn statistics(summary: &Summary) -> Vec<Vec<String>> {
     rows
 }
 
-pub fn sweep(finished: &Finished) -> String {
-    let Finished { summary, setup, tally } = finished;
-    let mut facts = facts(finished);
+/// A value to six digits.
+fn rounded(value: Option<f64>) -> String {
+    value.map_or("-".to_owned(), |value| match value.abs() {
+        0.0 | 1e-3..1e6 => number(format!("{value:.5e}").parse().unwrap_or(value)),
+        _ => format!("{value:.5e}"),
+    })
+}
+
+/// A header, and a row for each column of members.csv that was observed; and if `with_final`, for each final state.
+pub fn results(Finished { summary, setup, tally }: &Finished, with_final: bool) -> Vec<Vec<String>> {
+    let row = |distribution: &Distribution| {
+        let state = distribution.subject.state().map_or("", |j| &setup.model.states[j]);
+        let name = match distribution.subject {
+            Subject::Final(_) => with_final.then(|| format!("{state}_final"))?,
+            Subject::Min(_) => format!("{state}_min"),
+            Subject::Max(_) => format!("{state}_max"),
+            Subject::Mean(_) => format!("{state}_mean"),
+            Subject::Period => "period".to_owned(),
+            Subject::PeriodSpread => "period_spread".to_owned(),
+            Subject::Failed | Subject::Drift(_) => return None,
+        };
+        let (least, most) = distribution.extent.map(|(least, most)| (Some(least), Some(most)))?;
+        let values =
+            if summary.members == 1 { vec![least] } else { vec![least, quantile(&distribution.sorted(), 0.5), most] };
+        Some([name].into_iter().chain(values.into_iter().map(rounded)).collect())
+    };
+    let header =
+        if summary.members == 1 { strings(["result", "value"]) } else { strings(["result", "min", "median", "max"]) };
+    [header].into_iter().chain(tally.distributions.iter().filter_map(row)).collect()
+}
+
+fn histogram(name: &str, sketch: &Sketch, bins: usize) -> String {
+    let bins = sketch.histogram(bins);
+    let most = bins.iter().map(|bin| bin.count).max().unwrap_or(1);
+    let (first, last) = (bins.iter().position(|bin| bin.count > 0), bins.iter().rposition(|bin| bin.count > 0));
+    let line = |bin: &Bin| {
+        let range = if bin.hi == 0.0 { "exactly 0".to_owned() } else { format!("{:.2e} to {:.2e}", bin.lo, bin.hi) };
+        format!(
+            "  {range:>22}  {:<BAR$}  {}\n",
+            "#".repeat((bin.count * BAR as u64).div_ceil(most) as usize),
+            bin.count
+        )
+    };
+    paragraph(&format!("largest |drift| of {name}"))
+        + &bins[first.unwrap_or(0)..=last.unwrap_or(0)].iter().map(line).collect::<String>()
+}
+
+/// Where the results are.
+fn whereabouts(summary: &Summary, folder: Option<&Path>) -> String {
+    let Some(folder) = folder else {
+        return paragraph("Nothing was saved. --out DIR keeps a row for each member, and a report.");
+    };
+    let files =
+        [MEMBERS, TRAJECTORIES, REPORT].into_iter().filter(|name| summary.files.iter().any(|file| file == name));
+    paragraph(&format!(
+        "The results are in {}: {}.",
+        folder.join("").display(),
+        files.chain([SUMMARY]).collect::<Vec<_>>().join(", ")
+    ))
+}
+
+/// The outcome of a sweep, which was saved in `folder` or not at all.
+pub fn sweep(finished: &Finished, folder: Option<&Path>) -> String {
+    let (Finished { summary, tally, .. }, mut facts) = (finished, facts(finished));
     facts.push((
         "seconds",
         format!("{:.3} integrating, {:.3} in all", summary.seconds.integrate, summary.seconds.total),
     ));
-    let mut out =
-        table(&facts.into_iter().map(|(heading, line)| vec![heading.to_owned(), line]).collect::<Vec<_>>(), 2);
-    if summary.invariants.is_empty() {
-        let extents = setup
-            .model
-            .states
-            .iter()
-            .zip(&tally.final_extents)
-            .map(|(name, extent)| vec![name.clone(), short(extent.map(|e| e.0)), short(extent.map(|e| e.1))]);
-        out += &format!(
-            "\nThe model declares no invariants.\n{}",
-            table(&[strings(["final state", "min", "max"])].into_iter().chain(extents).collect::<Vec<_>>(), 1)
-        );
-    } else {
-        out += &format!("\n{}", table(&statistics(summary), 2));
+    let mut parts = vec![list(&facts)];
+    let has_drift = summary.invariants.values().any(|invariant| invariant.measured > 0);
+    parts.extend(has_drift.then(|| table(&statistics(summary), if summary.members == 1 { 1 } else { 2 })));
+    if summary.members > 1 {
+        let sketches = summary.invariants.keys().zip(tally.invariants.iter().map(|invariant| &invariant.metrics[1]));
+        let filled = sketches.filter(|(_, sketch)| sketch.count > 0);
+        parts.extend(filled.map(|(name, sketch)| histogram(name, sketch, BINS.min(summary.bins))));
     }
-    for (name, invariant) in
-        summary.invariants.keys().zip(&tally.invariants).filter(|(_, invariant)| invariant.metrics[1].count > 0)
-    {
-        let bins = invariant.metrics[1].histogram(BINS.min(summary.bins));
-        let (most, first, last) = (
-            bins.iter().map(|bin| bin.count).max().unwrap_or(1),
-            bins.iter().position(|bin| bin.count > 0),
-            bins.iter().rposition(|bin| bin.count > 0),
-        );
-        out += &format!("\nlargest |drift| of {name}\n");
-        for bin in &bins[first.unwrap_or(0)..=last.unwrap_or(0)] {
-            let range =
-                if bin.hi == 0.0 { "exactly 0".to_owned() } else { format!("{:.2e} to {:.2e}", bin.lo, bin.hi) };
-            out += &format!(
-                "  {range:>20}  {:<40}  {}\n",
-                "#".repeat((bin.count * BAR).div_ceil(most) as usize),
-                bin.count
-            );
-        }
-    }
-    out + &summary
-        .verify
-        .iter()
-        .filter(|agreement| !agreement.passed)
-        .map(|agreement| format!("\n{}", table(&verdicts(agreement), 2)))
-        .collect::<String>()
+    let results = results(finished, !has_drift || summary.members == 1);
+    parts.extend((results.len() > 1).then(|| table(&results, 1)));
+    parts.extend(summary.verify.iter().filter(|agreement| !agreement.passed).map(worst_members));
+    parts.push(whereabouts(summary, folder));
+    parts.join("\n")
 }
 
 /// A header, and a row for each of the members nearest their bounds.
@@ -171,59 +212,36 @@ pub fn verdicts(agreement: &Agreement) -> Vec<Vec<String>> {
         vec![
             verdict.member.to_string(),
             verdict.figure.clone(),
-            number(verdict.t),
+            rounded(Some(verdict.t)),
             short(Some(verdict.difference)),
             short(Some(verdict.bound)),
             remark,
         ]
     });
-    [strings(["worst members", "in", "at t", "difference", "bound", ""])].into_iter().chain(rows).collect()
+    [strings(["worst", "in", "at t", "difference", "bound", "verdict"])].into_iter().chain(rows).collect()
 }
 
-pub fn check(comparison: &Comparison) -> String {
+/// The verdicts, with the long ones under the table.
+fn worst_members(agreement: &Agreement) -> String {
+    let (mut rows, mut mismatches) = (verdicts(agreement), String::new());
+    for (row, verdict) in rows[1..].iter_mut().zip(&agreement.worst) {
+        if let Some(mismatch) = &verdict.mismatch {
+            mismatches += &paragraph(&format!("member {}: {mismatch}", verdict.member));
+            row[5] = "DISAGREES".to_owned();
+        }
+    }
+    table(&rows, 2) + &mismatches
+}
+
+pub fn check(setup: &Setup, comparison: &Comparison) -> String {
     let statistics = comparison
         .statistics()
         .into_iter()
         .map(|(name, of)| [vec![name.to_owned()], [of.median, of.mean, of.p99, of.max].map(short).to_vec()].concat());
     let statistics: Vec<Vec<String>> =
         [strings(["|difference|", "median", "mean", "p99", "max"])].into_iter().chain(statistics).collect();
-    let agreement = &comparison.agreement;
-    format!(
-        "{}\n{}\n{}: {}\n",
-        table(&statistics, 1),
-        table(&verdicts(agreement), 2),
-        if agreement.passed { "PASS" } else { "FAIL" },
-        agreement.sentence()
-    )
-}
-
-pub fn converge(rows: &[Row]) -> String {
-    let mut out = String::new();
-    for rows in rows.chunk_by(|a, b| a.method == b.method) {
-        let errors = rows[0].errors().flat_map(|(name, _)| [format!("L2({name})"), "order ".to_owned()]);
-        let heads = if rows[0].rtol.is_some() {
-            strings(["rtol", "steps", "rejected", "seconds"])
-        } else {
-            strings(["dt", "steps", "seconds"])
-        };
-        let mut cells = vec![heads.into_iter().chain(errors).collect()];
-        for row in rows {
-            let errors = row.errors().flat_map(|(_, error)| {
-                let order = error.order.map_or("-".to_owned(), |order| format!("{order:.2}"));
-                [
-                    if row.status == "ok" { short(error.l2) } else { row.status.to_owned() },
-                    order + if error.round_off { "*" } else { " " },
-                ]
-            });
-            let effort =
-                [row.rtol.map_or(format!("{:.4e}", row.dt), |rtol| format!("{rtol:e}")), row.steps.to_string()];
-            let cost = row.rejected.map(|count| count.to_string()).into_iter().chain([short(Some(row.seconds))]);
-            cells.push(effort.into_iter().chain(cost).chain(errors).collect());
-        }
-        out += &format!("{}, of order {}\n{}\n", rows[0].method, rows[0].method.order(), table(&cells, 0));
-    }
-    if rows.iter().any(|row| row.errors().any(|(_, error)| error.round_off)) {
-        out += "* The error is near round-off, which spoils the order.\n";
-    }
-    out
+    let (agreement, facts) =
+        (&comparison.agreement, [("method", method(setup)), ("back end", setup.placement.to_string())]);
+    let verdict = format!("{}: {}", if agreement.passed { "PASS" } else { "FAIL" }, agreement.sentence());
+    [list(&facts), table(&statistics, 1), worst_members(agreement), paragraph(&verdict)].join("\n")
 }

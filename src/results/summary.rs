@@ -2,10 +2,11 @@
 
 use crate::{
     analysis::{
-        audit::Accuracy,
+        audit::{Accuracy, confirms_failures},
         check::Agreement,
+        maps::Subject,
         sketch::Statistics,
-        tally::{Dwarfed, Worst},
+        tally::{Dwarfed, Tally, Worst},
     },
     backend::{Backend, DeviceTime, Placement},
     base::warning::Warning,
@@ -191,17 +192,19 @@ pub struct Summary {
 
 impl Summary {
     /// The warnings that count members. They are the last of `warnings`.
-    pub(crate) fn findings(&self, first_failed: Option<u64>, placement: &Placement) -> Vec<Warning> {
-        let StatusCounts { diverged, negative, stalled, controlled, .. } = self.status;
+    pub(crate) fn findings(&self, tally: &Tally, placement: &Placement) -> Vec<Warning> {
+        let StatusCounts { ok, diverged, negative, stalled, controlled, .. } = self.status;
         let mut findings = Vec::new();
-        if let Some(first) = first_failed.filter(|_| diverged + negative > 0) {
-            findings.push(Warning::MembersFailed { diverged, negative, first, controlled });
+        if let Some(first) = tally.counts.first_failed.filter(|_| diverged + negative > 0) {
+            let is_real = controlled || confirms_failures(&tally.findings);
+            findings.push(Warning::MembersFailed { diverged, negative, first, is_real, all: ok == 0 });
         }
         if let Some(control) = self.control.filter(|_| stalled > 0) {
             findings.push(Warning::Stalled { members: stalled, max_steps: control.max_steps });
         }
         if self.on_reference > 0 {
-            findings.push(Warning::FinishedOnReference { members: self.on_reference, controlled });
+            findings
+                .push(Warning::FinishedOnReference { members: self.on_reference, steps: placement.steps(controlled) });
         }
         match &self.accuracy {
             Some(accuracy) => findings.extend(accuracy.warnings(placement, controlled)),
@@ -214,8 +217,16 @@ impl Summary {
             findings.push(Warning::OverBudget { members, at_round_off: at_round_off.unwrap_or(0), max_drift });
         }
         for (name, invariant) in self.invariants.iter().filter(|(_, invariant)| invariant.undefined > 0) {
-            findings.push(Warning::InvariantUndefined { members: invariant.undefined, invariant: name.clone() });
+            findings.push(Warning::InvariantUndefined {
+                members: invariant.undefined,
+                invariant: name.clone(),
+                all: invariant.measured == 0,
+            });
         }
+        let is_empty = |subject: Subject| ok > 0 && tally.distribution(subject).is_some_and(|all| all.extent.is_none());
+        findings.extend(
+            is_empty(Subject::PeriodSpread).then(|| Warning::NoPeriod { returned: !is_empty(Subject::Period) }),
+        );
         for (name, invariant) in &self.invariants {
             findings.extend(invariant.dwarfed.map(|Dwarfed { members, worst_member: worst, drift_max: drift }| {
                 Warning::InvariantDwarfed { members, invariant: name.clone(), worst, drift }

@@ -109,7 +109,9 @@ impl Checkpoint {
 
     pub fn read(folder: &Folder) -> Result<Option<Self>> {
         let path = folder.staged(CHECKPOINT);
-        path.exists().then(|| json::read(&path)).transpose()
+        let mut found: Option<Self> = path.exists().then(|| json::read(&path)).transpose()?;
+        found.iter_mut().for_each(|checkpoint| checkpoint.tally.upgrade());
+        Ok(found)
     }
 
     pub fn write(&self, folder: &Folder) -> Result<()> {

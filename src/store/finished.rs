@@ -128,7 +128,7 @@ impl Finished {
             bytes: IndexMap::new(),
             setup: serde_json::json!(setup),
         };
-        summary.findings(counts.first_failed, &setup.placement).into_iter().for_each(|warning| notes.warn(warning));
+        summary.findings(&tally, &setup.placement).into_iter().for_each(|warning| notes.warn(warning));
         summary.warnings = notes.warnings().iter().map(Warning::to_string).collect();
         Self { summary, setup, tally }
     }
@@ -167,7 +167,8 @@ impl Finished {
 
     pub fn read(path: &Path) -> Result<Self> {
         let (summary, setup) = read_summary(path)?;
-        let tally = json::read::<TallyFile>(&path.join(TALLY))?.tally.into_owned();
+        let mut tally = json::read::<TallyFile>(&path.join(TALLY))?.tally.into_owned();
+        tally.upgrade();
         if !tally.fits(setup.model.states.len(), summary.invariants.len()) || tally.counts.members() != summary.members
         {
             refuse!(

@@ -29,8 +29,17 @@ const REPLACED: &str = "replaced.json";
 const PARTIAL: &str = ".driftgrid.partial";
 
 /// What the files of a sweep's figures are called, before the name of an invariant or a state.
-const STEMS: [&str; 7] =
-    ["drift-histogram", "drift-map", "drift-over-time", "period-map", "range-map", "final-map", "final-states"];
+const STEMS: [&str; 9] = [
+    "drift-histogram",
+    "drift-map",
+    "drift-over-time",
+    "period-map",
+    "range-map",
+    "final-map",
+    "final-states",
+    "member-orbit",
+    "member-states",
+];
 
 fn is_picture_name(name: &str) -> bool {
     let stem = name.strip_suffix(".svg").or(name.strip_suffix(".png")).unwrap_or_default();

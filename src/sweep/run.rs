@@ -12,6 +12,7 @@ use crate::{
         check::{Agreement, Comparison},
         conservation,
         maps::Canvas,
+        orbit::Orbit,
         tally::Tally,
     },
     backend::{Backend, Batch, Integrator, KeptRecord},
@@ -160,14 +161,19 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
     let (setup, range) = (&context.setup, context.setup.range());
     let folder = output.folder.as_deref().map(|path| Folder::claim(path, output.force, output.resume)).transpose()?;
     let canvas = Canvas::new(&context.members);
-    let (mut state, resumed) =
-        match folder.as_ref().map_or(Ok(Found::Nothing), |folder| examine(folder, sweep, &context, notes))? {
-            Found::Finished(results) => return Ok(*results),
-            Found::Unfinished(checkpoint) => (*checkpoint, true),
-            Found::Nothing => {
-                (Checkpoint::new(setup, Tally::new(&context.problem, &canvas, context.saves.as_ref())), false)
-            }
-        };
+    let (mut state, resumed) = match folder
+        .as_ref()
+        .map_or(Ok(Found::Nothing), |folder| examine(folder, sweep, &context, notes))?
+    {
+        Found::Finished(results) => return Ok(*results),
+        Found::Unfinished(checkpoint) => (*checkpoint, true),
+        Found::Nothing => (
+            Checkpoint::new(setup, Tally::new(&context.problem, &context.members, &canvas, context.saves.as_ref())?),
+            false,
+        ),
+    };
+    let shard = setup.shard.map(|shard| format!(", as shard {shard} of {}", setup.members)).unwrap_or_default();
+    notes.inform(format!("sweeping {}{shard}", text::count(range.end - range.start, "member")));
     if let Some(folder) = &folder {
         announce(folder, &context, range.end - state.next_member, notes)?;
         if !resumed {
@@ -220,7 +226,11 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
     warn_of_unconserved(&context, &tally, notes)?;
     let (verify, started) = (started.elapsed().as_secs_f64(), Instant::now());
     tally.findings = audit_suspects(&mut integrator, &context, &suspects, &tally, notes).map_err(resumable)?;
-    let (audit, total) = (started.elapsed().as_secs_f64(), began.elapsed().as_secs_f64());
+    let audit = started.elapsed().as_secs_f64();
+    if folder.is_some() && output.report && setup.members == 1 && setup.span.length() != 0.0 {
+        let steps = tally.counts.controlled.most_steps + u64::from(setup.span.steps);
+        tally.orbit = Some(Orbit::of(&context.problem, setup.span, &context.members.inputs(0..1)?, steps)?);
+    }
     let seconds = Seconds {
         setup: setup_seconds,
         inputs: busy.inputs,
@@ -230,7 +240,7 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
         verify,
         audit,
         report: 0.0,
-        total,
+        total: began.elapsed().as_secs_f64(),
     };
     let mut finished =
         Finished::new(setup.clone(), sweep.model.invariants(), tally, agreement, seconds, output.bins, notes);

@@ -2,7 +2,7 @@
 
 use super::{job::Job, pipeline::Delivery, plan::RunContext};
 use crate::{
-    analysis::{audit::Suspects, maps::Canvas},
+    analysis::{audit::Suspects, distribution::Distribution, maps::Canvas},
     backend::KeptRecord,
     base::error::Result,
     problem::Record,
@@ -30,6 +30,8 @@ pub struct Sink<'a> {
     wanted: Vec<u64>,
     /// Likewise for the audit, whatever their results.
     planned: Vec<u64>,
+    /// And for the samples of the distributions.
+    sampled: Vec<u64>,
     checkpoint_every: Duration,
     checkpointed: Instant,
     /// Whether members were finished since the last checkpoint.
@@ -63,6 +65,7 @@ impl<'a> Sink<'a> {
             folder,
             members,
             trajectories,
+            sampled: Distribution::sampled(&context.members, state.tally.distributions.len()),
             state,
             wanted,
             planned: planned.unwrap_or_default(),
@@ -122,15 +125,25 @@ impl<'a> Sink<'a> {
         }
         let (Checkpoint { tally, samples, suspects, .. }, setup) = (&mut self.state, &context.setup);
         let (precision, canvas) = (setup.placement.precision, self.canvas);
+        let places = |indices: &[u64]| {
+            let [first, end] = [job.first, job.end()].map(|bound| indices.partition_point(|&index| index < bound));
+            Vec::from_iter(indices[first..end].iter().map(|&index| (index - job.first) as usize))
+        };
+        let sampled = places(&self.sampled);
         self.pool.join(
-            || tally.add(&members, &context.members, canvas, setup.max_drift.map(|budget| (budget, precision))),
+            || {
+                tally.add(
+                    &members,
+                    &sampled,
+                    &context.members,
+                    canvas,
+                    setup.max_drift.map(|budget| (budget, precision)),
+                )
+            },
             || setup.audit.map(|audit| suspects.rank(&members, audit.members, setup.placement.range())),
         );
         for (indices, kept) in [(&self.wanted, samples), (&self.planned, &mut suspects.planned)] {
-            let [first, end] = [job.first, job.end()].map(|bound| indices.partition_point(|&index| index < bound));
-            kept.extend(
-                indices[first..end].iter().map(|&index| KeptRecord::of(&members[(index - job.first) as usize])),
-            );
+            kept.extend(places(indices).into_iter().map(|place| KeptRecord::of(&members[place])));
         }
         members.into_iter().for_each(|record| visit(&Member(record)));
         Ok(())

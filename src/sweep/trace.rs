@@ -8,23 +8,23 @@ use super::{
 };
 use crate::{
     analysis::{
-        audit::{Accuracy, audit},
+        audit::{Accuracy, audit, confirms_failures},
         pilot::Stepping,
     },
     backend::{Batch, Integrator},
     base::{error::Result, notes::Notes, warning::Warning},
     problem::Progress,
-    store::rows::push_frame,
+    store::{Setup, rows::push_frame},
 };
 
 /// Integrates the sweep's first member. `write` gets the CSV text, and `visit` each row's time, and its
-/// states and drifts. There is a row for every step unless the sweep says when to save.
+/// states and drifts. There is a row for every step unless the sweep says when to save. Returns what was run.
 pub fn trace(
     sweep: &Sweep,
     notes: &Notes,
     mut write: impl FnMut(&[u8]) -> Result<()>,
     mut visit: impl FnMut(f64, &[f64]),
-) -> Result<()> {
+) -> Result<Setup> {
     let choices = Choices::new(sweep, notes)?;
     let Stepping { span, control, .. } = choices.stepping;
     // An empty span has its one row at any interval.
@@ -36,7 +36,7 @@ pub fn trace(
     write(&rows.trajectories_header(false))?;
     let Some(saves) = &context.saves else {
         let batch = each_controlled_step(&context, &mut integrator, write, visit)?;
-        return judge(&context, &mut integrator, &batch, notes);
+        return judge(&context, &mut integrator, &batch, notes).map(|()| context.setup.clone());
     };
     let pipeline = Pipeline { context: &context, notes, interrupt: &Interrupt::default(), checkpoint_every: None };
     let mut finished = None;
@@ -51,7 +51,8 @@ pub fn trace(
         Ok(())
     };
     pipeline.run(&mut integrator, 0, None, consume)?;
-    finished.map_or(Ok(()), |batch| judge(&context, &mut integrator, &batch, notes))
+    finished.map_or(Ok(()), |batch| judge(&context, &mut integrator, &batch, notes))?;
+    Ok(context.setup.clone())
 }
 
 /// Says how the member ended, and how right its rows are.
@@ -63,14 +64,15 @@ fn judge(
 ) -> Result<()> {
     let (member, controlled, placement) = (batch.record(problem, 0, 0), setup.control.is_some(), &setup.placement);
     if member.progress.has(Progress::CARRIED) {
-        notes.warn(Warning::FinishedOnReference { members: 1, controlled });
+        notes.warn(Warning::FinishedOnReference { members: 1, steps: placement.steps(controlled) });
     }
+    let work = setup.audit.map(|settings| settings.work(integrator, 1, member.steps().into()));
+    let findings = work.map(|work| audit(integrator, batch, &[0], work, &notes.during("audit"))).transpose()?;
     if member.failed() {
-        notes.warn(Warning::TraceFailed { status: member.status().name(), t: member.t_final(), controlled });
+        let is_real = controlled || findings.as_deref().is_some_and(confirms_failures);
+        notes.warn(Warning::TraceFailed { status: member.status().name(), t: member.t_final(), is_real });
     }
-    if let Some(settings) = setup.audit {
-        let work = settings.work(integrator, 1, member.steps().into());
-        let findings = audit(integrator, batch, &[0], work, &notes.during("audit"))?;
+    if let Some(findings) = findings {
         let accuracy = Accuracy::of(&findings, &setup.model.states, setup.span.t_start);
         notes.inform(accuracy.sentence());
         accuracy.warnings(placement, controlled).into_iter().for_each(|warning| notes.warn(warning));

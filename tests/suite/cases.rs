@@ -104,7 +104,7 @@ fn saves_include_both_ends() {
     }
     let err = scratch.sweep(&format!("m.toml --t-end 1 --dt 0.1 --save-interval 0.42 {CPU}")).err;
     assert_eq!(scratch.table("out/trajectories.csv").texts("t"), ["0", "0.4", "0.8", "1"]);
-    assert_says(&err, &["no multiple of the step"]);
+    assert_says(&err, &["between two steps"]);
 }
 
 #[test]

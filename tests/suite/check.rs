@@ -45,7 +45,7 @@ fn a_disagreement_is_listed_and_exits_with_1() {
     let ran = Scratch::new()
         .run(&format!("check lv-reversible --grid u1=0.1:0.5:100 --subset 7 --t-end 1 --tolerance 1e-12 {F32}"))
         .exits(1);
-    assert_says(&ran.out, &["FAIL", "DISAGREES on 7 of 7", "worst members", "u1_final"]);
+    assert_says(&ran.out, &["FAIL", "DISAGREES on 7 of 7", "worst  in", "u1_final"]);
 }
 
 #[test]

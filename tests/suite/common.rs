@@ -107,6 +107,7 @@ impl Ran {
 pub struct Swept {
     pub members: Table,
     pub summary: Value,
+    /// Without the line that announces the members.
     pub err: String,
 }
 
@@ -213,7 +214,10 @@ impl Scratch {
     #[track_caller]
     pub fn sweep_with_help(&self, arguments: &str) -> Swept {
         let ran = self.ok(&format!("sweep {arguments} --out out --force --no-report --json"));
-        Swept { members: self.table("out/members.csv"), summary: ran.json(), err: ran.err }
+        // A retry would hide a fault in a shader.
+        assert!(!ran.err.contains("the GPU failed"), "{}", ran.err);
+        let err = ran.err.split_inclusive('\n').filter(|line| !line.starts_with("note: sweeping")).collect();
+        Swept { members: self.table("out/members.csv"), summary: ran.json(), err }
     }
 
     /// Asserts that two result folders hold the same CSV files and statistics.

@@ -26,3 +26,4 @@ mod resume;
 mod samples;
 mod shards;
 mod stiff;
+mod terminal;

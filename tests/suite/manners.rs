@@ -32,12 +32,12 @@ fn help_completions_and_the_man_page_cover_every_command() {
 }
 
 #[test]
-fn a_piped_gpu_sweep_on_a_headless_machine_leaves_standard_error_empty() {
+fn a_piped_gpu_sweep_on_a_headless_machine_only_announces_itself_on_standard_error() {
     let scratch = Scratch::new();
     let ran =
         Ran::of(scratch.command("sweep lv-reversible --grid u1=0.1:0.5:8 --backend gpu").env_remove("XDG_RUNTIME_DIR"))
             .exits(0);
-    assert_eq!((ran.err.as_str(), ran.out.contains('\x1b')), ("", false));
+    assert_eq!((ran.err.as_str(), ran.out.contains('\x1b')), ("note: sweeping 8 members\n", false));
     assert_says(&ran.out, &["8 ok", "the reference agrees", "median", "largest |drift| of H2", "###"]);
     let quiet = scratch.ok("sweep lv-reversible --quiet");
     assert_eq!(quiet.out + &quiet.err, "");

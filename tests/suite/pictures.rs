@@ -52,10 +52,20 @@ fn the_report_holds_every_figure_and_commands_that_replay_the_worst_members() {
     scratch.ok("report run");
     assert_eq!(
         figures(&scratch, "run"),
-        ["drift-map-H", "drift-histogram-H", "drift-over-time-H", "period-map", "range-map-x", "range-map-y"]
+        [
+            "drift-map-H",
+            "drift-histogram-H",
+            "drift-over-time-H",
+            "period-map",
+            "range-map-x",
+            "range-map-y",
+            "final-states"
+        ]
     );
     let page = scratch.read("run/report.html");
-    assert_eq!(page.matches("<svg").count(), 6);
+    assert_eq!(page.matches("<svg").count(), 7);
+    let footnote = ["predator-prey, 20 members; cdc", "t = 0 to 20 in 200 steps", "0.1; f64"];
+    assert_says(&scratch.read("run/drift-map-H.svg"), &[&footnote[..], &["x(0)", "y(0)"]].concat());
     assert_says(&page, &["the reference agrees", "driftgrid sweep predator-prey"]);
     assert!(!page.contains("<script") && !page.contains("src=") && !page.contains("href=\"http"));
     let replay = &page[page.find("driftgrid trace").unwrap()..];
@@ -75,7 +85,20 @@ fn odd_results_still_make_sensible_figures() {
     assert_says(&scratch.read("run/drift-histogram-H.svg"), &["All drift is exactly 0"]);
     sweep("predator-prey --grid x=50:60:3 --grid y=1,2 --dt 1 --save-interval 1");
     assert_says(&scratch.read("run/drift-histogram-H.svg"), &["Every member failed"]);
-    assert_eq!(sweep("lorenz --t-end 1"), ["final-states"]);
+    assert_eq!(sweep("lorenz --t-end 1"), ["member-orbit", "member-states"]);
+    for steps in ["--dt 0.01", "--rtol 1e-10"] {
+        assert_eq!(
+            sweep(&format!("predator-prey --t-end 10 {steps}")),
+            ["member-orbit", "member-states", "drift-over-time-H"]
+        );
+        // By heyoka in 80-bit arithmetic.
+        assert_says(&scratch.read("run/report.html"), &["<td>x_final</td><td>0.45031</td>"]);
+    }
+    scratch.write("m.toml", "state = {x = 1, y = 1}\nequations = {x = '-2*x', y = 'y - y^2'}");
+    sweep("m.toml --grid x=1,2 --grid y=1,2");
+    let map = scratch.read("run/final-map-x.svg");
+    assert!(map.contains("x has died out in every member: at most 3×10⁻⁸⁷") && !map.contains("<image"));
+    assert!(scratch.read("run/final-map-y.svg").contains("<image"));
     assert_eq!(sweep("lorenz --sample sobol --count 50 --range rho=1:20 --range x=1:9:log --t-end 1").len(), 4);
     assert_says(&scratch.read("run/final-map-z.svg"), &["<circle"]);
     assert!(!scratch.path("run/drift-map-H.svg").exists());
@@ -84,12 +107,13 @@ fn odd_results_still_make_sensible_figures() {
 #[test]
 fn times_over_many_decades_get_a_logarithmic_axis() {
     let (scratch, run) = (Scratch::new(), "robertson --t-end 1e11 --rtol 1e-8");
-    scratch.ok(&format!("sweep {run} --save-at 1e-5:1e11:50:log --out run"));
+    let sweep = format!("sweep {run} --grid k=0.04,0.05");
+    scratch.ok(&format!("{sweep} --save-at 1e-5:1e11:50:log --out run"));
     scratch.ok(&format!("trace {run} --plot trace.svg"));
     for file in ["run/drift-over-time-mass.svg", "trace.svg"] {
         assert_says(&scratch.read(file), &["10⁰", "10⁶"]);
     }
-    scratch.ok(&format!("sweep {run} --save-interval 1e10 --out run --force"));
+    scratch.ok(&format!("{sweep} --save-interval 1e10 --out run --force"));
     assert_says(&scratch.read("run/drift-over-time-mass.svg"), &["2×10¹⁰"]);
 }
 
@@ -100,7 +124,10 @@ fn names_stay_text_in_pages_and_commands() {
     scratch.write("a$(touch hit) b.toml", model);
     scratch.write("t.csv", "x,<script>\n1,<script>\n2,b");
     scratch.ok("sweep 'a$(touch hit) b.toml' --members t.csv --t-end 1 --out run");
-    assert_eq!(figures(&scratch, "run"), ["drift-map-h", "drift-histogram-h", "drift-map-H_", "drift-histogram-H_"]);
+    assert_eq!(
+        figures(&scratch, "run"),
+        ["drift-map-h", "drift-histogram-h", "drift-map-H_", "drift-histogram-H_", "final-states"]
+    );
     assert!(!(scratch.read("run/report.html") + &scratch.read("run/drift-map-h.svg")).contains("<script"));
     scratch.shell(scratch.json("run/summary.json")["command"].as_str().unwrap()).exits(0);
     assert!(!scratch.path("hit").exists());
@@ -117,8 +144,11 @@ fn a_million_members_make_a_small_report() {
 fn trace_converge_and_check_draw_their_figures() {
     let scratch = Scratch::new();
     for (command, parts) in [
-        ("trace lv-reversible --t-end 20", &["phase portrait", "Error of H2"][..]),
-        ("converge lv-reversible --method kahan,cdc --t-end 10", &["kahan: slope 2.00", "L2 error of the solution"]),
+        ("trace lv-reversible --t-end 20", &["Phase portrait", "Drift of H2", "lv-reversible, 1 member"][..]),
+        (
+            "converge lv-reversible --method kahan,cdc --t-end 10",
+            &["kahan: slope 2.00", "\nslope 4\n", "L2 error of the solution"],
+        ),
         ("check lv-reversible --grid u1=0.1:0.5:9 --t-end 10", &["the bound", "<circle"]),
     ] {
         scratch.ok(&format!("{command} --plot figure.svg"));

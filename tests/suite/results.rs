@@ -86,7 +86,8 @@ fn a_table_multiplies_with_axes_and_its_labels_stay_text() {
         &scratch.sweep("predator-prey --members summed.csv --t-end 0").err,
         &["row 4: `Total` runs as a member"],
     );
-    assert_says(&swept.err, &["`site` is no state or parameter", "nearest name"]);
+    assert_says(&swept.err, &["`site` is no state or parameter"]);
+    assert!(!swept.err.contains("nearest"));
     assert_eq!(
         scratch
             .shell("printf 'x\\n1\\n2\\n3\\n' | driftgrid sweep predator-prey --members - --t-end 1 --json")

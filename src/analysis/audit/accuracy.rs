@@ -4,9 +4,8 @@ use crate::{
     backend::Placement,
     base::{
         text::{count, number},
-        warning::{Steps, Warning},
+        warning::Warning,
     },
-    problem::Precision,
 };
 use serde::{Deserialize, Serialize};
 
@@ -60,6 +59,12 @@ impl Finding {
     pub fn exact(member: u64) -> Self {
         Self { member, verdict: Verdict::Error { error: 0.0, state: 0 }, magnification: 0.0, earlier: None }
     }
+}
+
+/// Whether members that failed were audited, and the solutions of all of them fail too.
+pub fn confirms_failures(findings: &[Finding]) -> bool {
+    let any = |verdict: Verdict| findings.iter().any(|finding| finding.verdict == verdict);
+    any(Verdict::TrueFailure) && !any(Verdict::FalseFailure)
 }
 
 /// How right a run's answer is, by the members that were integrated again under tight step control.
@@ -161,7 +166,7 @@ impl Accuracy {
 
     /// For a run that was placed so, under step control or not.
     pub(crate) fn warnings(&self, placement: &Placement, controlled: bool) -> Vec<Warning> {
-        let steps = Steps { controlled, in_f32: placement.precision == Precision::F32 };
+        let steps = placement.steps(controlled);
         let worst =
             self.error.filter(|&error| error > LARGE_ERROR).zip(self.worst_member.zip(self.worst_state.clone()));
         let warnings = [

@@ -7,7 +7,7 @@ mod solution;
 mod suspects;
 
 pub use accuracy::Accuracy;
-pub(crate) use accuracy::{Finding, LARGE_ERROR};
+pub(crate) use accuracy::{Finding, LARGE_ERROR, confirms_failures};
 pub(crate) use suspects::Suspects;
 
 use crate::{
