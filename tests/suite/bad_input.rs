@@ -37,7 +37,7 @@ fn faults_in_a_model_file_are_named() {
         ("[equations]\nprey = '(1'", &["never closed"]),
         ("[equations]\nprey = ''", &["ends too soon"]),
         ("[equations]\nprey = '1'\npred = '1'", &["line 5", "`pred` is no state"]),
-        ("[equation]\nprey = '1'", &["line 3", "`equations`"]),
+        ("[equation]\nprey = '1'", &["line 3", "`[equations]`"]),
         ("", &["has no equation"]),
         ("[equations]\nprey = prey", &["line 4", "quotes"]),
         ("[equations]\nprey = '1/0'", &["not finite"]),
@@ -46,6 +46,17 @@ fn faults_in_a_model_file_are_named() {
         ("[equations]\nprey = '1'\n[parameters]\na = 'prey'", &["depends on a state"]),
         ("[equations]\nprey = '1'\n[parameters]\na = nan", &["not a finite number"]),
         ("[equations]\nprey = '1'\n[parameters]\n'=a' = 1", &["cannot be a name"]),
+        ("a = 0,1", &["line 3", "a = 0.1"]),
+        ("a = -.1", &["a = -0.1"]),
+        ("a = 1;", &["Leave out the mark"]),
+        ("[equations]\ndprey/dt = '1'", &["name alone: prey = "]),
+        ("[equations]\n'dprey/dt' = '1'", &["name alone: prey = "]),
+        ("a = True", &["a = true"]),
+        ("prey = 2", &["line 3", "only once"]),
+        ("α = 2", &["\"α\""]),
+        ("[params]", &["`[parameters]`"]),
+        ("[equations]\nprey = '1'\npositive = true", &["line 5", "Move this line to the top"]),
+        ("[equations]\nprey = '1'\n[invariants]\nH = 'prey'\npositive = true", &["Move this line"]),
         ("[equations]\nprey = '1'\n[run]\ndt = 0", &["line 6", "positive"]),
     ] {
         Scratch::with_model(&format!("{start}{rest}")).refuses("sweep m.toml", parts);
@@ -91,6 +102,35 @@ fn faults_in_the_flags_are_named() {
     }
     assert!(!scratch.path("never").exists());
     scratch.refuses("sweep lorentz", &["`lorenz`"]);
+    assert!(!scratch.run("sweep base").err.contains("nearest"));
+    scratch.write("base.toml", "");
+    scratch.refuses("sweep base", &["Give base.toml"]);
+    scratch.write("gbk.csv", b"site,u1\n\xc2\xb3\xc2\xa5\xc2\xb7,1\n\xb1\xb1,2\n");
+    scratch.refuses("sweep lv-reversible --members gbk.csv", &["line 3", "--encoding"]);
+    assert_eq!(scratch.sweep("lv-reversible --members gbk.csv --encoding gbk").members.texts("site")[1], "北");
+}
+
+#[test]
+fn flags_settle_an_ambiguous_number_and_are_repeated_by_the_summary() {
+    let scratch = Scratch::new();
+    scratch.write("t.csv", "x\n\"1,250\"\n900\n");
+    let sweep = "predator-prey --members t.csv --t-end 0";
+    scratch.refuses(&format!("sweep {sweep}"), &["row 2", "ambiguous", "--decimal"]);
+    for (flag, first) in [("--decimal point", 1250.0), ("--decimal comma", 1.25), ("--delimiter semicolon", 1.25)] {
+        let swept = scratch.sweep(&format!("{sweep} {flag}"));
+        assert_eq!(swept.members.numbers("x_init"), [first, 900.0]);
+        assert_says(swept.summary["command"].as_str().unwrap(), &[flag]);
+    }
+    scratch.write("t.csv", "x\n0.5\n");
+    scratch.refuses(&format!("sweep {sweep} --decimal ,"), &["`0.5` does not have `,`"]);
+}
+
+#[test]
+fn pasted_text_reads_as_if_typed() {
+    let model = "[state]\n\"e\u{301}\"\u{a0}= \u{2013}2\n[equations]\n“é” = “1 \u{2013} 3×e\u{301}\u{200b}”";
+    // 1/3 - 7/3 e^-3t.
+    let found = Scratch::with_model(model).sweep("m.toml --t-end 1").members.number("é_final");
+    assert_near(found, (1.0 - 7.0 * (-3f64).exp()) / 3.0, 1e-9);
 }
 
 #[test]
