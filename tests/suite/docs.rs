@@ -1,21 +1,30 @@
 //! Runs what the README and the docs show.
 //!
-//! On each page, a `toml` or `csv` block whose first line is `# NAME` is saved under that name, and
-//! each `sh` block is run, in order and in one folder. A `console` block builds or installs
-//! something, or needs a cluster, so its scripts are only looked for; what it gives `scripts/run.sh`
-//! goes to the binary under test.
+//! The pages are taken in the order in which the README lists them, and all in one folder, as a reader would.
+//! A `toml` or `csv` block whose first line is `# NAME` is saved under that name, and each `sh`, `python` and `r`
+//! block is run. A `console` block builds or installs something, or needs a cluster, so its scripts are only looked
+//! for; what it gives `scripts/run.sh` goes to the binary under test.
 
 use crate::common::*;
 
-fn run_page(page: &str) -> usize {
-    let (text, scratch) = (std::fs::read_to_string(repository(page)).unwrap(), Scratch::new());
-    let mut ran = 0;
+/// Returns the languages of the blocks that it ran.
+fn run_page(scratch: &Scratch, page: &str) -> Vec<String> {
+    let text = std::fs::read_to_string(repository(page)).unwrap();
+    let mut ran = Vec::new();
     for (language, body) in text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
         match language {
             "toml" | "csv" => scratch.write(body.lines().next().unwrap().strip_prefix("# ").unwrap(), body),
-            "sh" => {
-                scratch.shell(body).exits(0);
-                ran += 1;
+            "sh" | "python" | "r" => {
+                scratch.write("block", body);
+                let python = format!("'{}' block", repository("target/python/bin/python").display());
+                let script = match language {
+                    "sh" => body,
+                    "python" => &python,
+                    _ => "Rscript block",
+                };
+                let out = scratch.shell(script).exits(0).out;
+                assert!(language == "sh" || out.contains("e-1"), "a block of {page} shows no drift: {out}");
+                ran.push(language.to_owned());
             }
             "console" => {
                 body.split_whitespace()
@@ -40,17 +49,17 @@ fn run_page(page: &str) -> usize {
 }
 
 #[test]
-fn the_readmes_commands_run() {
-    assert!(run_page("README.md") > 0);
-}
-
-#[test]
-fn the_docs_commands_run() {
-    let pages =
-        std::fs::read_dir(repository("docs")).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap());
-    assert!(
-        pages.filter(|name| name.ends_with(".md")).map(|name| run_page(&format!("docs/{name}"))).sum::<usize>() > 5
-    );
+fn the_examples_run_in_reading_order_in_one_folder() {
+    let (readme, scratch) = (std::fs::read_to_string(repository("README.md")).unwrap(), Scratch::new());
+    let listed = readme.lines().filter_map(|line| line.strip_prefix("| [")?.split(['(', ')']).nth(1));
+    let pages: Vec<&str> = ["README.md"].into_iter().chain(listed).collect();
+    for name in
+        std::fs::read_dir(repository("docs")).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap())
+    {
+        assert!(!name.ends_with(".md") || pages.contains(&format!("docs/{name}").as_str()), "the README omits {name}");
+    }
+    let ran: Vec<String> = pages.iter().flat_map(|page| run_page(&scratch, page)).collect();
+    assert!(["sh", "python", "r"].iter().all(|language| ran.iter().any(|known| known == language)));
 }
 
 #[test]
