@@ -13,6 +13,9 @@ struct Settings {
     first_stop: u32,
     stops: u32,
     saves: u32,
+    // Each member has a ring of this many recorded events in `saved`, from this cell on.
+    log_rows: u32,
+    first_log: u32,
 }
 
 @group(0) @binding(0) var<uniform> settings: Settings;
@@ -37,6 +40,11 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
             attempt(false);
         }
         take_step();
+        var has_filled_log = false;
+        if HAS_EVENTS {
+            if fire_due { fire(); }
+            if logs && settings.log_rows > 0u { has_filled_log = log_event(member); }
+        }
         if MEASURES_ON_THE_WAY {
             if measure_due { measure(); }
         }
@@ -51,7 +59,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
         }
         stop += u32(arrived);
         attempts++;
-        goes_on = stop < settings.stops && !halted && !proved_stiff;
+        goes_on = stop < settings.stops && !halted && !proved_stiff && !stopped && !has_filled_log;
         if !goes_on || attempts == settings.attempts { break; }
     }
     if !MEASURES_ON_THE_WAY {
@@ -60,8 +68,23 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
 
     // The host takes a member that has further to go, and is on no list, for lost work.
     if loops_completed && (!goes_on || attempts == settings.attempts) {
-        flags |= select(0u, HANDED_OVER, halted) | select(0u, STIFF, proved_stiff);
+        flags |= select(0u, HANDED_OVER, halted) | select(0u, STIFF, proved_stiff) | select(0u, STOPPED, stopped);
         store_member(member, settings.first_stop + stop, flags);
         if goes_on { lists.members[settings.next_list + atomicAdd(&lists.next_length, 1u)] = member; }
     }
+}
+
+// Returns whether the member's ring is full. It must then wait for the host.
+fn log_event(member: u32) -> bool {
+    var row = 0u;
+    if HAS_EVENTS {
+        row = (pack_count(locator_rows[0]).x - 1u) % settings.log_rows;
+    }
+    let first = settings.first_log + (member * settings.log_rows + row) * (STATES + 2u);
+    saved[first] = pack(total(fired_event));
+    saved[first + 1u] = pack(total(fired_at));
+    for (var j = 0u; j < STATES; j++) {
+        saved[first + 2u + j] = pack(total(previous[j]));
+    }
+    return row + 1u == settings.log_rows;
 }

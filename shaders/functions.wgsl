@@ -1,5 +1,5 @@
-// The functions that invariants may use, to the precision's accuracy: a GPU's own are good to f32
-// at best. Outside its domain each gives an arbitrary number; src/kernel/observers/drift.rs tests for that.
+// Logarithms, exponentials and roots, to the precision's accuracy: a GPU's own are good to f32 at best. Outside its
+// domain each gives an arbitrary number. src/kernel/functions.rs tests for that, and builds the other functions.
 
 // With x = m 2^k and m near 1, ln x = k ln 2 + 2 atanh((m - 1)/(m + 1)).
 fn logarithm(argument: Real) -> Real {

@@ -1,6 +1,6 @@
 // What sweep.wgsl and controlled.wgsl share: a thread's member, and an attempt at its step.
 //
-// `begin`, `enter`, `plan`, `take_step`, `observe`, `trial`, `conclude`, `measure` and `survey` are the routines
+// `begin`, `enter`, `plan`, `take_step`, `fire`, `observe`, `trial`, `conclude`, `measure` and `survey` are the routines
 // of src/kernel, and the variables that they share are declared in src/kernel/variables.rs.
 
 @group(0) @binding(1) var<storage, read> inputs: array<Cell>;

@@ -23,4 +23,8 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     // The second words of these are just over the least normal number, and subnormal.
     cells[first + 12u] = pack(total(mul(b * 0x1p-74, b)));
     cells[first + 13u] = pack(total(mul(b * 0x1p-98, b)));
+    let functions = sin_cos_tanh(b * 64.0, b);
+    cells[first + 14u] = pack(total(functions[0]));
+    cells[first + 15u] = pack(total(functions[1]));
+    cells[first + 16u] = pack(total(functions[2]));
 }

@@ -2,28 +2,38 @@
 
 use crate::{
     Ensemble, Model,
+    backend::{Backend, Batch, Integrator, Request},
     base::notes::Notes,
     ensemble::Members,
-    model::columns::Names,
-    problem::every_column,
-    table::{Dialect, Table, community::Options, import::import, sheet::Sheet},
-    tape::Tape,
+    method::{Control, Method, Span},
+    model::{Options, columns::Names},
+    problem::{Controlled, Observe, Problem, every_column},
+    table::{Dialect, Table, community, import::import, sheet::Sheet},
 };
 use std::sync::LazyLock;
 
-/// Reads a model, binds it, and records its invariants as a kernel would.
+/// Reads a model, binds it with and without its transforms, and takes a few attempts on the reference and on the CPU.
 pub fn model(text: &str) {
     let Ok(model) = Model::parse(text) else { return };
-    let Ok(Members { system, .. }) = Members::new(&model, &Ensemble::new(), &Names::new(&model), &Notes::default())
-    else {
-        return;
+    let span = Span { t_start: 0.0, t_end: 1.0, steps: 0 };
+    let options = Options {
+        t_end: 1.0,
+        log_states: text.len() % 3 == 0,
+        extinction: (text.len() % 5 == 0).then_some(1e-3),
+        ..Options::default()
     };
-    let tape = Tape::default();
-    let u = tape.inputs(0..system.dimension());
-    for index in 0..system.invariants() {
-        system.record_invariant(index, &tape, &u, &[]);
-        system.round_off(index, &system.start(&[]), &[]);
-    }
+    let attempts = |backend: Backend| {
+        let model = model.with(options).unwrap_or_else(|_| model.clone());
+        let members = Members::new(&model, &Ensemble::new(), &Names::new(&model), &Notes::default())?;
+        let inputs = members.inputs(0..1)?;
+        let method = [Method::taylor(4), Method::Rosenbrock][text.len() % 2];
+        let control = Controlled { settings: Control::new(1e-4, None, None, None, 1.0)?, span };
+        let problem = Problem::new(members.system, method, 1, Observe::default())?.under(control)?;
+        let request = Request { backend, threads: Some(1), ..Request::default() };
+        let mut batch = Batch::new(&problem, span, 1, inputs);
+        Integrator::new(problem.into(), &request, &Notes::default())?.attempt(&mut batch, 4, None)
+    };
+    drop([Backend::Reference, Backend::Cpu].map(attempts));
 }
 
 /// Reads a table both ways.
@@ -41,6 +51,10 @@ pub fn table(bytes: &[u8]) {
         );
     }
     for growth in [None, Some(&sheet)] {
-        drop(import(&sheet, &Options { growth, ..Options::default() }, &notes));
+        drop(import(
+            &sheet,
+            &community::Options { growth, perturbation: growth.map(|_| ("2", (0.0, 1.0))), ..Default::default() },
+            &notes,
+        ));
     }
 }

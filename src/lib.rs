@@ -1,4 +1,4 @@
-//! Integrates ensembles of quadratic ODEs on any GPU or CPU, and shows how well their invariants hold.
+//! Integrates ensembles of ODEs on any GPU or CPU, and shows how well their invariants hold.
 //!
 //! A [`Model`] and an [`Ensemble`] make a [`Sweep`]. Running it gives a [`Summary`], and
 //! [`Sweep::run_with`] also shows each [`Member`] as it streams past.

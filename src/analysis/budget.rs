@@ -53,12 +53,13 @@ pub fn needs_retry(member: &Record, budget: f64, precision: Precision) -> bool {
         .control
         .map(|control| [0, 1].map(|more| control.settings.tightened(member.progress.halvings + more).rtol));
     match member.status() {
-        Status::Ok => {
+        Status::Ok | Status::Stopped => {
             member.progress.halvings < HALVINGS[0]
                 && tighter.is_none_or(|[now, next]| next < now && precision.validate_tolerance(next).is_ok())
                 && worst_drift(member) > budget
                 && worst_drift(member) > round_off(member, precision)
         }
+        Status::Stalled => false,
         // Step control has already tried shorter steps.
         _ => member.problem.control.is_none() && member.progress.halvings < HALVINGS[1],
     }

@@ -3,10 +3,7 @@
 use crate::{
     base::{error::Result, warning::Warning},
     ensemble::Members,
-    model::{
-        System,
-        expr::{Expr, Symbol},
-    },
+    model::{System, expr::Expr},
 };
 
 /// Relative to the size of the terms that should cancel. Round-off leaves about 1e-16.
@@ -35,19 +32,13 @@ pub fn general_points(start: &[f64]) -> [Vec<f64>; 3] {
     })
 }
 
-pub fn gradient(system: &System, h: &Expr, u: &[f64], inputs: &[f64]) -> Vec<f64> {
-    let value = system.symbols(u, inputs);
-    (0..u.len()).map(|j| h.differentiate(&|symbol| (value(symbol), f64::from(symbol == Symbol::State(j)))).1).collect()
-}
-
 /// Whether `h` is conserved for a member, or `None` if it is undefined all around the member's start.
 pub fn is_conserved(system: &System, h: &Expr, inputs: &[f64]) -> Option<bool> {
     let at = |u: &Vec<f64>| {
-        let (mut rate, mut size) = (0.0, 0.0);
-        for (slope, terms) in gradient(system, h, u, inputs).into_iter().zip(&system.field) {
-            for term in terms.iter().map(|(monomial, coefficient)| slope * coefficient.of(inputs) * monomial.at(u)) {
-                (rate, size) = (rate + term, size + term.abs());
-            }
+        let (mut rate, mut size) = (0.0, 0f64);
+        for (j, slope) in system.gradient(h, u, inputs).into_iter().enumerate() {
+            let (own, terms) = system.rate_and_size(j, u, inputs);
+            (rate, size) = (rate + slope * own, size + slope.abs() * terms);
         }
         (size.is_finite() && h.evaluate(&system.symbols(u, inputs)).is_finite())
             .then(|| f64::abs(rate) <= TOLERANCE * size)

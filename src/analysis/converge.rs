@@ -1,6 +1,6 @@
 //! Errors, orders and cost as the step is halved, in the paper's L2 norms.
 
-use super::taylor::Taylor;
+use super::exact::{Solution, Yardstick};
 use crate::{
     backend::{Batch, Integrator, Request},
     base::{
@@ -57,33 +57,31 @@ impl Row {
 }
 
 /// The L2 norms of what one rounding of the start does to the solution and to each invariant.
-fn responses(system: &System, span: Span) -> Result<Vec<f64>> {
+fn responses(system: &System, yardstick: &Yardstick, span: Span) -> Result<Vec<f64>> {
     const NUDGE: f64 = 1e-11;
     const SAMPLES: u32 = 200;
-    let start = system.start(&[]);
-    let nudged: Vec<f64> = start.iter().enumerate().map(|(j, x)| x * (1.0 + NUDGE / (1 + j) as f64)).collect();
-    let (mut exact, mut twin) = (Taylor::new(system, &start), Taylor::new(system, &nudged));
-    let (mut u, mut v) = (start.clone(), nudged.clone());
-    let (length, mut squares) = (span.t_end - span.t_start, vec![0.0; 1 + system.invariants()]);
+    let (mut exact, mut twin) = (yardstick.solution(0.0), yardstick.solution(NUDGE));
+    let (mut u, mut v) = (system.start(&[]), system.start(&[]));
+    let (length, mut squares) = (span.length().abs(), vec![0.0; 1 + system.invariants()]);
     for sample in 1..=SAMPLES {
         let elapsed = length * f64::from(sample) / f64::from(SAMPLES);
         exact.at(elapsed, &mut u)?;
         twin.at(elapsed, &mut v)?;
-        squares[0] += u.iter().zip(&v).map(|(u, v)| ((u - v) / NUDGE).powi(2) + u * u).sum::<f64>();
+        squares[0] +=
+            u[..system.own_states()].iter().zip(&v).map(|(u, v)| ((u - v) / NUDGE).powi(2) + u * u).sum::<f64>();
         (0..system.invariants()).for_each(|index| squares[1 + index] += system.round_off(index, &u, &[]).powi(2));
     }
-    Ok(squares.into_iter().map(|sum| (sum * length.abs() / f64::from(SAMPLES)).sqrt()).collect())
+    Ok(squares.into_iter().map(|sum| (sum * length / f64::from(SAMPLES)).sqrt()).collect())
 }
 
 /// The L2 error of the solution, by a second run that stops after every step.
-fn solution_error(integrator: &mut Integrator, system: &System, span: Span) -> Result<f64> {
-    let mut u = system.start(&[]);
-    let (mut exact, mut batch, mut squares) =
-        (Taylor::new(system, &u), Batch::new(&integrator.problem, span, 1, Vec::new()), 0.0);
+fn solution_error(integrator: &mut Integrator, mut exact: Solution, span: Span) -> Result<f64> {
+    let (mut u, own) = (integrator.problem.system.start(&[]), integrator.problem.system.own_states());
+    let (mut batch, mut squares) = (Batch::new(&integrator.problem, span, 1, Vec::new()), 0.0);
     for step in 1..=span.steps {
         integrator.advance(&mut batch, step)?;
-        exact.at(span.dt() * f64::from(step), &mut u)?;
-        squares += u.iter().zip(&batch.cells).map(|(exact, found)| (exact - found).powi(2)).sum::<f64>();
+        exact.at(span.dt().abs() * f64::from(step), &mut u)?;
+        squares += u[..own].iter().zip(&batch.cells).map(|(exact, found)| (exact - found).powi(2)).sum::<f64>();
     }
     Ok((span.dt().abs() * squares).sqrt())
 }
@@ -119,9 +117,10 @@ pub fn study(
     }
     let problems: Vec<Problem> = methods
         .iter()
-        .map(|&method| Problem::new(system.clone(), method, 1, Observe::default()))
+        .map(|&method| Ok(Problem { grid: span, ..Problem::new(system.clone(), method, 1, Observe::default())? }))
         .collect::<Result<_>>()?;
-    let responses = responses(system, span)?;
+    let yardstick = Yardstick::new(system, span)?;
+    let responses = responses(system, &yardstick, span)?;
     let mut rows: Vec<Row> = Vec::new();
     for problem in problems.into_iter().map(Arc::new) {
         let mut integrator = Integrator::new(problem.clone(), request, notes)?;
@@ -130,8 +129,9 @@ pub fn study(
         for span in (0..=halvings).filter_map(|halvings| span.halved(halvings)) {
             let (batch, seconds) = timed_run(&mut integrator, span)?;
             let member = batch.record(&problem, 0, 0);
-            let solution =
-                (member.status() == Status::Ok).then(|| solution_error(&mut integrator, system, span)).transpose()?;
+            let solution = (member.status() == Status::Ok)
+                .then(|| solution_error(&mut integrator, yardstick.solution(0.0), span))
+                .transpose()?;
             let norms: Vec<Option<f64>> = [solution]
                 .into_iter()
                 .chain((0..system.invariants()).map(|index| Some(member.drift(index)?.l2)))
@@ -145,7 +145,9 @@ pub fn study(
                         .zip(l2)
                         .map(|(previous, l2)| (previous / l2).log2())
                         .filter(|order| order.is_finite()),
-                    round_off: l2.is_some_and(|l2| l2 <= CLEARANCE * response * roundings * precision.epsilon()),
+                    round_off: l2.is_some_and(|l2| {
+                        l2 <= CLEARANCE * response * roundings * precision.epsilon().max(yardstick.tolerance())
+                    }),
                 },
             );
             let solution = errors.next().unwrap_or_default();

@@ -1,10 +1,10 @@
 //! Finds invariants from the equations: the combinations H of monomials and logarithms of the states
 //! for which every coefficient of grad H . f vanishes.
 
-use super::conservation::{general_points, gradient, is_conserved};
+use super::conservation::{general_points, is_conserved};
 use crate::{
     base::text,
-    model::{Monomial, System, expr::Expr, parse::parse},
+    model::{Field, Monomial, Quantity, System, expr::Expr, parse::parse},
 };
 use rustc_hash::FxHashMap;
 
@@ -22,6 +22,7 @@ enum Function {
     Logarithm(usize),
 }
 
+#[derive(Default)]
 pub struct Discovery {
     /// The highest degree searched.
     pub degree: usize,
@@ -31,7 +32,7 @@ pub struct Discovery {
 
 /// The functions to combine, those that make the plainest invariants first, and their degree.
 fn basis(system: &System) -> (Vec<Function>, usize) {
-    let n = system.dimension();
+    let n = system.own_states();
     let (mut products, mut latest, mut degree) = (Vec::new(), vec![Vec::new()], 0);
     while degree < 3 {
         latest = latest
@@ -50,13 +51,16 @@ fn basis(system: &System) -> (Vec<Function>, usize) {
     (if system.model.positive { [logarithms, products] } else { [products, logarithms] }.concat(), degree)
 }
 
+/// The terms of a quadratic field.
+type Rows = [Vec<(Monomial, Quantity)>];
+
 /// A product of states, and the state that divides it, if any.
 type Term = (Vec<usize>, Option<usize>);
 
 /// A function's derivative along the field, as terms and their coefficients.
-fn derivative(system: &System, function: &Function) -> Vec<(Term, f64)> {
+fn derivative(rows: &Rows, function: &Function) -> Vec<(Term, f64)> {
     let times_field = |j: usize, others: Vec<usize>, divisor: Option<usize>| {
-        system.field[j].iter().map(move |&(monomial, coefficient)| {
+        rows[j].iter().map(move |&(monomial, coefficient)| {
             let mut product = others.clone();
             match monomial {
                 Monomial::Constant => {}
@@ -154,7 +158,7 @@ fn write(system: &System, basis: &[Function], coefficients: &[f64]) -> String {
 }
 
 /// The combinations of these functions that the field conserves, as texts and as expressions.
-fn conserved(system: &System, basis: &[Function]) -> Vec<(String, Expr)> {
+fn conserved(system: &System, field: &Rows, basis: &[Function]) -> Vec<(String, Expr)> {
     let mut rows = FxHashMap::default();
     let mut row_of = |term| {
         let next = rows.len();
@@ -162,7 +166,7 @@ fn conserved(system: &System, basis: &[Function]) -> Vec<(String, Expr)> {
     };
     let columns: Vec<Vec<(usize, f64)>> = basis
         .iter()
-        .map(|function| derivative(system, function).into_iter().map(|(term, c)| (row_of(term), c)).collect())
+        .map(|function| derivative(field, function).into_iter().map(|(term, c)| (row_of(term), c)).collect())
         .collect();
     // What is printed is what is tested: the text, read back.
     let read_back = |coefficients: &Vec<f64>| {
@@ -176,17 +180,21 @@ fn conserved(system: &System, basis: &[Function]) -> Vec<(String, Expr)> {
         .collect()
 }
 
-/// Searches a system with nothing that varies.
-pub fn discover(system: &System) -> Discovery {
-    let (n, (basis, degree)) = (system.dimension(), basis(system));
+/// Searches a system with nothing that varies, or says why that cannot be done.
+pub fn discover(system: &System) -> Result<Discovery, &'static str> {
+    let Field::Quadratic(field) = &system.field else { return Err("the equations are not quadratic") };
+    let (n, (basis, degree)) = (system.own_states(), basis(system));
+    if (0..n).flat_map(|j| system.field.dependencies(j)).any(|j| j >= n) {
+        return Err("the equations depend on time, or on a parameter that an event sets");
+    }
     // A linear invariant is the plainest of all, and is not to be lost in sums with logarithms.
     let linear: Vec<Function> = (0..n).map(|j| Function::Product(vec![j])).collect();
     let [point, ..] = general_points(&vec![1.0; n]);
     let (mut gradients, mut invariants) = (Vec::new(), Vec::new());
-    for (text, expr) in [conserved(system, &linear), conserved(system, &basis)].concat() {
+    for (text, expr) in [conserved(system, field, &linear), conserved(system, field, &basis)].concat() {
         // It is new if its gradient at that point is no combination of the earlier ones'.
-        gradients.push(Vec::from_iter(gradient(system, &expr, &point, &[]).into_iter().enumerate()));
+        gradients.push(Vec::from_iter(system.gradient(&expr, &point, &[]).into_iter().enumerate()));
         if null_space(&gradients, n, DEPENDENT).is_empty() { invariants.push(text) } else { drop(gradients.pop()) }
     }
-    Discovery { degree, invariants }
+    Ok(Discovery { degree, invariants })
 }

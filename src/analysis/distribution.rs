@@ -4,7 +4,7 @@ use super::maps::Subject;
 use crate::{
     base::packed,
     ensemble::Members,
-    problem::{Problem, Record},
+    problem::{Feature, Problem, Record},
 };
 use serde::{Deserialize, Serialize};
 
@@ -28,11 +28,15 @@ pub struct Sample(#[serde(with = "packed")] pub Vec<f64>);
 impl Distribution {
     /// The empty distributions of a sweep.
     pub fn all(problem: &Problem) -> Vec<Self> {
-        let states = 0..problem.system.dimension();
+        let states = 0..problem.system.own_states();
         let mut subjects = Vec::from_iter(states.clone().map(Subject::Final));
         subjects.extend([Subject::Period, Subject::PeriodSpread].into_iter().filter(|_| problem.observe.period));
         let ranges = states.filter(|_| problem.observe.range);
         subjects.extend(ranges.flat_map(|j| [Subject::Min(j), Subject::Max(j), Subject::Mean(j)]));
+        subjects.extend(
+            (0..problem.layout.sets(Feature::Event)).flat_map(|k| [Subject::EventCount(k), Subject::EventTime(k)]),
+        );
+        subjects.extend((0..problem.layout.sets(Feature::Extinction)).map(Subject::Extinction));
         subjects.into_iter().map(|subject| Self { subject, extent: None, sample: Some(Sample::default()) }).collect()
     }
 

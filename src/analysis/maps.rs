@@ -4,7 +4,7 @@ use crate::{
     base::packed,
     ensemble::{Interval, Members, Points},
     model::Quantity,
-    problem::{Problem, Record},
+    problem::{Feature, Problem, Record},
 };
 use serde::{Deserialize, Serialize};
 
@@ -120,7 +120,7 @@ impl Canvas {
     }
 }
 
-/// What a layer or a distribution shows. Indices are those of an invariant or a state.
+/// What a layer or a distribution shows. Indices are those of an invariant, a state or an event.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Subject {
@@ -132,6 +132,12 @@ pub enum Subject {
     Mean(usize),
     Final(usize),
     PeriodSpread,
+    Survivors,
+    /// The time at which a state died out, and at which the first one did.
+    Extinction(usize),
+    FirstExtinction,
+    EventCount(usize),
+    EventTime(usize),
 }
 
 impl Subject {
@@ -146,16 +152,36 @@ impl Subject {
             Self::Min(state) => Some(member.range(state)?.min),
             Self::Max(state) => Some(member.range(state)?.max),
             Self::Mean(state) => Some(member.range(state)?.mean),
-            Self::Final(state) => (!member.failed()).then(|| member.cells[state]),
+            Self::Final(state) => (!member.failed()).then(|| member.final_value(state)),
+            Self::Survivors => member.survivors().map(|count| count as f64),
+            Self::Extinction(state) => member.first_time(Feature::Extinction, state),
+            Self::FirstExtinction => {
+                let times =
+                    (0..member.problem.system.own_states()).filter_map(|j| member.first_time(Feature::Extinction, j));
+                times.reduce(if member.span.length() < 0.0 { f64::max } else { f64::min })
+            }
+            Self::EventCount(event) => Some(member.event_count(event)),
+            Self::EventTime(event) => member.first_time(Feature::Event, event),
         }
     }
 
+    fn is_worst_when_least(self) -> bool {
+        matches!(
+            self,
+            Self::Min(_) | Self::Survivors | Self::Extinction(_) | Self::FirstExtinction | Self::EventTime(_)
+        )
+    }
+
     pub fn state(self) -> Option<usize> {
-        if let Self::Min(j) | Self::Max(j) | Self::Mean(j) | Self::Final(j) = self { Some(j) } else { None }
+        if let Self::Min(j) | Self::Max(j) | Self::Mean(j) | Self::Final(j) | Self::Extinction(j) = self {
+            Some(j)
+        } else {
+            None
+        }
     }
 }
 
-/// For each cell the largest value of its members, or the smallest of minima. NaN where none has one.
+/// For each cell the largest value of its members, or the smallest of minima, survivors and times. NaN where none has one.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Layer {
     pub subject: Subject,
@@ -166,7 +192,7 @@ pub struct Layer {
 impl Layer {
     /// The empty layers of a sweep; the first is `Failed`.
     pub fn all(problem: &Problem, canvas: &Canvas) -> Vec<Self> {
-        let (invariants, states) = (problem.system.invariants(), 0..problem.system.dimension().min(MAPPED_STATES));
+        let (invariants, states) = (problem.system.invariants(), 0..problem.system.own_states().min(MAPPED_STATES));
         let mut subjects = vec![Subject::Failed];
         subjects.extend((0..invariants).map(Subject::Drift));
         subjects.extend(problem.observe.period.then_some(Subject::Period));
@@ -176,6 +202,13 @@ impl Layer {
                 .filter(|_| problem.observe.range)
                 .flat_map(|j| [Subject::Min(j), Subject::Max(j), Subject::Mean(j)]),
         );
+        if problem.layout.sets(Feature::Survivors) > 0 {
+            subjects.extend([Subject::Survivors, Subject::FirstExtinction]);
+            subjects.extend(states.clone().map(Subject::Extinction));
+        }
+        let conditions = problem.system.events.iter().enumerate().take(problem.layout.sets(Feature::Event));
+        let conditions = conditions.filter(|(_, event)| event.trigger.condition().is_some());
+        subjects.extend(conditions.take(MAPPED_STATES).map(|(index, _)| Subject::EventTime(index)));
         subjects.extend(states.filter(|_| invariants == 0).map(Subject::Final));
         let cells = canvas.coordinates.iter().map(|coordinate| coordinate.cells).product();
         subjects.into_iter().map(|subject| Self { subject, cells: vec![f64::NAN; cells] }).collect()
@@ -184,7 +217,7 @@ impl Layer {
     /// Enters each value that is no NaN into its cell.
     #[inline]
     fn enter(&mut self, entries: impl Iterator<Item = (usize, f64)>) {
-        let sign = if matches!(self.subject, Subject::Min(_)) { -1.0 } else { 1.0 };
+        let sign = if self.subject.is_worst_when_least() { -1.0 } else { 1.0 };
         for (cell, value) in entries {
             let known = &mut self.cells[cell];
             if sign * value > sign * *known || (known.is_nan() && !value.is_nan()) {

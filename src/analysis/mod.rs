@@ -7,6 +7,7 @@ pub mod conservation;
 pub mod converge;
 pub mod discover;
 pub mod distribution;
+mod exact;
 pub mod maps;
 pub mod orbit;
 pub mod outliers;

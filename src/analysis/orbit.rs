@@ -22,7 +22,7 @@ impl Orbit {
     /// Runs a member with these inputs again, on the CPU. It took this many steps.
     pub fn of(problem: &Problem, span: Span, inputs: &[f64], steps: u64) -> Result<Self> {
         let system = &problem.system;
-        let mut again = Problem::new(system.without_invariants(), problem.method, 0, Observe::default())?;
+        let mut again = Problem::new(system.clone(), problem.method, 0, Observe::default())?;
         if let Some(Controlled { settings, .. }) = problem.control {
             let longest = settings.longest_step.unwrap_or(f64::MAX).min(2.0 * span.length().abs() / ROWS as f64);
             let settings =
@@ -35,7 +35,9 @@ impl Orbit {
         let mut rows = Vec::new();
         let mut add = |t: f64, u: &[f64]| {
             let drift = |index: usize| system.invariant(index, u, inputs) - system.invariant(index, &start, inputs);
-            rows.extend([t].into_iter().chain(u.iter().copied()).chain((0..system.invariants()).map(drift)));
+            rows.extend(
+                [t].into_iter().chain(system.shown_frame(u).iter().copied()).chain((0..system.invariants()).map(drift)),
+            );
         };
         add(span.t_start, &start);
         for _ in 1..ROWS {
@@ -47,7 +49,7 @@ impl Orbit {
             };
             let member = batch.record(&integrator.problem, 0, 0);
             add(span.after(member.elapsed()), member.state());
-            if is_done || member.failed() {
+            if is_done || member.ended_early() {
                 break;
             }
         }

@@ -90,9 +90,14 @@ pub struct Counts {
     pub at_round_off: u64,
     #[serde(default, skip_serializing_if = "ControlCounts::is_empty")]
     pub controlled: ControlCounts,
+    #[serde(default)]
+    pub stopped: u64,
+    /// With a threshold of extinction, the members that ended with no survivor, with one, and so on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub survivors: Vec<u64>,
 }
 
-/// What is counted under step control alone.
+/// What is counted under step control alone. Events too can stall a member.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct ControlCounts {
     pub stalled: u64,
@@ -108,8 +113,8 @@ impl ControlCounts {
     }
 
     fn add(&mut self, member: &Record) {
-        let Some((_, steps, rejected)) = member.clock() else { return };
         self.stalled += u64::from(member.progress.has(Progress::STALLED));
+        let Some((_, steps, rejected)) = member.problem.control.and(member.clock()) else { return };
         self.stiff += u64::from(member.progress.has(Progress::STIFF));
         self.steps += u128::from(steps);
         self.rejected += u128::from(rejected);
@@ -127,7 +132,12 @@ impl ControlCounts {
 
 impl Counts {
     pub fn members(&self) -> u64 {
-        self.status.iter().sum::<u64>() + self.controlled.stalled
+        self.status.iter().sum::<u64>() + self.controlled.stalled + self.stopped
+    }
+
+    fn count_survivors(&mut self, survivors: usize, members: u64) {
+        self.survivors.resize(self.survivors.len().max(survivors + 1), 0);
+        self.survivors[survivors] += members;
     }
 
     fn add(&mut self, member: &Record, budget: Option<(f64, Precision)>) {
@@ -136,6 +146,8 @@ impl Counts {
             *count += 1;
         }
         self.controlled.add(member);
+        self.stopped += u64::from(status == Status::Stopped);
+        member.survivors().inspect(|&survivors| self.count_survivors(survivors, 1));
         self.first_failed =
             self.first_failed.or(matches!(status, Status::Diverged | Status::Negative).then_some(member.index));
         self.carried += u64::from(member.progress.has(Progress::CARRIED));
@@ -156,6 +168,8 @@ impl Counts {
         self.over_budget += other.over_budget;
         self.at_round_off += other.at_round_off;
         self.controlled.merge(&other.controlled);
+        self.stopped += other.stopped;
+        other.survivors.iter().enumerate().for_each(|(survivors, &members)| self.count_survivors(survivors, members));
     }
 }
 
@@ -237,7 +251,7 @@ impl Tally {
             layers: Layer::all(problem, canvas),
             distributions: Distribution::all(problem),
             final_extents: Vec::new(),
-            initial_sizes: problem.system.initial.iter().map(size).collect(),
+            initial_sizes: problem.system.densities.iter().map(size).collect(),
             orbit: None,
             snapshots,
             findings: Vec::new(),

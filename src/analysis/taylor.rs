@@ -1,4 +1,4 @@
-//! The "exact" solution of convergence studies: a Taylor series of high order, which has nothing in
+//! The "exact" solution of a quadratic system: a Taylor series of high order, which has nothing in
 //! common with Kahan's method. A quadratic field gives the coefficients by a short recurrence.
 
 use crate::{
@@ -6,7 +6,7 @@ use crate::{
         error::{Result, refuse},
         limits,
     },
-    model::{Monomial, System},
+    model::{Field, Monomial, Quantity, System},
 };
 
 const ORDER: usize = 24;
@@ -14,7 +14,7 @@ const ORDER: usize = 24;
 const SHARE: f64 = 0.14;
 
 pub struct Taylor<'a> {
-    system: &'a System,
+    rows: &'a [Vec<(Monomial, Quantity)>],
     /// `series[j][k]` multiplies (t - `elapsed`)^k in state j.
     series: Vec<[f64; ORDER + 1]>,
     /// What the states' sums have lost to round-off.
@@ -26,18 +26,18 @@ pub struct Taylor<'a> {
 }
 
 impl<'a> Taylor<'a> {
-    /// For a system with nothing that varies.
-    pub fn new(system: &'a System, start: &[f64]) -> Self {
+    /// For a system with nothing that varies. `None` unless it is quadratic and has no events.
+    pub fn new(system: &'a System, start: &[f64]) -> Option<Self> {
+        let (Field::Quadratic(rows), false) = (&system.field, system.has_events()) else { return None };
         let series = start.iter().map(|&x| std::array::from_fn(|k| if k == 0 { x } else { 0.0 })).collect();
-        let mut solver =
-            Self { system, series, carry: vec![0.0; start.len()], elapsed: 0.0, reach: 0.0, expansions: 0 };
+        let mut solver = Self { rows, series, carry: vec![0.0; start.len()], elapsed: 0.0, reach: 0.0, expansions: 0 };
         solver.expand();
-        solver
+        Some(solver)
     }
 
     fn expand(&mut self) {
         for k in 0..ORDER {
-            for (j, terms) in self.system.field.iter().enumerate() {
+            for (j, terms) in self.rows.iter().enumerate() {
                 let coefficient = |monomial: Monomial| match monomial {
                     Monomial::Constant => f64::from(k == 0),
                     Monomial::Linear(a) => self.series[a][k],
@@ -109,7 +109,7 @@ mod tests {
         for (name, t, expected) in cases {
             let system = System::new(&Model::open(name).unwrap(), &[], &[]).unwrap();
             let mut state = system.start(&[]);
-            Taylor::new(&system, &state).at(t, &mut state).unwrap();
+            Taylor::new(&system, &state).unwrap().at(t, &mut state).unwrap();
             assert!(state.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-12), "{name}: {state:?}");
         }
     }
@@ -117,6 +117,8 @@ mod tests {
     #[test]
     fn a_pole_is_reported() {
         let system = System::new(&Model::parse("state.x = 2\nequations.x = 'x^2'").unwrap(), &[], &[]).unwrap();
-        assert!(Taylor::new(&system, &[2.0]).at(1.0, &mut [0.0]).unwrap_err().to_string().contains("0.500000"));
+        assert!(
+            Taylor::new(&system, &[2.0]).unwrap().at(1.0, &mut [0.0]).unwrap_err().to_string().contains("0.500000")
+        );
     }
 }

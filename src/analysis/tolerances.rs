@@ -2,17 +2,13 @@
 
 use super::{
     converge::{CLEARANCE, MeasuredError, Row, timed_run},
-    taylor::Taylor,
+    exact::{Solution, Yardstick},
 };
 use crate::{
-    backend::{
-        Integrator, Request,
-        reference::{Exact, Trajectory},
-    },
+    backend::{Integrator, Request},
     base::{
         error::{Result, refuse},
         notes::Notes,
-        text,
     },
     method::{Control, Method, Span},
     model::System,
@@ -20,51 +16,17 @@ use crate::{
 };
 use std::sync::Arc;
 
-/// The tolerance of the solution that stands for the exact one in a stiff system.
-const STIFF_RTOL: f64 = 1e-14;
-
-/// The solution that errors are measured against. Its Taylor series cannot follow a stiff system, where the
-/// reference takes over with Rosenbrock's method.
-enum Solution<'a> {
-    Series(Taylor<'a>),
-    Stiff { trajectory: Trajectory<'a, Exact>, control: Controlled, progress: Progress, cells: Vec<f64> },
-}
-
-impl<'a> Solution<'a> {
-    fn on_reference(problem: &'a Problem, control: Controlled) -> Self {
-        let trajectory = Trajectory::new(problem, control.span, &[], Exact);
-        Self::Stiff { trajectory, control, progress: Progress::default(), cells: vec![0.0; problem.layout.width] }
-    }
-
-    fn at(&mut self, elapsed: f64, span: Span, state: &mut [f64]) -> Result<()> {
-        match self {
-            Self::Series(series) => return series.at(elapsed.copysign(span.length()), state),
-            Self::Stiff { trajectory, control, progress, cells } => {
-                while !trajectory.attempt(control, progress, cells, elapsed) {
-                    if progress.has(Progress::FAILED) {
-                        refuse!(
-                            "the exact solution cannot be followed to t = {}. Shorten the span",
-                            text::number(span.after(elapsed))
-                        );
-                    }
-                }
-                state.copy_from_slice(&cells[..state.len()]);
-            }
-        }
-        Ok(())
-    }
-}
-
 /// The L2 norm of the solution's error, and those of what one rounding does to it and to each invariant.
 fn solution_norms(integrator: &mut Integrator, mut exact: Solution, span: Span) -> Result<(f64, Vec<f64>)> {
     let problem = integrator.problem.clone();
     let (system, mut earlier) = (&problem.system, 0.0);
     let (mut u, mut errors, mut sizes) = (system.start(&[]), 0.0, vec![0.0; 1 + system.invariants()]);
     integrator.each_step(span, Vec::new(), |elapsed, found| {
-        exact.at(elapsed, span, &mut u)?;
+        exact.at(elapsed, &mut u)?;
         let h = elapsed - std::mem::replace(&mut earlier, elapsed);
-        errors += h * u.iter().zip(found).map(|(exact, found)| (exact - found).powi(2)).sum::<f64>();
-        sizes[0] += h * u.iter().map(|x| x * x).sum::<f64>();
+        let own = &u[..system.own_states()];
+        errors += h * own.iter().zip(found).map(|(exact, found)| (exact - found).powi(2)).sum::<f64>();
+        sizes[0] += h * own.iter().map(|x| x * x).sum::<f64>();
         (0..system.invariants()).for_each(|index| sizes[1 + index] += h * system.round_off(index, &u, &[]).powi(2));
         Ok(())
     })?;
@@ -96,11 +58,7 @@ pub fn study(
         .validate_tolerance(tightened(decades).rtol)
         .map_err(|error| error.and("Each of --halvings takes a tenth of it"))?;
     methods.iter().try_for_each(|&method| problem(method, settings).map(drop))?;
-    let tight = Control { switches: true, ..Control::new(STIFF_RTOL, None, None, None, span.length())? };
-    let (yardstick, control) = (problem(Method::taylor(20), tight)?, Controlled { settings: tight, span });
-    let mut probe = Solution::on_reference(&yardstick, control);
-    probe.at(control.duration(), span, &mut system.start(&[]))?;
-    let is_stiff = matches!(probe, Solution::Stiff { progress, .. } if progress.has(Progress::STIFF));
+    let yardstick = Yardstick::new(system, span)?.for_any_stiffness()?;
 
     let mut rows: Vec<Row> = Vec::new();
     for (&method, settings) in
@@ -108,17 +66,13 @@ pub fn study(
     {
         let mut integrator = Integrator::new(Arc::new(problem(method, settings)?), request, notes)?;
         let (batch, seconds) = timed_run(&mut integrator, span)?;
-        let exact = if is_stiff {
-            Solution::on_reference(&yardstick, control)
-        } else {
-            Solution::Series(Taylor::new(system, &system.start(&[])))
-        };
+        let exact = yardstick.solution(0.0);
         let reached_end = !batch.progress[0].has(Progress::FAILED);
         let (solution, sizes) = reached_end.then(|| solution_norms(&mut integrator, exact, span)).transpose()?.unzip();
         let member = batch.record(&integrator.problem, 0, 0);
         let (steps, previous) = (member.steps() as f64, rows.last().filter(|row| row.method == method));
-        let rounding = integrator.placement.precision.epsilon().max(if is_stiff { STIFF_RTOL } else { 0.0 })
-            * (0.1 * steps.sqrt()).max(1.0);
+        let rounding =
+            integrator.placement.precision.epsilon().max(yardstick.tolerance()) * (0.1 * steps.sqrt()).max(1.0);
         let error = |place: usize, l2: Option<f64>| {
             let order =
                 || Some((previous?.errors().nth(place)?.1.l2? / l2?).ln() / (steps / f64::from(previous?.steps)).ln());

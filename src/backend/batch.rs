@@ -1,6 +1,6 @@
 //! A batch of members on its way through a back end.
 
-use super::{BestPass, SavedStates, Stops};
+use super::{BestPass, EventLog, SavedStates, Stops};
 use crate::{
     base::{error::Result, packed},
     ensemble::Members,
@@ -28,6 +28,8 @@ pub struct Batch {
     /// The GPU's own bits of the records. A pair of f32 does not always survive a trip through f64.
     pub device_words: Vec<u64>,
     pub saved: SavedStates,
+    /// One for each member, or none if recorded events are not kept.
+    pub logs: Vec<EventLog>,
     /// For each member of a later pass, in order, its best result before.
     pub best_passes: Vec<BestPass>,
     /// Under step control, where the members are headed.
@@ -75,6 +77,7 @@ impl Batch {
             cells: vec![0.0; members * record_width],
             device_words: Vec::new(),
             saved: SavedStates::default(),
+            logs: Vec::new(),
             best_passes: Vec::new(),
             stops: Stops::at(span.length().abs()),
             input_width: problem.system.width(),

@@ -53,6 +53,10 @@ pub fn attempt(
                 }
                 member.progress.steps += 1;
             }
+            if let Some((log, (event, time, u))) = member.log.as_mut().zip(trajectory.fired.take()) {
+                let [.., rows] = problem.layout.get::<f64, 4>(member.cells, Feature::Locator, 0);
+                log.enter(rows as u32, problem.log_width(), [event as f64, time].into_iter().chain(u));
+            }
             if allowance.is_overdue() {
                 break;
             }
@@ -116,8 +120,8 @@ fn lost_invariants<'a>(problem: &Problem, cells: &'a [f64]) -> impl Iterator<Ite
 fn reference_may_keep_it(problem: &Problem, inputs: &[f64], cells: &[f64]) -> bool {
     let system = &problem.system;
     let start = system.start(inputs);
-    let flushed =
-        start.iter().zip(cells).any(|(&first, &last)| first != 0.0 && last.abs() < f64::from(f32::MIN_POSITIVE));
+    let is_flushed = |j: usize| start[j] != 0.0 && cells[j].abs() < f64::from(f32::MIN_POSITIVE);
+    let flushed = (0..start.len()).any(|j| !system.is_set_by_event(j) && is_flushed(j));
     let defined = |index: usize, u: &[f64]| system.invariant(index, u, inputs).is_finite();
     lost_invariants(problem, cells).any(|index| defined(index, &start) && (flushed || defined(index, cells)))
 }

@@ -8,8 +8,10 @@ mod auto;
 mod batch;
 mod choice;
 pub(crate) mod cpu;
+mod cut;
 pub(crate) mod gpu;
 mod handover;
+mod log;
 mod passes;
 pub(crate) mod reference;
 mod saved;
@@ -19,6 +21,7 @@ pub(crate) use auto::Workload;
 pub(crate) use batch::{Batch, KeptRecord};
 pub use choice::Backend;
 pub(crate) use choice::{DeviceTime, Placement, Request};
+pub(crate) use log::{EventLog, LOG_BYTES, LOG_ROWS};
 pub(crate) use passes::BestPass;
 pub(crate) use saved::SavedStates;
 pub(crate) use stops::{Allowance, Lane, Stops};
@@ -60,10 +63,8 @@ pub(crate) trait FastPath: Send {
     /// first if need be. It may mark a member `HANDED_OVER` or `STIFF`, and then leaves it.
     fn attempt(&mut self, batch: &mut Batch, stiff: bool, allowance: Allowance, notes: &Notes) -> Result<()>;
 
-    /// The same back end, for another `Problem::stage`. With `None` the stage is the CPU's.
-    fn for_stage(&self, _: Arc<Problem>, _: &Notes) -> Result<Option<Box<dyn FastPath>>> {
-        Ok(None)
-    }
+    /// The same back end for another `Problem::stage`, or for other equal steps that events cut.
+    fn for_stage(&self, problem: Arc<Problem>, notes: &Notes) -> Result<Box<dyn FastPath>>;
 
     /// A second one on the same device, if two would keep it busier than one.
     fn sibling(&self) -> Option<Box<dyn FastPath>> {
@@ -88,6 +89,8 @@ pub(crate) struct Integrator {
     kernel: Option<Box<dyn FastPath>>,
     /// The kernels of other stages, by `Problem::stage`'s arguments. Each is made when a member first needs it.
     stages: BTreeMap<(bool, u16), Box<dyn FastPath>>,
+    /// With events and equal steps, these do the work: one for each plan of steps.
+    cuts: Vec<Self>,
     notes: Notes,
 }
 
@@ -101,12 +104,17 @@ pub(crate) fn thread_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
 
 impl Integrator {
     pub fn new(problem: Arc<Problem>, request: &Request, notes: &Notes) -> Result<Self> {
+        if let Some(cut) = problem.cut_at_events(problem.grid) {
+            let cut = Self::new(Arc::new(cut), request, notes)?;
+            let whole = cut.with_kernel(None);
+            return Ok(Self { problem, cuts: vec![cut], ..whole });
+        }
         let pool = thread_pool(request.threads)?;
-        problem.control.map(|control| request.precision.validate_tolerance(control.settings.rtol)).transpose()?;
+        problem.control.map(|control| control.validate(request.precision)).transpose()?;
         let insists = request.backend == Backend::Gpu || request.device.is_some();
         let gpu = match request.backend {
-            Backend::Auto | Backend::Gpu if insists => Some(gpu::Gpu::new(&problem, request, notes)?),
-            Backend::Auto => gpu::Gpu::new(&problem, request, notes)
+            Backend::Auto | Backend::Gpu if insists => Some(gpu::Gpu::new(&problem, request, &pool, notes)?),
+            Backend::Auto => gpu::Gpu::new(&problem, request, &pool, notes)
                 .inspect_err(|reason| notes.inform(format!("using the cpu back end, in f64: {reason}")))
                 .ok(),
             backend if insists || request.precision.is_narrow() => {
@@ -128,7 +136,13 @@ impl Integrator {
                 (on_host(Backend::Cpu, cpu::instruction_set().to_owned()), Some(Box::new(cpu)))
             }
         };
-        Ok(Self { problem, placement, pool, kernel, stages: BTreeMap::new(), notes: notes.clone() })
+        Ok(Self { problem, placement, pool, kernel, stages: BTreeMap::new(), cuts: Vec::new(), notes: notes.clone() })
+    }
+
+    fn with_kernel(&self, kernel: Option<Box<dyn FastPath>>) -> Self {
+        let Self { problem, placement, pool, notes, .. } = self;
+        let (problem, placement, pool, notes) = (problem.clone(), placement.clone(), pool.clone(), notes.clone());
+        Self { problem, placement, pool, kernel, stages: BTreeMap::new(), cuts: Vec::new(), notes }
     }
 
     /// On the CPU in f64, so that what a pilot finds is the same wherever the sweep runs.
@@ -141,25 +155,22 @@ impl Integrator {
     }
 
     pub fn prepare(&mut self, span: Span) -> Result<()> {
+        if let Some(cut) = self.cut_for(span)? {
+            return cut.prepare(Span { steps: 0, ..span });
+        }
         self.kernel.as_mut().map_or(Ok(()), |kernel| kernel.prepare(span))
     }
 
     /// A second integrator, which works on one batch on the host while the device works on this one's.
     pub fn sibling(&self) -> Option<Self> {
-        let Self { problem, placement, pool, notes, .. } = self;
-        let (problem, placement, pool, notes) = (problem.clone(), placement.clone(), pool.clone(), notes.clone());
-        Some(Self {
-            problem,
-            placement,
-            pool,
-            kernel: Some(self.kernel.as_ref()?.sibling()?),
-            stages: BTreeMap::new(),
-            notes,
-        })
+        match self.cuts.first() {
+            Some(cut) => Some(Self { cuts: vec![cut.sibling()?], ..self.with_kernel(None) }),
+            None => Some(self.with_kernel(Some(self.kernel.as_ref()?.sibling()?))),
+        }
     }
 
     pub fn device_time(&self) -> Option<DeviceTime> {
-        self.kernel.as_ref()?.device_time()
+        self.cuts.first().unwrap_or(self).kernel.as_ref()?.device_time()
     }
 
     /// The precision of the kernel that the reference assists, if there is one.
@@ -169,6 +180,9 @@ impl Integrator {
 
     /// Takes the batch's present pass to the step `to`.
     pub fn advance(&mut self, batch: &mut Batch, to: u32) -> Result<()> {
+        if let Some(cut) = self.cut_for(batch.span())? {
+            return cut.advance_cut(batch, to);
+        }
         if let Some(kernel) = &mut self.kernel {
             kernel.advance(batch, Leg { to, saves: &[] }, &self.notes)?;
         }
@@ -206,7 +220,7 @@ impl Integrator {
     }
 
     /// Under step control, takes the batch's present pass towards its stops. Each kernel, and the reference,
-    /// may take `time`. Returns whether every member has reached the last stop or has failed.
+    /// may take `time`. Returns whether every member has reached the last stop or has ended.
     pub fn attempt(&mut self, batch: &mut Batch, attempts: u32, time: Option<Duration>) -> Result<bool> {
         let allowance = || Allowance { attempts, deadline: time.map(|time| Instant::now() + time) };
         let assisted = self.assisted();
@@ -221,12 +235,11 @@ impl Integrator {
                     continue;
                 }
                 let kernel = match self.stages.entry((stiff, batch.halvings)) {
-                    _ if !stiff && batch.halvings == 0 => &mut *first,
+                    _ if !stiff && (batch.halvings == 0 || self.problem.has_equal_steps()) => &mut *first,
                     Entry::Occupied(known) => known.into_mut(),
                     Entry::Vacant(new) => {
                         let stage = Arc::new(self.problem.stage(stiff, batch.halvings));
-                        let kernel = first.for_stage(stage.clone(), &self.notes)?;
-                        new.insert(kernel.unwrap_or_else(|| Box::new(cpu::Cpu::new(stage, self.pool.clone()))))
+                        new.insert(first.for_stage(stage, &self.notes)?)
                     }
                 };
                 kernel.attempt(batch, stiff, allowance(), &self.notes)?;
@@ -245,7 +258,7 @@ impl Integrator {
         Ok(())
     }
 
-    /// Under step control, shows one member at its start and after each of its steps, and returns its batch.
+    /// Under step control, shows one member at its start and after each of its steps and events, and returns its batch.
     pub fn each_step(
         &mut self,
         span: Span,
@@ -253,14 +266,15 @@ impl Integrator {
         mut visit: impl FnMut(f64, &[f64]) -> Result<()>,
     ) -> Result<Batch> {
         visit(0.0, &self.problem.system.start(&inputs))?;
-        let (mut batch, mut shown) = (Batch::new(&self.problem, span, 1, inputs), (0, 0.0));
+        let (mut batch, mut shown) = (Batch::new(&self.problem, span, 1, inputs), ((0, 0.0), 0.0));
         loop {
             let done = self.attempt(&mut batch, 1, None)?;
             let member = batch.record(&self.problem, 0, 0);
-            let elapsed = if done && !member.failed() { span.length().abs() } else { member.elapsed() };
+            let elapsed = if done && !member.ended_early() { span.length().abs() } else { member.elapsed() };
             // A member that the reference starts again repeats its first steps.
-            if member.steps() != shown.0 && elapsed >= shown.1 && member.progress.has(Progress::STARTED) {
-                shown = (member.steps(), elapsed);
+            let moves = (member.steps(), member.firings());
+            if moves != shown.0 && elapsed >= shown.1 && member.progress.has(Progress::STARTED) {
+                shown = (moves, elapsed);
                 visit(elapsed, member.state())?;
             }
             if done {

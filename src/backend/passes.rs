@@ -1,6 +1,6 @@
 //! Further passes over a batch, for the members that are over a drift budget.
 
-use super::{Batch, KeptRecord, batch::new_id};
+use super::{Batch, EventLog, KeptRecord, batch::new_id};
 use crate::{
     base::packed,
     problem::{Problem, Progress, Record},
@@ -14,6 +14,8 @@ pub struct BestPass {
     record: KeptRecord,
     #[serde(with = "packed")]
     frames: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    log: Option<EventLog>,
 }
 
 impl BestPass {
@@ -47,6 +49,7 @@ impl Batch {
         self.progress[best.place()].flags |= Progress::RESTORED;
         self.cells_of_mut(best.place()).copy_from_slice(&best.record.cells);
         self.frames_of(problem, best.place()).zip(&best.frames).for_each(|(x, &kept)| *x = kept);
+        self.logs.get_mut(best.place()).into_iter().zip(&best.log).for_each(|(log, kept)| log.restore(kept));
     }
 
     /// Starts a pass with half the step for these members. Returns whether there is such a pass.
@@ -59,8 +62,8 @@ impl Batch {
         self.saved.saves.end = self.stops.saves as u64;
         for &place in members {
             let frames = self.frames_of(problem, place).map(|x| *x).collect();
-            self.best_passes
-                .push(BestPass { record: KeptRecord::of(&self.record(problem, place, place as u64)), frames });
+            let record = KeptRecord::of(&self.record(problem, place, place as u64));
+            self.best_passes.push(BestPass { record, frames, log: self.logs.get(place).cloned() });
             self.progress[place] = Progress { halvings: self.halvings, ..Progress::default() };
         }
         true

@@ -30,7 +30,7 @@ impl SavedStates {
 }
 
 impl Batch {
-    /// The time of a save, and a member's states and drifts then, unless it had failed before.
+    /// The time of a save, and a member's states and drifts then, unless it had ended before.
     pub fn frame(&self, problem: &Problem, saves: &Saves, place: usize, save: u64) -> Option<(f64, &[f64])> {
         let (progress, width, held) = (self.progress[place], problem.frame_width(), &self.saved.saves);
         let among = held.contains(&save).then(|| (save - held.start) as usize)?;
@@ -50,7 +50,8 @@ impl Batch {
         }
         let times = held.clone().map(|save| saves.time(save)).chain((held.end == saves.count()).then_some(span.t_end));
         let elapsed = times.map(|t| (t - span.t_start).abs()).collect();
-        self.stops = Stops { first: held.start as u32, elapsed, saves: (held.end - held.start) as usize };
+        self.stops =
+            Stops { first: held.start as u32, elapsed, saves: (held.end - held.start) as usize, goes_on: false };
         self.saved.frames.resize(self.stops.saves * numbers, f64::NAN);
     }
 

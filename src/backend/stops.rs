@@ -1,6 +1,6 @@
 //! Under step control: the times at which a batch's members stop, and how long a back end may work.
 
-use super::Batch;
+use super::{Batch, EventLog};
 use crate::problem::{Problem, Progress};
 use std::time::Instant;
 
@@ -14,24 +14,26 @@ pub struct Stops {
     pub elapsed: Vec<f64>,
     /// How many of them, from the first on, are saves.
     pub saves: usize,
+    /// Whether the run goes on after the last, though that is no save.
+    pub goes_on: bool,
 }
 
 impl Stops {
     /// The one stop at which nothing is saved.
     pub fn at(elapsed: f64) -> Self {
-        Self { first: 0, elapsed: vec![elapsed], saves: 0 }
+        Self { first: 0, elapsed: vec![elapsed], saves: 0, goes_on: false }
     }
 
-    /// The place among these of a member's next stop, if it has one and has not failed.
+    /// The place among these of a member's next stop, if it has one and has not ended.
     #[inline]
     pub fn ahead(&self, progress: Progress) -> Option<usize> {
         let place = progress.steps.wrapping_sub(self.first) as usize;
-        (place < self.elapsed.len() && !progress.has(Progress::FAILED)).then_some(place)
+        (place < self.elapsed.len() && !progress.has(Progress::ENDED)).then_some(place)
     }
 
     /// Whether the last of these is the end of the run.
     pub fn are_last(&self) -> bool {
-        self.saves < self.elapsed.len()
+        self.saves < self.elapsed.len() && !self.goes_on
     }
 }
 
@@ -56,6 +58,7 @@ pub struct Lane<'a> {
     pub cells: &'a mut [f64],
     /// Under step control, its frame for each of the `Stops::saves`.
     pub frames: &'a mut [f64],
+    pub log: Option<&'a mut EventLog>,
 }
 
 impl Batch {
@@ -72,8 +75,8 @@ impl Batch {
     /// Every member, and the stops.
     pub fn lanes(&mut self, problem: &Problem) -> (Lanes<'_>, &Stops) {
         let widths = [self.input_width, self.record_width, self.stops.saves * problem.frame_width()];
-        let Self { inputs, progress, cells, saved, stops, .. } = self;
-        (Lanes { inputs, progress, cells, frames: &mut saved.frames, widths }, stops)
+        let Self { inputs, progress, cells, saved, logs, stops, .. } = self;
+        (Lanes { inputs, progress, cells, frames: &mut saved.frames, logs, widths }, stops)
     }
 }
 
@@ -83,6 +86,7 @@ pub struct Lanes<'a> {
     progress: &'a mut [Progress],
     cells: &'a mut [f64],
     frames: &'a mut [f64],
+    logs: &'a mut [EventLog],
     /// The numbers that a member has of inputs, of cells and of frames.
     widths: [usize; 3],
 }
@@ -98,6 +102,7 @@ impl<'a> Lanes<'a> {
             progress: self.progress.split_off_mut(..count)?,
             cells: self.cells.split_off_mut(cells)?,
             frames: self.frames.split_off_mut(frames)?,
+            logs: self.logs.split_off_mut(..count).unwrap_or_default(),
             widths: self.widths,
         })
     }
@@ -108,7 +113,7 @@ impl<'a> Iterator for Lanes<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Lane<'a>> {
-        let Self { inputs, progress, cells, frames, .. } = self.split_off(1)?;
-        Some(Lane { inputs, progress: progress.first_mut()?, cells, frames })
+        let Self { inputs, progress, cells, frames, logs, .. } = self.split_off(1)?;
+        Some(Lane { inputs, progress: progress.first_mut()?, cells, frames, log: logs.first_mut() })
     }
 }

@@ -11,6 +11,19 @@ pub const NESTING: usize = 64;
 pub const EXPANSION: usize = 2_000_000;
 /// Numbers, names and operators in all of a model's invariants.
 pub const INVARIANT_TERMS: usize = 100_000;
+pub const DEFINITIONS: usize = 10_000;
+/// Numbers, names and operators that definitions and derived parameters add where they are used,
+pub const INSERTED_TERMS: usize = 500_000;
+/// and how deep an expression may then be.
+pub const DEPTH: usize = 400;
+/// In all equations of a model that is not quadratic: the same count, and the distinct products and functions of states.
+pub const SMOOTH_TERMS: usize = 200_000;
+pub const NONLINEAR_OPERATIONS: usize = 5_000;
+pub const EVENTS: usize = 64;
+/// The times that all events list.
+pub const EVENT_TIMES: usize = 1000;
+/// Numbers, names and operators in all events.
+pub const EVENT_TERMS: usize = 20_000;
 pub const NAME_CHARS: usize = 200;
 
 pub const TABLE_BYTES: u64 = 400_000_000;

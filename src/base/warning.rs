@@ -44,9 +44,17 @@ pub enum Warning {
     },
     Stalled {
         members: u64,
-        max_steps: u64,
+        /// `None` with equal steps.
+        max_steps: Option<u64>,
+        has_events: bool,
     },
-    /// The one member of a trace failed.
+    /// The one member of a trace stalled.
+    TraceStalled {
+        t: f64,
+        controlled: bool,
+        has_events: bool,
+    },
+    /// Or it failed in another way.
     TraceFailed {
         status: &'static str,
         t: f64,
@@ -114,6 +122,10 @@ pub enum Warning {
     NoPeriod {
         returned: bool,
     },
+    /// The events that fired in no member.
+    NeverFired(Vec<String>),
+    /// The states that died out in no member.
+    NeverExtinct(Vec<String>),
     /// The words of a warning that an earlier run stored.
     Stored(String),
 }
@@ -187,11 +199,17 @@ pub enum Guess {
     },
 }
 
-const AFTER_STALL: &str = "Raise --max-steps. If the system is stiff, leave out --method; if a state is so near 0 that it holds only rounding errors, give --atol";
+fn after_stall(controlled: bool, has_events: bool) -> String {
+    let for_control = "Raise --max-steps. If the system is stiff, leave out --method; if a state is so near 0 that it holds only rounding errors, give --atol";
+    let for_events =
+        "If events pile up, as a ball's bounces do, end the member sooner with an event that has `stop = true`";
+    let remedies = [controlled.then_some(for_control), has_events.then_some(for_events)];
+    Vec::from_iter(remedies.into_iter().flatten()).join(". ")
+}
 
 fn after_failure(is_real: bool) -> &'static str {
     if is_real {
-        "The solution itself blows up or turns negative, so no shorter step will help. Check the equations and the parameters, or end the span sooner"
+        "The solution itself blows up, turns negative or comes to where an equation has no value, so no shorter step will help. Check the equations and the parameters, or end the span sooner"
     } else {
         "Unless the solution itself blows up, a shorter step will help: lower --dt, or give --rtol"
     }
@@ -228,11 +246,17 @@ impl fmt::Display for Warning {
                 if *all { ", so all columns of drift, range and period are empty" } else { "" },
                 after_failure(*is_real)
             ),
-            Self::Stalled { members, max_steps } => format!(
-                "{} stalled: each needed over {max_steps} steps, or steps too short for f64. {AFTER_STALL}",
-                some(members)
-            ),
-            Self::TraceFailed { status: "stalled", t, .. } => format!("the member stalled after t = {}. {AFTER_STALL}", number(*t)),
+            Self::Stalled { members, max_steps, has_events } => {
+                let causes = [
+                    max_steps.map(|most| format!("each needed over {most} steps, or steps too short for f64")),
+                    has_events.then(|| "events followed each other too closely".to_owned()),
+                ];
+                let causes = Vec::from_iter(causes.into_iter().flatten()).join(", or ");
+                format!("{} stalled: {causes}. {}", some(members), after_stall(max_steps.is_some(), *has_events))
+            }
+            Self::TraceStalled { t, controlled, has_events } => {
+                format!("the member stalled after t = {}. {}", number(*t), after_stall(*controlled, *has_events))
+            }
             Self::TraceFailed { status, t, is_real } => {
                 format!("the member failed ({status}) after t = {}. {}", number(*t), after_failure(*is_real))
             }
@@ -250,7 +274,7 @@ impl fmt::Display for Warning {
                 "the kernel left {row} to the reference back end, so that row shows the reference's errors and time, in f64"
             ),
             Self::Underflow { members, least } => format!(
-                "{} had a state under {}, where it loses digits and at last becomes 0. That matters only if it would grow again, which --audit finds out",
+                "{} had a state under {}, where it loses digits and at last becomes 0. That matters only if it would grow again, which --audit finds out and --log-states prevents",
                 some(members),
                 smallest(*least)
             ),
@@ -274,7 +298,7 @@ impl fmt::Display for Warning {
                 some(members),
                 excerpt(state),
                 smallest(*least),
-                if *least > 1e-100 { "Use --precision f64 or --backend cpu, which reach 1e-301" } else { "End the span before the dip" }
+                if *least > 1e-100 { "Give --log-states; or use --precision f64 or --backend cpu, which reach 1e-301" } else { "Give --log-states" }
             ),
             Self::InvariantDwarfed { members, invariant, worst, drift } => format!(
                 "{} with the status ok drifted by more than the size of {invariant} itself; the worst is member {worst}, with {drift:.1e}. Such a member is about to blow up, or its steps are too long. Follow it with `driftgrid trace`",
@@ -296,6 +320,11 @@ impl fmt::Display for Warning {
             ),
             Self::NoPeriod { returned: false } => "the columns period and period_spread are empty, because no member came back to its start. Lengthen the span, or start the members on their cycles".to_owned(),
             Self::NoPeriod { returned: true } => "the column period_spread is empty, because no member came back to its start twice. Lengthen the span".to_owned(),
+            Self::NeverFired(events) => format!(
+                "in no member did {} fire, so the column of its time is empty. A condition fires only when it turns true, and a time only if it is within the span",
+                list(events)
+            ),
+            Self::NeverExtinct(states) => format!("in no member did {} die out, so the column of that time is empty", list(states)),
             Self::Stored(words) => words.clone(),
         })
     }

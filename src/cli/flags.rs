@@ -133,6 +133,23 @@ impl SpanFlags {
     }
 }
 
+#[derive(Args)]
+#[command(next_help_heading = "Densities")]
+pub struct DensityFlags {
+    /// Set a density to 0 when it falls under X, and count the survivors
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    extinction: Option<f64>,
+    /// Integrate the logarithms of the densities, so that none is lost to underflow
+    #[arg(long)]
+    log_states: bool,
+}
+
+impl DensityFlags {
+    pub fn apply(&self, sweep: &mut Sweep) {
+        (sweep.extinction, sweep.log_states) = (self.extinction, self.log_states);
+    }
+}
+
 /// Reads `--save-at`.
 pub fn save_times(given: Option<&str>) -> Result<Option<Points>> {
     given
@@ -296,6 +313,8 @@ pub struct RunFlags {
     #[arg(long, value_name = "X", allow_hyphen_values = true, help_heading = "Method")]
     max_drift: Option<f64>,
     #[command(flatten)]
+    densities: DensityFlags,
+    #[command(flatten)]
     backend: BackendFlags,
     /// Members in each batch. Results do not depend on it
     #[arg(long, value_name = "N", help_heading = "Back end")]
@@ -320,6 +339,7 @@ impl RunFlags {
         };
         self.ensemble.apply(&mut sweep.ensemble)?;
         self.span.apply(&mut sweep);
+        self.densities.apply(&mut sweep);
         self.method.apply(&mut sweep)?;
         Ok(sweep)
     }

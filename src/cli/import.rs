@@ -10,7 +10,8 @@ use std::path::PathBuf;
 const EXAMPLES: &str = "\
 Examples:
   driftgrid import community.csv > community.toml
-  driftgrid import interactions.csv --growth rates.csv --transpose > community.toml";
+  driftgrid import interactions.csv --growth rates.csv --transpose > community.toml
+  driftgrid import gut.csv --perturbation Susceptibilities --from 0 --until 1 > gut.toml";
 
 /// Print a model file for a generalised Lotka-Volterra table
 #[derive(clap::Args)]
@@ -28,6 +29,15 @@ pub struct Args {
     /// Swap who acts on whom: a row then holds the effects of its species, and not the effects on it
     #[arg(long)]
     transpose: bool,
+    /// A column that is added to the growth rates for a time, as an antibiotic's effect is: its name, or its place among the numbers
+    #[arg(long, value_name = "NAME|N", requires_all = ["from", "until"])]
+    perturbation: Option<String>,
+    /// When the perturbation begins
+    #[arg(long, value_name = "T", requires = "perturbation", allow_hyphen_values = true)]
+    from: Option<f64>,
+    /// When it ends
+    #[arg(long, value_name = "T", requires = "perturbation", allow_hyphen_values = true)]
+    until: Option<f64>,
     #[command(flatten)]
     dialect: Dialect,
 }
@@ -41,6 +51,7 @@ impl Args {
             growth: growth.as_ref(),
             growth_column: self.growth_column.as_deref(),
             transpose: self.transpose,
+            perturbation: self.perturbation.as_deref().zip(self.from.zip(self.until)),
         };
         console::print(import(&table, &options, &notes)?).map(|()| true)
     }

@@ -32,7 +32,8 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<Passed> {
         let system = self.model.sweep()?.members(&console::notes(false))?.system;
-        let (model, found) = (&system.model, discover(&system));
+        let (model, searched) = (&system.model, discover(&system));
+        let (obstacle, found) = (searched.as_ref().err().copied(), searched.unwrap_or_default());
         let declared: indexmap::IndexMap<&str, Option<bool>> = model
             .invariants
             .iter()
@@ -42,7 +43,8 @@ impl Args {
         let values: indexmap::IndexMap<&str, f64> =
             model.parameters().zip(system.parameters.iter().map(|quantity| quantity.of(&[]))).collect();
         if self.json {
-            let report = json!({ "declared": declared, "degree": found.degree, "parameters": values, "found": found.invariants });
+            let mut report = json!({ "declared": declared, "degree": found.degree, "parameters": values, "found": found.invariants });
+            obstacle.inspect(|obstacle| report["not_searched"] = json!(obstacle));
             return console::print(json::bytes(&report, true)?).map(|()| passed);
         }
 
@@ -57,10 +59,13 @@ impl Args {
         } else {
             text::count(found.invariants.len() as u64, "independent invariant")
         };
-        lines.push(format!(
-            "# Found {amount} among polynomials up to degree {} and logarithms of the states.",
-            found.degree
-        ));
+        lines.push(match obstacle {
+            Some(obstacle) => format!("# There was no search for invariants, because {obstacle}."),
+            None => format!(
+                "# Found {amount} among polynomials up to degree {} and logarithms of the states.",
+                found.degree
+            ),
+        });
         if !values.is_empty() {
             let values: Vec<String> =
                 values.iter().map(|(name, &value)| format!("{name} = {}", text::number(value))).collect();

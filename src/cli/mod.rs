@@ -34,7 +34,7 @@ Examples:
 Exit status: 0 done (failed members are counted and warned of), 1 the run or a check failed,
 2 bad input.";
 
-/// Integrate ensembles of quadratic ODEs on any GPU, and see how well their invariants hold
+/// Integrate ensembles of ODEs on any GPU, and see how well their invariants hold
 #[derive(Parser)]
 #[command(name = "driftgrid", version, after_help = EXAMPLES, max_term_width = 100)]
 struct Cli {

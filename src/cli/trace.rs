@@ -2,7 +2,7 @@
 
 use super::{
     Passed, console,
-    flags::{BackendFlags, MethodFlags, ModelFlags, SpanFlags, save_times},
+    flags::{BackendFlags, DensityFlags, MethodFlags, ModelFlags, SpanFlags, save_times},
 };
 use crate::{
     backend::Backend,
@@ -27,6 +27,8 @@ pub struct Args {
     span: SpanFlags,
     #[command(flatten)]
     method: MethodFlags,
+    #[command(flatten)]
+    densities: DensityFlags,
     #[command(flatten)]
     backend: BackendFlags,
     /// 0 leaves out the estimate of the error, and 1 gives it a hundred times its usual budget of work
@@ -57,6 +59,7 @@ impl Args {
         self.plot.as_deref().map(Figure::validate).transpose()?;
         let mut sweep = self.model.sweep()?;
         self.span.apply(&mut sweep);
+        self.densities.apply(&mut sweep);
         self.method.apply(&mut sweep)?;
         (sweep.request, sweep.audit) = (self.backend.request(Backend::Cpu), self.audit);
         (sweep.save_interval, sweep.save_at) = (self.save_interval, save_times(self.save_at.as_deref())?);

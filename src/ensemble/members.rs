@@ -21,6 +21,8 @@ pub struct Members {
     /// What each member is given: the table's columns, then the ranges, then the axes.
     pub free: Vec<Symbol>,
     pub count: u64,
+    /// What `--set` gives all members.
+    fixed: Vec<(Symbol, f64)>,
     sampler: Option<Sampler>,
     corners: OnceLock<Vec<u64>>,
 }
@@ -97,6 +99,7 @@ impl Members {
             ensemble: ensemble.clone(),
             table,
             free,
+            fixed,
             count: 0,
             sampler,
             corners: OnceLock::new(),
@@ -110,6 +113,11 @@ impl Members {
             ))
         })?;
         Ok(members)
+    }
+
+    /// Binds the same members to the model with other options.
+    pub fn rebind(&mut self, model: &Model) -> Result<()> {
+        System::new(model, &self.fixed, &self.free).map(|system| self.system = system)
     }
 
     /// The sizes of the table, the sample and each axis. An absent table or sample has size 1.

@@ -3,10 +3,14 @@
 
 use super::{
     dense::Dense,
+    events,
     observers::{AcceptedStep, Observer},
     recorder::{Recorder, Vector},
     step, taylor,
-    variables::{ARRIVED, HALTED, INTERRUPTED, MEASURE_DUE, NEXT_STOP, PROVED_STIFF, STEP_LENGTH, STEP_SHARE},
+    variables::{
+        ARRIVED, FIRE_DUE, HALTED, INTERRUPTED, LOGS, MEASURE_DUE, NEXT_STOP, PROVED_STIFF, STEP_LENGTH, STEP_SHARE,
+        STOPPED,
+    },
 };
 use crate::{
     method::{
@@ -22,7 +26,7 @@ pub struct Limits<'a> {
     pub control: &'a Controlled,
     /// What the previous attempt suggested.
     pub length: Value,
-    /// The time to the next stop.
+    /// The time to the next stop, or to the end of the present equal step.
     left: Value,
     /// The longest step allowed, and whether it ends at the stop.
     pub reach: Value,
@@ -58,21 +62,36 @@ pub fn largest_ratio(r: &Recorder, x: &[Value], weights: &[Value]) -> Value {
 impl<'a> Limits<'a> {
     fn new(r: &Recorder, control: &'a Controlled) -> Self {
         let [elapsed, rest, length, _, _, _, _] = r.cells(Feature::Control, 0);
-        let left = r.renormalized(r.sub(opaque(r, r.sub(r.get(NEXT_STOP), elapsed)), rest));
+        let to_stop = || r.renormalized(r.sub(opaque(r, r.sub(r.get(NEXT_STOP), elapsed)), rest));
+        let left = if control.is_equal() { length } else { to_stop() };
         let longest = control.settings.longest_step.filter(|&longest| longest < control.duration());
         let reaches_stop = longest.map_or(Condition::TRUE, |longest| r.at_most(left, r.constant(STRETCH * longest)));
         let reach = r.select(reaches_stop, left, r.constant(longest.unwrap_or(0.0)));
-        Self { control, length, left, reach, reaches_stop }
+        let Some(room) = events::room(r) else { return Self { control, length, left, reach, reaches_stop } };
+        let fits = r.at_most(reach, room);
+        Self { control, length, left, reach: r.select(fits, reach, room), reaches_stop: r.and(fits, reaches_stop) }
     }
 
-    /// The error that each state may have, where it is `u`.
+    /// The error that each of the user's own states may have, where they are `u`.
     pub fn tolerances(&self, r: &Recorder, u: &[Value]) -> Vector {
         let (rtol, floor) = (r.constant(self.control.settings.rtol), r.constant(self.control.error_floor(r.precision)));
         let size = |(j, &x): (usize, &Value)| match r.problem.is_held_to_largest_size(j) {
             true => r.word(r.cells::<1>(Feature::Size, j)[0]),
             false => r.abs(r.word(x)),
         };
-        u.iter().enumerate().map(size).map(|size| r.max(r.mul(rtol, size), floor)).collect()
+        let tolerance = |(j, x): (usize, &Value)| {
+            if r.problem.system.is_logged(j) { rtol } else { r.max(r.mul(rtol, size((j, x))), floor) }
+        };
+        u[..r.problem.system.own_states()].iter().enumerate().map(tolerance).collect()
+    }
+
+    /// The tolerances where the states have also been as large as `next`.
+    pub fn widened(&self, r: &Recorder, tolerances: &[Value], next: &[Value]) -> Vector {
+        let relative = |j: usize| r.mul(r.constant(self.control.settings.rtol), r.abs(r.word(next[j])));
+        let widened = |(j, &tolerance): (usize, &Value)| {
+            if r.problem.system.is_logged(j) { tolerance } else { r.max(tolerance, relative(j)) }
+        };
+        tolerances.iter().enumerate().map(widened).collect()
     }
 
     /// For a method that learns its error only afterwards: the step's length, and whether it is clipped.
@@ -108,10 +127,8 @@ pub fn plan(r: &Recorder, control: &Controlled) {
 fn propose_planned(r: &Recorder, limits: &Limits) -> Proposal {
     let (u, (length, clipped), control) = (r.state(), limits.planned(r), limits.control);
     let (attempt, estimate) = step::estimate(r, control, &u, r.mul(r.constant(control.direction()), length));
-    let weight = |(tolerance, &x): (Value, &Value)| {
-        r.div(Value::ONE, r.max(tolerance, r.mul(r.constant(control.settings.rtol), r.abs(r.word(x)))))
-    };
-    let weights: Vector = limits.tolerances(r, &u).into_iter().zip(&attempt.next).map(weight).collect();
+    let tolerances = limits.widened(r, &limits.tolerances(r, &u), &attempt.next);
+    let weights: Vector = tolerances.into_iter().map(|tolerance| r.div(Value::ONE, tolerance)).collect();
     let error = estimate
         .errors
         .iter()
@@ -122,24 +139,50 @@ fn propose_planned(r: &Recorder, limits: &Limits) -> Proposal {
     let exponent = r.mul_add(r.bitwise(Bitwise::RoughLog, error), per_order, r.constant(SAFETY.log2()));
     let factor = r.bitwise(Bitwise::RoughExp, r.clamp(exponent, STEP_CHANGE[0], STEP_CHANGE[1]));
     let is_within = r.within(error, 0);
-    let suggested = r.mul(r.word(length), factor);
+    // Where the field has no value, nor has the error.
+    let suggested = r.mul(r.word(length), r.select(r.defined.get(), factor, r.constant(STEP_CHANGE[0].exp2())));
     Proposal {
         length,
         clipped,
         acceptable: r.and(attempt.solved, is_within),
         // A step that was cut short says little about a longer one.
         after_success: r.select(clipped, r.max(suggested, r.word(limits.length)), suggested),
-        after_failure: r.select(is_within, r.mul(r.word(length), r.constant(AFTER_FAILURE)), suggested),
+        after_failure: r.select(
+            r.and(is_within, r.defined.get()),
+            r.mul(r.word(length), r.constant(AFTER_FAILURE)),
+            suggested,
+        ),
         stiff: Condition::FALSE,
         next: attempt.next,
         dense: estimate.dense,
     }
 }
 
+/// An equal step, or the part of it that ends at an event. `length` keeps what is left of it.
+fn propose_equal(r: &Recorder, limits: &Limits) -> Proposal {
+    let (u, h) = (r.state(), r.mul(r.constant(limits.control.direction()), limits.reach));
+    let step::Attempt { next, solved } = step::attempt(r, &u, h);
+    let observes = r.problem.observe.chosen().next().is_some();
+    Proposal {
+        length: limits.reach,
+        clipped: Condition::TRUE,
+        acceptable: solved,
+        after_success: r.select(limits.reaches_stop, r.abs(r.dt()), r.renormalized(r.sub(limits.length, limits.reach))),
+        after_failure: limits.length,
+        stiff: Condition::FALSE,
+        dense: if observes {
+            Dense::cubic(r, &u, &next, h)
+        } else {
+            Dense { coefficients: Vec::new(), from: Value::ZERO, to: Value::ONE }
+        },
+        next,
+    }
+}
+
 /// Whether a density has turned negative. One that has died away to a negligible size becomes 0 instead.
 fn settle_densities(r: &Recorder, u: &[Value], next: &mut [Value]) -> Condition {
     let mut negative = Condition::FALSE;
-    for (&before, x) in u.iter().zip(next).filter(|_| r.problem.system.model.positive) {
+    for (_, (&before, x)) in u.iter().zip(next).enumerate().filter(|&(j, _)| r.problem.system.is_positive(j)) {
         let lowest = r.max(-r.word(before), r.constant(-r.precision.negligible()));
         negative = r.or(negative, r.less(r.word(*x), lowest));
         *x = r.select(r.less(r.word(*x), Value::ZERO), Value::ZERO, *x);
@@ -151,6 +194,7 @@ fn settle_densities(r: &Recorder, u: &[Value], next: &mut [Value]) -> Condition 
 /// the many short ones add up their rounding errors. f64 has the digits to go on.
 fn is_lost_in_round_off(r: &Recorder, steps: Value, rejected: Value) -> Condition {
     let allowed = match (&r.problem.scheme, r.precision) {
+        _ if r.problem.has_equal_steps() => return Condition::FALSE,
         (Scheme::Rosenbrock(_), Precision::F32) => 100.0,
         (Scheme::Rosenbrock(_), Precision::Df64) => 10_000.0,
         _ => return Condition::FALSE,
@@ -171,76 +215,120 @@ fn count_unmeasured(r: &Recorder, unmeasured: Value, ends: Condition) -> (Value,
     }
 }
 
+/// The clock's two cells after a step of this length. It is Kahan's compensated sum, so that steps far shorter than the
+/// elapsed time's last digit still add up.
+fn advanced(r: &Recorder, [elapsed, rest]: [Value; 2], length: Value) -> [Value; 2] {
+    let term = opaque(r, r.add(length, rest));
+    let sum = opaque(r, r.renormalized(r.add(elapsed, term)));
+    [sum, r.renormalized(r.sub(term, opaque(r, r.sub(sum, elapsed))))]
+}
+
+/// The count of stiff steps after this one, and whether this is one.
+fn count_stiff(r: &Recorder, limits: &Limits, proposal: &Proposal) -> (Value, Condition) {
+    let [elapsed, _, _, _, _, _, stiff_steps] = r.cells(Feature::Control, 0);
+    let [to_stop, to_end] = STIFF_STEPS_AHEAD.map(|count| r.mul(r.constant(count), r.word(proposal.length)));
+    let remaining = r.sub(r.constant(limits.control.duration()), r.word(elapsed));
+    let stiff = r.all([
+        r.unless(proposal.stiff, proposal.clipped),
+        r.less(to_stop, r.word(limits.left)),
+        r.less(to_end, remaining),
+    ]);
+    let [more, fewer] =
+        [r.add(r.word(stiff_steps), Value::ONE), r.max(r.sub(r.word(stiff_steps), r.constant(2.0)), Value::ZERO)];
+    (if stiff == Condition::FALSE { stiff_steps } else { r.select(stiff, more, fewer) }, stiff)
+}
+
+pub fn keep_largest_sizes(r: &Recorder) {
+    for (j, x) in r.state().into_iter().enumerate().take(r.problem.layout.sets(Feature::Size)) {
+        r.set_cells(Feature::Size, j, [r.max(r.word(r.cells::<1>(Feature::Size, j)[0]), r.abs(r.word(x)))]);
+    }
+}
+
 pub fn attempt(r: &Recorder, control: &Controlled, observers: &[&dyn Observer]) {
     let [elapsed, rest, old_length, steps, rejected, unmeasured, stiff_steps] = r.cells(Feature::Control, 0);
-    let (u, limits, range, duration) = (r.state(), Limits::new(r, control), r.range, r.constant(control.duration()));
+    let (u, limits, range, is_equal) = (r.state(), Limits::new(r, control), r.range, control.is_equal());
     let mut proposal = match &r.problem.scheme {
+        _ if is_equal => propose_equal(r, &limits),
         Scheme::Taylor(reciprocals) => taylor::propose(r, reciprocals, &limits),
         _ => propose_planned(r, &limits),
     };
     let (h, ends_at_stop) = (r.word(proposal.length), r.and(proposal.clipped, limits.reaches_stop));
+    let counted =
+        r.select(if is_equal { ends_at_stop } else { Condition::TRUE }, r.accumulate(steps, Value::ONE), steps);
+    let stop = if is_equal { r.renormalized(r.mul(counted, r.abs(r.dt()))) } else { r.get(NEXT_STOP) };
+    let clock = r.select_each(ends_at_stop, &[stop, Value::ZERO], &advanced(r, [elapsed, rest], proposal.length));
+    if let Some(time) = r.problem.system.time {
+        proposal.next[time] = r.mul(r.constant(control.direction()), clock[0]);
+    }
     // The sum is NaN if any state is.
     let size = r.words(&proposal.next).into_iter().fold(Value::ZERO, |sum, x| r.add(sum, r.abs(x)));
     let negative = settle_densities(r, &u, &mut proposal.next);
-    let good = r.unless(r.and(proposal.acceptable, r.within(size, range.largest)), negative);
-    let has_way = r.less(Value::ZERO, r.word(limits.left));
+    let crossings = events::Crossings::new(r, control, &proposal.next, proposal.length);
+    let defined = r.defined.get();
+    let good = r.unless(r.all([proposal.acceptable, defined, r.within(size, range.largest)]), negative);
+    let accepted = r.and(good, crossings.allow_step);
+
+    let has_way = if is_equal { r.less(steps, r.get(NEXT_STOP)) } else { r.less(Value::ZERO, r.word(limits.left)) };
+    let is_negligible = r.less(h, r.mul(r.constant(NEGLIGIBLE_STEP), r.word(elapsed)));
     let troubles = [
-        r.at_most(r.constant(control.settings.max_steps.into()), steps),
+        r.at_most(r.constant(control.settings.max_steps.into()), if is_equal { rejected } else { steps }),
         r.unless(r.within(h, r.precision.exponents().smallest), ends_at_stop),
         r.and(good, step::regrows_with_lost_digits(r, &u, &proposal.next)),
-        r.unless(good, r.within(size, range.largest_state)),
-        r.and(negative, r.less(h, r.mul(r.constant(NEGLIGIBLE_STEP), r.word(elapsed)))),
+        r.unless(good, r.and(r.within(size, range.largest_state), step::logarithms_are_bounded(r, &proposal.next))),
+        r.and(r.or(negative, r.unless(Condition::TRUE, defined)), is_negligible),
+        r.unless(if is_equal { Condition::TRUE } else { Condition::FALSE }, good),
+        r.and(accepted, crossings.have_piled_up),
         is_lost_in_round_off(r, steps, rejected),
     ];
-    let halted = r.and(has_way, r.any(troubles));
-    let tried = r.unless(has_way, halted);
-    let moves = r.and(tried, good);
-    let arrived = r.or(r.and(moves, ends_at_stop), r.unless(Condition::TRUE, has_way));
+    let may_step = r.unless(has_way, events::any_due(r, control));
+    let halted = r.and(may_step, r.any(troubles));
+    let tried = r.unless(may_step, halted);
+    let moves = r.and(tried, accepted);
 
-    // Kahan's compensated sum: steps far shorter than the elapsed time's last digit still add up.
-    let term = opaque(r, r.add(proposal.length, rest));
-    let sum = opaque(r, r.renormalized(r.add(elapsed, term)));
-    let lost = r.renormalized(r.sub(term, opaque(r, r.sub(sum, elapsed))));
-    let last_stop = r.constant(control.duration() * (1.0 - 4.0 * r.precision.epsilon()));
-    let ends = r.and(ends_at_stop, r.at_most(last_stop, r.get(NEXT_STOP)));
-    let (counted, due) = count_unmeasured(r, unmeasured, ends);
-    let [to_stop, to_end] = STIFF_STEPS_AHEAD.map(|count| r.mul(r.constant(count), h));
-    let far = r.and(r.less(to_stop, r.word(limits.left)), r.less(to_end, r.sub(duration, r.word(elapsed))));
-    let stiff = r.and(r.unless(proposal.stiff, proposal.clipped), far);
-    let stiff_count = match stiff {
-        Condition::FALSE => stiff_steps,
-        _ => r.select(
-            stiff,
-            r.add(r.word(stiff_steps), Value::ONE),
-            r.max(r.sub(r.word(stiff_steps), r.constant(2.0)), Value::ZERO),
-        ),
+    // With equal steps, only one that is complete is counted and measured. The count of the others is `rejected`.
+    let completes = if is_equal { ends_at_stop } else { Condition::TRUE };
+    let (arrives, ends) = if is_equal {
+        (r.and(ends_at_stop, r.at_most(r.get(NEXT_STOP), counted)), r.at_most(r.constant(control.last_stop()), counted))
+    } else {
+        let last_stop = r.constant(control.duration() * (1.0 - 4.0 * r.precision.epsilon()));
+        (ends_at_stop, r.and(ends_at_stop, r.at_most(last_stop, r.get(NEXT_STOP))))
     };
+    let (since_measured, due) = count_unmeasured(r, unmeasured, ends);
+    let (stiff_count, stiff) = count_stiff(r, &limits, &proposal);
     let proved_stiff = r.all([moves, stiff, r.at_most(r.constant(STIFF_STEPS), stiff_count)]);
-    let length = r.select(good, r.min(proposal.after_success, duration), proposal.after_failure);
-    let rejected = r.select(r.unless(tried, good), r.accumulate(rejected, Value::ONE), rejected);
-    let length = r.select(tried, length, old_length);
+    let after_success = r.min(proposal.after_success, r.constant(control.duration()));
+    let length = r.select(
+        tried,
+        r.select(good, r.select(crossings.allow_step, after_success, old_length), proposal.after_failure),
+        old_length,
+    );
+    let rejected = r.select(r.unless(tried, r.and(accepted, completes)), r.accumulate(rejected, Value::ONE), rejected);
     r.set_cells(Feature::Control, 0, [elapsed, rest, length, steps, rejected, unmeasured, stiff_steps]);
+    r.when(r.and(tried, good), || crossings.store(r));
 
-    let share =
-        r.mul(proposal.length, r.constant(if control.duration() > 0.0 { 1.0 / control.duration() } else { 0.0 }));
+    let per_duration = r.constant(if control.duration() > 0.0 { 1.0 / control.duration() } else { 0.0 });
+    let share = r.mul(proposal.length, per_duration);
     r.when(moves, || {
-        let (now, lost) = (r.select(ends_at_stop, r.get(NEXT_STOP), sum), r.select(ends_at_stop, Value::ZERO, lost));
-        r.set_cells(
-            Feature::Control,
-            0,
-            [now, lost, length, r.accumulate(steps, Value::ONE), rejected, counted, stiff_count],
-        );
+        let unmeasured = r.select(completes, since_measured, unmeasured);
+        r.set_cells(Feature::Control, 0, [clock[0], clock[1], length, counted, rejected, unmeasured, stiff_count]);
         r.set_state(&proposal.next);
-        for (j, &x) in proposal.next.iter().enumerate().take(r.problem.layout.sets(Feature::Size)) {
-            r.set_cells(Feature::Size, j, [r.max(r.word(r.cells::<1>(Feature::Size, j)[0]), r.abs(r.word(x)))]);
-        }
+        keep_largest_sizes(r);
         let step = AcceptedStep { from: &u, elapsed, length: proposal.length, share, dense: &proposal.dense };
         observers.iter().for_each(|observer| observer.across_step(r, &step));
     });
     step::note_underflow(r);
     if r.problem.system.invariants() > 0 {
-        r.set(STEP_SHARE, share);
-        r.set_flag(MEASURE_DUE, r.and(moves, due));
+        let share = if is_equal { r.mul(r.abs(r.dt()), per_duration) } else { share };
+        // An event that stops the member has drift measured too.
+        r.set(STEP_SHARE, if r.problem.system.has_events() { r.select(moves, share, Value::ZERO) } else { share });
+        r.set_flag(MEASURE_DUE, r.all([moves, completes, due]));
+    }
+    let fire_due = events::any_due(r, control);
+    let arrived = r.unless(r.or(r.and(moves, arrives), r.unless(Condition::TRUE, has_way)), fire_due);
+    if r.problem.system.has_events() {
+        [(FIRE_DUE, fire_due), (STOPPED, Condition::FALSE), (LOGS, Condition::FALSE)]
+            .into_iter()
+            .for_each(|(flag, holds)| r.set_flag(flag, holds));
     }
     r.set_flag(ARRIVED, arrived);
     r.set_flag(HALTED, halted);

@@ -30,8 +30,8 @@ pub fn step_cost(algebra: &Algebra, problem: &Problem) -> usize {
             (nodes + 1) * (field + solve + 2 * n) + corrections * nodes * (field + nodes * n)
         }
         Scheme::Taylor(reciprocals) => {
-            let (order, products) = (reciprocals.len(), algebra.bracket_terms().filter(|&terms| terms > 0).count());
-            order * (field + 2 * n) + products * order * (order - 1) / 2
+            let (order, [linear, products]) = (reciprocals.len(), algebra.series_costs(field));
+            order * (linear + 2 * n) + products * order * (order - 1) / 2
         }
         // The stages share one factorisation.
         Scheme::Rosenbrock(rodas) => solve + rodas.a.len() * (field + 7 * n + solve.min(n * n)),

@@ -26,6 +26,15 @@ impl Dense {
         Self { coefficients, from: -Value::ONE, to: Value::ONE }
     }
 
+    /// The cubic with the field's slopes at both ends of a step of length h, on x from 0 to 1.
+    pub fn cubic(r: &Recorder, u: &[Value], next: &[Value], h: Value) -> Self {
+        let parts = [r.difference(next, u), r.scaled(h, &r.field(u)), r.scaled(h, &r.field(next))]
+            .map(|part| r.all_renormalized(&part));
+        let higher = [[0.0, 1.0, 0.0], [3.0, -2.0, -1.0], [-2.0, 1.0, 1.0]];
+        let higher = higher.iter().map(|row| r.all_renormalized(&r.combine(row, &parts, &vec![Value::ZERO; u.len()])));
+        Self { coefficients: [u.to_vec()].into_iter().chain(higher).collect(), from: Value::ZERO, to: Value::ONE }
+    }
+
     pub fn of_state(&self, j: usize) -> Vector {
         self.coefficients.iter().map(|coefficient| coefficient[j]).collect()
     }

@@ -5,14 +5,19 @@ pub mod algebra;
 mod control;
 pub mod cost;
 mod dense;
+mod events;
+mod expansion;
+mod functions;
 mod methods;
 mod observers;
+mod quadratic;
 mod recorder;
 mod rosenbrock;
 mod step;
 mod taylor;
 pub mod variables;
 
+pub use functions::Functions;
 pub use recorder::{Routine, Subroutine};
 pub use taylor::pair_orders;
 
@@ -23,7 +28,7 @@ use crate::{
 use algebra::Algebra;
 use observers::Observer;
 use recorder::{Recorder, Sources};
-use variables::{ARGUMENTS, MEASURE_DUE, RESULTS, STARTING, Variable, Variables};
+use variables::{ARGUMENTS, MEASURE_DUE, RESULTS, STARTING, STEPS_AT_ENTRY, STEPS_SO_FAR, Variable, Variables};
 
 /// On the CPU, a step of more operations calls subroutines, so that its code stays within a
 /// second-level cache.
@@ -57,8 +62,10 @@ pub struct Routines<T> {
     /// `shaders/`. Under step control it is the length of the step, for a method that is.
     pub plan: T,
     /// Takes an equal step if it is `VALID`, and else changes nothing. Under step control it makes one
-    /// attempt, observers included, and only `measure` follows.
+    /// attempt, observers included, and only `fire` and `measure` follow.
     pub step: T,
+    /// After an attempt that leaves `FIRE_DUE`, fires the first event that is due.
+    pub fire: T,
     /// Shows an equal step to the observers, which may set `WANTS_TRIALS`.
     pub observe: T,
     /// If so, this runs `Kernel::trials` times, and then `conclude` once. Both may also run for a
@@ -79,6 +86,7 @@ impl<T> Routines<T> {
             enter: convert("enter", &self.enter),
             plan: convert("plan", &self.plan),
             step: convert("take_step", &self.step),
+            fire: convert("fire", &self.fire),
             observe: convert("observe", &self.observe),
             trial: convert("trial", &self.trial),
             conclude: convert("conclude", &self.conclude),
@@ -101,7 +109,7 @@ pub struct Kernel {
 
 impl Kernel {
     pub fn new(problem: &Problem, target: Target) -> Self {
-        let (algebra, observers) = (Algebra::new(&problem.system), observers::of(problem));
+        let (algebra, observers) = (Algebra::on(&problem.system, target), observers::of(problem));
         let calls_subroutines =
             matches!(target, Target::Cpu { .. }) && cost::step_cost(&algebra, problem) > INLINE_LIMIT;
         let own = observers.iter().flat_map(|observer| observer.variables()).copied();
@@ -122,10 +130,25 @@ impl Kernel {
                 r.when(lanes(r, STARTING), || {
                     r.set_state(&r.start());
                     control.iter().for_each(|control| control::begin(r, control));
+                    control
+                        .filter(|_| problem.system.has_events())
+                        .iter()
+                        .for_each(|control| events::begin(r, control));
                     each(r, true, |observer, r| observer.begin(r));
                 });
             }),
-            enter: sources.record(|r| each(r, true, |observer, r| observer.enter(r))),
+            enter: sources.record(|r| {
+                if problem.system.time.is_some() && control.is_none() {
+                    r.set(STEPS_SO_FAR, r.get(STEPS_AT_ENTRY));
+                }
+                each(r, true, |observer, r| observer.enter(r));
+            }),
+            fire: sources.record(|r| {
+                control
+                    .filter(|_| problem.system.has_events())
+                    .iter()
+                    .for_each(|control| events::fire(r, control, &observers));
+            }),
             plan: sources.record(|r| match control {
                 Some(control) if on_gpu && problem.scheme.uses_kahan() => control::plan(r, control),
                 None if on_gpu => step::method(r),

@@ -3,15 +3,19 @@
 use super::{
     Target,
     algebra::{Algebra, Pivots},
+    expansion::Expansion,
+    functions::Functions,
+    quadratic::Quadratic,
     variables::{ARGUMENTS, GIVEN, RESULTS, STEP_LENGTH, Variable, Variables},
 };
 use crate::{
+    model::expr::Expr,
     problem::{Exponents, Feature, Precision, Problem},
     tape::{Condition, Conversion, Program, Tape, Value},
 };
 use indexmap::IndexMap;
 use std::{
-    cell::RefCell,
+    cell::{Cell, RefCell},
     ops::{Deref, Range},
 };
 
@@ -67,6 +71,8 @@ pub struct Recorder<'a> {
     pub given: Vector,
     calls: RefCell<Vec<(Subroutine, Vector, Range<usize>)>>,
     stores: RefCell<IndexMap<usize, Value>>,
+    /// Whether the field has had a value each time so far.
+    pub defined: Cell<Condition>,
 }
 
 impl Deref for Recorder<'_> {
@@ -91,6 +97,7 @@ impl Sources<'_> {
             given,
             calls,
             stores,
+            defined: Cell::new(Condition::TRUE),
         };
         body(&recorder);
 
@@ -108,8 +115,13 @@ impl Sources<'_> {
         Self { calls_subroutines: false, ..self }.record(|r| {
             let (arguments, n) = (r.vector(ARGUMENTS), r.problem.system.dimension());
             let results = match subroutine {
-                Subroutine::Field => r.field(&arguments[..n]),
-                Subroutine::Brackets => r.linear_brackets(&arguments[..n], &r.given),
+                Subroutine::Field => {
+                    [r.field(&arguments[..n]), vec![r.select(r.defined.get(), Value::ONE, Value::ZERO)]].concat()
+                }
+                Subroutine::Brackets => r
+                    .algebra()
+                    .quadratic()
+                    .map_or(Vec::new(), |quadratic| r.linear_brackets(quadratic, &arguments[..n], &r.given)),
                 Subroutine::Solve => {
                     let (x, pivot) = r.solve(&arguments[..n], arguments[2 * n], &arguments[n..2 * n]);
                     [x, vec![pivot]].concat()
@@ -154,6 +166,11 @@ impl Recorder<'_> {
         (0..self.problem.system.dimension()).map(|j| self.load(j)).collect()
     }
 
+    /// The user's own states, without the hidden ones.
+    pub fn own_state(&self) -> Vector {
+        (0..self.problem.system.own_states()).map(|j| self.load(j)).collect()
+    }
+
     pub fn set_state(&self, u: &[Value]) {
         self.store(0, u);
     }
@@ -192,7 +209,11 @@ impl Recorder<'_> {
 
     /// The length of the equal steps.
     pub fn dt(&self) -> Value {
-        if let Target::Cpu { dt } = self.target { self.constant(dt) } else { self.get(STEP_LENGTH) }
+        match (self.problem.control, self.target) {
+            (Some(control), _) => self.constant(control.span.dt()),
+            (None, Target::Cpu { dt }) => self.constant(dt),
+            (None, Target::Gpu { .. }) => self.get(STEP_LENGTH),
+        }
     }
 
     fn call_subroutine(&self, subroutine: Subroutine, arguments: &[Value], results: usize) -> Vector {
@@ -205,10 +226,40 @@ impl Recorder<'_> {
     }
 
     pub fn field(&self, u: &[Value]) -> Vector {
-        if self.sources.calls_subroutines {
-            return self.call_subroutine(Subroutine::Field, u, u.len());
-        }
-        self.sources.algebra.field(self, u, &self.given)
+        let (slope, defined) = if self.sources.calls_subroutines {
+            let results = self.call_subroutine(Subroutine::Field, u, u.len() + 1);
+            let defined = if self.problem.system.is_quadratic() {
+                Condition::TRUE
+            } else {
+                self.less(Value::ZERO, results[u.len()])
+            };
+            (results[..u.len()].to_vec(), defined)
+        } else {
+            self.sources.algebra.field(self, u, &self.given)
+        };
+        self.require(defined);
+        slope
+    }
+
+    /// Adds to what `defined` stands for.
+    pub fn require(&self, condition: Condition) {
+        self.defined.set(self.and(self.defined.get(), condition));
+    }
+
+    pub fn functions(&self) -> Functions<'_> {
+        Functions { tape: self, target: self.target }
+    }
+
+    /// A bound expression at `u`, and whether it has a value there.
+    pub fn evaluate(&self, expr: &Expr, u: &[Value]) -> (Value, Condition) {
+        let program = self.problem.system.program([expr], false);
+        let expansion = Expansion::new(self.functions(), &program, u, &self.given);
+        (self.renormalized(expansion.outputs()[0]), expansion.defined)
+    }
+
+    /// The user's value of a state that holds x.
+    pub fn shown(&self, state: usize, x: Value) -> Value {
+        if self.problem.system.is_logged(state) { self.functions().exp(x).0 } else { x }
     }
 
     /// Solves (I - h/2 f'(u)) x = rhs. Returns x and the smallest pivot.
@@ -229,8 +280,7 @@ impl Recorder<'_> {
     }
 
     /// The field's brackets at `x`, without their constants.
-    pub fn linear_brackets(&self, x: &[Value], given: &[Value]) -> Vector {
-        let algebra = self.sources.algebra;
+    pub fn linear_brackets(&self, algebra: &Quadratic, x: &[Value], given: &[Value]) -> Vector {
         if !self.sources.calls_subroutines {
             return algebra.brackets(self, x, given, false);
         }

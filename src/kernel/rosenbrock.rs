@@ -22,14 +22,15 @@ struct Factors {
 impl Factors {
     fn new(r: &Recorder, u: &[Value], gamma_h: Value) -> Self {
         let (algebra, mut rows, mut smallest_pivot) = (r.algebra(), Vec::<Vector>::new(), Value::ONE);
-        let brackets = r.all_renormalized(&algebra.brackets(r, u, &r.given, true));
+        // The first stage finds out whether the field has a value here.
+        let linearized = r.all_renormalized(&algebra.linearized(r, u, &r.given).0);
         for (i, &unknown) in algebra.order().iter().enumerate() {
-            let mut row = algebra.matrix_row(r, unknown, -gamma_h, [u, &brackets, &r.given]);
+            let mut row = algebra.matrix_row(r, unknown, -gamma_h, [u, &linearized, &r.given]);
             if r.problem.system.is_own_factor(unknown) {
                 // An absent species has no pole to cross, however fast it would grow.
                 row[i] = r.select(r.equal(r.word(u[unknown]), Value::ZERO), Value::ONE, row[i]);
             }
-            if r.problem.control.is_none() {
+            if r.problem.has_equal_steps() {
                 // As in Kahan's solve. Under step control, the error estimate shows a pole.
                 smallest_pivot = r.min(smallest_pivot, r.word(row[i]));
             }

@@ -8,7 +8,8 @@ use super::{
     recorder::{Recorder, Vector},
     rosenbrock, taylor,
     variables::{
-        INCREMENT, LAST_CHANGE, ORIGIN, ORIGIN_LENGTH, PREVIOUS, SOLVED, STEP_NODES, TRIAL_LENGTH, UNDERFLOW, VALID,
+        INCREMENT, LAST_CHANGE, ORIGIN, ORIGIN_LENGTH, PREVIOUS, SOLVED, STEP_NODES, STEPS_SO_FAR, TRIAL_LENGTH,
+        UNDERFLOW, VALID,
     },
 };
 use crate::{
@@ -53,7 +54,7 @@ fn recorded_increment(r: &Recorder, u: &[Value], h: Value) -> Option<(Vector, Co
 pub fn method(r: &Recorder) {
     if let Some((increment, solved)) = recorded_increment(r, &r.vector(ORIGIN), r.get(ORIGIN_LENGTH)) {
         r.set_vector(INCREMENT, &increment);
-        r.set_flag(SOLVED, solved);
+        r.set_flag(SOLVED, r.and(solved, r.defined.get()));
     }
 }
 
@@ -63,13 +64,14 @@ fn with_kahan<'a>(r: &'a Recorder<'a>, u: &[Value], h: Value) -> (Attempt, Stepp
     (Attempt { next, solved: r.less(r.constant(SMALLEST_PIVOT), stepper.smallest_pivot) }, stepper)
 }
 
-fn attempt(r: &Recorder, u: &[Value], h: Value) -> Attempt {
+pub fn attempt(r: &Recorder, u: &[Value], h: Value) -> Attempt {
     // A shader has just run the method, from `u` and over `h`.
-    let known = if let Target::Gpu { .. } = r.target {
-        Some((r.vector(INCREMENT), r.flag(SOLVED)))
-    } else {
-        recorded_increment(r, u, h)
-    };
+    let known =
+        if matches!(r.target, Target::Gpu { .. }) && (r.problem.control.is_none() || r.problem.scheme.uses_kahan()) {
+            Some((r.vector(INCREMENT), r.flag(SOLVED)))
+        } else {
+            recorded_increment(r, u, h)
+        };
     known.map_or_else(|| with_kahan(r, u, h).0, |(increment, solved)| Attempt::new(r, u, &increment, solved))
 }
 
@@ -103,12 +105,23 @@ pub fn estimate(r: &Recorder, control: &Controlled, u: &[Value], h: Value) -> (A
     (attempt, Estimate { errors: vec![last_change, defect], dense })
 }
 
-/// A step is valid if its solves are, and it ends within the precision's range with no negative density.
-fn is_valid(r: &Recorder, attempt: &Attempt) -> Condition {
-    let next: Vector = r.words(&attempt.next);
-    let bounded = r.all(next.iter().map(|&x| r.within(x, r.range.largest_state)));
-    let least = next.iter().copied().reduce(|least, x| r.min(least, x)).filter(|_| r.problem.system.model.positive);
-    r.all([attempt.solved, bounded, least.map_or(Condition::TRUE, |least| r.at_most(Value::ZERO, least))])
+/// Whether each logged density is within the precision's range of states.
+pub fn logarithms_are_bounded(r: &Recorder, u: &[Value]) -> Condition {
+    let most = r.constant(std::f64::consts::LN_2 * f64::from(r.range.largest_state));
+    r.all((0..u.len()).filter(|&j| r.problem.system.is_logged(j)).map(|j| r.less(r.word(u[j]), most)))
+}
+
+/// Whether the states are within the precision's range, with no negative density.
+pub fn is_sound(r: &Recorder, u: &[Value]) -> Condition {
+    let u: Vector = r.words(u);
+    let bounded = r.all(u.iter().map(|&x| r.within(x, r.range.largest_state)));
+    let least =
+        (0..u.len()).filter(|&j| r.problem.system.is_positive(j)).map(|j| u[j]).reduce(|least, x| r.min(least, x));
+    r.all([
+        bounded,
+        logarithms_are_bounded(r, &u),
+        least.map_or(Condition::TRUE, |least| r.at_most(Value::ZERO, least)),
+    ])
 }
 
 /// Notes any state that is too small for the precision. One that began at 0 may be on its way up. Of the others, one
@@ -117,10 +130,16 @@ pub fn note_underflow(r: &Recorder) {
     let (system, start) = (&r.problem.system, r.start());
     let size = |x: Value| if system.model.positive { r.word(x) } else { r.abs(r.word(x)) };
     let is_tiny = |(j, x): (usize, Value)| {
-        let is_there = if system.is_own_factor(j) { Condition::TRUE } else { r.less(Value::ZERO, size(x)) };
-        r.all([r.less(Value::ZERO, size(start[j])), is_there, r.less(size(x), r.constant(r.range.least()))])
+        let is_there = if system.never_reaches_zero(j) { Condition::TRUE } else { r.less(Value::ZERO, size(x)) };
+        // An event may have brought in a species that was absent.
+        let has_begun = if system.is_own_factor(j) && !system.never_reaches_zero(j) {
+            Condition::TRUE
+        } else {
+            r.less(Value::ZERO, size(start[j]))
+        };
+        r.all([has_begun, is_there, r.less(size(x), r.constant(r.range.least()))])
     };
-    let tiny = r.any(r.state().into_iter().enumerate().map(is_tiny));
+    let tiny = r.any(r.state().into_iter().enumerate().filter(|&(j, _)| system.is_plain(j)).map(is_tiny));
     r.set_flag(UNDERFLOW, r.or(r.flag(UNDERFLOW), tiny));
 }
 
@@ -137,8 +156,15 @@ pub fn regrows_with_lost_digits(r: &Recorder, u: &[Value], next: &[Value]) -> Co
 
 pub fn equal_step(r: &Recorder, keeps_previous: bool) {
     let u = r.state();
-    let attempt = attempt(r, &u, r.dt());
-    let valid = r.unless(is_valid(r, &attempt), regrows_with_lost_digits(r, &u, &attempt.next));
+    let mut attempt = attempt(r, &u, r.dt());
+    if let Some(time) = r.problem.system.time {
+        r.set(STEPS_SO_FAR, r.accumulate(r.get(STEPS_SO_FAR), Value::ONE));
+        attempt.next[time] = r.renormalized(r.mul(r.get(STEPS_SO_FAR), r.dt()));
+    }
+    let valid = r.unless(
+        r.all([attempt.solved, r.defined.get(), is_sound(r, &attempt.next)]),
+        regrows_with_lost_digits(r, &u, &attempt.next),
+    );
     if keeps_previous {
         r.set_vector(PREVIOUS, &u);
     }

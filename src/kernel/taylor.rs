@@ -1,11 +1,15 @@
 //! Taylor's method. Twin: `series` in `reference/methods.rs`, and `reference/control.rs`.
 //!
-//! The field is a sum of groups, each a state times a bracket that is linear in the states. So with
+//! A quadratic field is a sum of groups, each a state times a bracket that is linear in the states. So with
 //! c_k and g_k for the terms of order k in a state and in a bracket, (k + 1) c_(k+1) = h Σ c_i g_(k-i).
+//! Any other field's terms come from its `Expansion`.
 
 use super::{
+    algebra::Equations,
     control::{Limits, Proposal, largest_ratio},
     dense::Dense,
+    expansion::Expansion,
+    quadratic::Quadratic,
     recorder::{Recorder, Vector},
 };
 use crate::{
@@ -47,6 +51,7 @@ fn products_due(k: usize, end: usize) -> Vec<(usize, usize)> {
 /// The terms of the series, by order.
 struct Series<'a> {
     r: &'a Recorder<'a>,
+    quadratic: Option<&'a Quadratic>,
     states: Vec<Vector>,
     brackets: Vec<Vector>,
     pair_orders: usize,
@@ -55,11 +60,34 @@ struct Series<'a> {
 impl<'a> Series<'a> {
     /// The terms in h up to the order of the last of `reciprocals`, and the brackets of them all.
     fn new(r: &'a Recorder<'a>, u: &[Value], h: Value, reciprocals: &[f64], pair_orders: usize) -> Self {
-        let brackets = vec![r.algebra().brackets(r, u, &r.given, true)];
-        let mut series = Self { r, states: vec![u.to_vec()], brackets, pair_orders };
+        match &r.algebra().equations {
+            Equations::Quadratic(quadratic) => Self::of_quadratic(r, quadratic, u, h, reciprocals, pair_orders),
+            Equations::Smooth(program) => {
+                let (mut expansion, mut states) =
+                    (Expansion::new(r.functions(), program, u, &r.given), vec![u.to_vec()]);
+                r.require(expansion.defined);
+                for (k, &reciprocal) in reciprocals.iter().enumerate() {
+                    let slope = if k == 0 { expansion.outputs() } else { expansion.extend(&states[k]) };
+                    states.push(r.all_renormalized(&r.scaled(r.mul(h, r.constant(reciprocal)), &slope)));
+                }
+                Self { r, quadratic: None, states, brackets: Vec::new(), pair_orders: usize::MAX }
+            }
+        }
+    }
+
+    fn of_quadratic(
+        r: &'a Recorder<'a>,
+        quadratic: &'a Quadratic,
+        u: &[Value],
+        h: Value,
+        reciprocals: &[f64],
+        pair_orders: usize,
+    ) -> Self {
+        let brackets = vec![quadratic.brackets(r, u, &r.given, true)];
+        let mut series = Self { r, quadratic: Some(quadratic), states: vec![u.to_vec()], brackets, pair_orders };
         let mut sums = vec![vec![Value::ZERO; u.len()]; reciprocals.len()];
         if let Some(first) = sums.first_mut() {
-            *first = r.algebra().constants(r, &r.given);
+            *first = quadratic.constants(r, &r.given);
         }
         for (k, &reciprocal) in reciprocals.iter().enumerate() {
             series.add_products(&products_due(k, reciprocals.len()), &mut sums);
@@ -67,10 +95,14 @@ impl<'a> Series<'a> {
             let term = if k < pair_orders { r.all_renormalized(&term) } else { term };
             let [seen, given] =
                 [&term, &r.given].map(|x| Vec::from_iter(x.iter().map(|&x| series.for_order(k + 2, x))));
-            series.brackets.push(r.linear_brackets(&seen, &given));
+            series.brackets.push(r.linear_brackets(quadratic, &seen, &given));
             series.states.push(term);
         }
         series
+    }
+
+    fn groups(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.quadratic.into_iter().flat_map(Quadratic::groups)
     }
 
     /// A number in the form that suffices for a term of this order.
@@ -80,7 +112,7 @@ impl<'a> Series<'a> {
 
     /// For each pair of orders i and j, adds each group's c_i g_j to the sum of order i + j.
     fn add_products(&self, pairs: &[(usize, usize)], sums: &mut [Vector]) {
-        for (group, (row, factor)) in self.r.algebra().groups().enumerate() {
+        for (group, (row, factor)) in self.groups().enumerate() {
             for &(i, j) in pairs {
                 let [state, bracket, sum] = [self.states[i][factor], self.brackets[j][group], sums[i + j][row]]
                     .map(|x| self.for_order(i + j + 1, x));
@@ -104,11 +136,44 @@ impl<'a> Series<'a> {
     fn defect(&self, partial_sums: &[Vector]) -> Vector {
         let (r, mut defect) = (self.r, vec![Value::ZERO; self.states[0].len()]);
         for (brackets, sums) in self.brackets.iter().zip(partial_sums.iter().rev()) {
-            for ((row, factor), &bracket) in r.algebra().groups().zip(brackets) {
+            for ((row, factor), &bracket) in self.groups().zip(brackets) {
                 defect[row] = r.mul_add(r.word(sums[factor]), r.word(bracket), defect[row]);
             }
         }
         defect
+    }
+}
+
+/// The end of a step, and its last term, which is the `highest` coefficient times x to its order.
+struct End {
+    next: Vector,
+    highest: Vector,
+    /// The size of that term, over the tolerances that it may have.
+    sizes: Vector,
+}
+
+impl Series<'_> {
+    /// Sums the series in `unit` at x, with one more term from its defect. That term shows if the two before it were small by chance.
+    fn end(&self, unit: Value, x: Value) -> End {
+        let (r, order, u, partial_sums) = (self.r, self.states.len(), &self.states[0], self.partial_sums(x));
+        let (reciprocal, lower_power) = (r.constant(1.0 / order as f64), power(r, r.word(x), order - 1));
+        let (whole_power, per_limit) = (r.mul(lower_power, r.word(x)), r.constant(1.0 / LAST_TERM_LIMIT));
+        let sizes = |terms: &[Value], factor: Value| terms.iter().map(|&term| r.mul(r.abs(term), factor)).collect();
+        if self.quadratic.is_some() {
+            let highest = r.scaled(r.mul(r.word(unit), reciprocal), &self.defect(&partial_sums));
+            let next = (0..u.len())
+                .map(|j| r.accumulate(u[j], r.mul(x, r.mul_add(highest[j], lower_power, partial_sums[1][j]))));
+            return End { next: next.collect(), sizes: sizes(&highest, r.mul(whole_power, per_limit)), highest };
+        }
+        // Only the field itself can tell that the series has passed a branch point, or that all its terms so far vanish.
+        let slope =
+            partial_sums[1..].iter().rev().fold(vec![Value::ZERO; u.len()], |sum, partial| r.axpy(x, &sum, partial));
+        let defect = r.difference(&r.scaled(unit, &r.field(&r.all_renormalized(&partial_sums[0]))), &slope);
+        let last = r.scaled(r.mul(r.word(x), reciprocal), &r.words(&defect));
+        let next = (0..u.len()).map(|j| r.accumulate(u[j], r.mul_add(x, partial_sums[1][j], last[j])));
+        let least = r.constant(r.precision.smallest().sqrt());
+        let inverse = r.select(r.less(least, whole_power), r.div(Value::ONE, r.max(whole_power, least)), Value::ZERO);
+        End { next: next.collect(), highest: r.scaled(inverse, &last), sizes: sizes(&last, per_limit) }
     }
 }
 
@@ -152,19 +217,9 @@ pub fn propose(r: &Recorder, reciprocals: &[f64], limits: &Limits) -> Proposal {
     let x = r.select(clipped, reach, natural);
     let length = r.select(clipped, limits.reach, r.renormalized(r.mul(natural, unit)));
 
-    // The defect gives the term of the highest order, and shows if the two before it were small by chance.
-    let partial_sums = series.partial_sums(x);
-    let highest =
-        r.scaled(r.mul(r.word(signed_unit), r.constant(reciprocals[order - 1])), &series.defect(&partial_sums));
-    let lower_power = power(r, r.word(x), order - 1);
-    let next: Vector = (0..u.len())
-        .map(|j| r.accumulate(u[j], r.mul(x, r.mul_add(highest[j], lower_power, partial_sums[1][j]))))
-        .collect();
-    let limit = r.mul(r.mul(lower_power, r.word(x)), r.constant(1.0 / LAST_TERM_LIMIT));
-    let is_small = |j: usize| {
-        let tolerance = r.max(tolerances[j], r.mul(r.constant(settings.rtol), r.abs(r.word(next[j]))));
-        r.at_most(r.mul(r.abs(highest[j]), limit), tolerance)
-    };
+    let End { next, highest, sizes } = series.end(signed_unit, x);
+    let is_small = |(size, tolerance): (Value, Value)| r.at_most(size, tolerance);
+    let are_small = r.all(sizes.into_iter().zip(limits.widened(r, &tolerances, &next)).map(is_small));
 
     let stiff = if settings.switches {
         let rate = r.add(r.sub(last, before_last), exponent);
@@ -180,7 +235,7 @@ pub fn propose(r: &Recorder, reciprocals: &[f64], limits: &Limits) -> Proposal {
     Proposal {
         length: r.select(in_range, length, unit),
         clipped: r.and(in_range, clipped),
-        acceptable: r.and(in_range, r.all((0..u.len()).map(is_small))),
+        acceptable: r.and(in_range, are_small),
         after_success: r.mul(r.word(unit), r.max(natural, least)),
         after_failure: r.mul(r.word(unit), r.select(in_range, shortened, r.constant(AFTER_OVERFLOW))),
         stiff,

@@ -87,17 +87,29 @@ pub const ARRIVED: Variable = Variable::one("arrived", Form::Condition);
 /// The member cannot go on in the kernel, and is left to the reference.
 pub const HALTED: Variable = Variable::one("halted", Form::Condition);
 pub const PROVED_STIFF: Variable = Variable::one("proved_stiff", Form::Condition);
-/// Any of those three.
+/// Any of those three, or of `STOPPED` and `LOGS`.
 pub const INTERRUPTED: Variable = Variable::one("interrupted", Form::Condition);
 pub const MEASURE_DUE: Variable = Variable::one("measure_due", Form::Condition);
 /// The latest step's share of the span, by which sums over steps are weighted.
 pub const STEP_SHARE: Variable = Variable::one("step_share", Form::Real);
 
+/// Whether the routine `fire` is to follow the attempt.
+pub const FIRE_DUE: Variable = Variable::one("fire_due", Form::Condition);
+pub const STOPPED: Variable = Variable::one("stopped", Form::Condition);
+/// Whether an event that is recorded has fired: which, when, and from the state `PREVIOUS`.
+pub const LOGS: Variable = Variable::one("logs", Form::Condition);
+pub const FIRED_EVENT: Variable = Variable::one("fired_event", Form::Real);
+pub const FIRED_AT: Variable = Variable::one("fired_at", Form::Real);
+
+/// With equal steps, those that are behind the member, for a model that depends on time.
+pub const STEPS_SO_FAR: Variable = Variable::one("steps_so_far", Form::Total);
+
 pub const ARGUMENTS: Variable = Variable { name: "arguments", form: Form::Real, length: Length::Arguments };
 pub const RESULTS: Variable = Variable { name: "results", form: Form::Real, length: Length::Arguments };
 
-const COMMON: [Variable; 12] = [
+const COMMON: [Variable; 13] = [
     GIVEN,
+    STEPS_SO_FAR,
     STEPS_AT_ENTRY,
     STEP_LENGTH,
     INCREMENT,
@@ -110,8 +122,23 @@ const COMMON: [Variable; 12] = [
     ORIGIN,
     ORIGIN_LENGTH,
 ];
-const FOR_CONTROL: [Variable; 10] =
-    [NEXT_STOP, STARTING, LAST_CHANGE, STEP_NODES, ARRIVED, HALTED, PROVED_STIFF, INTERRUPTED, MEASURE_DUE, STEP_SHARE];
+const FOR_CONTROL: [Variable; 15] = [
+    NEXT_STOP,
+    STARTING,
+    LAST_CHANGE,
+    STEP_NODES,
+    ARRIVED,
+    HALTED,
+    PROVED_STIFF,
+    INTERRUPTED,
+    MEASURE_DUE,
+    STEP_SHARE,
+    FIRE_DUE,
+    STOPPED,
+    LOGS,
+    FIRED_EVENT,
+    FIRED_AT,
+];
 
 pub struct Variables {
     pub all: Vec<(Variable, Range<usize>)>,
@@ -128,7 +155,9 @@ impl Variables {
                 Length::One => 1,
                 Length::States => n,
                 Length::Inputs => problem.system.width(),
-                Length::Arguments => (2 * n + 1).max(algebra.groups().len()),
+                Length::Arguments => {
+                    (2 * n + 1).max(algebra.quadratic().map_or(0, |quadratic| quadratic.groups().len()))
+                }
                 Length::Nodes => {
                     n * match &problem.scheme {
                         Scheme::Cdc { weights, .. } => weights.middle_value.len() + 1,

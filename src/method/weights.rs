@@ -74,6 +74,15 @@ pub struct Gauss {
 }
 
 impl Gauss {
+    /// The nodes in (0, 1) and the weights by which a logged density is averaged over a step.
+    pub fn quadrature() -> &'static [(f64, f64)] {
+        static RULE: std::sync::LazyLock<Vec<(f64, f64)>> = std::sync::LazyLock::new(|| {
+            let Gauss { gaps, b, .. } = Gauss::new(8);
+            (1..).map(|count| gaps[..count].iter().sum()).zip(b.iter().copied()).take(b.len()).collect()
+        });
+        &RULE
+    }
+
     pub fn new(nodes: usize) -> Self {
         let (c, mut b): (Vec<f64>, Vec<f64>) = (0..nodes).map(|i| legendre_root(nodes, i)).unzip();
         let total: f64 = b.iter().sum();

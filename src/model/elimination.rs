@@ -1,18 +1,12 @@
 //! The order in which kernels eliminate the unknowns of a linear solve. It follows from the field's sparsity.
 
-use super::{Monomial, System};
+use super::System;
 
 impl System {
     pub fn elimination_order(&self) -> Vec<usize> {
         let mut pattern = vec![vec![false; self.dimension()]; self.dimension()];
-        for (row, terms) in pattern.iter_mut().zip(&self.field) {
-            for &(monomial, _) in terms {
-                match monomial {
-                    Monomial::Constant => {}
-                    Monomial::Linear(j) => row[j] = true,
-                    Monomial::Quadratic(j, k) => (row[j], row[k]) = (true, true),
-                }
-            }
+        for (state, row) in pattern.iter_mut().enumerate() {
+            self.field.dependencies(state).into_iter().for_each(|j| row[j] = true);
         }
         least_fill_order(pattern)
     }

@@ -1,91 +1,36 @@
 //! A model file's TOML to a checked [`Model`].
 
 use super::{
-    Definition, Model,
+    Definition, Model, Options,
+    entry::{Entry, entries},
+    events,
     expr::{Expr, Fault, Kind, Symbol},
     hints,
     lower::Lowering,
-    parse::{is_name, parse},
+    parse::is_name,
 };
 use crate::{
     base::{limits, text},
     tape::Tape,
 };
 use indexmap::IndexMap;
-use std::ops::Range;
-use toml::{
-    Spanned,
-    de::{DeTable, DeValue},
-};
+use std::cell::Cell;
+use toml::de::{DeTable, DeValue};
 
 /// The keys that stand before the first table.
 const SETTINGS: [&str; 3] = ["name", "description", "positive"];
-const TABLES: [&str; 5] = ["state", "parameters", "equations", "invariants", "run"];
+const TABLES: [&str; 7] = ["state", "parameters", "definitions", "equations", "invariants", "events", "run"];
+pub const DEFINED: usize = limits::PARAMETERS;
 const RUN_KEYS: [&str; 2] = ["t_end", "dt"];
 
-/// A `key = value` line.
-struct Entry<'a> {
-    name: &'a str,
-    span: Range<usize>,
-    value: &'a Spanned<DeValue<'a>>,
-}
-
-fn entries<'a>(table: &'a DeTable<'a>) -> Vec<Entry<'a>> {
-    let mut entries: Vec<Entry> =
-        table.iter().map(|(key, value)| Entry { name: key.get_ref(), span: key.span(), value }).collect();
-    entries.sort_by_key(|entry| entry.span.start);
-    entries
-}
-
-impl Entry<'_> {
-    fn wrong_type(&self, wanted: &str) -> Fault {
-        let problem =
-            format!("`{}` cannot be of the type {}", text::excerpt(self.name), self.value.get_ref().type_str());
-        Fault::new(self.value.span(), problem, format!("Give {wanted}"))
-    }
-
-    fn unknown<'a>(&self, what: &str, known: impl IntoIterator<Item = &'a str>) -> Fault {
-        Fault::new(
-            self.span.clone(),
-            format!("`{}` is no {what}", text::excerpt(self.name)),
-            text::suggestion(self.name, known),
-        )
-    }
-
-    /// Moves a fault in this entry's string to its place in the file. Escapes shift the places, and
-    /// then the whole string is marked.
-    fn place(&self, source: &str, fault: Fault) -> Fault {
-        let whole = self.value.span();
-        let start = self
-            .value
-            .get_ref()
-            .as_str()
-            .and_then(|inner| source.get(whole.clone())?.find(inner))
-            .map(|offset| whole.start + offset);
-        Fault { span: start.map_or(whole, |start| start + fault.span.start..start + fault.span.end), ..fault }
-    }
-
-    fn expression(&self, source: &str, symbols: &IndexMap<String, Symbol>) -> Result<Expr, Fault> {
-        let number = match self.value.get_ref() {
-            DeValue::String(inner) => return parse(inner, symbols).map_err(|fault| self.place(source, fault)),
-            DeValue::Integer(whole) if whole.radix() == 10 => whole.as_str().parse().ok(),
-            DeValue::Integer(whole) => {
-                i64::from_str_radix(whole.as_str(), whole.radix()).ok().map(|whole| whole as f64)
-            }
-            DeValue::Float(real) => real.as_str().parse().ok(),
-            _ => return Err(self.wrong_type("a number, or an expression in quotes")),
-        };
-        match number {
-            Some(value) if f64::is_finite(value) => Ok(Expr::new(Kind::Number(value), 0..0)),
-            _ => Err(Fault::new(self.value.span(), "this is not a finite number", "Write numbers as 2, 0.5 or 1e-3")),
-        }
-    }
-}
-
-struct Reader<'a> {
-    source: &'a str,
+pub struct Reader<'a> {
+    pub source: &'a str,
     top: Vec<Entry<'a>>,
-    symbols: IndexMap<String, Symbol>,
+    /// While the file is read, a definition is a parameter from `DEFINED` on.
+    pub symbols: IndexMap<String, Symbol>,
+    definitions: Vec<Expr>,
+    /// The terms that definitions have added so far.
+    inserted: Cell<usize>,
 }
 
 pub fn read(source: &str, default_name: &str) -> Result<Model, Fault> {
@@ -93,7 +38,13 @@ pub fn read(source: &str, default_name: &str) -> Result<Model, Fault> {
         let span = error.span().unwrap_or(0..0);
         Fault::new(span.clone(), error.message(), hints::for_toml(source, span.start, error.message()))
     })?;
-    let reader = || Reader { source, top: entries(document.get_ref()), symbols: IndexMap::new() };
+    let reader = || Reader {
+        source,
+        top: entries(document.get_ref()),
+        symbols: IndexMap::new(),
+        definitions: Vec::new(),
+        inserted: Cell::new(0),
+    };
     read_tables(reader(), default_name).map_err(|fault| reader().misplaced_setting(&fault).unwrap_or(fault))
 }
 
@@ -103,6 +54,7 @@ fn read_tables(mut reader: Reader, default_name: &str) -> Result<Model, Fault> {
     {
         let mut fault = stray.unknown("key or table of a model file", TABLES.into_iter().chain(SETTINGS));
         match text::nearest(stray.name, TABLES) {
+            Some("events") => fault.remedy = "The nearest name is `[[events]]`".to_owned(),
             Some(table) => fault.remedy = format!("The nearest name is `[{table}]`"),
             None if RUN_KEYS.contains(&stray.name) => fault.remedy = "Put this line under [run]".to_owned(),
             None => {}
@@ -121,6 +73,7 @@ fn read_tables(mut reader: Reader, default_name: &str) -> Result<Model, Fault> {
     }
     reader.declare(&states, Symbol::State)?;
     reader.declare(&parameters, Symbol::Parameter)?;
+    reader.read_definitions()?;
     if let Some(entry) = invariants.iter().find(|entry| reader.symbols.contains_key(entry.name)) {
         return Err(name_taken(entry));
     }
@@ -137,11 +90,15 @@ fn read_tables(mut reader: Reader, default_name: &str) -> Result<Model, Fault> {
         note: None,
         positive: positive.transpose()?.unwrap_or(false),
         states: reader.constants(&states)?,
-        parameter_order: dependency_order(&definitions, &parameters)?,
+        parameter_order: dependency_order(&definitions, &parameters, 0, "parameter")?,
         equations: reader.equations(&states, parameters.len())?,
         parameters: definitions,
         invariants: reader.invariants(&invariants)?,
-        symbols: reader.symbols,
+        events: reader.get("events").map_or(Ok(Vec::new()), |entry| events::read(&reader, entry))?,
+        symbols: reader.symbols.into_iter().take(states.len() + parameters.len()).collect(),
+        options: Options::default(),
+        logged: vec![false; states.len()],
+        hidden: 0,
         t_end,
         dt,
     })
@@ -151,7 +108,7 @@ fn name_taken(entry: &Entry) -> Fault {
     Fault::new(
         entry.span.clone(),
         format!("the name `{}` is used twice", entry.name),
-        "Give each state, parameter and invariant its own name",
+        "Give each state, parameter, definition and invariant its own name",
     )
 }
 
@@ -220,21 +177,54 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn define(&self, entry: &Entry) -> Result<Definition, Fault> {
-        Ok(Definition { name: entry.name.to_owned(), expr: entry.expression(self.source, &self.symbols)? })
+    fn read_definitions(&mut self) -> Result<(), Fault> {
+        let entries = self.names("definitions", limits::DEFINITIONS)?;
+        self.declare(&entries, |index| Symbol::Parameter(DEFINED + index))?;
+        let written =
+            |entry: &Entry| Ok(Definition { name: String::new(), expr: entry.expression(self.source, &self.symbols)? });
+        let written: Vec<Definition> = entries.iter().map(written).collect::<Result<_, Fault>>()?;
+        self.definitions = vec![Expr::number(0.0); entries.len()];
+        for index in dependency_order(&written, &entries, DEFINED, "definition")? {
+            self.definitions[index] = self.with_definitions(&written[index].expr, &entries[index])?;
+        }
+        Ok(())
+    }
+
+    /// The entry's expression, with each definition in the place of its name.
+    pub fn with_definitions(&self, expr: &Expr, entry: &Entry) -> Result<Expr, Fault> {
+        let whole = expr.map(&mut |part| {
+            let Kind::Symbol(Symbol::Parameter(index @ DEFINED..)) = part.kind else { return None };
+            let definition = &self.definitions[index - DEFINED];
+            self.inserted.update(|inserted| inserted.saturating_add(definition.size));
+            (self.inserted.get() <= limits::INSERTED_TERMS).then(|| definition.clone())
+        });
+        if self.inserted.get() > limits::INSERTED_TERMS || whole.depth > limits::DEPTH {
+            let (terms, depth) = (limits::INSERTED_TERMS, limits::DEPTH);
+            let problem =
+                format!("written out, the definitions pass the limit of {terms} terms or {depth} levels here");
+            return Err(Fault::new(entry.value.span(), problem, "Use fewer definitions within each other"));
+        }
+        Ok(whole)
+    }
+
+    pub fn expression(&self, entry: &Entry) -> Result<Expr, Fault> {
+        self.with_definitions(&entry.expression(self.source, &self.symbols)?, entry)
+    }
+
+    /// An expression in the parameters alone.
+    pub fn constant(&self, entry: &Entry) -> Result<Expr, Fault> {
+        Some(self.expression(entry)?).filter(|expr| !expr.has_state).ok_or_else(|| {
+            let remedy = "Use numbers and parameters alone here. What changes on the way belongs in [definitions]";
+            Fault::new(entry.value.span(), format!("`{}` depends on a state or on time", entry.name), remedy)
+        })
     }
 
     /// Initial values or parameters: expressions in the parameters alone.
     fn constants(&self, entries: &[Entry]) -> Result<Vec<Definition>, Fault> {
-        let define = |entry: &Entry| match self.define(entry)? {
-            definition if !definition.expr.has_state => Ok(definition),
-            _ => Err(Fault::new(
-                entry.value.span(),
-                format!("`{}` depends on a state", entry.name),
-                "Use numbers and parameters alone here",
-            )),
-        };
-        entries.iter().map(define).collect()
+        entries
+            .iter()
+            .map(|entry| Ok(Definition { name: entry.name.to_owned(), expr: self.constant(entry)? }))
+            .collect()
     }
 
     fn equations(&self, states: &[Entry], parameters: usize) -> Result<Vec<Expr>, Fault> {
@@ -256,7 +246,7 @@ impl<'a> Reader<'a> {
                 let remedy = format!("Add its time derivative under [equations]: {} = \"...\"", state.name);
                 Fault::new(state.span.clone(), format!("the state `{}` has no equation", state.name), remedy)
             })?;
-            let expr = entry.expression(self.source, &self.symbols)?;
+            let expr = self.expression(entry)?;
             lowering.lower(&expr).map_err(|fault| entry.place(self.source, fault))?;
             Ok(expr)
         };
@@ -266,8 +256,8 @@ impl<'a> Reader<'a> {
     fn invariants(&self, entries: &[Entry]) -> Result<Vec<Definition>, Fault> {
         let mut terms = 0;
         let define = |entry: &Entry| {
-            let definition = self.define(entry)?;
-            definition.expr.walk(&mut |_| terms += 1);
+            let definition = Definition { name: entry.name.to_owned(), expr: self.expression(entry)? };
+            terms += definition.expr.size;
             if terms > limits::INVARIANT_TERMS {
                 let problem = format!(
                     "the invariants pass the limit of {} numbers, names and operations here",
@@ -288,7 +278,7 @@ impl<'a> Reader<'a> {
                 .iter()
                 .position(|&key| key == entry.name)
                 .ok_or_else(|| entry.unknown("key of [run]", RUN_KEYS))?;
-            let value = entry.expression(self.source, &self.symbols)?.evaluate(&|_| f64::NAN);
+            let value = self.expression(&entry)?.evaluate(&|_| f64::NAN);
             if value.is_nan() || (entry.name == "dt" && value <= 0.0) {
                 return Err(Fault::new(
                     entry.value.span(),
@@ -302,13 +292,20 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// An order in which each parameter follows those that it is derived from.
-fn dependency_order(parameters: &[Definition], entries: &[Entry]) -> Result<Vec<usize>, Fault> {
+/// An order in which each parameter or definition follows those that it is derived from. Their symbols count from `first`.
+fn dependency_order(
+    parameters: &[Definition],
+    entries: &[Entry],
+    first: usize,
+    noun: &str,
+) -> Result<Vec<usize>, Fault> {
     let mut needs = vec![Vec::new(); parameters.len()];
     let mut needed_by = needs.clone();
     for (index, parameter) in parameters.iter().enumerate() {
         parameter.expr.walk(&mut |part| {
-            if let Kind::Symbol(Symbol::Parameter(other)) = part.kind {
+            if let Kind::Symbol(Symbol::Parameter(other)) = part.kind
+                && let Some(other) = other.checked_sub(first)
+            {
                 needs[index].push(other);
                 needed_by[other].push(index);
             }
@@ -333,8 +330,8 @@ fn dependency_order(parameters: &[Definition], entries: &[Entry]) -> Result<Vec<
         if let (start, false) = path.insert_full(index) {
             let names: Vec<&str> = path[start..].iter().map(|&index| entries[index].name).collect();
             let problem = match names.len() {
-                1 => format!("the parameter {} is defined by itself", text::list(&names)),
-                _ => format!("the parameters {} are defined by each other, in a cycle", text::list(&names)),
+                1 => format!("the {noun} {} is defined by itself", text::list(&names)),
+                _ => format!("the {noun}s {} are defined by each other, in a cycle", text::list(&names)),
             };
             return Err(Fault::new(entries[index].value.span(), problem, "Give one of them a number"));
         }

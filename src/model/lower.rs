@@ -1,9 +1,6 @@
 //! An equation multiplied out into terms of degree two at most.
 
-use super::{
-    expr::{Expr, Fault, Kind, Symbol},
-    parse::QUADRATIC,
-};
+use super::expr::{Expr, Fault, Kind, Symbol};
 use crate::{
     base::limits,
     tape::{Tape, Value},
@@ -19,12 +16,21 @@ pub enum Monomial {
 }
 
 impl Monomial {
-    fn times(self, other: Self) -> Option<Self> {
+    fn times(self, other: Self) -> Self {
         match (self, other) {
-            (Self::Constant, product) | (product, Self::Constant) => Some(product),
-            (Self::Linear(j), Self::Linear(k)) => Some(Self::Quadratic(j.min(k), j.max(k))),
-            _ => None,
+            (Self::Constant, product) | (product, Self::Constant) => product,
+            (Self::Linear(j), Self::Linear(k)) => Self::Quadratic(j.min(k), j.max(k)),
+            _ => unreachable!("only what has degree two at most is multiplied out"),
         }
+    }
+
+    pub fn states(self) -> impl Iterator<Item = usize> {
+        let pair = match self {
+            Self::Constant => [None, None],
+            Self::Linear(j) => [Some(j), None],
+            Self::Quadratic(j, k) => [Some(j), Some(k)],
+        };
+        pair.into_iter().flatten()
     }
 
     pub fn at(self, u: &[f64]) -> f64 {
@@ -38,6 +44,25 @@ impl Monomial {
 
 pub type Polynomial = BTreeMap<Monomial, Value>;
 
+/// The degree in the states, if the expression is a polynomial of degree two at most.
+fn degree(expr: &Expr) -> Option<usize> {
+    let degree = match &expr.kind {
+        _ if !expr.has_state => 0,
+        Kind::Symbol(_) => 1,
+        Kind::Sum(terms) => terms.iter().try_fold(0, |most, (_, term)| Some(degree(term)?.max(most)))?,
+        Kind::Product(factors) => factors
+            .iter()
+            .map(|(divide, factor)| degree(factor).filter(|_| !(*divide && factor.has_state)))
+            .sum::<Option<usize>>()?,
+        // A parameter as exponent could be swept to anything, so only numbers count.
+        Kind::Power(pair) => {
+            degree(&pair[0])? * [0.0, 1.0, 2.0].iter().position(|&whole| whole == pair[1].evaluate(&|_| f64::NAN))?
+        }
+        Kind::Number(_) | Kind::Call(..) => return None,
+    };
+    (degree <= 2).then_some(degree)
+}
+
 /// Multiplies out equations, recording their coefficients as functions of the parameters.
 pub struct Lowering<'a> {
     tape: &'a Tape,
@@ -50,8 +75,12 @@ impl<'a> Lowering<'a> {
         Self { tape, parameters, work: 0 }
     }
 
-    pub fn lower(&mut self, expr: &Expr) -> Result<Polynomial, Fault> {
-        let not_quadratic = |problem: &str| Fault::new(expr.span.clone(), problem, QUADRATIC);
+    /// `None` if the equation is not quadratic.
+    pub fn lower(&mut self, expr: &Expr) -> Result<Option<Polynomial>, Fault> {
+        degree(expr).map(|_| self.expand(expr)).transpose()
+    }
+
+    fn expand(&mut self, expr: &Expr) -> Result<Polynomial, Fault> {
         let mut result = Polynomial::new();
         match &expr.kind {
             _ if !expr.has_state => {
@@ -62,7 +91,7 @@ impl<'a> Lowering<'a> {
             }
             Kind::Sum(terms) => {
                 for (subtract, term) in terms {
-                    for (monomial, coefficient) in self.lower(term)? {
+                    for (monomial, coefficient) in self.expand(term)? {
                         self.accumulate(
                             &mut result,
                             monomial,
@@ -75,29 +104,22 @@ impl<'a> Lowering<'a> {
             Kind::Product(factors) => {
                 result.insert(Monomial::Constant, Value::ONE);
                 for (divide, factor) in factors {
-                    result = match (divide, factor.has_state) {
-                        (true, true) => return Err(not_quadratic("this term divides by a state")),
-                        (true, false) => self.divide(&result, factor)?,
-                        (false, _) => {
-                            let factor = self.lower(factor)?;
-                            self.multiply(&result, &factor, expr)?
-                        }
+                    result = if *divide {
+                        self.divide(&result, factor)?
+                    } else {
+                        let factor = self.expand(factor)?;
+                        self.multiply(&result, &factor, expr)?
                     };
                 }
             }
             Kind::Power(pair) => {
-                let base = self.lower(&pair[0])?;
+                let base = self.expand(&pair[0])?;
                 result.insert(Monomial::Constant, Value::ONE);
-                // A parameter as exponent could be swept to anything, so only numbers count.
-                let exponent = pair[1].evaluate(&|_| f64::NAN);
-                if ![0.0, 1.0, 2.0].contains(&exponent) {
-                    return Err(not_quadratic("this term raises a state to a power other than 0, 1 or 2"));
-                }
-                for _ in 0..exponent as usize {
+                for _ in 0..pair[1].evaluate(&|_| f64::NAN) as usize {
                     result = self.multiply(&result, &base, expr)?;
                 }
             }
-            _ => return Err(not_quadratic("this term applies a function to a state")),
+            _ => unreachable!("a function of a state has no degree"),
         }
         Ok(result)
     }
@@ -123,11 +145,8 @@ impl<'a> Lowering<'a> {
         let mut product = Polynomial::new();
         for (&p, &a) in left {
             for (&q, &b) in right {
-                let monomial = p
-                    .times(q)
-                    .ok_or_else(|| Fault::new(place.span.clone(), "this term has degree three or more", QUADRATIC))?;
                 let coefficient = self.tape.mul(a, b);
-                self.accumulate(&mut product, monomial, coefficient, place)?;
+                self.accumulate(&mut product, p.times(q), coefficient, place)?;
             }
         }
         Ok(product)

@@ -1,9 +1,14 @@
-//! Text to a quadratic field and its invariants.
+//! Text to a field, its invariants and its events.
 
+mod bind;
+mod build;
 pub(crate) mod columns;
 mod diagnostic;
 mod elimination;
+mod entry;
+mod events;
 pub(crate) mod expr;
+mod field;
 mod file;
 mod hints;
 mod lower;
@@ -11,9 +16,13 @@ pub(crate) mod parse;
 mod system;
 #[cfg(test)]
 mod tests;
+mod transform;
 
+pub(crate) use events::Condition;
+pub(crate) use field::{Field, nonlinear_operations};
 pub(crate) use lower::Monomial;
-pub(crate) use system::{Quantity, System};
+pub(crate) use system::{BoundEvent, Quantity, System, Trigger};
+pub(crate) use transform::Options;
 
 use crate::base::{
     error::{Error, Result},
@@ -27,14 +36,17 @@ macro_rules! embedded {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../models/", $name, ".toml")))),*] };
 }
 
-const BUILT_IN: [(&str, &str); 9] = embedded!(
+const BUILT_IN: [(&str, &str); 12] = embedded!(
     "lv-bihamiltonian",
     "lv-reversible",
     "predator-prey",
     "euler-top",
     "henon-heiles",
     "lorenz",
+    "pendulum",
     "robertson",
+    "rosenzweig-macarthur",
+    "seasonal-sir",
     "sir",
     "volterra-lattice"
 );
@@ -45,7 +57,7 @@ pub(crate) struct Definition {
     pub expr: Expr,
 }
 
-/// An autonomous system whose right-hand sides have degree two at most, and its invariants.
+/// A system of ODEs, with its invariants and its events.
 ///
 /// `docs/models.md` describes the file format.
 #[derive(Debug, Clone)]
@@ -66,6 +78,12 @@ pub struct Model {
     pub(crate) symbols: IndexMap<String, Symbol>,
     pub(crate) t_end: Option<f64>,
     pub(crate) dt: Option<f64>,
+    pub(crate) events: Vec<events::Event>,
+    pub(crate) options: Options,
+    /// For each state, whether those options make it a logarithm.
+    pub(crate) logged: Vec<bool>,
+    /// Once it is bound, the states that follow the user's own.
+    pub(crate) hidden: usize,
 }
 
 impl Model {

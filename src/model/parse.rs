@@ -7,15 +7,12 @@
 //! atom    = number | name | name "(" sum ")" | "(" sum ")"
 //! ```
 
-use super::expr::{Expr, Fault, Kind, Symbol};
+use super::expr::{Expr, Fault, Kind, Symbol, TIME};
 use crate::{
     base::{limits, text},
     tape::Unary,
 };
 use indexmap::IndexMap;
-
-pub const QUADRATIC: &str =
-    "Kahan's method needs an autonomous quadratic field: terms of degree two at most in the states, and no time";
 
 const MINUS: [&str; 2] = ["-", "\u{2212}"];
 
@@ -35,13 +32,22 @@ pub fn is_name(name: &str) -> bool {
 }
 
 pub fn parse(text: &str, symbols: &IndexMap<String, Symbol>) -> Parsed {
+    Parser { text, at: 0, end: 0, depth: 0, symbols }.rest()
+}
+
+/// A comparison as its larger side less its smaller one, and whether it also holds where the two are equal.
+pub fn parse_condition(text: &str, symbols: &IndexMap<String, Symbol>) -> Result<(Expr, bool), Fault> {
     let mut parser = Parser { text, at: 0, end: 0, depth: 0, symbols };
-    let expr = parser.sum()?;
-    match parser.peek() {
-        None => Ok(expr),
-        Some(')') => Err(parser.fault_here("this bracket closes nothing", "Remove it, or open one before it")),
-        Some(_) => Err(parser.missing_operator()),
-    }
+    let left = parser.sum()?;
+    let signs: [&[&str]; 4] = [&[">=", "≥"], &["<=", "≤"], &[">"], &["<"]];
+    let Some(sign) = signs.iter().position(|tokens| parser.eat(tokens)) else {
+        return Err(parser.fault_here(
+            "a comparison should stand here",
+            "Write a condition with one of < > <= and >=, as in x > 0.8",
+        ));
+    };
+    let right = parser.rest()?;
+    Ok((if sign % 2 == 0 { left - right } else { right - left }, sign < 2))
 }
 
 struct Parser<'a> {
@@ -54,6 +60,16 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
+    /// An expression that ends where the text does.
+    fn rest(&mut self) -> Parsed {
+        let expr = self.sum()?;
+        match self.peek() {
+            None => Ok(expr),
+            Some(')') => Err(self.fault_here("this bracket closes nothing", "Remove it, or open one before it")),
+            Some(_) => Err(self.missing_operator()),
+        }
+    }
+
     fn peek(&mut self) -> Option<char> {
         let rest = self.text[self.at..].trim_start();
         self.at = self.text.len() - rest.len();
@@ -85,6 +101,9 @@ impl<'a> Parser<'a> {
     fn missing_operator(&mut self) -> Fault {
         match self.peek() {
             Some(',') => self.fault_here("a comma has no meaning here", "Write decimals with a point: 0.5"),
+            Some('<' | '>') => {
+                self.fault_here("a comparison has no meaning here", "Only an event's `when` has one, and only one")
+            }
             _ => self.fault_here("an operator is missing here", "Use + - * / or ^, and write products out: 2*x*y"),
         }
     }
@@ -192,9 +211,12 @@ impl<'a> Parser<'a> {
                 "ln" | "log" => Unary::Ln,
                 "exp" => Unary::Exp,
                 "sqrt" => Unary::Sqrt,
+                "sin" => Unary::Sin,
+                "cos" => Unary::Cos,
+                "tanh" => Unary::Tanh,
                 _ if self.symbols.contains_key(name) => return Err(self.missing_operator()),
                 _ => {
-                    let remedy = format!("Invariants and parameters may use ln, log, exp and sqrt. {QUADRATIC}");
+                    let remedy = "The functions are ln, log, exp, sqrt, sin, cos and tanh. For a switch, a minimum or a maximum, use an event or a steep tanh";
                     let end = self.bracketed().map_or(span.end, |argument| argument.span.end);
                     return Err(Fault::new(start..end, format!("there is no function `{shown}`"), remedy));
                 }
@@ -203,14 +225,9 @@ impl<'a> Parser<'a> {
         }
         match self.symbols.get(name) {
             Some(&symbol) => Ok(Expr::new(Kind::Symbol(symbol), span)),
-            None if name == "t" || name == "time" => {
-                let remedy = format!("{QUADRATIC}. To bring time in, add a state whose equation is \"1\"");
-                Err(Fault::new(
-                    span,
-                    format!("`{name}` is no state or parameter, and nothing may depend on time"),
-                    remedy,
-                ))
-            }
+            None if name == "t" => Ok(Expr::new(Kind::Symbol(TIME), span)),
+            None if name == "pi" || name == "π" => Ok(Expr::new(Kind::Number(std::f64::consts::PI), span)),
+            None if name == "time" => Err(Fault::new(span, "`time` is no state or parameter", "Time is `t`")),
             None => {
                 let nearest = text::suggestion(name, self.symbols.keys().map(String::as_str));
                 Err(Fault::new(

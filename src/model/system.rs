@@ -1,19 +1,19 @@
 //! A model bound to an ensemble: each number in it is either fixed or one of a member's inputs.
 
 use super::{
-    Model,
-    expr::{Expr, Kind, Symbol},
-    lower::{Lowering, Monomial},
+    Definition, Model,
+    events::{Condition, Event},
+    expr::{Expr, Symbol},
+    field::Field,
 };
 use crate::{
     base::{
-        error::{Error, Result, refuse},
+        error::{Result, refuse},
         limits, text,
     },
-    tape::{Program, Tape, Value},
+    tape::{ABSENT, Program, Tape, Value},
 };
-use indexmap::IndexSet;
-use rustc_hash::FxHashMap;
+use std::borrow::Cow;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Quantity {
@@ -39,81 +39,80 @@ impl Quantity {
     }
 }
 
+/// Times count from the start of the span, in its direction.
 #[derive(Debug, Clone)]
-pub struct System {
-    pub model: Model,
-    pub initial: Vec<Quantity>,
-    pub parameters: Vec<Quantity>,
-    /// For each state, the terms of its derivative. None is fixed at zero.
-    pub field: Vec<Vec<(Monomial, Quantity)>>,
-    /// For each invariant, its largest parts without states, in the order in which they are met.
-    invariant_constants: Vec<Vec<Quantity>>,
-    /// From the values that the ensemble gives a member to its inputs.
-    pub derivation: Program,
+pub enum Trigger {
+    Times(Vec<Quantity>),
+    /// The first time, the period, and the last time allowed.
+    Periodic([Quantity; 3]),
+    Condition(Condition),
 }
 
-/// Sorts recorded values into fixed ones and columns.
-#[derive(Default)]
-struct Columns(IndexSet<Value>);
-
-impl Columns {
-    fn quantity(&mut self, tape: &Tape, value: Value) -> Quantity {
-        tape.as_constant(value).map_or_else(|| Quantity::Varying(self.0.insert_full(value).0), Quantity::Fixed)
+impl Trigger {
+    pub fn condition(&self) -> Option<&Condition> {
+        if let Self::Condition(condition) = self { Some(condition) } else { None }
     }
+}
+
+#[derive(Debug, Clone)]
+pub struct BoundEvent {
+    pub trigger: Trigger,
+    /// States, each with its new value.
+    pub set: Vec<(usize, Expr)>,
+    pub stop: bool,
+    pub record: bool,
+    pub(super) numbers: Vec<Quantity>,
+}
+
+/// Its states are those of `transform`: the user's own, some of them as logarithms, and then hidden ones.
+#[derive(Debug, Clone)]
+pub struct System {
+    /// Its invariants are bound.
+    pub model: Model,
+    pub initial: Vec<Quantity>,
+    /// The user's own initial values.
+    pub densities: Vec<Quantity>,
+    /// The model's, and then those that only bound expressions name.
+    pub parameters: Vec<Quantity>,
+    pub field: Field,
+    /// The user's, and then each state's extinction.
+    pub events: Vec<BoundEvent>,
+    /// The state that is the time since the start. Back ends set it from their clocks after each step.
+    pub time: Option<usize>,
+    /// The states that sum up what events add to invariants, each with its invariant.
+    pub jumps: Vec<(usize, usize)>,
+    /// From the values that the ensemble gives a member to its inputs.
+    pub derivation: Program,
+    /// How many of those inputs, from the first on, kernels may read.
+    pub kernel_width: usize,
+    pub(super) own_factors: Vec<bool>,
+    /// The numbers in each equation, and in the invariants.
+    pub(super) coefficients: Vec<Vec<Quantity>>,
+    pub(super) invariant_numbers: Vec<Quantity>,
 }
 
 impl System {
-    /// `free` are the symbols that the ensemble gives each member, in the order of its values.
-    pub fn new(model: &Model, fixed: &[(Symbol, f64)], free: &[Symbol]) -> Result<Self> {
-        let tape = Tape::default();
-        let mut given: FxHashMap<Symbol, Value> =
-            fixed.iter().map(|&(symbol, value)| (symbol, tape.constant(value))).collect();
-        given.extend(free.iter().enumerate().map(|(index, &symbol)| (symbol, tape.input(index))));
-        let value_of = |tape: &Tape, symbol: Symbol, expr: &Expr, parameters: &[Value]| {
-            given.get(&symbol).copied().unwrap_or_else(|| expr.record_constant(tape, parameters))
-        };
-        let mut values = vec![Value::ZERO; model.parameters.len()];
-        for &index in &model.parameter_order {
-            values[index] = value_of(&tape, Symbol::Parameter(index), &model.parameters[index].expr, &values);
-        }
-
-        let mut columns = Columns::default();
-        let mut initial = Vec::new();
-        for (index, state) in model.states.iter().enumerate() {
-            let value = value_of(&tape, Symbol::State(index), &state.expr, &values);
-            initial.push(columns.quantity(&tape, value));
-        }
-        let parameters = values.iter().map(|&value| columns.quantity(&tape, value)).collect();
-        let mut field = Vec::new();
-        for equation in &model.equations {
-            let terms = Lowering::new(&tape, &values).lower(equation).map_err(|fault| Error::input(fault.problem))?;
-            let present = terms.into_iter().filter(|(_, value)| !value.is_zero());
-            field.push(present.map(|(monomial, value)| (monomial, columns.quantity(&tape, value))).collect());
-        }
-        let mut invariant_constants = Vec::new();
-        for invariant in &model.invariants {
-            let mut constants = Vec::new();
-            invariant.expr.record(&Tape::default(), &mut |_, part| {
-                if !part.has_state {
-                    let value = part.record_constant(&tape, &values);
-                    constants.push(columns.quantity(&tape, value));
-                }
-                (!part.has_state || matches!(part.kind, Kind::Symbol(_))).then_some(Value::ONE)
-            });
-            invariant_constants.push(constants);
-        }
-        let derivation = tape.program(&Vec::from_iter(columns.0));
-        Ok(Self { model: model.clone(), initial, parameters, field, invariant_constants, derivation })
-    }
-
     /// The same members, for a run that measures no drift.
     pub fn without_invariants(&self) -> Self {
         let model = Model { invariants: Vec::new(), ..self.model.clone() };
-        Self { model, invariant_constants: Vec::new(), ..self.clone() }
+        Self { model, invariant_numbers: Vec::new(), jumps: Vec::new(), ..self.clone() }
     }
 
     pub fn dimension(&self) -> usize {
         self.initial.len()
+    }
+
+    /// How many of the states are the user's own.
+    pub fn own_states(&self) -> usize {
+        self.densities.len()
+    }
+
+    pub fn has_events(&self) -> bool {
+        !self.events.is_empty()
+    }
+
+    pub fn records_events(&self) -> bool {
+        self.events.iter().any(|event| event.record)
     }
 
     pub fn invariants(&self) -> usize {
@@ -127,8 +126,9 @@ impl System {
 
     /// Every fixed number that a kernel is compiled with.
     pub fn fixed_numbers(&self) -> impl Iterator<Item = f64> {
-        let coefficients = self.field.iter().flatten().map(|(_, coefficient)| coefficient);
-        let all = coefficients.chain(&self.initial).chain(self.invariant_constants.iter().flatten());
+        let in_events = self.events.iter().flat_map(|event| &event.numbers);
+        let all =
+            self.coefficients.iter().flatten().chain(&self.initial).chain(&self.invariant_numbers).chain(in_events);
         all.filter_map(|quantity| if let Quantity::Fixed(value) = *quantity { Some(value) } else { None })
             .filter(|value| value.is_finite())
     }
@@ -136,7 +136,7 @@ impl System {
     /// A parameter, or a state's initial value.
     pub fn quantity(&self, symbol: Symbol) -> Quantity {
         match symbol {
-            Symbol::State(index) => self.initial[index],
+            Symbol::State(index) => self.densities[index],
             Symbol::Parameter(index) => self.parameters[index],
         }
     }
@@ -145,29 +145,49 @@ impl System {
         self.initial.iter().map(|quantity| quantity.of(inputs)).collect()
     }
 
-    /// Whether the state is a factor of its own equation, and so stays 0 once it is.
-    pub fn is_own_factor(&self, state: usize) -> bool {
-        self.field[state].iter().all(|&(monomial, _)| match monomial {
-            Monomial::Constant => false,
-            Monomial::Linear(a) => a == state,
-            Monomial::Quadratic(a, b) => a == state || b == state,
-        })
+    /// Whether the state is one of the user's own, and no logarithm.
+    pub fn is_plain(&self, state: usize) -> bool {
+        self.model.logged.get(state) == Some(&false)
     }
 
-    /// The derivative of the state's equation by the state itself. For a rare species it is the rate of growth.
-    pub fn own_rate(&self, state: usize, u: &[f64], inputs: &[f64]) -> f64 {
-        let only = |j: usize| f64::from(j == state);
-        let slope = |monomial: Monomial| match monomial {
-            Monomial::Constant => 0.0,
-            Monomial::Linear(a) => only(a),
-            Monomial::Quadratic(a, b) => only(a) * u[b] + u[a] * only(b),
-        };
-        self.field[state].iter().map(|&(monomial, coefficient)| coefficient.of(inputs) * slope(monomial)).sum()
+    pub fn is_logged(&self, state: usize) -> bool {
+        self.model.logged.get(state) == Some(&true)
     }
 
-    /// The sum of the sizes of the terms in the state's equation.
-    pub fn size_of_terms(&self, state: usize, u: &[f64], inputs: &[f64]) -> f64 {
-        self.field[state].iter().map(|(monomial, coefficient)| (coefficient.of(inputs) * monomial.at(u)).abs()).sum()
+    /// Whether a member fails if this state turns negative.
+    pub fn is_positive(&self, state: usize) -> bool {
+        self.model.positive && self.is_plain(state)
+    }
+
+    /// Whether the state can only have become 0 by underflow.
+    pub fn never_reaches_zero(&self, state: usize) -> bool {
+        self.is_own_factor(state) && !self.is_set_by_event(state)
+    }
+
+    pub fn is_set_by_event(&self, state: usize) -> bool {
+        self.events.iter().flat_map(|event| &event.set).any(|&(target, _)| target == state)
+    }
+
+    /// The user's value of a state that holds x.
+    #[inline]
+    pub fn shown(&self, state: usize, x: f64) -> f64 {
+        if self.is_logged(state) { x.exp() } else { x }
+    }
+
+    /// The logarithm that a logged state holds, unless it is absent.
+    pub fn logarithm(x: f64) -> Option<f64> {
+        (x > ABSENT / 2.0).then_some(x)
+    }
+
+    /// States and whatever follows them, with the states as the user knows them.
+    pub fn shown_frame<'a>(&self, frame: &'a [f64]) -> Cow<'a, [f64]> {
+        if self.model.hidden == 0 && !self.model.options.log_states {
+            return frame.into();
+        }
+        (0..self.own_states())
+            .map(|j| self.shown(j, frame[j]))
+            .chain(frame[self.dimension()..].iter().copied())
+            .collect()
     }
 
     /// An invariant's value as the user wrote it, or NaN.
@@ -187,15 +207,6 @@ impl System {
         }
     }
 
-    pub fn record_invariant(&self, index: usize, tape: &Tape, u: &[Value], inputs: &[Value]) -> Value {
-        let mut constants = self.invariant_constants[index].iter();
-        self.model.invariants[index].expr.record(tape, &mut |tape, part| match part.kind {
-            Kind::Symbol(Symbol::State(j)) => Some(u[j]),
-            _ if part.has_state => None,
-            _ => constants.next().map(|constant| constant.record(tape, inputs)),
-        })
-    }
-
     /// Refuses a member that cannot be integrated at all.
     pub fn validate(&self, inputs: &[f64]) -> Result<()> {
         let model = &self.model;
@@ -208,13 +219,29 @@ impl System {
                 );
             }
         }
-        for ((state, initial), terms) in model.states.iter().zip(&self.initial).zip(&self.field) {
-            model.validate_initial(&state.name, initial.of(inputs))?;
-            if terms.iter().any(|(_, coefficient)| !coefficient.of(inputs).is_finite()) {
+        const CAUSES: &str = "Look for a division by zero, or a root or logarithm of a negative number";
+        let are_finite = |numbers: &[Quantity]| numbers.iter().all(|number| number.of(inputs).is_finite());
+        for (j, Definition { name, .. }) in model.states.iter().enumerate() {
+            model.validate_initial(name, self.densities[j].of(inputs))?;
+            if self.initial[j].of(inputs).is_nan() {
+                refuse!("`{name}` starts under 0, where it has no logarithm. Leave out --log-states");
+            }
+            if !are_finite(&self.coefficients[j]) {
+                refuse!("a coefficient in the equation of `{name}` is not finite. {CAUSES}");
+            }
+        }
+        for (event, Event { name, .. }) in self.events.iter().zip(&model.events) {
+            let least = (model.options.t_end - model.options.t_start).abs() / f64::from(limits::CONTROLLED_STEPS);
+            if let Trigger::Periodic([_, period, _]) = event.trigger
+                && period.of(inputs) <= least
+            {
                 refuse!(
-                    "a coefficient in the equation of `{}` is not finite. Look for a division by zero, or a root or logarithm of a negative number",
-                    state.name
+                    "`every` of the event `{name}` is {}. Make it longer than a billionth of the span",
+                    text::number(period.of(inputs))
                 );
+            }
+            if !are_finite(&event.numbers) {
+                refuse!("a number in the event `{name}` is not finite. {CAUSES}");
             }
         }
         Ok(())

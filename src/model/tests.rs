@@ -1,7 +1,6 @@
 //! Expressions, their lowering, and the structure of the paper's examples.
 
 use super::{Model, System, expr::Symbol, parse::parse};
-use crate::analysis::conservation::gradient;
 use proptest::{
     prelude::*,
     test_runner::{Config, RngSeed},
@@ -12,11 +11,7 @@ fn seeded() -> Config {
 }
 
 fn field(system: &System, u: &[f64]) -> Vec<f64> {
-    system
-        .field
-        .iter()
-        .map(|terms| terms.iter().map(|(monomial, coefficient)| coefficient.of(&[]) * monomial.at(u)).sum())
-        .collect()
+    (0..u.len()).map(|j| system.rate_and_size(j, u, &[]).0).collect()
 }
 
 fn model_of(equation: &str) -> crate::Result<Model> {
@@ -93,7 +88,7 @@ proptest! {
 
 /// Checks u' = J1 grad H2 = J2 grad H1, and that J1 grad H1 = J2 grad H2 = 0.
 fn assert_bi_hamiltonian(system: &System, u: [f64; 3], upper: [[f64; 3]; 2]) {
-    let gradients = [0, 1].map(|index| gradient(system, &system.model.invariants[index].expr, &u, &[]));
+    let gradients = [0, 1].map(|index| system.gradient(&system.model.invariants[index].expr, &u, &[]));
     let times = |[a, b, c]: [f64; 3], g: &[f64]| [a * g[1] + b * g[2], -a * g[0] + c * g[2], -b * g[0] - c * g[1]];
     for (matrix, own, other) in [(upper[0], 0, 1), (upper[1], 1, 0)] {
         for (found, expected) in times(matrix, &gradients[other])

@@ -35,6 +35,8 @@ impl Observe {
 pub struct Layout {
     /// For each feature, its first cell and how many sets of cells it has.
     places: [(usize, usize); Feature::ALL.len()],
+    /// For each feature, how many of its sets have columns.
+    shown: [usize; Feature::ALL.len()],
     /// The cells of the whole record.
     pub width: usize,
 }
@@ -52,19 +54,25 @@ pub struct Cell {
 impl Layout {
     pub fn new(model: &Model, mut observe: Observe, control: Option<&Control>, local_error: bool) -> Self {
         let mut has = |feature: Feature| match feature {
-            Feature::Control => control.is_some(),
+            // Events cut equal steps, so members then have their own clocks too.
+            Feature::Control => control.is_some() || model.has_events(),
+            Feature::Extinction | Feature::Survivors => model.options.extinction.is_some(),
+            Feature::Locator => model.has_events(),
             Feature::Size => control.is_some_and(|control| control.atol.is_none() && !model.positive),
             Feature::LocalError => local_error,
             _ => observe.switch(feature).is_none_or(|asked| *asked),
         };
+        let mut shown =
+            Feature::ALL.map(|feature| if has(feature) { owners(model, feature.schema().per).len() } else { 0 });
         let mut width = 0;
         let places = Feature::ALL.map(|feature| {
-            let sets = if has(feature) { owners(model, feature.schema().per).len() } else { 0 };
+            let sets = shown[feature as usize] + if feature == Feature::State { model.hidden } else { 0 };
             let first = width;
             width += sets * feature.schema().cells.len();
             (first, sets)
         });
-        Self { places, width }
+        shown[Feature::Control as usize] = control.is_some().into();
+        Self { places, shown, width }
     }
 
     /// How many sets of cells the feature has; 0 if the run lacks it.
@@ -92,8 +100,22 @@ impl Layout {
     }
 
     /// Each set of cells, as its feature and its index.
-    pub fn all_sets(self) -> impl Iterator<Item = (Feature, usize)> {
+    fn all_sets(self) -> impl Iterator<Item = (Feature, usize)> {
         Feature::ALL.into_iter().flat_map(move |feature| (0..self.sets(feature)).map(move |index| (feature, index)))
+    }
+
+    /// Likewise those that have columns.
+    pub fn shown_sets(self) -> impl Iterator<Item = (Feature, usize)> {
+        Feature::ALL
+            .into_iter()
+            .flat_map(move |feature| (0..self.shown[feature as usize]).map(move |index| (feature, index)))
+    }
+
+    /// The feature and the index of the cells of one of `System::events`.
+    pub fn of_event(&self, event: usize) -> (Feature, usize) {
+        event
+            .checked_sub(self.sets(Feature::Event))
+            .map_or((Feature::Event, event), |state| (Feature::Extinction, state))
     }
 
     pub fn cells(self) -> impl Iterator<Item = Cell> {
@@ -105,16 +127,20 @@ impl Layout {
     /// For each column of outputs: its scale, the index of its state or invariant, and its place among
     /// that one's columns.
     pub fn scales(self) -> impl Iterator<Item = (Scale, usize, usize)> {
-        self.all_sets().flat_map(|(feature, index)| {
+        self.shown_sets().flat_map(|(feature, index)| {
             feature.schema().columns.iter().enumerate().map(move |(place, &(_, scale))| (scale, index, place))
         })
     }
 }
 
-/// The names of the states or the invariants; the member itself has none.
+/// The names of the states, the invariants or the events; the member itself has none.
 fn owners(model: &Model, per: Per) -> Vec<Option<&str>> {
     match per {
         Per::State => model.states().map(Some).collect(),
+        Per::LoggedState => {
+            model.states().zip(&model.logged).filter(|(_, logged)| **logged).map(|(name, _)| Some(name)).collect()
+        }
+        Per::Event => model.events.iter().map(|event| Some(event.name.as_str())).collect(),
         Per::Invariant => model.invariants().map(Some).collect(),
         Per::Member => vec![None],
     }
@@ -124,7 +150,9 @@ fn owners(model: &Model, per: Per) -> Vec<Option<&str>> {
 pub fn columns(model: &Model, layout: &Layout) -> Names {
     let mut names = Names::new(model);
     // A table's labels give way to the columns of ranges even in a run without them.
-    for feature in Feature::ALL.into_iter().filter(|&feature| layout.sets(feature) > 0 || feature == Feature::Range) {
+    for feature in
+        Feature::ALL.into_iter().filter(|&feature| layout.shown[feature as usize] > 0 || feature == Feature::Range)
+    {
         for owner in owners(model, feature.schema().per) {
             for &(column, _) in feature.schema().columns {
                 let name = match owner {
@@ -132,7 +160,7 @@ pub fn columns(model: &Model, layout: &Layout) -> Names {
                     None if RESERVED.contains(&column) => column.to_owned(),
                     None => names.unique.name(column.to_owned()),
                 };
-                names.outputs.extend((layout.sets(feature) > 0).then_some(name));
+                names.outputs.extend((layout.shown[feature as usize] > 0).then_some(name));
             }
         }
     }
@@ -141,6 +169,8 @@ pub fn columns(model: &Model, layout: &Layout) -> Names {
 
 /// The columns that a members.csv of this model can have, whatever the run.
 pub fn every_column(model: &Model) -> Names {
-    let layout = Layout { places: [(0, 1); Feature::ALL.len()], width: 0 };
-    columns(model, &layout)
+    let layout = Layout { places: [(0, 1); Feature::ALL.len()], shown: [1; Feature::ALL.len()], width: 0 };
+    let mut model = model.clone();
+    model.logged.fill(true);
+    columns(&model, &layout)
 }

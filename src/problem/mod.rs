@@ -1,5 +1,6 @@
 //! What a back end is asked to do, and the record in which it answers for each member.
 
+pub mod events;
 mod layout;
 mod precision;
 mod progress;
@@ -13,7 +14,10 @@ pub use record::{Drift, Period, Record, StateRange};
 pub use schema::{Feature, Observe, Scale, Storage, UNIT_EXPONENTS};
 
 use crate::{
-    base::error::Result,
+    base::{
+        error::{Result, refuse},
+        limits,
+    },
     method::{
         Control, Method, Rodas, Scheme, Span,
         control::{FIRST_SERIES, FIRST_STEP},
@@ -44,9 +48,14 @@ pub struct Problem {
     pub saves: bool,
     /// In the problem that the audit solves, the tolerance of members that prove stiff.
     pub for_audit: Option<f64>,
+    /// The equal steps that a kernel for events is first compiled for.
+    pub grid: Span,
 }
 
 /// Step control over a span. Kernels are compiled for both.
+///
+/// Equal steps that events may cut are a kind of it: each attempt goes to the end of the present step or to an event, and
+/// no error is estimated. Stops are then counted in steps.
 #[derive(Debug, Clone, Copy)]
 pub struct Controlled {
     pub settings: Control,
@@ -54,6 +63,29 @@ pub struct Controlled {
 }
 
 impl Controlled {
+    pub fn equal(span: Span) -> Self {
+        // Here it bounds the attempts that end no equal step.
+        let max_steps = span.steps.saturating_mul(10).saturating_add(10_000_000).min(limits::CONTROLLED_STEPS);
+        Self { settings: Control { rtol: 0.0, atol: None, max_steps, longest_step: None, switches: false }, span }
+    }
+
+    pub fn is_equal(&self) -> bool {
+        self.settings.rtol == 0.0
+    }
+
+    pub fn validate(&self, precision: Precision) -> Result<()> {
+        const EXACT_IN_F32: u32 = 1 << 24;
+        if self.is_equal() && precision == Precision::F32 && self.span.steps > EXACT_IN_F32 {
+            refuse!("with events, f32 takes at most {EXACT_IN_F32} equal steps. Raise --dt, or use df64");
+        }
+        if self.is_equal() { Ok(()) } else { precision.validate_tolerance(self.settings.rtol) }
+    }
+
+    /// The stop at the end of the span.
+    pub fn last_stop(&self) -> f64 {
+        if self.is_equal() { self.span.steps.into() } else { self.duration() }
+    }
+
     pub fn duration(&self) -> f64 {
         self.span.length().abs()
     }
@@ -65,6 +97,9 @@ impl Controlled {
 
     /// The first value of the cell `length`.
     pub fn first_length(&self, scheme: &Scheme, precision: Precision) -> f64 {
+        if self.is_equal() {
+            return self.span.dt().abs();
+        }
         let share = if let Scheme::Taylor(_) = scheme { FIRST_SERIES } else { FIRST_STEP };
         (share * self.duration()).max(self.duration().min(2.0 * precision.smallest()))
     }
@@ -82,6 +117,12 @@ impl Controlled {
 
 impl Problem {
     pub fn new(system: System, method: Method, monitor_every: u32, observe: Observe) -> Result<Self> {
+        if matches!(method, Method::Composition { .. }) && !system.is_quadratic() {
+            refuse!(
+                "composition needs quadratic equations{}: on others Kahan's step is not symmetric, and composing it gains no order. Use --method cdc, sdc or taylor",
+                if system.model.options.log_states { ", which --log-states does not leave" } else { "" }
+            );
+        }
         let layout = Layout::new(&system.model, observe, None, false);
         Ok(Self {
             system,
@@ -93,6 +134,7 @@ impl Problem {
             control: None,
             saves: false,
             for_audit: None,
+            grid: Span { t_start: 0.0, t_end: 1.0, steps: 1 },
         })
     }
 
@@ -100,6 +142,25 @@ impl Problem {
         self.method.validate_control()?;
         let layout = Layout::new(&self.system.model, self.observe, Some(&control.settings), false);
         Ok(Self { control: Some(control), layout, ..self })
+    }
+
+    /// Whether each member keeps its own time.
+    pub fn has_clock(&self) -> bool {
+        self.layout.sets(Feature::Control) > 0
+    }
+
+    /// With events and equal steps, the problem that back ends solve for these steps.
+    pub fn cut_at_events(&self, span: Span) -> Option<Self> {
+        (self.control.is_none() && self.has_clock()).then(|| Self {
+            control: Some(Controlled::equal(span)),
+            saves: false,
+            ..self.clone()
+        })
+    }
+
+    /// Whether a step that fails is the member's failure, and is not tried again.
+    pub fn has_equal_steps(&self) -> bool {
+        self.control.is_none_or(|control| control.is_equal())
     }
 
     pub fn with_local_error(self) -> Self {
@@ -110,7 +171,9 @@ impl Problem {
     /// Whether the state's tolerance is relative to the largest size that it has had, and not to its present one.
     /// The audit follows a density through its dips even where the model does not say that it is one.
     pub fn is_held_to_largest_size(&self, state: usize) -> bool {
-        self.layout.sets(Feature::Size) > 0 && !(self.for_audit.is_some() && self.system.is_own_factor(state))
+        self.layout.sets(Feature::Size) > 0
+            && self.system.is_plain(state)
+            && !(self.for_audit.is_some() && self.system.is_own_factor(state))
     }
 
     /// The problem of the members that have proved `stiff` or have not, in a pass of `--max-drift`.
@@ -128,7 +191,8 @@ impl Problem {
     }
 
     pub fn control_in(&self, pass: u16) -> Option<Controlled> {
-        self.control.map(|control| Controlled { settings: control.settings.tightened(pass), ..control })
+        let tightened = |control: Controlled| Controlled { settings: control.settings.tightened(pass), ..control };
+        self.control.map(|control| if control.is_equal() { control } else { tightened(control) })
     }
 
     /// How much the defect of CDC's or SDC's polynomial at the step's start counts as an error. The last

@@ -8,12 +8,14 @@ use bytemuck::{Pod, Zeroable};
 pub enum Status {
     /// It reached the end of the span.
     Ok,
-    /// A state grew too large, or a Kahan step crossed a pole.
+    /// A state grew too large, a Kahan step crossed a pole, or an equation had no value.
     Diverged,
     /// A density of a `positive` model turned negative.
     Negative,
-    /// Under step control, it needed more steps than it was allowed, or steps too short for f64.
+    /// Under step control, it needed more steps than it was allowed, or steps too short for f64. Or its events piled up.
     Stalled,
+    /// An event ended it before the end of the span. That is no failure.
+    Stopped,
 }
 
 impl Status {
@@ -24,6 +26,7 @@ impl Status {
             Self::Diverged => "diverged",
             Self::Negative => "negative",
             Self::Stalled => "stalled",
+            Self::Stopped => "stopped",
         }
     }
 }
@@ -55,6 +58,9 @@ impl Progress {
     /// It ran again for a drift budget, and has been given its earlier result back.
     pub const RESTORED: u16 = 256;
     pub const FAILED: u16 = Self::DIVERGED | Self::NEGATIVE | Self::STALLED;
+    pub const STOPPED: u16 = 512;
+    /// It takes no more steps.
+    pub const ENDED: u16 = Self::FAILED | Self::STOPPED;
 
     pub fn has(self, flags: u16) -> bool {
         self.flags & flags != 0
@@ -67,6 +73,8 @@ impl Progress {
             Status::Negative
         } else if self.has(Self::STALLED) {
             Status::Stalled
+        } else if self.has(Self::STOPPED) {
+            Status::Stopped
         } else {
             Status::Ok
         }
@@ -74,6 +82,6 @@ impl Progress {
 
     /// Whether a kernel is to advance it in the pass with this many halvings.
     pub fn is_for_kernel(self, halvings: u16) -> bool {
-        self.halvings == halvings && !self.has(Self::HANDED_OVER | Self::FAILED)
+        self.halvings == halvings && !self.has(Self::HANDED_OVER | Self::ENDED)
     }
 }

@@ -1,7 +1,7 @@
 //! A member's record, read as results.
 
 use super::{Feature, Problem, Progress, Status};
-use crate::method::Span;
+use crate::{method::Span, model::System};
 
 /// How an invariant H held along one trajectory.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -60,7 +60,12 @@ impl<'a> Record<'a> {
         self.progress.has(Progress::FAILED)
     }
 
-    /// The time since the start, the steps and the rejected steps, under step control.
+    /// Whether it has failed, or an event has stopped it.
+    pub fn ended_early(&self) -> bool {
+        self.progress.has(Progress::ENDED)
+    }
+
+    /// The time since the start, the steps and the rejected steps, under step control or with events.
     #[inline]
     pub fn clock(&self) -> Option<(f64, u64, u64)> {
         let [elapsed, rest, _, steps, rejected, _, _] = self.get(Feature::Control, 0)?;
@@ -72,7 +77,7 @@ impl<'a> Record<'a> {
     }
 
     pub fn rejected(&self) -> u64 {
-        self.clock().map_or(0, |(_, _, rejected)| rejected)
+        self.problem.control.and(self.clock()).map_or(0, |(_, _, rejected)| rejected)
     }
 
     /// The length of the span that it has behind it.
@@ -80,15 +85,55 @@ impl<'a> Record<'a> {
         self.clock().map_or(self.span.dt().abs() * f64::from(self.progress.steps), |(elapsed, ..)| elapsed)
     }
 
-    /// For a member that is done: the end of the span, or a failed member's last good time.
+    /// For a member that is done: the end of the span, the time at which it stopped, or its last good time.
     pub fn t_final(&self) -> f64 {
         match self.problem.control {
+            _ if self.ended_early() && self.problem.has_clock() => self.span.after(self.elapsed()),
             None => self.span.time(self.progress.steps),
-            Some(_) if self.failed() => self.span.after(self.elapsed()),
             Some(_) => self.span.t_end,
         }
     }
 
+    /// One of the user's own states, as the user knows it.
+    #[inline]
+    pub fn final_value(&self, state: usize) -> f64 {
+        self.problem.system.shown(state, self.cells[state])
+    }
+
+    /// Of the logged state that has `index` among those, unless it is absent.
+    pub fn final_logarithm(&self, index: usize) -> Option<f64> {
+        let mut logged = (0..self.state().len()).filter(|&j| self.problem.system.is_logged(j));
+        System::logarithm(self.cells[logged.nth(index)?])
+    }
+
+    pub fn event_count(&self, event: usize) -> f64 {
+        self.get(Feature::Event, event).map_or(0.0, |[count, _, _, _]| count)
+    }
+
+    /// How often its events and extinctions have fired, in all.
+    pub fn firings(&self) -> f64 {
+        let cells = (0..self.problem.system.events.len()).map(|event| self.problem.layout.of_event(event));
+        cells.filter_map(|(feature, index)| self.get(feature, index)).map(|[count, _, _, _]| count).sum()
+    }
+
+    /// When an event or an extinction first happened, if it has.
+    pub fn first_time(&self, feature: Feature, index: usize) -> Option<f64> {
+        let [count, first, _, _] = self.get(feature, index)?;
+        (count > 0.0).then(|| self.span.after(first))
+    }
+
+    /// The firings of events that are recorded.
+    pub fn recorded_rows(&self) -> u32 {
+        self.get(Feature::Locator, 0).map_or(0, |[_, _, _, rows]| rows as u32)
+    }
+
+    /// The densities that are not under the threshold of extinction.
+    pub fn survivors(&self) -> Option<usize> {
+        let threshold = self.problem.system.model.options.extinction.filter(|_| !self.failed())?;
+        Some((0..self.problem.system.own_states()).filter(|&j| self.final_value(j) >= threshold).count())
+    }
+
+    /// All states, as the back end has them.
     pub fn state(&self) -> &'a [f64] {
         &self.cells[..self.problem.system.dimension()]
     }
@@ -111,26 +156,27 @@ impl<'a> Record<'a> {
 
     pub fn drift_so_far(&self, invariant: usize) -> Option<Drift> {
         let [initial, last, max, squares] = self.get(Feature::Drift, invariant)?;
-        // Under step control each square is weighted by its step's share of the span.
-        let weight = if self.problem.control.is_some() { self.span.length() } else { self.span.dt() };
+        // With a clock each square is weighted by its step's share of the span.
+        let weight = if self.problem.has_clock() { self.span.length() } else { self.span.dt() };
         let l2 = weight.abs().sqrt() * squares.sqrt();
         (l2.is_finite() && initial.is_finite()).then_some(Drift { initial, last, max, l2 })
     }
 
     pub fn range(&self, state: usize) -> Option<StateRange> {
         let [min, max, sum] = self.get(Feature::Range, state).filter(|_| !self.failed())?;
-        let initial = self.problem.system.initial[state].of(self.inputs);
+        let system = &self.problem.system;
         let mean = match self.steps() {
-            0 => initial,
-            _ if self.problem.control.is_some() => sum,
-            steps => (sum + (initial - self.cells[state]) / 2.0) / steps as f64,
+            _ if self.elapsed() == 0.0 => self.final_value(state),
+            _ if self.ended_early() => sum * self.span.length().abs() / self.elapsed(),
+            _ if self.problem.has_clock() => sum,
+            steps => (sum + (system.densities[state].of(self.inputs) - self.final_value(state)) / 2.0) / steps as f64,
         };
-        Some(StateRange { min, max, mean })
+        Some(StateRange { min: system.shown(state, min), max: system.shown(state, max), mean })
     }
 
     pub fn period(&self) -> Option<Period> {
         let [count, step, fraction, shortest, longest, _] = self.get(Feature::Period, 0).filter(|_| !self.failed())?;
-        let dt = if self.problem.control.is_some() { 1.0 } else { self.span.dt().abs() };
+        let dt = if self.problem.has_clock() { 1.0 } else { self.span.dt().abs() };
         let spread = (count > 1.0).then_some(dt * (longest - shortest));
         (count > 0.0).then_some(Period { mean: dt * (step + fraction) / count, spread })
     }
@@ -138,14 +184,14 @@ impl<'a> Record<'a> {
     /// Ranks members by the errors of their steps. Step control makes those equal, so there it is their count.
     pub fn local_error(&self) -> Option<f64> {
         let of_state = |j: usize| self.get(Feature::LocalError, j).map(|[squares, peak]| squares / (peak * peak));
-        match self.clock() {
-            Some((_, steps, _)) => Some(steps as f64),
+        match self.problem.control {
+            Some(_) => Some(self.steps() as f64),
             None => (0..self.state().len()).filter_map(of_state).reduce(f64::max),
         }
     }
 
     /// Passes on each computed number in the order of `Names::outputs`, and NaN for each that it lacks.
     pub fn outputs(&self, mut each: impl FnMut(f64)) {
-        self.problem.layout.all_sets().for_each(|(feature, index)| feature.read(self, index, &mut each));
+        self.problem.layout.shown_sets().for_each(|(feature, index)| feature.read(self, index, &mut each));
     }
 }

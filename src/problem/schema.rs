@@ -17,6 +17,12 @@ pub enum Feature {
     Size,
     /// What points the audit to the members whose equal steps were too long.
     LocalError,
+    Logarithm,
+    Event,
+    Extinction,
+    Survivors,
+    /// How steps are cut to find and to meet events.
+    Locator,
 }
 
 /// The features that a run has only if it asks for them.
@@ -31,7 +37,9 @@ pub struct Observe {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Per {
     State,
+    LoggedState,
     Invariant,
+    Event,
     Member,
 }
 
@@ -66,6 +74,12 @@ pub enum Scale {
     FirstColumn,
     /// A count of steps. It is a cost and no result, and has no bound: round-off and pivoting can change it.
     Steps,
+    /// 1, since a logarithm's error is a relative one.
+    Unit,
+    /// The span's length.
+    Time,
+    /// A count that is a result, and has no round-off.
+    Count,
 }
 
 pub struct Schema {
@@ -161,10 +175,55 @@ const LOCAL_ERROR: Schema = Schema {
     columns: &[],
 };
 
+const LOGARITHM: Schema =
+    Schema { name: "logarithm", help: "", per: Per::LoggedState, cells: &[], columns: &[("ln_final", Scale::Unit)] };
+
+const EVENT: Schema = Schema {
+    name: "event",
+    help: "",
+    per: Per::Event,
+    // Times count from the start. `next` is the next time; or for an event on a condition, a `Watch`.
+    cells: &[("count", Storage::Count), ("first", Storage::Real), ("latest", Storage::Real), ("next", Storage::Real)],
+    columns: &[("count", Scale::Count), ("t", Scale::Time)],
+};
+
+const EXTINCTION: Schema =
+    Schema { name: "extinction", per: Per::State, columns: &[("extinct_t", Scale::Time)], ..EVENT };
+
+const SURVIVORS: Schema =
+    Schema { name: "survivors", help: "", per: Per::Member, cells: &[], columns: &[("survivors", Scale::Count)] };
+
+const LOCATOR: Schema = Schema {
+    name: "locator",
+    help: "",
+    per: Per::Member,
+    // No step is longer than `resolution`. While a crossing is located, `window` is how far past it a step may end, and
+    // no step is longer than `aim`; else both are 0. `rows` counts the firings that are recorded.
+    cells: &[
+        ("resolution", Storage::Real),
+        ("aim", Storage::Real),
+        ("window", Storage::Real),
+        ("rows", Storage::Count),
+    ],
+    columns: &[],
+};
+
 impl Feature {
     /// In the order of the record.
-    pub const ALL: [Self; 7] =
-        [Self::State, Self::Drift, Self::Range, Self::Period, Self::Control, Self::Size, Self::LocalError];
+    pub const ALL: [Self; 12] = [
+        Self::State,
+        Self::Drift,
+        Self::Range,
+        Self::Period,
+        Self::Control,
+        Self::Size,
+        Self::LocalError,
+        Self::Logarithm,
+        Self::Event,
+        Self::Extinction,
+        Self::Survivors,
+        Self::Locator,
+    ];
 
     pub fn schema(self) -> &'static Schema {
         match self {
@@ -175,6 +234,11 @@ impl Feature {
             Self::Control => &CONTROL,
             Self::Size => &SIZE,
             Self::LocalError => &LOCAL_ERROR,
+            Self::Logarithm => &LOGARITHM,
+            Self::Event => &EVENT,
+            Self::Extinction => &EXTINCTION,
+            Self::Survivors => &SURVIVORS,
+            Self::Locator => &LOCATOR,
         }
     }
 
@@ -182,7 +246,7 @@ impl Feature {
     pub fn read(self, record: &Record, index: usize, each: &mut impl FnMut(f64)) {
         const NONE: f64 = f64::NAN;
         let values: &[f64] = match self {
-            Self::State => &[record.state()[index]],
+            Self::State => &[record.final_value(index)],
             Self::Drift => &match record.drift(index) {
                 Some(drift) => [drift.initial, drift.last, drift.max, drift.l2],
                 None if record.failed() => [record.initial_invariant(index), NONE, NONE, NONE],
@@ -191,7 +255,11 @@ impl Feature {
             Self::Range => &record.range(index).map_or([NONE; 3], |range| [range.min, range.max, range.mean]),
             Self::Period => &record.period().map_or([NONE; 2], |period| [period.mean, period.spread.unwrap_or(NONE)]),
             Self::Control => &[record.steps() as f64, record.rejected() as f64],
-            Self::Size | Self::LocalError => &[],
+            Self::Logarithm => &[record.final_logarithm(index).unwrap_or(NONE)],
+            Self::Event => &[record.event_count(index), record.first_time(self, index).unwrap_or(NONE)],
+            Self::Extinction => &[record.first_time(self, index).unwrap_or(NONE)],
+            Self::Survivors => &[record.survivors().map_or(NONE, |count| count as f64)],
+            Self::Size | Self::LocalError | Self::Locator => &[],
         };
         values.iter().copied().for_each(each);
     }
@@ -201,9 +269,9 @@ impl Observe {
     /// Whether the feature was asked for, or `None` if it is not one to ask for.
     pub fn switch(&mut self, feature: Feature) -> Option<&mut bool> {
         match feature {
-            Feature::State | Feature::Drift | Feature::Control | Feature::Size | Feature::LocalError => None,
             Feature::Range => Some(&mut self.range),
             Feature::Period => Some(&mut self.period),
+            _ => None,
         }
     }
 }

@@ -70,7 +70,12 @@ pub fn panel(name: &str, coordinates: &[Coordinate], layer: &Layer, failed: &Lay
         }
     };
     let (bulk, failed) = (outliers::bulk(&runs, margin), failed.cells.iter().map(|cell| !cell.is_nan()).collect());
-    let cells = Cells { positions, bulk, failed, logarithmic };
+    let without_value = match layer.subject {
+        Subject::Extinction(_) | Subject::FirstExtinction | Subject::EventTime(_) => "not within the span",
+        _ => "no value",
+    };
+    let cells =
+        Cells { positions, bulk, failed, logarithmic, without_value, are_counts: layer.subject == Subject::Survivors };
     match coordinates {
         [x, y] => cells.map(title, name, [x, y]),
         _ => cells.line(title, name, &coordinates[0]),
@@ -84,11 +89,23 @@ struct Cells {
     bulk: Option<(f64, f64)>,
     failed: Vec<bool>,
     logarithmic: bool,
+    /// What a cell without a value means.
+    without_value: &'static str,
+    are_counts: bool,
 }
 
 impl Cells {
     fn is_outlier(&self, position: f64) -> bool {
         position.is_finite() && self.bulk.is_some_and(|(lo, hi)| !(lo..=hi).contains(&position))
+    }
+
+    /// The axis of the values. Counts have ticks at whole numbers alone.
+    fn ticked(&self, mut axis: Axis) -> Axis {
+        if let Some((lo, hi)) = self.bulk.filter(|_| self.are_counts) {
+            let counts = (lo as usize..=hi as usize).step_by(1 + (hi - lo) as usize / 12);
+            axis.ticks = counts.map(|count| (count as f64, count.to_string())).collect();
+        }
+        axis
     }
 
     fn meaning(&self, shade: Shade) -> String {
@@ -101,13 +118,13 @@ impl Cells {
                 let [lo, hi] = [lo, hi].map(|x| scientific(if self.logarithmic { 10f64.powf(x) } else { x }, 1));
                 if lo == hi { format!("off the scale: {hi}") } else { format!("off the scale: {lo} to {hi}") }
             }
-            _ => "no value".to_owned(),
+            _ => self.without_value.to_owned(),
         }
     }
 
     fn line(&self, title: String, name: &str, coordinate: &Coordinate) -> Panel {
         let (x, places) = axis_of(coordinate, 0.02);
-        let y = Axis::around(name, self.logarithmic, self.bulk.into_iter().flat_map(<[f64; 2]>::from));
+        let y = self.ticked(Axis::around(name, self.logarithmic, self.bulk.into_iter().flat_map(<[f64; 2]>::from)));
         let along = |height: f64, wanted: &dyn Fn(usize) -> bool| {
             (0..places.len()).filter(|&cell| wanted(cell)).map(|cell| (places[cell], height)).collect::<Vec<Point>>()
         };
@@ -146,9 +163,9 @@ impl Cells {
     }
 
     fn map(&self, title: String, name: &str, coordinates: [&Coordinate; 2]) -> Panel {
-        let bar = self
-            .bulk
-            .map(|ends| if self.logarithmic { Axis::logarithmic(name, ends) } else { Axis::linear(name, ends) });
+        let bar = self.bulk.map(|ends| {
+            if self.logarithmic { Axis::logarithmic(name, ends) } else { self.ticked(Axis::linear(name, ends)) }
+        });
         let shade = |(&position, &failed): (&f64, &bool)| match &bar {
             _ if failed => FAILED,
             _ if self.is_outlier(position) => OUTLIER,

@@ -53,6 +53,17 @@ pub fn figures(Finished { summary, setup, tally }: &Finished) -> Vec<Named> {
         gallery.histograms(index, name);
         gallery.over_time(index, name);
     }
+    gallery.section = "Extinctions";
+    gallery.map("survivors-map", "", &[Subject::Survivors]);
+    gallery.map("extinction-map", "", &[Subject::FirstExtinction]);
+    let has_values = |subject: Subject| tally.distribution(subject).is_some_and(|all| all.extent.is_some());
+    for (j, name) in setup.model.states.iter().enumerate().filter(|&(j, _)| has_values(Subject::Extinction(j))) {
+        gallery.map("extinction-map", name, &[Subject::Extinction(j)]);
+    }
+    gallery.section = "Events";
+    for (k, name) in setup.model.events.iter().enumerate().filter(|&(k, _)| has_values(Subject::EventTime(k))) {
+        gallery.map("event-map", name, &[Subject::EventTime(k)]);
+    }
     gallery.section = "Periods";
     gallery.map("period-map", "", &[Subject::Period]);
     gallery.section = "Ranges";
@@ -79,7 +90,7 @@ impl Gallery<'_> {
     fn why_empty(&self) -> &'static str {
         match self.summary {
             Summary { members: 0, .. } => "There are no members.",
-            summary if summary.status.ok == 0 => "Every member failed.",
+            summary if summary.status.not_failed() == 0 => "Every member failed.",
             _ => "It is undefined for every member.",
         }
     }
@@ -104,7 +115,13 @@ impl Gallery<'_> {
                 Subject::Max(_) => format!("maximum of {name}"),
                 Subject::Mean(_) => format!("time average of {name}"),
                 Subject::Final(_) => format!("final {name}"),
-                Subject::Period | Subject::PeriodSpread | Subject::Failed => "period".to_owned(),
+                Subject::Survivors => "survivors".to_owned(),
+                Subject::FirstExtinction => "time of the first extinction".to_owned(),
+                Subject::Extinction(_) => format!("time of extinction of {name}"),
+                Subject::EventTime(_) => format!("first time of {name}"),
+                Subject::Period | Subject::PeriodSpread | Subject::Failed | Subject::EventCount(_) => {
+                    "period".to_owned()
+                }
             };
             let mut panel = maps::panel(&quantity, &coordinates, layer, &layers[0]);
             if let Subject::Final(state) = layer.subject
@@ -123,7 +140,7 @@ impl Gallery<'_> {
         if !panels.is_empty() {
             let over: Vec<&str> = coordinates.iter().map(|coordinate| coordinate.name.as_str()).collect();
             let shared = if self.summary.members > layers[0].cells.len() as u64 {
-                " Where members share a cell it shows the worst case: their largest value, or the smallest minimum."
+                " Where members share a cell it shows the worst case: their largest value, or the smallest minimum, the fewest survivors and the earliest time."
             } else {
                 ""
             };
@@ -208,7 +225,7 @@ impl Gallery<'_> {
 
     fn final_states(&mut self) {
         let Some((panels, sampled)) = distributions::final_states(self.tally, &self.setup.model.states) else { return };
-        let is_sample = sampled > 0 && (sampled as u64) < self.summary.status.ok;
+        let is_sample = sampled > 0 && (sampled as u64) < self.summary.status.not_failed();
         self.add("final-states", "", "Where the members ended. Those that failed are left out.".to_owned(), panels);
         if let Some(named) = self.figures.last_mut().filter(|_| is_sample) {
             named.figure.footnote += &format!(". Drawn from {sampled} members, spread over the ensemble");

@@ -17,7 +17,7 @@ use crate::{
     results::{InvariantSummary, Summary},
     store::{
         Finished, Setup,
-        folder::{MEMBERS, REPORT, SUMMARY, TRAJECTORIES},
+        folder::{EVENTS, MEMBERS, REPORT, SUMMARY, TRAJECTORIES},
     },
 };
 use std::path::Path;
@@ -35,14 +35,15 @@ pub(super) fn strings<const N: usize>(cells: [&str; N]) -> Vec<String> {
 }
 
 /// The method, the span, and the equal steps or the tolerances.
-fn method(Setup { method, span, control, .. }: &Setup) -> String {
+fn method(Setup { method, span, control, log_states, .. }: &Setup) -> String {
     let steps = match control {
         None if span.steps == 0 => String::new(),
         None => format!(" in {} of {}", text::count(span.steps.into(), "step"), rounded(Some(span.dt().abs()))),
         Some(Control { rtol, atol: None, .. }) => format!(" at rtol {rtol:e}"),
         Some(Control { rtol, atol: Some(atol), .. }) => format!(" at rtol {rtol:e} and atol {atol:e}"),
     };
-    format!("{method}, t = {} to {}{steps}", number(span.t_start), number(span.t_end))
+    let on = if *log_states { " on logarithms" } else { "" };
+    format!("{method}{on}, t = {} to {}{steps}", number(span.t_start), number(span.t_end))
 }
 
 /// What a figure of these many members says about its run.
@@ -51,17 +52,32 @@ pub fn provenance(setup: &Setup, members: u64) -> String {
     format!("{name}, {members}; {}; {}", method(setup), setup.placement.precision)
 }
 
+/// `counts` are the members with no survivor, with one, and so on.
+fn survivors(counts: &[u64], threshold: f64) -> String {
+    let present = counts.iter().enumerate().rev().filter(|(_, members)| **members > 0);
+    let parts = Vec::from_iter(
+        present.map(|(survivors, &members)| format!("{survivors} in {}", text::count(members, "member"))),
+    );
+    format!(
+        "{} (extinct under {})",
+        if parts.is_empty() { "every member failed".to_owned() } else { parts.join(", ") },
+        number(threshold)
+    )
+}
+
 /// What was run and how it ended, as pairs of a heading and a line.
-pub fn facts(Finished { summary, setup, .. }: &Finished) -> Vec<(&'static str, String)> {
+pub fn facts(Finished { summary, setup, tally }: &Finished) -> Vec<(&'static str, String)> {
     let status = summary.status;
     let shard = setup.shard.map(|shard| format!(", shard {shard} of {}", setup.members)).unwrap_or_default();
-    let stalled = setup.control.map(|_| format!(", {} stalled", status.stalled)).unwrap_or_default();
+    let others = [(status.can_stall, status.stalled, "stalled"), (status.can_stop, status.stopped, "stopped")];
+    let others: String =
+        others.iter().filter(|(can, ..)| *can).map(|(_, count, word)| format!(", {count} {word}")).collect();
     let mut facts = vec![
         ("model", text::excerpt(&setup.model.name)),
         (
             "members",
             format!(
-                "{}{shard}: {} ok, {} diverged, {} negative{stalled}",
+                "{}{shard}: {} ok, {} diverged, {} negative{others}",
                 summary.members, status.ok, status.diverged, status.negative
             ),
         ),
@@ -77,6 +93,7 @@ pub fn facts(Finished { summary, setup, .. }: &Finished) -> Vec<(&'static str, S
             .then(|| ("stiff", format!("{} went on with rosenbrock", text::count(control.stiff, "member"))));
         facts.splice(3..3, [("steps", steps)].into_iter().chain(stiff));
     }
+    facts.extend(setup.extinction.map(|threshold| ("survivors", survivors(&tally.counts.survivors, threshold))));
     facts.extend(summary.budget.map(|budget| {
         (
             "budget",
@@ -140,7 +157,10 @@ pub fn results(Finished { summary, setup, tally }: &Finished, with_final: bool) 
             Subject::Mean(_) => format!("{state}_mean"),
             Subject::Period => "period".to_owned(),
             Subject::PeriodSpread => "period_spread".to_owned(),
-            Subject::Failed | Subject::Drift(_) => return None,
+            Subject::Extinction(_) => format!("{state}_extinct_t"),
+            Subject::EventCount(event) => format!("{}_count", setup.model.events.get(event)?),
+            Subject::EventTime(event) => format!("{}_t", setup.model.events.get(event)?),
+            Subject::Failed | Subject::Drift(_) | Subject::Survivors | Subject::FirstExtinction => return None,
         };
         let (least, most) = distribution.extent.map(|(least, most)| (Some(least), Some(most)))?;
         let values =
@@ -173,8 +193,9 @@ fn whereabouts(summary: &Summary, folder: Option<&Path>) -> String {
     let Some(folder) = folder else {
         return paragraph("Nothing was saved. --out DIR keeps a row for each member, and a report.");
     };
-    let files =
-        [MEMBERS, TRAJECTORIES, REPORT].into_iter().filter(|name| summary.files.iter().any(|file| file == name));
+    let files = [MEMBERS, TRAJECTORIES, EVENTS, REPORT]
+        .into_iter()
+        .filter(|name| summary.files.iter().any(|file| file == name));
     paragraph(&format!(
         "The results are in {}: {}.",
         folder.join("").display(),

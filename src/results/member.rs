@@ -4,58 +4,72 @@ use crate::problem::{Drift, Period, Record, StateRange, Status};
 
 /// One member's results.
 #[derive(Debug, Clone, Copy)]
-pub struct Member<'a>(pub(crate) Record<'a>);
+pub struct Member<'a> {
+    pub(crate) record: Record<'a>,
+    /// The user's own states, as the user knows them.
+    pub(crate) state: &'a [f64],
+    /// The names of `Record::outputs`.
+    pub(crate) outputs: &'a [String],
+}
 
 impl<'a> Member<'a> {
     /// Its place in the ensemble, from 0.
     pub fn index(&self) -> u64 {
-        self.0.index
+        self.record.index
     }
 
     /// Its value of a parameter, or its initial value of a state.
     pub fn value(&self, name: &str) -> Option<f64> {
-        let system = &self.0.problem.system;
-        Some(system.quantity(*system.model.symbols.get(name)?).of(self.0.inputs))
+        let system = &self.record.problem.system;
+        Some(system.quantity(*system.model.symbols.get(name)?).of(self.record.inputs))
     }
 
     /// How its integration ended.
     pub fn status(&self) -> Status {
-        self.0.status()
+        self.record.status()
     }
 
     /// The steps that it completed.
     pub fn steps(&self) -> u64 {
-        self.0.steps()
+        self.record.steps()
     }
 
     /// The steps that step control tried and threw away.
     pub fn rejected(&self) -> u64 {
-        self.0.rejected()
+        self.record.rejected()
     }
 
-    /// The end of the span, or a failed member's last good time.
+    /// The end of the span, the time at which an event stopped it, or a failed member's last good time.
     pub fn t_final(&self) -> f64 {
-        self.0.t_final()
+        self.record.t_final()
     }
 
     /// The state at [`Member::t_final`].
     pub fn state(&self) -> &'a [f64] {
-        self.0.state()
+        self.state
+    }
+
+    /// The number in this column of members.csv, such as `dose_count`, `survivors` or `x_ln_final`. It is `None` if the
+    /// cell is empty, or if the run has no such column after `t_final`.
+    pub fn result(&self, column: &str) -> Option<f64> {
+        let (mut names, mut found) = (self.outputs.iter(), None);
+        self.record.outputs(|value| found = names.next().filter(|name| *name == column).map(|_| value).or(found));
+        found.filter(|value| !value.is_nan())
     }
 
     /// The drift of the model's invariant of this index, unless the member failed or the invariant
     /// is undefined for it.
     pub fn drift(&self, invariant: usize) -> Option<Drift> {
-        self.0.drift(invariant)
+        self.record.drift(invariant)
     }
 
     /// The range of the state of this index, if ranges were observed and the member did not fail.
     pub fn range(&self, state: usize) -> Option<StateRange> {
-        self.0.range(state)
+        self.record.range(state)
     }
 
     /// The period, if it was observed and the member returned and did not fail.
     pub fn period(&self) -> Option<Period> {
-        self.0.period()
+        self.record.period()
     }
 }

@@ -22,16 +22,26 @@ use serde::{Deserialize, Serialize};
 pub struct StatusCounts {
     /// Those that reached the end.
     pub ok: u64,
-    /// Those that grew too large or crossed a pole.
+    /// Those that grew too large or crossed a pole, or whose equations had no value.
     pub diverged: u64,
     /// Those with a density that turned negative.
     pub negative: u64,
-    /// Those that step control could not take to the end.
+    /// Those that step control could not take to the end, or whose events piled up.
     pub stalled: u64,
-    pub(crate) controlled: bool,
+    /// Those that an event ended early. That is no failure.
+    pub stopped: u64,
+    pub(crate) can_stall: bool,
+    pub(crate) can_stop: bool,
 }
 
-/// With equal steps no member can stall, and the count is left out.
+impl StatusCounts {
+    /// Those that did not fail.
+    pub(crate) fn not_failed(&self) -> u64 {
+        self.ok + self.stopped
+    }
+}
+
+/// A count is left out where no member can end in its way.
 #[derive(Serialize, Deserialize)]
 struct StoredCounts {
     ok: u64,
@@ -39,17 +49,28 @@ struct StoredCounts {
     negative: u64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     stalled: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    stopped: Option<u64>,
 }
 
 impl From<StoredCounts> for StatusCounts {
-    fn from(StoredCounts { ok, diverged, negative, stalled }: StoredCounts) -> Self {
-        Self { ok, diverged, negative, stalled: stalled.unwrap_or(0), controlled: stalled.is_some() }
+    fn from(StoredCounts { ok, diverged, negative, stalled, stopped }: StoredCounts) -> Self {
+        let (can_stall, can_stop) = (stalled.is_some(), stopped.is_some());
+        Self {
+            ok,
+            diverged,
+            negative,
+            stalled: stalled.unwrap_or(0),
+            stopped: stopped.unwrap_or(0),
+            can_stall,
+            can_stop,
+        }
     }
 }
 
 impl From<StatusCounts> for StoredCounts {
-    fn from(StatusCounts { ok, diverged, negative, stalled, controlled }: StatusCounts) -> Self {
-        Self { ok, diverged, negative, stalled: controlled.then_some(stalled) }
+    fn from(StatusCounts { ok, diverged, negative, stalled, stopped, can_stall, can_stop }: StatusCounts) -> Self {
+        Self { ok, diverged, negative, stalled: can_stall.then_some(stalled), stopped: can_stop.then_some(stopped) }
     }
 }
 
@@ -191,16 +212,23 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// The warnings that count members. They are the last of `warnings`.
-    pub(crate) fn findings(&self, tally: &Tally, placement: &Placement) -> Vec<Warning> {
-        let StatusCounts { ok, diverged, negative, stalled, controlled, .. } = self.status;
+    /// The warnings that count members. They are the last of `warnings`. `states` and `events` are the model's names.
+    pub(crate) fn findings(
+        &self,
+        tally: &Tally,
+        placement: &Placement,
+        [states, events]: [&[String]; 2],
+    ) -> Vec<Warning> {
+        let StatusCounts { diverged, negative, stalled, can_stop: has_events, .. } = self.status;
+        let (ok, controlled) = (self.status.not_failed(), self.control.is_some());
         let mut findings = Vec::new();
         if let Some(first) = tally.counts.first_failed.filter(|_| diverged + negative > 0) {
             let is_real = controlled || confirms_failures(&tally.findings);
             findings.push(Warning::MembersFailed { diverged, negative, first, is_real, all: ok == 0 });
         }
-        if let Some(control) = self.control.filter(|_| stalled > 0) {
-            findings.push(Warning::Stalled { members: stalled, max_steps: control.max_steps });
+        if stalled > 0 {
+            let max_steps = self.control.map(|control| control.max_steps);
+            findings.push(Warning::Stalled { members: stalled, max_steps, has_events });
         }
         if self.on_reference > 0 {
             findings
@@ -227,6 +255,12 @@ impl Summary {
         findings.extend(
             is_empty(Subject::PeriodSpread).then(|| Warning::NoPeriod { returned: !is_empty(Subject::Period) }),
         );
+        let without = |names: &[String], subject: fn(usize) -> Subject| {
+            let empty = Vec::from_iter((0..names.len()).filter(|&k| is_empty(subject(k))).map(|k| names[k].clone()));
+            (!empty.is_empty()).then_some(empty)
+        };
+        findings.extend(without(events, Subject::EventTime).map(Warning::NeverFired));
+        findings.extend(without(states, Subject::Extinction).map(Warning::NeverExtinct));
         for (name, invariant) in &self.invariants {
             findings.extend(invariant.dwarfed.map(|Dwarfed { members, worst_member: worst, drift_max: drift }| {
                 Warning::InvariantDwarfed { members, invariant: name.clone(), worst, drift }

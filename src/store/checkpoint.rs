@@ -2,12 +2,12 @@
 
 use super::{
     Setup,
-    folder::{CHECKPOINT, Folder, MEMBERS, TRAJECTORIES},
+    folder::{CHECKPOINT, Folder},
     json,
 };
 use crate::{
     analysis::{audit::Suspects, tally::Tally},
-    backend::{Batch, BestPass, KeptRecord, SavedStates},
+    backend::{Batch, BestPass, EventLog, KeptRecord, SavedStates},
     base::{
         error::{Error, Result},
         packed,
@@ -33,12 +33,24 @@ pub struct StoredBatch {
     frames: Vec<f64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     best_passes: Vec<BestPass>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    logs: Vec<EventLog>,
 }
 
 impl StoredBatch {
     pub fn of(batch: Batch) -> Self {
-        let Batch { halvings, step, progress, cells, device_words, saved, best_passes, .. } = batch;
-        Self { halvings, step, saves: saved.saves, progress, cells, device_words, frames: saved.frames, best_passes }
+        let Batch { halvings, step, progress, cells, device_words, saved, best_passes, logs, .. } = batch;
+        Self {
+            halvings,
+            step,
+            saves: saved.saves,
+            progress,
+            cells,
+            device_words,
+            frames: saved.frames,
+            best_passes,
+            logs,
+        }
     }
 
     pub fn members(&self) -> usize {
@@ -50,6 +62,7 @@ impl StoredBatch {
         let (members, width) = (self.members(), problem.layout.width);
         let saves = self.saves.end.checked_sub(self.saves.start);
         members > 0
+            && self.logs.len() == if setup.records_events { members } else { 0 }
             && self.best_passes.iter().all(|best| best.fits(problem, members, self.halvings))
             && self.cells.len() == members * width
             && [0, members * (width + 1)].contains(&self.device_words.len())
@@ -60,7 +73,7 @@ impl StoredBatch {
 
     /// Puts the work so far into a fresh batch of the same members.
     pub fn restore(self, fresh: Batch) -> Batch {
-        let Self { halvings, step, saves, progress, cells, device_words, frames, best_passes } = self;
+        let Self { halvings, step, saves, progress, cells, device_words, frames, best_passes, logs } = self;
         Batch {
             halvings,
             step,
@@ -69,6 +82,7 @@ impl StoredBatch {
             device_words,
             saved: SavedStates { saves, frames },
             best_passes,
+            logs,
             ..fresh
         }
     }
@@ -83,6 +97,8 @@ pub struct Checkpoint {
     /// How much of each file is complete. Whatever follows is written again.
     pub members_bytes: u64,
     pub trajectories_bytes: u64,
+    #[serde(default)]
+    pub events_bytes: u64,
     pub tally: Tally,
     #[serde(rename = "witnesses")]
     pub samples: Vec<KeptRecord>,
@@ -100,6 +116,7 @@ impl Checkpoint {
             next_member: setup.range().start,
             members_bytes: 0,
             trajectories_bytes: 0,
+            events_bytes: 0,
             tally,
             samples: Vec::new(),
             suspects: Suspects::default(),
@@ -114,6 +131,11 @@ impl Checkpoint {
         Ok(found)
     }
 
+    /// Of `Setup::row_files`.
+    pub fn lengths(&self) -> [u64; 3] {
+        [self.members_bytes, self.trajectories_bytes, self.events_bytes]
+    }
+
     pub fn write(&self, folder: &Folder) -> Result<()> {
         folder.stage(CHECKPOINT, &json::bytes(self, false)?)
     }
@@ -126,7 +148,7 @@ impl Checkpoint {
                 folder.staged(name).display()
             ))
         };
-        for (name, length) in [(MEMBERS, self.members_bytes), (TRAJECTORIES, self.trajectories_bytes)] {
+        for ((name, _), length) in self.setup.row_files().into_iter().zip(self.lengths()) {
             if std::fs::metadata(folder.staged(name)).map_or(0, |metadata| metadata.len()) < length {
                 return Err(damaged(name));
             }
@@ -135,7 +157,7 @@ impl Checkpoint {
         let sample_fits = |sample: &KeptRecord| range.contains(&sample.member) && sample.fits(problem);
         let valid = (range.start..=range.end).contains(&self.next_member)
             && self.tally.counts.members() == self.next_member - range.start
-            && self.tally.fits(system.dimension(), system.invariants())
+            && self.tally.fits(system.own_states(), system.invariants())
             && self.samples.iter().all(sample_fits)
             && self.suspects.fit(problem, &range)
             && self.unfinished.as_ref().is_none_or(|batch| {

@@ -90,6 +90,11 @@ impl Setup {
         [vec![("method", self.method.family().to_owned())], self.method.settings()].concat()
     }
 
+    pub(super) fn transform_flags(&self) -> Flags {
+        let flags = [("log-states", self.log_states.then(String::new)), ("extinction", self.extinction.map(number))];
+        flags.into_iter().filter_map(|(flag, value)| Some((flag, value?))).collect()
+    }
+
     pub(super) fn placement_flags(&self) -> Flags {
         vec![("backend", self.placement.backend.to_string()), ("precision", self.placement.precision.to_string())]
     }
@@ -129,6 +134,7 @@ impl Setup {
                 self.step_flags(),
                 self.method_flags(),
                 control_flags(self.control),
+                self.transform_flags(),
                 self.placement_flags(),
                 self.output_flags(),
                 Vec::from_iter(audit.map(|members| ("audit", members.to_string()))),
@@ -149,6 +155,7 @@ impl Setup {
                 self.span_flags(dt),
                 self.method_flags(),
                 control_flags(control),
+                self.transform_flags(),
                 self.placement_flags(),
             ],
         )

@@ -9,12 +9,17 @@ use crate::base::text;
 /// A part of a setup: its name, whether two setups agree in it, and how to show it.
 type Part = (&'static str, fn(&Setup, &Setup) -> bool, fn(&Setup) -> String);
 
-const PARTS: [Part; 7] = [
+const PARTS: [Part; 8] = [
     ("ensemble", same_ensemble, |setup| words(setup.ensemble_flags()).join(" ")),
     ("table of members", same_table, table),
     ("span", |a, b| a.span == b.span, span),
     ("method", |a, b| a.method == b.method, |setup| setup.method.to_string()),
     ("step control", |a, b| a.control == b.control, control),
+    (
+        "treatment of densities",
+        |a, b| (a.log_states, a.extinction) == (b.log_states, b.extinction),
+        |setup| words(setup.transform_flags()).join(" "),
+    ),
     ("back end", same_arithmetic, |setup| words(setup.placement_flags()).join(" ")),
     ("output", same_output, |setup| words(setup.output_flags()).join(" ")),
 ];

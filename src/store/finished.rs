@@ -2,7 +2,7 @@
 
 use super::{
     Setup,
-    folder::{Folder, HISTOGRAM, MEMBERS, SUMMARY, TALLY, TRAJECTORIES, UNFINISHED},
+    folder::{Folder, HISTOGRAM, SUMMARY, TALLY, UNFINISHED},
     json,
     rows::record,
 };
@@ -75,7 +75,7 @@ impl Finished {
                 name.to_owned(),
                 InvariantSummary {
                     measured,
-                    undefined: ok.saturating_sub(measured),
+                    undefined: (ok + counts.stopped).saturating_sub(measured),
                     last,
                     max,
                     l2,
@@ -93,7 +93,9 @@ impl Finished {
                 diverged,
                 negative,
                 stalled: counts.controlled.stalled,
-                controlled: setup.control.is_some(),
+                stopped: counts.stopped,
+                can_stall: setup.control.is_some() || setup.has_events(),
+                can_stop: setup.has_events(),
             },
             backend: setup.placement.backend,
             device: setup.placement.device.clone(),
@@ -128,7 +130,10 @@ impl Finished {
             bytes: IndexMap::new(),
             setup: serde_json::json!(setup),
         };
-        summary.findings(&tally, &setup.placement).into_iter().for_each(|warning| notes.warn(warning));
+        summary
+            .findings(&tally, &setup.placement, setup.model.names())
+            .into_iter()
+            .for_each(|warning| notes.warn(warning));
         summary.warnings = notes.warnings().iter().map(Warning::to_string).collect();
         Self { summary, setup, tally }
     }
@@ -153,8 +158,7 @@ impl Finished {
         }
         let Self { summary, setup, .. } = self;
         files.iter().try_for_each(|(name, bytes)| folder.stage(name, bytes))?;
-        let streamed = [(MEMBERS, setup.members_listed), (TRAJECTORIES, setup.has_saves())];
-        for (name, _) in streamed.into_iter().filter(|(_, written)| *written) {
+        for (name, _) in setup.row_files().into_iter().filter(|(_, written)| *written) {
             let metadata =
                 std::fs::metadata(folder.staged(name)).map_err(|cause| Error::writing(&folder.staged(name), &cause))?;
             summary.bytes.insert(name.to_owned(), metadata.len());

@@ -16,6 +16,7 @@ use std::{
 
 pub const MEMBERS: &str = "members.csv";
 pub const TRAJECTORIES: &str = "trajectories.csv";
+pub const EVENTS: &str = "events.csv";
 pub const HISTOGRAM: &str = "histogram.csv";
 pub const SUMMARY: &str = "summary.json";
 pub const TALLY: &str = "tally.json";
@@ -29,13 +30,16 @@ const REPLACED: &str = "replaced.json";
 const PARTIAL: &str = ".driftgrid.partial";
 
 /// What the files of a sweep's figures are called, before the name of an invariant or a state.
-const STEMS: [&str; 9] = [
+const STEMS: [&str; 12] = [
     "drift-histogram",
     "drift-map",
     "drift-over-time",
     "period-map",
     "range-map",
     "final-map",
+    "survivors-map",
+    "extinction-map",
+    "event-map",
     "final-states",
     "member-orbit",
     "member-states",
@@ -48,7 +52,7 @@ fn is_picture_name(name: &str) -> bool {
 }
 
 fn is_result_name(name: &str) -> bool {
-    [MEMBERS, TRAJECTORIES, HISTOGRAM, TALLY, REPORT].contains(&name) || is_picture_name(name)
+    [MEMBERS, TRAJECTORIES, EVENTS, HISTOGRAM, TALLY, REPORT].contains(&name) || is_picture_name(name)
 }
 
 fn absent_is_fine(outcome: io::Result<()>, path: &Path) -> Result<()> {

@@ -3,7 +3,7 @@
 use super::{
     Finished, Setup,
     finished::{Draw, read_summary},
-    folder::{Folder, MEMBERS, TRAJECTORIES},
+    folder::Folder,
 };
 use crate::{
     analysis::check::Agreement,
@@ -104,7 +104,8 @@ pub fn merge(folders: &[PathBuf], out: &Path, force: bool, draw: Option<Draw>, n
     let Finished { summary: first, mut tally, .. } = Finished::read(shards[0])?;
     let (mut agreement, mut seconds, mut devices, mut warnings) =
         (None::<Agreement>, Seconds::default(), Vec::new(), Vec::new());
-    let mut sizes: [Vec<(&Path, u64)>; 2] = Default::default();
+    let names = setup.row_files().map(|(name, _)| name);
+    let mut sizes: [Vec<(&Path, u64)>; 3] = Default::default();
     for (index, &shard) in shards.iter().enumerate() {
         let Finished { summary, tally: part, setup: own } = Finished::read(shard)?;
         setup.placement.flushes |= own.placement.flushes;
@@ -115,11 +116,12 @@ pub fn merge(folders: &[PathBuf], out: &Path, force: bool, draw: Option<Draw>, n
         seconds = seconds.plus(&summary.seconds);
         sizes
             .iter_mut()
-            .zip([MEMBERS, TRAJECTORIES])
+            .zip(names)
             .for_each(|(sizes, name)| sizes.extend(summary.bytes.get(name).map(|&bytes| (shard, bytes))));
         devices.extend((!devices.contains(&summary.device)).then(|| summary.device.clone()));
         // Warnings that count members are made again for the whole.
-        let others = summary.warnings.len().saturating_sub(summary.findings(&part, &setup.placement).len());
+        let others =
+            summary.warnings.len().saturating_sub(summary.findings(&part, &setup.placement, setup.model.names()).len());
         for warning in summary.warnings.into_iter().take(others) {
             warnings.extend((!warnings.contains(&warning) && warnings.len() < 100).then_some(warning));
         }
@@ -130,7 +132,7 @@ pub fn merge(folders: &[PathBuf], out: &Path, force: bool, draw: Option<Draw>, n
     let folder = Folder::claim(out, force, false)?;
     folder.expect(sizes.iter().flatten().map(|&(_, bytes)| bytes as f64).sum())?;
     folder.begin()?;
-    for (name, sizes) in [MEMBERS, TRAJECTORIES].into_iter().zip(&sizes).filter(|(_, sizes)| !sizes.is_empty()) {
+    for (name, sizes) in names.into_iter().zip(&sizes).filter(|(_, sizes)| !sizes.is_empty()) {
         concatenate(sizes, name, &folder).inspect_err(|_| drop(folder.remove_staging()))?;
     }
     let mut whole =

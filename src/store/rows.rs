@@ -1,4 +1,4 @@
-//! The rows of members.csv and trajectories.csv, formatted in parallel.
+//! The rows of members.csv, trajectories.csv and events.csv, formatted in parallel.
 
 use super::Setup;
 use crate::{
@@ -135,7 +135,7 @@ impl<'a> Rows<'a> {
         let Self { setup, problem, saves, .. } = self;
         let (index, system) = (1.0 + (setup.members as f64).log10(), &problem.system);
         let row = index + 8.0 + 10.0 * self.given.len() as f64 + 20.0 * self.outputs as f64;
-        let save = index + 5.0 + 19.0 * system.dimension() as f64 + 22.0 * system.invariants() as f64;
+        let save = index + 5.0 + 19.0 * system.own_states() as f64 + 22.0 * system.invariants() as f64;
         [if setup.members_listed { row } else { 0.0 }, saves.as_ref().map_or(0.0, |saves| saves.count() as f64 * save)]
     }
 
@@ -183,6 +183,37 @@ impl<'a> Rows<'a> {
         record(fixed[usize::from(!with_member)..].iter().map(|&name| name.to_owned()).chain(own))
     }
 
+    pub fn events_header(&self) -> Vec<u8> {
+        let fixed = ["member", "event", "t"];
+        let mut unique = Unique::after(&fixed);
+        let states = self.problem.system.model.states().map(|name| unique.name(name.to_owned()));
+        record(fixed.map(str::to_owned).into_iter().chain(states))
+    }
+
+    /// The recorded events that a batch holds, member by member. `first` is the index of its first member.
+    pub fn events(
+        &self,
+        batch: &Batch,
+        first: u64,
+        pool: &ThreadPool,
+        write: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        let (system, width) = (&self.problem.system, self.problem.log_width());
+        let of_member =
+            |place: usize| batch.logged(self.problem, place).chunks_exact(width).map(move |row| (place, row));
+        let rows: Vec<(usize, &[f64])> = (0..batch.len()).flat_map(of_member).collect();
+        let row = |index: usize, line: &mut Vec<u8>| {
+            let (place, row) = rows[index];
+            push_integer(line, first + place as u64);
+            line.push(b',');
+            line.extend(self.setup.model.events.get(row[0] as usize).into_iter().flat_map(|name| name.bytes()));
+            push_number(line, self.setup.span.after(row[1]));
+            system.shown_frame(&row[2..]).iter().for_each(|&value| push_number(line, value));
+            line.push(b'\n');
+        };
+        in_parallel(rows.len(), width, pool, row, write)
+    }
+
     /// The saves that a batch holds, member by member. `first` is the index of its first member, if the
     /// rows are to name their members.
     pub fn trajectories(
@@ -197,7 +228,7 @@ impl<'a> Rows<'a> {
         let row = |index: usize, line: &mut Vec<u8>| {
             let (place, save) = (index / count, batch.saved.saves.start + (index % count) as u64);
             let Some((t, frame)) = batch.frame(self.problem, saves, place, save) else { return };
-            push_frame(line, first.map(|first| first + place as u64), t, frame);
+            push_frame(line, first.map(|first| first + place as u64), t, &self.problem.system.shown_frame(frame));
         };
         in_parallel(batch.len() * count, 2 + self.problem.layout.width / 2, pool, row, write)
     }

@@ -1,5 +1,6 @@
 //! All that a sweep's results depend on. Result folders and checkpoints store it.
 
+use super::folder::{EVENTS, MEMBERS, TRAJECTORIES};
 use crate::{
     analysis::audit::Audit,
     backend::Placement,
@@ -18,7 +19,15 @@ pub struct StoredModel {
     /// The built-in name or the path that was given.
     pub origin: String,
     pub states: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub events: Vec<String>,
     pub source: String,
+}
+
+impl StoredModel {
+    pub fn names(&self) -> [&[String]; 2] {
+        [&self.states, &self.events]
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -60,6 +69,13 @@ pub struct Setup {
     /// Whether the records hold the indicator of local error.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub local_error: bool,
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub log_states: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub extinction: Option<f64>,
+    /// Whether there is an events.csv.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub records_events: bool,
     pub members_listed: bool,
     pub placement: Placement,
 }
@@ -78,10 +94,19 @@ impl Setup {
         self.save_interval.is_some() || self.save_at.is_some()
     }
 
+    pub fn has_events(&self) -> bool {
+        !self.model.events.is_empty() || self.extinction.is_some()
+    }
+
+    /// The files of rows, each with whether the run writes it.
+    pub fn row_files(&self) -> [(&'static str, bool); 3] {
+        [(MEMBERS, self.members_listed), (TRAJECTORIES, self.has_saves()), (EVENTS, self.records_events)]
+    }
+
     /// The earliest format that can hold the run.
     pub fn format(&self) -> u32 {
         let new_method = matches!(self.method, Method::Taylor { .. } | Method::Rosenbrock);
-        if self.audit.is_some() || self.local_error || self.instead_of_default {
+        if self.audit.is_some() || self.local_error || self.instead_of_default || self.log_states || self.has_events() {
             return 3;
         }
         if new_method || self.control.is_some() || self.save_at.is_some() { 2 } else { 1 }

@@ -7,9 +7,9 @@ use crate::{
         budget::Budget,
         pilot::{
             Stepping,
-            default_step::{DEFAULT_DT, control_if_needed, default_steps},
+            default_step::{self, DEFAULT_DT, Need, default_steps},
             drift::Pilot,
-            stiffness,
+            needs_logarithms, stiffness,
         },
     },
     backend::{Backend, Placement, Request, Workload, gpu},
@@ -20,6 +20,7 @@ use crate::{
     ensemble::Members,
     kernel::cost::cost_of_step,
     method::{Control, Method, Saves, Span},
+    model::{Model, Options},
     problem::{Controlled, Observe, Precision, Problem, every_column},
     store::{Setup, StoredModel, StoredTable, folder},
 };
@@ -28,9 +29,16 @@ use crate::{
 const CHECKED_AHEAD: u64 = 1 << 21;
 
 impl Sweep {
+    /// The model as this sweep transforms it.
+    fn transformed(&self, log_states: bool) -> Result<Model> {
+        let Span { t_start, t_end, .. } = self.uncut_span()?;
+        self.model.with(Options { t_start, t_end, log_states, extinction: self.extinction })
+    }
+
     pub(crate) fn members(&self, notes: &Notes) -> Result<Members> {
         self.model.note.iter().for_each(|note| notes.inform(note));
-        let members = Members::new(&self.model, &self.ensemble, &every_column(&self.model), notes)?;
+        let model = self.transformed(self.log_states)?;
+        let members = Members::new(&model, &self.ensemble, &every_column(&model), notes)?;
         let range = self.shard.map_or(0..members.count, |shard| shard.members(members.count));
         let ahead = if members.system.derivation.arithmetic() > 0 { CHECKED_AHEAD } else { 1 };
         let end = range.end.min(range.start + ahead);
@@ -58,6 +66,12 @@ impl Sweep {
     fn leaves_steps_open(&self) -> bool {
         let numbers = [self.dt, self.model.dt, self.rtol, self.max_drift];
         numbers.iter().all(Option::is_none) && self.method.is_none() && self.steps.is_none()
+    }
+
+    /// Whether a pilot may turn on `--log-states`.
+    fn may_take_logarithms(&self) -> bool {
+        let is_open = [self.dt, self.rtol].iter().all(Option::is_none) && self.method.is_none() && self.steps.is_none();
+        is_open && (self.max_drift.is_some() || self.model.dt.is_none())
     }
 
     /// The step control that was asked for.
@@ -121,8 +135,12 @@ impl Choices {
         let mut choices =
             Self { members, stepping, request: sweep.request.clone(), dt_limit, budget, audit, local_error: false };
         let stored = sweep.output.folder.as_deref().filter(|_| sweep.output.resume).and_then(folder::stored_setup);
-        if !stored.is_some_and(|stored| choices.repeat(sweep, &stored)) {
-            choices.run_pilots(sweep, &notes.during("pilot"))?;
+        match stored.filter(|stored| choices.repeat(sweep, stored)) {
+            Some(stored) if stored.log_states != sweep.log_states => {
+                choices.members.rebind(&sweep.transformed(true)?)?
+            }
+            Some(_) => {}
+            None => choices.run_pilots(sweep, &notes.during("pilot"))?,
         }
         Ok(choices)
     }
@@ -154,6 +172,7 @@ impl Choices {
             method: stepping.method,
             span: stepping.span,
             control: stepping.control,
+            log_states: sweep.log_states || (stored.log_states && sweep.may_take_logarithms()),
             ..self.setup(sweep, stored.placement.clone())
         };
         let repeats = (same_steps || may_be_a_pilots) && stored.differences(&repeated).is_empty();
@@ -172,14 +191,26 @@ impl Choices {
     fn run_pilots(&mut self, sweep: &Sweep, notes: &Notes) -> Result<()> {
         let Self { members, stepping, request, dt_limit, .. } = self;
         let uncut = Span { steps: 0, ..stepping.span };
+        let take_logarithms = |members: &mut Members| {
+            notes.inform("a density falls out of the range of numbers and grows again, so this runs with --log-states");
+            members.rebind(&sweep.transformed(true)?)
+        };
         if let Some(budget) = self.budget.filter(|_| stepping.control.is_none() && sweep.steps.is_none()) {
+            if sweep.may_take_logarithms() && needs_logarithms(members, uncut, request.precision)? {
+                take_logarithms(members)?;
+            }
             let mut pilot = Pilot::new(members, budget, stepping.span, sweep.monitor_every, request.threads, notes)?;
             *stepping = pilot.choose(sweep.method, sweep.dt, request.precision != Precision::F32)?;
             (stepping.span, *dt_limit) = (sweep.aligned_with_saves(stepping.span), sweep.dt);
-        } else if sweep.leaves_steps_open()
-            && let Some(control) = control_if_needed(members, uncut, request.precision, notes)?
-        {
-            (stepping.span, stepping.control, *dt_limit) = (uncut, Some(control), None);
+        } else if sweep.leaves_steps_open() {
+            let mut need = default_step::judge(members, uncut, request.precision, notes)?;
+            if let Need::Logarithms = need {
+                take_logarithms(members)?;
+                need = default_step::judge(members, uncut, request.precision, notes)?;
+            }
+            if let Need::Control(control) = need {
+                (stepping.span, stepping.control, *dt_limit) = (uncut, Some(control), None);
+            }
         }
         let cost = cost_of_step(&Problem::new(members.system.clone(), stepping.method, 0, Observe::default())?);
         let operations = stepping.control.is_none().then(|| cost as f64 * f64::from(stepping.span.steps));
@@ -200,6 +231,7 @@ impl Choices {
         if let Some(settings) = control {
             problem = problem.under(Controlled { settings, span })?;
         }
+        problem.grid = span;
         problem.saves = sweep.save_interval.is_some() || sweep.save_at.is_some();
         Ok(if self.local_error { problem.with_local_error() } else { problem })
     }
@@ -218,6 +250,7 @@ impl Choices {
                 name: model.name().to_owned(),
                 origin: model.origin.clone(),
                 states: model.states().map(str::to_owned).collect(),
+                events: members.system.model.events.iter().map(|event| event.name.clone()).collect(),
                 source: model.source.clone(),
             },
             ensemble: sweep.ensemble.clone(),
@@ -236,6 +269,9 @@ impl Choices {
             instead_of_default: control.is_some() && sweep.leaves_steps_open(),
             audit: self.audit,
             local_error: self.local_error,
+            log_states: members.system.model.options.log_states,
+            extinction: sweep.extinction,
+            records_events: members.system.records_events(),
             members_listed: sweep.output.members,
             placement,
         }

@@ -3,36 +3,64 @@
 use super::plan::RunContext;
 use crate::{
     analysis::budget,
-    backend::{Batch, Integrator, Leg},
-    base::error::Result,
+    backend::{Batch, Integrator, LOG_BYTES, Leg},
+    base::{
+        error::{Result, refuse},
+        text,
+    },
     problem::{Problem, Progress, Record},
     store::checkpoint::StoredBatch,
 };
 use std::{ops::Range, time::Duration};
 
-/// The saves of a lone member are written whenever they take this much memory.
+/// The saves and the recorded events of a lone member are written whenever they take this much memory.
 const STREAMED_BYTES: usize = 1 << 20;
+/// A job whose recorded events do not fit in memory is split into this many.
+const PARTS: usize = 8;
 
 #[derive(Clone)]
 pub struct Job {
     /// The index of the first member.
     pub first: u64,
     pub batch: Batch,
+    /// Whether it is a part of a job that was split, and not the last one.
+    pub has_sequel: bool,
 }
 
 impl Job {
     pub fn new(context: &RunContext, members: Range<u64>) -> Result<Self> {
         let (first, count) = (members.start, (members.end - members.start) as usize);
-        Ok(Self {
-            first,
-            batch: Batch::new(&context.problem, context.setup.span, count, context.members.inputs(members)?),
-        })
+        let mut batch = Batch::new(&context.problem, context.setup.span, count, context.members.inputs(members)?);
+        if context.keeps_logs {
+            batch.keep_logs();
+        }
+        Ok(Self { first, batch, has_sequel: false })
+    }
+
+    /// If its recorded events have outgrown their memory, the smaller jobs that start again in its place.
+    pub fn split_if_overflowed(&self, context: &RunContext) -> Result<Option<Vec<Self>>> {
+        if self.batch.len() == 1 && !self.streams_events(context) && self.batch.log_bytes() > LOG_BYTES {
+            refuse!(
+                "with --max-drift a member's recorded events wait in memory, and those of member {} take over {}. Give --rtol or --dt in its place",
+                self.first,
+                text::bytes(LOG_BYTES as f64)
+            );
+        }
+        if !self.batch.logs.iter().any(|log| log.has_overflowed) {
+            return Ok(None);
+        }
+        let size = self.batch.len().div_ceil(PARTS);
+        let part = |first: u64| {
+            let part = Self::new(context, first..self.end().min(first + size as u64))?;
+            Ok(Self { has_sequel: self.has_sequel || part.end() < self.end(), ..part })
+        };
+        (self.first..self.end()).step_by(size).map(part).collect::<Result<_>>().map(Some)
     }
 
     /// A checkpoint holds no inputs, so they are made again.
     pub fn restore(context: &RunContext, first: u64, stored: StoredBatch) -> Result<Self> {
         let fresh = Self::new(context, first..first + stored.members() as u64)?;
-        Ok(Self { first, batch: stored.restore(fresh.batch) })
+        Ok(Self { batch: stored.restore(fresh.batch), ..fresh })
     }
 
     /// The index of the member after the last.
@@ -48,19 +76,35 @@ impl Job {
     /// between them, no second pass will replace them, and the member has reached them all.
     pub fn streams(&self, context: &RunContext) -> bool {
         let reached = context.setup.control.is_none() || !self.batch.is_under_way(self.batch.progress[0]);
-        self.batch.len() == 1 && context.setup.max_drift.is_none() && reached
+        self.streams_events(context) && reached
     }
 
-    /// Whether they are to be written now.
+    /// Likewise the recorded events so far.
+    pub fn streams_events(&self, context: &RunContext) -> bool {
+        self.batch.len() == 1 && context.setup.max_drift.is_none()
+    }
+
+    /// Whether either are to be written now.
     pub fn must_flush(&self, context: &RunContext) -> bool {
-        self.streams(context) && (context.setup.control.is_some() || self.batch.saved.bytes() >= STREAMED_BYTES)
+        (self.streams(context) && (context.setup.control.is_some() || self.batch.saved.bytes() >= STREAMED_BYTES))
+            || (self.streams_events(context) && self.batch.log_bytes() >= STREAMED_BYTES)
+    }
+
+    /// Drops what has been written of a job under way.
+    pub fn forget_streamed(&mut self, context: &RunContext) {
+        if self.streams(context) {
+            self.batch.saved.forget();
+        }
+        if self.streams_events(context) {
+            self.batch.forget_logged(&context.problem);
+        }
     }
 
     /// The share of its work that is done.
     pub fn share(&self, context: &RunContext) -> f64 {
         let span = context.setup.span;
         let share = |place: usize| match self.member(&context.problem, place) {
-            member if member.failed() => 1.0,
+            member if member.ended_early() => 1.0,
             member => member.elapsed() / span.length().abs(),
         };
         match context.setup.control {
@@ -85,7 +129,7 @@ impl Job {
         let saves: Vec<u32> = ahead.take_while(|&step| step <= reach).take(most).collect();
         let to = if saves.len() == most { saves[most - 1] } else { reach };
         integrator.advance_saving(&mut self.batch, Leg { to, saves: &saves })?;
-        let live = |progress: &Progress| progress.halvings == halvings && !progress.has(Progress::FAILED);
+        let live = |progress: &Progress| progress.halvings == halvings && !progress.has(Progress::ENDED);
         if (to < total && self.batch.progress.iter().any(live)) || self.retry(context) {
             return Ok(false);
         }
@@ -96,7 +140,7 @@ impl Job {
     /// Under step control, works for about this long. Returns whether the job is done.
     pub fn attempt(&mut self, context: &RunContext, integrator: &mut Integrator, time: Duration) -> Result<bool> {
         if let Some(saves) = &context.saves {
-            let alone = self.batch.len() == 1 && context.setup.max_drift.is_none();
+            let alone = self.streams_events(context);
             self.batch.open_saves(&context.problem, saves, if alone { STREAMED_BYTES } else { usize::MAX });
         }
         if !integrator.attempt(&mut self.batch, u32::MAX, Some(time))? || self.retry(context) {
@@ -105,7 +149,7 @@ impl Job {
         if context.saves.is_some() {
             integrator.pool.install(|| self.batch.add_saved_drifts(&context.problem));
         }
-        Ok(self.batch.stops.are_last() || self.batch.progress[0].has(Progress::FAILED))
+        Ok(self.batch.stops.are_last() || self.batch.progress[0].has(Progress::ENDED))
     }
 
     /// Keeps each member's best result, and starts another pass for those that are over a drift budget and may yet

@@ -49,6 +49,8 @@ pub struct Sweep {
     pub(crate) max_drift: Option<f64>,
     pub(crate) monitor_every: u32,
     pub(crate) observe: Observe,
+    pub(crate) log_states: bool,
+    pub(crate) extinction: Option<f64>,
     pub(crate) request: Request,
     pub(crate) batch: Option<usize>,
     pub(crate) verify: Option<u64>,
@@ -90,6 +92,8 @@ impl Sweep {
             max_drift: None,
             monitor_every: 1,
             observe: Observe::default(),
+            log_states: false,
+            extinction: None,
             request: Request::default(),
             batch: None,
             verify: None,
@@ -160,6 +164,18 @@ impl Sweep {
     pub fn observe_period(mut self) -> Self {
         self.observe.period = true;
         self
+    }
+
+    /// Integrates the logarithm of each density that is a factor of its own equation, so that none underflows.
+    /// It adds the [results](Member::result) `<state>_ln_final`.
+    pub fn log_states(self) -> Self {
+        Self { log_states: true, ..self }
+    }
+
+    /// Sets a density to 0 when it falls under `threshold`. It adds the [results](Member::result) `survivors` and
+    /// `<state>_extinct_t`.
+    pub fn extinction(self, threshold: f64) -> Self {
+        Self { extinction: Some(threshold), ..self }
     }
 
     /// Where to integrate.

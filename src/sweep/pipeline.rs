@@ -145,7 +145,8 @@ impl Pipeline<'_> {
             while consumed.is_ok()
                 && let Ok(delivery) = deliveries[turn].recv()
             {
-                let next_turn = (turn + usize::from(matches!(delivery, Delivery::Done(_)))) % deliveries.len();
+                let next_turn = (turn + usize::from(matches!(delivery, Delivery::Done(Job { has_sequel: false, .. }))))
+                    % deliveries.len();
                 (consumed, turn) = (timed(output, || consume(delivery)), next_turn);
             }
             shared.abandoned.store(true, Ordering::SeqCst);
@@ -187,19 +188,25 @@ impl Pipeline<'_> {
             |delivery: Delivery| deliveries.send(delivery).map_err(|_| Error::run("the results could not be written"));
         let mut pace = Pace::new(1 << 16, SLICE);
         let mut shown = Instant::now();
-        for job in jobs {
+        // The parts of a job that was split, the next one last.
+        let mut parts: Vec<Job> = Vec::new();
+        'jobs: while let Some(job) = parts.pop().map(Ok).or_else(|| jobs.recv().ok()) {
             let (mut job, mut offered) = (job?, Instant::now());
             loop {
                 let done = shared.timed(|| match context.setup.control {
                     Some(_) => job.attempt(context, integrator, SLICE),
                     None => self.advance_paced(&mut job, integrator, &mut pace),
                 })?;
+                if let Some(smaller) = job.split_if_overflowed(context)? {
+                    parts.extend(smaller.into_iter().rev());
+                    continue 'jobs;
+                }
                 if done || shown.elapsed() > SLICE / 8 {
-                    let (members, (finished, parts)) =
+                    let (members, (finished, shares)) =
                         (job.batch.len(), &mut *shared.done.lock().unwrap_or_else(PoisonError::into_inner));
                     *finished += if done { members as u64 } else { 0 };
-                    parts[worker] = if done { 0.0 } else { job.share(context) * members as f64 };
-                    self.notes.progress((*finished as f64 + parts[0] + parts[1]) / (range.end - range.start) as f64);
+                    shares[worker] = if done { 0.0 } else { job.share(context) * members as f64 };
+                    self.notes.progress((*finished as f64 + shares[0] + shares[1]) / (range.end - range.start) as f64);
                     shown = Instant::now();
                 }
                 if done {
@@ -211,9 +218,7 @@ impl Pipeline<'_> {
                     stopping || self.checkpoint_every.is_some_and(|interval| offered.elapsed() >= interval);
                 if checkpoint || job.must_flush(context) {
                     send(Delivery::Underway { job: job.clone(), checkpoint })?;
-                    if job.streams(context) {
-                        job.batch.saved.forget();
-                    }
+                    job.forget_streamed(context);
                     offered = if checkpoint { Instant::now() } else { offered };
                 }
                 if stopping {

@@ -3,7 +3,7 @@
 use super::{Sweep, choices::Choices};
 use crate::{
     analysis::{check::Comparison, conservation},
-    backend::{Backend, Integrator},
+    backend::{Backend, Integrator, LOG_BYTES, LOG_ROWS},
     base::{
         error::{Result, refuse},
         notes::Notes,
@@ -32,6 +32,8 @@ pub struct RunContext {
     pub setup: Setup,
     pub saves: Option<Saves>,
     pub batch: usize,
+    /// Whether anything reads the recorded events.
+    pub keeps_logs: bool,
     /// The invariants that have been reported as not conserved.
     pub unconserved: Vec<usize>,
 }
@@ -53,6 +55,10 @@ pub struct Plan {
 }
 
 impl Sweep {
+    fn keeps_logs(&self, problem: &Problem) -> bool {
+        problem.system.records_events() && self.output.folder.is_some()
+    }
+
     fn batch_size(&self, integrator: &Integrator, saves: Option<&Saves>) -> Result<usize> {
         let problem = &integrator.problem;
         let member_bytes = 8 * (2 * problem.system.width() + 2 * problem.layout.width + 12);
@@ -66,6 +72,8 @@ impl Sweep {
             Some(given) => given.min(BATCH_BYTES[1] / member_bytes),
             None => usual.min(BATCH_BYTES[0] / member_bytes),
         };
+        let size =
+            if self.keeps_logs(problem) { size.min(LOG_BYTES / (8 * LOG_ROWS * problem.log_width())) } else { size };
         let Some(saves) = saves else { return Ok(size.max(1)) };
         let saved_bytes = saves.count() as usize * 8 * problem.frame_width();
         if self.max_drift.is_some() && saved_bytes > BATCH_BYTES[1] {
@@ -103,8 +111,9 @@ impl Plan {
         integrator.prepare(span)?;
         let setup = choices.setup(sweep, integrator.placement.clone());
         let batch = sweep.batch_size(&integrator, saves.as_ref())?;
+        let keeps_logs = sweep.keeps_logs(&problem);
         Ok(Self {
-            context: RunContext { members: choices.members, problem, setup, saves, batch, unconserved },
+            context: RunContext { members: choices.members, problem, setup, saves, batch, keeps_logs, unconserved },
             integrator,
         })
     }

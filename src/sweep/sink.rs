@@ -5,11 +5,11 @@ use crate::{
     analysis::{audit::Suspects, distribution::Distribution, maps::Canvas},
     backend::KeptRecord,
     base::error::Result,
-    problem::Record,
+    problem::{Record, columns},
     results::Member,
     store::{
         checkpoint::{Checkpoint, StoredBatch},
-        folder::{Folder, MEMBERS, Stream, TRAJECTORIES},
+        folder::{EVENTS, Folder, MEMBERS, Stream, TRAJECTORIES},
         rows::Rows,
     },
 };
@@ -24,6 +24,9 @@ pub struct Sink<'a> {
     folder: Option<&'a Folder>,
     members: Option<Stream>,
     trajectories: Option<Stream>,
+    events: Option<Stream>,
+    /// The names of a member's outputs.
+    outputs: Vec<String>,
     /// All that has been consumed so far.
     state: Checkpoint,
     /// The members to keep for verification, in order.
@@ -55,6 +58,7 @@ impl<'a> Sink<'a> {
         let members = open(MEMBERS, context.setup.members_listed, state.members_bytes, rows.members_header())?;
         let trajectories =
             open(TRAJECTORIES, context.saves.is_some(), state.trajectories_bytes, rows.trajectories_header(true))?;
+        let events = open(EVENTS, context.setup.records_events, state.events_bytes, rows.events_header())?;
         let planned =
             context.setup.audit.map(|audit| Suspects::planned(&context.members, context.setup.range(), audit.members));
         Ok(Self {
@@ -65,6 +69,8 @@ impl<'a> Sink<'a> {
             folder,
             members,
             trajectories,
+            events,
+            outputs: columns(&context.problem.system.model, &context.problem.layout).outputs,
             sampled: Distribution::sampled(&context.members, state.tally.distributions.len()),
             state,
             wanted,
@@ -81,6 +87,7 @@ impl<'a> Sink<'a> {
                 // Until the whole job is in, the files and the tally do not match `next_member`.
                 self.ahead = false;
                 self.take_saves(&job)?;
+                self.take_events(&job)?;
                 self.take_members(&job, visit)?;
                 (self.state.next_member, self.ahead) = (job.end(), true);
                 if self.checkpointed.elapsed() >= self.checkpoint_every { self.checkpoint(None) } else { Ok(()) }
@@ -89,8 +96,12 @@ impl<'a> Sink<'a> {
                 if job.streams(self.context) {
                     self.ahead = false;
                     self.take_saves(&job)?;
-                    job.batch.saved.forget();
                 }
+                if job.streams_events(self.context) && self.events.is_some() {
+                    self.ahead = false;
+                    self.take_events(&job)?;
+                }
+                job.forget_streamed(self.context);
                 if checkpoint { self.checkpoint(Some(job)) } else { Ok(()) }
             }
         }
@@ -115,6 +126,11 @@ impl<'a> Sink<'a> {
             });
         });
         Ok(())
+    }
+
+    fn take_events(&mut self, job: &Job) -> Result<()> {
+        let Some(stream) = &mut self.events else { return Ok(()) };
+        self.rows.events(&job.batch, job.first, self.pool, |bytes| stream.write(bytes))
     }
 
     fn take_members(&mut self, job: &Job, visit: &mut dyn FnMut(&Member)) -> Result<()> {
@@ -145,7 +161,13 @@ impl<'a> Sink<'a> {
         for (indices, kept) in [(&self.wanted, samples), (&self.planned, &mut suspects.planned)] {
             kept.extend(places(indices).into_iter().map(|place| KeptRecord::of(&members[place])));
         }
-        members.into_iter().for_each(|record| visit(&Member(record)));
+        for record in members {
+            visit(&Member {
+                record,
+                state: &context.problem.system.shown_frame(record.state()),
+                outputs: &self.outputs,
+            });
+        }
         Ok(())
     }
 
@@ -155,6 +177,7 @@ impl<'a> Sink<'a> {
         for (stream, length) in [
             (&mut self.members, &mut self.state.members_bytes),
             (&mut self.trajectories, &mut self.state.trajectories_bytes),
+            (&mut self.events, &mut self.state.events_bytes),
         ] {
             *length = stream.as_mut().map_or(Ok(0), Stream::sync)?;
         }

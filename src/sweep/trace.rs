@@ -12,8 +12,8 @@ use crate::{
         pilot::Stepping,
     },
     backend::{Batch, Integrator},
-    base::{error::Result, notes::Notes, warning::Warning},
-    problem::Progress,
+    base::{error::Result, notes::Notes, text, warning::Warning},
+    problem::{Progress, Status},
     store::{Setup, rows::push_frame},
 };
 
@@ -44,7 +44,7 @@ pub fn trace(
         let (Delivery::Done(job) | Delivery::Underway { job, .. }) = &delivery;
         rows.trajectories(&job.batch, None, &pool, &mut write)?;
         let frames = job.batch.saved.saves.clone().filter_map(|save| job.batch.frame(&context.problem, saves, 0, save));
-        frames.for_each(|(t, frame)| visit(t, frame));
+        frames.for_each(|(t, frame)| visit(t, &context.problem.system.shown_frame(frame)));
         if let Delivery::Done(job) = delivery {
             finished = Some(job.batch);
         }
@@ -68,7 +68,11 @@ fn judge(
     }
     let work = setup.audit.map(|settings| settings.work(integrator, 1, member.steps().into()));
     let findings = work.map(|work| audit(integrator, batch, &[0], work, &notes.during("audit"))).transpose()?;
-    if member.failed() {
+    if member.status() == Status::Stopped {
+        notes.inform(format!("an event stopped the member at t = {}", text::number(member.t_final())));
+    } else if member.status() == Status::Stalled {
+        notes.warn(Warning::TraceStalled { t: member.t_final(), controlled, has_events: setup.has_events() });
+    } else if member.failed() {
         let is_real = controlled || findings.as_deref().is_some_and(confirms_failures);
         notes.warn(Warning::TraceFailed { status: member.status().name(), t: member.t_final(), is_real });
     }
@@ -95,6 +99,7 @@ fn each_controlled_step(
     let batch = integrator.each_step(span, inputs.clone(), |elapsed, state| {
         let drift = |index: usize| system.invariant(index, state, &inputs) - system.invariant(index, &start, &inputs);
         let frame: Vec<f64> = state.iter().copied().chain((0..system.invariants()).map(drift)).collect();
+        let frame = system.shown_frame(&frame);
         visit(span.after(elapsed), &frame);
         push_frame(&mut text, None, span.after(elapsed), &frame);
         if text.len() < WRITTEN_AT_ONCE { Ok(()) } else { write(&std::mem::take(&mut text)) }

@@ -18,6 +18,8 @@ pub struct Options<'a> {
     pub growth_column: Option<&'a str>,
     /// Whether each row, and not each column, holds the effects of one species.
     pub transpose: bool,
+    /// A column that is added to the growth rates, given likewise, and the times between which it is.
+    pub perturbation: Option<(&'a str, (f64, f64))>,
 }
 
 fn means_growth(name: &str) -> bool {
@@ -177,6 +179,7 @@ pub struct Community {
     pub rates: Listed,
     /// With carrying capacities, the interactions are coefficients of competition.
     pub capacities: Option<Listed>,
+    pub perturbation: Option<Listed>,
 }
 
 /// Removes the rows and the columns that sum up the others.
@@ -199,7 +202,20 @@ impl Community {
         remove_totals(&mut table, notes);
         let numbered =
             options.growth_column.map(|wanted| find_column(&table, "--growth-column", wanted)).transpose()?;
-        let mut rates = numbered.map(|column| table.remove_column(column));
+        let perturbed =
+            options.perturbation.map(|(wanted, _)| find_column(&table, "--perturbation", wanted)).transpose()?;
+        if let Some(column) = perturbed {
+            let is_species = table.row_names.iter().any(|species| same_name(species, &table.column_names[column]));
+            if is_species || numbered == perturbed || means_growth(&table.column_names[column]) {
+                refuse!(
+                    "--perturbation names {}, which holds interactions or growth rates. Give another",
+                    table.remove_column(column).1
+                );
+            }
+        }
+        let perturbation = perturbed.map(|column| table.remove_column(column));
+        let moved = |column: usize| column - usize::from(perturbed.is_some_and(|removed| removed < column));
+        let mut rates = numbered.map(|column| table.remove_column(moved(column)));
         let mut capacities = take_named(&mut table, means_capacity);
         if rates.is_none() && options.growth.is_none() {
             rates = take_named(&mut table, means_growth).or_else(|| take_spare_column(&mut table, notes));
@@ -210,7 +226,7 @@ impl Community {
         if n > limits::STATES {
             refuse!("{name} has {n} species, and the limit is {}", limits::STATES);
         }
-        if [&rates, &capacities].into_iter().flatten().any(|(values, _)| values.len() != n) {
+        if [&rates, &capacities, &perturbation].into_iter().flatten().any(|(values, _)| values.len() != n) {
             refuse!("{name} has rows or columns besides its {n} species and their rates. Remove them");
         }
         if let Some(sheet) = options.growth {
@@ -242,6 +258,6 @@ impl Community {
         }
         let entry = |i: usize, j: usize| if options.transpose { rows[j][i] } else { rows[i][j] };
         let interactions = (0..n).map(|i| (0..n).map(|j| entry(i, j)).collect()).collect();
-        Ok(Self { species, interactions, rates, capacities })
+        Ok(Self { species, interactions, rates, capacities, perturbation })
     }
 }

@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     base::{
-        error::Result,
+        error::{Result, refuse},
         notes::Notes,
         text::{self, Unique},
     },
@@ -54,6 +54,10 @@ fn reading(community: &Community, names: &[String], sheet: &Sheet, options: &Opt
         format!("The equation is {equation}, and every density starts at 0.1."),
         meaning,
     ];
+    if let Some(((_, place), (_, (from, until)))) = community.perturbation.as_ref().zip(options.perturbation) {
+        let [from, until] = [from, until].map(text::number);
+        lines.push(format!("From t = {from} to {until}, s_X from {place} is added to the rate at which X grows."));
+    }
     let mut pairs = (0..names.len()).flat_map(|i| (0..names.len()).map(move |j| (i, j)));
     let entry = |(i, j): (usize, usize)| community.interactions[i][j];
     lines.extend(pairs.find(|&(i, j)| entry((i, j)) != entry((j, i))).map(|(i, j)| {
@@ -72,6 +76,9 @@ fn reading(community: &Community, names: &[String], sheet: &Sheet, options: &Opt
 
 /// The text of the model file. How the table was read goes to `notes` and into its first lines.
 pub fn import(sheet: &Sheet, options: &Options, notes: &Notes) -> Result<String> {
+    if options.perturbation.is_some_and(|(_, (from, until))| !(from < until && (until - from).is_finite())) {
+        refuse!("--from and --until must be finite times, and --from the earlier one");
+    }
     let (community, mut namer) = (Community::read(sheet, options, notes)?, Unique::after(&[]));
     let name = |(name, number): (&String, usize)| {
         namer.name(identifier(&if name.is_empty() { number.to_string() } else { name.clone() }))
@@ -86,6 +93,18 @@ pub fn import(sheet: &Sheet, options: &Options, notes: &Notes) -> Result<String>
     file.extend(species.iter().map(|name| format!("{} = 0.1", key(name))));
     file.push("\n[parameters]".to_owned());
     let mut equations = vec!["\n[equations]".to_owned()];
+    let (mut switch, mut events) = (String::new(), Vec::new());
+    if let Some((_, (from, until))) = options.perturbation {
+        switch = namer.name("perturbed".to_owned());
+        file.push(format!("{switch} = 0"));
+        for (name, time, value) in [("from", from, 1), ("until", until, 0)] {
+            let parameter = namer.name(format!("t_{name}"));
+            file.push(format!("{parameter} = {time:?}"));
+            events.push(format!(
+                "\n[[events]]\nname = \"perturbed_{name}\"\nat = \"{parameter}\"\nset = {{ {switch} = {value} }}"
+            ));
+        }
+    }
     for (i, name) in species.iter().enumerate() {
         let mut parameter = |wanted: String, value: f64| {
             let name = namer.name(identifier(&wanted));
@@ -94,6 +113,8 @@ pub fn import(sheet: &Sheet, options: &Options, notes: &Notes) -> Result<String>
         };
         let rate = parameter(format!("r_{name}"), community.rates.0[i]);
         let capacity = community.capacities.as_ref().map(|(values, _)| parameter(format!("K_{name}"), values[i]));
+        let effect = community.perturbation.as_ref().map(|(values, _)| parameter(format!("s_{name}"), values[i]));
+        let effect = effect.map(|effect| format!(" + {effect}*{switch}*{name}")).unwrap_or_default();
         let term =
             |(other, &value): (&String, &f64)| format!("{}*{other}", parameter(format!("a_{name}_{other}"), value));
         let sum = species.iter().zip(&community.interactions[i]).map(term).collect::<Vec<_>>().join(" + ");
@@ -101,9 +122,9 @@ pub fn import(sheet: &Sheet, options: &Options, notes: &Notes) -> Result<String>
             Some(capacity) => format!("{rate}*{name}*(1 - ({sum})/{capacity})"),
             None => format!("{name}*({rate} + {sum})"),
         };
-        equations.push(format!("{} = \"{equation}\"", key(name)));
+        equations.push(format!("{} = \"{equation}{effect}\"", key(name)));
     }
-    let file = [file, equations].concat().join("\n") + "\n";
+    let file = [file, equations, events].concat().join("\n") + "\n";
     Model::parse(&file)
         .map_err(|error| error.at("the imported model would not open; shorter species names may help"))?;
     Ok(file)

@@ -8,7 +8,7 @@ mod op;
 mod program;
 
 pub use logic::Condition;
-pub use op::{Binary, Bitwise, Conversion, EXPONENT_BITS, Id, Op, ROUGH_SHIFT, TRUE_BITS, Unary};
+pub use op::{ABSENT, Binary, Bitwise, Conversion, EXPONENT_BITS, Id, Op, ROUGH_SHIFT, TRUE_BITS, Unary};
 pub use program::Program;
 
 use indexmap::IndexSet;
@@ -223,12 +223,6 @@ impl Tape {
             }
         }
         needed
-    }
-
-    /// The operations that `value` depends on, each with its operands.
-    pub fn history(&self, value: Value) -> Vec<(Op, Vec<Value>)> {
-        let ops = (0..).zip(self.needed(&[value.id])).filter(|&(_, needed)| needed).map(|(id, _)| self.op(id));
-        ops.map(|op| (op, op.operands().into_iter().map(|id| Value { id, negative: false }).collect())).collect()
     }
 
     /// The operations that `outputs` depend on, as a program.

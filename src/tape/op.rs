@@ -12,7 +12,19 @@ pub enum Unary {
     Sqrt,
     Ln,
     Exp,
+    Sin,
+    Cos,
+    Tanh,
+    /// The rest are for driftgrid's own formulas. This one is 1 over 0, and else 0.
+    Step,
+    /// The logarithm of a density, which is `ABSENT` for 0.
+    LnOrAbsent,
+    /// Only the host evaluates it.
+    Ceil,
 }
+
+/// What stands for the logarithm of a density of exactly 0. So does any number under half of it.
+pub const ABSENT: f64 = -((1u64 << 40) as f64);
 
 /// Functions of a number's bits.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -84,7 +96,7 @@ pub enum Op {
         yes: Id,
         no: Id,
     },
-    /// A general power, which only the host evaluates.
+    /// A power whose exponent depends on no state.
     Pow(Id, Id),
 }
 
@@ -103,6 +115,13 @@ impl Unary {
             Self::Sqrt => x.sqrt(),
             Self::Ln => x.ln(),
             Self::Exp => x.exp(),
+            Self::Sin => x.sin(),
+            Self::Cos => x.cos(),
+            Self::Tanh => x.tanh(),
+            Self::Step => f64::from(x > 0.0),
+            Self::LnOrAbsent if x == 0.0 => ABSENT,
+            Self::LnOrAbsent => x.ln(),
+            Self::Ceil => x.ceil(),
         }
     }
 }

@@ -3,28 +3,11 @@
 use crate::common::*;
 
 #[test]
-fn a_field_that_is_not_quadratic_is_refused_at_its_term() {
-    for (equation, column, term) in [
-        ("x + x^3", 10, "x^3"),
-        ("sin(x)", 6, "sin(x)"),
-        ("2 - 1/x", 10, "1/x"),
-        ("t*x", 6, "t"),
-        ("1 + x*x*x", 10, "x*x*x"),
-        ("exp(x)", 6, "exp(x)"),
-    ] {
-        let err = Scratch::with_model(&format!("[state]\nx = 1\n[equations]\nx = \"{equation}\"\n"))
-            .run("sweep m.toml")
-            .exits(2)
-            .err;
-        assert_says(
-            &err,
-            &[
-                &format!("m.toml, line 4, column {column}"),
-                "autonomous quadratic field",
-                equation,
-                &format!(" {}\n", "^".repeat(term.len())),
-            ],
-        );
+fn a_fault_in_an_equation_is_marked_at_its_term() {
+    for (equation, column, term) in [("x + abs(x)", 10, "abs(x)"), ("time*x", 6, "time"), ("2*(x > 1)", 11, ">")] {
+        let scratch = Scratch::with_model(&format!("[state]\nx = 1\n[equations]\nx = \"{equation}\"\n"));
+        let marks = format!(" {}\n", "^".repeat(term.len()));
+        scratch.refuses("sweep m.toml", &[&format!("m.toml, line 4, column {column}"), equation, &marks]);
     }
 }
 

@@ -72,7 +72,7 @@ fn a_drift_budget_is_never_met_by_wrong_states() {
 
 #[test]
 fn the_pilot_of_a_hopeless_budget_ends_and_the_cause_is_named() {
-    let ran = Scratch::with_faults().run("sweep deep-dip.toml --t-end 400 --max-drift 1e-8");
+    let ran = Scratch::with_faults().run("sweep deep-dip.toml --t-end 400 --max-drift 1e-8 --method cdc");
     assert_says(&ran.err, &["a pilot on 1 member chose", "y falls under 1e-301"]);
 }
 

@@ -1,5 +1,5 @@
 //! The audit: whether a run's answer is right. Some members are integrated again under tight step control, and
-//! compared. `docs/precision.md` states the rules.
+//! compared. `docs/audit.md` states the rules.
 
 mod accuracy;
 mod scale;
@@ -14,6 +14,8 @@ use crate::{
     backend::{Backend, Batch, Integrator, Stops},
     base::{error::Result, notes::Notes},
     kernel::cost::{LANES, cost_of_step},
+    method::Span,
+    model::System,
     problem::{Exponents, Progress, Record, Status},
 };
 use accuracy::{CHAOTIC, SENSITIVE, Verdict};
@@ -69,7 +71,10 @@ impl Case<'_> {
     /// At each mark, the most that the orbit has magnified an error so far.
     fn magnifications(&self) -> Vec<f64> {
         let so_far = |most: &mut f64, (mark, snapshot): (usize, &solution::Snapshot)| {
-            let apart = snapshot.twin.as_ref().map(|twin| relative_error(twin, &snapshot.state, &self.scales(mark)).0);
+            let apart = snapshot
+                .twin
+                .as_ref()
+                .map(|twin| relative_error(&self.member.problem.system, twin, &snapshot.state, &self.scales(mark)).0);
             *most = most.max(apart.unwrap_or(0.0) / NUDGE).min(f64::MAX);
             Some(*most)
         };
@@ -81,20 +86,13 @@ impl Case<'_> {
         if found.failed() {
             return Verdict::FalseFailure;
         }
-        let (error, state) = relative_error(found.state(), &self.solution.snapshots[mark].state, &self.scales(mark));
+        let (error, state) = relative_error(
+            &found.problem.system,
+            found.state(),
+            &self.solution.snapshots[mark].state,
+            &self.scales(mark),
+        );
         Verdict::Error { error, state }
-    }
-
-    /// A state that the solution takes under the range of f32 words, and well back into it.
-    fn returning_state(&self, range: Exponents) -> Option<usize> {
-        let returns = |&j: &usize| {
-            let sizes = self.solution.snapshots.iter().map(|snapshot| (snapshot.state[j].abs(), snapshot.peaks[j]));
-            let born = sizes.skip_while(|&(_, peak)| peak < range.least());
-            let fallen = born.skip_while(|&(size, _)| size == 0.0 || size >= range.least());
-            fallen.skip(1).any(|(_, peak)| peak > 1e3 * range.least())
-        };
-        let underflowed = range.are_narrow() && self.member.progress.has(Progress::UNDERFLOW);
-        (0..self.member.state().len()).find(returns).filter(|_| underflowed)
     }
 
     fn verdict_at_end(&self, marks: &[Mark], range: Exponents) -> Verdict {
@@ -112,7 +110,11 @@ impl Case<'_> {
             End::Sound => Verdict::Unsettled,
         };
         let is_harmed = |&state: &usize| verdict.is_wrong() || member.state()[state].abs() < range.least();
-        self.returning_state(range).filter(is_harmed).map_or(verdict, |state| Verdict::Lost { state })
+        let returning = self.solution.returning_state(&member.problem.system, range);
+        returning
+            .filter(|_| member.progress.has(Progress::UNDERFLOW))
+            .filter(is_harmed)
+            .map_or(verdict, |state| Verdict::Lost { state })
     }
 }
 
@@ -148,6 +150,21 @@ fn compare_earlier(
         finding.earlier = Some((span.after(elapsed), case.compare(&batch.record(problem, place, 0), mark)));
     }
     Ok(())
+}
+
+/// Whether the solution of a member with any of these rows of inputs takes a state out of `range` and back, as far as
+/// `work` operations can follow it over this span.
+pub(crate) fn loses_species(
+    system: &System,
+    span: Span,
+    inputs: &[&[f64]],
+    range: Exponents,
+    work: u64,
+) -> Result<bool> {
+    let solutions = Solver::new(system, span, None)?.solve(inputs, &solution::marks(span, 1 << 10), work, |_| {})?;
+    let loses =
+        |solution: &Solution| matches!(solution.end, End::Lost(_)) || solution.returning_state(system, range).is_some();
+    Ok(solutions.iter().any(loses))
 }
 
 /// Audits a finished batch, whose members have these indices in the ensemble, in about `work` operations.

@@ -1,4 +1,4 @@
-//! What an error is relative to. `docs/precision.md` gives the rule.
+//! What an error is relative to. `docs/audit.md` gives the rule.
 
 use super::solution::Snapshot;
 use crate::model::System;
@@ -12,10 +12,14 @@ const DYING_SCALE: f64 = 1e-2;
 /// No scale is under this share of what the terms of the equation add up to. Less is their round-off.
 const CANCELLED: f64 = 1e-9;
 
-/// Each state's scale at the last of these snapshots.
+/// The scale of each of the user's own states at the last of these snapshots. That of a logarithm is the depth of its dip.
 pub fn scales(system: &System, inputs: &[f64], snapshots: &[Snapshot]) -> Vec<f64> {
     let Snapshot { elapsed, state, .. } = &snapshots[snapshots.len() - 1];
     let scale = |j: usize| {
+        if system.is_logged(j) {
+            let earlier = snapshots.iter().map(|snapshot| snapshot.state[j]);
+            return (earlier.fold(system.initial[j].of(inputs), f64::max) - state[j]).max(1.0);
+        }
         let size = |from: f64, to: f64| {
             let within = snapshots
                 .iter()
@@ -25,18 +29,21 @@ pub fn scales(system: &System, inputs: &[f64], snapshots: &[Snapshot]) -> Vec<f6
         let (largest, third, last) = (size(0.0, 1.0), size(0.5, 0.75), size(0.75, 1.0));
         let late = third.max(last);
         let dying = last < FALLING * third || late < GONE * largest;
-        let terms = system.size_of_terms(j, state, inputs) / system.own_rate(j, state, inputs).abs().max(1.0 / elapsed);
+        let terms =
+            system.rate_and_size(j, state, inputs).1 / system.own_rate(j, state, inputs).abs().max(1.0 / elapsed);
         late.max(if dying { DYING_SCALE * largest } else { 0.0 }).max(CANCELLED * terms)
     };
-    (0..state.len()).map(scale).collect()
+    (0..system.own_states()).map(scale).collect()
 }
 
 /// The largest error of a state in `found`, relative to its scale or to itself, and which state has it.
-pub fn relative_error(found: &[f64], exact: &[f64], scales: &[f64]) -> (f64, usize) {
-    let error = |j: usize| {
-        if found[j] == exact[j] { 0.0 } else { (found[j] - exact[j]).abs() / scales[j].max(found[j].abs()) }
+pub fn relative_error(system: &System, found: &[f64], exact: &[f64], scales: &[f64]) -> (f64, usize) {
+    let error = |j: usize| match (found[j] - exact[j]).abs() {
+        0.0 => 0.0,
+        difference if system.is_logged(j) => (difference / scales[j]).min(1.0),
+        difference => difference / scales[j].max(found[j].abs()),
     };
-    (0..exact.len())
+    (0..scales.len())
         .map(|j| (error(j).min(f64::MAX), j))
         .fold((0.0, 0), |worst, next| if next.0 > worst.0 { next } else { worst })
 }

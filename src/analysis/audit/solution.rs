@@ -9,7 +9,7 @@ use crate::{
     kernel::cost::{LANES, cost_of_step},
     method::{Control, Method, Span},
     model::System,
-    problem::{Controlled, Feature, Observe, Precision, Problem, Progress},
+    problem::{Controlled, Exponents, Feature, Observe, Precision, Problem, Progress},
 };
 
 /// The tolerances of Taylor's method and of Rosenbrock's: each one's least, for a run whose own comes near, and its
@@ -114,8 +114,7 @@ impl Solver {
         batch.stops = Stops::at(0.0);
         self.integrator.finish(&mut batch)?;
         for (index, mark) in marks.iter().enumerate() {
-            (count..2 * count)
-                .for_each(|twin| nudge(&mut batch.cells_of_mut(twin)[..problem.system.dimension()], index));
+            (count..2 * count).for_each(|twin| nudge(&problem.system, batch.cells_of_mut(twin), index));
             batch.stops = Stops { first: index as u32 + 1, ..Stops::at(mark.elapsed) };
             let share = mark.elapsed / self.span.length().abs();
             let show = |left: u64| progress((1.0 - left as f64 / work as f64).max(share));
@@ -141,8 +140,7 @@ impl Solver {
                 .map(|place| (place, attempts(batch, place)))
                 .collect();
             // A slow member must leave work for those that wait for it.
-            let waiting =
-                batch.progress.iter().filter(|progress| !progress.has(Progress::FAILED)).count() > going.len();
+            let waiting = batch.progress.iter().filter(|progress| !progress.has(Progress::ENDED)).count() > going.len();
             if going.is_empty() || *left == 0 || (waiting && *left < before / 2) {
                 going.iter().for_each(|&(place, _)| batch.progress[place].flags |= Progress::STALLED);
                 return Ok(());
@@ -160,28 +158,43 @@ impl Solver {
 
 /// Moves each state by a share of `NUDGE` that differs from state to state and from mark to mark, so that no
 /// symmetry of the model hides the change.
-fn nudge(state: &mut [f64], mark: usize) {
-    for (j, x) in state.iter_mut().enumerate() {
-        *x += *x * NUDGE * (2.4 * ((j + 1) * (mark + 1)) as f64).cos();
+fn nudge(system: &System, state: &mut [f64], mark: usize) {
+    for (j, x) in state.iter_mut().enumerate().take(system.own_states()) {
+        let size = if system.is_logged(j) { 1.0 } else { *x };
+        *x += size * NUDGE * (2.4 * ((j + 1) * (mark + 1)) as f64).cos();
     }
 }
 
 impl Solution {
     fn new(problem: &Problem, inputs: &[f64]) -> Self {
-        let born: Vec<bool> =
-            problem.system.start(inputs).iter().map(|x| x.abs() >= Precision::F64.smallest()).collect();
+        let (system, start) = (&problem.system, problem.system.start(inputs));
+        let is_born = |j: usize| system.is_plain(j) && start[j].abs() >= Precision::F64.smallest();
+        let born: Vec<bool> = (0..system.own_states()).map(is_born).collect();
         Self { snapshots: Vec::new(), end: End::Sound, seeded: vec![false; born.len()], born }
+    }
+
+    /// A state that it takes under the range of f32 words, and well back into it.
+    pub fn returning_state(&self, system: &System, range: Exponents) -> Option<usize> {
+        let returns = |&j: &usize| {
+            let sizes = self.snapshots.iter().map(|snapshot| (snapshot.state[j].abs(), snapshot.peaks[j]));
+            let born = sizes.skip_while(|&(_, peak)| peak < range.least());
+            let fallen = born.skip_while(|&(size, _)| size == 0.0 || size >= range.least());
+            fallen.skip(1).any(|(_, peak)| peak > 1e3 * range.least())
+        };
+        (0..system.own_states()).filter(|&j| range.are_narrow() && system.is_plain(j)).find(returns)
     }
 
     /// Takes the snapshot at a mark, or notes why there is none.
     fn look(&mut self, problem: &Problem, batch: &mut Batch, [place, twin]: [usize; 2], elapsed: f64) {
-        let (member, n) = (batch.record(problem, place, 0), problem.system.dimension());
+        let (member, n) = (batch.record(problem, place, 0), problem.system.own_states());
         let peak_cell = |j: usize| problem.layout.first(Feature::LocalError, j) + 1;
         let (state, peaks) = (member.state().to_vec(), Vec::from_iter((0..n).map(|j| member.cells[peak_cell(j)])));
         let (underflowed, smallest) = (member.progress.has(Progress::UNDERFLOW), Precision::F64.smallest());
-        let lost: Vec<usize> = (0..n).filter(|&j| underflowed && self.born[j] && state[j].abs() < SEED).collect();
+        let is_removed = |j: usize| state[j] == 0.0 && problem.system.is_set_by_event(j);
+        let is_lost = |&j: &usize| underflowed && self.born[j] && state[j].abs() < SEED && !is_removed(j);
+        let lost: Vec<usize> = (0..n).filter(is_lost).collect();
         // A state can also be lost and come back between two marks.
-        let came_back = underflowed && lost.is_empty();
+        let came_back = underflowed && lost.is_empty() && !(0..n).any(is_removed);
         let lowest = || (0..n).filter(|&j| self.born[j]).min_by(|&a, &b| state[a].abs().total_cmp(&state[b].abs()));
         let was_seeded = self.seeded.contains(&true);
         let regrown = (0..n).find(|&j| self.seeded[j] && peaks[j] > REGROWN);
@@ -200,7 +213,7 @@ impl Solution {
         for j in lost {
             (cells[j], self.seeded[j]) = (SEED, true);
         }
-        for j in 0..n {
+        for j in (0..n).filter(|&j| problem.system.is_plain(j)) {
             cells[peak_cell(j)] = cells[j].abs();
             self.born[j] |= peaks[j] >= smallest;
         }

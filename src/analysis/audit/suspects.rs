@@ -22,7 +22,7 @@ fn failure(member: &Record, _: Exponents) -> Option<f64> {
     match member.status() {
         Status::Negative => Some(1.0 + scatter()),
         Status::Diverged => Some(scatter()),
-        Status::Ok | Status::Stalled => None,
+        Status::Ok | Status::Stalled | Status::Stopped => None,
     }
 }
 
@@ -31,7 +31,7 @@ fn regrowth(member: &Record, range: Exponents) -> Option<f64> {
     member.progress.has(Progress::UNDERFLOW).then(|| {
         let (system, u, inputs) = (&member.problem.system, member.state(), member.inputs);
         let is_absent = |j: usize| system.initial[j].of(inputs) == 0.0 && system.is_own_factor(j);
-        let lost = (0..u.len()).filter(|&j| u[j].abs() < range.least() && !is_absent(j));
+        let lost = (0..u.len()).filter(|&j| system.is_plain(j) && u[j].abs() < range.least() && !is_absent(j));
         lost.map(|j| system.own_rate(j, u, inputs)).reduce(f64::max).unwrap_or(f64::MAX)
     })
 }

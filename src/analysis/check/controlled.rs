@@ -34,7 +34,7 @@ fn run(subject: &Subject, control: &Controlled, stops: &[f64], rounding: impl Ro
         (Batch::new(problem, span, 1, inputs.to_vec()), Trajectory::new(problem, span, inputs, rounding));
     let (mut states, n, mut attempts) = (vec![problem.system.start(inputs)], problem.system.dimension(), 0u64);
     for &stop in stops {
-        while !batch.progress[0].has(Progress::FAILED)
+        while !batch.progress[0].has(Progress::ENDED)
             && !trajectory.attempt(control, &mut batch.progress[0], &mut batch.cells, stop)
         {
             attempts += 1;
@@ -110,7 +110,10 @@ fn absolute(subject: &Subject, tolerance: f64) -> Vec<f64> {
 /// Holds the step that the kernel took from `before` to `after`, if it took one, against the reference's.
 fn compare_step(subject: &Subject, before: &Record, after: &Record) -> Option<StepDifference> {
     let &Subject { problem, span, inputs, precision } = subject;
-    if after.steps() == before.steps() || after.progress.has(Progress::HANDED_OVER) {
+    if after.steps() == before.steps()
+        || after.firings() != before.firings()
+        || after.progress.has(Progress::HANDED_OVER)
+    {
         return None;
     }
     let clock = |record: &Record| problem.layout.get::<f64, 7>(record.cells, Feature::Control, 0);
@@ -130,11 +133,12 @@ fn compare_step(subject: &Subject, before: &Record, after: &Record) -> Option<St
     let timing = (rest.abs() + later_rest.abs() + if precision == Precision::Df64 { elapsed } else { 0.0 }) / h;
     let of_state = |j: usize| {
         let spread = twins.iter().fold(0.0, |spread, twin| (twin[j] - expected[j]).abs().max(spread));
-        let size = u[j].abs().max(expected[j].abs()) + timing * (expected[j] - u[j]).abs();
+        let size = u[j].abs().max(expected[j].abs()).max(problem.system.is_logged(j).into())
+            + timing * (expected[j] - u[j]).abs();
         let bound = MARGIN * (spread + precision.epsilon() * size) + subject.underflow();
         StepDifference { t: span.after(later), state: j, difference: (after.state()[j] - expected[j]).abs(), bound }
     };
-    (0..u.len()).map(of_state).reduce(StepDifference::worse)
+    (0..problem.system.own_states()).map(of_state).reduce(StepDifference::worse)
 }
 
 /// For each member of a batch that starts, the worst of some single steps.

@@ -39,7 +39,7 @@ fn follow(&Subject { problem, span, inputs, .. }: &Subject, rounding: impl Round
 fn expect(subject: &Subject, found: &Outputs, tolerance: Option<f64>) -> (u32, Outputs, Vec<f64>) {
     let (baseline, start) = (Vec::from_iter(follow(subject, Exact)), subject.problem.system.start(subject.inputs));
     let states: Vec<&[f64]> =
-        [&start[..]].into_iter().chain(baseline.iter().map(|outputs| &outputs.values[..start.len()])).collect();
+        [&start[..]].into_iter().chain(baseline.iter().map(|outputs| &outputs.state[..])).collect();
     let last = baseline.len() - 1;
     let floor = subject.floor(&states, &baseline[last]);
     let mut horizon = (last, tolerance.map_or(floor, |tolerance| vec![tolerance; found.values.len()]));

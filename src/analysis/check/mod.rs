@@ -213,7 +213,7 @@ impl Comparison {
             disagreeing: u64::from(!verdict.agrees),
             chaotic: u64::from(verdict.chaotic),
             carried: u64::from(member.progress.has(Progress::CARRIED)),
-            max_state_difference: differences[..member.state().len()]
+            max_state_difference: differences[..member.problem.system.own_states()]
                 .iter()
                 .fold(0.0, |most, x| x.max(most))
                 .min(f64::MAX),

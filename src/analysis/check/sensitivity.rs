@@ -10,6 +10,7 @@ use crate::{
     },
     kernel::pair_orders,
     method::{Scheme, Span},
+    model::System,
     problem::{Precision, Problem, Record, Scale, Status},
 };
 
@@ -26,13 +27,18 @@ pub struct Outputs {
     /// Whether the steps are equal, so that their count is part of its fate.
     equal_steps: bool,
     pub values: Vec<f64>,
+    /// All states, as the back end has them.
+    pub state: Vec<f64>,
 }
 
 impl Outputs {
     pub fn of(member: &Record) -> Self {
         let mut values = Vec::new();
         member.outputs(|value| values.push(value));
-        Self { status: member.status(), steps: member.steps(), equal_steps: member.problem.control.is_none(), values }
+        let (state, status) = (member.state().to_vec(), member.status());
+        // An event may end a member on either side of a step's end, and its own time is compared.
+        let equal_steps = member.problem.control.is_none() && !matches!(status, Status::Stopped | Status::Stalled);
+        Self { status, steps: member.steps(), equal_steps, values, state }
     }
 
     /// Infinite where only one of the two has a value.
@@ -62,12 +68,15 @@ pub struct Noise {
     amplification: f64,
     /// Under step control, the highest order of a Taylor series that is computed in the full precision.
     full_orders: Option<usize>,
+    /// Whether SDC's early sweeps are in f32.
+    is_mixed: bool,
 }
 
 impl Noise {
     pub fn new(twin: u64, &Subject { problem, precision, .. }: &Subject) -> Self {
-        let full_orders = problem.control.map(|control| match (&problem.scheme, precision) {
-            (Scheme::Taylor(reciprocals), Precision::Df64) => pair_orders(reciprocals.len(), control.settings.rtol),
+        let is_mixed = precision == Precision::Df64 && problem.system.is_quadratic();
+        let full_orders = problem.control.map(|control| match &problem.scheme {
+            Scheme::Taylor(reciprocals) if is_mixed => pair_orders(reciprocals.len(), control.settings.rtol),
             _ => usize::MAX,
         });
         let amplification = match &problem.scheme {
@@ -76,7 +85,14 @@ impl Noise {
             }
             _ => 1.0,
         };
-        Self { twin, random: 0x9e37_79b9_7f4a_7c15u64.wrapping_mul(twin + 1), precision, amplification, full_orders }
+        Self {
+            twin,
+            random: 0x9e37_79b9_7f4a_7c15u64.wrapping_mul(twin + 1),
+            precision,
+            amplification,
+            full_orders,
+            is_mixed,
+        }
     }
 
     /// Uniform in (-1, 1), by xorshift.
@@ -121,7 +137,7 @@ impl Rounding for Noise {
     }
 
     fn before_sweep(&mut self, sweeps_left: usize, slopes: &mut [Vector]) {
-        if self.precision == Precision::Df64 && sweeps_left == FINE_SWEEPS {
+        if self.is_mixed && sweeps_left == FINE_SWEEPS {
             for slope in slopes {
                 *slope = self.disturb(std::mem::take(slope), 4.0 * Precision::F32.epsilon(), 0.25);
             }
@@ -143,11 +159,25 @@ impl Subject<'_> {
         if self.precision.is_narrow() { 2f64.powi(-100) } else { 2.0 * Precision::F64.negligible() }
     }
 
+    /// The largest size of each of the user's own states.
+    fn amplitudes(&self, states: &[&[f64]]) -> Vec<f64> {
+        let system = &self.problem.system;
+        (0..system.own_states())
+            .map(|j| states.iter().fold(0.0, |size, u| system.shown(j, u[j]).abs().max(size)))
+            .collect()
+    }
+
+    /// How many times a logarithm's round-off is that of its density. For any other state it is 1.
+    fn depth(&self, state: usize, states: &[&[f64]]) -> f64 {
+        let logarithms = states.iter().filter_map(|u| System::logarithm(u[state]));
+        logarithms.filter(|_| self.problem.system.is_logged(state)).fold(1.0, |size, x| x.abs().max(size))
+    }
+
     /// What round-off adds up to in each of `outputs`, if nothing magnifies it. The member has passed
     /// through `states`.
     pub fn floor(&self, states: &[&[f64]], outputs: &Outputs) -> Vec<f64> {
         let Problem { system, layout, control, .. } = self.problem;
-        let (amplitudes, steps) = (amplitudes(states), outputs.steps as f64);
+        let (amplitudes, steps) = (self.amplitudes(states), outputs.steps as f64);
         let terms =
             |invariant: usize| states.iter().fold(0.0, |size, u| system.round_off(invariant, u, self.inputs).max(size));
         let terms: Vec<f64> = (0..system.invariants()).map(terms).collect();
@@ -155,11 +185,14 @@ impl Subject<'_> {
         // Under step control, round-off may change a step, and with it that step's error.
         let share = roundings * self.precision.epsilon() + control.map_or(0.0, |control| control.settings.rtol);
         let floor = |(column, (scale, index, place)): (usize, (Scale, usize, usize))| match scale {
-            Scale::State => share * amplitudes[index],
+            Scale::State => share * amplitudes[index] * self.depth(index, states),
             Scale::Invariant => share * terms[index],
             Scale::InvariantNorm => share * terms[index] * self.span.length().abs().sqrt(),
             Scale::FirstColumn => share * outputs.values[column - place].max(0.0),
             Scale::Steps => f64::INFINITY,
+            Scale::Unit => share * outputs.values[column].abs().max(1.0),
+            Scale::Time => share * self.span.length().abs() + f64::EPSILON * self.span.t_start.abs(),
+            Scale::Count => 0.0,
         };
         layout.scales().enumerate().map(floor).map(|floor| floor + self.underflow()).collect()
     }
@@ -184,7 +217,7 @@ impl Subject<'_> {
         bound.iter_mut().zip(&*spread).for_each(|(bound, spread)| *bound += MARGIN * spread);
         let for_tolerance = self.problem.control.map_or(0.0, |control| (1e5 * control.settings.rtol).min(0.3));
         let useful = for_tolerance.max(if self.precision == Precision::F32 { 3e-2 } else { 1e-4 });
-        let amplitudes = amplitudes(states);
+        let amplitudes = self.amplitudes(states);
         let negligible = 1e-6 * amplitudes.iter().fold(0.0, |size, x| x.max(size));
         let blurred = spread
             .iter()
@@ -192,8 +225,4 @@ impl Subject<'_> {
             .any(|(spread, amplitude)| MARGIN * spread > useful * amplitude.max(negligible));
         (bound, !blurred && twins.iter().all(|twin| twin.same_fate(outputs)))
     }
-}
-
-fn amplitudes(states: &[&[f64]]) -> Vec<f64> {
-    (0..states[0].len()).map(|j| states.iter().fold(0.0, |size, u| u[j].abs().max(size))).collect()
 }

@@ -1,6 +1,6 @@
 //! The pilot of a sweep for which nobody has chosen a step: whether the default one will do.
 
-use super::{Stepping, stiffness::stiff_members, try_out};
+use super::{Stepping, needs_logarithms, stiffness::stiff_members, try_out};
 use crate::{
     analysis::audit::LEAST_WORK,
     base::{error::Result, limits, notes::Notes, text::number},
@@ -28,15 +28,19 @@ pub fn default_steps(span: Span) -> Option<Span> {
     Span::new(span.t_start, span.t_end, DEFAULT_DT).ok().filter(|span| f64::from(span.steps) <= MOST_STEPS)
 }
 
-/// The step control that must take the default step's place over this uncut span, if any.
-pub fn control_if_needed(
-    members: &Members,
-    span: Span,
-    precision: Precision,
-    notes: &Notes,
-) -> Result<Option<Control>> {
+/// What a sweep needs in place of the default step.
+pub enum Need {
+    Nothing,
+    Control(Control),
+    /// The default step is to be judged again with them.
+    Logarithms,
+}
+
+/// Judges the default step over this uncut span.
+pub fn judge(members: &Members, span: Span, precision: Precision, notes: &Notes) -> Result<Need> {
     let steps = span.length().abs() / DEFAULT_DT;
     let (reason, magnification) = match default_steps(span) {
+        None if needs_logarithms(members, span, precision)? => return Ok(Need::Logarithms),
         None => (format!("would take {steps:.0e} steps"), f64::INFINITY),
         Some(span) => {
             let method = Method::default();
@@ -44,8 +48,12 @@ pub fn control_if_needed(
             let run = cost as f64 * steps * (members.count as f64 / SIDE_BY_SIDE).max(1.0);
             let work = (LEAST_WORK / 2).max((SHARE_OF_RUN * run) as u64);
             let trial = try_out(members, Stepping { method, span, control: None }, work, notes)?;
+            let is_safe = trial.stays_in_range && trial.accuracy.is_sound() && !precision.is_narrow();
+            if !is_safe && needs_logarithms(members, span, precision)? {
+                return Ok(Need::Logarithms);
+            }
             let reason = match &trial.accuracy {
-                accuracy if accuracy.is_sound() => return Ok(None),
+                accuracy if accuracy.is_sound() => return Ok(Need::Nothing),
                 accuracy if accuracy.false_failures > 0 => "would make members fail".to_owned(),
                 accuracy if accuracy.missed_failures > 0 => "would step over a failure".to_owned(),
                 accuracy => format!("would give a relative error of {:.0e}", accuracy.error.unwrap_or(0.0)),
@@ -62,5 +70,5 @@ pub fn control_if_needed(
         "the default step of {} {reason}, so this runs under step control, with --rtol {rtol:e}",
         number(DEFAULT_DT)
     ));
-    Ok(Some(Control { rtol, ..control }))
+    Ok(Need::Control(Control { rtol, ..control }))
 }

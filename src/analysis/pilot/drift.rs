@@ -117,16 +117,13 @@ impl<'a> Pilot<'a> {
     /// worse than the rest do not decide: they will run again.
     fn trial(&mut self, integrator: &mut Integrator, steps: u32) -> Result<(f64, bool)> {
         let read = |member: &Record| {
-            (
-                if member.status() == Status::Ok { worst_drift(member) } else { f64::INFINITY },
-                round_off(member, Precision::F64),
-            )
+            (if member.failed() { f64::INFINITY } else { worst_drift(member) }, round_off(member, Precision::F64))
         };
         let mut drifts = self.outcomes(integrator, steps, read)?;
         if self.doomed.is_none() && drifts.iter().any(|(drift, _)| drift.is_infinite()) {
             let mut kahan = self.integrator(Method::Kahan)?;
             let fine = self.usual.steps.max(steps).saturating_mul(4).min(self.affordable(cost_of_step(&kahan.problem)));
-            self.doomed = Some(self.outcomes(&mut kahan, fine.max(1), |member| member.status() != Status::Ok)?);
+            self.doomed = Some(self.outcomes(&mut kahan, fine.max(1), |member| member.failed())?);
         }
         let mut doomed = self.doomed.iter().flatten();
         drifts.retain(|(drift, _)| !(doomed.next() == Some(&true) && drift.is_infinite()));
@@ -210,7 +207,9 @@ impl<'a> Pilot<'a> {
         let others =
             [Method::composition(8), Method::composition(6), Method::cdc(2, 7, Corrector::Linear), Method::Kahan];
         let mut best: Option<(u64, Stepping)> = None;
-        for method in given.map_or([&spectral[..], &others].concat(), |method| vec![method]) {
+        let mut methods = [&spectral[..], &others].concat();
+        methods.retain(|method| self.members.system.is_quadratic() || !matches!(method, Method::Composition { .. }));
+        for method in given.map_or(methods, |method| vec![method]) {
             let mut integrator = self.integrator(method)?;
             let cost = cost_of_step(&integrator.problem);
             // A method that cannot beat the best so far shows it in a single trial.

@@ -10,8 +10,9 @@ use crate::{
     kernel::{
         Kernel, Routines, Target,
         variables::{
-            ARGUMENTS, ARRIVED, GIVEN, HALTED, INTERRUPTED, MEASURE_DUE, NEXT_STOP, RESULTS, STARTING, STEPS_AT_ENTRY,
-            UNDERFLOW, VALID, Variable, WANTS_TRIALS,
+            ARGUMENTS, ARRIVED, FIRE_DUE, FIRED_AT, FIRED_EVENT, GIVEN, HALTED, INTERRUPTED, LOGS, MEASURE_DUE,
+            NEXT_STOP, PREVIOUS, PROVED_STIFF, RESULTS, STARTING, STEPS_AT_ENTRY, STOPPED, UNDERFLOW, VALID, Variable,
+            WANTS_TRIALS,
         },
     },
     method::Scheme,
@@ -38,7 +39,13 @@ pub struct ControlSlots {
     pub interrupted: Slot,
     pub arrived: Slot,
     pub halted: Slot,
+    pub proved_stiff: Slot,
     pub measure_due: Slot,
+    pub fire_due: Slot,
+    pub stopped: Slot,
+    pub logs: Slot,
+    /// The numbers of a row of a log: the event, its time, and the first of the states.
+    pub fired: [Slot; 3],
 }
 
 pub struct Compiled {
@@ -58,10 +65,18 @@ impl Compiled {
             [GIVEN, STEPS_AT_ENTRY, VALID, WANTS_TRIALS, UNDERFLOW].map(slot);
         let slots =
             Slots { given, steps_at_entry, valid, wants_trials, underflow, end: kernel.variables.slots as Slot };
-        let control_slots = problem.control.map(|_| {
-            let [next_stop, starting, interrupted, arrived, halted, measure_due] =
-                [NEXT_STOP, STARTING, INTERRUPTED, ARRIVED, HALTED, MEASURE_DUE].map(slot);
-            ControlSlots { next_stop, starting, interrupted, arrived, halted, measure_due }
+        let control_slots = problem.control.map(|_| ControlSlots {
+            next_stop: slot(NEXT_STOP),
+            starting: slot(STARTING),
+            interrupted: slot(INTERRUPTED),
+            arrived: slot(ARRIVED),
+            halted: slot(HALTED),
+            proved_stiff: slot(PROVED_STIFF),
+            measure_due: slot(MEASURE_DUE),
+            fire_due: slot(FIRE_DUE),
+            stopped: slot(STOPPED),
+            logs: slot(LOGS),
+            fired: [FIRED_EVENT, FIRED_AT, PREVIOUS].map(slot),
         });
         let (mut code, mut subroutines) = (Code { slots: slots.end, ..Code::default() }, Subroutines::default());
         if !kernel.subroutines.is_empty() {

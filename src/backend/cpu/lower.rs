@@ -110,7 +110,7 @@ impl Builder<'_> {
                 self.with(Binary::Less, size, 2f64.powi(exponent))
             }
             Op::Select { .. } => self.compute(Operation::Select, operands),
-            Op::Pow(..) => unreachable!("powers of states are recorded as products, logarithms and exponentials"),
+            Op::Unary(..) | Op::Pow(..) => unreachable!("`kernel::functions` records these in simpler operations"),
         }
     }
 

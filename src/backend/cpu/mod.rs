@@ -68,6 +68,10 @@ impl FastPath for Cpu {
         self.compiled(span.dt()).map(drop)
     }
 
+    fn for_stage(&self, problem: Arc<Problem>, _: &Notes) -> Result<Box<dyn FastPath>> {
+        Ok(Box::new(Self::new(problem, self.pool.clone())))
+    }
+
     fn attempt(&mut self, batch: &mut Batch, stiff: bool, allowance: Allowance, _: &Notes) -> Result<()> {
         let compiled = self.compiled(0.0)?;
         let Some(slots) = compiled.control_slots else { return Ok(()) };
@@ -111,6 +115,7 @@ impl FastPath for Cpu {
                     progress,
                     cells,
                     frames: &mut [],
+                    log: None,
                 })
                 .collect();
             let mut frame = compiled.engine.frame();

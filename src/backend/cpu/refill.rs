@@ -1,12 +1,13 @@
 //! Step control: each lane has its own time and step, and takes the next member when its own has ended.
 
 use super::{
+    code::Slot,
     compile::{Compiled, ControlSlots},
     engine::Frame,
 };
 use crate::{
     backend::{Allowance, Lane, Stops},
-    problem::{Problem, Progress},
+    problem::{Feature, Problem, Progress},
     tape::TRUE_BITS,
 };
 
@@ -48,6 +49,9 @@ impl<'a> Worker<'a> {
         while self.fill(queue) {
             for _ in 0..allowance.attempts {
                 engine.run(&routines.step, &mut self.frame);
+                if !routines.fire.is_empty() && self.frame.mask(self.slots.fire_due) & self.busy != 0 {
+                    engine.run(&routines.fire, &mut self.frame);
+                }
                 if !routines.measure.is_empty() && self.frame.mask(self.slots.measure_due) != 0 {
                     engine.run(&routines.measure, &mut self.frame);
                 }
@@ -95,29 +99,34 @@ impl<'a> Worker<'a> {
         self.busy != 0
     }
 
-    /// Deals with a member that has arrived at a stop, or must leave this kernel.
+    /// Deals with a member that has arrived at a stop, has a row for its log, or must leave this kernel.
     fn attend(&mut self, lane: usize) {
         let Some(member) = &mut self.members[lane] else { return };
-        let mut holds = |slot| self.frame.at(slot, lane).is_sign_negative();
-        let leaves = match (holds(self.slots.arrived), holds(self.slots.halted)) {
-            (true, _) => 0,
-            (_, true) => Progress::HANDED_OVER,
-            _ => Progress::STIFF,
-        };
+        let ControlSlots { arrived, halted, proved_stiff, stopped, logs, fired: [event, time, states], .. } =
+            self.slots;
+        let [arrived, halted, proved_stiff, stopped, logs] =
+            [arrived, halted, proved_stiff, stopped, logs].map(|slot| self.frame.at(slot, lane).is_sign_negative());
+        if let Some(log) = member.log.as_mut().filter(|_| logs) {
+            let rows = self.problem.layout.first(Feature::Locator, 0) as Slot + 3;
+            let [rows, event, time] = [rows, event, time].map(|slot| *self.frame.at(slot, lane));
+            let row = [event, time].into_iter().chain(self.frame.column(states, lane).map(|x| *x));
+            log.enter(rows as u32, self.problem.log_width(), row);
+        }
+        let flags = [(halted, Progress::HANDED_OVER), (proved_stiff, Progress::STIFF), (stopped, Progress::STOPPED)];
+        let leaves = flags.into_iter().fold(0, |all, (holds, flag)| if holds { all | flag } else { all });
         member.progress.flags |= leaves;
-        if leaves == 0 {
+        if arrived {
             let stop = (member.progress.steps - self.stops.first) as usize;
             if stop < self.stops.saves {
                 let frame = &mut member.frames[stop * self.problem.frame_width()..];
                 self.frame.read(0, lane, &mut frame[..self.problem.system.dimension()]);
             }
             member.progress.steps += 1;
-            if let Some(&next) = self.stops.elapsed.get(stop + 1) {
-                *self.frame.at(self.slots.next_stop, lane) = next;
-                return;
-            }
         }
-        self.release(lane);
+        match self.stops.ahead(*member.progress).filter(|_| leaves == 0) {
+            Some(stop) => *self.frame.at(self.slots.next_stop, lane) = self.stops.elapsed[stop],
+            None => self.release(lane),
+        }
     }
 
     /// The lane's numbers stay, and go on being computed with until it has another member.

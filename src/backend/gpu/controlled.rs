@@ -7,9 +7,10 @@ use super::{
     words,
 };
 use crate::{
-    backend::{Allowance, Batch, Stops},
-    problem::Progress,
+    backend::{Allowance, Batch, LOG_ROWS},
+    problem::{Feature, Progress},
 };
+use std::ops::Range;
 
 /// A thread's attempts in the first dispatch. They double from one to the next, so that a thread whose
 /// member has ended never idles for much longer than it has worked.
@@ -26,17 +27,37 @@ struct Settings {
     first_stop: u32,
     stops: u32,
     saves: u32,
+    log_rows: u32,
+    first_log: u32,
 }
 
 impl Gpu {
+    /// The cells that a member needs on the device for its saves, and for its log.
+    pub(super) fn saved_cells(&self, batch: &Batch) -> [usize; 2] {
+        let for_log = if batch.logs.is_empty() { 0 } else { LOG_ROWS * self.problem.log_width() };
+        [batch.stops.saves * self.problem.system.dimension(), for_log]
+    }
+
+    /// Which of a member's rows the device has added to its log, by the record that has arrived.
+    fn new_rows(&self, batch: &Batch, member: usize, record: &[u64]) -> Range<usize> {
+        if batch.logs.is_empty() {
+            return 0..0;
+        }
+        let before = batch.record(&self.problem, member, 0);
+        let first = if before.progress.has(Progress::STARTED) { before.recorded_rows() } else { 0 };
+        let [.., rows] = self.problem.layout.get::<u64, 4>(&record[1..], Feature::Locator, 0);
+        first as usize..rows as u32 as usize
+    }
+
     /// Gives the members on the device their allowance. Returns how many have further to go.
     fn dispatch_attempts(
         &mut self,
         session: &mut Session,
         members: usize,
-        stops: &Stops,
+        batch: &Batch,
         allowance: Allowance,
     ) -> Result<usize, DeviceFailure> {
+        let (stops, [for_saves, _]) = (&batch.stops, self.saved_cells(batch));
         let (mut lists, mut listed, mut left, mut most) = ([0, members], members, allowance.attempts, FIRST_ATTEMPTS);
         loop {
             let attempts = self.pacer.steps(listed).min(most).min(left);
@@ -52,6 +73,8 @@ impl Gpu {
                     first_stop: stops.first,
                     stops: stops.elapsed.len() as u32,
                     saves: stops.saves as u32,
+                    log_rows: if batch.logs.is_empty() { 0 } else { LOG_ROWS as u32 },
+                    first_log: (members * for_saves) as u32,
                 };
                 found = self.dispatch(session, &settings, [count, count, found], attempts)?;
                 first += count;
@@ -84,19 +107,23 @@ impl Gpu {
             self.arrivals.extend_from_slice(&batch.device_words[member * width..][1..width]);
         }
         session.write(Binding::Records, &self.arrivals)?;
-        self.saved.resize(members.len() * saves * n, 0);
+        let [for_saves, for_log] = self.saved_cells(batch);
+        self.saved.resize(members.len() * (for_saves + for_log), 0);
         session.reserve(Binding::Saved, size_of_val(&self.saved[..]))?;
         // Two lists take turns, after the length of the next one.
         session.reserve(Binding::Lists, 8 * (members.len() + 1))?;
         session.write(Binding::Lists, &Vec::from_iter([0].into_iter().chain(0..members.len() as u32)))?;
 
-        let listed = self.take_turn(session, |gpu, session| {
-            gpu.dispatch_attempts(session, members.len(), &batch.stops, allowance)
-        })?;
+        let listed =
+            self.take_turn(session, |gpu, session| gpu.dispatch_attempts(session, members.len(), batch, allowance))?;
         let (stiff, halvings) = (batch.progress[members[0]].has(Progress::STIFF), batch.halvings);
         let records = || members.iter().copied().zip(self.arrivals.chunks(width));
-        let going_on =
-            records().filter(|(_, record)| batch.awaits_kernel(words::progress(record[0], halvings), stiff)).count();
+        let goes_on = |(member, record): &(usize, &[u64])| {
+            let rows = self.new_rows(batch, *member, record);
+            let has_filled_log = !rows.is_empty() && rows.end.is_multiple_of(LOG_ROWS);
+            batch.awaits_kernel(words::progress(record[0], halvings), stiff) && !has_filled_log
+        };
+        let going_on = records().filter(goes_on).count();
         if going_on != listed {
             return Err(format!(
                 "a dispatch was cut short: {going_on} members have further to go, and {listed} said so"
@@ -106,6 +133,12 @@ impl Gpu {
 
         for (place, (member, record)) in records().enumerate() {
             let before = batch.progress[member];
+            let log = &self.saved[members.len() * for_saves + place * for_log..];
+            for row in self.new_rows(batch, member, record) {
+                let cells = &log[row % LOG_ROWS * self.problem.log_width()..];
+                let numbers = cells.iter().map(|&cell| words::decode(self.arithmetic.precision, cell));
+                batch.logs[member].enter(row as u32 + 1, self.problem.log_width(), numbers);
+            }
             self.take_record(batch, member, record);
             let [from, to] = [before, batch.progress[member]]
                 .map(|progress| ((progress.steps - batch.stops.first) as usize).min(saves));

@@ -23,7 +23,7 @@ pub use qualify::{qualifications, shader};
 pub use tests::Sabotage;
 pub use wgsl::FINE_SWEEPS;
 
-use super::{Allowance, Backend, Batch, DeviceTime, FastPath, Leg, Placement, Request};
+use super::{Allowance, Backend, Batch, DeviceTime, FastPath, Leg, Placement, Request, cpu::Cpu};
 use crate::{
     base::{
         error::{Error, Result},
@@ -37,6 +37,7 @@ use arithmetic::Arithmetic;
 use device::{Device, DeviceFailure};
 use encase::{ShaderType, internal::WriteInto};
 use pacer::{Outcome, Pacer};
+use rayon::ThreadPool;
 use session::{Binding, Session};
 use std::{
     ops::Range,
@@ -53,6 +54,8 @@ pub struct Gpu {
     adapter: Adapter,
     arithmetic: Arithmetic,
     request: Request,
+    /// For a stage that is too large for the device.
+    pool: Arc<ThreadPool>,
     schema: Vec<Storage>,
     source: Arc<str>,
     /// Empty after a failure.
@@ -72,12 +75,12 @@ pub struct Gpu {
 
 impl Gpu {
     /// On the first adapter that takes the problem. The error is the first one's.
-    pub fn new(problem: &Arc<Problem>, request: &Request, notes: &Notes) -> Result<Self> {
+    pub fn new(problem: &Arc<Problem>, request: &Request, pool: &Arc<ThreadPool>, notes: &Notes) -> Result<Self> {
         let adapters = adapters::candidates(request, notes)?;
         qualify::validate_size(problem)?;
         let mut refusals: Vec<Error> = Vec::new();
         for adapter in adapters {
-            match Self::on(adapter, problem, request, notes) {
+            match Self::on(adapter, problem, request, pool, notes) {
                 Ok(gpu) => {
                     refusals.iter().for_each(|refusal| notes.inform(format!("using the next adapter: {refusal}")));
                     return Ok(gpu);
@@ -88,7 +91,13 @@ impl Gpu {
         Err(refusals.into_iter().next().unwrap_or_else(|| Error::run(adapters::NO_ADAPTER)))
     }
 
-    fn on(adapter: Adapter, problem: &Arc<Problem>, request: &Request, notes: &Notes) -> Result<Self> {
+    fn on(
+        adapter: Adapter,
+        problem: &Arc<Problem>,
+        request: &Request,
+        pool: &Arc<ThreadPool>,
+        notes: &Notes,
+    ) -> Result<Self> {
         let (device, arithmetic) = qualify::open(&adapter, request.precision, notes)?;
         qualify::validate_for(problem, arithmetic.precision, notes)?;
         #[cfg(test)]
@@ -103,6 +112,7 @@ impl Gpu {
             capacity: wgpu::Limits::default().max_compute_workgroups_per_dimension as usize * WORKGROUP,
             schema: problem.layout.cells().map(|cell| cell.storage).collect(),
             request: request.clone(),
+            pool: pool.clone(),
             problem: problem.clone(),
             adapter,
             arithmetic,
@@ -207,7 +217,12 @@ impl Gpu {
         for member in (0..batch.len()).filter(|_| range.are_narrow()) {
             let progress = batch.progress[member];
             let is_new = progress.is_for_kernel(batch.halvings) && !progress.has(Progress::STARTED);
-            if is_new && !(shared_fit && batch.inputs_of(member).iter().all(|&value| range.hold(value))) {
+            if is_new
+                && !(shared_fit
+                    && batch.inputs_of(member)[..self.problem.system.kernel_width]
+                        .iter()
+                        .all(|&value| range.hold(value)))
+            {
                 batch.progress[member].flags |= Progress::HANDED_OVER;
             }
         }
@@ -254,23 +269,20 @@ impl FastPath for Gpu {
         self.screen_members(batch, batch.stops.elapsed.clone().into_iter().chain([batch.base.length()]));
         let members: Vec<usize> =
             (0..batch.len()).filter(|&member| batch.awaits_kernel(batch.progress[member], stiff)).collect();
-        let cells =
-            batch.input_width.max(batch.record_width + 1).max(batch.stops.saves * self.problem.system.dimension());
+        let cells = batch.input_width.max(batch.record_width + 1).max(self.saved_cells(batch).iter().sum());
         self.in_parts([members.len(), cells], notes, |gpu, session, part| {
             gpu.attempt_part(session, batch, &members[part], allowance)
         })
     }
 
-    fn for_stage(&self, problem: Arc<Problem>, notes: &Notes) -> Result<Option<Box<dyn FastPath>>> {
+    fn for_stage(&self, problem: Arc<Problem>, notes: &Notes) -> Result<Box<dyn FastPath>> {
         if qualify::is_too_large(&problem, self.arithmetic.precision) {
             notes.inform("stiff members go to the cpu back end: their df64 shader would be too large");
-            return Ok(None);
+            return Ok(Box::new(Cpu::new(problem, self.pool.clone())));
         }
         let request = Request { precision: self.arithmetic.precision, ..self.request.clone() };
-        Ok(Some(Box::new(Self {
-            turn: self.turn.clone(),
-            ..Self::on(self.adapter.clone(), &problem, &request, notes)?
-        })))
+        let stage = Self::on(self.adapter.clone(), &problem, &request, &self.pool, notes)?;
+        Ok(Box::new(Self { turn: self.turn.clone(), ..stage }))
     }
 
     fn sibling(&self) -> Option<Box<dyn FastPath>> {
@@ -278,6 +290,7 @@ impl FastPath for Gpu {
             problem: self.problem.clone(),
             adapter: self.adapter.clone(),
             request: self.request.clone(),
+            pool: self.pool.clone(),
             schema: self.schema.clone(),
             source: self.source.clone(),
             session: Some(self.session.as_ref()?.sibling().ok()?),

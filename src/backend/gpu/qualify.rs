@@ -72,9 +72,13 @@ pub fn is_too_large(problem: &Problem, precision: Precision) -> bool {
 
 pub fn validate_size(Problem { system, .. }: &Problem) -> Result<()> {
     let n = system.dimension();
-    if n > 2 * STATES
-        || (n > STATES && Algebra::new(system).costs(n, system.width()).iter().sum::<usize>() > SPARSE_OPERATIONS)
-    {
+    let is_costly = || Algebra::new(system).costs(n, system.width()).iter().sum::<usize>() > SPARSE_OPERATIONS;
+    if n <= STATES && !system.is_quadratic() && is_costly() {
+        refuse!(
+            "these equations are too long for the GPU: a Kahan step has over {SPARSE_OPERATIONS} operations. Use --backend cpu"
+        );
+    }
+    if n > 2 * STATES || (n > STATES && is_costly()) {
         refuse!(
             "a model of {n} states is too large for the GPU, which takes {STATES}, or {} if they are sparsely coupled. Use --backend cpu",
             2 * STATES
@@ -85,7 +89,7 @@ pub fn validate_size(Problem { system, .. }: &Problem) -> Result<()> {
 
 /// Refuses a problem that no device can run in this precision.
 pub fn validate_for(problem: &Problem, precision: Precision, notes: &Notes) -> Result<()> {
-    problem.control.map(|control| precision.validate_tolerance(control.settings.rtol)).transpose()?;
+    problem.control.map(|control| control.validate(precision)).transpose()?;
     if let Some(value) = problem.system.fixed_numbers().find(|&value| !precision.exponents().hold(value)) {
         refuse!(
             "the model holds the number {value:e}, and {precision} keeps its digits only from 2e-31 to 1e15. Rescale the model, or use f64 or --backend cpu"
@@ -115,6 +119,8 @@ pub fn shader(
         refuse!("the {} back end runs no shader. Leave out --backend", request.backend);
     }
     validate_size(problem)?;
+    let cut = problem.cut_at_events(problem.grid);
+    let problem = cut.as_ref().unwrap_or(problem);
     let adapter = match adapters::candidates(request, notes) {
         Err(error) if request.device.is_some() => return Err(error),
         found => found.ok().and_then(|adapters| adapters.into_iter().next()),

@@ -13,7 +13,7 @@ use wgpu::BufferUsages;
 type Operation = (&'static str, fn(f64, f64) -> f64);
 
 /// In the order of `shaders/self_test.wgsl`.
-const OPERATIONS: [Operation; 11] = [
+const OPERATIONS: [Operation; 14] = [
     ("a sum", |a, b| a + b),
     ("a product", |a, b| a * b),
     ("a product with a constant", |a, b| a * 0.1 + b),
@@ -25,6 +25,9 @@ const OPERATIONS: [Operation; 11] = [
     ("a product within a sum", |_, b| b * b),
     ("a small product", |_, b| b * b * 2f64.powi(-74)),
     (SUBNORMAL, |_, b| b * b * 2f64.powi(-98)),
+    ("a sine", |_, b| (64.0 * b).sin()),
+    ("a cosine", |_, b| (64.0 * b).cos()),
+    ("a hyperbolic tangent", |_, b| b.tanh()),
 ];
 /// A device may get this one wrong, by flushing a subnormal word to 0.
 const SUBNORMAL: &str = "a tiny product";
@@ -72,6 +75,7 @@ pub fn judge(device: &Device, precision: Precision, source: &str) -> Result<bool
             // Devices may be off by a few units in the last place. A lost low word is off by millions.
             let tolerance = match name {
                 "a compensated sum" => 16.0 * Precision::Df64.epsilon(),
+                "a sine" | "a cosine" => 4.0 * precision.epsilon() * 64.0 * b,
                 "a logarithm" | "a product within a sum" => 16.0 * precision.epsilon() * expected.abs().max(1.0),
                 _ => 16.0 * precision.epsilon() * expected.abs(),
             };

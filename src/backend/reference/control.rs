@@ -6,7 +6,6 @@ use super::{
     linear::{Pole, Vector, add, axpy, combine, horner, scale},
 };
 use crate::{
-    base::limits,
     method::{
         Control, Rodas, Scheme,
         control::{
@@ -55,14 +54,30 @@ fn largest_ratio(x: &[f64], tolerances: &[f64]) -> f64 {
     x.iter().zip(tolerances).map(|(x, tolerance)| (x / tolerance).abs()).max_by(f64::total_cmp).unwrap_or(0.0)
 }
 
-/// The tolerances where the states have also been as large as `next`.
-fn widened(tolerances: &[f64], next: &[f64], control: &Controlled) -> Vector {
-    tolerances.iter().zip(next).map(|(tolerance, x)| tolerance.max(control.settings.rtol * x.abs())).collect()
+/// A step that was taken.
+struct Taken {
+    arrives: bool,
+    /// The weight of its drift, and whether that is to be measured.
+    weight: f64,
+    is_measured: bool,
 }
 
 impl<'a, R: Rounding> Trajectory<'a, R> {
     fn scheme(&self, progress: Progress) -> &'a Scheme {
         if progress.has(Progress::STIFF) { &STIFF_SCHEME } else { &self.problem.scheme }
+    }
+
+    /// The error that each of the user's own states may have, where they are or have been as large as these.
+    fn tolerances(&self, control: &Controlled, size: impl Fn(usize) -> f64) -> Vector {
+        let (system, rtol) = (&self.problem.system, control.settings.rtol);
+        let tolerance =
+            |j: usize| if system.is_logged(j) { rtol } else { control.error_floor(Precision::F64).max(rtol * size(j)) };
+        (0..system.own_states()).map(tolerance).collect()
+    }
+
+    /// The tolerances where the states have also been as large as `next`.
+    fn widened(&self, control: &Controlled, tolerances: &[f64], next: &[f64]) -> Vector {
+        self.tolerances(control, |j| next[j].abs()).iter().zip(tolerances).map(|(a, b)| a.max(*b)).collect()
     }
 
     pub(super) fn begin_control(&self, control: &Controlled, u: &[f64], cells: &mut [f64]) {
@@ -104,7 +119,8 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         let rate = (order - 1) as f64 * (last - before_last + exponent).exp2();
         Proposal {
             length: if in_range { length } else { unit },
-            acceptable: in_range && largest_ratio(&last_term, &widened(tolerances, &next, control)) <= LAST_TERM_LIMIT,
+            acceptable: in_range
+                && largest_ratio(&last_term, &self.widened(control, tolerances, &next)) <= LAST_TERM_LIMIT,
             after_success: unit * natural.max(SERIES_CHANGE[0].exp2()),
             after_failure: if in_range {
                 AFTER_FAILURE * length / SERIES_CHANGE[1].exp2()
@@ -164,14 +180,14 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         let length = planned.min(reach);
         let across_pole = |_| {
             (
-                Vector::from_slice(u),
+                scale(f64::NAN, u),
                 vec![Vector::from_elem(f64::NAN, 1)],
                 Dense { coefficients: Vec::new(), from: 0.0, to: 1.0 },
             )
         };
         let (next, errors, dense) =
             self.estimate(control, scheme, u, control.direction() * length).unwrap_or_else(across_pole);
-        let tolerances = widened(tolerances, &next, control);
+        let tolerances = self.widened(control, tolerances, &next);
         let error = errors.iter().map(|error| largest_ratio(error, &tolerances)).max_by(f64::total_cmp).unwrap_or(0.0);
         let exponent = SAFETY.log2() - rough_log(error) / scheme.estimate_order() as f64;
         let suggested = length * rough_exp(exponent.clamp(STEP_CHANGE[0], STEP_CHANGE[1]));
@@ -183,6 +199,28 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             after_failure: if error < 1.0 { AFTER_FAILURE * length } else { suggested },
             stiff: false,
             dense,
+        }
+    }
+
+    /// An equal step, of which `left` remains, or the part of it that ends at an event.
+    fn propose_equal(&mut self, control: &Controlled, u: &[f64], [left, reach]: [f64; 2]) -> Proposal {
+        let dt = control.direction() * reach;
+        let change = self.field.step(&self.problem.scheme, u, dt).map_or(scale(f64::NAN, u), |step| step.increment);
+        let next = add(u, &change);
+        let parts = [change, scale(dt, &self.field.f(u)), scale(dt, &self.field.f(&next))];
+        let cubic = [[0.0, 1.0, 0.0], [3.0, -2.0, -1.0], [-2.0, 1.0, 1.0]].map(|row| combine(&row, &parts));
+        Proposal {
+            length: reach,
+            next,
+            acceptable: true,
+            after_success: if reach == left { control.span.dt().abs() } else { left - reach },
+            after_failure: left,
+            stiff: false,
+            dense: Dense {
+                coefficients: [Vector::from_slice(u)].into_iter().chain(cubic).collect(),
+                from: 0.0,
+                to: 1.0,
+            },
         }
     }
 
@@ -198,79 +236,134 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         Some(self.field.rounding.state(next))
     }
 
-    /// Makes one attempt towards the elapsed time `stop`. Returns whether the member has arrived there.
+    /// Makes one attempt towards `stop`, and then fires an event if one is due. Returns whether the member has arrived there.
     pub fn attempt(&mut self, control: &Controlled, progress: &mut Progress, cells: &mut [f64], stop: f64) -> bool {
-        self.start_if_new(progress, cells);
-        let (layout, settings, n) = (self.problem.layout, &control.settings, self.start.len());
-        let [elapsed, rest, planned, steps, rejected, unmeasured, stiff_steps] = layout.get(cells, Feature::Control, 0);
-        let left = (stop - elapsed) - rest;
-        if left <= 0.0 {
-            return true;
+        self.start_if_new(Some(control), progress, cells);
+        let [elapsed, rest, length, steps, ..] = self.problem.layout.get::<f64, 7>(cells, Feature::Control, 0);
+        let (has_way, left) =
+            if control.is_equal() { (steps < stop, length) } else { (stop - elapsed > rest, (stop - elapsed) - rest) };
+        let may_step = has_way && self.due_event(control, cells).is_none();
+        let taken = may_step.then(|| self.try_step(control, progress, cells, [stop, left])).flatten();
+        let due = self.due_event(control, cells).filter(|_| !progress.has(Progress::FAILED));
+        self.fired = None;
+        due.inspect(|&event| self.fire(control, event, progress, cells));
+        if progress.has(Progress::STOPPED) || taken.as_ref().is_some_and(|taken| taken.is_measured) {
+            let u = Vector::from_slice(&cells[..self.start.len()]);
+            self.measure(&u, taken.as_ref().map_or(0.0, |taken| taken.weight), cells);
         }
-        let u = Vector::from_slice(&cells[..n]);
+        due.is_none() && (!has_way || taken.is_some_and(|taken| taken.arrives))
+    }
+
+    fn propose(&mut self, control: &Controlled, progress: Progress, cells: &[f64], left: f64) -> (Proposal, f64) {
+        let (layout, u) = (self.problem.layout, &cells[..self.start.len()]);
         let size = |j: usize| {
             if self.problem.is_held_to_largest_size(j) { cells[layout.first(Feature::Size, j)] } else { u[j].abs() }
         };
-        let tolerances: Vector =
-            (0..n).map(|j| control.error_floor(Precision::F64).max(settings.rtol * size(j))).collect();
-        let reach = settings.longest_step.filter(|&longest| left > STRETCH * longest).unwrap_or(left);
-        let proposal = match self.scheme(*progress) {
+        let (tolerances, planned) =
+            (self.tolerances(control, size), layout.get::<f64, 7>(cells, Feature::Control, 0)[2]);
+        let reach = control.settings.longest_step.filter(|&longest| left > STRETCH * longest).unwrap_or(left);
+        let reach = reach.min(self.room(cells));
+        let proposal = match self.scheme(progress) {
+            _ if control.is_equal() => self.propose_equal(control, u, [left, reach]),
             Scheme::Taylor(reciprocals) => {
-                self.propose_series(control, reciprocals.len(), &u, &tolerances, [planned, reach])
+                self.propose_series(control, reciprocals.len(), u, &tolerances, [planned, reach])
             }
-            scheme => self.propose_planned(control, scheme, &u, &tolerances, [planned, reach]),
+            scheme => self.propose_planned(control, scheme, u, &tolerances, [planned, reach]),
         };
+        (proposal, reach)
+    }
+
+    /// Takes a step, unless it is rejected or the member fails. `left` is the time to the stop, or to the end of an equal step.
+    fn try_step(
+        &mut self,
+        control: &Controlled,
+        progress: &mut Progress,
+        cells: &mut [f64],
+        [stop, left]: [f64; 2],
+    ) -> Option<Taken> {
+        let (system, layout, n, is_equal) =
+            (&self.problem.system, self.problem.layout, self.start.len(), control.is_equal());
+        let [elapsed, rest, planned, steps, rejected, unmeasured, stiff_steps] = layout.get(cells, Feature::Control, 0);
+        let (u, (proposal, reach)) = (Vector::from_slice(&cells[..n]), self.propose(control, *progress, cells, left));
         let (h, mut next) = (proposal.length, self.field.rounding.state(proposal.next));
+        // With equal steps, only one that is complete is counted and measured. The count of the others is `rejected`.
+        let (is_counted, sum) = (h == left || !is_equal, elapsed + (h + rest));
+        let counted = steps + f64::from(is_counted);
+        let end = if is_equal { counted * control.span.dt().abs() } else { stop };
+        let [now, now_rest] = if h == left { [end, 0.0] } else { [sum, (h + rest) - (sum - elapsed)] };
+        system.time.inspect(|&time| next[time] = control.direction() * now);
         let mut negative = false;
-        for (&before, x) in u.iter().zip(&mut next).filter(|(_, x)| self.problem.system.model.positive && **x < 0.0) {
-            negative |= -*x > before.min(Precision::F64.negligible());
-            *x = 0.0;
+        for j in (0..n).filter(|&j| system.is_positive(j)) {
+            negative |= -next[j] > u[j].min(Precision::F64.negligible());
+            next[j] = if next[j] < 0.0 { 0.0 } else { next[j] };
         }
-        let (good, arrives) = (proposal.acceptable && !negative && next.iter().all(|x| x.is_finite()), h == left);
-        let too_short = h < Precision::F64.smallest() && !arrives;
+        let crossings = self.crossings(control, [&u, &next], h, cells);
+        let defined = crossings.defined && next.iter().all(|x| x.is_finite());
+        let good = proposal.acceptable && defined && !negative;
+        let too_short = h < Precision::F64.smallest() && h != left;
+        let is_final = is_equal || too_short || h < NEGLIGIBLE_STEP * elapsed;
         progress.flags |= match () {
-            () if negative && (too_short || h < NEGLIGIBLE_STEP * elapsed) => Progress::NEGATIVE,
-            () if too_short || steps >= f64::from(settings.max_steps) => Progress::STALLED,
-            () if good && next.iter().any(|x| x.abs() >= limits::MAGNITUDE) => Progress::DIVERGED,
+            () if !defined && is_final && (is_equal || !system.is_quadratic() || system.has_events()) => {
+                Progress::DIVERGED
+            }
+            () if negative && is_final => Progress::NEGATIVE,
+            () if too_short || (if is_equal { rejected } else { steps }) >= f64::from(control.settings.max_steps) => {
+                Progress::STALLED
+            }
+            () if good && crossings.allow_step && crossings.have_piled_up => Progress::STALLED,
+            () if good => self.failure_at(&next),
             () => 0,
         };
         if progress.has(Progress::FAILED) {
-            return false;
+            return None;
         }
-        if !good {
+        if good {
+            self.store_crossings(&crossings, cells);
+        }
+        if !good || !crossings.allow_step {
+            let length = if good { planned } else { proposal.after_failure };
             layout.set(
                 cells,
                 Feature::Control,
                 0,
-                [elapsed, rest, proposal.after_failure, steps, rejected + 1.0, unmeasured, stiff_steps],
+                [elapsed, rest, length, steps, rejected + 1.0, unmeasured, stiff_steps],
             );
-            return false;
+            return None;
         }
 
         cells[..n].copy_from_slice(&next);
         self.note_underflow(progress, &next);
-        for (j, x) in next.iter().enumerate().take(layout.sets(Feature::Size)) {
-            let largest = &mut cells[layout.first(Feature::Size, j)];
-            *largest = largest.max(x.abs());
-        }
+        self.keep_largest_sizes(&next, cells);
         self.observe_across(control, &proposal.dense, [&u, &next], [elapsed, h], cells);
-        let unmeasured = unmeasured + f64::from(self.problem.monitor_every > 1);
-        let due = (arrives && stop >= control.duration())
-            || self.problem.monitor_every == 1
-            || (unmeasured > 0.0 && unmeasured >= f64::from(self.problem.monitor_every));
-        if due {
-            self.measure(&next, h / control.duration(), cells);
-        }
+        let (every, arrives) = (f64::from(self.problem.monitor_every), h == left && (!is_equal || counted >= stop));
+        let unmeasured = unmeasured + f64::from(every > 1.0 && is_counted);
+        let is_measured = is_counted
+            && ((arrives && stop >= control.last_stop()) || every == 1.0 || (every > 1.0 && unmeasured >= every));
         let far = left > STIFF_STEPS_AHEAD[0] * h && control.duration() - elapsed > STIFF_STEPS_AHEAD[1] * h;
         let stiff_steps =
             if proposal.stiff && h < reach && far { stiff_steps + 1.0 } else { (stiff_steps - 2.0).max(0.0) };
         if stiff_steps >= STIFF_STEPS {
             progress.flags |= Progress::STIFF;
         }
-        let now = elapsed + (h + rest);
-        let (now, rest) = if arrives { (stop, 0.0) } else { (now, (h + rest) - (now - elapsed)) };
-        let (length, unmeasured) = (proposal.after_success.min(control.duration()), if due { 0.0 } else { unmeasured });
-        layout.set(cells, Feature::Control, 0, [now, rest, length, steps + 1.0, rejected, unmeasured, stiff_steps]);
-        arrives
+        let (length, unmeasured) =
+            (proposal.after_success.min(control.duration()), if is_measured { 0.0 } else { unmeasured });
+        layout.set(
+            cells,
+            Feature::Control,
+            0,
+            [now, now_rest, length, counted, rejected + f64::from(!is_counted), unmeasured, stiff_steps],
+        );
+        Some(Taken {
+            arrives,
+            weight: if is_equal { control.span.dt().abs() } else { h } / control.duration(),
+            is_measured,
+        })
+    }
+
+    pub(super) fn keep_largest_sizes(&self, u: &[f64], cells: &mut [f64]) {
+        for (j, x) in u.iter().enumerate().take(self.problem.layout.sets(Feature::Size)) {
+            let largest = &mut cells[self.problem.layout.first(Feature::Size, j)];
+            *largest = largest.max(x.abs());
+        }
     }
 }

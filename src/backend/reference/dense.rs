@@ -1,6 +1,7 @@
 //! The state inside a step, as a polynomial, and where functions of it change sign.
 
 use super::linear::{Vector, horner, scale};
+use crate::method::Gauss;
 
 /// The state is the sum of `coefficients[m] x^m`, where x runs from `from` to `to` over the step.
 pub struct Dense {
@@ -24,6 +25,11 @@ impl Dense {
             self.coefficients.iter().enumerate().rev().fold(0.0, |sum, (m, c)| x * (sum + c[state] / (m + 1) as f64))
         };
         (integral(self.to) - integral(self.from)) / (self.to - self.from)
+    }
+
+    pub fn average_exponential(&self, state: usize) -> f64 {
+        let at = |node: f64| self.at(self.from + node * (self.to - self.from))[state].exp();
+        Gauss::quadrature().iter().map(|&(node, weight)| weight * at(node)).sum()
     }
 
     /// Each x at which `function` rises through 0, by bisection.

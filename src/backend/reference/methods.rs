@@ -2,12 +2,10 @@
 
 use super::{
     Rounding,
-    linear::{self, Matrix, Pole, Vector, add, axpy, combine, horner, scale, zero},
+    field::Field,
+    linear::{Pole, Vector, add, axpy, combine, horner, scale, zero},
 };
-use crate::{
-    method::{Corrector, Equispaced, Gauss, Rodas, Scheme},
-    model::{Monomial, System},
-};
+use crate::method::{Corrector, Equispaced, Gauss, Rodas, Scheme};
 
 /// A step, and what step control needs to know of it.
 pub struct Step {
@@ -24,52 +22,7 @@ impl Step {
     }
 }
 
-/// One member's vector field.
-pub struct Field<'a, R> {
-    system: &'a System,
-    terms: Vec<Vec<(Monomial, f64)>>,
-    pub rounding: R,
-}
-
-impl<'a, R: Rounding> Field<'a, R> {
-    pub fn new(system: &'a System, inputs: &[f64], mut rounding: R) -> Self {
-        let terms = system.field.iter().map(|row| {
-            row.iter()
-                .map(|&(monomial, coefficient)| (monomial, rounding.coefficient(coefficient.of(inputs))))
-                .collect()
-        });
-        Self { system, terms: terms.collect(), rounding }
-    }
-
-    pub fn f(&mut self, u: &[f64]) -> Vector {
-        let u = self.rounding.operation(Vector::from_slice(u));
-        let mut f = zero(u.len());
-        for (f, row) in f.iter_mut().zip(&self.terms) {
-            *f =
-                row.iter().map(|(monomial, coefficient)| self.rounding.product(0, coefficient * monomial.at(&u))).sum();
-        }
-        self.rounding.operation(f)
-    }
-
-    /// Solves (I - h/2 f'(u)) x = rhs.
-    fn solve(&mut self, u: &[f64], h: f64, rhs: &[f64]) -> Result<Vector, Pole> {
-        let mut matrix = Matrix::from_elem(0.0, u.len() * u.len());
-        for (i, (row, terms)) in matrix.chunks_mut(u.len()).zip(&self.terms).enumerate() {
-            for &(monomial, coefficient) in terms {
-                match monomial {
-                    Monomial::Constant => {}
-                    Monomial::Linear(j) => row[j] -= h / 2.0 * coefficient,
-                    Monomial::Quadratic(j, k) => {
-                        row[j] -= h / 2.0 * coefficient * u[k];
-                        row[k] -= h / 2.0 * coefficient * u[j];
-                    }
-                }
-            }
-            row[i] += 1.0;
-        }
-        linear::solve(&matrix, rhs, || self.system.elimination_order()).map(|x| self.rounding.operation(x))
-    }
-
+impl<R: Rounding> Field<'_, R> {
     fn kahan(&mut self, u: &[f64], h: f64) -> Result<Vector, Pole> {
         let rhs = scale(h, &self.f(u));
         self.solve(u, h, &rhs)
@@ -165,27 +118,5 @@ impl<'a, R: Rounding> Field<'a, R> {
         }
         let last_change = stages[stages.len() - 1].clone();
         Ok(Step { increment: add(&offset, &last_change), last_change, parts: stages })
-    }
-
-    /// The terms of the solution's Taylor series in h, up to this order.
-    pub fn series(&mut self, u: &[f64], h: f64, order: usize) -> Vec<Vector> {
-        let mut series = vec![Vector::from_slice(u)];
-        for k in 0..order {
-            let mut term = zero(u.len());
-            for (sum, row) in term.iter_mut().zip(&self.terms) {
-                for &(monomial, coefficient) in row {
-                    let mut add = |product: f64| {
-                        *sum += self.rounding.product(k + 1, h / (k + 1) as f64 * (coefficient * product))
-                    };
-                    match monomial {
-                        Monomial::Constant => add(f64::from(k == 0)),
-                        Monomial::Linear(a) => add(series[k][a]),
-                        Monomial::Quadratic(a, b) => (0..=k).for_each(|i| add(series[i][a] * series[k - i][b])),
-                    }
-                }
-            }
-            series.push(self.rounding.operation(term));
-        }
-        series
     }
 }

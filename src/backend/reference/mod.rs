@@ -5,17 +5,20 @@
 
 mod control;
 mod dense;
+mod events;
+mod field;
 pub mod linear;
 mod methods;
 mod observers;
+mod series;
 
 use crate::{
     base::limits,
     method::Span,
-    problem::{Precision, Problem, Progress},
+    problem::{Controlled, Feature, Precision, Problem, Progress},
 };
+use field::Field;
 use linear::{Vector, add, scale};
-use methods::Field;
 
 /// The places where round-off enters. The cross-check disturbs them to measure sensitivity.
 pub trait Rounding {
@@ -53,54 +56,73 @@ pub struct Trajectory<'a, R> {
     start: Vec<f64>,
     /// The section is the plane through the start that is normal to the motion there.
     normal: Vector,
+    /// If the latest attempt fired an event that is recorded: which, when, and the states before it.
+    pub fired: Option<(usize, f64, Vector)>,
 }
 
 impl<'a, R: Rounding> Trajectory<'a, R> {
     pub fn new(problem: &'a Problem, span: Span, inputs: &'a [f64], rounding: R) -> Self {
         let mut field = Field::new(&problem.system, inputs, rounding);
         let start = problem.system.start(inputs);
-        let normal = scale(if problem.control.is_some() { span.length() } else { span.dt() }, &field.f(&start));
-        Self { problem, span, inputs, field, start, normal }
+        let mut normal = scale(if problem.has_clock() { span.length() } else { span.dt() }, &field.f(&start));
+        normal.truncate(problem.system.own_states());
+        Self { problem, span, inputs, field, start, normal, fired: None }
     }
 
     /// Takes the member to the equal step `to`, or as far as it gets.
     pub fn advance(&mut self, progress: &mut Progress, cells: &mut [f64], to: u32) {
-        self.start_if_new(progress, cells);
         let (problem, n) = (self.problem, self.start.len());
+        if problem.has_clock() {
+            let control = Controlled::equal(self.span);
+            while !progress.has(Progress::ENDED) && !self.attempt(&control, progress, cells, to.into()) {}
+            progress.steps = problem.layout.get::<f64, 7>(cells, Feature::Control, 0)[3] as u32;
+            return;
+        }
+        self.start_if_new(None, progress, cells);
         while progress.steps < to && !progress.has(Progress::FAILED) {
             let u = Vector::from_slice(&cells[..n]);
-            match self
-                .field
-                .step(&problem.scheme, &u, self.span.dt())
-                .map(|step| self.field.rounding.state(add(&u, &step.increment)))
-            {
-                Ok(next) if next.iter().all(|x| x.abs() < limits::MAGNITUDE) => {
-                    if problem.system.model.positive && next.iter().any(|&x| x < 0.0) {
-                        progress.flags |= Progress::NEGATIVE;
-                        return;
-                    }
-                    cells[..n].copy_from_slice(&next);
-                    self.note_underflow(progress, &next);
-                    self.observe(&u, &next, progress.steps, cells);
-                    progress.steps += 1;
-                    if problem.measures(progress.steps, self.span.steps) {
-                        self.measure(&next, 1.0, cells);
-                    }
-                }
-                _ => progress.flags |= Progress::DIVERGED,
+            let step = self.field.step(&problem.scheme, &u, self.span.dt());
+            let mut next = step.map_or(scale(f64::NAN, &u), |step| self.field.rounding.state(add(&u, &step.increment)));
+            problem.system.time.inspect(|&time| next[time] = f64::from(progress.steps + 1) * self.span.dt());
+            progress.flags |= self.failure_at(&next);
+            if progress.has(Progress::FAILED) {
+                return;
             }
+            cells[..n].copy_from_slice(&next);
+            self.note_underflow(progress, &next);
+            self.observe(&u, &next, progress.steps, cells);
+            progress.steps += 1;
+            if problem.measures(progress.steps, self.span.steps) {
+                self.measure(&next, 1.0, cells);
+            }
+        }
+    }
+
+    /// The flag of a member that cannot have these states, or 0.
+    fn failure_at(&self, u: &[f64]) -> u16 {
+        let system = &self.problem.system;
+        if !(0..u.len()).all(|j| u[j].is_finite() && system.shown(j, u[j]).abs() < limits::MAGNITUDE) {
+            Progress::DIVERGED
+        } else if (0..u.len()).any(|j| system.is_positive(j) && u[j] < 0.0) {
+            Progress::NEGATIVE
+        } else {
+            0
         }
     }
 
     /// A state that began at 0 may be on its way up. One that cannot pass through 0 has underflowed if it gets there.
     fn note_underflow(&self, progress: &mut Progress, u: &[f64]) {
-        let is_present = |j: usize| self.start[j] != 0.0 && (u[j] != 0.0 || self.problem.system.is_own_factor(j));
+        let system = &self.problem.system;
+        let is_present = |j: usize| match u[j] {
+            0.0 => self.start[j] != 0.0 && system.never_reaches_zero(j),
+            _ => system.is_plain(j) && (self.start[j] != 0.0 || system.is_own_factor(j)),
+        };
         if (0..u.len()).any(|j| u[j].abs() < Precision::F64.smallest() && is_present(j)) {
             progress.flags |= Progress::UNDERFLOW;
         }
     }
 
-    fn start_if_new(&mut self, progress: &mut Progress, cells: &mut [f64]) {
+    pub fn start_if_new(&mut self, control: Option<&Controlled>, progress: &mut Progress, cells: &mut [f64]) {
         if progress.has(Progress::STARTED) {
             return;
         }
@@ -108,7 +130,10 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         let start = self.field.rounding.state(Vector::from_slice(&self.start));
         cells.fill(0.0);
         cells[..start.len()].copy_from_slice(&start);
-        self.problem.control.iter().for_each(|control| self.begin_control(control, &start, cells));
+        if let Some(control) = control {
+            self.begin_control(control, &start, cells);
+            self.begin_events(control, &start, cells);
+        }
         self.begin_observers(&start, cells);
     }
 }

@@ -17,8 +17,23 @@ impl<R: Rounding> Trajectory<'_, R> {
         for (j, &x) in u.iter().enumerate().take(layout.sets(Feature::Range)) {
             layout.set(cells, Feature::Range, j, [x, x, 0.0]);
         }
-        (0..layout.sets(Feature::LocalError))
-            .for_each(|j| layout.set(cells, Feature::LocalError, j, [0.0, u[j].abs()]));
+        self.add_local_error(&zero(u.len()), u, cells);
+    }
+
+    /// Takes note of an event that has changed the states from `u` to `after`. What it adds to an invariant is no drift.
+    pub(super) fn observe_event(&self, [u, after]: [&[f64]; 2], cells: &mut [f64]) {
+        let (system, layout) = (&self.problem.system, &self.problem.layout);
+        for &(state, index) in &system.jumps {
+            match system.invariant(index, after, self.inputs) - system.invariant(index, u, self.inputs) {
+                jump if jump.is_finite() => cells[state] += jump,
+                _ => cells[layout.first(Feature::Drift, index) + 3] = f64::NAN,
+            }
+        }
+        for (j, &x) in after.iter().enumerate().take(layout.sets(Feature::Range)) {
+            let [min, max, integral] = layout.get(cells, Feature::Range, j);
+            layout.set(cells, Feature::Range, j, [min.min(x), max.max(x), integral]);
+        }
+        self.add_local_error(&zero(u.len()), after, cells);
     }
 
     /// `weight` is that of the squared drift.
@@ -41,15 +56,20 @@ impl<R: Rounding> Trajectory<'_, R> {
         let layout = &self.problem.layout;
         for (j, &x) in next.iter().enumerate().take(layout.sets(Feature::Range)) {
             let [min, max, sum] = layout.get(cells, Feature::Range, j);
-            layout.set(cells, Feature::Range, j, [min.min(x), max.max(x), sum + x]);
+            layout.set(cells, Feature::Range, j, [min.min(x), max.max(x), sum + self.problem.system.shown(j, x)]);
         }
-        if layout.sets(Feature::LocalError) > 0 {
+        self.survey(u, next, cells);
+        if self.problem.observe.period {
+            self.watch_section(u, next, steps, cells);
+        }
+    }
+
+    /// Adds the difference between Euler's step from `u` and Heun's, if the steps are equal.
+    fn survey(&mut self, u: &[f64], next: &[f64], cells: &mut [f64]) {
+        if self.problem.layout.sets(Feature::LocalError) > 0 {
             let (h, slope) = (self.span.dt(), self.field.f(u));
             let later = self.field.f(&axpy(h, &slope, u));
             self.add_local_error(&scale(h / 2.0, &axpy(-1.0, &slope, &later)), next, cells);
-        }
-        if self.problem.observe.period {
-            self.watch_section(u, next, steps, cells);
         }
     }
 
@@ -57,7 +77,12 @@ impl<R: Rounding> Trajectory<'_, R> {
         let layout = &self.problem.layout;
         for (j, (x, error)) in next.iter().zip(errors).enumerate().take(layout.sets(Feature::LocalError)) {
             let [squares, peak] = layout.get(cells, Feature::LocalError, j);
-            layout.set(cells, Feature::LocalError, j, [squares + error * error, peak.max(x.abs())]);
+            layout.set(
+                cells,
+                Feature::LocalError,
+                j,
+                [squares + error * error, peak.max(if self.problem.system.is_logged(j) { 1.0 } else { x.abs() })],
+            );
         }
     }
 
@@ -72,23 +97,25 @@ impl<R: Rounding> Trajectory<'_, R> {
 
     /// Under step control, takes note of the step of length `h` from `u` to `next`, which began at `elapsed`.
     pub(super) fn observe_across(
-        &self,
+        &mut self,
         control: &Controlled,
         dense: &Dense,
         [u, next]: [&[f64]; 2],
         [elapsed, h]: [f64; 2],
         cells: &mut [f64],
     ) {
-        let layout = &self.problem.layout;
-        self.add_local_error(&zero(next.len()), next, cells);
+        let (system, layout) = (&self.problem.system, &self.problem.layout);
+        self.survey(u, next, cells);
         if self.problem.observe.range {
-            let (slope, least) = (dense.derivative(), if self.problem.system.model.positive { 0.0 } else { f64::MIN });
-            for (j, &end) in next.iter().enumerate() {
+            let slope = dense.derivative();
+            for (j, &end) in next[..system.own_states()].iter().enumerate() {
+                let least = if system.is_positive(j) { 0.0 } else { f64::MIN };
+                let average = if system.is_logged(j) { dense.average_exponential(j) } else { dense.average(j) };
                 let [min, max, integral] = layout.get(cells, Feature::Range, j);
                 let turns =
                     |sign: f64| dense.rises(|x| sign * slope.at(x)[j]).into_iter().map(|x| dense.at(x)[j].max(least));
                 let (min, max) = (turns(1.0).fold(end.min(min), f64::min), turns(-1.0).fold(end.max(max), f64::max));
-                layout.set(cells, Feature::Range, j, [min, max, integral + h / control.duration() * dense.average(j)]);
+                layout.set(cells, Feature::Range, j, [min, max, integral + h / control.duration() * average]);
             }
         }
         if self.problem.observe.period {
@@ -119,7 +146,11 @@ impl<R: Rounding> Trajectory<'_, R> {
     /// Enters a crossing at the time `steps` plus `share`, if its squared `distance` from the start makes it a return.
     fn enter_crossing(&self, [steps, share]: [f64; 2], distance: f64, at_rest: f64, cells: &mut [f64]) {
         let [count, step, fraction, shortest, longest, farthest] = self.problem.layout.get(cells, Feature::Period, 0);
-        if distance <= RETURN_CLOSENESS * farthest && farthest > at_rest * dot(&self.start, &self.start) {
+        let system = &self.problem.system;
+        let square = |j: usize| if system.is_logged(j) { 1.0 } else { self.start[j].powi(2) };
+        if distance <= RETURN_CLOSENESS * farthest
+            && farthest > at_rest * (0..system.own_states()).map(square).sum::<f64>()
+        {
             let interval = (steps - step) + (share - fraction);
             let shortest = if count == 0.0 { interval } else { shortest.min(interval) };
             self.problem.layout.set(
@@ -150,7 +181,7 @@ impl<R: Rounding> Trajectory<'_, R> {
 
     /// How far `u` is beyond the section, and its squared distance from the start.
     fn position(&self, u: &[f64]) -> (f64, f64) {
-        let offset = axpy(-1.0, &self.start, u);
+        let offset = axpy(-1.0, &self.start, &u[..self.normal.len()]);
         (dot(&self.normal, &offset), dot(&offset, &offset))
     }
 }

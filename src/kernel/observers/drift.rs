@@ -4,35 +4,14 @@ use super::Observer;
 use crate::{
     kernel::{Target, recorder::Recorder, variables::STEP_SHARE},
     problem::{Feature, UNIT_EXPONENTS},
-    tape::{Binary, Bitwise, Condition, Conversion, Op, Unary, Value},
+    tape::{Bitwise, Condition, Conversion, Value},
 };
 
 pub struct Drift;
 
-/// Whether an operation has a value that keeps its digits. Elsewhere its result is arbitrary.
-fn is_in_domain(r: &Recorder, op: Op, operands: &[Value]) -> Condition {
-    let range = r.range;
-    let is_ordinary = |x: Value| r.and(r.at_most(r.constant(r.range.least()), x), r.within(x, range.largest));
-    let last = || r.word(operands[operands.len() - 1]);
-    match op {
-        Op::Const(bits) if !(f64::from_bits(bits).is_finite() && r.range.hold(f64::from_bits(bits))) => {
-            Condition::FALSE
-        }
-        Op::Unary(Unary::Ln, _) => is_ordinary(last()),
-        Op::Unary(Unary::Sqrt, _) => r.or(is_ordinary(last()), r.equal(last(), Value::ZERO)),
-        Op::Unary(Unary::Exp, _) => {
-            r.and(r.within(last(), 10), r.less(r.abs(last()), r.constant(-0.69 * f64::from(range.smallest))))
-        }
-        Op::Binary(Binary::Div, ..) => is_ordinary(r.abs(last())),
-        _ => Condition::TRUE,
-    }
-}
-
 /// An invariant's value at `u`, and whether it has one.
 fn invariant(r: &Recorder, index: usize, u: &[Value]) -> (Value, Condition) {
-    let value = r.problem.system.record_invariant(index, r, u, &r.given);
-    let defined = r.all(r.history(value).into_iter().map(|(op, operands)| is_in_domain(r, op, &operands)));
-    (r.renormalized(value), defined)
+    r.evaluate(&r.problem.system.model.invariants[index].expr, u)
 }
 
 /// What the sum of squares becomes once the invariant has been undefined; see `Storage::Squares`.
@@ -64,6 +43,20 @@ impl Observer for Drift {
             let squares = r.select(defined, Value::ZERO, undefined(r));
             r.set_cells(Feature::Drift, index, [initial, Value::ZERO, Value::ZERO, squares]);
         }
+    }
+
+    fn after_event(&self, r: &Recorder, before: &[Value]) {
+        let mut u = r.state();
+        for &(state, index) in &r.problem.system.jumps {
+            let ((earlier, was_defined), (later, is_defined)) =
+                (invariant(r, index, before), invariant(r, index, &r.state()));
+            let (jump, [initial, last, max, squares]) =
+                (r.renormalized(r.sub(later, earlier)), r.cells(Feature::Drift, index));
+            let defined = r.all([was_defined, is_defined, r.within(r.word(jump), r.range.largest_state - 8)]);
+            u[state] = r.accumulate(u[state], r.select(defined, jump, Value::ZERO));
+            r.set_cells(Feature::Drift, index, [initial, last, max, r.select(defined, squares, undefined(r))]);
+        }
+        r.set_state(&u);
     }
 
     fn measure(&self, r: &Recorder) {

@@ -50,17 +50,20 @@ pub trait Observer {
     /// Under step control, in place of the four above.
     fn across_step(&self, _: &Recorder, _: &AcceptedStep) {}
 
+    /// Once an event has changed the states from these.
+    fn after_event(&self, _: &Recorder, _: &[Value]) {}
+
     fn measure(&self, _: &Recorder) {}
 }
 
 pub fn of(problem: &Problem) -> Vec<&'static dyn Observer> {
     let observer = |feature: Feature| -> Option<&'static dyn Observer> {
         match feature {
-            Feature::State | Feature::Control | Feature::Size => None,
             Feature::Drift => Some(&drift::Drift),
             Feature::Range => Some(&range::Range),
             Feature::Period => Some(&period::Period),
             Feature::LocalError => Some(&local_error::LocalError),
+            _ => None,
         }
     };
     Feature::ALL.into_iter().filter(|&feature| problem.layout.sets(feature) > 0).filter_map(observer).collect()

@@ -26,7 +26,7 @@ pub struct Period;
 
 /// How far `u` is beyond the section, and its squared distance from the start.
 fn position(r: &Recorder, u: &[Value]) -> (Value, Value) {
-    let offset = r.all_renormalized(&r.difference(u, &r.start()));
+    let offset = r.all_renormalized(&r.difference(&u[..r.problem.system.own_states()], &r.start()));
     (r.renormalized(r.dot(&r.vector(NORMAL), &offset)), r.renormalized(r.dot(&offset, &offset)))
 }
 
@@ -52,7 +52,9 @@ impl Observer for Period {
     fn enter(&self, r: &Recorder) {
         // A length of time keeps the normal in range, and turns it when going backward.
         let time = r.problem.control.map_or_else(|| r.dt(), |control| r.constant(control.span.length() * FIRST_STEP));
-        r.set_vector(NORMAL, &r.all_renormalized(&r.scaled(time, &r.field(&r.start()))));
+        let mut normal = r.all_renormalized(&r.scaled(time, &r.field(&r.start())));
+        normal[r.problem.system.own_states()..].fill(Value::ZERO);
+        r.set_vector(NORMAL, &normal);
         r.set(SIDE, position(r, &r.state()).0);
         r.set(EARLIER_STEPS, r.accumulate(r.get(STEPS_AT_ENTRY), -Value::ONE));
     }
@@ -123,6 +125,8 @@ fn enter_crossing(r: &Recorder, crossed: Condition, steps: Value, share: Value, 
     // Round-off alone moves a member at rest further in f32.
     let at_rest = if r.precision == Precision::F32 { 1e-10 } else { AT_REST };
     let at_rest = r.constant(r.problem.control.map_or(at_rest, |control| control.at_rest().max(at_rest)));
+    let size = |j: usize| if r.problem.system.is_logged(j) { Value::ONE } else { start[j] };
+    let start: Vector = (0..r.problem.system.own_states()).map(size).collect();
     let near = r.at_most(distance, r.mul(r.constant(RETURN_CLOSENESS), farthest));
     r.when(r.all([crossed, near, r.less(r.mul(at_rest, r.dot(&start, &start)), farthest)]), || {
         let interval = r.renormalized(r.add(r.sub(steps, step), r.sub(share, fraction)));

@@ -6,6 +6,7 @@ use crate::{
         dense::{Dense, with_slope},
         recorder::{Recorder, Vector},
     },
+    method::Gauss,
     problem::{Feature, LOCATING_STEPS},
     tape::Value,
 };
@@ -14,27 +15,36 @@ pub struct Range;
 
 impl Observer for Range {
     fn begin(&self, r: &Recorder) {
-        for (j, x) in r.state().into_iter().enumerate() {
+        for (j, x) in r.own_state().into_iter().enumerate() {
             r.set_cells(Feature::Range, j, [x, x, Value::ZERO]);
         }
     }
 
     fn after_step(&self, r: &Recorder) {
-        for (j, x) in r.state().into_iter().enumerate() {
+        for (j, x) in r.own_state().into_iter().enumerate() {
             let [min, max, sum] = r.cells(Feature::Range, j);
-            r.set_cells(Feature::Range, j, [r.min(min, x), r.max(max, x), r.accumulate(sum, x)]);
+            r.set_cells(Feature::Range, j, [r.min(min, x), r.max(max, x), r.accumulate(sum, r.shown(j, x))]);
+        }
+    }
+
+    fn after_event(&self, r: &Recorder, _: &[Value]) {
+        for (j, x) in r.own_state().into_iter().enumerate() {
+            let [min, max, integral] = r.cells(Feature::Range, j);
+            r.set_cells(Feature::Range, j, [r.min(min, x), r.max(max, x), integral]);
         }
     }
 
     fn across_step(&self, r: &Recorder, step: &AcceptedStep) {
         let samples = r.words(&step.dense.samples(r));
-        for (j, x) in r.state().into_iter().enumerate() {
+        for (j, x) in r.own_state().into_iter().enumerate() {
             let ([min, max, integral], polynomial) = (r.cells(Feature::Range, j), step.dense.of_state(j));
             let shape = r.words(&polynomial);
-            let lowest = r.horner(&polynomial, peak(r, &r.scaled(-Value::ONE, &shape), &samples));
-            let lowest = if r.problem.system.model.positive { r.max(lowest, Value::ZERO) } else { lowest };
-            let highest = r.horner(&polynomial, peak(r, &shape, &samples));
-            let integral = r.accumulate(integral, r.mul(step.share, average(r, &polynomial, step.dense)));
+            // In df64 the place has one word, and may be rounded to beyond the step's end.
+            let extreme = |shape: &[Value]| r.horner(&polynomial, r.min(peak(r, shape, &samples), step.dense.to));
+            let lowest = extreme(&r.scaled(-Value::ONE, &shape));
+            let lowest = if r.problem.system.is_positive(j) { r.max(lowest, Value::ZERO) } else { lowest };
+            let highest = extreme(&shape);
+            let integral = r.accumulate(integral, r.mul(step.share, average(r, j, &polynomial, step.dense)));
             let [min, max] = [r.min(min, r.min(x, lowest)), r.max(max, r.max(x, highest))].map(|x| r.renormalized(x));
             r.set_cells(Feature::Range, j, [min, max, integral]);
         }
@@ -61,8 +71,15 @@ fn peak(r: &Recorder, polynomial: &[Value], samples: &[Value]) -> Value {
     x
 }
 
-/// The polynomial's average over the step.
-fn average(r: &Recorder, polynomial: &[Value], dense: &Dense) -> Value {
+/// The average over the step of a state that has this polynomial.
+fn average(r: &Recorder, state: usize, polynomial: &[Value], dense: &Dense) -> Value {
+    if r.problem.system.is_logged(state) {
+        let add = |sum: Value, (node, weight): (f64, f64)| {
+            let x = r.mul_add(r.constant(node), r.sub(dense.to, dense.from), dense.from);
+            r.mul_add(r.constant(weight), r.shown(state, r.horner(polynomial, x)), sum)
+        };
+        return Gauss::quadrature().iter().copied().fold(Value::ZERO, add);
+    }
     // From -1 to 1 the odd powers cancel.
     let term = |(m, &c): (usize, &Value)| {
         if dense.from.is_zero() || m % 2 == 0 { r.mul(c, r.constant(1.0 / (m + 1) as f64)) } else { Value::ZERO }

@@ -168,8 +168,8 @@ impl<'a> Listing<'a> {
                 let form = self.widest(&[yes, no]);
                 (format!("select({}, {}, {})", self.operand(no, form), self.operand(yes, form), truth(condition)), form)
             }
-            Op::Input(_) | Op::Const(_) | Op::Pow(..) => {
-                unreachable!("inputs and constants get no line, and kernels have no general power")
+            Op::Input(_) | Op::Const(_) | Op::Unary(..) | Op::Pow(..) => {
+                unreachable!("inputs and constants get no line, and `kernel::functions` writes out the others")
             }
         }
     }

@@ -52,7 +52,7 @@ impl<'a> ShaderMethod<'a> {
             Written::Sdc { corrections, gauss } => {
                 let nodes = gauss.b.len();
                 let operations = (nodes + 1) * (field + solve) + nodes * (field + 2 * nodes * n);
-                (operations, corrections.checked_sub(FINE_SWEEPS).filter(|_| pairs))
+                (operations, corrections.checked_sub(FINE_SWEEPS).filter(|_| pairs && problem.system.is_quadratic()))
             }
         };
         let small = operations * if pairs { PAIR_COST } else { 1 } <= UNROLL_LIMIT;

@@ -66,6 +66,7 @@ pub fn self_test(tested: Arithmetic, cells: usize) -> String {
     let mut source = arithmetic(tested);
     source.integer("CELLS", cells);
     source.real("TENTH", 0.1);
+    recorded::functions(&mut source, Target::Gpu { precision: tested.precision, flushes: tested.flushes });
     source.file(shader_file!("self_test"));
     source.text
 }
@@ -78,7 +79,8 @@ fn write_method(source: &mut Source, method: &ShaderMethod, algebra: &Algebra, s
         model_function(source, ModelFunction::Field, algebra, system, given_suffix);
         model_function(source, second, algebra, system, given_suffix);
     };
-    if source.precision == Precision::Df64 {
+    // The solve in words needs the field's derivative as a function of its own, which only a quadratic one has cheaply.
+    if source.precision == Precision::Df64 && system.is_quadratic() {
         model(source, ModelFunction::Derivative, "");
         source.file(shader_file!("precision/df64_solve"));
         let mut words = source.in_f32();
@@ -101,7 +103,8 @@ fn write_method(source: &mut Source, method: &ShaderMethod, algebra: &Algebra, s
 
 impl Shader {
     pub fn new(problem: &Problem, on_device @ Arithmetic { precision, flushes, .. }: Arithmetic) -> Self {
-        let (kernel, mut source) = (Kernel::new(problem, Target::Gpu { precision, flushes }), arithmetic(on_device));
+        let target = Target::Gpu { precision, flushes };
+        let (kernel, mut source) = (Kernel::new(problem, target), arithmetic(on_device));
         source.heading("Constants of the run");
         source.bound("STATES", problem.system.dimension(), Loop::WrittenOut);
         source.bound("INPUTS", problem.system.width(), Loop::WrittenOut);
@@ -111,14 +114,17 @@ impl Shader {
             ("HANDED_OVER", Progress::HANDED_OVER),
             ("UNDERFLOW", Progress::UNDERFLOW),
             ("STIFF", Progress::STIFF),
+            ("STOPPED", Progress::STOPPED),
         ];
         flags.into_iter().for_each(|(name, flag)| source.integer(name, flag.into()));
-        source.switch("CONTROLLED", problem.control.is_some());
+        source.switch("CONTROLLED", !problem.has_equal_steps());
         source.switch("USES_KAHAN", problem.scheme.uses_kahan());
         source.switch("SAVES", problem.saves);
         if problem.control.is_some() {
-            // A save at the end of the span is followed by one more attempt, which measures nothing.
-            source.switch("MEASURES_ON_THE_WAY", problem.monitor_every > 0 || problem.saves);
+            // A save or an event at the end of the span is followed by one more attempt, which measures nothing.
+            let has_events = problem.system.has_events();
+            source.switch("MEASURES_ON_THE_WAY", problem.monitor_every > 0 || problem.saves || has_events);
+            source.switch("HAS_EVENTS", has_events);
         } else {
             source.bound("INVARIANTS", problem.system.invariants(), Loop::WrittenOut);
             source.switch("MONITORS", problem.monitor_every > 0);
@@ -127,12 +133,14 @@ impl Shader {
             source.switch("HAS_TRIALS", kernel.trials > 0);
             source.integer("TRIALS", kernel.trials as usize);
         }
-        let (algebra, mut turns) = (Algebra::new(&problem.system), 0);
+        let (algebra, mut turns) = (Algebra::on(&problem.system, target), 0);
         if let Some(method) = ShaderMethod::new(problem, &algebra, precision) {
             turns = method.declare_loops(&mut source);
             source.integer("TURNS", turns);
             write_method(&mut source, &method, &algebra, &problem.system);
-            problem.control.iter().for_each(|_| source.file(shader_file!("estimate")));
+            if !problem.has_equal_steps() {
+                source.file(shader_file!("estimate"));
+            }
         }
         recorded::kernel(&mut source, &kernel, problem.layout);
         source.file(shader_file!("member"));

@@ -3,13 +3,13 @@
 use super::{listing::Listing, source::Source};
 use crate::{
     kernel::{
-        Kernel, Routine,
+        Functions, Kernel, Routine, Target,
         algebra::{Algebra, Pivots, SMALLEST_PIVOT},
         variables::{Form, Length},
     },
     model::System,
     problem::{Cell, Layout, Storage},
-    tape::{Tape, Value},
+    tape::{Condition, Tape, Value},
 };
 
 /// The functions of a model that the methods in `shaders/` call.
@@ -32,8 +32,15 @@ pub fn model_function(
     let (u, x, h) = (tape.inputs(0..n), tape.inputs(n..2 * n), tape.input(2 * n));
     let given = tape.inputs(2 * n + 1..2 * n + 1 + system.width());
     let (signature, outputs): (&str, Vec<Value>) = match function {
-        ModelFunction::Field => ("field(u: State)", algebra.field(&tape, &u, &given)),
-        ModelFunction::Derivative => ("derivative(u: State, x: State)", algebra.derivative(&tape, &u, &x, &given)),
+        ModelFunction::Field => {
+            let (mut outputs, defined) = algebra.field(&tape, &u, &given);
+            outputs.extend((defined != Condition::TRUE).then(|| defined.to_output()));
+            ("field(u: State)", outputs)
+        }
+        ModelFunction::Derivative => {
+            let Some(quadratic) = algebra.quadratic() else { return };
+            ("derivative(u: State, x: State)", quadratic.derivative(&tape, &u, &x, &given))
+        }
         ModelFunction::Solve => {
             let (solution, pivot) = algebra.solve(&tape, &u, h, &x, &given, Pivots::Guarded);
             let solved = tape.less(tape.constant(SMALLEST_PIVOT), pivot);
@@ -54,6 +61,20 @@ pub fn model_function(
         "fn {signature} -> State {{\n{}{}    return State({result});\n}}\n\n",
         listing.lines,
         verdict.unwrap_or_default()
+    );
+}
+
+/// The functions that `kernel` builds, for the start-up test: the sine, the cosine and the hyperbolic tangent.
+pub fn functions(source: &mut Source, target: Target) {
+    let tape = Tape::default();
+    let functions = Functions { tape: &tape, target };
+    let ([sin, cos], tanh) = (functions.sin_cos(tape.input(0)).0, functions.tanh(tape.input(1)).0);
+    let program = tape.program(&[sin, cos, tanh]);
+    let listing = Listing::new(&program, source.precision, |index| (["angle", "x"][index].to_owned(), Form::Real));
+    let results = [0, 1, 2].map(|place| listing.output(place, Form::Real)).join(", ");
+    source.text += &format!(
+        "alias Triple = array<Real, 3>;\nfn sin_cos_tanh(angle: Real, x: Real) -> Triple {{\n{}    return Triple({results});\n}}\n",
+        listing.lines
     );
 }
 
