@@ -223,7 +223,7 @@ impl Scratch {
     /// Asserts that two result folders hold the same CSV files and statistics.
     #[track_caller]
     pub fn assert_same(&self, a: &str, b: &str) {
-        for name in ["members.csv", "histogram.csv", "trajectories.csv"] {
+        for name in ["members.csv", "histogram.csv", "trajectories.csv", "events.csv"] {
             let [ours, theirs] = [a, b].map(|folder| fs::read(self.path(folder).join(name)).ok());
             assert!(ours.is_some() || name != "histogram.csv", "{a} holds no result");
             assert!(ours == theirs, "{name} differs between {a} and {b}");

@@ -7,6 +7,9 @@ use std::{
     time::{Duration, Instant},
 };
 
+const CYCLES: &str = "positive = true\nstate = { x = 2, y = 1 }\nequations = { x = 'x*(1 - y)', y = 'y*(x - 1)' }\n\
+    [[events]]\nname = 'peak'\nwhen = 'y > 1'\nrecord = true\n[[events]]\nname = 'end'\nwhen = 't > 1e5*x'\nstop = true";
+
 fn start(scratch: &Scratch, arguments: &str) -> Child {
     scratch.command(arguments).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap()
 }
@@ -22,6 +25,7 @@ fn wait_for(condition: impl Fn() -> bool) {
 /// Kills and resumes runs until `kills` have hit, and holds each finished one against an unbroken run.
 fn survives_kills(sweep: &str, kills: u32, seed: u64) {
     let (scratch, mut random) = (Scratch::new(), Random(seed));
+    scratch.write("cycles.toml", CYCLES);
     let verify = if sweep.contains("--verify") { "" } else { "--verify 2" };
     let sweep = format!("sweep {sweep} --checkpoint-every 0 --resume {verify}");
     let started = Instant::now();
@@ -79,6 +83,20 @@ fn kills_under_step_control_change_nothing() {
         5,
     );
     survives_kills("lv-reversible --t-end 1e5 --rtol 1e-9 --save-interval 1 --backend cpu --no-report", 5, 6);
+}
+
+#[test]
+fn kills_change_no_row_of_events() {
+    survives_kills(
+        "cycles.toml --grid x=2:3:200 --t-end 2000 --dt 0.1 --batch 70 --backend cpu --no-report --verify 0",
+        5,
+        7,
+    );
+    survives_kills(
+        "cycles.toml --t-end 4e5 --rtol 1e-6 --save-interval 1e4 --backend cpu --no-report --verify 0",
+        5,
+        8,
+    );
 }
 
 #[test]
