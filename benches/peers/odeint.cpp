@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <boost/numeric/odeint.hpp>
 
 using State = std::array<double, STATES>;
@@ -13,7 +14,7 @@ extern "C" void integrate(double* rows, long count, double t_end, double toleran
         const double* p = row + STATES;
         State state;
         std::copy_n(row, STATES, state.begin());
-        const auto field = [p](const State& u, State& du, double) { FIELD };
+        const auto field = [p](const State& u, State& du, [[maybe_unused]] double t) { FIELD };
         try {
             const auto stepper = odeint::make_controlled<odeint::STEPPER<State>>(tolerance, tolerance);
             odeint::integrate_adaptive(stepper, field, state, 0.0, t_end, 0.05);

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import math
 import os
 import subprocess
 import tempfile
@@ -28,7 +29,7 @@ def heyoka_solver(workload: Workload, batch: int, tolerance: float, compact: boo
     n = len(workload.states)
     states = [heyoka.expression(name) for name in workload.states]
     parameters = [heyoka.par[k] for k in range(len(workload.parameters))]
-    system = list(zip(states, workload.field(states + parameters)))
+    system = list(zip(states, workload.function(heyoka.sin)(heyoka.time, *states, *parameters)))
     options = {"tol": tolerance, "fast_math": True, "compact_mode": compact}
     integrator = heyoka.taylor_adaptive_batch(system, np.ones((n, batch)), **options)
 
@@ -129,7 +130,7 @@ def diffrax_function(key: str, method: str) -> Any:
     jax.config.update("jax_enable_x64", True)
     workload = WORKLOADS[key]
     n = len(workload.states)
-    term = diffrax.ODETerm(lambda _, u, p: jax.numpy.stack(workload.field([*u, *p])))
+    term = diffrax.ODETerm(lambda t, u, p: jax.numpy.stack(workload.function(jax.numpy.sin)(t, *u, *p)))
 
     def one(member: Any, tolerance: Any) -> Any:
         control = diffrax.PIDController(rtol=tolerance, atol=tolerance)
@@ -161,14 +162,14 @@ def robertson_jacobian(_: float, b: float, c: float, k: float) -> list[list[floa
 def scipy_solver(workload: Workload, method: str, tolerance: float) -> Solver:
     from scipy.integrate import solve_ivp
 
-    n, field = len(workload.states), workload.function()
+    n, field = len(workload.states), workload.function(math.sin)
 
     def one(member: Array) -> Any:
         parameters = member[n:].tolist()
         options: dict[str, Any] = {"method": method, "rtol": max(tolerance, 3e-14), "atol": tolerance}
         if method == "LSODA":
             options |= {"atol": 1e-6 * tolerance, "jac": lambda _, u: robertson_jacobian(*u.tolist(), *parameters)}
-        return solve_ivp(lambda _, u: field(*u.tolist(), *parameters), (0, workload.t_end), member[:n], **options).y[
+        return solve_ivp(lambda t, u: field(t, *u.tolist(), *parameters), (0, workload.t_end), member[:n], **options).y[
             :, -1
         ]
 

@@ -121,7 +121,7 @@ class Runner:
             os.sched_setaffinity(0, self.cores[:cores])
         environment = {**os.environ, "LP_NUM_THREADS": str(cores), "MESA_SHADER_CACHE_DISABLE": "true"}
         done = subprocess.run(
-            [*command, "--verify=0", "--json", *flags],
+            [*command, "--verify=0", "--audit=0", "--json", *flags],
             cwd=self.folder,
             env=environment,
             capture_output=True,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,12 +29,10 @@ class Workload:
     families: tuple[str, ...] = ("taylor", "picked", "sdc", "cdc", "composition")
     on_gpu: bool = True
 
-    def field(self, values: Sequence[Any]) -> list[Any]:
-        """The right-hand sides, for states and then parameters of any arithmetic type."""
-        return list(self.function()(*values))
-
-    def function(self) -> Any:
-        return eval(f"lambda {', '.join(self.states + self.parameters)}: ({', '.join(self.equations)},)")
+    def function(self, sin: Any) -> Any:
+        """The right-hand sides, from the time, the states and the parameters, of the type that `sin` is for."""
+        arguments = ", ".join(("t", *self.states, *self.parameters))
+        return eval(f"lambda {arguments}: ({', '.join(self.equations)},)", {"sin": sin})
 
     def model_file(self) -> str:
         lines = ["positive = true"] if self.key == "d" else []
@@ -57,6 +54,9 @@ class Workload:
         if self.key == "d":
             k = np.geomspace(0.004, 0.4, 1 << 12)
             return np.column_stack([np.ones_like(k), 0 * k, 0 * k, k])
+        if self.key == "e":
+            points = itertools.product(np.linspace(1.5, 2.8, 128), np.linspace(0.0, 0.3, 64))
+            return np.array([(1.0, 1.0, *point) for point in points])
         count = 1 << (14 if self.key == "c" else 11)
         return np.random.default_rng(2).uniform(0.01, 1.0, (count, len(self.states)))
 
@@ -117,6 +117,16 @@ WORKLOADS = {
         ),
         Workload(
             "e",
+            "seasonal Rosenzweig-MacArthur",
+            ("x", "y"),
+            ("K", "a"),
+            ("x*(1.0 + a*sin(0.6283185307179586*t) - x/K) - y*(x/(1.0 + x))", "y*(x/(1.0 + x) - 0.5)"),
+            100.0,
+            1e-9,
+            families=("taylor", "picked", "sdc"),
+        ),
+        Workload(
+            "f",
             "64 species",
             tuple(f"x{i}" for i in range(64)),
             (),
