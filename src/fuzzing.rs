@@ -6,7 +6,7 @@ use crate::{
     base::notes::Notes,
     ensemble::Members,
     method::{Control, Method, Span},
-    model::{Options, columns::Names},
+    model::{Options, Transforms, columns::Names},
     problem::{Controlled, Observe, Problem, every_column},
     table::{Dialect, Table, community, import::import, sheet::Sheet},
 };
@@ -16,14 +16,18 @@ use std::sync::LazyLock;
 pub fn model(text: &str) {
     let Ok(model) = Model::parse(text) else { return };
     let span = Span { t_start: 0.0, t_end: 1.0, steps: 0 };
-    let options = Options {
-        t_end: 1.0,
-        log_states: text.len() % 3 == 0,
-        extinction: (text.len() % 5 == 0).then_some(1e-3),
-        ..Options::default()
+    let pick = |every: usize| text.len().is_multiple_of(every);
+    let first = model.states().next().map(str::to_owned);
+    let asked = Transforms {
+        log_states: pick(3),
+        extinction: pick(5).then_some(1e-3),
+        peaks: first.filter(|_| pick(7)),
+        sensitivity: model.parameters().take(pick(11).into()).map(str::to_owned).collect(),
+        ..Transforms::default()
     };
+    let options = Options { t_end: 1.0, asked, exponents: pick(13).into(), ..Options::default() };
     let attempts = |backend: Backend| {
-        let model = model.with(options).unwrap_or_else(|_| model.clone());
+        let model = model.with(options.clone()).unwrap_or_else(|_| model.clone());
         let members = Members::new(&model, &Ensemble::new(), &Names::new(&model), &Notes::default())?;
         let inputs = members.inputs(0..1)?;
         let method = [Method::taylor(4), Method::Rosenbrock][text.len() % 2];

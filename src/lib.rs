@@ -56,6 +56,6 @@ pub use cli::main as command_line;
 pub use ensemble::{Ensemble, Sampling};
 pub use method::{Corrector, Method};
 pub use model::Model;
-pub use problem::{Drift, Period, Precision, StateRange, Status};
+pub use problem::{Drift, Period, Precision, Regime, StateRange, Status};
 pub use results::{ControlSummary, InvariantSummary, Member, Seconds, StatusCounts, Summary};
 pub use sweep::Sweep;

@@ -11,6 +11,8 @@ use serde::{Deserialize, Serialize};
 /// The members in the sample, and the numbers that it may hold in all.
 const SAMPLED: usize = 4096;
 const SAMPLED_NUMBERS: usize = 1 << 16;
+/// The sensitivities that have a distribution.
+const SENSITIVITIES: usize = 24;
 
 /// Tallies store it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -37,6 +39,8 @@ impl Distribution {
             (0..problem.layout.sets(Feature::Event)).flat_map(|k| [Subject::EventCount(k), Subject::EventTime(k)]),
         );
         subjects.extend((0..problem.layout.sets(Feature::Extinction)).map(Subject::Extinction));
+        subjects.extend((0..problem.system.model.options.exponents).map(Subject::Exponent));
+        subjects.extend((0..problem.layout.sets(Feature::Sensitivity).min(SENSITIVITIES)).map(Subject::Sensitivity));
         subjects.into_iter().map(|subject| Self { subject, extent: None, sample: Some(Sample::default()) }).collect()
     }
 

@@ -4,7 +4,7 @@ use crate::{
     base::packed,
     ensemble::{Interval, Members, Points},
     model::Quantity,
-    problem::{Feature, Problem, Record},
+    problem::{Feature, Problem, Record, Regime},
 };
 use serde::{Deserialize, Serialize};
 
@@ -138,6 +138,10 @@ pub enum Subject {
     FirstExtinction,
     EventCount(usize),
     EventTime(usize),
+    Exponent(usize),
+    Regime,
+    /// In the order of `System::sensitivity`.
+    Sensitivity(usize),
 }
 
 impl Subject {
@@ -162,6 +166,9 @@ impl Subject {
             }
             Self::EventCount(event) => Some(member.event_count(event)),
             Self::EventTime(event) => member.first_time(Feature::Event, event),
+            Self::Exponent(vector) => member.exponent(vector),
+            Self::Regime => member.regime().map(Regime::code),
+            Self::Sensitivity(index) => member.sensitivity(index),
         }
     }
 
@@ -202,11 +209,14 @@ impl Layer {
                 .filter(|_| problem.observe.range)
                 .flat_map(|j| [Subject::Min(j), Subject::Max(j), Subject::Mean(j)]),
         );
+        subjects.extend(problem.observe.regime.then_some(Subject::Regime));
+        subjects.extend((problem.system.model.options.exponents > 0).then_some(Subject::Exponent(0)));
         if problem.layout.sets(Feature::Survivors) > 0 {
             subjects.extend([Subject::Survivors, Subject::FirstExtinction]);
             subjects.extend(states.clone().map(Subject::Extinction));
         }
-        let conditions = problem.system.events.iter().enumerate().take(problem.layout.sets(Feature::Event));
+        let peaks = usize::from(problem.system.model.options.asked.peaks.is_some());
+        let conditions = problem.system.events.iter().enumerate().take(problem.layout.sets(Feature::Event) - peaks);
         let conditions = conditions.filter(|(_, event)| event.trigger.condition().is_some());
         subjects.extend(conditions.take(MAPPED_STATES).map(|(index, _)| Subject::EventTime(index)));
         subjects.extend(states.filter(|_| invariants == 0).map(Subject::Final));

@@ -12,6 +12,7 @@ pub mod maps;
 pub mod orbit;
 pub mod outliers;
 pub mod pilot;
+pub mod scatter;
 pub mod sketch;
 pub mod tally;
 mod taylor;

@@ -36,7 +36,9 @@ impl Orbit {
         let mut add = |t: f64, u: &[f64]| {
             let drift = |index: usize| system.invariant(index, u, inputs) - system.invariant(index, &start, inputs);
             rows.extend(
-                [t].into_iter().chain(system.shown_frame(u).iter().copied()).chain((0..system.invariants()).map(drift)),
+                [t].into_iter()
+                    .chain(system.shown_states(u).iter().copied())
+                    .chain((0..system.invariants()).map(drift)),
             );
         };
         add(span.t_start, &start);

@@ -8,6 +8,7 @@ use super::{
     distribution::Distribution,
     maps::{Canvas, Coordinate, Layer, Scale, Subject},
     orbit::Orbit,
+    scatter::Scatter,
     sketch::Sketch,
 };
 use crate::{
@@ -95,6 +96,9 @@ pub struct Counts {
     /// With a threshold of extinction, the members that ended with no survivor, with one, and so on.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub survivors: Vec<u64>,
+    /// In the order of `Regime::ALL`.
+    #[serde(default)]
+    pub regimes: [u64; 4],
 }
 
 /// What is counted under step control alone. Events too can stall a member.
@@ -147,6 +151,7 @@ impl Counts {
         }
         self.controlled.add(member);
         self.stopped += u64::from(status == Status::Stopped);
+        member.regime().inspect(|&regime| self.regimes[regime as usize] += 1);
         member.survivors().inspect(|&survivors| self.count_survivors(survivors, 1));
         self.first_failed =
             self.first_failed.or(matches!(status, Status::Diverged | Status::Negative).then_some(member.index));
@@ -169,6 +174,7 @@ impl Counts {
         self.at_round_off += other.at_round_off;
         self.controlled.merge(&other.controlled);
         self.stopped += other.stopped;
+        self.regimes = std::array::from_fn(|regime| self.regimes[regime] + other.regimes[regime]);
         other.survivors.iter().enumerate().for_each(|(survivors, &members)| self.count_survivors(survivors, members));
     }
 }
@@ -186,6 +192,8 @@ pub struct Tally {
     /// For each state, the largest size of its initial value at the ensemble's corners.
     #[serde(default)]
     pub initial_sizes: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub scatters: Vec<Scatter>,
     /// That of a sweep of one member.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub orbit: Option<Orbit>,
@@ -252,6 +260,7 @@ impl Tally {
             distributions: Distribution::all(problem),
             final_extents: Vec::new(),
             initial_sizes: problem.system.densities.iter().map(size).collect(),
+            scatters: Scatter::all(&problem.system, canvas),
             orbit: None,
             snapshots,
             findings: Vec::new(),
@@ -308,6 +317,7 @@ impl Tally {
         self.layers.iter_mut().zip(&other.layers).for_each(|(ours, theirs)| ours.merge(theirs));
         self.distributions
             .retain_mut(|ours| other.distribution(ours.subject).map(|theirs| ours.merge(theirs)).is_some());
+        self.scatters.iter_mut().zip(&other.scatters).for_each(|(ours, theirs)| ours.merge(theirs));
         self.orbit = self.orbit.take().or_else(|| other.orbit.clone());
         for (ours, theirs) in self.snapshots.iter_mut().zip(&other.snapshots) {
             ours.drift.iter_mut().zip(&theirs.drift).for_each(|(ours, theirs)| ours.merge(theirs));
@@ -333,6 +343,7 @@ impl Tally {
             && !self.layers.is_empty()
             && self.distributions.iter().all(|distribution| exists(distribution.subject))
             && self.layers.iter().all(layer_fits)
+            && self.scatters.iter().all(|scatter| scatter.fits(states))
             && self.snapshots.iter().all(|snapshot| snapshot.drift.len() == invariants)
     }
 }

@@ -24,6 +24,8 @@ pub const EVENTS: usize = 64;
 pub const EVENT_TIMES: usize = 1000;
 /// Numbers, names and operators in all events.
 pub const EVENT_TERMS: usize = 20_000;
+/// The states times the tangent vectors of exponents and sensitivities.
+pub const TANGENT_STATES: usize = 1024;
 pub const NAME_CHARS: usize = 200;
 
 pub const TABLE_BYTES: u64 = 400_000_000;

@@ -126,6 +126,8 @@ pub enum Warning {
     NeverFired(Vec<String>),
     /// The states that died out in no member.
     NeverExtinct(Vec<String>),
+    NeverSteady,
+    NoExponent,
     /// The words of a warning that an earlier run stored.
     Stored(String),
 }
@@ -318,13 +320,15 @@ impl fmt::Display for Warning {
                 some(members),
                 if *all { "throughout" } else { "in those rows" }
             ),
-            Self::NoPeriod { returned: false } => "the columns period and period_spread are empty, because no member came back to its start. Lengthen the span, or start the members on their cycles".to_owned(),
-            Self::NoPeriod { returned: true } => "the column period_spread is empty, because no member came back to its start twice. Lengthen the span".to_owned(),
+            Self::NoPeriod { returned: false } => "the columns period and period_spread are empty, because no member's state returned at regular times. Lengthen the span, or give --transient to let the members reach their cycles".to_owned(),
+            Self::NoPeriod { returned: true } => "the column period_spread is empty, because no member's state returned twice. Lengthen the span".to_owned(),
             Self::NeverFired(events) => format!(
                 "in no member did {} fire, so the column of its time is empty. A condition fires only when it turns true, and a time only if it is within the span",
                 list(events)
             ),
             Self::NeverExtinct(states) => format!("in no member did {} die out, so the column of that time is empty", list(states)),
+            Self::NeverSteady => "no member came to rest. If some should have, lengthen the span or raise --until-steady, which must be well over what the errors of the steps leave".to_owned(),
+            Self::NoExponent => "the columns of the exponents are empty: no member ran beyond the transient, or an event has wiped out its tangent".to_owned(),
             Self::Stored(words) => words.clone(),
         })
     }

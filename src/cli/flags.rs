@@ -1,5 +1,6 @@
 //! Flags that several commands share, and the library's values that they make.
 
+use super::measurements::MeasurementFlags;
 use crate::{
     backend::{Backend, Request},
     base::{
@@ -9,14 +10,11 @@ use crate::{
     ensemble::{Ensemble, Interval, Points, Sample, Sampling, parse_number},
     method::{Control, Corrector, Method},
     model::Model,
-    problem::{Feature, Observe, Precision},
+    problem::Precision,
     sweep::Sweep,
     table::Dialect,
 };
-use clap::{
-    Args, ValueEnum,
-    builder::{PossibleValue, PossibleValuesParser, TypedValueParser},
-};
+use clap::{Args, ValueEnum};
 use std::path::PathBuf;
 
 /// Reads each `NAME=...` of a flag.
@@ -130,23 +128,6 @@ impl SpanFlags {
     pub fn apply(&self, sweep: &mut Sweep) {
         (sweep.t_start, sweep.t_end, sweep.dt, sweep.steps) = (self.t_start, self.t_end, self.dt, self.steps);
         (sweep.rtol, sweep.atol, sweep.max_steps) = (self.rtol, self.atol, self.max_steps);
-    }
-}
-
-#[derive(Args)]
-#[command(next_help_heading = "Densities")]
-pub struct DensityFlags {
-    /// Set a density to 0 when it falls under X, and count the survivors
-    #[arg(long, value_name = "X", allow_hyphen_values = true)]
-    extinction: Option<f64>,
-    /// Integrate the logarithms of the densities, so that none is lost to underflow
-    #[arg(long)]
-    log_states: bool,
-}
-
-impl DensityFlags {
-    pub fn apply(&self, sweep: &mut Sweep) {
-        (sweep.extinction, sweep.log_states) = (self.extinction, self.log_states);
     }
 }
 
@@ -290,14 +271,6 @@ impl BackendFlags {
     }
 }
 
-/// Reads the name of a feature that `--observe` can add.
-fn observable() -> impl TypedValueParser<Value = Feature> {
-    let choices =
-        Observe::all().chosen().map(|feature| PossibleValue::new(feature.schema().name).help(feature.schema().help));
-    PossibleValuesParser::new(choices)
-        .try_map(|name| Feature::ALL.into_iter().find(|feature| feature.schema().name == name).ok_or("no such feature"))
-}
-
 /// What `sweep` and `check` have in common.
 #[derive(Args)]
 pub struct RunFlags {
@@ -313,8 +286,6 @@ pub struct RunFlags {
     #[arg(long, value_name = "X", allow_hyphen_values = true, help_heading = "Method")]
     max_drift: Option<f64>,
     #[command(flatten)]
-    densities: DensityFlags,
-    #[command(flatten)]
     backend: BackendFlags,
     /// Members in each batch. Results do not depend on it
     #[arg(long, value_name = "N", help_heading = "Back end")]
@@ -322,9 +293,8 @@ pub struct RunFlags {
     /// Steps between drift measurements. The end is always measured; 0 means the end alone
     #[arg(long, value_name = "N", default_value_t = 1, help_heading = "Measurements")]
     monitor_every: u32,
-    /// Also compute these for each member
-    #[arg(long, value_delimiter = ',', value_parser = observable(), help_heading = "Measurements")]
-    observe: Vec<Feature>,
+    #[command(flatten)]
+    measurements: MeasurementFlags,
 }
 
 impl RunFlags {
@@ -334,12 +304,11 @@ impl RunFlags {
             request: self.backend.request(default),
             batch: self.batch,
             monitor_every: self.monitor_every,
-            observe: Observe::of(self.observe),
             ..self.model.sweep()?
         };
         self.ensemble.apply(&mut sweep.ensemble)?;
         self.span.apply(&mut sweep);
-        self.densities.apply(&mut sweep);
+        self.measurements.apply(&mut sweep);
         self.method.apply(&mut sweep)?;
         Ok(sweep)
     }

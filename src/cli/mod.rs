@@ -8,6 +8,7 @@ mod flags;
 mod import;
 mod invariants;
 mod manual;
+mod measurements;
 mod merge;
 mod models;
 mod report;

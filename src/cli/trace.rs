@@ -2,7 +2,8 @@
 
 use super::{
     Passed, console,
-    flags::{BackendFlags, DensityFlags, MethodFlags, ModelFlags, SpanFlags, save_times},
+    flags::{BackendFlags, MethodFlags, ModelFlags, SpanFlags, save_times},
+    measurements::MeasurementFlags,
 };
 use crate::{
     backend::Backend,
@@ -28,7 +29,7 @@ pub struct Args {
     #[command(flatten)]
     method: MethodFlags,
     #[command(flatten)]
-    densities: DensityFlags,
+    measurements: MeasurementFlags,
     #[command(flatten)]
     backend: BackendFlags,
     /// 0 leaves out the estimate of the error, and 1 gives it a hundred times its usual budget of work
@@ -59,7 +60,7 @@ impl Args {
         self.plot.as_deref().map(Figure::validate).transpose()?;
         let mut sweep = self.model.sweep()?;
         self.span.apply(&mut sweep);
-        self.densities.apply(&mut sweep);
+        self.measurements.apply(&mut sweep);
         self.method.apply(&mut sweep)?;
         (sweep.request, sweep.audit) = (self.backend.request(Backend::Cpu), self.audit);
         (sweep.save_interval, sweep.save_at) = (self.save_interval, save_times(self.save_at.as_deref())?);

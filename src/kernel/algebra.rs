@@ -155,7 +155,8 @@ impl Algebra {
             // Two poles in one step can leave every pivot positive.
             smallest = tape.min(smallest, row[i]);
             for (k, above) in rows.iter().enumerate().take(eliminated) {
-                for j in k + 1..=n {
+                // Most entries of a system with tangents are 0.
+                for j in (k + 1..=n).take(if row[k].is_zero() { 0 } else { n }) {
                     row[j] = tape.mul_add(-row[k], above[j], row[j]);
                 }
             }

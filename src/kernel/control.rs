@@ -17,7 +17,7 @@ use crate::{
         Scheme,
         control::{AFTER_FAILURE, NEGLIGIBLE_STEP, SAFETY, STEP_CHANGE, STIFF_STEPS, STIFF_STEPS_AHEAD, STRETCH},
     },
-    problem::{Controlled, Feature, Precision},
+    problem::{Controlled, Feature, Precision, long_run::VECTOR_SLACK},
     tape::{Bitwise, Condition, Conversion, Value},
 };
 
@@ -72,7 +72,7 @@ impl<'a> Limits<'a> {
         Self { control, length, left, reach: r.select(fits, reach, room), reaches_stop: r.and(fits, reaches_stop) }
     }
 
-    /// The error that each of the user's own states may have, where they are `u`.
+    /// The error that each of the controlled states may have, where they are `u`. A tangent vector has a size of about 1.
     pub fn tolerances(&self, r: &Recorder, u: &[Value]) -> Vector {
         let (rtol, floor) = (r.constant(self.control.settings.rtol), r.constant(self.control.error_floor(r.precision)));
         let size = |(j, &x): (usize, &Value)| match r.problem.is_held_to_largest_size(j) {
@@ -82,7 +82,14 @@ impl<'a> Limits<'a> {
         let tolerance = |(j, x): (usize, &Value)| {
             if r.problem.system.is_logged(j) { rtol } else { r.max(r.mul(rtol, size((j, x))), floor) }
         };
-        u[..r.problem.system.own_states()].iter().enumerate().map(tolerance).collect()
+        let (system, of_vector) = (&r.problem.system, r.mul(r.constant(VECTOR_SLACK), rtol));
+        let mut all: Vector = u[..system.own_states()].iter().enumerate().map(tolerance).collect();
+        for (j, &x) in u.iter().enumerate().take(system.controlled_states()).skip(all.len()) {
+            all.push(
+                system.differentiated_state(j).map_or(of_vector, |own| r.max(r.mul(rtol, r.abs(r.word(x))), all[own])),
+            );
+        }
+        all
     }
 
     /// The tolerances where the states have also been as large as `next`.
@@ -162,7 +169,7 @@ fn propose_planned(r: &Recorder, limits: &Limits) -> Proposal {
 fn propose_equal(r: &Recorder, limits: &Limits) -> Proposal {
     let (u, h) = (r.state(), r.mul(r.constant(limits.control.direction()), limits.reach));
     let step::Attempt { next, solved } = step::attempt(r, &u, h);
-    let observes = r.problem.observe.chosen().next().is_some();
+    let observes = r.problem.observe.looks_inside_steps();
     Proposal {
         length: limits.reach,
         clipped: Condition::TRUE,

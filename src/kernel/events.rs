@@ -262,7 +262,13 @@ pub fn fire(r: &Recorder, control: &Controlled, observers: &[&dyn Observer]) {
     let any = |has: fn(&model::BoundEvent) -> bool| {
         r.and(fires, r.any((0..events.len()).filter(|&index| has(&events[index])).map(|index| chosen[index])))
     };
-    let (stops, logs) = (any(|event| event.stop), any(|event| event.record));
+    let transient = r.constant(r.problem.transient());
+    let is_measured = if transient.is_zero() {
+        Condition::TRUE
+    } else {
+        r.at_most(r.word(until(r, transient)), slack(r, control, transient))
+    };
+    let (stops, logs) = (any(|event| event.stop), r.and(is_measured, any(|event| event.record)));
 
     r.when(fires, || {
         for (index, event) in events.iter().enumerate() {
@@ -289,6 +295,9 @@ pub fn fire(r: &Recorder, control: &Controlled, observers: &[&dyn Observer]) {
         r.set_state(&after);
         keep_largest_sizes(r);
         observers.iter().for_each(|observer| observer.after_event(r, &u));
+        if let Some(index) = (0..events.len()).find(|&index| r.problem.layout.of_event(index).0 == Feature::Transient) {
+            r.when(chosen[index], || observers.iter().for_each(|observer| observer.after_transient(r)));
+        }
     });
     for (flag, holds) in [
         (HALTED, halts),

@@ -35,6 +35,9 @@ impl Factors {
                 smallest_pivot = r.min(smallest_pivot, r.word(row[i]));
             }
             for (k, above) in rows.iter().enumerate() {
+                if row[k].is_zero() {
+                    continue;
+                }
                 row[k] = r.renormalized(row[k]);
                 (k + 1..u.len()).for_each(|j| row[j] = r.mul_add(-row[k], above[j], row[j]));
             }

@@ -1,13 +1,14 @@
 //! Binds a model to an ensemble: each number in it becomes either fixed, or one of a member's inputs.
 
 use super::{
-    Definition, Model,
+    Definition, Model, Options,
     events::{Condition, Event, When},
-    expr::{Expr, Kind, Symbol},
+    expr::{Expr, Symbol},
     field::Field,
     lower::Lowering,
     system::{BoundEvent, Quantity, System, Trigger},
-    transform::{Options, Rewritten},
+    tangent::Differentiator,
+    transform::Rewritten,
 };
 use crate::{
     base::error::{Error, Result},
@@ -18,7 +19,7 @@ use rustc_hash::FxHashMap;
 
 struct Binder<'a> {
     tape: &'a Tape,
-    options: Options,
+    options: &'a Options,
     /// The parameters' values.
     values: &'a [Value],
     columns: IndexSet<Value>,
@@ -45,7 +46,7 @@ impl Binder<'_> {
                 Quantity::Fixed(value) => Expr::number(value),
                 varying => {
                     self.parameters.push(varying);
-                    Expr::of(Kind::Symbol(Symbol::Parameter(self.parameters.len() - 1)))
+                    Expr::parameter(self.parameters.len() - 1)
                 }
             })
         })
@@ -73,7 +74,7 @@ impl Binder<'_> {
 
     /// How long after the start a time is.
     fn elapsed(&self, time: &Expr) -> Value {
-        let Options { t_start, t_end, .. } = self.options;
+        let Options { t_start, t_end, .. } = *self.options;
         let since = self.tape.sub(time.record_constant(self.tape, self.values), self.tape.constant(t_start));
         if t_end < t_start { -since } else { since }
     }
@@ -112,13 +113,6 @@ impl Binder<'_> {
     }
 }
 
-impl Options {
-    /// A time after the start that no member reaches.
-    pub fn never(&self) -> f64 {
-        2.0 * (self.t_end - self.t_start).abs() + 1.0
-    }
-}
-
 impl System {
     /// `free` are the symbols that the ensemble gives each member, in the order of its values.
     pub fn new(model: &Model, fixed: &[(Symbol, f64)], free: &[Symbol]) -> Result<Self> {
@@ -136,16 +130,23 @@ impl System {
         let starts = Vec::from_iter(
             model.states.iter().enumerate().map(|(j, state)| value_of(Symbol::State(j), &state.expr, &values)),
         );
-        let rewritten = Rewritten::new(model, |index| given.contains_key(&Symbol::Parameter(index)))?;
+        let (is_given, differentiator) = (|symbol: Symbol| given.contains_key(&symbol), Differentiator::default());
+        let tangents = model.tangents(&tape, &starts, &mut values, is_given, &differentiator)?;
+        let rewritten = Rewritten::new(model, |index| is_given(Symbol::Parameter(index)), &tangents, &differentiator)?;
 
         let (columns, parameters, numbers) = Default::default();
-        let mut binder = Binder { tape: &tape, options: model.options, values: &values, columns, parameters, numbers };
+        let mut binder = Binder { tape: &tape, options: &model.options, values: &values, columns, parameters, numbers };
         let own = starts
             .iter()
             .zip(&model.logged)
             .map(|(&x, &logged)| if logged { tape.call(Unary::LnOrAbsent, x) } else { x });
         let hidden = rewritten.parameters.iter().map(|&index| values[index]).chain(std::iter::repeat(Value::ZERO));
-        let initial = own.chain(hidden).take(rewritten.equations.len()).map(|value| binder.quantity(value)).collect();
+        let initial = own
+            .chain(tangents.iter().flat_map(|tangent| tangent.start.iter().copied()))
+            .chain(hidden)
+            .take(rewritten.equations.len())
+            .map(|value| binder.quantity(value))
+            .collect();
         binder.parameters = values.iter().map(|&value| binder.quantity(value)).collect();
         let (field, coefficients) = binder.field(&rewritten.equations)?;
         let events = rewritten.events.iter().map(|event| binder.event(event)).collect();
@@ -160,6 +161,7 @@ impl System {
         let (invariant_numbers, kernel_width) = (std::mem::take(&mut binder.numbers), binder.columns.len());
         let system = Self {
             densities: starts.into_iter().map(|value| binder.quantity(value)).collect(),
+            scales: tangents.iter().filter_map(|tangent| Some(binder.quantity(tangent.scale?))).collect(),
             derivation: tape.program(&Vec::from_iter(binder.columns)),
             parameters: binder.parameters,
             own_factors: field.own_factors(),

@@ -32,6 +32,30 @@ impl Expr {
         Self::of(Kind::Symbol(Symbol::State(j)))
     }
 
+    pub fn parameter(k: usize) -> Self {
+        Self::of(Kind::Symbol(Symbol::Parameter(k)))
+    }
+
+    /// The sum of the sizes of its terms.
+    pub fn size_of_terms(&self) -> Self {
+        let each = |parts: &[(bool, Self)], keeps_flag: bool| {
+            let size = |(flag, part): &(bool, Self)| match *flag && keeps_flag {
+                true => (true, part.absolute()),
+                false => (false, part.size_of_terms()),
+            };
+            parts.iter().map(size).collect()
+        };
+        match &self.kind {
+            Kind::Sum(terms) => Self::of(Kind::Sum(each(terms, false))),
+            Kind::Product(factors) => Self::of(Kind::Product(each(factors, true))),
+            _ => self.absolute(),
+        }
+    }
+
+    fn absolute(&self) -> Self {
+        self.clone() * (Self::number(2.0) * self.clone().apply(Unary::Step) - Self::number(1.0))
+    }
+
     pub fn apply(self, function: Unary) -> Self {
         Self::of(Kind::Call(function, Box::new(self)))
     }

@@ -17,6 +17,13 @@ pub struct Names {
     pub unique: Unique,
 }
 
+impl Model {
+    /// The columns of the sensitivities, in the order of `System::sensitivity`.
+    pub(crate) fn sensitivity_columns(&self) -> impl Iterator<Item = String> {
+        self.options.asked.sensitivity.iter().flat_map(|by| self.states().map(move |state| format!("d_{state}_d_{by}")))
+    }
+}
+
 impl Names {
     /// With no outputs yet.
     pub fn new(model: &Model) -> Self {

@@ -4,11 +4,20 @@ use super::System;
 
 impl System {
     pub fn elimination_order(&self) -> Vec<usize> {
-        let mut pattern = vec![vec![false; self.dimension()]; self.dimension()];
-        for (state, row) in pattern.iter_mut().enumerate() {
-            self.field.dependencies(state).into_iter().for_each(|j| row[j] = true);
+        let (n, tangents) = (self.own_states(), self.own_states()..self.controlled_states());
+        let others = Vec::from_iter((0..self.dimension()).filter(|state| !tangents.contains(state)));
+        let mut pattern = vec![vec![false; others.len()]; others.len()];
+        for (&state, row) in others.iter().zip(&mut pattern) {
+            self.field
+                .dependencies(state)
+                .into_iter()
+                .for_each(|j| row[if j < n { j } else { j - tangents.len() }] = true);
         }
-        least_fill_order(pattern)
+        let mut order = Vec::from_iter(least_fill_order(pattern).into_iter().map(|place| others[place]));
+        // Nothing else depends on a tangent, and each has the pattern of the user's own states.
+        let own = Vec::from_iter(order.iter().copied().filter(|&j| j < n));
+        order.extend(tangents.step_by(n).flat_map(|first| own.iter().map(move |j| first + j)));
+        order
     }
 }
 

@@ -17,6 +17,8 @@ pub struct Condition {
     pub inclusive: bool,
     /// Whether its event fires if it holds at the start.
     pub fires_at_start: bool,
+    /// Whether it is watched only after the transient.
+    pub waits_for_transient: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -36,13 +38,17 @@ pub struct Event {
 }
 
 impl Event {
-    pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
-        let timing: Vec<&Expr> = match &self.when {
+    /// The expressions that say when it fires.
+    pub fn timing(&self) -> Vec<&Expr> {
+        match &self.when {
             When::At(times) => times.iter().collect(),
             When::Every { period, from, until } => [period].into_iter().chain(from).chain(until).collect(),
             When::Condition(condition) => vec![&condition.margin],
-        };
-        timing.into_iter().chain(self.set.iter().map(|(_, value)| value))
+        }
+    }
+
+    pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
+        self.timing().into_iter().chain(self.set.iter().map(|(_, value)| value))
     }
 }
 
@@ -85,7 +91,7 @@ fn when(reader: &Reader, table: &Entry, keys: &[Entry]) -> Result<When, Fault> {
             let (margin, inclusive) =
                 parse_condition(text, &reader.symbols).map_err(|fault| entry.place(reader.source, fault))?;
             let margin = reader.with_definitions(&margin, entry)?;
-            Ok(When::Condition(Condition { margin, inclusive, fires_at_start: false }))
+            Ok(When::Condition(Condition { margin, inclusive, fires_at_start: false, waits_for_transient: false }))
         }
         _ => Err(Fault::new(
             table.span.clone(),

@@ -12,8 +12,10 @@ mod field;
 mod file;
 mod hints;
 mod lower;
+mod options;
 pub(crate) mod parse;
 mod system;
+mod tangent;
 #[cfg(test)]
 mod tests;
 mod transform;
@@ -21,8 +23,8 @@ mod transform;
 pub(crate) use events::Condition;
 pub(crate) use field::{Field, nonlinear_operations};
 pub(crate) use lower::Monomial;
+pub(crate) use options::{Options, PEAK, Transforms};
 pub(crate) use system::{BoundEvent, Quantity, System, Trigger};
-pub(crate) use transform::Options;
 
 use crate::base::{
     error::{Error, Result},
@@ -36,7 +38,7 @@ macro_rules! embedded {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../models/", $name, ".toml")))),*] };
 }
 
-const BUILT_IN: [(&str, &str); 12] = embedded!(
+const BUILT_IN: [(&str, &str); 13] = embedded!(
     "lv-bihamiltonian",
     "lv-reversible",
     "predator-prey",
@@ -46,6 +48,7 @@ const BUILT_IN: [(&str, &str); 12] = embedded!(
     "pendulum",
     "robertson",
     "rosenzweig-macarthur",
+    "rossler",
     "seasonal-sir",
     "sir",
     "volterra-lattice"

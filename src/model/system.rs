@@ -13,7 +13,7 @@ use crate::{
     },
     tape::{ABSENT, Program, Tape, Value},
 };
-use std::borrow::Cow;
+use std::{borrow::Cow, ops::Range};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Quantity {
@@ -72,10 +72,12 @@ pub struct System {
     pub initial: Vec<Quantity>,
     /// The user's own initial values.
     pub densities: Vec<Quantity>,
+    /// For each sensitivity, what its tangent is the derivative times.
+    pub scales: Vec<Quantity>,
     /// The model's, and then those that only bound expressions name.
     pub parameters: Vec<Quantity>,
     pub field: Field,
-    /// The user's, and then each state's extinction.
+    /// The user's, and then those that `transform` adds.
     pub events: Vec<BoundEvent>,
     /// The state that is the time since the start. Back ends set it from their clocks after each step.
     pub time: Option<usize>,
@@ -105,6 +107,27 @@ impl System {
     /// How many of the states are the user's own.
     pub fn own_states(&self) -> usize {
         self.densities.len()
+    }
+
+    /// The states of one of the tangents.
+    pub fn tangent(&self, index: usize) -> Range<usize> {
+        self.own_states() * (1 + index)..self.own_states() * (2 + index)
+    }
+
+    /// The user's own states and the tangents' after them. Step control holds these to a tolerance.
+    pub fn controlled_states(&self) -> usize {
+        self.own_states() * (1 + self.model.options.tangents())
+    }
+
+    /// For a state of a sensitivity's tangent, the user's state that it belongs to.
+    pub fn differentiated_state(&self, state: usize) -> Option<usize> {
+        let first = self.tangent(self.model.options.vectors()).start;
+        (first..self.controlled_states()).contains(&state).then(|| state % self.own_states())
+    }
+
+    /// The derivative of each state by the first name of `--sensitivity`, then by the second, and so on.
+    pub fn sensitivity(&self, index: usize, u: &[f64], inputs: &[f64]) -> f64 {
+        u[self.tangent(self.model.options.vectors()).start + index] / self.scales[index / self.own_states()].of(inputs)
     }
 
     pub fn has_events(&self) -> bool {
@@ -179,15 +202,25 @@ impl System {
         (x > ABSENT / 2.0).then_some(x)
     }
 
-    /// States and whatever follows them, with the states as the user knows them.
-    pub fn shown_frame<'a>(&self, frame: &'a [f64]) -> Cow<'a, [f64]> {
-        if self.model.hidden == 0 && !self.model.options.log_states {
+    /// The user's own states, as the user knows them.
+    #[inline]
+    pub fn shown_states<'a>(&self, u: &'a [f64]) -> Cow<'a, [f64]> {
+        let own = &u[..self.own_states()];
+        if self.model.options.asked.log_states {
+            (0..own.len()).map(|j| self.shown(j, u[j])).collect()
+        } else {
+            own.into()
+        }
+    }
+
+    /// A frame of all states and the drifts, as a row of a trajectory: those states, the drifts, and the sensitivities.
+    pub fn shown_frame<'a>(&self, frame: &'a [f64], inputs: &[f64]) -> Cow<'a, [f64]> {
+        if self.model.hidden == 0 && !self.model.options.asked.log_states {
             return frame.into();
         }
-        (0..self.own_states())
-            .map(|j| self.shown(j, frame[j]))
-            .chain(frame[self.dimension()..].iter().copied())
-            .collect()
+        let sensitivities =
+            (0..self.scales.len() * self.own_states()).map(|index| self.sensitivity(index, frame, inputs));
+        self.shown_states(frame).iter().chain(&frame[self.dimension()..]).copied().chain(sensitivities).collect()
     }
 
     /// An invariant's value as the user wrote it, or NaN.
@@ -231,7 +264,7 @@ impl System {
             }
         }
         for (event, Event { name, .. }) in self.events.iter().zip(&model.events) {
-            let least = (model.options.t_end - model.options.t_start).abs() / f64::from(limits::CONTROLLED_STEPS);
+            let least = model.options.duration() / f64::from(limits::CONTROLLED_STEPS);
             if let Trigger::Periodic([_, period, _]) = event.trigger
                 && period.of(inputs) <= least
             {

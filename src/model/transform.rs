@@ -1,73 +1,30 @@
 //! What is done by rewriting a model, so that back ends see only states and their equations.
 //!
-//! After the user's own states come hidden ones: each parameter that an event sets, the time since the start, and what
-//! events have added to each invariant. A logged state holds the logarithm of its density.
+//! After the user's own states come hidden ones: the tangents, each parameter that an event sets, the time since the start,
+//! whether the transient is over, and what events have added to each invariant. A logged state holds the logarithm of its density.
 
 use super::{
-    Model,
+    Model, Options,
     events::{Condition, Event, When},
     expr::{Expr, Kind, Symbol, TIME},
+    tangent::{Differentiator, Tangent},
 };
 use crate::{
     base::{
         error::{Result, refuse},
-        limits, text,
+        limits,
     },
     tape::{ABSENT, Unary},
 };
 use rustc_hash::FxHashMap;
 
-/// The settings of a run that change its model.
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Options {
-    pub t_start: f64,
-    pub t_end: f64,
-    pub log_states: bool,
-    pub extinction: Option<f64>,
-}
-
-impl Model {
-    /// For each state, whether it is a density that is a factor of its own equation.
-    pub(crate) fn loggable(&self) -> Vec<bool> {
-        let is_negative = |j: usize| self.states[j].expr.evaluate(&|_| f64::NAN) < 0.0;
-        (0..self.states.len()).map(|j| !is_negative(j) && self.equations[j].without_factor(j).is_some()).collect()
-    }
-
-    pub(crate) fn with(&self, options: Options) -> Result<Self> {
-        if let Some(threshold) = options.extinction.filter(|threshold| !(1e-300..limits::MAGNITUDE).contains(threshold))
-        {
-            refuse!(
-                "--extinction is {}, and must be from 1e-300 to under {:e}",
-                text::number(threshold),
-                limits::MAGNITUDE
-            );
-        }
-        if options.extinction.is_some() && !self.positive {
-            refuse!(
-                "--extinction is for densities. If the states are such, put `positive = true` at the top of the model file"
-            );
-        }
-        let logged = if options.log_states { self.loggable() } else { vec![false; self.states.len()] };
-        if options.log_states && !logged.contains(&true) {
-            refuse!(
-                "--log-states is for a density that is a factor of its own equation, as in x*(1 - y), and the model has none. Leave it out"
-            );
-        }
-        Ok(Self { options, logged, ..self.clone() })
-    }
-
-    pub(crate) fn has_events(&self) -> bool {
-        !self.events.is_empty() || self.options.extinction.is_some()
-    }
-}
-
 /// A model in terms of all its states.
 pub struct Rewritten {
     pub equations: Vec<Expr>,
     pub invariants: Vec<Expr>,
-    /// The user's, and then each state's extinction. They set states alone.
+    /// The user's; then each state's extinction, the end of the transient, and the stop at rest. They set states alone.
     pub events: Vec<Event>,
-    /// The parameters that are the first hidden states. The others start at 0.
+    /// The parameters that are the first states after the tangents. The others start at 0.
     pub parameters: Vec<usize>,
     pub time: Option<usize>,
     /// The states that sum up jumps, each with its invariant.
@@ -157,6 +114,7 @@ fn extinction(model: &Model, state: usize, threshold: f64) -> Event {
             margin: Expr::number(threshold) - Expr::state(state),
             inclusive: false,
             fires_at_start,
+            waits_for_transient: false,
         }),
         set: vec![(Symbol::State(state), Expr::number(zero))],
         stop: false,
@@ -164,16 +122,44 @@ fn extinction(model: &Model, state: usize, threshold: f64) -> Event {
     }
 }
 
+/// An event that driftgrid adds, at these times.
+fn timed(times: Vec<Expr>, set: Vec<(Symbol, Expr)>, stop: bool) -> Event {
+    Event { name: String::new(), when: When::At(times), set, stop, record: false }
+}
+
+/// Adds the end of the transient. Conditions that wait for it hold until then, through a state that turns from 0 to 1.
+fn add_transient(options: &Options, time: f64, events: &mut Vec<Event>, equations: &mut Vec<Expr>) {
+    let (is_over, mut set) = (Expr::state(equations.len()), Vec::new());
+    for event in events.iter_mut() {
+        if let When::Condition(Condition { margin, waits_for_transient: true, .. }) = &mut event.when {
+            *margin = is_over.clone() * margin.clone() + (Expr::number(1.0) - is_over.clone());
+            set = vec![(Symbol::State(equations.len()), Expr::number(1.0))];
+        }
+    }
+    equations.extend(set.iter().map(|_| Expr::number(0.0)));
+    events.push(timed(
+        vec![Expr::number(options.t_start + time.copysign(options.t_end - options.t_start))],
+        set,
+        false,
+    ));
+}
+
 impl Rewritten {
     /// `is_given` tells whether the ensemble gives a parameter its value, in place of its formula.
-    pub fn new(model: &Model, is_given: impl Fn(usize) -> bool) -> Result<Self> {
+    pub fn new(
+        model: &Model,
+        is_given: impl Fn(usize) -> bool,
+        tangents: &[Tangent],
+        differentiator: &Differentiator,
+    ) -> Result<Self> {
         let targets = || model.events.iter().flat_map(|event| &event.set).map(|&(symbol, _)| symbol);
         let parameters: Vec<usize> =
             (0..model.parameters.len()).filter(|&k| targets().any(|symbol| symbol == Symbol::Parameter(k))).collect();
-        let own = model.states.len();
+        let (own, options) = (model.states.len(), &model.options);
+        let first_parameter = own * (1 + tangents.len());
         let state_of = |symbol: Symbol| match symbol {
             Symbol::State(j) => Some(j),
-            Symbol::Parameter(k) => Some(own + parameters.binary_search(&k).ok()?),
+            Symbol::Parameter(k) => Some(first_parameter + parameters.binary_search(&k).ok()?),
         };
         let mut rewriter = Rewriter { logged: &model.logged, changing: FxHashMap::default(), inserted: 0 };
         for (symbol, formula) in model
@@ -186,10 +172,19 @@ impl Rewritten {
                 state_of(symbol).map(Expr::state).or_else(|| follows.map(|formula| rewriter.rewrite(formula)));
             rewriter.changing.extend(changing.map(|expr| (symbol, expr)));
         }
+        for (tangent, name) in tangents[options.vectors()..].iter().zip(&options.asked.sensitivity) {
+            if rewriter.changing.contains_key(&model.symbol(name)?)
+                || parameters.iter().any(|&k| tangent.changes_parameter(k))
+            {
+                refuse!(
+                    "--sensitivity cannot take `{name}`, since an event sets it, its source or a parameter derived from it. Make that parameter a state, with the equation \"0\""
+                );
+            }
+        }
         let invariants = model.invariants.iter().map(|invariant| &invariant.expr);
         let mut all =
             model.equations.iter().chain(invariants.clone()).chain(model.events.iter().flat_map(Event::expressions));
-        let time = all.any(|expr| expr.mentions(|symbol| symbol == TIME)).then_some(own + parameters.len());
+        let time = all.any(|expr| expr.mentions(|symbol| symbol == TIME)).then_some(first_parameter + parameters.len());
         rewriter.changing.extend(time.map(|state| (TIME, Expr::number(model.options.t_start) + Expr::state(state))));
 
         let equation = |(j, equation): (usize, &Expr)| match equation.without_factor(j).filter(|_| model.logged[j]) {
@@ -197,6 +192,10 @@ impl Rewritten {
             None => rewriter.rewrite(equation),
         };
         let mut equations: Vec<Expr> = model.equations.iter().enumerate().map(equation).collect();
+        for tangent in tangents {
+            let along = |expr: &Expr| differentiator.along(tangent, expr).unwrap_or(Expr::number(0.0));
+            equations.extend(Vec::from_iter(equations[..own].iter().map(along)));
+        }
         equations.extend(parameters.iter().map(|_| Expr::number(0.0)).chain(time.map(|_| Expr::number(1.0))));
         let mut events = model.events.clone();
         for event in &mut events {
@@ -213,7 +212,16 @@ impl Rewritten {
                 *symbol = Symbol::State(state);
             }
         }
-        events.extend((0..own).filter_map(|state| Some(extinction(model, state, model.options.extinction?))));
+        events.extend((0..own).filter_map(|state| Some(extinction(model, state, options.asked.extinction?))));
+        for tangent in tangents {
+            events
+                .iter_mut()
+                .try_for_each(|event| differentiator.carry_across(tangent, event, options.shows_tangents()))?;
+        }
+        differentiator.validate_size()?;
+        options.asked.transient.inspect(|&time| add_transient(options, time, &mut events, &mut equations));
+        // It has no time until a member is at rest.
+        events.extend(options.asked.until_steady.map(|_| timed(Vec::new(), Vec::new(), true)));
 
         let (mut invariants, mut jumps) = (Vec::from_iter(invariants.map(|expr| rewriter.rewrite(expr))), Vec::new());
         let is_set = |symbol: Symbol| events.iter().flat_map(|event| &event.set).any(|&(target, _)| target == symbol);
@@ -223,7 +231,7 @@ impl Rewritten {
             *invariant = invariant.clone() - Expr::state(equations.len());
             equations.push(Expr::number(0.0));
         }
-        if rewriter.inserted > limits::INSERTED_TERMS || equations.len() > 2 * limits::STATES {
+        if rewriter.inserted > limits::INSERTED_TERMS || equations.len() - own * tangents.len() > 2 * limits::STATES {
             refuse!(
                 "the parameters that events set pass a limit: {} with the states, or {} terms with what is derived from them. Set fewer",
                 2 * limits::STATES,

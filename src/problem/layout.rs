@@ -24,6 +24,22 @@ impl Observe {
         Self::of(Feature::ALL)
     }
 
+    /// With what these features need besides.
+    pub fn completed(self) -> Self {
+        let period = self.period || self.regime;
+        Self { period, returns: period, lyapunov: self.lyapunov || self.regime, ..self }
+    }
+
+    /// How many Lyapunov exponents a model of this many states gets.
+    pub fn exponents(self, states: usize) -> usize {
+        if self.spectrum { states } else { self.lyapunov.into() }
+    }
+
+    /// Whether anything is read from inside the steps.
+    pub fn looks_inside_steps(self) -> bool {
+        self.range || self.period
+    }
+
     /// The features that were asked for.
     pub fn chosen(mut self) -> impl Iterator<Item = Feature> {
         Feature::ALL.into_iter().filter(move |&feature| self.switch(feature).is_some_and(|switch| *switch))
@@ -53,13 +69,20 @@ pub struct Cell {
 
 impl Layout {
     pub fn new(model: &Model, mut observe: Observe, control: Option<&Control>, local_error: bool) -> Self {
+        let asked = &model.options.asked;
         let mut has = |feature: Feature| match feature {
             // Events cut equal steps, so members then have their own clocks too.
             Feature::Control => control.is_some() || model.has_events(),
-            Feature::Extinction | Feature::Survivors => model.options.extinction.is_some(),
+            Feature::Extinction | Feature::Survivors => asked.extinction.is_some(),
             Feature::Locator => model.has_events(),
             Feature::Size => control.is_some_and(|control| control.atol.is_none() && !model.positive),
             Feature::LocalError => local_error,
+            Feature::Transient => asked.transient.is_some(),
+            Feature::Steady => asked.until_steady.is_some(),
+            Feature::Anchor => observe.period && asked.transient.is_some(),
+            Feature::Returns => observe.period && observe.returns,
+            Feature::Lyapunov => true,
+            Feature::Extent | Feature::Rest => observe.regime || asked.until_steady.is_some(),
             _ => observe.switch(feature).is_none_or(|asked| *asked),
         };
         let mut shown =
@@ -72,6 +95,7 @@ impl Layout {
             (first, sets)
         });
         shown[Feature::Control as usize] = control.is_some().into();
+        shown[Feature::Lyapunov as usize] = model.options.exponents;
         Self { places, shown, width }
     }
 
@@ -113,15 +137,23 @@ impl Layout {
 
     /// The feature and the index of the cells of one of `System::events`.
     pub fn of_event(&self, event: usize) -> (Feature, usize) {
-        event
-            .checked_sub(self.sets(Feature::Event))
-            .map_or((Feature::Event, event), |state| (Feature::Extinction, state))
+        let mut index = event;
+        for feature in [Feature::Event, Feature::Extinction, Feature::Transient] {
+            let Some(later) = index.checked_sub(self.sets(feature)) else { return (feature, index) };
+            index = later;
+        }
+        (Feature::Steady, 0)
     }
 
     pub fn cells(self) -> impl Iterator<Item = Cell> {
         self.all_sets().flat_map(|(feature, index)| {
             feature.schema().cells.iter().map(move |&(name, storage)| Cell { feature, index, name, storage })
         })
+    }
+
+    /// The place of the regime among the outputs, which hold its code.
+    pub fn regime_column(self) -> Option<usize> {
+        self.scales().position(|(scale, ..)| scale == Scale::Word)
     }
 
     /// For each column of outputs: its scale, the index of its state or invariant, and its place among
@@ -133,17 +165,20 @@ impl Layout {
     }
 }
 
-/// The names of the states, the invariants or the events; the member itself has none.
-fn owners(model: &Model, per: Per) -> Vec<Option<&str>> {
-    match per {
-        Per::State => model.states().map(Some).collect(),
+/// The names of what a feature has a set of cells for; the member itself has none.
+fn owners(model: &Model, per: Per) -> Vec<Option<String>> {
+    let names: Vec<String> = match per {
+        Per::State => model.states().map(str::to_owned).collect(),
         Per::LoggedState => {
-            model.states().zip(&model.logged).filter(|(_, logged)| **logged).map(|(name, _)| Some(name)).collect()
+            model.states().zip(&model.logged).filter(|(_, logged)| **logged).map(|(name, _)| name.to_owned()).collect()
         }
-        Per::Event => model.events.iter().map(|event| Some(event.name.as_str())).collect(),
-        Per::Invariant => model.invariants().map(Some).collect(),
-        Per::Member => vec![None],
-    }
+        Per::Event => model.events.iter().map(|event| event.name.clone()).collect(),
+        Per::Invariant => model.invariants().map(str::to_owned).collect(),
+        Per::Vector => (1..=model.options.vectors()).map(|k| format!("lyapunov_{k}")).collect(),
+        Per::Sensitivity => model.sensitivity_columns().collect(),
+        Per::Member => return vec![None],
+    };
+    names.into_iter().map(Some).collect()
 }
 
 /// The columns of members.csv, with the outputs in the order of `Record::outputs`.
@@ -155,7 +190,8 @@ pub fn columns(model: &Model, layout: &Layout) -> Names {
     {
         for owner in owners(model, feature.schema().per) {
             for &(column, _) in feature.schema().columns {
-                let name = match owner {
+                let name = match &owner {
+                    Some(owner) if column.is_empty() => names.unique.name(owner.clone()),
                     Some(owner) => names.unique.name(format!("{owner}_{column}")),
                     None if RESERVED.contains(&column) => column.to_owned(),
                     None => names.unique.name(column.to_owned()),
@@ -172,5 +208,6 @@ pub fn every_column(model: &Model) -> Names {
     let layout = Layout { places: [(0, 1); Feature::ALL.len()], shown: [1; Feature::ALL.len()], width: 0 };
     let mut model = model.clone();
     model.logged.fill(true);
+    model.options.exponents = model.states.len();
     columns(&model, &layout)
 }

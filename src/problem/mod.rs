@@ -2,12 +2,14 @@
 
 pub mod events;
 mod layout;
+pub mod long_run;
 mod precision;
 mod progress;
 mod record;
 mod schema;
 
 pub use layout::{Cell, Layout, columns, every_column};
+pub use long_run::Regime;
 pub use precision::{Exponents, Precision};
 pub use progress::{Progress, Status};
 pub use record::{Drift, Period, Record, StateRange};
@@ -120,7 +122,7 @@ impl Problem {
         if matches!(method, Method::Composition { .. }) && !system.is_quadratic() {
             refuse!(
                 "composition needs quadratic equations{}: on others Kahan's step is not symmetric, and composing it gains no order. Use --method cdc, sdc or taylor",
-                if system.model.options.log_states { ", which --log-states does not leave" } else { "" }
+                if system.model.options.asked.log_states { ", which --log-states does not leave" } else { "" }
             );
         }
         let layout = Layout::new(&system.model, observe, None, false);
@@ -201,7 +203,7 @@ impl Problem {
     pub fn defect_weight(&self, control: &Controlled) -> f64 {
         const INSIDE: f64 = 0.04;
         match self.scheme {
-            Scheme::Sdc { .. } if self.observe.chosen().next().is_some() => INSIDE,
+            Scheme::Sdc { .. } if self.observe.looks_inside_steps() => INSIDE,
             Scheme::Sdc { .. } => (8.0 * control.settings.rtol).sqrt().min(INSIDE),
             _ => 0.1,
         }

@@ -1,6 +1,6 @@
 //! A member's record, read as results.
 
-use super::{Feature, Problem, Progress, Status};
+use super::{Feature, Problem, Progress, Regime, Status};
 use crate::{method::Span, model::System};
 
 /// How an invariant H held along one trajectory.
@@ -29,7 +29,7 @@ pub struct StateRange {
     pub mean: f64,
 }
 
-/// The times between a member's returns to its start.
+/// The times between a member's returns to its state at the start, or at the end of the transient.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Period {
@@ -102,7 +102,7 @@ impl<'a> Record<'a> {
 
     /// Of the logged state that has `index` among those, unless it is absent.
     pub fn final_logarithm(&self, index: usize) -> Option<f64> {
-        let mut logged = (0..self.state().len()).filter(|&j| self.problem.system.is_logged(j));
+        let mut logged = (0..self.problem.system.own_states()).filter(|&j| self.problem.system.is_logged(j));
         System::logarithm(self.cells[logged.nth(index)?])
     }
 
@@ -129,7 +129,7 @@ impl<'a> Record<'a> {
 
     /// The densities that are not under the threshold of extinction.
     pub fn survivors(&self) -> Option<usize> {
-        let threshold = self.problem.system.model.options.extinction.filter(|_| !self.failed())?;
+        let threshold = self.problem.system.model.options.asked.extinction.filter(|_| !self.failed())?;
         Some((0..self.problem.system.own_states()).filter(|&j| self.final_value(j) >= threshold).count())
     }
 
@@ -140,7 +140,7 @@ impl<'a> Record<'a> {
 
     /// The feature's cells for `index`, if the run has them.
     #[inline]
-    fn get<const N: usize>(&self, feature: Feature, index: usize) -> Option<[f64; N]> {
+    pub(super) fn get<const N: usize>(&self, feature: Feature, index: usize) -> Option<[f64; N]> {
         let layout = &self.problem.layout;
         (index < layout.sets(feature)).then(|| layout.get(self.cells, feature, index))
     }
@@ -165,9 +165,13 @@ impl<'a> Record<'a> {
     pub fn range(&self, state: usize) -> Option<StateRange> {
         let [min, max, sum] = self.get(Feature::Range, state).filter(|_| !self.failed())?;
         let system = &self.problem.system;
+        let Some(time) = self.measured_time() else {
+            let value = self.final_value(state);
+            return self.is_at_rest().then_some(StateRange { min: value, max: value, mean: value });
+        };
         let mean = match self.steps() {
-            _ if self.elapsed() == 0.0 => self.final_value(state),
-            _ if self.ended_early() => sum * self.span.length().abs() / self.elapsed(),
+            _ if time == 0.0 => self.final_value(state),
+            _ if self.ended_early() || self.problem.transient() > 0.0 => sum * self.span.length().abs() / time,
             _ if self.problem.has_clock() => sum,
             steps => (sum + (system.densities[state].of(self.inputs) - self.final_value(state)) / 2.0) / steps as f64,
         };
@@ -175,10 +179,19 @@ impl<'a> Record<'a> {
     }
 
     pub fn period(&self) -> Option<Period> {
+        self.returns().filter(|_| self.regime() != Some(Regime::Chaotic))
+    }
+
+    /// The period, before a regime has ruled it out.
+    pub(super) fn returns(&self) -> Option<Period> {
         let [count, step, fraction, shortest, longest, _] = self.get(Feature::Period, 0).filter(|_| !self.failed())?;
         let dt = if self.problem.has_clock() { 1.0 } else { self.span.dt().abs() };
         let spread = (count > 1.0).then_some(dt * (longest - shortest));
-        (count > 0.0).then_some(Period { mean: dt * (step + fraction) / count, spread })
+        let (since_anchor, since_return) = (self.measured_time()?, self.elapsed() - dt * (step + fraction));
+        let mean =
+            if self.problem.transient() > 0.0 { since_anchor - since_return } else { dt * (step + fraction) } / count;
+        let is_true = count > 0.0 && self.has_true_returns(count, spread.unwrap_or(0.0) / mean, since_return / mean);
+        is_true.then_some(Period { mean, spread })
     }
 
     /// Ranks members by the errors of their steps. Step control makes those equal, so there it is their count.

@@ -3,8 +3,9 @@
 //!
 //! Checkpoints store records, so the order of the features and of their cells is part of their format.
 
-use super::Record;
+use super::{Record, Regime};
 use serde::{Deserialize, Serialize};
+use std::ops::Not;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Feature {
@@ -23,6 +24,19 @@ pub enum Feature {
     Survivors,
     /// How steps are cut to find and to meet events.
     Locator,
+    /// The events at the end of the transient, and at rest.
+    Transient,
+    Steady,
+    /// Where the section of the period lies, if that is not at the start.
+    Anchor,
+    /// Which of the crossings of that section are returns of the state itself.
+    Returns,
+    Lyapunov,
+    Spectrum,
+    Extent,
+    Rest,
+    Regime,
+    Sensitivity,
 }
 
 /// The features that a run has only if it asks for them.
@@ -31,6 +45,15 @@ pub enum Feature {
 pub struct Observe {
     pub range: bool,
     pub period: bool,
+    #[serde(skip_serializing_if = "Not::not")]
+    pub lyapunov: bool,
+    #[serde(skip_serializing_if = "Not::not")]
+    pub spectrum: bool,
+    #[serde(skip_serializing_if = "Not::not")]
+    pub regime: bool,
+    /// Whether the period has the feature `Returns`. Runs of formats 1 and 2 count every near crossing as a return.
+    #[serde(skip_serializing_if = "Not::not")]
+    pub returns: bool,
 }
 
 /// What a feature has one set of cells and columns for.
@@ -41,6 +64,10 @@ pub enum Per {
     Invariant,
     Event,
     Member,
+    /// A tangent vector whose growth is followed.
+    Vector,
+    /// A state and a name of `--sensitivity`.
+    Sensitivity,
 }
 
 /// How a GPU keeps a cell. On the host every cell is an f64.
@@ -80,6 +107,12 @@ pub enum Scale {
     Time,
     /// A count that is a result, and has no round-off.
     Count,
+    /// An average rate over the time since the transient.
+    Rate,
+    /// The value itself.
+    Own,
+    /// The code of a `Regime`.
+    Word,
 }
 
 pub struct Schema {
@@ -88,7 +121,7 @@ pub struct Schema {
     pub help: &'static str,
     pub per: Per,
     pub cells: &'static [(&'static str, Storage)],
-    /// Each follows the name of its state or invariant, and an underscore.
+    /// Each follows the name of its state or invariant, and an underscore. An empty one is that name alone.
     pub columns: &'static [(&'static str, Scale)],
 }
 
@@ -130,7 +163,7 @@ const RANGE: Schema = Schema {
 
 const PERIOD: Schema = Schema {
     name: "period",
-    help: "The time between returns to the start",
+    help: "The time until the state returns",
     per: Per::Member,
     // Times are in steps. The latest return came `step` whole steps and `fraction` of one after the
     // start. Under step control `step` stays 0, and times are plain. `farthest` is the largest squared distance from the start.
@@ -208,9 +241,60 @@ const LOCATOR: Schema = Schema {
     columns: &[],
 };
 
+const TRANSIENT: Schema = Schema { name: "transient", per: Per::Member, columns: &[], ..EVENT };
+const STEADY: Schema = Schema { name: "steady", ..TRANSIENT };
+
+/// What a feature without cells, columns or a name in `--observe` has.
+const BARE: Schema = Schema { name: "", help: "", per: Per::Member, cells: &[], columns: &[] };
+
+const ANCHOR: Schema =
+    Schema { name: "anchor", per: Per::State, cells: &[("point", Storage::Real), ("normal", Storage::Real)], ..BARE };
+
+const RETURNS: Schema = Schema {
+    name: "returns",
+    // `miss` is the squared distance of the first return from the anchor, over `farthest`, and `exact` is the most
+    // that the method's error may explain. `replaced` is 1 if a nearer crossing has taken an earlier one's place.
+    cells: &[
+        ("miss", Storage::Real),
+        ("exact", Storage::Real),
+        ("replaced", Storage::Real),
+        ("crossings", Storage::Count),
+    ],
+    ..BARE
+};
+
+const LYAPUNOV: Schema = Schema {
+    name: "lyapunov",
+    help: "The largest Lyapunov exponent",
+    per: Per::Vector,
+    // The vector is its states times 2 to the power `doublings`. The others are that power, and the states' sum of
+    // squares, when the transient ended.
+    cells: &[("doublings", Storage::Total), ("first_doublings", Storage::Total), ("first_square", Storage::Real)],
+    columns: &[("", Scale::Rate)],
+};
+
+const SPECTRUM: Schema = Schema { name: "spectrum", help: "All Lyapunov exponents", ..BARE };
+
+const EXTENT: Schema = Schema { name: "extent", per: Per::State, cells: &[("largest", Storage::Real)], ..BARE };
+
+// `doublings` are those of the first vector when the states last moved. `reached` is 1 while the member is at rest.
+const REST: Schema =
+    Schema { name: "rest", cells: &[("doublings", Storage::Total), ("reached", Storage::Real)], ..BARE };
+
+const REGIME: Schema = Schema {
+    name: "regime",
+    help: "Steady, periodic, chaotic or undecided; with the period and the largest exponent",
+    per: Per::Member,
+    // The first vector's, and the period's, half way from the end of the transient to the end of the span.
+    cells: &[("doublings", Storage::Total), ("farthest", Storage::Real)],
+    columns: &[("regime", Scale::Word)],
+};
+
+const SENSITIVITY: Schema = Schema { name: "sensitivity", per: Per::Sensitivity, columns: &[("", Scale::Own)], ..BARE };
+
 impl Feature {
     /// In the order of the record.
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 22] = [
         Self::State,
         Self::Drift,
         Self::Range,
@@ -223,6 +307,16 @@ impl Feature {
         Self::Extinction,
         Self::Survivors,
         Self::Locator,
+        Self::Transient,
+        Self::Steady,
+        Self::Anchor,
+        Self::Returns,
+        Self::Lyapunov,
+        Self::Spectrum,
+        Self::Extent,
+        Self::Rest,
+        Self::Regime,
+        Self::Sensitivity,
     ];
 
     pub fn schema(self) -> &'static Schema {
@@ -239,6 +333,16 @@ impl Feature {
             Self::Extinction => &EXTINCTION,
             Self::Survivors => &SURVIVORS,
             Self::Locator => &LOCATOR,
+            Self::Transient => &TRANSIENT,
+            Self::Steady => &STEADY,
+            Self::Anchor => &ANCHOR,
+            Self::Returns => &RETURNS,
+            Self::Lyapunov => &LYAPUNOV,
+            Self::Spectrum => &SPECTRUM,
+            Self::Extent => &EXTENT,
+            Self::Rest => &REST,
+            Self::Regime => &REGIME,
+            Self::Sensitivity => &SENSITIVITY,
         }
     }
 
@@ -259,7 +363,10 @@ impl Feature {
             Self::Event => &[record.event_count(index), record.first_time(self, index).unwrap_or(NONE)],
             Self::Extinction => &[record.first_time(self, index).unwrap_or(NONE)],
             Self::Survivors => &[record.survivors().map_or(NONE, |count| count as f64)],
-            Self::Size | Self::LocalError | Self::Locator => &[],
+            Self::Lyapunov => &[record.exponent(index).unwrap_or(NONE)],
+            Self::Regime => &[record.regime().map_or(NONE, Regime::code)],
+            Self::Sensitivity => &[record.sensitivity(index).unwrap_or(NONE)],
+            _ => &[],
         };
         values.iter().copied().for_each(each);
     }
@@ -271,6 +378,9 @@ impl Observe {
         match feature {
             Feature::Range => Some(&mut self.range),
             Feature::Period => Some(&mut self.period),
+            Feature::Lyapunov => Some(&mut self.lyapunov),
+            Feature::Spectrum => Some(&mut self.spectrum),
+            Feature::Regime => Some(&mut self.regime),
             _ => None,
         }
     }

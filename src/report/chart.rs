@@ -64,6 +64,8 @@ pub enum Mark {
     Bars(Vec<[Point; 2]>),
     /// Rows of this many shades, the top row first, over the whole panel.
     Image(usize, Vec<Shade>),
+    /// Likewise, but finer than the screen, so that it is smoothed; and the other marks show through its blank parts.
+    Picture(usize, Vec<Shade>),
 }
 
 #[derive(Default)]
@@ -201,8 +203,9 @@ fn draw(area: &Area, panel: &Panel, left: u32) -> std::result::Result<String, Bo
             Mark::Bars(bars) => {
                 chart.draw_series(bars.iter().map(|&corners| Rectangle::new(corners, colour.filled())))?
             }
-            Mark::Image(width, shades) => {
-                images += &raster::element(*width, shades, (xs.clone(), ys.clone()))?;
+            Mark::Image(width, shades) | Mark::Picture(width, shades) => {
+                images +=
+                    &raster::element(*width, shades, (xs.clone(), ys.clone()), matches!(mark, Mark::Picture(..)))?;
                 continue;
             }
         };
@@ -218,7 +221,7 @@ fn draw(area: &Area, panel: &Panel, left: u32) -> std::result::Result<String, Bo
     }
     if let Some(bar) = colour_bar {
         let x = xs.end + 30;
-        images += &raster::element(1, &(0..=LEVELS).rev().collect::<Vec<_>>(), (x..x + 34, ys.clone()))?;
+        images += &raster::element(1, &(0..=LEVELS).rev().collect::<Vec<_>>(), (x..x + 34, ys.clone()), false)?;
         for (position, text) in &bar.ticks {
             let y = ys.end - origin - (bar.share(*position) * ys.len() as f64) as i32;
             area.draw(&PathElement::new([(x + 34, y), (x + 42, y)], BLACK.stroke_width(2)))?;

@@ -3,7 +3,7 @@
 use super::{
     axis::{Axis, extent, scientific},
     chart::{Mark, Panel, Point, palette},
-    raster::{self, EMPTY, FAILED, LEVELS, OUTLIER, Shade, ZERO},
+    raster::{self, BLANK, EMPTY, FAILED, LEVELS, OUTLIER, Shade, ZERO},
 };
 use crate::{
     analysis::{
@@ -12,6 +12,7 @@ use crate::{
     },
     base::text::number,
     ensemble::Interval,
+    problem::Regime,
 };
 
 /// A scatter of more cells than this is drawn as an image.
@@ -20,7 +21,7 @@ const DOTS: usize = 2000;
 const LINEAR_OUTLIER: f64 = 100.0;
 
 /// The axis of a coordinate, and the position of each cell's middle.
-fn axis_of(coordinate: &Coordinate, room: f64) -> (Axis, Vec<f64>) {
+pub fn axis_of(coordinate: &Coordinate, room: f64) -> (Axis, Vec<f64>) {
     let cells = coordinate.cells as f64;
     let spaced = |interval: &Interval, inset: f64| {
         let [lo, hi] = [interval.lo, interval.hi].map(|end| if interval.log { end.abs().log10() } else { end });
@@ -74,6 +75,10 @@ pub fn panel(name: &str, coordinates: &[Coordinate], layer: &Layer, failed: &Lay
         Subject::Extinction(_) | Subject::FirstExtinction | Subject::EventTime(_) => "not within the span",
         _ => "no value",
     };
+    if layer.subject == Subject::Regime {
+        return Cells { positions, bulk: Some((0.0, 3.0)), failed, logarithmic, without_value, are_counts: true }
+            .regimes(coordinates);
+    }
     let cells =
         Cells { positions, bulk, failed, logarithmic, without_value, are_counts: layer.subject == Subject::Survivors };
     match coordinates {
@@ -120,6 +125,32 @@ impl Cells {
             }
             _ => self.without_value.to_owned(),
         }
+    }
+
+    /// A map in a colour for each regime, or for one swept quantity a row for each.
+    fn regimes(mut self, coordinates: &[Coordinate]) -> Panel {
+        const SHADES: [Shade; 4] = [LEVELS / 10, LEVELS / 2, EMPTY, LEVELS];
+        let [x, y] = coordinates else {
+            let mut panel = self.line("Regimes".to_owned(), "", &coordinates[0]);
+            panel.y.ticks = Regime::ALL.map(|regime| (regime.code(), regime.name().to_owned())).to_vec();
+            panel.contents.marks.retain(|(mark, _)| !matches!(mark, Mark::Line(_)));
+            return panel;
+        };
+        let present = Regime::ALL.into_iter().filter(|regime| self.positions.contains(&regime.code()));
+        let legend =
+            Vec::from_iter(present.map(|regime| (regime.name().to_owned(), raster::colour(SHADES[regime as usize]))));
+        let shade = |&code: &f64| Regime::of_code(code).map_or(BLANK, |regime| SHADES[regime as usize]);
+        let shades = self
+            .positions
+            .iter()
+            .zip(&self.failed)
+            .map(|(code, &failed)| if failed { FAILED } else { shade(code) })
+            .collect();
+        self.without_value = "";
+        let mut panel = self.painted("Regimes".to_owned(), [x, y], shades, BLANK);
+        panel.contents.legend.retain(|(text, _)| !text.is_empty());
+        panel.contents.legend.splice(0..0, legend);
+        panel
     }
 
     fn line(&self, title: String, name: &str, coordinate: &Coordinate) -> Panel {
@@ -175,13 +206,20 @@ impl Cells {
             _ if position == f64::NEG_INFINITY => ZERO,
             _ => EMPTY,
         };
-        let shades: Vec<Shade> = self.positions.iter().zip(&self.failed).map(shade).collect();
+        let mut panel =
+            self.painted(title, coordinates, self.positions.iter().zip(&self.failed).map(shade).collect(), EMPTY);
+        panel.contents.colour_bar = bar;
+        panel
+    }
+
+    /// Cells in these shades. A sparse scatter leaves out those that are `vacant`.
+    fn painted(&self, title: String, coordinates: [&Coordinate; 2], shades: Vec<Shade>, vacant: Shade) -> Panel {
         let scattered = coordinates.iter().any(|coordinate| matches!(coordinate.scale, Scale::Scattered(_)));
-        let as_dots = scattered && shades.iter().filter(|&&shade| shade != EMPTY).count() <= DOTS;
+        let as_dots = scattered && shades.iter().filter(|&&shade| shade != vacant).count() <= DOTS;
         let [(x, xs), (y, ys)] = coordinates.map(|coordinate| axis_of(coordinate, if as_dots { 0.03 } else { 0.0 }));
         let mut panel = Panel::new(title, x, y);
         if as_dots {
-            for (cell, &shade) in shades.iter().enumerate().filter(|(_, shade)| **shade != EMPTY) {
+            for (cell, &shade) in shades.iter().enumerate().filter(|(_, shade)| **shade != vacant) {
                 let point = vec![(xs[cell / ys.len()], ys[cell % ys.len()])];
                 panel.add(
                     if shade == FAILED { Mark::Crosses(point) } else { Mark::Dots(point, 10) },
@@ -208,7 +246,6 @@ impl Cells {
             .into_iter()
             .filter(|shade| shades.contains(shade) && !(as_dots && *shade == EMPTY));
         panel.contents.legend = special.map(|shade| (self.meaning(shade), raster::colour(shade))).collect();
-        panel.contents.colour_bar = bar;
         panel
     }
 }

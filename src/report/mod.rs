@@ -11,6 +11,7 @@ mod maps;
 pub mod orbit;
 pub mod page;
 mod raster;
+mod scatter;
 mod sweep;
 pub mod terminal;
 

@@ -10,7 +10,9 @@ pub const FONT: &str = "DejaVu Sans";
 
 /// A colour of maps. Up to `LEVELS` they run through viridis, which is perceptually uniform.
 pub type Shade = u8;
-pub const LEVELS: Shade = 251;
+pub const LEVELS: Shade = 250;
+/// Transparent, where a scatter has no point.
+pub const BLANK: Shade = 251;
 pub const OUTLIER: Shade = 252;
 pub const FAILED: Shade = 253;
 pub const EMPTY: Shade = 254;
@@ -18,6 +20,7 @@ pub const ZERO: Shade = 255;
 
 pub fn colour(shade: Shade) -> RGBColor {
     match shade {
+        BLANK => RGBColor(255, 255, 255),
         OUTLIER => RGBColor(120, 225, 255),
         FAILED => RGBColor(230, 25, 75),
         EMPTY => RGBColor(225, 225, 225),
@@ -40,6 +43,9 @@ fn encode(width: usize, data: &[u8], palette: Option<Vec<u8>>) -> Result<Vec<u8>
     if let Some(palette) = palette {
         encoder.set_color(png::ColorType::Indexed);
         encoder.set_palette(palette);
+        if data.contains(&BLANK) {
+            encoder.set_trns(Vec::from_iter((0..=BLANK).map(|shade| if shade == BLANK { 0 } else { u8::MAX })));
+        }
     } else {
         encoder.set_color(png::ColorType::Rgb);
         encoder.set_compression(png::Compression::Fast);
@@ -51,11 +57,13 @@ fn encode(width: usize, data: &[u8], palette: Option<Vec<u8>>) -> Result<Vec<u8>
 
 /// An SVG element that fills a rectangle with rows of shades, the top row first. A rectangle for
 /// each cell would take megabytes.
-pub fn element(width: usize, shades: &[Shade], (x, y): (Range<i32>, Range<i32>)) -> Result<String> {
+pub fn element(width: usize, shades: &[Shade], (x, y): (Range<i32>, Range<i32>), is_smooth: bool) -> Result<String> {
     let palette = (0..=u8::MAX).map(colour).flat_map(|RGBColor(r, g, b)| [r, g, b]).collect();
     let data = STANDARD.encode(encode(width, shades, Some(palette))?);
     let place = format!(r#"x="{}" y="{}" width="{}" height="{}""#, x.start, y.start, x.len(), y.len());
-    let style = r#"preserveAspectRatio="none" image-rendering="optimizeSpeed" style="image-rendering:pixelated""#;
+    let rendering =
+        if is_smooth { "" } else { r#" image-rendering="optimizeSpeed" style="image-rendering:pixelated""# };
+    let style = format!(r#"preserveAspectRatio="none"{rendering}"#);
     Ok(format!(
         "<image xmlns:xlink=\"http://www.w3.org/1999/xlink\" {place} {style} xlink:href=\"data:image/png;base64,{data}\"/>\n"
     ))

@@ -6,12 +6,14 @@ use super::{
     distributions, maps,
     orbit::Samples,
     raster::{self, OUTLIER},
+    scatter,
     terminal::provenance,
 };
 use crate::{
     analysis::{
         maps::{Coordinate, Layer, Subject},
         orbit::Orbit,
+        scatter::View,
         sketch::{Bin, Sketch},
         tally::Tally,
     },
@@ -45,6 +47,7 @@ pub fn figures(Finished { summary, setup, tally }: &Finished) -> Vec<Named> {
     let mut gallery = Gallery { summary, setup, tally, stems: Unique::after(&[]), section: "", figures: Vec::new() };
     if summary.members == 1 {
         gallery.orbit();
+        gallery.scatters();
         return gallery.figures;
     }
     gallery.section = "Drift over the members";
@@ -53,6 +56,9 @@ pub fn figures(Finished { summary, setup, tally }: &Finished) -> Vec<Named> {
         gallery.histograms(index, name);
         gallery.over_time(index, name);
     }
+    gallery.scatters();
+    gallery.map("regime-map", "", &[Subject::Regime]);
+    gallery.map("lyapunov-map", "", &[Subject::Exponent(0)]);
     gallery.section = "Extinctions";
     gallery.map("survivors-map", "", &[Subject::Survivors]);
     gallery.map("extinction-map", "", &[Subject::FirstExtinction]);
@@ -119,9 +125,9 @@ impl Gallery<'_> {
                 Subject::FirstExtinction => "time of the first extinction".to_owned(),
                 Subject::Extinction(_) => format!("time of extinction of {name}"),
                 Subject::EventTime(_) => format!("first time of {name}"),
-                Subject::Period | Subject::PeriodSpread | Subject::Failed | Subject::EventCount(_) => {
-                    "period".to_owned()
-                }
+                Subject::Exponent(_) => "largest Lyapunov exponent".to_owned(),
+                Subject::Regime => "regime".to_owned(),
+                _ => "period".to_owned(),
             };
             let mut panel = maps::panel(&quantity, &coordinates, layer, &layers[0]);
             if let Subject::Final(state) = layer.subject
@@ -140,7 +146,7 @@ impl Gallery<'_> {
         if !panels.is_empty() {
             let over: Vec<&str> = coordinates.iter().map(|coordinate| coordinate.name.as_str()).collect();
             let shared = if self.summary.members > layers[0].cells.len() as u64 {
-                " Where members share a cell it shows the worst case: their largest value, or the smallest minimum, the fewest survivors and the earliest time."
+                " Where members share a cell it shows the worst case: their largest value, or the smallest minimum, the fewest survivors, the earliest time and the least orderly regime."
             } else {
                 ""
             };
@@ -221,6 +227,31 @@ impl Gallery<'_> {
             format!("The drift of {name} at the saved times, over the members that had not failed by then."),
             vec![(panel, 1140)],
         );
+    }
+
+    fn scatters(&mut self) {
+        let (scatters, model, coordinates) = (&self.tally.scatters, &self.setup.model, self.coordinates());
+        self.section = "In the long run";
+        for (place, scatter) in scatters.iter().enumerate() {
+            match (scatter.view, scatters.get(place + 1).zip(coordinates.first())) {
+                (View::Peaks { state, .. }, Some((without, coordinate))) => {
+                    let panel = scatter::bifurcation(&model.states[state], coordinate, [scatter, without]);
+                    let caption = "A point for each peak in events.csv. A cycle has as many as it has loops.";
+                    self.add("bifurcation-diagram", "", caption.to_owned(), vec![(panel, 1000)]);
+                }
+                (View::Section { event, states }, _) => {
+                    let name = model.events.get(event).map_or("", String::as_str);
+                    let panel = scatter::section(name, states.map(|j| model.states[j].as_str()), scatter);
+                    self.add(
+                        "poincare-section",
+                        name,
+                        format!("A point for each row of {name} in events.csv."),
+                        vec![(panel, 1140)],
+                    );
+                }
+                _ => {}
+            }
+        }
     }
 
     fn final_states(&mut self) {

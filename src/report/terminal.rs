@@ -35,15 +35,17 @@ pub(super) fn strings<const N: usize>(cells: [&str; N]) -> Vec<String> {
 }
 
 /// The method, the span, and the equal steps or the tolerances.
-fn method(Setup { method, span, control, log_states, .. }: &Setup) -> String {
+fn method(Setup { method, span, control, transforms, .. }: &Setup) -> String {
     let steps = match control {
         None if span.steps == 0 => String::new(),
         None => format!(" in {} of {}", text::count(span.steps.into(), "step"), rounded(Some(span.dt().abs()))),
         Some(Control { rtol, atol: None, .. }) => format!(" at rtol {rtol:e}"),
         Some(Control { rtol, atol: Some(atol), .. }) => format!(" at rtol {rtol:e} and atol {atol:e}"),
     };
-    let on = if *log_states { " on logarithms" } else { "" };
-    format!("{method}{on}, t = {} to {}{steps}", number(span.t_start), number(span.t_end))
+    let on = if transforms.log_states { " on logarithms" } else { "" };
+    let transient =
+        transforms.transient.map(|time| format!(", after a transient of {}", number(time))).unwrap_or_default();
+    format!("{method}{on}, t = {} to {}{steps}{transient}", number(span.t_start), number(span.t_end))
 }
 
 /// What a figure of these many members says about its run.
@@ -66,7 +68,7 @@ fn survivors(counts: &[u64], threshold: f64) -> String {
 }
 
 /// What was run and how it ended, as pairs of a heading and a line.
-pub fn facts(Finished { summary, setup, tally }: &Finished) -> Vec<(&'static str, String)> {
+pub fn facts(Finished { summary, setup, .. }: &Finished) -> Vec<(&'static str, String)> {
     let status = summary.status;
     let shard = setup.shard.map(|shard| format!(", shard {shard} of {}", setup.members)).unwrap_or_default();
     let others = [(status.can_stall, status.stalled, "stalled"), (status.can_stop, status.stopped, "stopped")];
@@ -93,7 +95,9 @@ pub fn facts(Finished { summary, setup, tally }: &Finished) -> Vec<(&'static str
             .then(|| ("stiff", format!("{} went on with rosenbrock", text::count(control.stiff, "member"))));
         facts.splice(3..3, [("steps", steps)].into_iter().chain(stiff));
     }
-    facts.extend(setup.extinction.map(|threshold| ("survivors", survivors(&tally.counts.survivors, threshold))));
+    facts.extend(setup.transforms.extinction.map(|threshold| ("survivors", survivors(&summary.survivors, threshold))));
+    let regimes = Vec::from_iter(summary.regimes.iter().map(|(name, count)| format!("{count} {name}")));
+    facts.extend((!regimes.is_empty()).then(|| ("regimes", regimes.join(", "))));
     facts.extend(summary.budget.map(|budget| {
         (
             "budget",
@@ -160,7 +164,14 @@ pub fn results(Finished { summary, setup, tally }: &Finished, with_final: bool) 
             Subject::Extinction(_) => format!("{state}_extinct_t"),
             Subject::EventCount(event) => format!("{}_count", setup.model.events.get(event)?),
             Subject::EventTime(event) => format!("{}_t", setup.model.events.get(event)?),
-            Subject::Failed | Subject::Drift(_) | Subject::Survivors | Subject::FirstExtinction => return None,
+            Subject::Exponent(k) => format!("lyapunov_{}", k + 1),
+            Subject::Sensitivity(index) => {
+                let (states, by) = (&setup.model.states, &setup.transforms.sensitivity);
+                format!("d_{}_d_{}", states[index % states.len()], by.get(index / states.len())?)
+            }
+            Subject::Failed | Subject::Drift(_) | Subject::Regime | Subject::Survivors | Subject::FirstExtinction => {
+                return None;
+            }
         };
         let (least, most) = distribution.extent.map(|(least, most)| (Some(least), Some(most)))?;
         let values =

@@ -1,6 +1,6 @@
 //! One member's results, as a caller sees them.
 
-use crate::problem::{Drift, Period, Record, StateRange, Status};
+use crate::problem::{Drift, Period, Record, Regime, StateRange, Status};
 
 /// One member's results.
 #[derive(Debug, Clone, Copy)]
@@ -49,12 +49,18 @@ impl<'a> Member<'a> {
         self.state
     }
 
-    /// The number in this column of members.csv, such as `dose_count`, `survivors` or `x_ln_final`. It is `None` if the
-    /// cell is empty, or if the run has no such column after `t_final`.
+    /// The number in this column of members.csv, such as `dose_count`, `survivors` or `lyapunov_1`. It is `None` if the
+    /// cell is empty, or if the run has no such column of numbers after `t_final`.
     pub fn result(&self, column: &str) -> Option<f64> {
         let (mut names, mut found) = (self.outputs.iter(), None);
         self.record.outputs(|value| found = names.next().filter(|name| *name == column).map(|_| value).or(found));
-        found.filter(|value| !value.is_nan())
+        let is_word = self.record.problem.layout.regime_column().is_some_and(|place| self.outputs[place] == column);
+        found.filter(|value| !value.is_nan() && !is_word)
+    }
+
+    /// Its regime, if that was observed and the member did not fail.
+    pub fn regime(&self) -> Option<Regime> {
+        self.record.regime()
     }
 
     /// The drift of the model's invariant of this index, unless the member failed or the invariant

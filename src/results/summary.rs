@@ -10,6 +10,7 @@ use crate::{
     },
     backend::{Backend, DeviceTime, Placement},
     base::warning::Warning,
+    model::Transforms,
     problem::Precision,
 };
 use indexmap::IndexMap;
@@ -195,6 +196,12 @@ pub struct Summary {
     #[serde(default)]
     pub accuracy: Option<Accuracy>,
     pub(crate) budget: Option<BudgetOutcome>,
+    /// The members in each regime, by its name.
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub(crate) regimes: IndexMap<String, u64>,
+    /// The members that ended with no survivor, with one, and so on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) survivors: Vec<u64>,
     /// Members that the reference integrated in a kernel's place.
     pub(crate) on_reference: u64,
     /// Members with a state too small for the precision.
@@ -218,6 +225,7 @@ impl Summary {
         tally: &Tally,
         placement: &Placement,
         [states, events]: [&[String]; 2],
+        asked: &Transforms,
     ) -> Vec<Warning> {
         let StatusCounts { diverged, negative, stalled, can_stop: has_events, .. } = self.status;
         let (ok, controlled) = (self.status.not_failed(), self.control.is_some());
@@ -253,12 +261,17 @@ impl Summary {
         }
         let is_empty = |subject: Subject| ok > 0 && tally.distribution(subject).is_some_and(|all| all.extent.is_none());
         findings.extend(
-            is_empty(Subject::PeriodSpread).then(|| Warning::NoPeriod { returned: !is_empty(Subject::Period) }),
+            (self.regimes.is_empty() && is_empty(Subject::PeriodSpread))
+                .then(|| Warning::NoPeriod { returned: !is_empty(Subject::Period) }),
         );
         let without = |names: &[String], subject: fn(usize) -> Subject| {
             let empty = Vec::from_iter((0..names.len()).filter(|&k| is_empty(subject(k))).map(|k| names[k].clone()));
             (!empty.is_empty()).then_some(empty)
         };
+        findings.extend(
+            (asked.until_steady.is_some() && self.status.stopped == 0 && ok > 0).then_some(Warning::NeverSteady),
+        );
+        findings.extend((is_empty(Subject::Exponent(0))).then_some(Warning::NoExponent));
         findings.extend(without(events, Subject::EventTime).map(Warning::NeverFired));
         findings.extend(without(states, Subject::Extinction).map(Warning::NeverExtinct));
         for (name, invariant) in &self.invariants {

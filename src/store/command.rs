@@ -5,6 +5,7 @@ use crate::{
     base::text::number,
     ensemble::{Interval, Points},
     method::{Control, Span},
+    model::Transforms,
 };
 
 fn ends(interval: &Interval, count: Option<u64>) -> String {
@@ -91,7 +92,15 @@ impl Setup {
     }
 
     pub(super) fn transform_flags(&self) -> Flags {
-        let flags = [("log-states", self.log_states.then(String::new)), ("extinction", self.extinction.map(number))];
+        let Transforms { log_states, extinction, transient, until_steady, peaks, sensitivity } = &self.transforms;
+        let flags = [
+            ("log-states", log_states.then(String::new)),
+            ("extinction", extinction.map(number)),
+            ("transient", transient.map(number)),
+            ("until-steady", until_steady.map(number)),
+            ("peaks", peaks.clone()),
+            ("sensitivity", (!sensitivity.is_empty()).then(|| sensitivity.join(","))),
+        ];
         flags.into_iter().filter_map(|(flag, value)| Some((flag, value?))).collect()
     }
 
@@ -99,12 +108,16 @@ impl Setup {
         vec![("backend", self.placement.backend.to_string()), ("precision", self.placement.precision.to_string())]
     }
 
+    fn observed(&self) -> Option<String> {
+        Some(Vec::from_iter(self.observe.chosen().map(|feature| feature.schema().name)).join(","))
+            .filter(|names| !names.is_empty())
+    }
+
     pub(super) fn output_flags(&self) -> Flags {
-        let observed: Vec<&str> = self.observe.chosen().map(|feature| feature.schema().name).collect();
         let flags = [
             ("max-drift", self.max_drift.map(number)),
             ("monitor-every", (self.monitor_every != 1).then(|| self.monitor_every.to_string())),
-            ("observe", (!observed.is_empty()).then(|| observed.join(","))),
+            ("observe", self.observed()),
             ("save-interval", self.save_interval.map(number)),
             ("save-at", self.save_at.as_ref().map(axis)),
             ("no-members", (!self.members_listed).then(String::new)),
@@ -155,6 +168,7 @@ impl Setup {
                 self.span_flags(dt),
                 self.method_flags(),
                 control_flags(control),
+                Vec::from_iter(self.observed().map(|names| ("observe", names))),
                 self.transform_flags(),
                 self.placement_flags(),
             ],

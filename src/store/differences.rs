@@ -4,7 +4,7 @@ use super::{
     Setup,
     command::{control_flags, words},
 };
-use crate::base::text;
+use crate::{base::text, problem::Observe};
 
 /// A part of a setup: its name, whether two setups agree in it, and how to show it.
 type Part = (&'static str, fn(&Setup, &Setup) -> bool, fn(&Setup) -> String);
@@ -15,11 +15,7 @@ const PARTS: [Part; 8] = [
     ("span", |a, b| a.span == b.span, span),
     ("method", |a, b| a.method == b.method, |setup| setup.method.to_string()),
     ("step control", |a, b| a.control == b.control, control),
-    (
-        "treatment of densities",
-        |a, b| (a.log_states, a.extinction) == (b.log_states, b.extinction),
-        |setup| words(setup.transform_flags()).join(" "),
-    ),
+    ("treatment of the model", |a, b| a.transforms == b.transforms, |setup| words(setup.transform_flags()).join(" ")),
     ("back end", same_arithmetic, |setup| words(setup.placement_flags()).join(" ")),
     ("output", same_output, |setup| words(setup.output_flags()).join(" ")),
 ];
@@ -40,7 +36,15 @@ fn same_arithmetic(Setup { placement: a, .. }: &Setup, Setup { placement: b, .. 
 
 fn same_output(a: &Setup, b: &Setup) -> bool {
     let [a, b] = [a, b].map(|of| {
-        (of.max_drift, of.monitor_every, of.observe, of.save_interval, &of.save_at, of.members_listed, of.shard)
+        (
+            of.max_drift,
+            of.monitor_every,
+            Observe { returns: false, ..of.observe },
+            of.save_interval,
+            &of.save_at,
+            of.members_listed,
+            of.shard,
+        )
     });
     a == b
 }

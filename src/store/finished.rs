@@ -19,6 +19,7 @@ use crate::{
         text::number,
         warning::Warning,
     },
+    problem::Regime,
     results::{BudgetOutcome, ControlSummary, InvariantSummary, Seconds, StatusCounts, Summary},
 };
 use indexmap::IndexMap;
@@ -114,13 +115,20 @@ impl Finished {
             invariants: invariants.collect(),
             verify,
             accuracy: (setup.audit.is_some() || !tally.findings.is_empty())
-                .then(|| Accuracy::of(&tally.findings, &setup.model.states, setup.span.t_start)),
+                .then(|| Accuracy::of(&tally.findings, &setup.audited_names(), setup.span.t_start)),
             budget: setup.max_drift.map(|max_drift| BudgetOutcome {
                 max_drift,
                 refined: counts.refined,
                 exceeded: counts.over_budget,
                 at_round_off: (counts.over_budget > 0).then_some(counts.at_round_off),
             }),
+            regimes: Regime::ALL
+                .iter()
+                .zip(counts.regimes)
+                .filter(|_| setup.observe.regime)
+                .map(|(regime, count)| (regime.name().to_owned(), count))
+                .collect(),
+            survivors: counts.survivors.clone(),
             on_reference: counts.carried,
             underflow: counts.underflow,
             warnings: Vec::new(),
@@ -131,7 +139,7 @@ impl Finished {
             setup: serde_json::json!(setup),
         };
         summary
-            .findings(&tally, &setup.placement, setup.model.names())
+            .findings(&tally, &setup.placement, setup.model.names(), &setup.transforms)
             .into_iter()
             .for_each(|warning| notes.warn(warning));
         summary.warnings = notes.warnings().iter().map(Warning::to_string).collect();

@@ -30,7 +30,7 @@ const REPLACED: &str = "replaced.json";
 const PARTIAL: &str = ".driftgrid.partial";
 
 /// What the files of a sweep's figures are called, before the name of an invariant or a state.
-const STEMS: [&str; 12] = [
+const STEMS: [&str; 16] = [
     "drift-histogram",
     "drift-map",
     "drift-over-time",
@@ -40,6 +40,10 @@ const STEMS: [&str; 12] = [
     "survivors-map",
     "extinction-map",
     "event-map",
+    "regime-map",
+    "lyapunov-map",
+    "bifurcation-diagram",
+    "poincare-section",
     "final-states",
     "member-orbit",
     "member-states",

@@ -120,8 +120,10 @@ pub fn merge(folders: &[PathBuf], out: &Path, force: bool, draw: Option<Draw>, n
             .for_each(|(sizes, name)| sizes.extend(summary.bytes.get(name).map(|&bytes| (shard, bytes))));
         devices.extend((!devices.contains(&summary.device)).then(|| summary.device.clone()));
         // Warnings that count members are made again for the whole.
-        let others =
-            summary.warnings.len().saturating_sub(summary.findings(&part, &setup.placement, setup.model.names()).len());
+        let others = summary
+            .warnings
+            .len()
+            .saturating_sub(summary.findings(&part, &setup.placement, setup.model.names(), &setup.transforms).len());
         for warning in summary.warnings.into_iter().take(others) {
             warnings.extend((!warnings.contains(&warning) && warnings.len() < 100).then_some(warning));
         }

@@ -7,7 +7,7 @@ use crate::{
     ensemble::Members,
     method::Saves,
     model::{Quantity, expr::Symbol},
-    problem::{Problem, Record, columns},
+    problem::{Problem, Record, Regime, columns},
     table::number::is_number,
 };
 use rayon::{ThreadPool, prelude::*};
@@ -103,6 +103,8 @@ pub struct Rows<'a> {
     given: Vec<Quantity>,
     columns: Vec<String>,
     outputs: usize,
+    /// The place of the regime among the outputs.
+    regime: Option<usize>,
 }
 
 impl<'a> Rows<'a> {
@@ -127,7 +129,16 @@ impl<'a> Rows<'a> {
             given_names.into_iter().chain(["status".to_owned(), "t_final".to_owned()]).chain(outputs.iter().cloned()),
         );
         columns.extend(setup.max_drift.filter(|_| setup.control.is_none()).map(|_| "steps".to_owned()));
-        Ok(Self { members, problem, setup, saves: setup.saves()?, given, columns, outputs: outputs.len() })
+        Ok(Self {
+            members,
+            problem,
+            setup,
+            saves: setup.saves()?,
+            given,
+            columns,
+            outputs: outputs.len(),
+            regime: problem.layout.regime_column(),
+        })
     }
 
     /// Roughly, the bytes that a member adds to members.csv and to trajectories.csv.
@@ -135,7 +146,10 @@ impl<'a> Rows<'a> {
         let Self { setup, problem, saves, .. } = self;
         let (index, system) = (1.0 + (setup.members as f64).log10(), &problem.system);
         let row = index + 8.0 + 10.0 * self.given.len() as f64 + 20.0 * self.outputs as f64;
-        let save = index + 5.0 + 19.0 * system.own_states() as f64 + 22.0 * system.invariants() as f64;
+        let save = index
+            + 5.0
+            + 19.0 * (system.own_states() * (1 + system.scales.len())) as f64
+            + 22.0 * system.invariants() as f64;
         [if setup.members_listed { row } else { 0.0 }, saves.as_ref().map_or(0.0, |saves| saves.count() as f64 * save)]
     }
 
@@ -162,7 +176,14 @@ impl<'a> Rows<'a> {
             line.push(b',');
             line.extend_from_slice(member.status().name().as_bytes());
             push_number(line, member.t_final());
-            member.outputs(|value| push_number(line, value));
+            let mut column = 0;
+            member.outputs(|value| {
+                match (self.regime == Some(column)).then(|| Regime::of_code(value)).flatten() {
+                    Some(regime) => line.extend([b",", regime.name().as_bytes()].concat()),
+                    None => push_number(line, value),
+                }
+                column += 1;
+            });
             if self.setup.max_drift.is_some() && self.setup.control.is_none() {
                 line.push(b',');
                 push_integer(line, member.span.steps.into());
@@ -179,6 +200,7 @@ impl<'a> Rows<'a> {
             .states()
             .map(str::to_owned)
             .chain(model.invariants().map(|name| format!("{name}_drift")))
+            .chain(model.sensitivity_columns())
             .map(|name| unique.name(name));
         record(fixed[usize::from(!with_member)..].iter().map(|&name| name.to_owned()).chain(own))
     }
@@ -208,7 +230,7 @@ impl<'a> Rows<'a> {
             line.push(b',');
             line.extend(self.setup.model.events.get(row[0] as usize).into_iter().flat_map(|name| name.bytes()));
             push_number(line, self.setup.span.after(row[1]));
-            system.shown_frame(&row[2..]).iter().for_each(|&value| push_number(line, value));
+            system.shown_states(&row[2..]).iter().for_each(|&value| push_number(line, value));
             line.push(b'\n');
         };
         in_parallel(rows.len(), width, pool, row, write)
@@ -228,7 +250,12 @@ impl<'a> Rows<'a> {
         let row = |index: usize, line: &mut Vec<u8>| {
             let (place, save) = (index / count, batch.saved.saves.start + (index % count) as u64);
             let Some((t, frame)) = batch.frame(self.problem, saves, place, save) else { return };
-            push_frame(line, first.map(|first| first + place as u64), t, &self.problem.system.shown_frame(frame));
+            push_frame(
+                line,
+                first.map(|first| first + place as u64),
+                t,
+                &self.problem.system.shown_frame(frame, batch.inputs_of(place)),
+            );
         };
         in_parallel(batch.len() * count, 2 + self.problem.layout.width / 2, pool, row, write)
     }

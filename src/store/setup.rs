@@ -7,6 +7,7 @@ use crate::{
     base::error::Result,
     ensemble::{Ensemble, Points, Shard},
     method::{Control, Method, Saves, Span},
+    model::Transforms,
     problem::Observe,
     table::Dialect,
 };
@@ -69,10 +70,8 @@ pub struct Setup {
     /// Whether the records hold the indicator of local error.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub local_error: bool,
-    #[serde(default, skip_serializing_if = "Not::not")]
-    pub log_states: bool,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub extinction: Option<f64>,
+    #[serde(default, skip_serializing_if = "Transforms::is_empty")]
+    pub transforms: Transforms,
     /// Whether there is an events.csv.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub records_events: bool,
@@ -95,7 +94,25 @@ impl Setup {
     }
 
     pub fn has_events(&self) -> bool {
-        !self.model.events.is_empty() || self.extinction.is_some()
+        !self.model.events.is_empty() || self.transforms.extinction.is_some() || self.transforms.until_steady.is_some()
+    }
+
+    fn exponents(&self) -> usize {
+        self.observe.exponents(self.model.states.len())
+    }
+
+    /// What the audit compares, in its order.
+    pub fn audited_names(&self) -> Vec<String> {
+        let exponents = (1..=self.exponents()).map(|k| format!("lyapunov_{k}"));
+        let sensitivities = self.transforms.sensitivity.iter().map(|name| format!("a sensitivity to {name}"));
+        self.model
+            .states
+            .iter()
+            .cloned()
+            .chain(exponents)
+            .chain(sensitivities)
+            .chain(["period", "regime"].map(str::to_owned))
+            .collect()
     }
 
     /// The files of rows, each with whether the run writes it.
@@ -106,7 +123,14 @@ impl Setup {
     /// The earliest format that can hold the run.
     pub fn format(&self) -> u32 {
         let new_method = matches!(self.method, Method::Taylor { .. } | Method::Rosenbrock);
-        if self.audit.is_some() || self.local_error || self.instead_of_default || self.log_states || self.has_events() {
+        if self.audit.is_some()
+            || self.local_error
+            || self.instead_of_default
+            || self.has_events()
+            || !self.transforms.is_empty()
+            || self.observe.returns
+            || self.exponents() > 0
+        {
             return 3;
         }
         if new_method || self.control.is_some() || self.save_at.is_some() { 2 } else { 1 }

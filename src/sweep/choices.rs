@@ -20,7 +20,7 @@ use crate::{
     ensemble::Members,
     kernel::cost::cost_of_step,
     method::{Control, Method, Saves, Span},
-    model::{Model, Options},
+    model::{Model, Options, Transforms},
     problem::{Controlled, Observe, Precision, Problem, every_column},
     store::{Setup, StoredModel, StoredTable, folder},
 };
@@ -29,15 +29,23 @@ use crate::{
 const CHECKED_AHEAD: u64 = 1 << 21;
 
 impl Sweep {
-    /// The model as this sweep transforms it.
-    fn transformed(&self, log_states: bool) -> Result<Model> {
+    /// The model as this sweep transforms it, with logarithms or without, and for this tolerance or for equal steps.
+    fn transformed(&self, log_states: bool, rtol: Option<f64>) -> Result<Model> {
         let Span { t_start, t_end, .. } = self.uncut_span()?;
-        self.model.with(Options { t_start, t_end, log_states, extinction: self.extinction })
+        let transient = self.transforms.transient.or(self.observe.regime.then(|| (t_end - t_start).abs() / 2.0));
+        let least = if self.request.precision == Precision::F32 { 1e-5 } else { 1e-12 };
+        self.model.with(Options {
+            t_start,
+            t_end,
+            asked: Transforms { log_states, transient, ..self.transforms.clone() },
+            exponents: self.observe.completed().exponents(self.model.states.len()),
+            noise: rtol.map_or(least, |rtol| (30.0 * rtol).clamp(least, 1e-2)),
+        })
     }
 
     pub(crate) fn members(&self, notes: &Notes) -> Result<Members> {
         self.model.note.iter().for_each(|note| notes.inform(note));
-        let model = self.transformed(self.log_states)?;
+        let model = self.transformed(self.transforms.log_states, self.rtol)?;
         let members = Members::new(&model, &self.ensemble, &every_column(&model), notes)?;
         let range = self.shard.map_or(0..members.count, |shard| shard.members(members.count));
         let ahead = if members.system.derivation.arithmetic() > 0 { CHECKED_AHEAD } else { 1 };
@@ -112,6 +120,7 @@ pub struct Choices {
     dt_limit: Option<f64>,
     pub budget: Option<Budget>,
     audit: Option<Audit>,
+    observe: Observe,
     /// Whether the kernels keep the indicator of local error.
     local_error: bool,
 }
@@ -132,15 +141,30 @@ impl Choices {
         let audited = sweep.audit.unwrap_or(USUAL_MEMBERS);
         let audit = (audited > 0).then_some(Audit { members: audited, asked: sweep.audit.is_some() });
 
-        let mut choices =
-            Self { members, stepping, request: sweep.request.clone(), dt_limit, budget, audit, local_error: false };
+        let mut choices = Self {
+            members,
+            stepping,
+            request: sweep.request.clone(),
+            dt_limit,
+            budget,
+            audit,
+            observe: sweep.observe.completed(),
+            local_error: false,
+        };
         let stored = sweep.output.folder.as_deref().filter(|_| sweep.output.resume).and_then(folder::stored_setup);
-        match stored.filter(|stored| choices.repeat(sweep, stored)) {
-            Some(stored) if stored.log_states != sweep.log_states => {
-                choices.members.rebind(&sweep.transformed(true)?)?
+        if sweep.observe.regime && sweep.transforms.transient.is_none() {
+            notes.inform("without --transient, regimes are judged on the second half of the span");
+        }
+        let log_states = match stored.filter(|stored| choices.repeat(sweep, stored)) {
+            Some(stored) => stored.transforms.log_states,
+            None => {
+                choices.run_pilots(sweep, &notes.during("pilot"))?;
+                choices.members.system.model.options.asked.log_states
             }
-            Some(_) => {}
-            None => choices.run_pilots(sweep, &notes.during("pilot"))?,
+        };
+        let rtol = choices.stepping.control.map(|control| control.rtol);
+        if (log_states, rtol) != (choices.members.system.model.options.asked.log_states, sweep.rtol) {
+            choices.members.rebind(&sweep.transformed(log_states, rtol)?)?;
         }
         Ok(choices)
     }
@@ -168,13 +192,13 @@ impl Choices {
             span: Span { steps: stored.span.steps, ..asked.span },
             control: stored.control,
         };
-        let repeated = Setup {
+        let mut repeated = Setup {
             method: stepping.method,
             span: stepping.span,
             control: stepping.control,
-            log_states: sweep.log_states || (stored.log_states && sweep.may_take_logarithms()),
             ..self.setup(sweep, stored.placement.clone())
         };
+        repeated.transforms.log_states |= stored.transforms.log_states && sweep.may_take_logarithms();
         let repeats = (same_steps || may_be_a_pilots) && stored.differences(&repeated).is_empty();
         if repeats {
             (self.stepping, self.dt_limit) = (stepping, stored.dt_limit);
@@ -183,7 +207,7 @@ impl Choices {
                 self.request.backend = Backend::Cpu;
             }
             // The records in a checkpoint have the cells that they have.
-            self.local_error = stored.local_error;
+            (self.local_error, self.observe) = (stored.local_error, stored.observe);
         }
         repeats
     }
@@ -193,7 +217,7 @@ impl Choices {
         let uncut = Span { steps: 0, ..stepping.span };
         let take_logarithms = |members: &mut Members| {
             notes.inform("a density falls out of the range of numbers and grows again, so this runs with --log-states");
-            members.rebind(&sweep.transformed(true)?)
+            members.rebind(&sweep.transformed(true, None)?)
         };
         if let Some(budget) = self.budget.filter(|_| stepping.control.is_none() && sweep.steps.is_none()) {
             if sweep.may_take_logarithms() && needs_logarithms(members, uncut, request.precision)? {
@@ -227,7 +251,7 @@ impl Choices {
 
     pub fn problem(&self, sweep: &Sweep) -> Result<Problem> {
         let Stepping { method, span, control } = self.stepping;
-        let mut problem = Problem::new(self.members.system.clone(), method, sweep.monitor_every, sweep.observe)?;
+        let mut problem = Problem::new(self.members.system.clone(), method, sweep.monitor_every, self.observe)?;
         if let Some(settings) = control {
             problem = problem.under(Controlled { settings, span })?;
         }
@@ -262,15 +286,14 @@ impl Choices {
             max_drift: sweep.max_drift,
             dt_limit: self.dt_limit,
             monitor_every: sweep.monitor_every,
-            observe: sweep.observe,
+            observe: self.observe,
             save_interval: sweep.save_interval,
             save_at: sweep.save_at.clone(),
             control,
             instead_of_default: control.is_some() && sweep.leaves_steps_open(),
             audit: self.audit,
             local_error: self.local_error,
-            log_states: members.system.model.options.log_states,
-            extinction: sweep.extinction,
+            transforms: members.system.model.options.asked.clone(),
             records_events: members.system.records_events(),
             members_listed: sweep.output.members,
             placement,

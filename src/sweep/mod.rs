@@ -23,7 +23,7 @@ use crate::{
     base::{error::Result, notes::Notes},
     ensemble::{Ensemble, Points, Shard},
     method::Method,
-    model::Model,
+    model::{Model, Transforms},
     problem::{Observe, Precision},
     results::{Member, Summary},
 };
@@ -49,8 +49,7 @@ pub struct Sweep {
     pub(crate) max_drift: Option<f64>,
     pub(crate) monitor_every: u32,
     pub(crate) observe: Observe,
-    pub(crate) log_states: bool,
-    pub(crate) extinction: Option<f64>,
+    pub(crate) transforms: Transforms,
     pub(crate) request: Request,
     pub(crate) batch: Option<usize>,
     pub(crate) verify: Option<u64>,
@@ -92,8 +91,7 @@ impl Sweep {
             max_drift: None,
             monitor_every: 1,
             observe: Observe::default(),
-            log_states: false,
-            extinction: None,
+            transforms: Transforms::default(),
             request: Request::default(),
             batch: None,
             verify: None,
@@ -160,7 +158,7 @@ impl Sweep {
         self
     }
 
-    /// Times the returns to the start, for [`Member::period`].
+    /// Times the returns of the state, for [`Member::period`].
     pub fn observe_period(mut self) -> Self {
         self.observe.period = true;
         self
@@ -168,14 +166,60 @@ impl Sweep {
 
     /// Integrates the logarithm of each density that is a factor of its own equation, so that none underflows.
     /// It adds the [results](Member::result) `<state>_ln_final`.
-    pub fn log_states(self) -> Self {
-        Self { log_states: true, ..self }
+    pub fn log_states(mut self) -> Self {
+        self.transforms.log_states = true;
+        self
     }
 
     /// Sets a density to 0 when it falls under `threshold`. It adds the [results](Member::result) `survivors` and
     /// `<state>_extinct_t`.
-    pub fn extinction(self, threshold: f64) -> Self {
-        Self { extinction: Some(threshold), ..self }
+    pub fn extinction(mut self, threshold: f64) -> Self {
+        self.transforms.extinction = Some(threshold);
+        self
+    }
+
+    /// Lets ranges, periods, peaks, exponents and recorded events count from this long after the start.
+    pub fn transient(mut self, time: f64) -> Self {
+        self.transforms.transient = Some(time);
+        self
+    }
+
+    /// Ends a member, as [stopped](crate::Status::Stopped), once each state's rate stays under `rate` times its size.
+    pub fn until_steady(mut self, rate: f64) -> Self {
+        self.transforms.until_steady = Some(rate);
+        self
+    }
+
+    /// Records this state's local maxima, as the event `peak`.
+    pub fn peaks(mut self, state: &str) -> Self {
+        self.transforms.peaks = Some(state.to_owned());
+        self
+    }
+
+    /// Adds the [results](Member::result) `d_<state>_d_<name>`: each final state's derivative by this parameter or
+    /// initial value.
+    pub fn sensitivity(mut self, name: &str) -> Self {
+        self.transforms.sensitivity.push(name.to_owned());
+        self
+    }
+
+    /// Adds the [result](Member::result) `lyapunov_1`, the largest Lyapunov exponent.
+    pub fn observe_lyapunov(mut self) -> Self {
+        self.observe.lyapunov = true;
+        self
+    }
+
+    /// Adds all Lyapunov exponents: `lyapunov_1`, `lyapunov_2` and so on.
+    pub fn observe_spectrum(mut self) -> Self {
+        self.observe.spectrum = true;
+        self
+    }
+
+    /// Judges each [`Member::regime`], and observes the period and the largest exponent for that. Unless a transient
+    /// is set, it is the first half of the span.
+    pub fn observe_regime(mut self) -> Self {
+        self.observe.regime = true;
+        self
     }
 
     /// Where to integrate.

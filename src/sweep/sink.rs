@@ -87,7 +87,7 @@ impl<'a> Sink<'a> {
                 // Until the whole job is in, the files and the tally do not match `next_member`.
                 self.ahead = false;
                 self.take_saves(&job)?;
-                self.take_events(&job)?;
+                self.take_events(&job, true)?;
                 self.take_members(&job, visit)?;
                 (self.state.next_member, self.ahead) = (job.end(), true);
                 if self.checkpointed.elapsed() >= self.checkpoint_every { self.checkpoint(None) } else { Ok(()) }
@@ -99,7 +99,7 @@ impl<'a> Sink<'a> {
                 }
                 if job.streams_events(self.context) && self.events.is_some() {
                     self.ahead = false;
-                    self.take_events(&job)?;
+                    self.take_events(&job, false)?;
                 }
                 job.forget_streamed(self.context);
                 if checkpoint { self.checkpoint(Some(job)) } else { Ok(()) }
@@ -128,8 +128,11 @@ impl<'a> Sink<'a> {
         Ok(())
     }
 
-    fn take_events(&mut self, job: &Job) -> Result<()> {
+    fn take_events(&mut self, job: &Job, finished: bool) -> Result<()> {
         let Some(stream) = &mut self.events else { return Ok(()) };
+        let problem = &self.context.problem;
+        let logs = || (0..job.batch.len()).map(|place| (job.member(problem, place), job.batch.logged(problem, place)));
+        self.state.tally.scatters.iter_mut().for_each(|scatter| scatter.add(logs(), self.canvas, finished));
         self.rows.events(&job.batch, job.first, self.pool, |bytes| stream.write(bytes))
     }
 
@@ -164,7 +167,7 @@ impl<'a> Sink<'a> {
         for record in members {
             visit(&Member {
                 record,
-                state: &context.problem.system.shown_frame(record.state()),
+                state: &context.problem.system.shown_states(record.state()),
                 outputs: &self.outputs,
             });
         }

@@ -13,7 +13,7 @@ use crate::{
     },
     backend::{Batch, Integrator},
     base::{error::Result, notes::Notes, text, warning::Warning},
-    problem::{Progress, Status},
+    problem::{Feature, Problem, Progress, Record, Status, columns},
     store::{Setup, rows::push_frame},
 };
 
@@ -44,7 +44,7 @@ pub fn trace(
         let (Delivery::Done(job) | Delivery::Underway { job, .. }) = &delivery;
         rows.trajectories(&job.batch, None, &pool, &mut write)?;
         let frames = job.batch.saved.saves.clone().filter_map(|save| job.batch.frame(&context.problem, saves, 0, save));
-        frames.for_each(|(t, frame)| visit(t, &context.problem.system.shown_frame(frame)));
+        frames.for_each(|(t, frame)| visit(t, &context.problem.system.shown_frame(frame, job.batch.inputs_of(0))));
         if let Delivery::Done(job) = delivery {
             finished = Some(job.batch);
         }
@@ -53,6 +53,23 @@ pub fn trace(
     pipeline.run(&mut integrator, 0, None, consume)?;
     finished.map_or(Ok(()), |batch| judge(&context, &mut integrator, &batch, notes))?;
     Ok(context.setup.clone())
+}
+
+/// What `--observe` has added to a member's record, in words.
+fn observed(member: &Record) -> String {
+    let Problem { system, layout, .. } = member.problem;
+    let (mut values, names) = (Vec::new(), columns(&system.model, layout).outputs);
+    member.outputs(|value| values.push(value));
+    let features = layout.shown_sets().flat_map(|(feature, _)| feature.schema().columns.iter().map(move |_| feature));
+    let word = |((feature, name), value): ((Feature, String), f64)| match feature {
+        Feature::Regime => Some(format!("{name} = {}", member.regime()?.name())),
+        Feature::Range | Feature::Period | Feature::Lyapunov if value.is_finite() => {
+            Some(format!("{name} = {}", text::number(value)))
+        }
+        Feature::Period => Some(format!("no {name}")),
+        _ => None,
+    };
+    Vec::from_iter(features.zip(names).zip(values).filter_map(word)).join(", ")
 }
 
 /// Says how the member ended, and how right its rows are.
@@ -66,10 +83,17 @@ fn judge(
     if member.progress.has(Progress::CARRIED) {
         notes.warn(Warning::FinishedOnReference { members: 1, steps: placement.steps(controlled) });
     }
+    if setup.observe.chosen().next().is_some() {
+        notes.inform(observed(&member));
+    }
     let work = setup.audit.map(|settings| settings.work(integrator, 1, member.steps().into()));
     let findings = work.map(|work| audit(integrator, batch, &[0], work, &notes.during("audit"))).transpose()?;
     if member.status() == Status::Stopped {
-        notes.inform(format!("an event stopped the member at t = {}", text::number(member.t_final())));
+        notes.inform(format!(
+            "{} at t = {}",
+            if member.is_at_rest() { "the member came to rest" } else { "an event stopped the member" },
+            text::number(member.t_final())
+        ));
     } else if member.status() == Status::Stalled {
         notes.warn(Warning::TraceStalled { t: member.t_final(), controlled, has_events: setup.has_events() });
     } else if member.failed() {
@@ -77,7 +101,7 @@ fn judge(
         notes.warn(Warning::TraceFailed { status: member.status().name(), t: member.t_final(), is_real });
     }
     if let Some(findings) = findings {
-        let accuracy = Accuracy::of(&findings, &setup.model.states, setup.span.t_start);
+        let accuracy = Accuracy::of(&findings, &setup.audited_names(), setup.span.t_start);
         notes.inform(accuracy.sentence());
         accuracy.warnings(placement, controlled).into_iter().for_each(|warning| notes.warn(warning));
     } else if member.progress.has(Progress::UNDERFLOW) {
@@ -99,7 +123,7 @@ fn each_controlled_step(
     let batch = integrator.each_step(span, inputs.clone(), |elapsed, state| {
         let drift = |index: usize| system.invariant(index, state, &inputs) - system.invariant(index, &start, &inputs);
         let frame: Vec<f64> = state.iter().copied().chain((0..system.invariants()).map(drift)).collect();
-        let frame = system.shown_frame(&frame);
+        let frame = system.shown_frame(&frame, &inputs);
         visit(span.after(elapsed), &frame);
         push_frame(&mut text, None, span.after(elapsed), &frame);
         if text.len() < WRITTEN_AT_ONCE { Ok(()) } else { write(&std::mem::take(&mut text)) }

@@ -19,7 +19,7 @@ pub const SENSITIVE: f64 = 100.0;
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
-    /// The largest relative error, and the state that has it.
+    /// The largest relative error, and the place among `Setup::audited_names` of what has it.
     Error { error: f64, state: usize },
     /// The member failed, and so does its solution.
     TrueFailure,
@@ -53,11 +53,19 @@ pub struct Finding {
     pub magnification: f64,
     /// For a member that may be chaotic, or is unsettled, an earlier time and the verdict there.
     pub earlier: Option<(f64, Verdict)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exponent_difference: Option<f64>,
 }
 
 impl Finding {
     pub fn exact(member: u64) -> Self {
-        Self { member, verdict: Verdict::Error { error: 0.0, state: 0 }, magnification: 0.0, earlier: None }
+        Self {
+            member,
+            verdict: Verdict::Error { error: 0.0, state: 0 },
+            magnification: 0.0,
+            earlier: None,
+            exponent_difference: None,
+        }
     }
 }
 
@@ -89,6 +97,9 @@ pub struct Accuracy {
     pub lost_species: u64,
     /// Members that ran out of the audit's budget. They were compared as far as it reached.
     pub unsettled: u64,
+    /// The most by which a Lyapunov exponent differs from that of the second run. In chaos it is the scatter of an average.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exponent_difference: Option<f64>,
     /// The earliest time at which a chaotic or unsettled member was compared.
     pub(crate) compared_at: Option<f64>,
     /// The first member of each of the three kinds of fault, and the state that the last has lost.
@@ -98,11 +109,12 @@ pub struct Accuracy {
 }
 
 impl Accuracy {
-    /// `states` are the states' names, and `t_start` is the start of the span.
+    /// `states` are `Setup::audited_names`, and `t_start` is the start of the span.
     pub(crate) fn of(findings: &[Finding], states: &[String], t_start: f64) -> Self {
         let exceeds = |finding: &Finding, limit: f64| finding.earlier.is_some() && finding.magnification > limit;
         let limit = if findings.iter().any(|finding| exceeds(finding, CHAOTIC)) { SENSITIVE } else { CHAOTIC };
         let mut all = Self { members: findings.len() as u64, ..Self::default() };
+        all.exponent_difference = findings.iter().filter_map(|finding| finding.exponent_difference).reduce(f64::max);
         for finding @ &Finding { member, verdict, earlier, .. } in findings {
             let chaotic = exceeds(finding, limit);
             let unsettled = !chaotic && verdict == Verdict::Unsettled;
@@ -162,6 +174,10 @@ impl Accuracy {
         let rounded = |t: f64| format!("{t:.2e}").parse().map_or(String::new(), number);
         parts.join("; ")
             + &self.compared_at.map(|t| format!(", compared at t = {} or later", rounded(t))).unwrap_or_default()
+            + &self
+                .exponent_difference
+                .map(|most| format!("; exponents differ by {most:.1e} at most"))
+                .unwrap_or_default()
     }
 
     /// For a run that was placed so, under step control or not.

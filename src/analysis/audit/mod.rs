@@ -16,10 +16,10 @@ use crate::{
     kernel::cost::{LANES, cost_of_step},
     method::Span,
     model::System,
-    problem::{Exponents, Progress, Record, Status},
+    problem::{Exponents, Observe, Progress, Record, Status},
 };
 use accuracy::{CHAOTIC, SENSITIVE, Verdict};
-use scale::{relative_error, scales};
+use scale::{long_run_errors, relative_error, scales};
 use serde::{Deserialize, Serialize};
 use solution::{End, Mark, NUDGE, Solution, Solver};
 use std::collections::BTreeMap;
@@ -86,13 +86,17 @@ impl Case<'_> {
         if found.failed() {
             return Verdict::FalseFailure;
         }
-        let (error, state) = relative_error(
-            &found.problem.system,
-            found.state(),
-            &self.solution.snapshots[mark].state,
-            &self.scales(mark),
-        );
+        let (exact, scales) = (&self.solution.snapshots[mark], self.scales(mark));
+        let of_states = relative_error(&found.problem.system, found.state(), &exact.state, &scales);
+        let others = long_run_errors(found, exact, &scales).into_iter().zip(scales.len()..);
+        let (error, state) = others.fold(of_states, |worst, next| if next.0 > worst.0 { next } else { worst });
         Verdict::Error { error, state }
+    }
+
+    /// The most by which an exponent differs from the solution's, if that has reached the end.
+    fn exponent_difference(&self, marks: usize) -> Option<f64> {
+        let exact = self.solution.snapshots.get(marks - 1)?.figures.exponents.iter().enumerate();
+        exact.filter_map(|(k, [_, exponent])| Some((self.member.exponent(k)? - (*exponent)?).abs())).reduce(f64::max)
     }
 
     fn verdict_at_end(&self, marks: &[Mark], range: Exponents) -> Verdict {
@@ -161,7 +165,12 @@ pub(crate) fn loses_species(
     range: Exponents,
     work: u64,
 ) -> Result<bool> {
-    let solutions = Solver::new(system, span, None)?.solve(inputs, &solution::marks(span, 1 << 10), work, |_| {})?;
+    let solutions = Solver::new(system, span, Observe::default(), None)?.solve(
+        inputs,
+        &solution::marks(span, 1 << 10),
+        work,
+        |_| {},
+    )?;
     let loses =
         |solution: &Solution| matches!(solution.end, End::Lost(_)) || solution.returning_state(system, range).is_some();
     Ok(solutions.iter().any(loses))
@@ -182,7 +191,12 @@ pub(crate) fn audit(
     if batch.base.length() == 0.0 {
         return Ok(members.iter().map(|member| Finding::exact(member.index)).collect());
     }
-    let mut solver = Solver::new(&problem.system, batch.base, problem.control.map(|control| control.settings.rtol))?;
+    let mut solver = Solver::new(
+        &problem.system,
+        batch.base,
+        problem.observe,
+        problem.control.map(|control| control.settings.rtol),
+    )?;
     let groups = members.chunks(USUAL_MEMBERS as usize);
     let (count, cost, mut findings) = (groups.len(), cost_of_step(&problem), Vec::new());
     for (done, group) in groups.enumerate() {
@@ -199,6 +213,7 @@ pub(crate) fn audit(
         for (case, finding) in cases.iter().zip(&mut findings[done * USUAL_MEMBERS as usize..]) {
             let (magnifications, halvings) = (case.magnifications(), case.member.progress.halvings);
             finding.verdict = case.verdict_at_end(&marks, range);
+            finding.exponent_difference = case.exponent_difference(marks.len());
             finding.magnification = magnifications.last().copied().unwrap_or(0.0);
             let affordable = ((work / 2 / cost) >> halvings).max(1);
             if let Some(mark) = earlier_mark(finding.verdict, &magnifications, &marks, affordable) {

@@ -9,7 +9,7 @@ use crate::{
     kernel::cost::{LANES, cost_of_step},
     method::{Control, Method, Span},
     model::System,
-    problem::{Controlled, Exponents, Feature, Observe, Precision, Problem, Progress},
+    problem::{Controlled, Exponents, Feature, Observe, Precision, Problem, Progress, Record, Regime},
 };
 
 /// The tolerances of Taylor's method and of Rosenbrock's: each one's least, for a run whose own comes near, and its
@@ -46,6 +46,22 @@ pub fn marks(span: Span, steps: u64) -> Vec<Mark> {
     places.into_iter().map(mark).collect()
 }
 
+/// What a record says of the long run.
+pub struct Figures {
+    /// For each exponent, the logarithm of its vector's growth since the start, and the exponent itself.
+    pub exponents: Vec<[Option<f64>; 2]>,
+    pub period: Option<f64>,
+    pub regime: Option<Regime>,
+}
+
+impl Figures {
+    pub fn of(member: &Record) -> Self {
+        let of_vector = |k: usize| [member.growth(k).map(|[growth, _]| growth), member.exponent(k)];
+        let exponents = (0..member.problem.system.model.options.exponents).map(of_vector).collect();
+        Self { exponents, period: member.period().map(|period| period.mean), regime: member.regime() }
+    }
+}
+
 /// A member at a mark.
 pub struct Snapshot {
     pub elapsed: f64,
@@ -54,6 +70,7 @@ pub struct Snapshot {
     pub peaks: Vec<f64>,
     /// The twin's state, unless it has failed.
     pub twin: Option<Vec<f64>>,
+    pub figures: Figures,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -84,14 +101,15 @@ pub struct Solver {
 
 impl Solver {
     /// For the members of a run that has this tolerance, or equal steps.
-    pub fn new(system: &System, span: Span, rtol: Option<f64>) -> Result<Self> {
+    pub fn new(system: &System, span: Span, observe: Observe, rtol: Option<f64>) -> Result<Self> {
         let [mild, stiff] =
             TOLERANCES.map(|[least, usual]| rtol.map_or(usual, |rtol| (rtol / 100.0).clamp(least, usual)));
         let span = Span { steps: 0, ..span };
         let settings = Control::new(mild, None, Some(limits::CONTROLLED_STEPS.into()), None, span.length())?;
         let control = Controlled { settings: Control { switches: true, ..settings }, span };
         let method = Method::taylor(Control::taylor_order(mild));
-        let problem = Problem::new(system.without_invariants(), method, 0, Observe::default())?.under(control)?;
+        let problem = Problem::new(system.without_invariants(), method, 0, Observe { range: false, ..observe })?
+            .under(control)?;
         let problem = Problem { for_audit: Some(stiff), ..problem.with_local_error() };
         let costs = [false, true].map(|stiff| cost_of_step(&problem.stage(stiff, 0)));
         Ok(Self { integrator: Integrator::for_pilot(problem, Some(1))?, span, costs })
@@ -207,6 +225,7 @@ impl Solution {
             return [place, twin].into_iter().for_each(|place| batch.progress[place].flags |= Progress::STALLED);
         }
 
+        let figures = Figures::of(&member);
         let twin = Some(batch.record(problem, twin, 0)).filter(|twin| !twin.failed()).map(|twin| twin.state().to_vec());
         batch.progress[place].flags &= !Progress::UNDERFLOW;
         let cells = batch.cells_of_mut(place);
@@ -217,6 +236,6 @@ impl Solution {
             cells[peak_cell(j)] = cells[j].abs();
             self.born[j] |= peaks[j] >= smallest;
         }
-        self.snapshots.push(Snapshot { elapsed, state, peaks, twin });
+        self.snapshots.push(Snapshot { elapsed, state, peaks, twin, figures });
     }
 }

@@ -49,13 +49,14 @@ fn run(subject: &Subject, control: &Controlled, stops: &[f64], rounding: impl Ro
 }
 
 /// How often the span must be halved before the member can be compared, the reference's outputs there,
-/// and their bounds.
+/// and their bounds. If it must, `at_end` gets those of the whole span.
 fn expect(
     subject: &Subject,
     control: &Controlled,
     stops: &[f64],
     found: &Outputs,
     tolerance: Option<f64>,
+    at_end: &mut Option<(Outputs, Vec<f64>)>,
 ) -> (i32, Outputs, Vec<f64>) {
     let mut halvings = 0;
     loop {
@@ -92,6 +93,9 @@ fn expect(
             halvings == 0 && !found.same_fate(&outputs) && twins.iter().all(|twin| twin.same_fate(&outputs));
         if useful || wrong_fate || halvings >= MOST_HALVINGS {
             return (halvings, outputs, bound);
+        }
+        if halvings == 0 && twins.len() == TOLERANCE_FACTORS.len() {
+            *at_end = Some((outputs, bound));
         }
         halvings += 1 + halvings / 2;
     }
@@ -177,10 +181,11 @@ pub fn expectations(
     let of = |member @ &Record { problem, span, inputs, progress, .. }: &Record| {
         let (found, control) =
             (Outputs::of(member), Controlled { settings: control.settings.tightened(progress.halvings), ..*control });
+        let mut at_end = None;
         let (halvings, expected, bounds) =
-            expect(&Subject { problem, span, inputs, precision }, &control, stops, &found, tolerance);
+            expect(&Subject { problem, span, inputs, precision }, &control, stops, &found, tolerance, &mut at_end);
         let t = span.after(control.duration() / 2f64.powi(halvings));
-        (halvings, Expectation { t, early: halvings > 0, found, expected, bounds, worst_step: None })
+        (halvings, Expectation { t, early: halvings > 0, found, expected, bounds, worst_step: None, at_end })
     };
     let (halvings, mut all): (Vec<i32>, Vec<Expectation>) =
         integrator.pool.install(|| members.par_iter().map(of).unzip());

@@ -59,6 +59,15 @@ fn expect(subject: &Subject, found: &Outputs, tolerance: Option<f64>) -> (u32, O
     (marks(subject.span.steps)[horizon.0], baseline[horizon.0].clone(), horizon.1)
 }
 
+/// The reference's outputs at the end, and bounds from twins that have long since parted from it.
+fn at_end(subject: &Subject) -> (Outputs, Vec<f64>) {
+    let baseline = Vec::from_iter(follow(subject, Exact));
+    let twins = Vec::from_iter((0..TWINS).filter_map(|twin| follow(subject, Noise::new(twin, subject)).last()));
+    let (states, last) =
+        (Vec::from_iter(baseline.iter().map(|outputs| &outputs.state[..])), &baseline[baseline.len() - 1]);
+    (last.clone(), subject.bound(&states, last, &twins, &mut vec![0.0; last.values.len()]).0)
+}
+
 pub fn expectations(
     integrator: &mut Integrator,
     members: &[Record],
@@ -68,7 +77,20 @@ pub fn expectations(
     let of = |member @ &Record { problem, span, inputs, .. }: &Record| {
         let found = Outputs::of(member);
         let (step, expected, bounds) = expect(&Subject { problem, span, inputs, precision }, &found, tolerance);
-        (step, Expectation { t: span.time(step), early: step < span.steps, found, expected, bounds, worst_step: None })
+        let at_end = (step < span.steps && problem.system.model.options.exponents > 0)
+            .then(|| at_end(&Subject { problem, span, inputs, precision }));
+        (
+            step,
+            Expectation {
+                t: span.time(step),
+                early: step < span.steps,
+                found,
+                expected,
+                bounds,
+                worst_step: None,
+                at_end,
+            },
+        )
     };
     let (steps, mut all): (Vec<u32>, Vec<Expectation>) = integrator.pool.install(|| members.par_iter().map(of).unzip());
 

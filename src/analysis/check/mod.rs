@@ -9,7 +9,7 @@ use crate::{
     backend::{Batch, Integrator},
     base::{error::Result, text},
     method::Saves,
-    problem::{Problem, Progress, Record, columns},
+    problem::{Problem, Progress, Record, Scale, columns},
 };
 use indexmap::IndexMap;
 use sensitivity::Outputs;
@@ -119,6 +119,8 @@ struct Expectation {
     expected: Outputs,
     bounds: Vec<f64>,
     worst_step: Option<StepDifference>,
+    /// For a comparison before the end, the reference's outputs at the end and their bounds. Averages are still held to these.
+    at_end: Option<(Outputs, Vec<f64>)>,
 }
 
 /// How a state differs after a single step, which ended at `t`.
@@ -171,7 +173,11 @@ impl Comparison {
         Ok(())
     }
 
-    fn judge(&mut self, member: &Record, Expectation { t, early, found, expected, bounds, worst_step }: &Expectation) {
+    fn judge(
+        &mut self,
+        member: &Record,
+        Expectation { t, early, found, expected, bounds, worst_step, at_end }: &Expectation,
+    ) {
         let differences: Vec<f64> = found.differences(expected).collect();
         let severity = |figure: usize| share(differences[figure], bounds[figure]);
         let worst = (0..differences.len()).rev().max_by(|&a, &b| severity(a).total_cmp(&severity(b))).unwrap_or(0);
@@ -198,6 +204,16 @@ impl Comparison {
         {
             let figure = format!("one step of {}", member.problem.system.model.states[state].name);
             verdict = Verdict { agrees: difference <= bound, t, figure, difference, bound, ..verdict };
+        }
+        if let Some((expected, bounds)) = at_end.as_ref().filter(|(expected, _)| expected.status == member.status()) {
+            let (found, scales) = (Outputs::of(member), member.problem.layout.scales());
+            let all = found.differences(expected).zip(bounds).zip(&self.names).zip(scales);
+            for (((difference, &bound), name), _) in all.filter(|(_, (scale, ..))| *scale == Scale::Rate) {
+                if difference.is_finite() && share(difference, bound) > verdict.severity() {
+                    let (t, figure) = (member.t_final(), name.clone());
+                    verdict = Verdict { agrees: difference <= bound, t, figure, difference, bound, ..verdict };
+                }
+            }
         }
         for ((sketch, &difference), value) in self.differences.iter_mut().zip(&differences).zip(&found.values) {
             if difference.is_finite() && !value.is_nan() {

@@ -11,7 +11,7 @@ use crate::{
     kernel::pair_orders,
     method::{Scheme, Span},
     model::System,
-    problem::{Precision, Problem, Record, Scale, Status},
+    problem::{Precision, Problem, Record, Regime, Scale, Status},
 };
 
 /// Were a kernel's round-off as large as a twin's, about one member in a million would exceed this
@@ -29,6 +29,10 @@ pub struct Outputs {
     pub values: Vec<f64>,
     /// All states, as the back end has them.
     pub state: Vec<f64>,
+    elapsed: f64,
+    is_at_rest: bool,
+    /// The place of the regime among the values, if it is undecided. It then agrees with any other.
+    undecided: Option<usize>,
 }
 
 impl Outputs {
@@ -38,12 +42,24 @@ impl Outputs {
         let (state, status) = (member.state().to_vec(), member.status());
         // An event may end a member on either side of a step's end, and its own time is compared.
         let equal_steps = member.problem.control.is_none() && !matches!(status, Status::Stopped | Status::Stalled);
-        Self { status, steps: member.steps(), equal_steps, values, state }
+        let undecided = member.problem.layout.regime_column().filter(|_| member.regime() == Some(Regime::Undecided));
+        let is_at_rest = status == Status::Stopped && member.is_at_rest();
+        Self {
+            status,
+            steps: member.steps(),
+            equal_steps,
+            values,
+            state,
+            elapsed: member.elapsed(),
+            is_at_rest,
+            undecided,
+        }
     }
 
     /// Infinite where only one of the two has a value.
     pub fn differences<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = f64> + 'a {
-        self.values.iter().zip(&other.values).map(|(a, b)| match (a.is_nan(), b.is_nan()) {
+        self.values.iter().zip(&other.values).enumerate().map(|(place, (a, b))| match (a.is_nan(), b.is_nan()) {
+            _ if [self.undecided, other.undecided].contains(&Some(place)) => 0.0,
             (true, true) => 0.0,
             (false, false) => (a - b).abs(),
             _ => f64::INFINITY,
@@ -185,6 +201,9 @@ impl Subject<'_> {
         // Under step control, round-off may change a step, and with it that step's error.
         let share = roundings * self.precision.epsilon() + control.map_or(0.0, |control| control.settings.rtol);
         let floor = |(column, (scale, index, place)): (usize, (Scale, usize, usize))| match scale {
+            // Round-off may move the stop at rest by some steps.
+            _ if outputs.is_at_rest && column >= amplitudes.len() => f64::INFINITY,
+            _ if outputs.is_at_rest => (share + self.problem.stillness()[0] * outputs.elapsed) * amplitudes[index],
             Scale::State => share * amplitudes[index] * self.depth(index, states),
             Scale::Invariant => share * terms[index],
             Scale::InvariantNorm => share * terms[index] * self.span.length().abs().sqrt(),
@@ -192,7 +211,14 @@ impl Subject<'_> {
             Scale::Steps => f64::INFINITY,
             Scale::Unit => share * outputs.values[column].abs().max(1.0),
             Scale::Time => share * self.span.length().abs() + f64::EPSILON * self.span.t_start.abs(),
-            Scale::Count => 0.0,
+            // Where an oscillation dies away, noise decides about its last peaks.
+            Scale::Count if system.model.options.asked.peaks.is_some() && index + 1 == system.model.events.len() => 2.0,
+            Scale::Count | Scale::Word => 0.0,
+            Scale::Rate => {
+                share
+                    * (outputs.values[column].abs().max(0.0) + 1.0 / (outputs.elapsed - self.problem.transient()).abs())
+            }
+            Scale::Own => share * outputs.values[column].abs().max(0.0),
         };
         layout.scales().enumerate().map(floor).map(|floor| floor + self.underflow()).collect()
     }

@@ -38,9 +38,13 @@ pub enum Need {
 
 /// Judges the default step over this uncut span.
 pub fn judge(members: &Members, span: Span, precision: Precision, notes: &Notes) -> Result<Need> {
-    let steps = span.length().abs() / DEFAULT_DT;
+    let (steps, has_tangents) = (span.length().abs() / DEFAULT_DT, members.system.model.options.tangents() > 0);
     let (reason, magnification) = match default_steps(span) {
-        None if needs_logarithms(members, span, precision)? => return Ok(Need::Logarithms),
+        default if (default.is_none() || has_tangents) && needs_logarithms(members, span, precision)? => {
+            return Ok(Need::Logarithms);
+        }
+        // A pilot sees the beginning of a span, and these figures come from its end.
+        _ if has_tangents => ("is not used for exponents, regimes, sensitivities or rest".to_owned(), 0.0),
         None => (format!("would take {steps:.0e} steps"), f64::INFINITY),
         Some(span) => {
             let method = Method::default();

@@ -49,7 +49,12 @@ fn tried(members: &Members) -> Vec<u64> {
 /// Whether the sweep needs logarithms: its densities can have them, and one falls out of the precision's range and returns.
 pub fn needs_logarithms(members: &Members, span: Span, precision: Precision) -> Result<bool> {
     let (system, model) = (&members.system, &members.system.model);
-    if !model.positive || model.options.log_states || !model.loggable().contains(&true) || span.length() == 0.0 {
+    if !model.positive
+        || model.options.asked.log_states
+        || !model.loggable().contains(&true)
+        || span.length() == 0.0
+        || model.options.shows_tangents()
+    {
         return Ok(false);
     }
     let inputs: Vec<Vec<f64>> =

@@ -21,6 +21,8 @@ use crate::{
 
 /// Any model of this many states runs, and a sparse one of twice as many.
 const STATES: usize = 16;
+/// The states with their tangents.
+const WITH_TANGENTS: usize = 64;
 /// The operations of a sparse model's Kahan step. More would take a driver minutes to compile.
 const SPARSE_OPERATIONS: usize = 3000;
 /// A step of Taylor's or Rosenbrock's method has no loops. In df64, one of more operations is slow to compile.
@@ -71,8 +73,16 @@ pub fn is_too_large(problem: &Problem, precision: Precision) -> bool {
 }
 
 pub fn validate_size(Problem { system, .. }: &Problem) -> Result<()> {
-    let n = system.dimension();
-    let is_costly = || Algebra::new(system).costs(n, system.width()).iter().sum::<usize>() > SPARSE_OPERATIONS;
+    let tangents = system.controlled_states() - system.own_states();
+    let (n, all) = (system.dimension() - tangents, system.dimension());
+    // A tangent costs about twice as much as the states.
+    let most = SPARSE_OPERATIONS * if tangents > 0 { 3 } else { 1 };
+    let is_costly = || Algebra::new(system).costs(all, system.width()).iter().sum::<usize>() > most;
+    if tangents > 0 && (all > WITH_TANGENTS || is_costly()) {
+        refuse!(
+            "with its tangents the model has {all} states, and is too large for the GPU, which takes {WITH_TANGENTS} and {most} operations. Use --backend cpu"
+        );
+    }
     if n <= STATES && !system.is_quadratic() && is_costly() {
         refuse!(
             "these equations are too long for the GPU: a Kahan step has over {SPARSE_OPERATIONS} operations. Use --backend cpu"

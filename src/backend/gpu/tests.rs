@@ -123,7 +123,12 @@ fn shaders_validate_and_translate_to_msl_and_hlsl() {
             if matches!(method, Method::Composition { .. }) && !system.is_quadratic() {
                 continue;
             }
-            let observe = Observe { range: (index + variant) % 2 == 0, period: (index + variant / 3) % 2 == 0 };
+            let observe = Observe {
+                range: (index + variant) % 2 == 0,
+                period: (index + variant / 3) % 2 == 0,
+                ..Observe::default()
+            }
+            .completed();
             let problem = Problem::new(system.clone(), method, [0, 1, 7][(index + variant / 3) % 3], observe).unwrap();
             let problem = Problem { saves: variant % 2 == 0, ..problem.with_local_error() };
             validate(&Shader::new(&problem, Arithmetic::cautious(precision)).source, precision);

@@ -13,7 +13,7 @@ use crate::{
             STIFF_STEPS, STIFF_STEPS_AHEAD, STRETCH,
         },
     },
-    problem::{Controlled, Feature, Precision, Progress},
+    problem::{Controlled, Feature, Precision, Progress, long_run::VECTOR_SLACK},
 };
 use std::sync::LazyLock;
 
@@ -67,17 +67,25 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         if progress.has(Progress::STIFF) { &STIFF_SCHEME } else { &self.problem.scheme }
     }
 
-    /// The error that each of the user's own states may have, where they are or have been as large as these.
+    /// The error that each of the controlled states may have, where they are or have been as large as these. A tangent vector
+    /// has a size of about 1.
     fn tolerances(&self, control: &Controlled, size: impl Fn(usize) -> f64) -> Vector {
         let (system, rtol) = (&self.problem.system, control.settings.rtol);
-        let tolerance =
-            |j: usize| if system.is_logged(j) { rtol } else { control.error_floor(Precision::F64).max(rtol * size(j)) };
-        (0..system.own_states()).map(tolerance).collect()
+        let plain = |j: usize| control.error_floor(Precision::F64).max(rtol * size(j));
+        let tolerance = |j: usize| match system.differentiated_state(j) {
+            Some(own) => plain(own).max(rtol * size(j)),
+            None if system.is_plain(j) => plain(j),
+            None if j < system.own_states() => rtol,
+            None => VECTOR_SLACK * rtol,
+        };
+        (0..system.controlled_states()).map(tolerance).collect()
     }
 
     /// The tolerances where the states have also been as large as `next`.
     fn widened(&self, control: &Controlled, tolerances: &[f64], next: &[f64]) -> Vector {
-        self.tolerances(control, |j| next[j].abs()).iter().zip(tolerances).map(|(a, b)| a.max(*b)).collect()
+        let relative =
+            |j: usize| if self.problem.system.is_logged(j) { 0.0 } else { control.settings.rtol * next[j].abs() };
+        tolerances.iter().enumerate().map(|(j, tolerance)| tolerance.max(relative(j))).collect()
     }
 
     pub(super) fn begin_control(&self, control: &Controlled, u: &[f64], cells: &mut [f64]) {
@@ -353,6 +361,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             0,
             [now, now_rest, length, counted, rejected + f64::from(!is_counted), unmeasured, stiff_steps],
         );
+        self.watch_rest(control, h, cells);
         Some(Taken {
             arrives,
             weight: if is_equal { control.span.dt().abs() } else { h } / control.duration(),

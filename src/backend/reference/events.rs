@@ -220,12 +220,16 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             };
             self.set_next(cells, index, watch.code());
         }
-        let [resolution, _, _, rows] = layout.get(cells, Feature::Locator, 0);
-        layout.set(cells, Feature::Locator, 0, [resolution, 0.0, 0.0, rows + f64::from(event.record)]);
+        let ([resolution, _, _, rows], transient) = (layout.get(cells, Feature::Locator, 0), self.problem.transient());
+        let is_recorded = event.record && transient - now <= slack(control, transient);
+        layout.set(cells, Feature::Locator, 0, [resolution, 0.0, 0.0, rows + f64::from(is_recorded)]);
         cells[..after.len()].copy_from_slice(&after);
         self.keep_largest_sizes(&after, cells);
         self.observe_event([&u, &after], cells);
+        if layout.of_event(fired).0 == Feature::Transient {
+            self.measure_from(time, cells);
+        }
         progress.flags |= if event.stop { Progress::STOPPED } else { 0 };
-        self.fired = event.record.then_some((fired, time, u));
+        self.fired = is_recorded.then_some((fired, time, u));
     }
 }

@@ -8,8 +8,10 @@ mod dense;
 mod events;
 mod field;
 pub mod linear;
+mod long_run;
 mod methods;
 mod observers;
+mod period;
 mod series;
 
 use crate::{
@@ -54,7 +56,7 @@ pub struct Trajectory<'a, R> {
     inputs: &'a [f64],
     field: Field<'a, R>,
     start: Vec<f64>,
-    /// The section is the plane through the start that is normal to the motion there.
+    /// That of the period's section, where its anchor is the start.
     normal: Vector,
     /// If the latest attempt fired an event that is recorded: which, when, and the states before it.
     pub fired: Option<(usize, f64, Vector)>,

@@ -3,21 +3,37 @@
 use super::{
     Rounding, Trajectory,
     dense::Dense,
-    linear::{add, axpy, dot, scale, zero},
+    linear::{Vector, axpy, dot, scale, zero},
 };
-use crate::problem::{AT_REST, Controlled, Feature, LOCATING_STEPS, RETURN_CLOSENESS};
+use crate::problem::{Controlled, Feature};
 
 impl<R: Rounding> Trajectory<'_, R> {
     /// Fills in the observers' cells for a member that starts at `u`.
-    pub(super) fn begin_observers(&self, u: &[f64], cells: &mut [f64]) {
+    pub(super) fn begin_observers(&mut self, u: &[f64], cells: &mut [f64]) {
         let (system, layout) = (&self.problem.system, &self.problem.layout);
         for index in 0..layout.sets(Feature::Drift) {
             layout.set(cells, Feature::Drift, index, [system.invariant(index, u, self.inputs), 0.0, 0.0, 0.0]);
         }
+        for (j, &x) in u.iter().enumerate().take(layout.sets(Feature::Extent)) {
+            layout.set(cells, Feature::Extent, j, [system.shown(j, x).abs()]);
+        }
+        self.add_local_error(&zero(u.len()), u, cells);
+        self.measure_from(0.0, cells);
+    }
+
+    /// Lets ranges, the period and the exponents count from the present state, at this time since the start.
+    pub(super) fn measure_from(&mut self, time: f64, cells: &mut [f64]) {
+        let (layout, u) = (&self.problem.layout, Vector::from_slice(&cells[..self.start.len()]));
         for (j, &x) in u.iter().enumerate().take(layout.sets(Feature::Range)) {
             layout.set(cells, Feature::Range, j, [x, x, 0.0]);
         }
-        self.add_local_error(&zero(u.len()), u, cells);
+        for k in 0..layout.sets(Feature::Lyapunov) {
+            let ([doublings, _, _], v) = (layout.get(cells, Feature::Lyapunov, k), &u[self.problem.system.tangent(k)]);
+            layout.set(cells, Feature::Lyapunov, k, [doublings, doublings, dot(v, v)]);
+        }
+        if self.problem.observe.period {
+            self.anchor(&u, time, cells);
+        }
     }
 
     /// Takes note of an event that has changed the states from `u` to `after`. What it adds to an invariant is no drift.
@@ -34,6 +50,11 @@ impl<R: Rounding> Trajectory<'_, R> {
             layout.set(cells, Feature::Range, j, [min.min(x), max.max(x), integral]);
         }
         self.add_local_error(&zero(u.len()), after, cells);
+        if self.problem.observe.period && u[..system.own_states()] != after[..system.own_states()] {
+            // An orbit that is closed by a jump may land on its anchor without crossing the section.
+            self.enter_crossing([0.0, cells[layout.first(Feature::Control, 0)]], self.position(after, cells).1, cells);
+        }
+        self.orthogonalize(cells);
     }
 
     /// `weight` is that of the squared drift.
@@ -62,6 +83,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         if self.problem.observe.period {
             self.watch_section(u, next, steps, cells);
         }
+        self.orthogonalize(cells);
     }
 
     /// Adds the difference between Euler's step from `u` and Heun's, if the steps are equal.
@@ -83,15 +105,6 @@ impl<R: Rounding> Trajectory<'_, R> {
                 j,
                 [squares + error * error, peak.max(if self.problem.system.is_logged(j) { 1.0 } else { x.abs() })],
             );
-        }
-    }
-
-    fn watch_section(&mut self, u: &[f64], next: &[f64], steps: u32, cells: &mut [f64]) {
-        let ((before, _), (after, distance)) = (self.position(u), self.position(next));
-        self.extend_farthest(distance, cells);
-        if steps > 0 && before < 0.0 && after >= 0.0 {
-            let (share, distance) = self.locate(u, before / (before - after), distance);
-            self.enter_crossing([steps.into(), share], distance, AT_REST, cells);
         }
     }
 
@@ -119,69 +132,9 @@ impl<R: Rounding> Trajectory<'_, R> {
             }
         }
         if self.problem.observe.period {
-            self.extend_farthest(self.position(next).1, cells);
-            // At its ends the step must agree with its neighbours, which the polynomial does only within round-off.
-            let position = |x: f64| match x {
-                _ if x == dense.from => self.position(u),
-                _ if x == dense.to => self.position(next),
-                _ => self.position(&dense.at(x)),
-            };
-            for x in dense.rises(|x| position(x).0) {
-                let time = elapsed + h * (x - dense.from) / (dense.to - dense.from);
-                self.enter_crossing([0.0, time], position(x).1, control.at_rest().max(AT_REST), cells);
-            }
+            self.watch_section_across(dense, [u, next], [elapsed, h], cells);
         }
-    }
-
-    fn extend_farthest(&self, distance: f64, cells: &mut [f64]) {
-        let [count, step, fraction, shortest, longest, farthest] = self.problem.layout.get(cells, Feature::Period, 0);
-        self.problem.layout.set(
-            cells,
-            Feature::Period,
-            0,
-            [count, step, fraction, shortest, longest, distance.max(farthest)],
-        );
-    }
-
-    /// Enters a crossing at the time `steps` plus `share`, if its squared `distance` from the start makes it a return.
-    fn enter_crossing(&self, [steps, share]: [f64; 2], distance: f64, at_rest: f64, cells: &mut [f64]) {
-        let [count, step, fraction, shortest, longest, farthest] = self.problem.layout.get(cells, Feature::Period, 0);
-        let system = &self.problem.system;
-        let square = |j: usize| if system.is_logged(j) { 1.0 } else { self.start[j].powi(2) };
-        if distance <= RETURN_CLOSENESS * farthest
-            && farthest > at_rest * (0..system.own_states()).map(square).sum::<f64>()
-        {
-            let interval = (steps - step) + (share - fraction);
-            let shortest = if count == 0.0 { interval } else { shortest.min(interval) };
-            self.problem.layout.set(
-                cells,
-                Feature::Period,
-                0,
-                [count + 1.0, steps, share, shortest, longest.max(interval), farthest],
-            );
-        }
-    }
-
-    /// Newton's method for the share of the step from `u` at which it crosses the section. Also returns
-    /// the crossing's squared distance from the start.
-    fn locate(&mut self, u: &[f64], mut share: f64, mut distance: f64) -> (f64, f64) {
-        let dt = self.span.dt();
-        for _ in 0..LOCATING_STEPS {
-            let Ok(step) = self.field.step(&self.problem.scheme, u, share * dt) else { break };
-            let trial = add(u, &step.increment);
-            let side;
-            (side, distance) = self.position(&trial);
-            let rate = dt * dot(&self.normal, &self.field.f(&trial));
-            if rate > 0.0 {
-                share = (share - side / rate).clamp(0.0, 1.0);
-            }
-        }
-        (share, distance)
-    }
-
-    /// How far `u` is beyond the section, and its squared distance from the start.
-    fn position(&self, u: &[f64]) -> (f64, f64) {
-        let offset = axpy(-1.0, &self.start, &u[..self.normal.len()]);
-        (dot(&self.normal, &offset), dot(&offset, &offset))
+        self.orthogonalize(cells);
+        self.watch_regime(elapsed, cells);
     }
 }

@@ -2,8 +2,11 @@
 
 mod drift;
 mod local_error;
+mod lyapunov;
 mod period;
 mod range;
+mod regime;
+mod rest;
 
 use super::{dense::Dense, recorder::Recorder, step::Attempt, variables::Variable};
 use crate::{
@@ -53,6 +56,9 @@ pub trait Observer {
     /// Once an event has changed the states from these.
     fn after_event(&self, _: &Recorder, _: &[Value]) {}
 
+    /// Forgets what it has seen so far.
+    fn after_transient(&self, _: &Recorder) {}
+
     fn measure(&self, _: &Recorder) {}
 }
 
@@ -63,6 +69,9 @@ pub fn of(problem: &Problem) -> Vec<&'static dyn Observer> {
             Feature::Range => Some(&range::Range),
             Feature::Period => Some(&period::Period),
             Feature::LocalError => Some(&local_error::LocalError),
+            Feature::Lyapunov => Some(&lyapunov::Lyapunov),
+            Feature::Rest => Some(&rest::Rest),
+            Feature::Regime => Some(&regime::Regime),
             _ => None,
         }
     };

@@ -20,6 +20,10 @@ impl Observer for Range {
         }
     }
 
+    fn after_transient(&self, r: &Recorder) {
+        self.begin(r);
+    }
+
     fn after_step(&self, r: &Recorder) {
         for (j, x) in r.own_state().into_iter().enumerate() {
             let [min, max, sum] = r.cells(Feature::Range, j);
