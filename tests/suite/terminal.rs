@@ -44,8 +44,8 @@ fn shards_show_the_median_of_the_whole() {
 fn a_column_that_is_empty_throughout_is_explained() {
     let scratch = Scratch::with_model(SPRING);
     for (arguments, reason) in [
-        ("m.toml --observe period --t-end 3", "period and period_spread are empty, because no member came back"),
-        ("m.toml --observe period --t-end 9", "period_spread is empty, because no member came back to its start twice"),
+        ("m.toml --observe period --t-end 3", "period and period_spread are empty, because no member's state returned"),
+        ("m.toml --observe period --t-end 9", "period_spread is empty, because no member's state returned twice"),
         ("predator-prey --set x=0", "empty throughout"),
         ("predator-prey --set x=60 --dt 1", "columns of drift, range and period are empty"),
     ] {
