@@ -212,13 +212,34 @@ def device() -> None:
     print(f"1,001 saves of 512 members of 10,000 steps: the integration takes {saving / plain:.2f} times as long")
 
 
+def events() -> None:
+    model = (DRIFTGRID.parents[2] / "models/lv-bihamiltonian.toml").read_text()
+    Path("watched.toml").write_text(f"{model}\n[[events]]\nname = 'never'\nwhen = 'u1 > 1e6'\nstop = true\n")
+    plain = f"{grid(32, 32, 32)} --method taylor --rtol 7e-11 --atol 7e-11 --backend cpu --monitor-every 0 --threads 1"
+    runs = in_turn(plain, plain.replace("lv-bihamiltonian", "watched.toml"), rounds=10)
+    without, watched = (run.summary["seconds"]["integrate"] for run in runs)
+    print(f"a condition that never fires: the drift benchmark takes {watched / without:.2f} times as long")
+
+
 def worst(run: Run) -> float:
     failed = run.summary["status"]["ok"] < run.summary["members"]
     return 1.0 if failed else max(invariant["max"]["max"] for invariant in run.summary["invariants"].values())
 
 
 def main() -> None:
-    every = (growth, ten_million, hundred_million, trajectories, tables, budget, step_control, start_up, audit, device)
+    every = (
+        growth,
+        ten_million,
+        hundred_million,
+        trajectories,
+        tables,
+        budget,
+        step_control,
+        start_up,
+        audit,
+        device,
+        events,
+    )
     parts = {part.__name__: part for part in every}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown: {', '.join(unknown)}. The parts are {', '.join(parts)}")

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import exponent
 from runners import DRIFTGRID, ROOT, Runner, Trial, available_cores
 from search import OURS, PEERS, Search
 from workloads import WORKLOADS, Workload
@@ -114,13 +115,19 @@ def main() -> None:
     from matplotlib.figure import Figure
 
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workloads", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
+    keys = [*WORKLOADS, exponent.KEY]
+    parser.add_argument("--workloads", nargs="+", choices=keys, default=list(keys))
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="heyoka, or CVODE, always runs")
     parser.add_argument("--no-gpu", action="store_true")
     parser.add_argument("--cores", type=int, default=len(available_cores()))
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--plot", type=Path, default=ROOT / "target/peers/work-precision.png")
     arguments = parser.parse_args()
+    if exponent.KEY in arguments.workloads:
+        exponent.compare(arguments.rounds)
+        arguments.workloads.remove(exponent.KEY)
+    if not arguments.workloads:
+        return
     precisions = [] if arguments.no_gpu else gpu_precisions()
     figure = Figure(figsize=(4.6 * len(arguments.workloads), 6), layout="constrained")
     for key, axes in zip(arguments.workloads, figure.subplots(1, len(arguments.workloads), squeeze=False)[0]):
