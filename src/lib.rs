@@ -1,7 +1,8 @@
 //! Integrates ensembles of ODEs on any GPU or CPU, and shows how well their invariants hold.
 //!
 //! A [`Model`] and an [`Ensemble`] make a [`Sweep`]. Running it gives a [`Summary`], and
-//! [`Sweep::run_with`] also shows each [`Member`] as it streams past.
+//! [`Sweep::run_with`] also shows each [`Member`] as it streams past. [`Sweep::collect`] gives the [`Results`] as arrays,
+//! and takes a [`Monitor`] for progress and cancellation.
 //!
 //! ```
 //! use driftgrid::{Ensemble, Method, Model, Sweep};
@@ -48,14 +49,20 @@ mod tape;
 
 pub use analysis::{audit::Accuracy, check::Agreement, sketch::Statistics};
 pub use backend::Backend;
-pub use base::error::{Error, ErrorKind, Result};
-/// The command's entry point, for `main.rs`. It is no part of the library's interface.
+pub use base::{
+    error::{Error, ErrorKind, Result},
+    notes::{Monitor, Note},
+};
+/// The command's entry point, for `main.rs` and the Python package. It is no part of the library's interface.
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use ensemble::{Ensemble, Sampling};
-pub use method::{Corrector, Method};
+pub use method::{Corrector, Family, Method, Tuning};
 pub use model::Model;
 pub use problem::{Drift, Period, Precision, Regime, StateRange, Status};
-pub use results::{ControlSummary, InvariantSummary, Member, Seconds, StatusCounts, Summary};
-pub use sweep::Sweep;
+pub use results::{
+    Arrays, Column, Columns, ControlSummary, InvariantSummary, Member, Seconds, StatusCounts, Summary, Trajectories,
+};
+pub use sweep::{Results, Sweep};
+pub use table::{Decimal, Delimiter};

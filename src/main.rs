@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 fn main() -> ExitCode {
     quiet_wayland();
-    driftgrid::command_line()
+    driftgrid::command_line(&Vec::from_iter(std::env::args_os())).into()
 }
 
 /// Mesa looks for a Wayland display, and complains on standard error if `XDG_RUNTIME_DIR` is unset,

@@ -38,6 +38,8 @@ pub struct Request {
     /// An adapter's index, or a part of its name.
     pub device: Option<String>,
     pub threads: Option<usize>,
+    /// Whether a device stays open after the run, with its shader, for another run of the same problem.
+    pub keeps_device: bool,
     #[cfg(test)]
     pub sabotage: super::gpu::Sabotage,
 }

@@ -11,6 +11,7 @@ pub(crate) mod cpu;
 mod cut;
 pub(crate) mod gpu;
 mod handover;
+mod kept;
 mod log;
 mod passes;
 pub(crate) mod reference;
@@ -91,7 +92,7 @@ pub(crate) struct Integrator {
     stages: BTreeMap<(bool, u16), Box<dyn FastPath>>,
     /// With events and equal steps, these do the work: one for each plan of steps.
     cuts: Vec<Self>,
-    notes: Notes,
+    pub notes: Notes,
 }
 
 pub(crate) fn thread_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {

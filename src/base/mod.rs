@@ -2,6 +2,7 @@
 
 pub mod error;
 pub mod limits;
+pub mod memory;
 pub mod notes;
 pub mod pace;
 pub mod packed;

@@ -1,28 +1,62 @@
-//! What the library has to say while it works. It prints nothing itself.
+//! What the library has to say while it works, and a caller's wish that it stop. It prints nothing itself.
 
-use super::warning::Warning;
-use std::sync::{Arc, Mutex, PoisonError};
+use super::{
+    error::{Error, Result},
+    warning::Warning,
+};
+use std::sync::{
+    Arc, Mutex, PoisonError,
+    atomic::{AtomicBool, Ordering},
+};
 
+/// What a run tells its [`Monitor`].
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
 pub enum Note<'a> {
+    /// A choice that was made, or what happens next.
     Information(&'a str),
-    Warning(&'a Warning),
-    /// The share that is done of a task, which is nameless if it is the run itself.
+    /// Something to know before trusting the numbers.
+    Warning(&'a str),
+    /// A task, and the share of it that is done. The task is `"pilot"`, `"audit"`, or `""` for the run itself.
     Progress(&'static str, f64),
 }
 
 type Listener = dyn Fn(Note<'_>) + Send + Sync;
 
-/// Passes notes to a listener as they come, and keeps the warnings for the summary.
+/// Follows runs, and can cancel them. Its clones are the same monitor. The default one ignores all notes.
+#[derive(Clone, Default)]
+pub struct Monitor {
+    listener: Option<Arc<Listener>>,
+    is_cancelled: Arc<AtomicBool>,
+}
+
+impl Monitor {
+    /// `listener` gets each note as it comes, from any of the run's threads.
+    pub fn new(listener: impl Fn(Note<'_>) + Send + Sync + 'static) -> Self {
+        Self { listener: Some(Arc::new(listener)), ..Self::default() }
+    }
+
+    /// Makes its runs end with an error, mostly within a second. A run that has a folder can be resumed.
+    pub fn cancel(&self) {
+        self.is_cancelled.store(true, Ordering::SeqCst);
+    }
+}
+
+/// One run's way to its monitor. It also keeps the warnings for the summary.
 #[derive(Clone, Default)]
 pub struct Notes {
-    listener: Option<Arc<Listener>>,
+    monitor: Monitor,
     warnings: Arc<Mutex<Vec<Warning>>>,
     task: &'static str,
 }
 
 impl Notes {
     pub fn new(listener: impl Fn(Note<'_>) + Send + Sync + 'static) -> Self {
-        Self { listener: Some(Arc::new(listener)), ..Self::default() }
+        Self::to(&Monitor::new(listener))
+    }
+
+    pub fn to(monitor: &Monitor) -> Self {
+        Self { monitor: monitor.clone(), ..Self::default() }
     }
 
     /// The same notes, whose progress is that of this task.
@@ -31,7 +65,7 @@ impl Notes {
     }
 
     fn tell(&self, note: Note<'_>) {
-        if let Some(listener) = &self.listener {
+        if let Some(listener) = &self.monitor.listener {
             listener(note);
         }
     }
@@ -41,12 +75,16 @@ impl Notes {
     }
 
     pub fn warn(&self, warning: Warning) {
-        self.tell(Note::Warning(&warning));
+        self.tell(Note::Warning(&warning.to_string()));
         self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
     }
 
     pub fn progress(&self, share: f64) {
         self.tell(Note::Progress(self.task, share));
+    }
+
+    pub fn stop_if_cancelled(&self) -> Result<()> {
+        if self.monitor.is_cancelled.load(Ordering::SeqCst) { Err(Error::run("interrupted")) } else { Ok(()) }
     }
 
     pub fn warnings(&self) -> Vec<Warning> {

@@ -3,7 +3,7 @@
 use super::{Passed, console, flags::RunFlags};
 use crate::{
     backend::Backend,
-    base::{error::Result, warning::Warning},
+    base::error::Result,
     report::{self, Figure, terminal},
     store::json,
     sweep::Plan,
@@ -46,12 +46,6 @@ impl Args {
         let mut plan = Plan::new(&self.run.sweep(Backend::Gpu)?, &notes)?;
         let comparison = plan.check(self.subset, self.tolerance, &notes)?;
         let (agreement, setup) = (&comparison.agreement, &plan.context.setup);
-        if agreement.carried > 0 {
-            notes.warn(Warning::CheckedOnReference {
-                members: agreement.carried,
-                steps: setup.placement.steps(setup.control.is_some()),
-            });
-        }
         if self.json {
             let mut report = json!(agreement);
             (report["backend"], report["precision"], report["device"]) =

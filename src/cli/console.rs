@@ -77,7 +77,7 @@ pub fn notes_with(quiet: bool, shows_progress: bool) -> Notes {
             bar.as_ref().map_or_else(|| say(label, colour, text), |bar| bar.drawn.suspend(|| say(label, colour, text)))
         };
         match note {
-            Note::Warning(warning) => above_bar("warning", 33, &warning.to_string()),
+            Note::Warning(warning) => above_bar("warning", 33, warning),
             Note::Information(text) if !quiet => above_bar("note", 36, text),
             Note::Progress(task, share) if shows_progress && share < 1.0 => {
                 bar.get_or_insert_with(|| Bar::new(task, share)).show(share);

@@ -2,7 +2,7 @@
 
 use super::{
     Passed, console,
-    flags::{BackendFlags, Family, ModelFlags, SpanFlags},
+    flags::{BackendFlags, ModelFlags, SpanFlags},
 };
 use crate::{
     analysis::{
@@ -16,7 +16,7 @@ use crate::{
         text::{Unique, number},
         warning::Warning,
     },
-    method::{Corrector, Method},
+    method::{Corrector, Family, Method},
     report::{Figure, convergence},
     store::{json, rows::record},
 };

@@ -8,13 +8,13 @@ use crate::{
         text,
     },
     ensemble::{Ensemble, Interval, Points, Sample, Sampling, parse_number},
-    method::{Control, Corrector, Method},
+    method::{Corrector, Family, Tuning},
     model::Model,
     problem::Precision,
     sweep::Sweep,
     table::Dialect,
 };
-use clap::{Args, ValueEnum};
+use clap::Args;
 use std::path::PathBuf;
 
 /// Reads each `NAME=...` of a flag.
@@ -89,9 +89,6 @@ impl EnsembleFlags {
             count,
             seed: self.seed.unwrap_or(0),
         });
-        if let Some((flag, _)) = self.dialect.flags().next().filter(|_| self.members.is_none()) {
-            refuse!("--{flag} describes a table, and there is none. Give --members FILE, or leave it out");
-        }
         (ensemble.table, ensemble.dialect) = (self.members, self.dialect);
         Ok(())
     }
@@ -138,71 +135,6 @@ pub fn save_times(given: Option<&str>) -> Result<Option<Points>> {
         .transpose()
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Family {
-    /// Classical deferred correction
-    Cdc,
-    /// Kahan's method alone
-    Kahan,
-    /// Spectral deferred correction: the fastest way to a small drift in equal steps
-    Sdc,
-    /// A symmetric composition of Kahan steps
-    Composition,
-    /// Taylor series: with --rtol, the fastest method where nothing is stiff
-    Taylor,
-    /// Rodas5P, for stiff systems
-    Rosenbrock,
-}
-
-/// Without a tolerance, a Taylor series has the order that would suit this one.
-const USUAL_RTOL: f64 = 1e-8;
-
-impl Family {
-    /// The method with these settings, of which it takes those that it has.
-    pub fn with(
-        self,
-        corrections: Option<usize>,
-        nodes: Option<usize>,
-        corrector: Option<Corrector>,
-        order: Option<usize>,
-        rtol: Option<f64>,
-    ) -> Method {
-        match self {
-            Self::Kahan => Method::Kahan,
-            Self::Cdc => {
-                let corrections = corrections.unwrap_or(1);
-                Method::cdc(corrections, nodes.unwrap_or(2 * corrections.min(6) + 3), corrector.unwrap_or_default())
-            }
-            Self::Sdc => Method::sdc(corrections.unwrap_or(7), nodes.unwrap_or(6)),
-            Self::Composition => Method::composition(order.unwrap_or(8)),
-            Self::Taylor => Method::taylor(
-                order.unwrap_or(Control::taylor_order(rtol.filter(|&rtol| rtol > 0.0).unwrap_or(USUAL_RTOL))),
-            ),
-            Self::Rosenbrock => Method::Rosenbrock,
-        }
-    }
-
-    /// Refuses a setting that none of the families has. `given` follows the arguments of `with`.
-    pub fn validate(families: &[Self], given: [bool; 4]) -> Result<()> {
-        let owners: [(&str, &[Self]); 4] = [
-            ("--corrections", &[Self::Cdc, Self::Sdc]),
-            ("--nodes", &[Self::Cdc, Self::Sdc]),
-            ("--corrector", &[Self::Cdc]),
-            ("--order", &[Self::Composition, Self::Taylor]),
-        ];
-        for ((flag, owners), given) in owners.into_iter().zip(given) {
-            if given && !owners.iter().any(|owner| families.contains(owner)) {
-                let owners: Vec<String> = owners.iter().map(|owner| format!("{owner:?}").to_lowercase()).collect();
-                refuse!(
-                    "{flag} belongs to --method {}, and would have no effect. Leave it out, or choose that method",
-                    owners.join(" or ")
-                );
-            }
-        }
-        Ok(())
-    }
-}
-
 #[derive(Args)]
 #[command(next_help_heading = "Method")]
 pub struct MethodFlags {
@@ -224,18 +156,9 @@ pub struct MethodFlags {
 }
 
 impl MethodFlags {
-    /// After the span's flags. The sweep has no method if no flag names or tunes one.
-    pub fn apply(&self, sweep: &mut Sweep) -> Result<()> {
-        let given = [self.corrections.is_some(), self.nodes.is_some(), self.corrector.is_some(), self.order.is_some()];
-        if sweep.rtol.is_some() && self.method.is_none() && !given[..3].contains(&true) {
-            sweep.picked_order = self.order;
-            return Ok(());
-        }
-        let family = self.method.unwrap_or(Family::Cdc);
-        Family::validate(&[family], given)?;
-        sweep.method = (self.method.is_some() || given.contains(&true))
-            .then(|| family.with(self.corrections, self.nodes, self.corrector, self.order, sweep.rtol));
-        Ok(())
+    pub fn tuning(self) -> Tuning {
+        let Self { method, corrections, nodes, corrector, order } = self;
+        Tuning { family: method, corrections, nodes, corrector, order }
     }
 }
 
@@ -260,14 +183,7 @@ impl BackendFlags {
     pub fn request(self, default: Backend) -> Request {
         let wants_gpu = self.device.is_some() || self.precision.is_narrow();
         let backend = self.backend.unwrap_or(if wants_gpu { Backend::Gpu } else { default });
-        Request {
-            backend,
-            precision: self.precision,
-            device: self.device,
-            threads: self.threads,
-            #[cfg(test)]
-            sabotage: Default::default(),
-        }
+        Request { backend, precision: self.precision, device: self.device, threads: self.threads, ..Request::default() }
     }
 }
 
@@ -309,7 +225,6 @@ impl RunFlags {
         self.ensemble.apply(&mut sweep.ensemble)?;
         self.span.apply(&mut sweep);
         self.measurements.apply(&mut sweep);
-        self.method.apply(&mut sweep)?;
-        Ok(sweep)
+        Ok(sweep.tune(self.method.tuning()))
     }
 }

@@ -24,7 +24,7 @@ use crate::{
     },
 };
 use clap::{CommandFactory, Parser, Subcommand, error::ContextKind};
-use std::process::ExitCode;
+use std::ffi::OsString;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -92,13 +92,13 @@ fn hide_caught_panics() {
 }
 
 /// Names a flag that the command lacks. clap would offer to take it for the model's name.
-fn unknown_flag(error: &clap::Error) -> Option<Error> {
+fn unknown_flag(error: &clap::Error, arguments: &[OsString]) -> Option<Error> {
     let flag = error
         .get(ContextKind::InvalidArg)
         .filter(|_| error.kind() == clap::error::ErrorKind::UnknownArgument)?
         .to_string();
     let (cli, long) = (Cli::command(), flag.strip_prefix('-')?.trim_start_matches('-'));
-    let command = cli.find_subcommand(std::env::args_os().nth(1)?)?;
+    let command = cli.find_subcommand(arguments.get(1)?)?;
     let longs = |command| clap::Command::get_arguments(command).filter_map(clap::Arg::get_long);
     let owners = cli.get_subcommands().filter(|other| longs(other).any(|known| known == long));
     let (name, owners) = (command.get_name(), Vec::from_iter(owners.map(clap::Command::get_name)));
@@ -116,15 +116,16 @@ fn unknown_flag(error: &clap::Error) -> Option<Error> {
     )))
 }
 
-/// Runs the command that the process's arguments name.
-pub fn main() -> ExitCode {
+/// Runs the command that a process's arguments name, and returns its exit status.
+pub fn main(arguments: &[OsString]) -> u8 {
     hide_caught_panics();
-    let parsed = Cli::try_parse().map_err(|error| unknown_flag(&error).unwrap_or_else(|| error.exit()));
+    let parsed =
+        Cli::try_parse_from(arguments).map_err(|error| unknown_flag(&error, arguments).unwrap_or_else(|| error.exit()));
     match parsed.and_then(|cli| run(cli.command)) {
-        Ok(passed) => ExitCode::from(u8::from(!passed)),
+        Ok(passed) => u8::from(!passed),
         Err(error) => {
             console::complain(&error);
-            ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+            if error.kind() == ErrorKind::Input { 2 } else { 1 }
         }
     }
 }

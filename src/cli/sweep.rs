@@ -31,9 +31,37 @@ Examples:
   driftgrid sweep predator-prey --sample sobol --count 4096 --range x=0.5:3 --max-drift 1e-10
   driftgrid sweep robertson --grid k=0.004:0.4:1000:log --t-end 1e11 --rtol 1e-8";
 
+/// The flags that `-h` shows. `--help` has them all.
+const COMMON: [&str; 19] = [
+    "model",
+    "set",
+    "grid",
+    "members",
+    "sample",
+    "count",
+    "range",
+    "t_end",
+    "dt",
+    "rtol",
+    "method",
+    "max_drift",
+    "backend",
+    "precision",
+    "observe",
+    "out",
+    "save_interval",
+    "force",
+    "resume",
+];
+
+fn hide_if_rare(flag: clap::Arg) -> clap::Arg {
+    let is_rare = !COMMON.contains(&flag.get_id().as_str());
+    flag.hide_short_help(is_rare)
+}
+
 /// Integrate an ensemble; write results and drift statistics
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+#[command(after_help = EXAMPLES, allow_negative_numbers = true, mut_args = hide_if_rare)]
 pub struct Args {
     #[command(flatten)]
     run: RunFlags,
@@ -171,8 +199,9 @@ impl Args {
             report: !no_report,
             bins: self.bins,
             checkpoint_every,
+            collects: false,
         };
         let outcome = sweep::run(&sweep, &console::notes(quiet), &interrupt, &mut |_| {})?;
-        self.results.show(&outcome, sweep.output.folder.as_deref())
+        self.results.show(&outcome.finished, sweep.output.folder.as_deref())
     }
 }

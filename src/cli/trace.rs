@@ -58,22 +58,24 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<Passed> {
         self.plot.as_deref().map(Figure::validate).transpose()?;
-        let mut sweep = self.model.sweep()?;
+        let mut sweep = self.model.sweep()?.tune(self.method.tuning());
         self.span.apply(&mut sweep);
         self.measurements.apply(&mut sweep);
-        self.method.apply(&mut sweep)?;
         (sweep.request, sweep.audit) = (self.backend.request(Backend::Cpu), self.audit);
         (sweep.save_interval, sweep.save_at) = (self.save_interval, save_times(self.save_at.as_deref())?);
         // A bar would break into the rows where both go to the terminal.
         let notes = console::notes_with(self.quiet, !self.quiet && !std::io::stdout().is_terminal());
         let (plotting, mut samples, mut has_reader) = (self.plot.is_some(), Samples::default(), true);
-        let write = |bytes: &[u8]| {
+        let mut write = |bytes: &[u8]| {
             has_reader &= console::stream(bytes)?;
             if has_reader || plotting { Ok(()) } else { Err(Error::run("nobody reads the rows")) }
         };
-        let outcome = trace(&sweep, &notes, write, |t, frame| samples.add(t, frame));
+        let outcome = trace(&sweep, &notes, Some(&mut write), |t, frame| {
+            samples.add(t, frame);
+            Ok(())
+        });
         if has_reader || plotting {
-            let setup = outcome?;
+            let setup = outcome?.setup;
             self.plot
                 .map(|path| samples.figure(&setup, &Vec::from_iter(sweep.model.invariants())).save(&path))
                 .transpose()?;

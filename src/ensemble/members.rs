@@ -53,11 +53,15 @@ impl Claims<'_> {
 
 impl Members {
     pub fn new(model: &Model, ensemble: &Ensemble, columns: &Names, notes: &Notes) -> Result<Self> {
-        let table = ensemble
-            .table
-            .as_ref()
-            .map(|path| Table::read(path, &ensemble.dialect, model, columns, notes))
-            .transpose()?;
+        if let Some((flag, _)) = ensemble.dialect.flags().next().filter(|_| ensemble.table.is_none()) {
+            refuse!("--{flag} describes the file of a table, and there is none. Give --members FILE, or leave it out");
+        }
+        let table = match (&ensemble.table, &ensemble.columns[..]) {
+            (None, []) => None,
+            (None, given) => Some(Table::from_memory(given, model)?),
+            (Some(path), []) => Some(Table::read(path, &ensemble.dialect, model, columns, notes)?),
+            (Some(_), _) => refuse!("the members come both from a file and from memory. Give one table"),
+        };
         let mut free = table.as_ref().map_or(Vec::new(), |table| table.symbols.clone());
         let mut claims =
             Claims { model, taken: free.iter().map(|&symbol| (symbol, "a column of --members")).collect() };
@@ -214,6 +218,7 @@ impl Members {
         let wanted = wanted.min(length);
         let bound = move |part: u64| range.start + (u128::from(length) * u128::from(part) / u128::from(wanted)) as u64;
         let pick = move |part: u64| match part {
+            _ if wanted == length => range.start + part,
             _ if part > 0 && part + 1 == wanted => range.end - 1,
             _ => {
                 bound(part)

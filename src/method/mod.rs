@@ -4,6 +4,7 @@ pub(crate) mod control;
 mod rodas;
 mod saves;
 mod span;
+mod tuning;
 mod weights;
 
 pub(crate) use control::Control;
@@ -15,6 +16,7 @@ pub(crate) use weights::{Equispaced, Gauss};
 use crate::base::error::{Result, refuse};
 use serde::{Deserialize, Serialize};
 use std::{fmt, ops::RangeInclusive};
+pub use tuning::{Family, Tuning};
 
 /// How CDC integrates its error equation from node to node.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]

@@ -16,6 +16,7 @@ use crate::{
 };
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
+use sha2::{Digest, Sha256};
 
 struct Binder<'a> {
     tape: &'a Tape,
@@ -116,7 +117,9 @@ impl Binder<'_> {
 impl System {
     /// `free` are the symbols that the ensemble gives each member, in the order of its values.
     pub fn new(model: &Model, fixed: &[(Symbol, f64)], free: &[Symbol]) -> Result<Self> {
-        let tape = Tape::default();
+        let binding = format!("{:?}", (&model.options, &model.logged, fixed, free));
+        let (digest, tape) =
+            (Sha256::new_with_prefix(binding).chain_update(&model.source).finalize().into(), Tape::default());
         let mut given: FxHashMap<Symbol, Value> =
             fixed.iter().map(|&(symbol, value)| (symbol, tape.constant(value))).collect();
         given.extend(free.iter().enumerate().map(|(index, &symbol)| (symbol, tape.input(index))));
@@ -162,6 +165,7 @@ impl System {
         let system = Self {
             densities: starts.into_iter().map(|value| binder.quantity(value)).collect(),
             scales: tangents.iter().filter_map(|tangent| Some(binder.quantity(tangent.scale?))).collect(),
+            digest,
             derivation: tape.program(&Vec::from_iter(binder.columns)),
             parameters: binder.parameters,
             own_factors: field.own_factors(),

@@ -145,6 +145,11 @@ impl Model {
         &self.name
     }
 
+    /// The text of its file, which [`Model::parse`] reads.
+    pub fn source(&self) -> &str {
+        &self.source
+    }
+
     /// The states' names, in the order of every list of states.
     pub fn states(&self) -> impl Iterator<Item = &str> {
         self.states.iter().map(|state| state.name.as_str())

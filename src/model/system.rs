@@ -69,6 +69,8 @@ pub struct BoundEvent {
 pub struct System {
     /// Its invariants are bound.
     pub model: Model,
+    /// Of all that it was made from. Systems with the same digest are the same, except for `without_invariants`.
+    pub digest: [u8; 32],
     pub initial: Vec<Quantity>,
     /// The user's own initial values.
     pub densities: Vec<Quantity>,

@@ -19,6 +19,8 @@ pub enum Status {
 }
 
 impl Status {
+    pub(crate) const ALL: [Self; 5] = [Self::Ok, Self::Diverged, Self::Negative, Self::Stalled, Self::Stopped];
+
     /// The word that result files use.
     pub fn name(self) -> &'static str {
         match self {

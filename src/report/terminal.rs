@@ -216,6 +216,10 @@ fn whereabouts(summary: &Summary, folder: Option<&Path>) -> String {
 
 /// The outcome of a sweep, which was saved in `folder` or not at all.
 pub fn sweep(finished: &Finished, folder: Option<&Path>) -> String {
+    format!("{}\n{}", sweep_tables(finished), whereabouts(&finished.summary, folder))
+}
+
+pub fn sweep_tables(finished: &Finished) -> String {
     let (Finished { summary, tally, .. }, mut facts) = (finished, facts(finished));
     facts.push((
         "seconds",
@@ -232,7 +236,6 @@ pub fn sweep(finished: &Finished, folder: Option<&Path>) -> String {
     let results = results(finished, !has_drift || summary.members == 1);
     parts.extend((results.len() > 1).then(|| table(&results, 1)));
     parts.extend(summary.verify.iter().filter(|agreement| !agreement.passed).map(worst_members));
-    parts.push(whereabouts(summary, folder));
     parts.join("\n")
 }
 

@@ -27,6 +27,7 @@ use serde::{Deserialize, Serialize};
 use std::{borrow::Cow, path::Path, time::Instant};
 
 /// All that is kept of a sweep besides its rows.
+#[derive(Clone)]
 pub struct Finished {
     pub summary: Summary,
     pub setup: Setup,

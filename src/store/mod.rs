@@ -6,6 +6,7 @@ mod differences;
 pub mod finished;
 pub mod folder;
 pub mod json;
+pub mod load;
 pub mod merge;
 pub mod rows;
 mod setup;

@@ -100,11 +100,11 @@ pub struct Rows<'a> {
     setup: &'a Setup,
     saves: Option<Saves>,
     /// The parameters that vary, and the initial values.
-    given: Vec<Quantity>,
-    columns: Vec<String>,
-    outputs: usize,
+    pub given: Vec<Quantity>,
+    pub columns: Vec<String>,
+    pub outputs: usize,
     /// The place of the regime among the outputs.
-    regime: Option<usize>,
+    pub regime: Option<usize>,
 }
 
 impl<'a> Rows<'a> {
@@ -194,6 +194,10 @@ impl<'a> Rows<'a> {
     }
 
     pub fn trajectories_header(&self, with_member: bool) -> Vec<u8> {
+        record(&self.trajectory_columns()[usize::from(!with_member)..])
+    }
+
+    pub fn trajectory_columns(&self) -> Vec<String> {
         let (model, fixed) = (&self.problem.system.model, ["member", "t"]);
         let mut unique = Unique::after(&fixed);
         let own = model
@@ -202,14 +206,14 @@ impl<'a> Rows<'a> {
             .chain(model.invariants().map(|name| format!("{name}_drift")))
             .chain(model.sensitivity_columns())
             .map(|name| unique.name(name));
-        record(fixed[usize::from(!with_member)..].iter().map(|&name| name.to_owned()).chain(own))
+        fixed.map(str::to_owned).into_iter().chain(own).collect()
     }
 
-    pub fn events_header(&self) -> Vec<u8> {
+    pub fn event_columns(&self) -> Vec<String> {
         let fixed = ["member", "event", "t"];
         let mut unique = Unique::after(&fixed);
         let states = self.problem.system.model.states().map(|name| unique.name(name.to_owned()));
-        record(fixed.map(str::to_owned).into_iter().chain(states))
+        fixed.map(str::to_owned).into_iter().chain(states).collect()
     }
 
     /// The recorded events that a batch holds, member by member. `first` is the index of its first member.

@@ -17,7 +17,7 @@ use crate::{
         error::{Result, refuse},
         notes::Notes,
     },
-    ensemble::Members,
+    ensemble::{Ensemble, Members, Shard},
     kernel::cost::cost_of_step,
     method::{Control, Method, Saves, Span},
     model::{Model, Options, Transforms},
@@ -47,6 +47,7 @@ impl Sweep {
         self.model.note.iter().for_each(|note| notes.inform(note));
         let model = self.transformed(self.transforms.log_states, self.rtol)?;
         let members = Members::new(&model, &self.ensemble, &every_column(&model), notes)?;
+        self.shard.map(|shard| Shard::new(shard.index, shard.count)).transpose()?;
         let range = self.shard.map_or(0..members.count, |shard| shard.members(members.count));
         let ahead = if members.system.derivation.arithmetic() > 0 { CHECKED_AHEAD } else { 1 };
         let end = range.end.min(range.start + ahead);
@@ -64,21 +65,33 @@ impl Sweep {
     pub(crate) fn usual_span(&self, default_dt: f64) -> Result<(Span, Option<f64>)> {
         let (span, dt) = (self.uncut_span()?, self.dt.or(self.model.dt).unwrap_or(default_dt));
         match self.steps {
+            Some(_) if self.dt.or(self.rtol).is_some() => {
+                refuse!("--steps takes the place of --dt and --rtol. Give one or the other")
+            }
             _ if self.rtol.is_some() => Ok((span, self.dt)),
             Some(steps) => span.cut(steps).map(|span| (span, None)),
             None => Ok((Span::new(span.t_start, span.t_end, dt)?, Some(dt))),
         }
     }
 
+    /// The method that the user has asked for, if any.
+    fn asked_method(&self) -> Result<Option<Method>> {
+        self.method.map_or_else(|| self.tuning.method(self.rtol), |method| Ok(Some(method)))
+    }
+
+    fn names_method(&self) -> bool {
+        !matches!(self.asked_method(), Ok(None))
+    }
+
     /// Whether neither the user nor the model has said anything about the steps.
     fn leaves_steps_open(&self) -> bool {
         let numbers = [self.dt, self.model.dt, self.rtol, self.max_drift];
-        numbers.iter().all(Option::is_none) && self.method.is_none() && self.steps.is_none()
+        numbers.iter().all(Option::is_none) && !self.names_method() && self.steps.is_none()
     }
 
     /// Whether a pilot may turn on `--log-states`.
     fn may_take_logarithms(&self) -> bool {
-        let is_open = [self.dt, self.rtol].iter().all(Option::is_none) && self.method.is_none() && self.steps.is_none();
+        let is_open = [self.dt, self.rtol].iter().all(Option::is_none) && !self.names_method() && self.steps.is_none();
         is_open && (self.max_drift.is_some() || self.model.dt.is_none())
     }
 
@@ -99,6 +112,9 @@ impl Sweep {
     }
 
     pub(super) fn saves(&self, span: Span, controlled: bool) -> Result<Option<Saves>> {
+        if self.save_interval.is_some() && self.save_at.is_some() {
+            refuse!("--save-interval and --save-at both say when to save. Give one of them");
+        }
         Saves::new(span, controlled, self.save_interval, self.save_at.as_ref())
     }
 
@@ -131,7 +147,8 @@ impl Choices {
             true => sweep.uncut_span().map(|span| (default_steps(span).unwrap_or(span), Some(DEFAULT_DT)))?,
             false => sweep.usual_span(DEFAULT_DT)?,
         };
-        let stepping = Stepping { method: sweep.method.unwrap_or_default(), span, control: sweep.control(span)? };
+        let stepping =
+            Stepping { method: sweep.asked_method()?.unwrap_or_default(), span, control: sweep.control(span)? };
         stepping.method.scheme()?;
         stepping.control.map(|_| stepping.method.validate_control()).transpose()?;
         sweep.saves(span, stepping.control.is_some() || span.steps == 0)?;
@@ -141,10 +158,12 @@ impl Choices {
         let audited = sweep.audit.unwrap_or(USUAL_MEMBERS);
         let audit = (audited > 0).then_some(Audit { members: audited, asked: sweep.audit.is_some() });
 
+        // Starting a thread for each core can take longer than one member does.
+        let is_alone = members.count == 1 && sweep.output.folder.is_none();
         let mut choices = Self {
             members,
             stepping,
-            request: sweep.request.clone(),
+            request: Request { threads: sweep.request.threads.or(is_alone.then_some(1)), ..sweep.request.clone() },
             dt_limit,
             budget,
             audit,
@@ -174,16 +193,16 @@ impl Choices {
         let (asked, same_method) = (self.stepping, stored.method == self.stepping.method);
         let same_steps = (stored.span, stored.control) == (asked.span, asked.control) && same_method;
         let was_picked = |control: Control| match (stored.method, control.switches) {
-            (Method::Taylor { order }, true) => sweep.picked_order.is_none_or(|picked| picked == order),
+            (Method::Taylor { order }, true) => sweep.tuning.order.is_none_or(|picked| picked == order),
             (method, _) => method == Method::Rosenbrock,
         };
         let may_be_a_pilots = match asked.control {
             Some(control) => {
-                let picked = stored.control.filter(|&stored| sweep.method.is_none() && was_picked(stored));
+                let picked = stored.control.filter(|&stored| !sweep.names_method() && was_picked(stored));
                 picked.is_some_and(|picked| Control { switches: false, ..picked } == control)
             }
             None if self.budget.is_some() && sweep.steps.is_none() => {
-                stored.dt_limit == sweep.dt && (sweep.method.is_none() || (same_method && stored.control.is_none()))
+                stored.dt_limit == sweep.dt && (!sweep.names_method() || (same_method && stored.control.is_none()))
             }
             None => sweep.leaves_steps_open() && stored.instead_of_default,
         };
@@ -224,7 +243,7 @@ impl Choices {
                 take_logarithms(members)?;
             }
             let mut pilot = Pilot::new(members, budget, stepping.span, sweep.monitor_every, request.threads, notes)?;
-            *stepping = pilot.choose(sweep.method, sweep.dt, request.precision != Precision::F32)?;
+            *stepping = pilot.choose(sweep.asked_method()?, sweep.dt, request.precision != Precision::F32)?;
             (stepping.span, *dt_limit) = (sweep.aligned_with_saves(stepping.span), sweep.dt);
         } else if sweep.leaves_steps_open() {
             let mut need = default_step::judge(members, uncut, request.precision, notes)?;
@@ -240,8 +259,8 @@ impl Choices {
         let operations = stepping.control.is_none().then(|| cost as f64 * f64::from(stepping.span.steps));
         let share = members.count / sweep.shard.map_or(1, |shard| shard.count);
         request.settle(&Workload { system: &members.system, members: share, operations }, notes);
-        if let Some(control) = stepping.control.as_mut().filter(|_| sweep.method.is_none()) {
-            stepping.method = stiffness::pick_method(members, *control, uncut, sweep.picked_order, request, notes)?;
+        if let Some(control) = stepping.control.as_mut().filter(|_| !sweep.names_method()) {
+            stepping.method = stiffness::pick_method(members, *control, uncut, sweep.tuning.order, request, notes)?;
             control.switches = stepping.method != Method::Rosenbrock;
         }
         // If every member is audited, or their steps are counted, nothing need point to the worst.
@@ -262,8 +281,9 @@ impl Choices {
 
     pub fn setup(&self, sweep: &Sweep, placement: Placement) -> Setup {
         let (model, members, Stepping { method, span, control }) = (&sweep.model, &self.members, self.stepping);
-        let table = members.table.as_ref().zip(sweep.ensemble.table.as_ref()).map(|(table, path)| StoredTable {
-            path: path.display().to_string(),
+        let table = members.table.as_ref().map(|table| StoredTable {
+            // A command would read members from memory on its standard input.
+            path: sweep.ensemble.table.as_ref().map_or("-".to_owned(), |path| path.display().to_string()),
             dialect: sweep.ensemble.dialect.clone(),
             columns: table.symbols.iter().map(|&symbol| model.name_of(symbol).to_owned()).collect(),
             rows: table.rows(),
@@ -277,7 +297,12 @@ impl Choices {
                 events: members.system.model.events.iter().map(|event| event.name.clone()).collect(),
                 source: model.source.clone(),
             },
-            ensemble: sweep.ensemble.clone(),
+            ensemble: Ensemble {
+                table: None,
+                dialect: Default::default(),
+                columns: Vec::new(),
+                ..sweep.ensemble.clone()
+            },
             table,
             members: members.count,
             shard: sweep.shard,

@@ -2,10 +2,13 @@
 
 pub(crate) mod benchmark;
 mod choices;
+mod collector;
 mod job;
 mod pipeline;
 mod plan;
+mod results;
 mod run;
+mod settings;
 mod sink;
 #[cfg(test)]
 mod tests;
@@ -14,18 +17,23 @@ mod trace;
 pub(crate) use choices::shader;
 pub(crate) use pipeline::Interrupt;
 pub(crate) use plan::Plan;
+pub use results::Results;
 pub(crate) use run::run;
 pub(crate) use trace::trace;
 
 use crate::{
     analysis::check::Agreement,
-    backend::{Backend, Request},
-    base::{error::Result, notes::Notes},
+    backend::Request,
+    base::{
+        error::Result,
+        memory,
+        notes::{Monitor, Notes},
+    },
     ensemble::{Ensemble, Points, Shard},
-    method::Method,
+    method::{Method, Tuning},
     model::{Model, Transforms},
-    problem::{Observe, Precision},
-    results::{Member, Summary},
+    problem::Observe,
+    results::{Column, Columns, Member, Summary},
 };
 use std::{path::PathBuf, time::Duration};
 
@@ -41,8 +49,8 @@ pub struct Sweep {
     pub(crate) dt: Option<f64>,
     pub(crate) steps: Option<u32>,
     pub(crate) method: Option<Method>,
-    /// The order of the series, where a tolerance comes without a method.
-    pub(crate) picked_order: Option<usize>,
+    /// What counts if there is no `method`.
+    pub(crate) tuning: Tuning,
     pub(crate) rtol: Option<f64>,
     pub(crate) atol: Option<f64>,
     pub(crate) max_steps: Option<u64>,
@@ -70,6 +78,8 @@ pub(crate) struct OutputSettings {
     pub report: bool,
     pub bins: usize,
     pub checkpoint_every: Duration,
+    /// Whether the rows are gathered in memory.
+    pub collects: bool,
 }
 
 impl Sweep {
@@ -84,7 +94,7 @@ impl Sweep {
             dt: None,
             steps: None,
             method: None,
-            picked_order: None,
+            tuning: Tuning::default(),
             rtol: None,
             atol: None,
             max_steps: None,
@@ -107,154 +117,9 @@ impl Sweep {
                 report: true,
                 bins: 30,
                 checkpoint_every: Duration::from_secs(20),
+                collects: false,
             },
         }
-    }
-
-    /// The times to integrate between, forward or backward.
-    pub fn span(self, t_start: f64, t_end: f64) -> Self {
-        Self { t_start, t_end: Some(t_end), ..self }
-    }
-
-    /// The longest step. Without [`Sweep::rtol`], the span is cut into the fewest equal steps no longer than this.
-    pub fn dt(self, dt: f64) -> Self {
-        Self { dt: Some(dt), ..self }
-    }
-
-    /// The method.
-    pub fn method(self, method: Method) -> Self {
-        Self { method: Some(method), ..self }
-    }
-
-    /// Lets each member choose its own steps, to this relative error a step. Unless a method is given, one
-    /// is picked, and members that prove stiff get a stiff method.
-    pub fn rtol(self, rtol: f64) -> Self {
-        Self { rtol: Some(rtol), ..self }
-    }
-
-    /// With [`Sweep::rtol`], an error that any state may have in a step, however small the state is.
-    pub fn atol(self, atol: f64) -> Self {
-        Self { atol: Some(atol), ..self }
-    }
-
-    /// With [`Sweep::rtol`], the steps beyond which a member has [stalled](crate::Status::Stalled).
-    pub fn max_steps(self, steps: u64) -> Self {
-        Self { max_steps: Some(steps), ..self }
-    }
-
-    /// Chooses the step, and the method unless one is given, to keep each drift under `budget`.
-    pub fn max_drift(self, budget: f64) -> Self {
-        Self { max_drift: Some(budget), ..self }
-    }
-
-    /// The steps between drift measurements. The end is always measured, and 0 means the end alone.
-    pub fn monitor_every(self, steps: u32) -> Self {
-        Self { monitor_every: steps, ..self }
-    }
-
-    /// Keeps each state's range, for [`Member::range`].
-    pub fn observe_range(mut self) -> Self {
-        self.observe.range = true;
-        self
-    }
-
-    /// Times the returns of the state, for [`Member::period`].
-    pub fn observe_period(mut self) -> Self {
-        self.observe.period = true;
-        self
-    }
-
-    /// Integrates the logarithm of each density that is a factor of its own equation, so that none underflows.
-    /// It adds the [results](Member::result) `<state>_ln_final`.
-    pub fn log_states(mut self) -> Self {
-        self.transforms.log_states = true;
-        self
-    }
-
-    /// Sets a density to 0 when it falls under `threshold`. It adds the [results](Member::result) `survivors` and
-    /// `<state>_extinct_t`.
-    pub fn extinction(mut self, threshold: f64) -> Self {
-        self.transforms.extinction = Some(threshold);
-        self
-    }
-
-    /// Lets ranges, periods, peaks, exponents and recorded events count from this long after the start.
-    pub fn transient(mut self, time: f64) -> Self {
-        self.transforms.transient = Some(time);
-        self
-    }
-
-    /// Ends a member, as [stopped](crate::Status::Stopped), once each state's rate stays under `rate` times its size.
-    pub fn until_steady(mut self, rate: f64) -> Self {
-        self.transforms.until_steady = Some(rate);
-        self
-    }
-
-    /// Records this state's local maxima, as the event `peak`.
-    pub fn peaks(mut self, state: &str) -> Self {
-        self.transforms.peaks = Some(state.to_owned());
-        self
-    }
-
-    /// Adds the [results](Member::result) `d_<state>_d_<name>`: each final state's derivative by this parameter or
-    /// initial value.
-    pub fn sensitivity(mut self, name: &str) -> Self {
-        self.transforms.sensitivity.push(name.to_owned());
-        self
-    }
-
-    /// Adds the [result](Member::result) `lyapunov_1`, the largest Lyapunov exponent.
-    pub fn observe_lyapunov(mut self) -> Self {
-        self.observe.lyapunov = true;
-        self
-    }
-
-    /// Adds all Lyapunov exponents: `lyapunov_1`, `lyapunov_2` and so on.
-    pub fn observe_spectrum(mut self) -> Self {
-        self.observe.spectrum = true;
-        self
-    }
-
-    /// Judges each [`Member::regime`], and observes the period and the largest exponent for that. Unless a transient
-    /// is set, it is the first half of the span.
-    pub fn observe_regime(mut self) -> Self {
-        self.observe.regime = true;
-        self
-    }
-
-    /// Where to integrate.
-    pub fn backend(mut self, backend: Backend) -> Self {
-        self.request.backend = backend;
-        self
-    }
-
-    /// The arithmetic on a GPU.
-    pub fn precision(mut self, precision: Precision) -> Self {
-        self.request.precision = precision;
-        self
-    }
-
-    /// The host's threads.
-    pub fn threads(mut self, threads: usize) -> Self {
-        self.request.threads = Some(threads);
-        self
-    }
-
-    /// The members that the reference recomputes: by default 16 of a GPU sweep, and none of others.
-    pub fn verify(self, members: u64) -> Self {
-        Self { verify: Some(members), ..self }
-    }
-
-    /// The members that are integrated again for [`Summary::accuracy`]: by default 16, within a small budget of work.
-    /// A number that is given here has a budget a hundred times as large, and 0 turns the audit off.
-    pub fn audit(self, members: u64) -> Self {
-        Self { audit: Some(members), ..self }
-    }
-
-    /// Writes the result files and the report to this folder, which must hold no earlier result.
-    pub fn out(mut self, folder: impl Into<PathBuf>) -> Self {
-        self.output.folder = Some(folder.into());
-        self
     }
 
     /// Integrates every member.
@@ -271,7 +136,46 @@ impl Sweep {
     /// # Errors
     /// As [`Sweep::run`].
     pub fn run_with(&self, mut visit: impl FnMut(&Member<'_>)) -> Result<Summary> {
-        run::run(self, &Notes::default(), &Interrupt::default(), &mut visit).map(|finished| finished.summary)
+        run::run(self, &Notes::default(), &Interrupt::default(), &mut visit).map(|results| results.finished.summary)
+    }
+
+    /// The sweep for a program that may well run it again, and that wants the rows in memory or not.
+    fn for_repeats(&self, collects: bool) -> Self {
+        let mut sweep = self.clone();
+        (sweep.request.keeps_device, sweep.output.collects) = (true, collects);
+        sweep
+    }
+
+    /// Integrates every member, and returns the rows as arrays. With a folder, they are read back from it.
+    ///
+    /// What is compiled is kept, so another sweep that differs only in the values of its table, its axes or its sample starts at once.
+    ///
+    /// # Errors
+    /// As [`Sweep::run`]; if `monitor` cancels it; or if the arrays would not fit in memory, before any work.
+    pub fn collect(&self, monitor: &Monitor) -> Result<Results> {
+        let results = run::run(&self.for_repeats(true), &Notes::to(monitor), &Interrupt::default(), &mut |_| {})?;
+        self.output.folder.as_ref().map_or(Ok(results), Results::load)
+    }
+
+    /// Integrates an ensemble of one member, and returns the columns `t`, the states, the drifts and the sensitivities.
+    /// There is a row for every step, unless times to save are set. Warnings go to `monitor` alone.
+    ///
+    /// # Errors
+    /// As [`Sweep::collect`], or if there are more members.
+    pub fn trace(&self, monitor: &Monitor) -> Result<Columns> {
+        let (notes, mut columns) = (Notes::to(monitor), Vec::<Vec<f64>>::new());
+        let context = trace(&self.for_repeats(false), &notes, None, |t, frame| {
+            columns.resize(1 + frame.len(), Vec::new());
+            memory::expect_growth(columns[0].len(), columns.len(), "rows", "Give --save-interval")?;
+            columns
+                .iter_mut()
+                .zip([t].iter().chain(frame))
+                .for_each(|(column, &value)| column.push(collector::as_printed(value)));
+            notes.stop_if_cancelled()
+        })?;
+        let names = context.rows()?.trajectory_columns().split_off(1);
+        columns.resize(names.len(), Vec::new());
+        Ok(names.into_iter().zip(columns.into_iter().map(Column::Numbers)).collect())
     }
 
     /// Integrates every member on the back end and on the reference, and compares them.
@@ -281,5 +185,17 @@ impl Sweep {
     pub fn check(&self) -> Result<Agreement> {
         let notes = Notes::default();
         Plan::new(self, &notes)?.check(None, None, &notes).map(|comparison| comparison.agreement)
+    }
+
+    /// Like [`Sweep::check`], for a `subset` of members spread over the ensemble, and with an absolute `tolerance` in place of the
+    /// measured bounds, where these are given.
+    ///
+    /// # Errors
+    /// As [`Sweep::check`], or if `monitor` cancels it.
+    pub fn check_with(&self, subset: Option<u64>, tolerance: Option<f64>, monitor: &Monitor) -> Result<Agreement> {
+        let notes = Notes::to(monitor);
+        Plan::new(&self.for_repeats(false), &notes)?
+            .check(subset, tolerance, &notes)
+            .map(|comparison| comparison.agreement)
     }
 }

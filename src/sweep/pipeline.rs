@@ -163,6 +163,10 @@ impl Pipeline<'_> {
         outcome.map(|()| busy)
     }
 
+    fn is_interrupted(&self) -> bool {
+        self.interrupt.requested.load(Ordering::SeqCst) || self.notes.stop_if_cancelled().is_err()
+    }
+
     /// Takes a job of equal steps as far as fits a slice of time. Returns whether it is done.
     fn advance_paced(&self, job: &mut Job, integrator: &mut Integrator, pace: &mut Pace) -> Result<bool> {
         // A pass that takes few of the members again is sized as if it took them all.
@@ -212,8 +216,7 @@ impl Pipeline<'_> {
                 if done {
                     break;
                 }
-                let stopping =
-                    self.interrupt.requested.load(Ordering::SeqCst) || shared.abandoned.load(Ordering::SeqCst);
+                let stopping = self.is_interrupted() || shared.abandoned.load(Ordering::SeqCst);
                 let checkpoint =
                     stopping || self.checkpoint_every.is_some_and(|interval| offered.elapsed() >= interval);
                 if checkpoint || job.must_flush(context) {
@@ -227,7 +230,7 @@ impl Pipeline<'_> {
             }
             let last = job.end() == range.end;
             send(Delivery::Done(job))?;
-            if self.interrupt.requested.load(Ordering::SeqCst) && !last {
+            if self.is_interrupted() && !last {
                 return Err(Error::run("interrupted"));
             }
         }

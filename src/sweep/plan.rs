@@ -32,6 +32,8 @@ pub struct RunContext {
     pub setup: Setup,
     pub saves: Option<Saves>,
     pub batch: usize,
+    /// Whether the rows are gathered in memory.
+    pub collects: bool,
     /// Whether anything reads the recorded events.
     pub keeps_logs: bool,
     /// The invariants that have been reported as not conserved.
@@ -56,7 +58,7 @@ pub struct Plan {
 
 impl Sweep {
     fn keeps_logs(&self, problem: &Problem) -> bool {
-        problem.system.records_events() && self.output.folder.is_some()
+        problem.system.records_events() && (self.output.folder.is_some() || self.output.collects)
     }
 
     fn batch_size(&self, integrator: &Integrator, saves: Option<&Saves>) -> Result<usize> {
@@ -113,7 +115,16 @@ impl Plan {
         let batch = sweep.batch_size(&integrator, saves.as_ref())?;
         let keeps_logs = sweep.keeps_logs(&problem);
         Ok(Self {
-            context: RunContext { members: choices.members, problem, setup, saves, batch, keeps_logs, unconserved },
+            context: RunContext {
+                members: choices.members,
+                problem,
+                setup,
+                saves,
+                batch,
+                collects: sweep.output.collects,
+                keeps_logs,
+                unconserved,
+            },
             integrator,
         })
     }
@@ -136,6 +147,10 @@ impl Plan {
             let chosen: Vec<u64> = indices.by_ref().take(CHECKED_AT_ONCE.min(*batch)).collect();
             if chosen.is_empty() {
                 comparison.agreement.passed &= !comparison.agreement.compared_nothing();
+                if comparison.agreement.carried > 0 {
+                    let steps = setup.placement.steps(setup.control.is_some());
+                    notes.warn(Warning::CheckedOnReference { members: comparison.agreement.carried, steps });
+                }
                 return Ok(comparison);
             }
             let batch = self.integrator.run(setup.span, chosen.len(), members.inputs_of(&chosen)?)?;

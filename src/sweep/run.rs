@@ -1,7 +1,8 @@
 //! A sweep from beginning to end.
 
 use super::{
-    Plan, Sweep,
+    Plan, Results, Sweep,
+    collector::Collector,
     pipeline::{Interrupt, Pipeline},
     plan::RunContext,
     sink::Sink,
@@ -25,7 +26,7 @@ use crate::{
     },
     ensemble::Members,
     report::page,
-    results::{Member, Seconds},
+    results::{Arrays, Member, Seconds},
     store::{
         Finished,
         checkpoint::Checkpoint,
@@ -144,10 +145,13 @@ fn warn_of_unconserved(context: &RunContext, tally: &Tally, notes: &Notes) -> Re
     Ok(())
 }
 
-pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn FnMut(&Member)) -> Result<Finished> {
+pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn FnMut(&Member)) -> Result<Results> {
     let (began, output) = (Instant::now(), &sweep.output);
     if !(1..=limits::BINS).contains(&output.bins) {
         refuse!("--bins is {}, and takes 1 to {}", output.bins, limits::BINS);
+    }
+    if output.resume && output.folder.is_none() {
+        refuse!("--resume needs the folder of the run. Give --out too");
     }
     if sweep.verify.is_some_and(|members| members > MOST_VERIFIED) {
         refuse!("--verify takes at most {MOST_VERIFIED} members. `driftgrid check` compares any number");
@@ -158,6 +162,7 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
         );
     }
     let Plan { context, mut integrator } = Plan::new(sweep, notes)?;
+    output.collects.then(|| Collector::expect_room(&context)).transpose()?;
     let (setup, range) = (&context.setup, context.setup.range());
     let folder = output.folder.as_deref().map(|path| Folder::claim(path, output.force, output.resume)).transpose()?;
     let canvas = Canvas::new(&context.members);
@@ -165,7 +170,7 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
         .as_ref()
         .map_or(Ok(Found::Nothing), |folder| examine(folder, sweep, &context, notes))?
     {
-        Found::Finished(results) => return Ok(*results),
+        Found::Finished(results) => return Ok(Results::new(*results, Arrays::default(), &sweep.model)),
         Found::Unfinished(checkpoint) => (*checkpoint, true),
         Found::Nothing => (
             Checkpoint::new(setup, Tally::new(&context.problem, &context.members, &canvas, context.saves.as_ref())?),
@@ -179,8 +184,8 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
         if !resumed {
             folder.begin()?;
         }
-    } else {
-        // Maps are only ever drawn into a folder.
+    } else if !(output.collects && output.report) {
+        // No map will be drawn.
         state.tally.layers.clear();
     }
 
@@ -219,7 +224,7 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
     let outcome = pipeline.run(&mut integrator, first, unfinished, |delivery| sink.consume(delivery, visit));
     let caught_up = sink.catch_up();
     let busy = outcome.and_then(|busy| caught_up.map(|()| busy)).map_err(resumable)?;
-    let Checkpoint { mut tally, samples, suspects, .. } = sink.into_state();
+    let (Checkpoint { mut tally, samples, suspects, .. }, arrays) = sink.finish();
 
     let (device, started) = (integrator.device_time(), Instant::now());
     let agreement = verify(&mut integrator, &context, &samples).map_err(resumable)?;
@@ -227,9 +232,11 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
     let (verify, started) = (started.elapsed().as_secs_f64(), Instant::now());
     tally.findings = audit_suspects(&mut integrator, &context, &suspects, &tally, notes).map_err(resumable)?;
     let audit = started.elapsed().as_secs_f64();
-    if folder.is_some() && output.report && setup.members == 1 && setup.span.length() != 0.0 {
+    let shows_orbit = output.report && setup.members == 1 && setup.span.length() != 0.0;
+    let mut lone_member = shows_orbit.then(|| context.members.inputs(0..1)).transpose()?;
+    if let Some(inputs) = lone_member.take_if(|_| folder.is_some()) {
         let steps = tally.counts.controlled.most_steps + u64::from(setup.span.steps);
-        tally.orbit = Some(Orbit::of(&context.problem, setup.span, &context.members.inputs(0..1)?, steps)?);
+        tally.orbit = Some(Orbit::of(&context.problem, setup.span, &inputs, steps)?);
     }
     let seconds = Seconds {
         setup: setup_seconds,
@@ -247,5 +254,7 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
     if let Some(folder) = &folder {
         pool.install(|| finished.publish(folder, output.report.then_some(page::draw))).map_err(resumable)?;
     }
-    Ok(finished)
+    let mut results = Results::new(finished, arrays, &sweep.model);
+    results.lone_member = lone_member.map(|inputs| (context.problem.clone(), inputs));
+    Ok(results)
 }

@@ -1,16 +1,16 @@
 //! Where a sweep's batches end: in the tally, the CSV files and the checkpoints.
 
-use super::{job::Job, pipeline::Delivery, plan::RunContext};
+use super::{collector::Collector, job::Job, pipeline::Delivery, plan::RunContext};
 use crate::{
     analysis::{audit::Suspects, distribution::Distribution, maps::Canvas},
     backend::KeptRecord,
     base::error::Result,
     problem::{Record, columns},
-    results::Member,
+    results::{Arrays, Member},
     store::{
         checkpoint::{Checkpoint, StoredBatch},
         folder::{EVENTS, Folder, MEMBERS, Stream, TRAJECTORIES},
-        rows::Rows,
+        rows::{Rows, record},
     },
 };
 use rayon::{ThreadPool, prelude::*};
@@ -25,6 +25,7 @@ pub struct Sink<'a> {
     members: Option<Stream>,
     trajectories: Option<Stream>,
     events: Option<Stream>,
+    collector: Option<Collector<'a>>,
     /// The names of a member's outputs.
     outputs: Vec<String>,
     /// All that has been consumed so far.
@@ -52,13 +53,14 @@ impl<'a> Sink<'a> {
         checkpoint_every: Duration,
     ) -> Result<Self> {
         let rows = context.rows()?;
+        let collector = (context.collects && folder.is_none()).then(|| Collector::new(context)).transpose()?;
         let open = |name: &str, wanted: bool, length: u64, header: Vec<u8>| {
             folder.filter(|_| wanted).map(|folder| folder.stream(name, length, &header)).transpose()
         };
         let members = open(MEMBERS, context.setup.members_listed, state.members_bytes, rows.members_header())?;
         let trajectories =
             open(TRAJECTORIES, context.saves.is_some(), state.trajectories_bytes, rows.trajectories_header(true))?;
-        let events = open(EVENTS, context.setup.records_events, state.events_bytes, rows.events_header())?;
+        let events = open(EVENTS, context.setup.records_events, state.events_bytes, record(rows.event_columns()))?;
         let planned =
             context.setup.audit.map(|audit| Suspects::planned(&context.members, context.setup.range(), audit.members));
         Ok(Self {
@@ -70,6 +72,7 @@ impl<'a> Sink<'a> {
             members,
             trajectories,
             events,
+            collector,
             outputs: columns(&context.problem.system.model, &context.problem.layout).outputs,
             sampled: Distribution::sampled(&context.members, state.tally.distributions.len()),
             state,
@@ -97,7 +100,7 @@ impl<'a> Sink<'a> {
                     self.ahead = false;
                     self.take_saves(&job)?;
                 }
-                if job.streams_events(self.context) && self.events.is_some() {
+                if job.streams_events(self.context) && self.context.keeps_logs {
                     self.ahead = false;
                     self.take_events(&job, false)?;
                 }
@@ -108,8 +111,11 @@ impl<'a> Sink<'a> {
     }
 
     fn take_saves(&mut self, job: &Job) -> Result<()> {
-        let (Some(stream), Some(saves)) = (&mut self.trajectories, &self.context.saves) else { return Ok(()) };
-        self.rows.trajectories(&job.batch, Some(job.first), self.pool, |bytes| stream.write(bytes))?;
+        let Some(saves) = &self.context.saves else { return Ok(()) };
+        if let Some(stream) = &mut self.trajectories {
+            self.rows.trajectories(&job.batch, Some(job.first), self.pool, |bytes| stream.write(bytes))?;
+        }
+        self.collector.iter_mut().for_each(|collector| collector.take_saves(job));
         let (context, dimension) = (self.context, self.context.problem.system.dimension());
         self.pool.install(|| {
             self.state.tally.snapshots.par_iter_mut().for_each(|snapshot| {
@@ -129,10 +135,14 @@ impl<'a> Sink<'a> {
     }
 
     fn take_events(&mut self, job: &Job, finished: bool) -> Result<()> {
-        let Some(stream) = &mut self.events else { return Ok(()) };
+        if !self.context.keeps_logs {
+            return Ok(());
+        }
         let problem = &self.context.problem;
         let logs = || (0..job.batch.len()).map(|place| (job.member(problem, place), job.batch.logged(problem, place)));
         self.state.tally.scatters.iter_mut().for_each(|scatter| scatter.add(logs(), self.canvas, finished));
+        self.collector.iter_mut().try_for_each(|collector| collector.take_events(job))?;
+        let Some(stream) = &mut self.events else { return Ok(()) };
         self.rows.events(&job.batch, job.first, self.pool, |bytes| stream.write(bytes))
     }
 
@@ -159,7 +169,10 @@ impl<'a> Sink<'a> {
                     setup.max_drift.map(|budget| (budget, precision)),
                 )
             },
-            || setup.audit.map(|audit| suspects.rank(&members, audit.members, setup.placement.range())),
+            || {
+                setup.audit.inspect(|audit| suspects.rank(&members, audit.members, setup.placement.range()));
+                self.collector.iter_mut().for_each(|collector| collector.take_members(&members));
+            },
         );
         for (indices, kept) in [(&self.wanted, samples), (&self.planned, &mut suspects.planned)] {
             kept.extend(places(indices).into_iter().map(|place| KeptRecord::of(&members[place])));
@@ -191,8 +204,8 @@ impl<'a> Sink<'a> {
     }
 
     /// Closes the files.
-    pub fn into_state(self) -> Checkpoint {
-        self.state
+    pub fn finish(self) -> (Checkpoint, Arrays) {
+        (self.state, self.collector.map(Collector::finish).unwrap_or_default())
     }
 
     /// A checkpoint, if it would hold more than the last one does.

@@ -12,20 +12,32 @@ use crate::{
         pilot::Stepping,
     },
     backend::{Batch, Integrator},
-    base::{error::Result, notes::Notes, text, warning::Warning},
+    base::{
+        error::{Result, refuse},
+        notes::Notes,
+        text,
+        warning::Warning,
+    },
     problem::{Feature, Problem, Progress, Record, Status, columns},
-    store::{Setup, rows::push_frame},
+    store::rows::push_frame,
 };
 
-/// Integrates the sweep's first member. `write` gets the CSV text, and `visit` each row's time, and its
+pub type Write<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+
+/// Integrates the sweep's only member. `write` gets the CSV text, and `visit` each row's time, and its
 /// states and drifts. There is a row for every step unless the sweep says when to save. Returns what was run.
 pub fn trace(
     sweep: &Sweep,
     notes: &Notes,
-    mut write: impl FnMut(&[u8]) -> Result<()>,
-    mut visit: impl FnMut(f64, &[f64]),
-) -> Result<Setup> {
+    mut write: Option<Write>,
+    mut visit: impl FnMut(f64, &[f64]) -> Result<()>,
+) -> Result<RunContext> {
     let choices = Choices::new(sweep, notes)?;
+    if choices.members.count != 1 || sweep.max_drift.is_some() || sweep.shard.is_some() {
+        refuse!(
+            "a trace follows one member once, and takes no ensemble, --max-drift or --shard. Use a sweep with --save-interval"
+        );
+    }
     let Stepping { span, control, .. } = choices.stepping;
     // An empty span has its one row at any interval.
     let step = if span.steps == 0 { 1.0 } else { span.dt().abs() };
@@ -33,18 +45,20 @@ pub fn trace(
     let sweep = Sweep { save_interval: sweep.save_interval.or(every_step), ..sweep.clone() };
     let Plan { context, mut integrator } = Plan::with(&sweep, choices, notes)?;
     let (rows, pool) = (context.rows()?, integrator.pool.clone());
-    write(&rows.trajectories_header(false))?;
+    write.iter_mut().try_for_each(|write| write(&rows.trajectories_header(false)))?;
     let Some(saves) = &context.saves else {
         let batch = each_controlled_step(&context, &mut integrator, write, visit)?;
-        return judge(&context, &mut integrator, &batch, notes).map(|()| context.setup.clone());
+        return judge(&context, &mut integrator, &batch, notes).map(|()| context);
     };
     let pipeline = Pipeline { context: &context, notes, interrupt: &Interrupt::default(), checkpoint_every: None };
     let mut finished = None;
     let consume = |delivery: Delivery| {
         let (Delivery::Done(job) | Delivery::Underway { job, .. }) = &delivery;
-        rows.trajectories(&job.batch, None, &pool, &mut write)?;
-        let frames = job.batch.saved.saves.clone().filter_map(|save| job.batch.frame(&context.problem, saves, 0, save));
-        frames.for_each(|(t, frame)| visit(t, &context.problem.system.shown_frame(frame, job.batch.inputs_of(0))));
+        write.iter_mut().try_for_each(|write| rows.trajectories(&job.batch, None, &pool, write))?;
+        let mut frames =
+            job.batch.saved.saves.clone().filter_map(|save| job.batch.frame(&context.problem, saves, 0, save));
+        frames
+            .try_for_each(|(t, frame)| visit(t, &context.problem.system.shown_frame(frame, job.batch.inputs_of(0))))?;
         if let Delivery::Done(job) = delivery {
             finished = Some(job.batch);
         }
@@ -52,7 +66,7 @@ pub fn trace(
     };
     pipeline.run(&mut integrator, 0, None, consume)?;
     finished.map_or(Ok(()), |batch| judge(&context, &mut integrator, &batch, notes))?;
-    Ok(context.setup.clone())
+    Ok(context)
 }
 
 /// What `--observe` has added to a member's record, in words.
@@ -114,8 +128,8 @@ fn judge(
 fn each_controlled_step(
     context: &RunContext,
     integrator: &mut Integrator,
-    mut write: impl FnMut(&[u8]) -> Result<()>,
-    mut visit: impl FnMut(f64, &[f64]),
+    mut write: Option<Write>,
+    mut visit: impl FnMut(f64, &[f64]) -> Result<()>,
 ) -> Result<Batch> {
     const WRITTEN_AT_ONCE: usize = 1 << 14;
     let (system, span, inputs) = (&context.problem.system, context.setup.span, context.members.inputs(0..1)?);
@@ -124,9 +138,10 @@ fn each_controlled_step(
         let drift = |index: usize| system.invariant(index, state, &inputs) - system.invariant(index, &start, &inputs);
         let frame: Vec<f64> = state.iter().copied().chain((0..system.invariants()).map(drift)).collect();
         let frame = system.shown_frame(&frame, &inputs);
-        visit(span.after(elapsed), &frame);
+        visit(span.after(elapsed), &frame)?;
+        let Some(write) = &mut write else { return Ok(()) };
         push_frame(&mut text, None, span.after(elapsed), &frame);
         if text.len() < WRITTEN_AT_ONCE { Ok(()) } else { write(&std::mem::take(&mut text)) }
     })?;
-    write(&text).map(|()| batch)
+    write.map_or(Ok(()), |write| write(&text)).map(|()| batch)
 }

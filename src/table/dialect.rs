@@ -2,28 +2,39 @@
 
 use serde::{Deserialize, Serialize};
 
+/// What stands between the cells of a table.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Delimiter {
+    /// `;`
     #[cfg_attr(feature = "cli", value(alias = ";"))]
     Semicolon,
+    /// `,`
     #[cfg_attr(feature = "cli", value(alias = ","))]
     Comma,
+    /// A tab
     #[cfg_attr(feature = "cli", value(alias = "\t", alias = "\\t"))]
     Tab,
+    /// `|`
     #[cfg_attr(feature = "cli", value(alias = "|"))]
     Bar,
+    /// Any run of blanks
     #[cfg_attr(feature = "cli", value(alias = " "))]
     Space,
 }
 
+/// The decimal mark of a table.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Decimal {
+    /// As in 0.5
     #[cfg_attr(feature = "cli", value(alias = "."))]
     Point,
+    /// As in 0,5
     #[cfg_attr(feature = "cli", value(alias = ","))]
     Comma,
 }
@@ -46,6 +57,10 @@ pub struct Dialect {
 }
 
 impl Dialect {
+    pub fn is_open(&self) -> bool {
+        *self == Self::default()
+    }
+
     /// The delimiters that the file may have, in the order of preference. The space stands for any run of blanks.
     pub fn delimiters(&self) -> &'static [u8] {
         const ALL: &[u8] = b";,\t| ";

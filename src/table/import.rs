@@ -7,6 +7,7 @@ use super::{
 use crate::{
     base::{
         error::{Result, refuse},
+        limits,
         notes::Notes,
         text::{self, Unique},
     },
@@ -87,14 +88,28 @@ pub fn import(sheet: &Sheet, options: &Options, notes: &Notes) -> Result<String>
     let reading = reading(&community, &species, sheet, options);
     reading.iter().for_each(|line| notes.inform(line));
 
+    let file = model_file(&community, &species, &reading, options.perturbation.map(|(_, times)| times), namer);
+    Model::parse(&file)
+        .map_err(|error| error.at("the imported model would not open; shorter species names may help"))?;
+    Ok(file)
+}
+
+/// `namer` has given the `species` their names. `perturbed` are the times of the community's perturbation.
+fn model_file(
+    community: &Community,
+    species: &[String],
+    comments: &[String],
+    perturbed: Option<(f64, f64)>,
+    mut namer: Unique,
+) -> String {
     let key = |name: &str| if name.is_ascii() { name.to_owned() } else { format!("\"{name}\"") };
-    let mut file: Vec<String> = reading.iter().map(|line| format!("# {line}")).collect();
+    let mut file: Vec<String> = comments.iter().map(|line| format!("# {line}")).collect();
     file.push("\npositive = true\n\n[state]".to_owned());
     file.extend(species.iter().map(|name| format!("{} = 0.1", key(name))));
     file.push("\n[parameters]".to_owned());
     let mut equations = vec!["\n[equations]".to_owned()];
     let (mut switch, mut events) = (String::new(), Vec::new());
-    if let Some((_, (from, until))) = options.perturbation {
+    if let Some((from, until)) = perturbed {
         switch = namer.name("perturbed".to_owned());
         file.push(format!("{switch} = 0"));
         for (name, time, value) in [("from", from, 1), ("until", until, 0)] {
@@ -124,8 +139,35 @@ pub fn import(sheet: &Sheet, options: &Options, notes: &Notes) -> Result<String>
         };
         equations.push(format!("{} = \"{equation}{effect}\"", key(name)));
     }
-    let file = [file, equations, events].concat().join("\n") + "\n";
-    Model::parse(&file)
-        .map_err(|error| error.at("the imported model would not open; shorter species names may help"))?;
-    Ok(file)
+    [file, equations, events].concat().join("\n") + "\n"
+}
+
+impl Model {
+    /// The system x_i' = x_i (r_i + sum_j a_ij x_j), with `interactions` as the rows of a, end to end.
+    ///
+    /// The states are `x1`, `x2` and so on, and start at 0.1. The parameters are `r_x1`, and `a_x1_x2` for the effect of `x2` on `x1`.
+    ///
+    /// # Errors
+    /// If the sizes do not match, a number is not finite, or there are too many species.
+    pub fn lotka_volterra(growth: &[f64], interactions: &[f64]) -> Result<Self> {
+        let n = growth.len();
+        if !(1..=limits::STATES).contains(&n) {
+            refuse!("there are {n} growth rates. Give from 1 to {}", limits::STATES);
+        }
+        if interactions.len() != n * n {
+            refuse!("there are {} interactions for {n} species. Give {n} rows of {n}", interactions.len());
+        }
+        if let Some(value) = growth.iter().chain(interactions).find(|value| !value.is_finite()) {
+            refuse!("a growth rate or an interaction is {value}. Give finite numbers");
+        }
+        let community = Community {
+            species: (1..=n).map(|number| format!("x{number}")).collect(),
+            rates: (growth.to_vec(), String::new()),
+            interactions: interactions.chunks(n).map(<[f64]>::to_vec).collect(),
+            capacities: None,
+            perturbation: None,
+        };
+        let file = model_file(&community, &community.species, &[], None, Unique::after(&[]));
+        Self::parse(&format!("name = \"lotka-volterra\"{file}"))
+    }
 }

@@ -6,6 +6,7 @@ mod header;
 pub mod import;
 mod long;
 pub mod matrix;
+mod memory;
 pub mod number;
 pub mod sheet;
 #[cfg(test)]
@@ -21,8 +22,9 @@ use crate::{
     },
     model::{Model, columns::Names, expr::Symbol},
 };
-pub use dialect::Dialect;
+pub use dialect::{Decimal, Delimiter, Dialect};
 use header::{Header, Role};
+pub use memory::Cells;
 use number::Numbers;
 use sha2::{Digest, Sha256};
 use sheet::Sheet;
@@ -38,7 +40,8 @@ pub struct Table {
     name: String,
     pub symbols: Vec<Symbol>,
     values: Vec<f64>,
-    /// For each row, its line in the file.
+    rows: usize,
+    /// For each row, its line in the file, if there is one.
     lines: Vec<u32>,
     pub label_names: Vec<String>,
     /// All labels, end to end, and where each ends.
@@ -62,6 +65,7 @@ impl Table {
                 .filter_map(|role| if let Role::Value(symbol) = role { Some(*symbol) } else { None })
                 .collect(),
             values: Vec::new(),
+            rows: 0,
             lines: Vec::new(),
             label_names: names
                 .iter()
@@ -108,6 +112,7 @@ impl Table {
                 }
             }
             table.lines.push(line.number as u32);
+            table.rows += 1;
             if table.values.len() + table.label_ends.len() > limits::TABLE_VALUES || table.labels.len() > limits::TABLE_LABEL_BYTES {
                 let (cells, labels) = (limits::TABLE_VALUES, text::bytes(limits::TABLE_LABEL_BYTES as f64));
                 refuse!("{}: the table passes the limit of {cells} cells or {labels} of labels here. Split it, or use --grid or --sample", sheet.place(line.number));
@@ -134,7 +139,7 @@ impl Table {
     }
 
     pub fn rows(&self) -> usize {
-        self.lines.len()
+        self.rows
     }
 
     pub fn row(&self, row: usize) -> &[f64] {
@@ -148,13 +153,15 @@ impl Table {
     }
 
     pub fn place(&self, row: usize) -> String {
-        format!("{}, row {}", self.name, self.lines[row])
+        format!("{}, row {}", self.name, self.lines.get(row).map_or(row, |&line| line as usize))
     }
 
     /// A digest of all that results depend on, however the file spelt it.
     pub fn digest(&self) -> String {
         let mut digest = Sha256::new();
-        self.values.iter().for_each(|value| digest.update(value.to_le_bytes()));
+        for values in self.values.chunks(4096) {
+            digest.update(Vec::from_iter(values.iter().map(|value| value.to_le_bytes())).as_flattened());
+        }
         self.label_ends.iter().for_each(|end| digest.update(end.to_le_bytes()));
         self.label_names.iter().chain([&self.labels]).for_each(|text| digest.update([text.as_bytes(), b"\0"].concat()));
         digest.finalize().iter().map(|byte| format!("{byte:02x}")).collect()

@@ -1,5 +1,6 @@
 //! The command and the library as users meet them. It is one program, so that it links once.
 
+mod arrays;
 mod audit;
 mod bad_input;
 mod budget;

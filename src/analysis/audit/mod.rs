@@ -169,7 +169,7 @@ pub(crate) fn loses_species(
         inputs,
         &solution::marks(span, 1 << 10),
         work,
-        |_| {},
+        |_| Ok(()),
     )?;
     let loses =
         |solution: &Solution| matches!(solution.end, End::Lost(_)) || solution.returning_state(system, range).is_some();
@@ -202,7 +202,10 @@ pub(crate) fn audit(
     for (done, group) in groups.enumerate() {
         let steps = problem.control.map_or(Some(batch.base.steps.into()), |_| group.iter().map(Record::steps).max());
         let (marks, work) = (solution::marks(batch.base, steps.unwrap_or(0).max(1)), work / count as u64);
-        let progress = |share: f64| notes.progress((done as f64 + share.min(0.99)) / count as f64);
+        let progress = |share: f64| {
+            notes.progress((done as f64 + share.min(0.99)) / count as f64);
+            notes.stop_if_cancelled()
+        };
         let solutions =
             solver.solve(&Vec::from_iter(group.iter().map(|member| member.inputs)), &marks, work, progress)?;
         let cases: Vec<Case> =

@@ -116,13 +116,13 @@ impl Solver {
     }
 
     /// Follows the members with these rows of inputs from mark to mark, until `work` operations are spent.
-    /// `progress` is told the share that is done.
+    /// `progress` is told the share that is done, and can end the work with an error.
     pub fn solve(
         &mut self,
         inputs: &[&[f64]],
         marks: &[Mark],
         work: u64,
-        progress: impl Fn(f64),
+        progress: impl Fn(f64) -> Result<()>,
     ) -> Result<Vec<Solution>> {
         let (problem, count) = (self.integrator.problem.clone(), inputs.len());
         // The members, and then their twins.
@@ -147,7 +147,7 @@ impl Solver {
     }
 
     /// Takes the members to the batch's stop. Those for which the work that is `left` does not suffice stall.
-    fn reach_stop(&mut self, batch: &mut Batch, left: &mut u64, show: impl Fn(u64)) -> Result<()> {
+    fn reach_stop(&mut self, batch: &mut Batch, left: &mut u64, show: impl Fn(u64) -> Result<()>) -> Result<()> {
         let (problem, before) = (self.integrator.problem.clone(), *left);
         let attempts = |batch: &Batch, place: usize| {
             batch.record(&problem, place, 0).clock().map_or(0, |(_, steps, rejected)| steps + rejected)
@@ -169,7 +169,7 @@ impl Solver {
             self.integrator.attempt(batch, (*left / cost).clamp(1, SLICE.into()) as u32, None)?;
             let made = going.iter().map(|&(place, earlier)| attempts(batch, place) - earlier).max().unwrap_or(0);
             *left = left.saturating_sub(cost * made.max(1));
-            show(*left);
+            show(*left)?;
         }
     }
 }

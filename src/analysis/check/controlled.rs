@@ -5,7 +5,7 @@
 //! for it. So single steps are compared too: the reference takes the kernel's step from the kernel's state.
 
 use super::{
-    Expectation, StepDifference,
+    Expectation, StepDifference, for_each_member,
     sensitivity::{MARGIN, Noise, Outputs, Subject, TWINS},
 };
 use crate::{
@@ -188,7 +188,7 @@ pub fn expectations(
         (halvings, Expectation { t, early: halvings > 0, found, expected, bounds, worst_step: None, at_end })
     };
     let (halvings, mut all): (Vec<i32>, Vec<Expectation>) =
-        integrator.pool.install(|| members.par_iter().map(of).unzip());
+        for_each_member(integrator, members, of)?.into_iter().unzip();
 
     let mut groups: BTreeMap<(u16, i32), Vec<usize>> = BTreeMap::new();
     for (place, member) in members.iter().enumerate() {

@@ -1,7 +1,7 @@
 //! What to expect of members that took equal steps.
 
 use super::{
-    Expectation,
+    Expectation, for_each_member,
     sensitivity::{Noise, Outputs, Subject, TWINS},
 };
 use crate::{
@@ -12,7 +12,6 @@ use crate::{
     base::error::Result,
     problem::Record,
 };
-use rayon::prelude::*;
 use std::collections::BTreeMap;
 
 /// The steps at which trajectories are compared: evenly spaced, and ever closer to the start.
@@ -92,7 +91,7 @@ pub fn expectations(
             },
         )
     };
-    let (steps, mut all): (Vec<u32>, Vec<Expectation>) = integrator.pool.install(|| members.par_iter().map(of).unzip());
+    let (steps, mut all): (Vec<u32>, Vec<Expectation>) = for_each_member(integrator, members, of)?.into_iter().unzip();
 
     let mut early: BTreeMap<u32, Vec<usize>> = BTreeMap::new();
     for place in (0..members.len()).filter(|&place| all[place].early) {

@@ -12,6 +12,7 @@ use crate::{
     problem::{Problem, Progress, Record, Scale, columns},
 };
 use indexmap::IndexMap;
+use rayon::prelude::*;
 use sensitivity::Outputs;
 use serde::{Deserialize, Serialize};
 
@@ -136,6 +137,15 @@ impl StepDifference {
     fn worse(self, other: Self) -> Self {
         if share(other.difference, other.bound) > share(self.difference, self.bound) { other } else { self }
     }
+}
+
+/// Works on members in parallel, unless the run is cancelled.
+fn for_each_member<T: Send>(
+    Integrator { pool, notes, .. }: &Integrator,
+    members: &[Record],
+    work: impl Fn(&Record) -> T + Sync,
+) -> Result<Vec<T>> {
+    pool.install(|| members.par_iter().map(|member| notes.stop_if_cancelled().map(|()| work(member))).collect())
 }
 
 impl Comparison {

@@ -110,6 +110,7 @@ impl<'a> Pilot<'a> {
         self.spent = self.spent.saturating_add((cost_of_step(&integrator.problem) * frames).saturating_mul(steps));
         self.cut_short |= members.iter().any(|member| member.progress.has(Progress::UNDERFLOW));
         self.notes.progress((self.spent as f64 / self.work as f64).min(0.99));
+        self.notes.stop_if_cancelled()?;
         Ok(members.iter().map(read).collect())
     }
 

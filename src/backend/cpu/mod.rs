@@ -17,7 +17,10 @@ mod self_test;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-use super::{Allowance, Batch, FastPath, Lane, Leg};
+use super::{
+    Allowance, Batch, FastPath, Lane, Leg,
+    kept::{Kept, key_of},
+};
 use crate::{
     base::{
         error::{Error, Result},
@@ -54,7 +57,14 @@ impl Cpu {
         if let Some((_, compiled)) = self.compiled.iter().find(|(known, _)| *known == dt) {
             return Ok(compiled.clone());
         }
-        let compiled = Compiled::new(&self.problem, dt, self.set).map(Arc::new);
+        // A sweep with its pilots and its audit has up to a dozen.
+        static KEPT: Kept<Arc<Compiled>> = Kept::new(32);
+        let key = format!("{} {dt:?} {:?}", key_of(&self.problem), self.set);
+        let compiled = KEPT.find(&key, |compiled| Some(compiled.clone())).or_else(|| {
+            Compiled::new(&self.problem, dt, self.set)
+                .map(Arc::new)
+                .inspect(|compiled| KEPT.keep(key, compiled.clone()))
+        });
         let compiled = compiled
             .ok_or_else(|| Error::run("the system gave no memory for the model's code. Set DRIFTGRID_CPU=portable"))?;
         self.compiled.truncate(8);

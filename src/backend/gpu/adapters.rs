@@ -50,10 +50,16 @@ impl Adapter {
     }
 }
 
+/// The adapters, and the process that found them.
+static FOUND: OnceLock<(Vec<Adapter>, u32)> = OnceLock::new();
+
 /// Every adapter that `WGPU_BACKEND` allows, the most powerful kind first.
 pub fn all() -> Vec<Adapter> {
-    static INSTANCE: OnceLock<Instance> = OnceLock::new();
-    let instance = INSTANCE.get_or_init(|| Instance::new(InstanceDescriptor::new_without_display_handle_from_env()));
+    FOUND.get_or_init(|| (find_all(), std::process::id())).0.clone()
+}
+
+fn find_all() -> Vec<Adapter> {
+    let instance = Instance::new(InstanceDescriptor::new_without_display_handle_from_env());
     let mut adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
     let preference = [
         DeviceType::DiscreteGpu,
@@ -69,6 +75,11 @@ pub fn all() -> Vec<Adapter> {
 /// The adapters to try for a request, in order. A software adapter is among them only if the user insists on a GPU,
 /// and there is no other.
 pub fn candidates(request: &Request, notes: &Notes) -> Result<Vec<Adapter>> {
+    if FOUND.get().is_some_and(|&(_, process)| process != std::process::id()) {
+        return Err(Error::run(
+            "a GPU's driver does not work in a process that was forked after it was loaded. Start the process afresh, as multiprocessing's method `spawn` does",
+        ));
+    }
     if request.device.is_some() {
         return choose(request.device.as_deref()).map(|adapter| vec![adapter]);
     }

@@ -23,7 +23,11 @@ pub use qualify::{qualifications, shader};
 pub use tests::Sabotage;
 pub use wgsl::FINE_SWEEPS;
 
-use super::{Allowance, Backend, Batch, DeviceTime, FastPath, Leg, Placement, Request, cpu::Cpu};
+use super::{
+    Allowance, Backend, Batch, DeviceTime, FastPath, Leg, Placement, Request,
+    cpu::Cpu,
+    kept::{Kept, key_of},
+};
 use crate::{
     base::{
         error::{Error, Result},
@@ -92,6 +96,45 @@ impl Gpu {
     }
 
     fn on(
+        adapter: Adapter,
+        problem: &Arc<Problem>,
+        request: &Request,
+        pool: &Arc<ThreadPool>,
+        notes: &Notes,
+    ) -> Result<Self> {
+        static KEPT: Kept<Gpu> = Kept::new(4);
+        if !request.keeps_device {
+            return Self::compiled_on(adapter, problem, request, pool, notes);
+        }
+        let key = format!("{} {:?} {}", key_of(problem), adapter.0.get_info(), request.precision);
+        if let Some(kept) = KEPT.find(&key, Self::twin) {
+            return Ok(Self { request: request.clone(), pool: pool.clone(), turn: Arc::default(), ..kept });
+        }
+        let gpu = Self::compiled_on(adapter, problem, request, pool, notes)?;
+        gpu.twin().into_iter().for_each(|twin| KEPT.keep(key.clone(), twin));
+        Ok(gpu)
+    }
+
+    /// One with the same device and shader, and buffers of its own. There is none if the device has failed.
+    fn twin(&self) -> Option<Self> {
+        Some(Self {
+            problem: self.problem.clone(),
+            adapter: self.adapter.clone(),
+            request: self.request.clone(),
+            pool: self.pool.clone(),
+            schema: self.schema.clone(),
+            source: self.source.clone(),
+            session: Some(self.session.as_ref()?.sibling().ok()?),
+            turn: self.turn.clone(),
+            pacer: self.pacer.clone(),
+            resident: None,
+            arrivals: Vec::new(),
+            saved: Vec::new(),
+            ..*self
+        })
+    }
+
+    fn compiled_on(
         adapter: Adapter,
         problem: &Arc<Problem>,
         request: &Request,
@@ -286,21 +329,7 @@ impl FastPath for Gpu {
     }
 
     fn sibling(&self) -> Option<Box<dyn FastPath>> {
-        Some(Box::new(Self {
-            problem: self.problem.clone(),
-            adapter: self.adapter.clone(),
-            request: self.request.clone(),
-            pool: self.pool.clone(),
-            schema: self.schema.clone(),
-            source: self.source.clone(),
-            session: Some(self.session.as_ref()?.sibling().ok()?),
-            turn: self.turn.clone(),
-            pacer: self.pacer.clone(),
-            resident: None,
-            arrivals: Vec::new(),
-            saved: Vec::new(),
-            ..*self
-        }))
+        Some(Box::new(self.twin()?))
     }
 
     fn device_time(&self) -> Option<DeviceTime> {

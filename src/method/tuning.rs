@@ -1,0 +1,103 @@
+//! A method as a user asks for it, with any of its settings left to their defaults.
+
+use super::{Control, Corrector, Method};
+use crate::base::error::{Result, refuse};
+use serde::Deserialize;
+
+/// A method without its settings.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Family {
+    /// Classical deferred correction
+    Cdc,
+    /// Kahan's method alone
+    Kahan,
+    /// Spectral deferred correction: the fastest way to a small drift in equal steps
+    Sdc,
+    /// A symmetric composition of Kahan steps
+    Composition,
+    /// Taylor series: with --rtol, the fastest method where nothing is stiff
+    Taylor,
+    /// Rodas5P, for stiff systems
+    Rosenbrock,
+}
+
+/// Without a tolerance, a Taylor series has the order that would suit this one.
+const USUAL_RTOL: f64 = 1e-8;
+
+impl Family {
+    /// The method with these settings, of which it takes those that it has.
+    pub(crate) fn with(
+        self,
+        corrections: Option<usize>,
+        nodes: Option<usize>,
+        corrector: Option<Corrector>,
+        order: Option<usize>,
+        rtol: Option<f64>,
+    ) -> Method {
+        match self {
+            Self::Kahan => Method::Kahan,
+            Self::Cdc => {
+                let corrections = corrections.unwrap_or(1);
+                Method::cdc(corrections, nodes.unwrap_or(2 * corrections.min(6) + 3), corrector.unwrap_or_default())
+            }
+            Self::Sdc => Method::sdc(corrections.unwrap_or(7), nodes.unwrap_or(6)),
+            Self::Composition => Method::composition(order.unwrap_or(8)),
+            Self::Taylor => Method::taylor(
+                order.unwrap_or(Control::taylor_order(rtol.filter(|&rtol| rtol > 0.0).unwrap_or(USUAL_RTOL))),
+            ),
+            Self::Rosenbrock => Method::Rosenbrock,
+        }
+    }
+
+    /// Refuses a setting that none of the families has. `given` follows the arguments of `with`.
+    pub(crate) fn validate(families: &[Self], given: [bool; 4]) -> Result<()> {
+        let owners: [(&str, &[Self]); 4] = [
+            ("--corrections", &[Self::Cdc, Self::Sdc]),
+            ("--nodes", &[Self::Cdc, Self::Sdc]),
+            ("--corrector", &[Self::Cdc]),
+            ("--order", &[Self::Composition, Self::Taylor]),
+        ];
+        for ((flag, owners), given) in owners.into_iter().zip(given) {
+            if given && !owners.iter().any(|owner| families.contains(owner)) {
+                let owners: Vec<String> = owners.iter().map(|owner| format!("{owner:?}").to_lowercase()).collect();
+                refuse!(
+                    "{flag} belongs to --method {}, and would have no effect. Leave it out, or choose that method",
+                    owners.join(" or ")
+                );
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The flags `--method`, `--corrections`, `--nodes`, `--corrector` and `--order`. Each that is `None` has the flag's default.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Tuning {
+    /// The method.
+    pub family: Option<Family>,
+    /// For `cdc` and `sdc`.
+    pub corrections: Option<usize>,
+    /// For `cdc` and `sdc`.
+    pub nodes: Option<usize>,
+    /// For `cdc`.
+    pub corrector: Option<Corrector>,
+    /// For `composition` and `taylor`; or with a tolerance and no method, that of the series that is picked.
+    pub order: Option<usize>,
+}
+
+impl Tuning {
+    /// The method that it comes to, unless that is left to a default or a pilot.
+    pub(crate) fn method(self, rtol: Option<f64>) -> Result<Option<Method>> {
+        let Self { family, corrections, nodes, corrector, order } = self;
+        let given = [corrections.is_some(), nodes.is_some(), corrector.is_some(), order.is_some()];
+        if self == Self::default() || (rtol.is_some() && self == Self { order, ..Self::default() }) {
+            return Ok(None);
+        }
+        let family = family.unwrap_or(Family::Cdc);
+        Family::validate(&[family], given).map(|()| Some(family.with(corrections, nodes, corrector, order, rtol)))
+    }
+}
