@@ -54,6 +54,7 @@ impl Canvas {
             let (scale, ranks) = match points {
                 Points::Spaced { interval, .. } if interval.lo == interval.hi => continue,
                 Points::Spaced { interval, .. } => (Scale::Grid(*interval), None),
+                Points::Listed(values) if values.is_sorted_by(|a, b| a < b) => (Scale::Listed(values.clone()), None),
                 Points::Listed(values) => {
                     let mut sorted = values.clone();
                     sorted.sort_by(f64::total_cmp);
@@ -104,6 +105,7 @@ impl Canvas {
     }
 
     /// The first coordinate varies slowest.
+    #[inline]
     pub fn cell(&self, member: &Record) -> usize {
         self.coordinates.iter().zip(&self.locators).fold(0, |outer, (Coordinate { cells, .. }, locator)| {
             let cell = match locator {

@@ -243,16 +243,22 @@ impl Members {
         const CORNERS: u64 = 64;
         const SEARCHED: u64 = 1 << 20;
         let shape = self.shape();
-        let per_point: u64 = shape[2..].iter().product();
-        let mut values = vec![0.0; self.free.len()];
-        let mut extremes = vec![[(f64::INFINITY, 0); 2]; self.free.len() - self.ensemble.grid.len()];
+        let (columns, per_point) = (self.free.len() - self.ensemble.grid.len(), shape[2..].iter().product::<u64>());
+        let (mut values, mut extremes) = (vec![0.0; self.free.len()], vec![[(f64::INFINITY, 0); 2]; columns]);
         for point in Self::spread(0..shape[0] * shape[1], SEARCHED) {
-            self.values(point * per_point, &mut values);
-            for (pair, &value) in extremes.iter_mut().zip(&values) {
-                pair.iter_mut()
-                    .zip([value, -value])
-                    .filter(|(best, key)| *key < best.0)
-                    .for_each(|(best, key)| *best = (key, point));
+            let values = match (&self.table, &self.sampler) {
+                (Some(table), None) => table.row(point as usize),
+                _ => {
+                    self.values(point * per_point, &mut values);
+                    &values
+                }
+            };
+            for ([least, most], &value) in extremes.iter_mut().zip(values) {
+                for (best, key) in [(least, value), (most, -value)] {
+                    if key < best.0 {
+                        *best = (key, point);
+                    }
+                }
             }
         }
         let mut corners: Vec<u64> = extremes.iter().flatten().map(|&(_, point)| point).chain([0]).collect();

@@ -72,10 +72,12 @@ impl<'a> Record<'a> {
         Some((elapsed + rest, (steps as u32).into(), (rejected as u32).into()))
     }
 
+    #[inline]
     pub fn steps(&self) -> u64 {
         self.clock().map_or(self.progress.steps.into(), |(_, steps, _)| steps)
     }
 
+    #[inline]
     pub fn rejected(&self) -> u64 {
         self.problem.control.and(self.clock()).map_or(0, |(_, _, rejected)| rejected)
     }
@@ -86,6 +88,7 @@ impl<'a> Record<'a> {
     }
 
     /// For a member that is done: the end of the span, the time at which it stopped, or its last good time.
+    #[inline]
     pub fn t_final(&self) -> f64 {
         match self.problem.control {
             _ if self.ended_early() && self.problem.has_clock() => self.span.after(self.elapsed()),

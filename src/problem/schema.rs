@@ -347,6 +347,7 @@ impl Feature {
     }
 
     /// Passes on the value of each column for the state or invariant `index`, and NaN where there is none.
+    #[inline]
     pub fn read(self, record: &Record, index: usize, each: &mut impl FnMut(f64)) {
         const NONE: f64 = f64::NAN;
         let values: &[f64] = match self {

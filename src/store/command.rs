@@ -16,6 +16,8 @@ fn ends(interval: &Interval, count: Option<u64>) -> String {
 fn axis(points: &Points) -> String {
     match points {
         Points::Spaced { interval, count } => ends(interval, Some(*count)),
+        // No shell takes a word that long. The setup has the values.
+        Points::Listed(values) if values.len() > 65_536 => "V1,V2,...".to_owned(),
         Points::Listed(values) => values.iter().map(|&value| number(value)).collect::<Vec<_>>().join(","),
     }
 }

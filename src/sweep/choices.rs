@@ -287,7 +287,14 @@ impl Choices {
             dialect: sweep.ensemble.dialect.clone(),
             columns: table.symbols.iter().map(|&symbol| model.name_of(symbol).to_owned()).collect(),
             rows: table.rows(),
-            sha256: table.digest(),
+            // Only a folder of a table in memory needs one, to be resumed or merged.
+            sha256: sweep
+                .ensemble
+                .table
+                .as_ref()
+                .or(sweep.output.folder.as_ref())
+                .map(|_| table.digest())
+                .unwrap_or_default(),
         });
         Setup {
             model: StoredModel {

@@ -4,7 +4,7 @@ use super::{job::Job, plan::RunContext};
 use crate::{
     base::{error::Result, memory},
     model::Quantity,
-    problem::{Record, Regime, Status},
+    problem::{Feature, Record, Regime, Status},
     results::{Arrays, Column, Trajectories},
     store::rows::Rows,
 };
@@ -81,11 +81,18 @@ impl<'a> Collector<'a> {
         for (feature, index) in self.context.problem.layout.shown_sets() {
             let columns;
             (columns, rest) = rest.split_at_mut(feature.schema().columns.len());
-            for member in members.iter().take(if columns.is_empty() { 0 } else { usize::MAX }) {
-                let mut each = columns.iter_mut();
-                feature.read(member, index, &mut |value| {
-                    each.next().into_iter().for_each(|column| column.push(as_printed(value)))
-                });
+            match (feature, columns) {
+                (_, []) => {}
+                // Most columns are these, and a plain loop takes half the time.
+                (Feature::State, [column]) => {
+                    column.extend(members.iter().map(|member| as_printed(member.final_value(index))))
+                }
+                (_, columns) => members.iter().for_each(|member| {
+                    let mut each = columns.iter_mut();
+                    feature.read(member, index, &mut |value| {
+                        each.next().into_iter().for_each(|column| column.push(as_printed(value)))
+                    });
+                }),
             }
         }
         rest.iter_mut().for_each(|steps| steps.extend(members.iter().map(|member| f64::from(member.span.steps))));

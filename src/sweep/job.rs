@@ -68,6 +68,7 @@ impl Job {
         self.first + self.batch.len() as u64
     }
 
+    #[inline]
     pub fn member<'a>(&'a self, problem: &'a Problem, place: usize) -> Record<'a> {
         self.batch.record(problem, place, self.first + place as u64)
     }

@@ -111,6 +111,8 @@ impl Pipeline<'_> {
         let (context, pool, range) = (self.context, integrator.pool.clone(), self.context.setup.range());
         let overlaps = context.batch >= OVERLAPPED_BATCH && range.end - first > context.batch as u64;
         let mut sibling = overlaps.then(|| integrator.sibling()).flatten();
+        // A job that waits between stages evens out their pace. A GPU has its second integrator for that.
+        let waiting = usize::from(sibling.is_none());
         let mut busy = Busy::default();
         let shared = Shared { done: Mutex::new((first - range.start, [0.0; 2])), ..Shared::default() };
         let Busy { inputs, output, .. } = &mut busy;
@@ -119,7 +121,7 @@ impl Pipeline<'_> {
             let (mut to_integrators, mut deliveries, mut workers) = (Vec::new(), Vec::new(), Vec::new());
             for (worker, integrator) in [integrator].into_iter().chain(&mut sibling).enumerate() {
                 let ((to_integrator, jobs), (to_consumer, delivered), shared) =
-                    (sync_channel(0), sync_channel(0), &shared);
+                    (sync_channel(waiting), sync_channel(waiting), &shared);
                 to_integrators.push(to_integrator);
                 deliveries.push(delivered);
                 workers.push(scope.spawn(move || self.integrate(integrator, worker, jobs, to_consumer, shared)));

@@ -3,7 +3,7 @@
 use super::{collector::Collector, job::Job, pipeline::Delivery, plan::RunContext};
 use crate::{
     analysis::{audit::Suspects, distribution::Distribution, maps::Canvas},
-    backend::KeptRecord,
+    backend::{KeptRecord, thread_pool},
     base::error::Result,
     problem::{Record, columns},
     results::{Arrays, Member},
@@ -14,12 +14,17 @@ use crate::{
     },
 };
 use rayon::{ThreadPool, prelude::*};
-use std::time::{Duration, Instant};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 pub struct Sink<'a> {
     context: &'a RunContext,
     canvas: &'a Canvas,
     pool: &'a ThreadPool,
+    /// With several batches, threads for the tally alone. In the run's pool it would wait until the next batch is integrated.
+    tally_pool: Option<Arc<ThreadPool>>,
     rows: Rows<'a>,
     folder: Option<&'a Folder>,
     members: Option<Stream>,
@@ -63,7 +68,10 @@ impl<'a> Sink<'a> {
         let events = open(EVENTS, context.setup.records_events, state.events_bytes, record(rows.event_columns()))?;
         let planned =
             context.setup.audit.map(|audit| Suspects::planned(&context.members, context.setup.range(), audit.members));
+        let (range, threads) = (context.setup.range(), pool.current_num_threads());
+        let overlaps = threads > 1 && range.end - range.start > context.batch as u64;
         Ok(Self {
+            tally_pool: overlaps.then(|| thread_pool(Some(threads.div_ceil(2)))).transpose()?,
             context,
             canvas,
             pool,
@@ -159,23 +167,17 @@ impl<'a> Sink<'a> {
             Vec::from_iter(indices[first..end].iter().map(|&index| (index - job.first) as usize))
         };
         let sampled = places(&self.sampled);
-        self.pool.join(
-            || {
-                tally.add(
-                    &members,
-                    &sampled,
-                    &context.members,
-                    canvas,
-                    setup.max_drift.map(|budget| (budget, precision)),
-                )
-            },
-            || {
-                setup.audit.inspect(|audit| suspects.rank(&members, audit.members, setup.placement.range()));
-                self.collector.iter_mut().for_each(|collector| collector.take_members(&members));
-            },
-        );
+        let budget = setup.max_drift.map(|budget| (budget, precision));
+        self.tally_pool.as_deref().unwrap_or(self.pool).in_place_scope(|scope| {
+            scope.spawn(|_| tally.add(&members, &sampled, &context.members, canvas, budget));
+            setup.audit.inspect(|audit| suspects.rank(&members, audit.members, setup.placement.range()));
+            self.collector.iter_mut().for_each(|collector| collector.take_members(&members));
+        });
         for (indices, kept) in [(&self.wanted, samples), (&self.planned, &mut suspects.planned)] {
             kept.extend(places(indices).into_iter().map(|place| KeptRecord::of(&members[place])));
+        }
+        if context.collects {
+            return Ok(());
         }
         for record in members {
             visit(&Member {

@@ -214,15 +214,18 @@ fn under_step_control_too_a_weight_that_is_off_by_a_millionth_fails() {
 }
 
 #[test]
-fn under_step_control_lost_work_is_an_error() {
+fn under_step_control_lost_work_is_noticed() {
     for cut in [
         ("if !goes_on || attempts == settings.attempts { break; }", "if !goes_on || attempts == 7u { break; }"),
         ("if place >= settings.end_place { return; }", "if place + 1u >= settings.end_place { return; }"),
         ("if correction == 3u { break; }", "if correction == 2u { break; }"),
     ] {
         let sweep = sabotaged("lv-reversible", Precision::F64, Sabotage { text: Some(cut), ..Sabotage::default() });
-        let error = sweep.method(Method::cdc(3, 9, Corrector::Midpoint)).rtol(1e-9).run().unwrap_err();
-        assert!(error.kind() == ErrorKind::Run && error.to_string().contains("cut short"), "{error}");
+        // A retry may take so few attempts at a time that none is lost.
+        match sweep.method(Method::cdc(3, 9, Corrector::Midpoint)).rtol(1e-9).run() {
+            Ok(summary) => assert!(summary.passed() && summary.warnings[0].contains("cut short")),
+            Err(error) => assert!(error.kind() == ErrorKind::Run && error.to_string().contains("cut short"), "{error}"),
+        }
     }
 }
 
