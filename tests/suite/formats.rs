@@ -14,10 +14,26 @@ const CONTROLLED_SWEEP: &str = "sweep model.toml --grid x=2,3,4 --grid rate=0.1,
 const AUDITED_SWEEP: &str = "sweep model.toml --grid x=1.5:4:20 --t-end 3000 --dt 0.02 --save-interval 1500 \
     --no-report --verify 0 --audit 4 --resume";
 
-/// The sweep that each format's folders come from.
-const SWEEPS: [(u32, &str); 3] = [(1, SWEEP), (2, CONTROLLED_SWEEP), (3, AUDITED_SWEEP)];
+/// With events at given times, which it records.
+const TANGENT_SWEEP: &str = "sweep model.toml --grid x=1.5:2.5:6 --t-end 2000 --dt 0.02 \
+    --save-interval 1000 --transient 1960 --observe regime --peaks x --sensitivity alpha \
+    --no-report --verify 0 --audit 2 --resume";
 
-fn stored(format: u32) -> Scratch {
+/// With an event on a condition.
+const DENSITY_SWEEP: &str = "sweep model.toml --grid x=1.5:9:6 --t-end 2000 --dt 0.02 \
+    --save-interval 1000 --log-states --extinction 1e-30 --until-steady 1e-9 \
+    --no-report --verify 0 --audit 2 --resume";
+
+/// The sweep that each format's folders come from.
+const SWEEPS: [(&str, &str); 5] = [
+    ("1", SWEEP),
+    ("2", CONTROLLED_SWEEP),
+    ("3", AUDITED_SWEEP),
+    ("3-tangents", TANGENT_SWEEP),
+    ("3-densities", DENSITY_SWEEP),
+];
+
+fn stored(format: &str) -> Scratch {
     let (scratch, samples) = (Scratch::new(), repository(&format!("tests/data/format-{format}")));
     scratch.shell(&format!("cp -R '{}/.' . && chmod -R u+w .", samples.display())).exits(0);
     scratch
@@ -27,7 +43,7 @@ fn stored(format: u32) -> Scratch {
 fn stored_shards_merge_and_are_drawn() {
     for (format, sweep) in SWEEPS {
         let scratch = stored(format);
-        assert_eq!(scratch.json("finished/summary.json")["format"], format);
+        assert_eq!(scratch.json("finished/summary.json")["format"].to_string(), format[..1]);
         scratch.ok("merge shard-0 shard-1 --out merged");
         scratch.assert_same("merged", "finished");
         assert_says(&scratch.ok("report finished").out, &["report.html", "drift-map-H.svg", "drift-over-time-H.png"]);
@@ -40,7 +56,10 @@ fn assert_resumes(scratch: &Scratch, sweep: &str, folder: &str) {
     let stored = scratch.json(&format!("{folder}/unfinished/checkpoint.json"));
     assert!(stored["next_member"].as_u64() > Some(0) && stored["unfinished"].is_object());
     assert_says(&scratch.ok(&format!("{sweep} --out {folder}")).err, &["resuming"]);
-    for file in ["members.csv", "trajectories.csv"] {
+    for file in ["members.csv", "trajectories.csv", "events.csv"]
+        .into_iter()
+        .filter(|file| scratch.path("finished").join(file).exists())
+    {
         let [found, expected] = [folder, "finished"].map(|folder| scratch.table(&format!("{folder}/{file}")));
         assert_eq!((&found.header, found.rows.len()), (&expected.header, expected.rows.len()));
         let cells = found.rows.concat().into_iter().zip(expected.rows.concat()).zip(found.header.iter().cycle());
@@ -64,7 +83,7 @@ fn stored_checkpoints_resume() {
 
 #[test]
 fn a_drift_budget_of_format_1_resumes_with_equal_steps() {
-    let (scratch, sweep) = (stored(1), "sweep model.toml --grid x=2:40:8 --max-drift 1e-8 --backend cpu --no-report");
+    let (scratch, sweep) = (stored("1"), "sweep model.toml --grid x=2:40:8 --max-drift 1e-8 --backend cpu --no-report");
     assert_says(&scratch.ok(sweep).err, &["chose step control"]);
     assert_says(&scratch.ok(&format!("{sweep} --out budget --resume")).err, &["resuming"]);
     let members = scratch.table("budget/members.csv");
@@ -74,7 +93,7 @@ fn a_drift_budget_of_format_1_resumes_with_equal_steps() {
 
 #[test]
 fn a_later_format_or_a_damaged_file_is_refused() {
-    let scratch = stored(1);
+    let scratch = stored("1");
     scratch.write(
         "finished/summary.json",
         scratch.read("finished/summary.json").replace("\"format\": 1", "\"format\": 99"),
