@@ -1,0 +1,99 @@
+"""Models."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._inputs import Array, path, reals, word
+from ._notes import python_errors
+
+
+class Model:
+    """A system of ODEs, with its invariants and events. `open`, `parse` and `lotka_volterra` make one."""
+
+    def __init__(self, native: _native.Model, members: dict[str, Array] | None = None) -> None:
+        self._native = native
+        # The parameters that have a value for each member.
+        self._members = members or {}
+
+    @classmethod
+    def open(cls, name: str | os.PathLike[str]) -> Model:
+        """The built-in model of this name, or else the model file at this path."""
+        with python_errors():
+            return cls(_native.Model.open(path("model", name)))
+
+    @classmethod
+    def parse(cls, text: str) -> Model:
+        """Reads the text of a model file."""
+        with python_errors():
+            return cls(_native.Model.parse(word("text", text)))
+
+    @classmethod
+    def lotka_volterra(cls, growth: ArrayLike, interactions: ArrayLike) -> Model:
+        """The system x_i' = x_i (growth[i] + sum_j interactions[i, j] x_j).
+
+        The states are x1, x2 and so on, and start at 0.1. The parameters are r_x1, and a_x1_x2 for the effect of x2 on x1.
+        Either argument may have one more dimension in front, for a value in each member. A sweep then has those members.
+        """
+        rates, matrices = reals("growth", growth, [1, 2]), reals("interactions", interactions, [2, 3])
+        n = rates.shape[-1]
+        counts = {len(array) for array, plain in ((rates, 1), (matrices, 2)) if array.ndim > plain}
+        if matrices.shape[-2:] != (n, n) or len(counts) > 1 or rates.size == 0 or matrices.size == 0:
+            raise ValueError(
+                f"growth has the shape {rates.shape} and interactions {matrices.shape}. "
+                "Give (n,) or (members, n), and (n, n) or (members, n, n)"
+            )
+        rates, matrices = rates.reshape(-1, n), matrices.reshape(-1, n * n)
+        with python_errors():
+            native = _native.Model.lotka_volterra(rates[0].tolist(), matrices[0].tolist())
+        if not counts:
+            return cls(native)
+        # Each species has its rate, and then its row of the matrix.
+        (count,) = counts
+        values = np.empty((n, 1 + n, count))
+        values[:, 0], values[:, 1:] = rates.T, matrices.T.reshape(n, n, -1)
+        columns = dict(zip(native.parameters(), values.reshape(-1, count)))
+        # An entry that is 0 in every member stays out of the kernel. One column remains, to count the members.
+        members = {name: column for name, column in columns.items() if (column != column[0]).any()}
+        return cls(native, members or {"r_x1": columns["r_x1"]})
+
+    @staticmethod
+    def built_in() -> list[str]:
+        """The names of the built-in models."""
+        return _native.Model.built_in()
+
+    @property
+    def name(self) -> str:
+        """The name that its file gives."""
+        return self._native.name()
+
+    @property
+    def source(self) -> str:
+        """The text of its model file."""
+        return self._native.source()
+
+    @property
+    def states(self) -> list[str]:
+        """The states' names, in the order of every array of states."""
+        return self._native.states()
+
+    @property
+    def parameters(self) -> list[str]:
+        """The parameters' names."""
+        return self._native.parameters()
+
+    @property
+    def invariants(self) -> list[str]:
+        """The invariants' names."""
+        return self._native.invariants()
+
+    def __repr__(self) -> str:
+        return f"<driftgrid.Model {self.name!r} of {', '.join(self.states)}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model.parse, (self.source,), {"_members": self._members}
