@@ -9,7 +9,7 @@ cd "$(dirname "$0")/.."
 source scripts/common.sh
 
 ensure_cargo
-cargo test --locked --no-run
+cargo test --locked --workspace --no-run
 lavapipe() { compgen -G '/usr/share/vulkan/icd.d/lvp_icd*.json' | head -n 1; }
 [[ $(lavapipe) ]] || install_packages mesa-vulkan-drivers libvulkan1
 
@@ -43,5 +43,5 @@ for first in SwiftShader llvmpipe; do
         exit 1
     fi
     echo "On $first, under the validation layer:"
-    cargo test --locked "$@"
+    cargo test --locked --workspace "$@"
 done

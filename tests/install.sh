@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Installs driftgrid from a `cargo package` archive and from a local git URL, and runs a GPU sweep
-# with each binary outside the checkout. It takes what is committed, and builds it twice.
+# Installs driftgrid in each way that users do, into clean places, and runs a GPU sweep with each outside the checkout.
+# It takes what is committed, and builds it five times.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/common.sh
@@ -16,9 +16,26 @@ cargo package --manifest-path clone/Cargo.toml --locked --no-verify --target-dir
 tar -xzf packaged/package/driftgrid-*.crate
 cargo install --locked --path driftgrid-*/ --root from-archive
 cargo install --locked --git "file://$scratch/clone" driftgrid --root from-git
-rm -rf clone driftgrid-*/ packaged
 
-for origin in from-archive from-git; do
+python_tools tools build
+tools/bin/pip wheel --quiet --no-deps --wheel-dir dist ./clone
+tools/bin/python -m build --sdist --outdir dist clone >/dev/null
+python_tools from-wheel dist/driftgrid-*-abi3-*.whl
+python_tools from-source dist/driftgrid-*.tar.gz
+python_tools from-pip-git "git+file://$scratch/clone"
+rm -rf clone driftgrid-*/ packaged dist
+
+for origin in from-wheel from-source from-pip-git; do
+    ensure_adapter "$origin/bin/driftgrid"
+    "$origin/bin/python" -W error - <<'END'
+import importlib.resources, importlib.util, driftgrid
+result = driftgrid.sweep("lv-bihamiltonian", grid={"u1": "0.5:1.5:8"}, backend="gpu")
+assert result.summary["verify"]["members"] == 8 and result.columns["H1_drift_max"].max() < 1e-6
+assert (importlib.resources.files("driftgrid") / "py.typed").is_file() and not importlib.util.find_spec("pandas")
+END
+done
+
+for origin in from-archive from-git from-wheel from-source from-pip-git; do
     ensure_adapter "$origin/bin/driftgrid"
     "$origin/bin/driftgrid" sweep lv-bihamiltonian --grid u1=0.5:1.5:8 --grid u2=1.4:2.4:8 --backend gpu --out "$origin/run" >"$origin/log"
     grep -q 'the reference agrees on 16 members' "$origin/log"
