@@ -256,9 +256,9 @@ pub fn fire(r: &Recorder, control: &Controlled, observers: &[&dyn Observer]) {
         let least = r.mul(r.constant(PILED_UP * r.precision.epsilon()), r.word(now));
         r.all([chosen[index], r.less(Value::ZERO, count), r.at_most(r.word(r.sub(now, latest)), least)])
     };
-    let is_sound =
-        r.unless(r.all([defined, r.defined.get(), step::is_sound(r, &after)]), r.any(conditions(r).map(is_too_soon)));
-    let (fires, halts) = (r.and(r.flag(FIRE_DUE), is_sound), r.unless(r.flag(FIRE_DUE), is_sound));
+    let is_valid =
+        r.unless(r.all([defined, r.defined.get(), step::are_valid(r, &after)]), r.any(conditions(r).map(is_too_soon)));
+    let (fires, halts) = (r.and(r.flag(FIRE_DUE), is_valid), r.unless(r.flag(FIRE_DUE), is_valid));
     let any = |has: fn(&model::BoundEvent) -> bool| {
         r.and(fires, r.any((0..events.len()).filter(|&index| has(&events[index])).map(|index| chosen[index])))
     };

@@ -112,7 +112,7 @@ pub fn logarithms_are_bounded(r: &Recorder, u: &[Value]) -> Condition {
 }
 
 /// Whether the states are within the precision's range, with no negative density.
-pub fn is_sound(r: &Recorder, u: &[Value]) -> Condition {
+pub fn are_valid(r: &Recorder, u: &[Value]) -> Condition {
     let u: Vector = r.words(u);
     let bounded = r.all(u.iter().map(|&x| r.within(x, r.range.largest_state)));
     let least =
@@ -162,7 +162,7 @@ pub fn equal_step(r: &Recorder, keeps_previous: bool) {
         attempt.next[time] = r.renormalized(r.mul(r.get(STEPS_SO_FAR), r.dt()));
     }
     let valid = r.unless(
-        r.all([attempt.solved, r.defined.get(), is_sound(r, &attempt.next)]),
+        r.all([attempt.solved, r.defined.get(), are_valid(r, &attempt.next)]),
         regrows_with_lost_digits(r, &u, &attempt.next),
     );
     if keeps_previous {

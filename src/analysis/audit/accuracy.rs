@@ -150,7 +150,7 @@ impl Accuracy {
     }
 
     /// Whether the steps were short enough for every member audited.
-    pub(crate) fn is_sound(&self) -> bool {
+    pub(crate) fn is_accurate(&self) -> bool {
         self.error.is_none_or(|error| error <= LARGE_ERROR) && self.false_failures + self.missed_failures == 0
     }
 

@@ -95,7 +95,7 @@ impl Case<'_> {
 
     /// The most by which an exponent differs from the solution's, if that has reached the end.
     fn exponent_difference(&self, marks: usize) -> Option<f64> {
-        let exact = self.solution.snapshots.get(marks - 1)?.figures.exponents.iter().enumerate();
+        let exact = self.solution.snapshots.get(marks - 1)?.long_run.exponents.iter().enumerate();
         exact.filter_map(|(k, [_, exponent])| Some((self.member.exponent(k)? - (*exponent)?).abs())).reduce(f64::max)
     }
 
@@ -106,12 +106,12 @@ impl Case<'_> {
             End::Lost(state) => Verdict::Lost { state },
             End::Failed if member.failed() => Verdict::TrueFailure,
             End::Failed => Verdict::MissedFailure,
-            End::Sound if snapshots.len() == marks.len() => self.compare(member, marks.len() - 1),
+            End::Valid if snapshots.len() == marks.len() => self.compare(member, marks.len() - 1),
             // A pole shows some steps early, but not this early.
-            End::Sound if member.failed() && reached > 2.0 * (member.elapsed() + member.span.dt().abs()) => {
+            End::Valid if member.failed() && reached > 2.0 * (member.elapsed() + member.span.dt().abs()) => {
                 Verdict::FalseFailure
             }
-            End::Sound => Verdict::Unsettled,
+            End::Valid => Verdict::Unsettled,
         };
         let is_harmed = |&state: &usize| verdict.is_wrong() || member.state()[state].abs() < range.least();
         let returning = self.solution.returning_state(&member.problem.system, range);

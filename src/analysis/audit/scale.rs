@@ -1,6 +1,6 @@
 //! What an error is relative to. `docs/audit.md` gives the rule.
 
-use super::solution::{Figures, Snapshot};
+use super::solution::{LongRun, Snapshot};
 use crate::{model::System, problem::Record};
 
 /// A state is dying away if its size in the last quarter of the time is under this share of that in the third,
@@ -54,7 +54,7 @@ pub fn relative_error(system: &System, found: &[f64], exact: &[f64], scales: &[f
 pub fn long_run_errors(found: &Record, exact: &Snapshot, scales: &[f64]) -> Vec<f64> {
     /// A growth of under e to this power is as good as none.
     const LEAST_GROWTH: f64 = 10.0;
-    let (system, ours, theirs) = (&found.problem.system, Figures::of(found), &exact.figures);
+    let (system, ours, theirs) = (&found.problem.system, LongRun::of(found), &exact.long_run);
     let options = &system.model.options;
     let relative =
         |a: Option<f64>, b: Option<f64>, least: f64| a.zip(b).map_or(0.0, |(a, b)| (a - b).abs() / b.abs().max(least));

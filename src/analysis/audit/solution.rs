@@ -47,14 +47,14 @@ pub fn marks(span: Span, steps: u64) -> Vec<Mark> {
 }
 
 /// What a record says of the long run.
-pub struct Figures {
+pub struct LongRun {
     /// For each exponent, the logarithm of its vector's growth since the start, and the exponent itself.
     pub exponents: Vec<[Option<f64>; 2]>,
     pub period: Option<f64>,
     pub regime: Option<Regime>,
 }
 
-impl Figures {
+impl LongRun {
     pub fn of(member: &Record) -> Self {
         let of_vector = |k: usize| [member.growth(k).map(|[growth, _]| growth), member.exponent(k)];
         let exponents = (0..member.problem.system.model.options.exponents).map(of_vector).collect();
@@ -70,13 +70,13 @@ pub struct Snapshot {
     pub peaks: Vec<f64>,
     /// The twin's state, unless it has failed.
     pub twin: Option<Vec<f64>>,
-    pub figures: Figures,
+    pub long_run: LongRun,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum End {
     /// It has come as far as the snapshots go. That is short of the last mark if the work ran out.
-    Sound,
+    Valid,
     /// It blows up or turns negative.
     Failed,
     /// This state falls out of f64's range and grows again, so the rest is unknown.
@@ -138,7 +138,7 @@ impl Solver {
             let show = |left: u64| progress((1.0 - left as f64 / work as f64).max(share));
             self.reach_stop(&mut batch, &mut left, show)?;
             for (place, solution) in solutions.iter_mut().enumerate() {
-                if solution.snapshots.len() == index && solution.end == End::Sound {
+                if solution.snapshots.len() == index && solution.end == End::Valid {
                     solution.look(&problem, &mut batch, [place, count + place], mark.elapsed);
                 }
             }
@@ -188,7 +188,7 @@ impl Solution {
         let (system, start) = (&problem.system, problem.system.start(inputs));
         let is_born = |j: usize| system.is_plain(j) && start[j].abs() >= Precision::F64.smallest();
         let born: Vec<bool> = (0..system.own_states()).map(is_born).collect();
-        Self { snapshots: Vec::new(), end: End::Sound, seeded: vec![false; born.len()], born }
+        Self { snapshots: Vec::new(), end: End::Valid, seeded: vec![false; born.len()], born }
     }
 
     /// A state that it takes under the range of f32 words, and well back into it.
@@ -221,11 +221,11 @@ impl Solution {
         } else if member.progress.has(Progress::DIVERGED | Progress::NEGATIVE) && !was_seeded {
             self.end = End::Failed;
         }
-        if member.failed() || self.end != End::Sound {
+        if member.failed() || self.end != End::Valid {
             return [place, twin].into_iter().for_each(|place| batch.progress[place].flags |= Progress::STALLED);
         }
 
-        let figures = Figures::of(&member);
+        let long_run = LongRun::of(&member);
         let twin = Some(batch.record(problem, twin, 0)).filter(|twin| !twin.failed()).map(|twin| twin.state().to_vec());
         batch.progress[place].flags &= !Progress::UNDERFLOW;
         let cells = batch.cells_of_mut(place);
@@ -236,6 +236,6 @@ impl Solution {
             cells[peak_cell(j)] = cells[j].abs();
             self.born[j] |= peaks[j] >= smallest;
         }
-        self.snapshots.push(Snapshot { elapsed, state, peaks, twin, figures });
+        self.snapshots.push(Snapshot { elapsed, state, peaks, twin, long_run });
     }
 }

@@ -52,12 +52,12 @@ pub fn judge(members: &Members, span: Span, precision: Precision, notes: &Notes)
             let run = cost as f64 * steps * (members.count as f64 / SIDE_BY_SIDE).max(1.0);
             let work = (LEAST_WORK / 2).max((SHARE_OF_RUN * run) as u64);
             let trial = try_out(members, Stepping { method, span, control: None }, work, notes)?;
-            let is_safe = trial.stays_in_range && trial.accuracy.is_sound() && !precision.is_narrow();
+            let is_safe = trial.stays_in_range && trial.accuracy.is_accurate() && !precision.is_narrow();
             if !is_safe && needs_logarithms(members, span, precision)? {
                 return Ok(Need::Logarithms);
             }
             let reason = match &trial.accuracy {
-                accuracy if accuracy.is_sound() => return Ok(Need::Nothing),
+                accuracy if accuracy.is_accurate() => return Ok(Need::Nothing),
                 accuracy if accuracy.false_failures > 0 => "would make members fail".to_owned(),
                 accuracy if accuracy.missed_failures > 0 => "would step over a failure".to_owned(),
                 accuracy => format!("would give a relative error of {:.0e}", accuracy.error.unwrap_or(0.0)),

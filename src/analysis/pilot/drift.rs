@@ -261,7 +261,7 @@ impl<'a> Pilot<'a> {
             let accuracy = try_out(self.members, stepping, (self.work / 20).max(LEAST_WORK), &self.notes)?.accuracy;
             // The sweep's audit looks at worse members than these.
             let excess = accuracy.error.unwrap_or(0.0) / (LARGE_ERROR / 3.0);
-            if accuracy.is_sound() && excess <= 1.0 {
+            if accuracy.is_accurate() && excess <= 1.0 {
                 break;
             }
             stepping = match stepping.control {
