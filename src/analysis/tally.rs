@@ -151,9 +151,7 @@ impl Counts {
         }
         self.controlled.add(member);
         self.stopped += u64::from(status == Status::Stopped);
-        if member.problem.observe.regime {
-            member.regime().inspect(|&regime| self.regimes[regime as usize] += 1);
-        }
+        member.regime().inspect(|&regime| self.regimes[regime as usize] += 1);
         member.survivors().inspect(|&survivors| self.count_survivors(survivors, 1));
         self.first_failed =
             self.first_failed.or(matches!(status, Status::Diverged | Status::Negative).then_some(member.index));

@@ -141,8 +141,12 @@ impl Record<'_> {
         (!self.failed()).then(|| self.problem.system.sensitivity(index, self.state(), self.inputs))
     }
 
+    #[inline]
     pub fn regime(&self) -> Option<Regime> {
-        let [half_way, farthest_then] = self.get(Feature::Regime, 0).filter(|_| !self.failed())?;
+        self.get(Feature::Regime, 0).filter(|_| !self.failed()).and_then(|half_way| self.judge_regime(half_way))
+    }
+
+    fn judge_regime(&self, [half_way, farthest_then]: [f64; 2]) -> Option<Regime> {
         if self.is_at_rest() {
             return Some(Regime::Steady);
         }
