@@ -22,7 +22,7 @@ use std::{
 };
 
 /// How long the integrator works before it looks up to report progress or to be interrupted.
-const SLICE: Duration = Duration::from_millis(700);
+const SLICE: Duration = Duration::from_millis(500);
 
 /// Smaller batches keep the host too little time for a second integrator to matter.
 const OVERLAPPED_BATCH: usize = 4096;
