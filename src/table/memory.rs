@@ -61,7 +61,8 @@ impl Table {
                     )
                 }
                 Cells::Numbers(values) => {
-                    let symbol = model.symbol(name).map_err(|error| error.at(NAME))?;
+                    let symbol =
+                        model.symbol(name).map_err(|error| error.at(NAME).and("A column of labels must hold text"))?;
                     if !taken.insert(symbol) {
                         refuse!("{NAME}: `{shown}` has two columns. Give each name once");
                     }
