@@ -58,9 +58,10 @@ class Model:
         values = np.empty((n, 1 + n, count))
         values[:, 0], values[:, 1:] = rates.T, matrices.T.reshape(n, n, -1)
         columns = dict(zip(native.parameters(), values.reshape(-1, count)))
-        # An entry that is 0 in every member stays out of the kernel. One column remains, to count the members.
+        # Entries that all members share are compiled in, so zeros cost nothing. One column must count the members.
         members = {name: column for name, column in columns.items() if (column != column[0]).any()}
-        return cls(native, members or {"r_x1": columns["r_x1"]})
+        spare = "r_x1" if np.ndim(growth) == 2 else "a_x1_x1"
+        return cls(native, members or {spare: columns[spare]})
 
     @staticmethod
     def built_in() -> list[str]:

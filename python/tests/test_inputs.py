@@ -134,5 +134,5 @@ def test_a_community_has_the_shapes_that_it_is_given():
             dg.Model.lotka_volterra(growth, interactions)
     with pytest.raises(ValueError, match=re.escape("interactions[0, 1] is nan")):
         dg.Model.lotka_volterra([1, 1], [[1, np.nan], [1, 1]])
-    with pytest.raises(ValueError, match="has 3 values, and `r_x1` has 4"):
+    with pytest.raises(ValueError, match="has 3 values, and `a_x1_x1` has 4"):
         dg.sweep(same, members={"x1": STARTS})
