@@ -32,6 +32,7 @@ def million() -> None:
             assert result.final.shape == (len(rho), 3)
             seconds = time.perf_counter() - started
             runs.append((seconds / result.summary["seconds"]["integrate"], seconds))
+            del result
         ratio, seconds = statistics.median_low(runs)
         print(f"a million {name}: {seconds:.3f} s, or {ratio:.2f} times the integration")
 

@@ -7,6 +7,7 @@ use crate::{
     problem::{Feature, Problem, Record, Regime},
 };
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 /// Cells along a map's side, and along a line.
 const SIDE: u64 = 256;
@@ -28,7 +29,7 @@ pub enum Scale {
     /// An axis of a grid, from the first cell's value to the last one's.
     Grid(Interval),
     /// An axis of listed values: each cell's, in rising order.
-    Listed(Vec<f64>),
+    Listed(Arc<[f64]>),
     /// Sampled values or a table's column, from edge to edge.
     Scattered(Interval),
 }
@@ -56,11 +57,11 @@ impl Canvas {
                 Points::Spaced { interval, .. } => (Scale::Grid(*interval), None),
                 Points::Listed(values) if values.is_sorted_by(|a, b| a < b) => (Scale::Listed(values.clone()), None),
                 Points::Listed(values) => {
-                    let mut sorted = values.clone();
+                    let mut sorted = values.to_vec();
                     sorted.sort_by(f64::total_cmp);
                     let ranks =
                         values.iter().map(|value| sorted.partition_point(|other| other < value) as u64).collect();
-                    (Scale::Listed(sorted), Some(ranks))
+                    (Scale::Listed(sorted.into()), Some(ranks))
                 }
             };
             found.extend((count > 1).then(|| (name.clone(), count, scale, Locator::Index { stride, count, ranks })));

@@ -5,6 +5,7 @@ use crate::base::{
     text,
 };
 use serde::{Deserialize, Serialize};
+use std::{borrow::Cow, sync::Arc};
 
 /// An interval, both ends included, on a linear or a logarithmic scale.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -67,7 +68,7 @@ pub enum Points {
         interval: Interval,
         count: u64,
     },
-    Listed(Vec<f64>),
+    Listed(Arc<[f64]>),
 }
 
 impl Points {
@@ -98,11 +99,19 @@ impl Points {
         }
     }
 
-    /// The values that bound all the others.
-    pub fn extremes(&self) -> Vec<f64> {
+    /// The indices of the least value and of the greatest.
+    pub fn extremes(&self) -> impl Iterator<Item = u64> {
+        let by_value = |a: &u64, b: &u64| self.value(*a).total_cmp(&self.value(*b));
+        let stride = if let Self::Spaced { count, .. } = self { count.saturating_sub(1).max(1) } else { 1 };
+        let candidates = || (0..self.count()).step_by(stride as usize);
+        candidates().min_by(by_value).into_iter().chain(candidates().max_by(by_value))
+    }
+
+    /// Values that bound all the others.
+    pub fn bounds(&self) -> Cow<'_, [f64]> {
         match self {
-            Self::Spaced { interval, .. } => vec![interval.lo, interval.hi],
-            Self::Listed(values) => values.clone(),
+            Self::Spaced { interval, .. } => vec![interval.lo, interval.hi].into(),
+            Self::Listed(values) => values[..].into(),
         }
     }
 

@@ -74,7 +74,7 @@ impl Members {
             free.push(claims.claim("--range", name, interval.validate(), &[interval.lo, interval.hi])?);
         }
         for (name, points) in &ensemble.grid {
-            free.push(claims.claim("--grid", name, points.validate(), &points.extremes())?);
+            free.push(claims.claim("--grid", name, points.validate(), &points.bounds())?);
         }
         let sampler = match (&ensemble.sample, ensemble.ranges.len()) {
             (None, 0) => None,
@@ -263,20 +263,9 @@ impl Members {
         }
         let mut corners: Vec<u64> = extremes.iter().flatten().map(|&(_, point)| point).chain([0]).collect();
         for (_, points) in &self.ensemble.grid {
-            let by_value = |a: &u64, b: &u64| points.value(*a).total_cmp(&points.value(*b));
-            let candidates = || {
-                if let super::Points::Listed(_) = points {
-                    (0..points.count()).collect()
-                } else {
-                    vec![0, points.count() - 1]
-                }
-                .into_iter()
-            };
-            let ends = [candidates().min_by(by_value), candidates().max_by(by_value)];
-            corners = corners
-                .iter()
-                .flat_map(|corner| ends.iter().flatten().map(move |end| corner * points.count() + end))
-                .collect();
+            let ends: Vec<u64> = points.extremes().collect();
+            corners =
+                corners.iter().flat_map(|corner| ends.iter().map(move |end| corner * points.count() + end)).collect();
             corners = Self::spread(0..corners.len() as u64, CORNERS).map(|place| corners[place as usize]).collect();
         }
         BTreeSet::from_iter(corners).into_iter().collect()

@@ -1,5 +1,6 @@
 //! The outcome of a sweep, which is also what summary.json holds.
 
+use super::LazyJson;
 use crate::{
     analysis::{
         audit::{Accuracy, confirms_failures},
@@ -215,7 +216,7 @@ pub struct Summary {
     /// The lengths of the files of rows, by which a merge knows that they are whole.
     pub(crate) bytes: IndexMap<String, u64>,
     /// A `store::Setup`.
-    pub(crate) setup: serde_json::Value,
+    pub(crate) setup: LazyJson,
 }
 
 impl Summary {

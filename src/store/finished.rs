@@ -20,7 +20,7 @@ use crate::{
         warning::Warning,
     },
     problem::Regime,
-    results::{BudgetOutcome, ControlSummary, InvariantSummary, Seconds, StatusCounts, Summary},
+    results::{BudgetOutcome, ControlSummary, InvariantSummary, LazyJson, Seconds, StatusCounts, Summary},
 };
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -137,7 +137,7 @@ impl Finished {
             bins,
             files: Vec::new(),
             bytes: IndexMap::new(),
-            setup: serde_json::json!(setup),
+            setup: LazyJson::of(setup.clone()),
         };
         summary
             .findings(&tally, &setup.placement, setup.model.names(), &setup.transforms)
@@ -204,7 +204,7 @@ pub fn read_summary(path: &Path) -> Result<(Summary, Setup)> {
         }
     }
     let summary: Summary = json::read(&path.join(SUMMARY))?;
-    let setup = Setup::deserialize(&summary.setup).map_err(|cause| json::damaged(&path.join(SUMMARY), cause))?;
+    let setup = Setup::deserialize(&*summary.setup).map_err(|cause| json::damaged(&path.join(SUMMARY), cause))?;
     if !(1..=limits::BINS).contains(&summary.bins) || setup.shard.is_some_and(|shard| shard.index >= shard.count) {
         refuse!("{} is damaged. Restore it, or run the sweep again", path.join(SUMMARY).display());
     }
