@@ -100,12 +100,15 @@ class Search:
     def loosest_tolerance(self, setting: Setting) -> Trial | None:
         """Closes in on the loosest tolerance, to which the error is about proportional."""
         good: list[Trial] = []
-        for _ in range(6):
+        for attempt in range(8):
             trial = self.run(setting)
             good += [trial] if trial.error <= self.accuracy else []
             if 0.75 * self.accuracy <= trial.error <= self.accuracy:
                 break
             factor = min(30.0, max(0.03, 0.9 * self.accuracy / trial.error))
+            if attempt > 0 and not good:
+                # In df64 the error falls in stairs, as one more order is computed in pairs.
+                factor = min(factor, 0.3)
             setting = replace(setting, effort=float(f"{min(1e-3, max(1e-13, setting.effort * factor)):.2g}"))
         return max(good, key=lambda trial: trial.setting.effort, default=None)
 
