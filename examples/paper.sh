@@ -35,7 +35,7 @@ cell() {
 
 # Sweeps the first example's one member into the scratch folder.
 sweep() {
-    "$DRIFTGRID" sweep lv-bihamiltonian --backend cpu --quiet --no-report --force --out "$scratch/run" "$@"
+    "$DRIFTGRID" sweep lv-bihamiltonian --backend cpu --audit 0 --quiet --no-report --force --out "$scratch/run" "$@"
 }
 
 orders() {
@@ -83,7 +83,7 @@ long_runs() {
             sweep "${flags[@]}" --t-end "$end"
             printf ' %.1e |' "$(cell H1_drift_max "$scratch/run/members.csv")"
         done
-        figure "long-$name" trace lv-bihamiltonian "${flags[@]}" --t-end "$end" --save-interval 1
+        figure "long-$name" trace lv-bihamiltonian "${flags[@]}" --t-end "$end" --save-interval 1 --audit 0
     done <<'RUNS'
 kahan 0.01 kahan
 cdc-4 0.05 cdc --corrections 1

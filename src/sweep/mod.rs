@@ -84,7 +84,7 @@ pub(crate) struct OutputSettings {
 
 impl Sweep {
     /// A sweep of these members, over the model's default span. Unless a step, a method, a tolerance or a budget
-    /// is set, it takes the default step where that is sound, and else runs under step control.
+    /// is set, it takes the default step where that is accurate, and else runs under step control.
     pub fn new(model: Model, ensemble: Ensemble) -> Self {
         Self {
             model,
