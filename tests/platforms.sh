@@ -31,7 +31,8 @@ aarch64() {
     export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc
     export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L /usr/aarch64-linux-gnu"
     # The tests that call the library and need no GPU. Those that start the command would need binfmt_misc.
-    DRAWS=4 cargo_for aarch64-unknown-linux-gnu test --config 'profile.dev.package."*".opt-level=0' --lib --test suite -- \
+    # Emulation is slow, but the test wants a chaotic run among its draws.
+    DRAWS=11 cargo_for aarch64-unknown-linux-gnu test --config 'profile.dev.package."*".opt-level=0' --lib --test suite -- \
         backend::cpu the_cpu_matches_the_scheme the_reference_matches_the_scheme draws::
 }
 
