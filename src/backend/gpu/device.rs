@@ -98,10 +98,10 @@ impl Device {
         let entry = wgpu::PassthroughShaderEntryPoint { name: "main".into(), workgroup_size: (WORKGROUP as u32, 1, 1) };
         let descriptor = wgpu::ShaderModuleDescriptorPassthrough {
             entry_points: vec![entry].into(),
-            spirv: Some(spirv::compile(source)?.into()),
+            spirv: Some(spirv::compile(source, self.raw.features().contains(super::adapters::F64))?.into()),
             ..Default::default()
         };
-        // SAFETY: the words are naga's for a module that it has validated, with every index checked, and differ from
+        // SAFETY: the words are naga's for a module that it has validated for this device, with every index checked, and differ from
         // them in decorations alone. tests/drivers.sh holds them against Khronos's validation layer.
         // The gain is valid SPIR-V, and df64 without guards: docs/performance.md has the counts.
         Ok(unsafe { self.raw.create_shader_module_passthrough(descriptor) })

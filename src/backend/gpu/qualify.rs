@@ -142,7 +142,7 @@ pub fn shader(
     validate_for(problem, arithmetic.precision, notes)?;
     let source = Shader::new(problem, Arithmetic { pairs: pairs.unwrap_or(arithmetic.pairs), ..arithmetic }).source;
     if as_spirv {
-        spirv::compile(&source).map(|words| bytemuck::cast_slice(&words).to_vec()).map_err(Error::run)
+        spirv::compile(&source, true).map(|words| bytemuck::cast_slice(&words).to_vec()).map_err(Error::run)
     } else {
         Ok(source.into())
     }

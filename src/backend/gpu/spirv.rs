@@ -16,9 +16,11 @@ use spirv::{Decoration, Op};
 
 const HEADER_WORDS: usize = 5;
 
-pub fn compile(source: &str) -> Result<Vec<u32>, DeviceFailure> {
+/// A shader that needs f64 is refused unless the device has it. wgpu does not check that of SPIR-V.
+pub fn compile(source: &str, has_f64: bool) -> Result<Vec<u32>, DeviceFailure> {
     let module = naga::front::wgsl::parse_str(source).map_err(|error| error.emit_to_string(source))?;
-    let info = Validator::new(ValidationFlags::all(), Capabilities::FLOAT64 | Capabilities::SHADER_INT64)
+    let capabilities = if has_f64 { Capabilities::FLOAT64 | Capabilities::SHADER_INT64 } else { Capabilities::empty() };
+    let info = Validator::new(ValidationFlags::all(), capabilities)
         .validate(&module)
         .map_err(|error| error.emit_to_string(source))?;
     let checked = BoundsCheckPolicy::Restrict;

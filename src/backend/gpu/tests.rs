@@ -148,11 +148,11 @@ fn shaders_validate_and_translate_to_msl_and_hlsl() {
 }
 
 #[test]
-fn the_start_up_test_passes_sound_arithmetic_and_refuses_arithmetic_that_loses_its_low_word() {
+fn the_start_up_test_passes_exact_arithmetic_and_refuses_arithmetic_that_loses_its_low_word() {
     let adapter = adapters::choose(None).unwrap();
     let device = Device::open(&adapter).unwrap();
     for precision in PRECISIONS {
-        assert!(self_test::run(&device, precision).is_ok() || (precision == Precision::F64 && !adapter.has_f64()));
+        assert_eq!(self_test::run(&device, precision).is_ok(), precision != Precision::F64 || adapter.has_f64());
     }
     for precision in [Precision::Df64, Precision::F32] {
         // What a compiler makes of TwoSum when it may reassociate.
