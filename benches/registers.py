@@ -32,6 +32,9 @@ CASES = (
     (8, "--rtol 1e-8 --method rosenbrock --precision f64"),
     (8, f"--rtol 1e-8 --method rosenbrock {DF64}"),
     (16, "--dt 0.1 --method sdc --precision f64"),
+    (8, "--dt 0.01 --log-states --precision f64"),
+    (8, f"--dt 0.01 --log-states {DF64}"),
+    (8, f"--rtol 1e-8 --method rosenbrock --log-states {DF64}"),
 )
 
 

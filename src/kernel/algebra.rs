@@ -3,7 +3,7 @@
 use super::{Target, expansion::Expansion, functions::Functions, quadratic::Quadratic};
 use crate::{
     model::{Field, System, nonlinear_operations},
-    tape::{Condition, Program, Tape, Value},
+    tape::{Condition, Op, Program, Tape, Unary, Value},
 };
 
 /// A pivot of I - h/2 f'(u) at or under this is left to the reference: either a pole is near, or
@@ -64,6 +64,13 @@ impl Algebra {
         let (x, _) = self.solve(&tape, &u, h, &f, &inputs, Pivots::Bare);
         let pivots = n + usize::from(n > 1);
         [field, tape.program(&[f, x].concat()).arithmetic() - field + pivots]
+    }
+
+    /// Whether the field takes an exponential or a logarithm, for `width` inputs. Powers and tanh are made of them.
+    pub fn calls_exp_or_ln(&self, n: usize, width: usize) -> bool {
+        let tape = Tape::default();
+        let (f, _) = self.field(&tape, &tape.inputs(0..n), &tape.inputs(n..n + width));
+        tape.program(&f).ops.iter().any(|op| matches!(op, Op::Unary(Unary::Exp | Unary::Ln, _)))
     }
 
     /// For an order of a Taylor series, the operations of a field that costs `field`, and the sums of products.

@@ -55,7 +55,9 @@ impl<'a> ShaderMethod<'a> {
                 (operations, corrections.checked_sub(FINE_SWEEPS).filter(|_| pairs && problem.system.is_quadratic()))
             }
         };
-        let small = operations * if pairs { PAIR_COST } else { 1 } <= UNROLL_LIMIT;
+        // Drivers inline exp and ln at every call, and then take many seconds over a pass that is written out.
+        let small = operations * if pairs { PAIR_COST } else { 1 } <= UNROLL_LIMIT
+            && !algebra.calls_exp_or_ln(n, problem.system.width());
         Some(Self { scheme, passes: if small { Loop::WrittenOut } else { Loop::Counted }, f32_sweeps })
     }
 
