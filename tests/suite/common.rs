@@ -199,6 +199,17 @@ impl Scratch {
         swept
     }
 
+    /// Like `sweep`, for a density that grows from under 3e-24. A device that flushes leaves that to the reference.
+    #[track_caller]
+    pub fn sweep_through_dip(&self, arguments: &str) -> Swept {
+        let swept = self.sweep_with_help(arguments);
+        assert!(
+            swept.summary["on_reference"] == 0 || swept.summary["setup"]["placement"]["flushes"] == true,
+            "{arguments}"
+        );
+        swept
+    }
+
     /// Runs `check`, which must pass on members that the kernel integrated itself.
     #[track_caller]
     pub fn check(&self, arguments: &str) -> Value {

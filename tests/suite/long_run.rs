@@ -96,7 +96,7 @@ fn a_member_stops_at_rest_and_not_at_a_saddle() {
     for backend in DOUBLE {
         for steps in ["--rtol 1e-12", "--dt 0.25"] {
             let flags = format!("--until-steady 1e-6 --t-end 1000 {steps} {backend}");
-            let members = scratch.sweep(&format!("m.toml --grid y=1e-25,0 {flags}")).members;
+            let members = scratch.sweep_through_dip(&format!("m.toml --grid y=1e-25,0 {flags}")).members;
             assert_eq!(members.texts("status"), ["stopped", "stopped"], "{flags}");
             assert_near(members.number("y_final"), 1.0, 1e-5);
             assert!(
