@@ -125,7 +125,7 @@ fn underflow_is_counted_and_draws_a_warning_only_if_the_species_would_return() {
     );
     for backend in EVERY {
         for steps in ["--method sdc --dt 0.1", "--rtol 1e-6 --dt 0.2"] {
-            let swept = scratch.sweep(&format!("m.toml --t-end 800 {steps} {backend}"));
+            let swept = scratch.sweep_tiny(&format!("m.toml --t-end 800 {steps} {backend}"));
             assert!(swept.summary["underflow"] == 1 && !swept.err.contains("underflow"), "{backend}: {}", swept.err);
         }
     }
@@ -134,10 +134,9 @@ fn underflow_is_counted_and_draws_a_warning_only_if_the_species_would_return() {
     let dip = "predator-prey --set x=105 --t-end 150 --method sdc --dt 0.005";
     assert_eq!(scratch.sweep(&format!("{dip} {CPU}")).err, "");
     scratch.write("m.toml", scratch.ok("models predator-prey").out.split("[invariants]").next().unwrap());
-    assert_says(
-        &scratch.sweep_with_help(&format!("{} {DF64}", dip.replace("predator-prey", "m.toml"))).err,
-        &["under 2e-31", "f64"],
-    );
+    let swept = scratch.sweep_with_help(&format!("{} {DF64}", dip.replace("predator-prey", "m.toml")));
+    let flushes = swept.summary["setup"]["placement"]["flushes"] == true;
+    assert_says(&swept.err, &[if flushes { "under 3e-24" } else { "under 2e-31" }, "f64"]);
 }
 
 #[test]

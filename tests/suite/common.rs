@@ -199,9 +199,9 @@ impl Scratch {
         swept
     }
 
-    /// Like `sweep`, for a density that grows from under 3e-24. A device that flushes leaves that to the reference.
+    /// Like `sweep`, for numbers so small that a device which flushes subnormals leaves them to the reference.
     #[track_caller]
-    pub fn sweep_through_dip(&self, arguments: &str) -> Swept {
+    pub fn sweep_tiny(&self, arguments: &str) -> Swept {
         let swept = self.sweep_with_help(arguments);
         assert!(
             swept.summary["on_reference"] == 0 || swept.summary["setup"]["placement"]["flushes"] == true,

@@ -107,7 +107,7 @@ fn a_density_that_dips_keeps_its_digits_and_one_that_turns_negative_fails() {
     let scratch = Scratch::with_model("positive = true\nstate.x = 1\nequations.x = '-1'");
     for setting in settings() {
         let members =
-            scratch.sweep_through_dip(&format!("predator-prey --set x=60 --t-end 200 --rtol 1e-10 {setting}")).members;
+            scratch.sweep_tiny(&format!("predator-prey --set x=60 --t-end 200 --rtol 1e-10 {setting}")).members;
         assert_eq!(members.texts("status"), ["ok"], "{setting}");
         assert_near(members.number("H_drift_max"), 0.0, 1e-6);
         let members = scratch.sweep(&format!("m.toml --grid x=1,0 --t-end 3 --rtol 1e-8 {setting}")).members;

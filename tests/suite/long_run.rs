@@ -96,7 +96,7 @@ fn a_member_stops_at_rest_and_not_at_a_saddle() {
     for backend in DOUBLE {
         for steps in ["--rtol 1e-12", "--dt 0.25"] {
             let flags = format!("--until-steady 1e-6 --t-end 1000 {steps} {backend}");
-            let members = scratch.sweep_through_dip(&format!("m.toml --grid y=1e-25,0 {flags}")).members;
+            let members = scratch.sweep_tiny(&format!("m.toml --grid y=1e-25,0 {flags}")).members;
             assert_eq!(members.texts("status"), ["stopped", "stopped"], "{flags}");
             assert_near(members.number("y_final"), 1.0, 1e-5);
             assert!(
@@ -183,7 +183,8 @@ fn check_covers_long_run_figures() {
         for sweep in [
             "rossler --grid c=2.5,4,5.7 --transient 100 --t-end 400 --rtol 1e-9 --observe regime --peaks x",
             "lorenz --grid rho=10,28 --t-end 60 --dt 0.01 --observe spectrum",
-            "m.toml --grid x=1,2 --transient 50 --observe range,period --sensitivity x --rtol 1e-9",
+            // At the default order, SwiftShader's compiler runs out of memory on this one.
+            "m.toml --grid x=1,2 --transient 50 --observe range,period --sensitivity x --rtol 1e-9 --order 6",
             "lorenz --grid rho=5,10 --until-steady 1e-6 --rtol 1e-10",
         ] {
             scratch.check(&format!("{sweep} {backend}"));

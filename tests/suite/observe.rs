@@ -91,7 +91,7 @@ fn the_norm_of_a_tiny_drift_does_not_underflow() {
     let scratch = Scratch::with_model("state.x = 1\nequations.x = '1e-3'\ninvariants.X = '1e-20*x'");
     for backend in EVERY {
         assert_near(
-            scratch.sweep(&format!("m.toml --t-end 1 --dt 1 {backend}")).members.number("X_drift_l2"),
+            scratch.sweep_tiny(&format!("m.toml --t-end 1 --dt 1 {backend}")).members.number("X_drift_l2"),
             1e-23,
             1e-26,
         );

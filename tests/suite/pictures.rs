@@ -64,7 +64,8 @@ fn the_report_holds_every_figure_and_commands_that_replay_the_worst_members() {
     );
     let page = scratch.read("run/report.html");
     assert_eq!(page.matches("<svg").count(), 7);
-    let footnote = ["predator-prey, 20 members; cdc", "t = 0 to 20 in 200 steps", "0.1; f64"];
+    let last_words = format!("0.1; {}", scratch.json("run/summary.json")["precision"].as_str().unwrap());
+    let footnote = ["predator-prey, 20 members; cdc", "t = 0 to 20 in 200 steps", &last_words];
     assert_says(&scratch.read("run/drift-map-H.svg"), &[&footnote[..], &["x(0)", "y(0)"]].concat());
     assert_says(&page, &["the reference agrees", "driftgrid sweep predator-prey"]);
     assert!(!page.contains("<script") && !page.contains("src=") && !page.contains("href=\"http"));
