@@ -113,8 +113,9 @@ fn chaotic_members_are_counted_and_compared_at_their_horizon() {
 fn underflow_is_counted_and_draws_a_warning_only_if_the_species_would_return() {
     let scratch = Scratch::with_faults();
     for backend in DOUBLE {
-        // These results are wrong, and in what way depends on the device, so the reference may dispute them.
-        let swept = scratch.sweep_with_help(&format!("may-leonard.toml --t-end 10000 --dt 0.25 --verify 0 {backend}"));
+        // These results are wrong, and where subnormals are flushed the reference disputes them too.
+        let verify = if scratch.flushes(backend) { "--verify 0" } else { "" };
+        let swept = scratch.sweep_with_help(&format!("may-leonard.toml --t-end 10000 --dt 0.25 {verify} {backend}"));
         assert_eq!([&swept.summary["underflow"], &swept.summary["accuracy"]["lost_species"]], [1, 1], "{backend}");
         assert_says(&swept.err, &["would have returned"]);
     }

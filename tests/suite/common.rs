@@ -199,6 +199,11 @@ impl Scratch {
         swept
     }
 
+    /// Whether this back end is df64 on an adapter that flushes subnormals, as SwiftShader does.
+    pub fn flushes(&self, backend: &str) -> bool {
+        backend == DF64 && self.ok("devices").out.contains("all digits from 3e-24")
+    }
+
     /// Like `sweep`, for numbers so small that a device which flushes subnormals leaves them to the reference.
     #[track_caller]
     pub fn sweep_tiny(&self, arguments: &str) -> Swept {

@@ -180,11 +180,12 @@ fn pictures_of_shards_merge_into_those_of_the_whole() {
 fn check_covers_long_run_figures() {
     let scratch = Scratch::with_model(LIMIT_CYCLE);
     for backend in [CPU, F64, DF64] {
+        // At the default order, SwiftShader's compiler runs out of memory.
+        let order = if scratch.flushes(backend) { "--order 6" } else { "" };
         for sweep in [
             "rossler --grid c=2.5,4,5.7 --transient 100 --t-end 400 --rtol 1e-9 --observe regime --peaks x",
             "lorenz --grid rho=10,28 --t-end 60 --dt 0.01 --observe spectrum",
-            // At the default order, SwiftShader's compiler runs out of memory on this one.
-            "m.toml --grid x=1,2 --transient 50 --observe range,period --sensitivity x --rtol 1e-9 --order 6",
+            &format!("m.toml --grid x=1,2 --transient 50 --observe range,period --sensitivity x --rtol 1e-9 {order}"),
             "lorenz --grid rho=5,10 --until-steady 1e-6 --rtol 1e-10",
         ] {
             scratch.check(&format!("{sweep} {backend}"));
