@@ -1,4 +1,4 @@
-//! Taylor's method. Twin: `series` in `reference/methods.rs`, and `reference/control.rs`.
+//! Taylor's method. Twin: `series` in `reference/field.rs`, and `reference/control.rs`.
 //!
 //! A quadratic field is a sum of groups, each a state times a bracket that is linear in the states. So with
 //! c_k and g_k for the terms of order k in a state and in a bracket, (k + 1) c_(k+1) = h Σ c_i g_(k-i).
