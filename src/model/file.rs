@@ -97,6 +97,7 @@ fn read_tables(mut reader: Reader, default_name: &str) -> Result<Model, Fault> {
         events: reader.get("events").map_or(Ok(Vec::new()), |entry| events::read(&reader, entry))?,
         symbols: reader.symbols.into_iter().take(states.len() + parameters.len()).collect(),
         options: Options::default(),
+        peak: None,
         logged: vec![false; states.len()],
         hidden: 0,
         t_end,

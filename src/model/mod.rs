@@ -23,7 +23,9 @@ mod transform;
 pub(crate) use events::Condition;
 pub(crate) use field::{Field, nonlinear_operations};
 pub(crate) use lower::Monomial;
-pub(crate) use options::{Options, PEAK, Transforms};
+#[allow(unused_imports)]
+pub(crate) use options::PEAK;
+pub(crate) use options::{Options, Transforms};
 pub(crate) use system::{BoundEvent, Quantity, System, Trigger};
 
 use crate::base::{
@@ -83,6 +85,8 @@ pub struct Model {
     pub(crate) dt: Option<f64>,
     pub(crate) events: Vec<events::Event>,
     pub(crate) options: Options,
+    /// The event that `--peaks` adds, if that is asked for.
+    pub(crate) peak: Option<options::Peak>,
     /// For each state, whether those options make it a logarithm.
     pub(crate) logged: Vec<bool>,
     /// Once it is bound, the states that follow the user's own.

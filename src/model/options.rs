@@ -14,6 +14,16 @@ use serde::{Deserialize, Serialize};
 /// The event of `--peaks`.
 pub const PEAK: &str = "peak";
 
+/// The event that `--peaks` adds, which fires at each local maximum of one state.
+#[derive(Debug, Clone, Copy)]
+pub struct Peak {
+    /// The event's number, in both `Model::events` and `System::events`.
+    #[allow(dead_code)]
+    pub event: usize,
+    /// The state whose maxima the event records.
+    pub state: usize,
+}
+
 /// What the user asks for, under the names of the flags. Setups store it.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -112,30 +122,31 @@ impl Model {
             );
         }
         let mut model = Self { logged, ..self.clone() };
-        let peak = asked.peaks.as_ref().map(|name| model.peak(name, &options).map_err(|error| error.at("--peaks")));
-        model.events.extend(peak.transpose()?);
+        if let Some(name) = &asked.peaks {
+            let peak = model.new_peak(name).map_err(|error| error.at("--peaks"))?;
+            model.events.push(model.event_at_peaks(peak.state, &options));
+            model.peak = Some(peak);
+        }
         model.options = options;
         model.validate_tangents().map(|()| model)
     }
 
-    /// The event at which a state's slope turns negative, by more than noise.
-    fn peak(&self, name: &str, options: &Options) -> Result<Event> {
+    fn new_peak(&self, name: &str) -> Result<Peak> {
         let Symbol::State(state) = self.symbol(name)? else { refuse!("`{name}` is a parameter. Name a state") };
         if self.events.iter().any(|event| event.name == PEAK) {
             refuse!("the model has an event `{PEAK}` of its own. Rename that");
         }
+        Ok(Peak { event: self.events.len(), state })
+    }
+
+    /// The event at which a state's slope turns negative, by more than noise.
+    fn event_at_peaks(&self, state: usize, options: &Options) -> Event {
         let equation = &self.equations[state];
         let slope = equation.without_factor(state).filter(|_| self.logged[state]).unwrap_or_else(|| equation.clone());
         let band = Expr::number(options.noise) * slope.size_of_terms();
         let margin = Expr::number(-(1f64.copysign(options.t_end - options.t_start))) * slope - band;
         let condition = Condition { margin, inclusive: false, fires_at_start: false, waits_for_transient: true };
-        Ok(Event {
-            name: PEAK.to_owned(),
-            when: When::Condition(condition),
-            set: Vec::new(),
-            stop: false,
-            record: true,
-        })
+        Event { name: PEAK.to_owned(), when: When::Condition(condition), set: Vec::new(), stop: false, record: true }
     }
 
     pub(crate) fn has_events(&self) -> bool {
