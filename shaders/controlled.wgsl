@@ -10,7 +10,6 @@ struct Settings {
     end_place: u32,
     next_list: u32,
     // `Stops` in src/backend/stops.rs.
-    first_stop: u32,
     stops: u32,
     saves: u32,
     // Each member has a ring of this many recorded events in `saved`, from this cell on.
@@ -25,7 +24,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     let place = settings.first_place + id.x;
     if place >= settings.end_place { return; }
     let member = lists.members[place];
-    var stop = records[header_of(member)].x - settings.first_stop;
+    var stop = records[header_of(member)].x;
     var flags = records[header_of(member)].y;
     load_member(member, flags);
     next_stop = value(unpack(stops[stop]));
@@ -69,7 +68,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     // The host takes a member that has further to go, and is on no list, for lost work.
     if loops_completed && (!goes_on || attempts == settings.attempts) {
         flags |= select(0u, HANDED_OVER, halted) | select(0u, STIFF, proved_stiff) | select(0u, STOPPED, stopped);
-        store_member(member, settings.first_stop + stop, flags);
+        store_member(member, stop, flags);
         if goes_on { lists.members[settings.next_list + atomicAdd(&lists.next_length, 1u)] = member; }
     }
 }

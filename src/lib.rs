@@ -61,8 +61,6 @@ pub use ensemble::{Ensemble, Sampling};
 pub use method::{Corrector, Family, Method, Tuning};
 pub use model::Model;
 pub use problem::{Drift, Period, Precision, Regime, StateRange, Status};
-pub use results::{
-    Arrays, Column, Columns, ControlSummary, InvariantSummary, Member, Seconds, StatusCounts, Summary, Trajectories,
-};
+pub use results::*;
 pub use sweep::{Results, Sweep};
 pub use table::{Decimal, Delimiter};

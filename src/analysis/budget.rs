@@ -1,12 +1,14 @@
 //! A drift budget: whether it makes sense, and which members must run again to meet it.
 
 use crate::{
+    backend::{Batch, Retry},
     base::{
         error::{Result, refuse},
         text,
     },
     ensemble::Members,
-    problem::{Precision, Record, Status},
+    method::{Saves, Stepping},
+    problem::{Precision, Progress, Record, Status},
 };
 
 /// The members whose invariants are looked at: the corners, and this many from all over the ensemble.
@@ -39,30 +41,59 @@ pub fn may_be_round_off(member: &Record, precision: Precision) -> bool {
 }
 
 /// Whether the `latest` pass of a member has beaten the `best` before it, and whether another one may yet help.
-pub fn judge_pass(latest: &Record, best: &Record, precision: Precision) -> (bool, bool) {
+fn judge_pass(latest: &Record, best: &Record, precision: Precision) -> (bool, bool) {
     let gain = |share: f64| best.failed() || (!latest.failed() && worst_drift(latest) < share * worst_drift(best));
     // A drift far over round-off may not fall until the step is short enough, so it gets a second try.
-    let second_try = latest.progress.halvings == best.progress.halvings + 1 && !may_be_round_off(latest, precision);
+    let second_try = latest.problem.pass == best.problem.pass + 1 && !may_be_round_off(latest, precision);
     (gain(1.0), gain(0.9) || second_try)
 }
 
-/// Whether a shorter step could help this member.
-pub fn needs_retry(member: &Record, budget: f64, precision: Precision) -> bool {
-    let tighter = member
-        .problem
-        .control
-        .map(|control| [0, 1].map(|more| control.settings.tightened(member.progress.halvings + more).rtol));
+/// Whether the `next` pass could help this member.
+fn needs_retry(member: &Record, next: &Stepping, budget: f64, precision: Precision) -> bool {
+    let (pass, controls) = (member.problem.pass, member.problem.stepping.control().zip(next.control()));
     match member.status() {
         Status::Ok | Status::Stopped => {
-            member.progress.halvings < HALVINGS[0]
-                && tighter.is_none_or(|[now, next]| next < now && precision.validate_tolerance(next).is_ok())
+            pass < HALVINGS[0]
+                && controls.is_none_or(|(now, next)| next.rtol < now.rtol && next.rtol >= precision.least_tolerance())
                 && worst_drift(member) > budget
                 && worst_drift(member) > round_off(member, precision)
         }
         Status::Stalled => false,
         // Step control has already tried shorter steps.
-        _ => member.problem.control.is_none() && member.progress.halvings < HALVINGS[1],
+        _ => controls.is_none() && pass < HALVINGS[1],
     }
+}
+
+/// Follows a pass over a batch: its first, or the retry that has `finished`. Keeps each member's best result in the batch, and
+/// returns the next pass, of the members that have more drift than `max_drift` and may yet meet it.
+pub fn next_pass(
+    batch: &mut Batch,
+    finished: Option<Retry>,
+    max_drift: f64,
+    precision: Precision,
+    saves: Option<&Saves>,
+) -> Option<Retry> {
+    let pass = finished.as_ref().map_or(0, |retry| retry.batch.problem.pass) + 1;
+    let next = batch.problem.stepping.in_pass(pass);
+    let wants_next = |member: &Record| next.is_some_and(|next| needs_retry(member, &next, max_drift, precision));
+    let mut again = Vec::new();
+    if let Some(retry) = finished {
+        for (retry_place, &place) in retry.places.iter().enumerate() {
+            let latest = retry.batch.record(retry_place);
+            let (is_better, may_help) = judge_pass(&latest, &batch.record(place), precision);
+            if may_help && wants_next(&latest) {
+                again.push(place);
+            }
+            if is_better {
+                batch.copy_member(place, &retry.batch, retry_place);
+            } else {
+                batch.progress[place].flags |= Progress::KEPT_EARLIER_PASS;
+            }
+        }
+    } else {
+        again.extend((0..batch.len()).filter(|&place| wants_next(&batch.record(place))));
+    }
+    if again.is_empty() { None } else { batch.retry(again, pass, saves) }
 }
 
 /// A bound on drift that makes sense for an ensemble.

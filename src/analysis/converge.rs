@@ -2,15 +2,15 @@
 
 use super::exact::{Solution, Yardstick};
 use crate::{
-    backend::{Batch, Integrator, Request},
+    backend::{Allowance, Batch, Integrator, Request},
     base::{
         error::{Result, refuse},
         limits,
         notes::Notes,
     },
-    method::{Method, Span},
+    method::{EqualSteps, Method, Span, Stepping},
     model::System,
-    problem::{Observe, Precision, Problem, Progress, Status},
+    problem::{Precision, Problem, Progress, Status, Tracking},
 };
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -75,24 +75,27 @@ fn responses(system: &System, yardstick: &Yardstick, span: Span) -> Result<Vec<f
 }
 
 /// The L2 error of the solution, by a second run that stops after every step.
-fn solution_error(integrator: &mut Integrator, mut exact: Solution, span: Span) -> Result<f64> {
+fn solution_error(integrator: &mut Integrator, mut exact: Solution, steps: EqualSteps) -> Result<f64> {
+    let problem = Arc::new(integrator.problem.with_stepping(Stepping::Equal(steps)));
     let (mut u, own) = (integrator.problem.system.start(&[]), integrator.problem.system.own_states());
-    let (mut batch, mut squares) = (Batch::new(&integrator.problem, span, 1, Vec::new()), 0.0);
-    for step in 1..=span.steps {
-        integrator.advance(&mut batch, step)?;
-        exact.at(span.dt().abs() * f64::from(step), &mut u)?;
+    let (mut batch, mut squares) = (Batch::new(problem, 1, Vec::new()), 0.0);
+    for step in 1..=steps.count {
+        integrator.advance(&mut batch, Allowance::steps(1))?;
+        exact.at(steps.dt().abs() * f64::from(step), &mut u)?;
         squares += u[..own].iter().zip(&batch.cells).map(|(exact, found)| (exact - found).powi(2)).sum::<f64>();
     }
-    Ok((span.dt().abs() * squares).sqrt())
+    Ok((steps.dt().abs() * squares).sqrt())
 }
 
 /// Integrates the one member a few times. Returns its batch, and the seconds of the quickest run.
-pub(super) fn timed_run(integrator: &mut Integrator, span: Span) -> Result<(Batch, f64)> {
-    integrator.prepare(span)?;
+pub(super) fn timed_run(integrator: &mut Integrator, stepping: Stepping) -> Result<(Batch, f64)> {
+    let problem = Arc::new(integrator.problem.with_stepping(stepping));
+    integrator.prepare(&problem)?;
     let (began, mut seconds) = (Instant::now(), f64::INFINITY);
     loop {
         let started = Instant::now();
-        let batch = integrator.run(span, 1, Vec::new())?;
+        let mut batch = Batch::new(problem.clone(), 1, Vec::new());
+        integrator.finish(&mut batch)?;
         seconds = seconds.min(started.elapsed().as_secs_f64());
         if began.elapsed().as_millis() >= 10 {
             return Ok((batch, seconds));
@@ -104,12 +107,12 @@ pub(super) fn timed_run(integrator: &mut Integrator, span: Span) -> Result<(Batc
 pub fn study(
     system: &System,
     methods: &[Method],
-    span: Span,
+    steps: EqualSteps,
     halvings: u32,
     request: &Request,
     notes: &Notes,
 ) -> Result<Vec<Row>> {
-    if span.steps == 0 || span.halved(halvings).is_none() {
+    if steps.count == 0 || steps.halved(halvings).is_none() {
         refuse!(
             "the span must have from 1 to {} steps at every halving. Change --t-end, --dt or --halvings",
             limits::STEPS
@@ -117,27 +120,35 @@ pub fn study(
     }
     let problems: Vec<Problem> = methods
         .iter()
-        .map(|&method| Ok(Problem { grid: span, ..Problem::new(system.clone(), method, 1, Observe::default())? }))
+        .map(|&method| {
+            Problem::new(
+                system.clone(),
+                method,
+                Stepping::Equal(steps),
+                Tracking { monitor_every: 1, ..Tracking::default() },
+            )
+        })
         .collect::<Result<_>>()?;
-    let yardstick = Yardstick::new(system, span)?;
-    let responses = responses(system, &yardstick, span)?;
+    let yardstick = Yardstick::new(system, steps.span)?;
+    let responses = responses(system, &yardstick, steps.span)?;
     let mut rows: Vec<Row> = Vec::new();
     for problem in problems.into_iter().map(Arc::new) {
         let mut integrator = Integrator::new(problem.clone(), request, notes)?;
         let precision = integrator.placement.precision;
         let mut previous = vec![None; responses.len()];
-        for span in (0..=halvings).filter_map(|halvings| span.halved(halvings)) {
-            let (batch, seconds) = timed_run(&mut integrator, span)?;
-            let member = batch.record(&problem, 0, 0);
+        for steps in (0..=halvings).filter_map(|halvings| steps.halved(halvings)) {
+            let (batch, seconds) = timed_run(&mut integrator, Stepping::Equal(steps))?;
+            let member = batch.record(0);
             let solution = (member.status() == Status::Ok)
-                .then(|| solution_error(&mut integrator, yardstick.solution(0.0), span))
+                .then(|| solution_error(&mut integrator, yardstick.solution(0.0), steps))
                 .transpose()?;
             let norms: Vec<Option<f64>> = [solution]
                 .into_iter()
                 .chain((0..system.invariants()).map(|index| Some(member.drift(index)?.l2)))
                 .collect();
             // Roundings add up like a random walk, except in f32, whose state is compensated.
-            let roundings = if precision == Precision::F32 { 1.0 } else { 0.1 * f64::from(span.steps).sqrt() }.max(1.0);
+            let roundings =
+                if precision == Precision::F32 { 1.0 } else { 0.1 * f64::from(steps.count).sqrt() }.max(1.0);
             let mut errors = norms.iter().zip(&previous).zip(&responses).map(
                 |((&l2, &previous), response): ((_, &Option<f64>), _)| MeasuredError {
                     l2,
@@ -154,8 +165,8 @@ pub fn study(
             let invariants = system.model.invariants().map(str::to_owned).zip(errors).collect();
             rows.push(Row {
                 method: problem.method,
-                dt: span.dt(),
-                steps: span.steps,
+                dt: steps.dt(),
+                steps: steps.count,
                 rtol: None,
                 rejected: None,
                 status: member.status().name(),

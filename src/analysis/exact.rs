@@ -7,9 +7,9 @@ use crate::{
         error::{Result, refuse},
         text,
     },
-    method::{Control, Method, Span},
+    method::{Control, Method, Span, Stepping, Stop},
     model::System,
-    problem::{Controlled, Observe, Problem, Progress},
+    problem::{Problem, Progress, Tracking},
 };
 
 /// The tolerance of the reference, where it stands for the exact solution.
@@ -18,27 +18,26 @@ const RTOL: f64 = 1e-14;
 /// A compensated series follows a quadratic system. The reference follows any other, and one that is stiff.
 pub struct Yardstick {
     problem: Problem,
-    control: Controlled,
     needs_reference: bool,
 }
 
 pub enum Solution<'a> {
     Series(Taylor<'a>, f64),
-    Reference { trajectory: Box<Trajectory<'a, Exact>>, control: Controlled, progress: Progress, cells: Vec<f64> },
+    Reference { trajectory: Box<Trajectory<'a, Exact>>, span: Span, progress: Progress, cells: Vec<f64> },
 }
 
 impl Yardstick {
     pub fn new(system: &System, span: Span) -> Result<Self> {
-        let (span, settings) = (Span { steps: 0, ..span }, Control::new(RTOL, None, None, None, span.length())?);
-        let control = Controlled { settings: Control { switches: true, ..settings }, span };
-        let problem = Problem::new(system.clone(), Method::taylor(20), 0, Observe::default())?.under(control)?;
-        Ok(Self { problem, control, needs_reference: !system.is_quadratic() || system.has_events() })
+        let control = Control::new(RTOL, None, None, None, span.length())?;
+        let stepping = Stepping::controlled(Control { switches: true, ..control }, span);
+        let problem = Problem::new(system.clone(), Method::taylor(20), stepping, Tracking::default())?;
+        Ok(Self { problem, needs_reference: !system.is_quadratic() || system.has_events() })
     }
 
     /// The same, with the reference if the system proves stiff.
     pub fn for_any_stiffness(self) -> Result<Self> {
         let mut probe = self.on_reference(0.0);
-        probe.at(self.control.duration(), &mut [])?;
+        probe.at(self.problem.span().duration(), &mut [])?;
         let is_stiff = matches!(probe, Solution::Reference { progress, .. } if progress.has(Progress::STIFF));
         drop(probe);
         Ok(Self { needs_reference: self.needs_reference || is_stiff, ..self })
@@ -55,11 +54,11 @@ impl Yardstick {
     }
 
     fn on_reference(&self, nudge: f64) -> Solution<'_> {
-        let mut trajectory = Box::new(Trajectory::new(&self.problem, self.control.span, &[], Exact));
+        let mut trajectory = Box::new(Trajectory::new(&self.problem, &[], Exact));
         let (mut progress, mut cells) = (Progress::default(), vec![0.0; self.problem.layout.width]);
-        trajectory.start_if_new(Some(&self.control), &mut progress, &mut cells);
+        trajectory.start_if_new(&mut progress, &mut cells);
         self.nudge(&mut cells, nudge);
-        Solution::Reference { trajectory, control: self.control, progress, cells }
+        Solution::Reference { trajectory, span: self.problem.span(), progress, cells }
     }
 
     /// The solution from a start that is moved by about this share of itself.
@@ -67,7 +66,10 @@ impl Yardstick {
         let mut start = self.problem.system.start(&[]);
         self.nudge(&mut start, nudge);
         let series = Taylor::new(&self.problem.system, &start).filter(|_| !self.needs_reference);
-        series.map_or_else(|| self.on_reference(nudge), |series| Solution::Series(series, self.control.direction()))
+        series.map_or_else(
+            || self.on_reference(nudge),
+            |series| Solution::Series(series, self.problem.span().direction()),
+        )
     }
 }
 
@@ -76,10 +78,12 @@ impl Solution<'_> {
     pub fn at(&mut self, elapsed: f64, state: &mut [f64]) -> Result<()> {
         match self {
             Self::Series(series, direction) => return series.at(*direction * elapsed, state),
-            Self::Reference { trajectory, control, progress, cells } => {
-                while !progress.has(Progress::ENDED) && !trajectory.attempt(control, progress, cells, elapsed) {}
+            Self::Reference { trajectory, span, progress, cells } => {
+                while !progress.has(Progress::ENDED) && !trajectory.attempt(progress, cells, Stop::after_time(elapsed))
+                {
+                }
                 if progress.has(Progress::FAILED) {
-                    let t = text::number(control.span.after(elapsed));
+                    let t = text::number(span.after(elapsed));
                     refuse!("the exact solution cannot be followed to t = {t}. Shorten the span");
                 }
                 state.copy_from_slice(&cells[..state.len()]);

@@ -165,7 +165,7 @@ impl Subject {
             Self::FirstExtinction => {
                 let times =
                     (0..member.problem.system.own_states()).filter_map(|j| member.first_time(Feature::Extinction, j));
-                times.reduce(if member.span.length() < 0.0 { f64::max } else { f64::min })
+                times.reduce(if member.span().length() < 0.0 { f64::max } else { f64::min })
             }
             Self::EventCount(event) => Some(member.event_count(event)),
             Self::EventTime(event) => member.first_time(Feature::Event, event),

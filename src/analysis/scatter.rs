@@ -2,6 +2,7 @@
 
 use super::maps::Canvas;
 use crate::{
+    backend::LoggedEvent,
     base::packed,
     model::{PEAK, System},
     problem::Record,
@@ -102,12 +103,16 @@ impl Scatter {
     }
 
     /// Adds members, each with the rows of its log. They are `finished`, or a lone one whose rows are written as they come.
-    pub fn add<'a>(&mut self, members: impl Iterator<Item = (Record<'a>, &'a [f64])>, canvas: &Canvas, finished: bool) {
+    pub fn add<'a>(
+        &mut self,
+        members: impl Iterator<Item = (Record<'a>, impl Iterator<Item = LoggedEvent<'a>> + Clone)>,
+        canvas: &Canvas,
+        finished: bool,
+    ) {
         let mut points: Vec<[f64; 2]> = Vec::new();
         for (member, log) in members.filter(|(member, _)| !member.failed()) {
-            let (system, width) = (&member.problem.system, member.problem.log_width());
-            let rows =
-                |event: usize| log.chunks_exact(width).filter(move |row| row[0] == event as f64).map(|row| &row[2..]);
+            let system = &member.problem.system;
+            let rows = |event: usize| log.clone().filter(move |row| row.event == event).map(|row| row.states);
             let column = || (canvas.cell(&member) / canvas.coordinates.get(1).map_or(1, |second| second.cells)) as f64;
             match self.view {
                 View::Peaks { event, state } => {

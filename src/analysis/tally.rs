@@ -118,7 +118,10 @@ impl ControlCounts {
 
     fn add(&mut self, member: &Record) {
         self.stalled += u64::from(member.progress.has(Progress::STALLED));
-        let Some((_, steps, rejected)) = member.problem.control.and(member.clock()) else { return };
+        if member.problem.stepping.control().is_none() {
+            return;
+        }
+        let (steps, rejected) = (member.steps(), member.rejected());
         self.stiff += u64::from(member.progress.has(Progress::STIFF));
         self.steps += u128::from(steps);
         self.rejected += u128::from(rejected);
@@ -157,7 +160,7 @@ impl Counts {
             self.first_failed.or(matches!(status, Status::Diverged | Status::Negative).then_some(member.index));
         self.carried += u64::from(member.progress.has(Progress::CARRIED));
         self.underflow += u64::from(member.progress.has(Progress::UNDERFLOW));
-        self.refined += u64::from(member.progress.halvings > 0 || member.progress.has(Progress::RESTORED));
+        self.refined += u64::from(member.ran_again());
         if let Some((_, precision)) = budget.filter(|&(max_drift, _)| worst_drift(member) > max_drift) {
             self.over_budget += 1;
             self.at_round_off += u64::from(may_be_round_off(member, precision));
@@ -224,7 +227,11 @@ impl InvariantTally {
                     self.worst.push(Worst {
                         member: member.index,
                         drift_max: drift.max,
-                        steps: member.problem.control.map_or(member.span.steps, |_| member.progress.halvings.into()),
+                        steps: member
+                            .problem
+                            .stepping
+                            .equal_steps()
+                            .map_or(member.problem.pass.into(), |steps| steps.count),
                         set: Vec::new(),
                     });
                     keep_worst(&mut self.worst);
@@ -241,7 +248,7 @@ impl Tally {
         let invariants = problem.system.invariants();
         let snapshots = saves.filter(|_| invariants > 0).map_or(Vec::new(), |saves| {
             // There is no drift at the start.
-            let first = u64::from(saves.time(0) == saves.span().t_start);
+            let first = u64::from(saves.time(0) == problem.span().t_start);
             let (later, count) = (saves.count() - first, SNAPSHOTS.min(saves.count() - first));
             let snapshot =
                 |save: u64| DriftSnapshot { save, t: saves.time(save), drift: vec![Sketch::default(); invariants] };

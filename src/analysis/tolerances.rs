@@ -10,18 +10,18 @@ use crate::{
         error::{Result, refuse},
         notes::Notes,
     },
-    method::{Control, Method, Span},
+    method::{Control, Method, Span, Stepping},
     model::System,
-    problem::{Controlled, Observe, Problem, Progress},
+    problem::{Problem, Progress, Tracking},
 };
 use std::sync::Arc;
 
 /// The L2 norm of the solution's error, and those of what one rounding does to it and to each invariant.
-fn solution_norms(integrator: &mut Integrator, mut exact: Solution, span: Span) -> Result<(f64, Vec<f64>)> {
+fn solution_norms(integrator: &mut Integrator, mut exact: Solution) -> Result<(f64, Vec<f64>)> {
     let problem = integrator.problem.clone();
     let (system, mut earlier) = (&problem.system, 0.0);
     let (mut u, mut errors, mut sizes) = (system.start(&[]), 0.0, vec![0.0; 1 + system.invariants()]);
-    integrator.each_step(span, Vec::new(), |elapsed, found| {
+    integrator.each_step(Vec::new(), |elapsed, found| {
         exact.at(elapsed, &mut u)?;
         let h = elapsed - std::mem::replace(&mut earlier, elapsed);
         let own = &u[..system.own_states()];
@@ -43,7 +43,12 @@ pub fn study(
     notes: &Notes,
 ) -> Result<Vec<Row>> {
     let problem = |method: Method, settings: Control| {
-        Problem::new(system.clone(), method, 1, Observe::default())?.under(Controlled { settings, span })
+        Problem::new(
+            system.clone(),
+            method,
+            Stepping::controlled(settings, span),
+            Tracking { monitor_every: 1, ..Tracking::default() },
+        )
     };
     let tightened = |decade: u32| {
         // Through text, so that a tenth of 1e-5 is 1e-6.
@@ -65,11 +70,11 @@ pub fn study(
         methods.iter().flat_map(|method| (0..=decades).map(move |decade| (method, tightened(decade))))
     {
         let mut integrator = Integrator::new(Arc::new(problem(method, settings)?), request, notes)?;
-        let (batch, seconds) = timed_run(&mut integrator, span)?;
+        let (batch, seconds) = timed_run(&mut integrator, Stepping::controlled(settings, span))?;
         let exact = yardstick.solution(0.0);
         let reached_end = !batch.progress[0].has(Progress::FAILED);
-        let (solution, sizes) = reached_end.then(|| solution_norms(&mut integrator, exact, span)).transpose()?.unzip();
-        let member = batch.record(&integrator.problem, 0, 0);
+        let (solution, sizes) = reached_end.then(|| solution_norms(&mut integrator, exact)).transpose()?.unzip();
+        let member = batch.record(0);
         let (steps, previous) = (member.steps() as f64, rows.last().filter(|row| row.method == method));
         let rounding =
             integrator.placement.precision.epsilon().max(yardstick.tolerance()) * (0.1 * steps.sqrt()).max(1.0);

@@ -1,127 +1,165 @@
-//! The reference's part in a batch: all of it, or the members that a kernel has left.
+//! The reference's part in a batch: all members, or those that a fast path has left to it.
 
 use super::{
-    Allowance, Batch, Lane, Stops,
+    Batch, MemberMut, OpenBatch, Quota, Stops,
     reference::{Exact, Trajectory},
 };
-use crate::problem::{Feature, Precision, Problem, Progress};
+use crate::problem::{
+    Feature, Precision, Problem, Progress,
+    schema::{DriftCells, Locator},
+};
 use rayon::{ThreadPool, prelude::*};
 
-/// Takes members of the present pass to the step `to`: all of them, or if `assisting` a kernel of some precision,
-/// those that it handed over or whose invariants it could not follow.
-pub fn advance(problem: &Problem, batch: &mut Batch, to: u32, assisting: Option<Precision>, pool: &ThreadPool) {
-    let span = batch.span();
-    take_over(
-        problem,
-        batch,
-        assisting,
-        pool,
-        |_, _| to == span.steps,
-        |member, _| {
-            let before = member.progress.steps;
-            Trajectory::new(problem, span, member.inputs, Exact).advance(member.progress, member.cells, to);
-            if assisting.is_some() && member.progress.steps > before {
+/// The reference, as it works on a batch.
+pub struct Reference<'a> {
+    pub pool: &'a ThreadPool,
+    /// The precision of the fast path that it assists. Without one, every member is the reference's.
+    pub assists: Option<Precision>,
+}
+
+impl Reference<'_> {
+    /// In lockstep, takes the reference's members to the step `to`, and saves them on the way.
+    pub fn take_steps(&self, batch: &mut Batch, to: u32) {
+        let ends_run = to == batch.problem.stepping.end().steps();
+        let is_finished = |_: &Stops, _: Progress| ends_run;
+        self.for_own_members(batch, is_finished, |problem, stops, member| {
+            let steps_before = member.progress.steps;
+            take_equal_steps(problem, stops, member, to);
+            if self.assists.is_some() && member.progress.steps > steps_before {
                 member.progress.flags |= Progress::CARRIED;
             }
-        },
-    );
-}
+        });
+    }
 
-/// Likewise under step control, towards the batch's stops.
-pub fn attempt(
-    problem: &Problem,
-    batch: &mut Batch,
-    allowance: Allowance,
-    assisting: Option<Precision>,
-    pool: &ThreadPool,
-) {
-    let Some(control) = problem.control_in(batch.halvings) else { return };
-    let (n, width) = (problem.system.dimension(), problem.frame_width());
-    let is_done = |progress: Progress, stops: &Stops| stops.are_last() && stops.ahead(progress).is_none();
-    take_over(problem, batch, assisting, pool, is_done, |member, stops| {
-        // A member that starts again has no need of the saves that are already written.
-        member.progress.steps = member.progress.steps.max(stops.first);
-        if stops.ahead(*member.progress).is_none() || allowance.is_overdue() {
+    /// Where members have clocks, takes the reference's members towards the batch's stops.
+    pub fn make_attempts(&self, batch: &mut Batch, quota: Quota) {
+        let is_finished = |stops: &Stops, progress: Progress| stops.are_final && stops.next_of(progress).is_none();
+        self.for_own_members(batch, is_finished, |problem, stops, member| {
+            if stops.next_of(*member.progress).is_none() || quota.is_overdue() {
+                return;
+            }
+            make_attempts(problem, stops, member, quota);
+            // A member on its way to failing leaves every kernel some steps early, and that needs no remedy.
+            if self.assists.is_some() && !member.progress.has(Progress::FAILED) {
+                member.progress.flags |= Progress::CARRIED;
+            } else {
+                member.progress.flags &= !Progress::CARRIED;
+            }
+        });
+    }
+
+    /// Does `work` on each member that is the reference's. When it assists, those are the members that were handed over, and the
+    /// finished ones whose invariants the kernel could not follow.
+    fn for_own_members(
+        &self,
+        batch: &mut Batch,
+        is_finished: impl Fn(&Stops, Progress) -> bool,
+        work: impl Fn(&Problem, &Stops, &mut MemberMut) + Sync,
+    ) {
+        let is_handed_over = |progress: &Progress| progress.has(Progress::HANDED_OVER);
+        let has_invariants = batch.problem.system.invariants() > 0;
+        if self.assists.is_some() && !has_invariants && !batch.progress.iter().any(is_handed_over) {
             return;
         }
-        let mut trajectory = Trajectory::new(problem, control.span, member.inputs, Exact);
-        for _ in 0..allowance.attempts {
-            let Some(stop) = stops.ahead(*member.progress) else { break };
-            if trajectory.attempt(&control, member.progress, member.cells, stops.elapsed[stop]) {
-                if stop < stops.saves {
-                    member.frames[stop * width..][..n].copy_from_slice(&member.cells[..n]);
-                }
-                member.progress.steps += 1;
+        let OpenBatch { problem, stops, members } = batch.open();
+        let is_own = |member: &MemberMut| {
+            let is_recalled =
+                || is_finished(stops, *member.progress) && lost_invariants(problem, member.cells).next().is_some();
+            !member.progress.has(Progress::FAILED)
+                && (self.assists.is_none() || is_handed_over(member.progress) || is_recalled())
+        };
+        let mut own: Vec<MemberMut> = members.filter(is_own).collect();
+        let take_over = |member: &mut MemberMut| {
+            if self.must_start_again(problem, member) {
+                start_again(problem, stops, member.progress);
             }
-            if let Some((log, (event, time, u))) = member.log.as_mut().zip(trajectory.fired.take()) {
-                let [.., rows] = problem.layout.get::<f64, 4>(member.cells, Feature::Locator, 0);
-                log.enter(rows as u32, problem.log_width(), [event as f64, time].into_iter().chain(u));
-            }
-            if allowance.is_overdue() {
-                break;
-            }
+            work(problem, stops, member);
+        };
+        match &mut own[..] {
+            [] => {}
+            // Waking another thread would take longer than a step of `trace` does.
+            [alone] => take_over(alone),
+            many => self.pool.install(|| many.par_iter_mut().for_each(take_over)),
         }
-        // A member on its way to failing leaves every kernel some steps early, and that needs no remedy.
-        let carried = assisting.is_some() && !member.progress.has(Progress::FAILED);
-        member.progress.flags =
-            member.progress.flags & !Progress::CARRIED | if carried { Progress::CARRIED } else { 0 };
-    });
-}
-
-/// Does `work` on each member that is the reference's. `is_done` tells whether one is at the span's end.
-fn take_over(
-    problem: &Problem,
-    batch: &mut Batch,
-    assisting: Option<Precision>,
-    pool: &ThreadPool,
-    is_done: impl Fn(Progress, &Stops) -> bool,
-    work: impl Fn(&mut Lane, &Stops) + Sync,
-) {
-    let (halvings, is_left) = (batch.halvings, |progress: &Progress| progress.has(Progress::HANDED_OVER));
-    let (narrow, assisting) = (assisting.is_some_and(Precision::is_narrow), assisting.is_some());
-    if assisting && problem.system.invariants() == 0 && !batch.progress.iter().any(is_left) {
-        return;
     }
-    let (members, stops) = batch.lanes(problem);
-    let is_ours = |Lane { progress, cells, .. }: &Lane| {
-        let left =
-            is_left(progress) || (is_done(**progress, stops) && lost_invariants(problem, cells).next().is_some());
-        progress.halvings == halvings && !progress.has(Progress::FAILED) && (left || !assisting)
-    };
-    let mut ours: Vec<Lane> = members.filter(is_ours).collect();
-    let take = |member: &mut Lane| {
-        let from_kernel =
-            assisting && member.progress.has(Progress::STARTED) && !member.progress.has(Progress::CARRIED);
-        // What f32 words have lost is lost for good, unless the member starts again.
-        let lost_digits = narrow && is_left(member.progress) && member.progress.has(Progress::UNDERFLOW);
-        if from_kernel && (lost_digits || reference_may_keep_it(problem, member.inputs, member.cells)) {
-            *member.progress = Progress { steps: 0, flags: Progress::HANDED_OVER, halvings };
+
+    /// Whether a member that has just come from a kernel cannot go on from the kernel's record.
+    fn must_start_again(&self, problem: &Problem, member: &MemberMut) -> bool {
+        let Some(precision) = self.assists else { return false };
+        let progress = *member.progress;
+        if !progress.has(Progress::STARTED) || progress.has(Progress::CARRIED) {
+            return false;
         }
-        work(member, stops);
-    };
-    match &mut ours[..] {
-        [] => {}
-        [alone] => take(alone),
-        many => pool.install(|| many.par_iter_mut().for_each(take)),
+        // What f32 words have lost to underflow is lost for good.
+        let has_lost_digits =
+            precision.is_narrow() && progress.has(Progress::HANDED_OVER) && progress.has(Progress::UNDERFLOW);
+        has_lost_digits || may_recover_invariant(problem, member.inputs, member.cells)
     }
 }
 
-fn lost_invariants<'a>(problem: &Problem, cells: &'a [f64]) -> impl Iterator<Item = usize> + use<'a> {
-    let layout = problem.layout;
-    (0..layout.sets(Feature::Drift)).filter(move |&index| {
-        let [initial, _, _, squares] = layout.get(cells, Feature::Drift, index);
-        !(initial + squares).is_finite()
+/// Sends a member back to the start, as the reference's.
+fn start_again(problem: &Problem, stops: &Stops, progress: &mut Progress) {
+    let stops_kept = match problem.stepping.equal_steps() {
+        // Equal steps do not depend on the stops, so the saves on the way stand. The one at the end is made again, to match the record.
+        Some(_) => progress.stops.min(stops.count_before(problem.stepping.end()) as u32),
+        None => 0,
+    };
+    *progress = Progress { steps: 0, stops: stops_kept, flags: Progress::HANDED_OVER };
+}
+
+fn take_equal_steps(problem: &Problem, stops: &Stops, member: &mut MemberMut, to: u32) {
+    let mut trajectory = Trajectory::new(problem, member.inputs, Exact);
+    while let Some(save) = stops.next_save_of(*member.progress).filter(|save| save.steps() <= to) {
+        trajectory.advance(member.progress, member.cells, save.steps());
+        if member.progress.has(Progress::FAILED) {
+            return;
+        }
+        member.save(problem, save);
+    }
+    trajectory.advance(member.progress, member.cells, to);
+}
+
+fn make_attempts(problem: &Problem, stops: &Stops, member: &mut MemberMut, quota: Quota) {
+    let mut trajectory = Trajectory::new(problem, member.inputs, Exact);
+    for _ in 0..quota.attempts {
+        let Some(stop) = stops.next_of(*member.progress) else { break };
+        let has_arrived = trajectory.attempt(member.progress, member.cells, stop);
+        if has_arrived && stops.next_save_of(*member.progress).is_some() {
+            member.save(problem, stop);
+        } else if has_arrived {
+            member.progress.stops += 1;
+        }
+        if let Some(firing) = trajectory.fired.take()
+            && let Some(log) = &mut member.log
+        {
+            let locator: Locator = problem.layout.read(member.cells, 0);
+            let row = [firing.event as f64, firing.elapsed].into_iter().chain(firing.states);
+            log.enter(locator.rows as u32, problem.log_width(), row);
+        }
+        if quota.is_overdue() {
+            break;
+        }
+    }
+}
+
+/// The invariants that were undefined at some measurement, as far as this record shows.
+fn lost_invariants<'a>(problem: &'a Problem, cells: &'a [f64]) -> impl Iterator<Item = usize> {
+    (0..problem.layout.sets(Feature::Drift)).filter(|&invariant| {
+        let drift: DriftCells = problem.layout.read(cells, invariant);
+        !(drift.initial + drift.squares).is_finite()
     })
 }
 
-/// Kernels give up on invariants sooner than the reference does, as on the logarithm of 1e-40 in
-/// df64. An invariant is undefined for certain if it is so at the start, or at an end state with
-/// no density that has merely been flushed to zero; otherwise the member is run again.
-fn reference_may_keep_it(problem: &Problem, inputs: &[f64], cells: &[f64]) -> bool {
+/// Whether the reference might follow an invariant that a kernel has lost.
+///
+/// Kernels give up on invariants sooner than the reference does, as on the logarithm of 1e-40 in df64. An invariant is undefined
+/// for certain if it is so at the start, or if it is so at the end and no density has merely been flushed to zero.
+fn may_recover_invariant(problem: &Problem, inputs: &[f64], cells: &[f64]) -> bool {
     let system = &problem.system;
     let start = system.start(inputs);
-    let is_flushed = |j: usize| start[j] != 0.0 && cells[j].abs() < f64::from(f32::MIN_POSITIVE);
-    let flushed = (0..start.len()).any(|j| !system.is_set_by_event(j) && is_flushed(j));
-    let defined = |index: usize, u: &[f64]| system.invariant(index, u, inputs).is_finite();
-    lost_invariants(problem, cells).any(|index| defined(index, &start) && (flushed || defined(index, cells)))
+    let was_flushed = |j: usize| start[j] != 0.0 && cells[j].abs() < f64::from(f32::MIN_POSITIVE);
+    let any_flushed = (0..start.len()).any(|j| !system.is_set_by_event(j) && was_flushed(j));
+    let is_defined = |invariant: usize, states: &[f64]| system.invariant(invariant, states, inputs).is_finite();
+    lost_invariants(problem, cells)
+        .any(|invariant| is_defined(invariant, &start) && (any_flushed || is_defined(invariant, cells)))
 }

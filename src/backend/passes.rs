@@ -1,71 +1,59 @@
-//! Further passes over a batch, for the members that are over a drift budget.
+//! Later passes of `--max-drift`. Each is a fresh batch of the members that run again, with a finer problem.
 
-use super::{Batch, EventLog, KeptRecord, batch::new_id};
-use crate::{
-    base::packed,
-    problem::{Problem, Progress, Record},
-};
-use serde::{Deserialize, Serialize};
+use super::Batch;
+use crate::method::Saves;
+use std::sync::Arc;
 
-/// A member's best result so far, while it runs again. Checkpoints store it.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct BestPass {
-    /// Its `member` is the place in the batch.
-    record: KeptRecord,
-    #[serde(with = "packed")]
-    frames: Vec<f64>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    log: Option<EventLog>,
-}
-
-impl BestPass {
-    pub fn place(&self) -> usize {
-        self.record.member as usize
-    }
-
-    pub fn fits(&self, problem: &Problem, members: usize, halvings: u16) -> bool {
-        self.place() < members && self.record.fits(problem) && self.record.progress[0].halvings < halvings
-    }
-
-    pub fn record<'a>(&'a self, problem: &'a Problem, batch: &'a Batch) -> Record<'a> {
-        let (progress, cells) = (self.record.progress[0], &self.record.cells[..]);
-        Record { progress, cells, span: batch.span_at(progress.halvings), ..batch.record(problem, self.place(), 0) }
-    }
+/// Some members of a finished batch, which run again in a later pass.
+#[derive(Debug, Clone)]
+pub struct Retry {
+    /// For each member of `batch`, its place in the finished batch.
+    pub places: Vec<usize>,
+    pub batch: Batch,
 }
 
 impl Batch {
-    /// The numbers in a member's saved frames.
-    fn frames_of(&mut self, problem: &Problem, place: usize) -> impl Iterator<Item = &mut f64> {
-        let (first, stride, count) = match problem.control {
-            Some(_) => (place * self.stops.saves, 1, self.stops.saves),
-            None => (place, self.len(), usize::MAX),
-        };
-        self.saved.frames.chunks_mut(problem.frame_width()).skip(first).step_by(stride).take(count).flatten()
+    /// A fresh batch of the members at these places, for this pass. There is none if its steps would be too many.
+    pub fn retry(&self, places: Vec<usize>, pass: u16, saves: Option<&Saves>) -> Option<Retry> {
+        let problem = Arc::new(self.problem.in_pass(pass)?);
+        let inputs = places.iter().flat_map(|&place| self.inputs_of(place)).copied().collect();
+        let mut batch = Self::new(problem, places.len(), inputs);
+        batch.logs = places.iter().filter_map(|&place| self.logs.get(place)).map(|log| log.emptied()).collect();
+        if let Some(saves) = saves {
+            batch.head_for_saves(saves, self.saved.saves.clone());
+        }
+        Some(Retry { places, batch })
     }
 
-    /// Gives a member its earlier result back.
-    pub fn restore_pass(&mut self, problem: &Problem, best: &BestPass) {
-        self.progress[best.place()] = best.record.progress[0];
-        self.progress[best.place()].flags |= Progress::RESTORED;
-        self.cells_of_mut(best.place()).copy_from_slice(&best.record.cells);
-        self.frames_of(problem, best.place()).zip(&best.frames).for_each(|(x, &kept)| *x = kept);
-        self.logs.get_mut(best.place()).into_iter().zip(&best.log).for_each(|(log, kept)| log.restore(kept));
+    /// Replaces all of the member at `place` by the member at `source_place` of another batch, which holds the same saves.
+    pub fn copy_member(&mut self, place: usize, source: &Self, source_place: usize) {
+        self.progress[place] = source.progress[source_place];
+        self.cells_of_mut(place).copy_from_slice(source.cells_of(source_place));
+        self.frames_of_mut(place).copy_from_slice(source.frames_of(source_place));
+        if let Some(log) = source.logs.get(source_place) {
+            self.logs[place] = log.clone();
+        }
+        if !source.device_words.is_empty() {
+            let width = source.device_words.len() / source.len();
+            self.device_words.resize(self.len() * width, 0);
+            let words = &source.device_words[source_place * width..][..width];
+            self.device_words[place * width..][..width].copy_from_slice(words);
+        }
+        self.set_pass(place, source.record(source_place).problem.pass);
     }
 
-    /// Starts a pass with half the step for these members. Returns whether there is such a pass.
-    pub fn retry(&mut self, problem: &Problem, members: &[usize]) -> bool {
-        if members.is_empty() || self.base.halved(u32::from(self.halvings) + 1).is_none() {
-            return false;
+    /// Says which pass the record at `place` comes from.
+    pub fn set_pass(&mut self, place: usize, pass: u16) {
+        if pass == self.record(place).problem.pass {
+            return;
         }
-        (self.id, self.halvings, self.step) = (new_id(), self.halvings + 1, 0);
-        // Under step control the saves stay open, and each member overwrites its own.
-        self.saved.saves.end = self.stops.saves as u64;
-        for &place in members {
-            let frames = self.frames_of(problem, place).map(|x| *x).collect();
-            let record = KeptRecord::of(&self.record(problem, place, place as u64));
-            self.best_passes.push(BestPass { record, frames, log: self.logs.get(place).cloned() });
-            self.progress[place] = Progress { halvings: self.halvings, ..Progress::default() };
+        self.later_problems.resize(self.len(), None);
+        if pass == self.problem.pass {
+            self.later_problems[place] = None;
+            return;
         }
-        true
+        // Members of one pass share its problem. Those just before this one are the likeliest to have it.
+        let known = self.later_problems[..place].iter().rev().flatten().find(|problem| problem.pass == pass);
+        self.later_problems[place] = known.cloned().or_else(|| self.problem.in_pass(pass).map(Arc::new));
     }
 }

@@ -1,122 +1,150 @@
 //! The states that a batch saves along its way, for trajectories.
+//!
+//! A *frame* is one member at one save: its states, and then the drift of each invariant. A back end writes the states, and
+//! those drifts that it has just measured. It leaves the others NaN, and `Batch::complete_frames` computes them.
 
-use super::{Batch, Lane, Stops};
+use super::{Batch, MemberMut, OpenBatch, Stops};
 use crate::{
-    method::Saves,
-    problem::{Problem, Progress},
+    method::{Saves, Stop},
+    problem::{Problem, Progress, schema::DriftCells},
 };
-use rayon::prelude::*;
+use rayon::{ThreadPool, prelude::*};
 use std::ops::Range;
 
 #[derive(Debug, Clone, Default)]
 pub struct SavedStates {
-    /// The saves that `frames` holds. Earlier ones have been written.
+    /// The saves that the batch holds or has room for. Earlier ones have been written.
     pub saves: Range<u64>,
-    /// Each frame is a member's states and then its drifts. With equal steps they come save by save. Under
-    /// step control they come member by member, and have their places before they are reached.
+    /// For each member, a frame for each of `saves`. A frame that the member has not reached is NaN.
     pub frames: Vec<f64>,
 }
 
 impl SavedStates {
-    pub fn bytes(&self) -> usize {
-        size_of_val(&self.frames[..])
+    /// The number of `saves`.
+    pub fn count(&self) -> usize {
+        (self.saves.end - self.saves.start) as usize
+    }
+}
+
+impl Problem {
+    /// Whether a record's latest drifts are those of this stop. Under step control, drift need not be measured at a stop.
+    pub fn has_measured_at(&self, stop: Stop) -> bool {
+        let step = stop.steps();
+        self.stepping.equal_steps().is_some_and(|steps| step == 0 || self.measures(step, steps.count))
+    }
+}
+
+/// Fills in the frame of a member that stands at this stop. `cell_at` reads a cell of the member's record by its position.
+#[inline]
+pub fn write_frame(problem: &Problem, stop: Stop, frame: &mut [f64], mut cell_at: impl FnMut(usize) -> f64) {
+    let (states, drifts) = frame.split_at_mut(problem.system.dimension());
+    for (j, state) in states.iter_mut().enumerate() {
+        *state = cell_at(j);
+    }
+    if drifts.is_empty() || !problem.has_measured_at(stop) {
+        return;
+    }
+    for (invariant, drift) in drifts.iter_mut().enumerate() {
+        let positions: DriftCells<usize> = problem.layout.positions(invariant);
+        let was_defined = cell_at(positions.initial).is_finite() && cell_at(positions.squares).is_finite();
+        *drift = if was_defined { cell_at(positions.last) } else { f64::NAN };
+    }
+}
+
+impl MemberMut<'_> {
+    /// The frame of the member's next stop, which must be a save.
+    #[inline]
+    pub fn next_frame(&mut self, problem: &Problem) -> &mut [f64] {
+        let width = problem.frame_width();
+        &mut self.frames[self.progress.stops as usize * width..][..width]
     }
 
-    /// Drops the saves so far, once they have been written.
-    pub fn forget(&mut self) {
-        self.saves.start = self.saves.end;
-        self.frames.clear();
+    /// Saves the member from its record, which stands at its next stop, and counts that stop as reached.
+    pub fn save(&mut self, problem: &Problem, stop: Stop) {
+        let width = problem.frame_width();
+        let frame = &mut self.frames[self.progress.stops as usize * width..][..width];
+        write_frame(problem, stop, frame, |position| self.cells[position]);
+        self.progress.stops += 1;
     }
 }
 
 impl Batch {
-    /// The time of a save, and a member's states and drifts then, unless it had ended before.
-    pub fn frame(&self, problem: &Problem, saves: &Saves, place: usize, save: u64) -> Option<(f64, &[f64])> {
-        let (progress, width, held) = (self.progress[place], problem.frame_width(), &self.saved.saves);
-        let among = held.contains(&save).then(|| (save - held.start) as usize)?;
-        let (reached, index) = match problem.control {
-            Some(_) => (save < progress.steps.into(), place * self.stops.saves + among),
-            None => (saves.step(save) << progress.halvings <= progress.steps, among * self.len() + place),
-        };
-        reached.then(|| (saves.time(save), &self.saved.frames[index * width..][..width]))
+    /// The numbers in all frames of one member.
+    pub(super) fn frames_width(&self) -> usize {
+        self.saved.count() * self.problem.frame_width()
     }
 
-    /// Under step control, sends the members on to the saves from `saved.saves.start` on: those that it
-    /// holds already, or else as many as `bytes` have room for.
-    pub fn open_saves(&mut self, problem: &Problem, saves: &Saves, bytes: usize) {
-        let (span, numbers, held) = (self.base, self.len() * problem.frame_width(), &mut self.saved.saves);
-        if held.is_empty() {
-            held.end = saves.count().min(held.start + (bytes / (8 * numbers)).max(1) as u64);
+    pub fn frames_of(&self, place: usize) -> &[f64] {
+        &self.saved.frames[place * self.frames_width()..][..self.frames_width()]
+    }
+
+    pub fn frames_of_mut(&mut self, place: usize) -> &mut [f64] {
+        let width = self.frames_width();
+        &mut self.saved.frames[place * width..][..width]
+    }
+
+    /// A member's frame at a save, if the batch holds that save and the member has reached it.
+    pub fn frame(&self, place: usize, save: u64) -> Option<&[f64]> {
+        let among_held = self.saved.saves.contains(&save).then(|| (save - self.saved.saves.start) as usize)?;
+        let width = self.problem.frame_width();
+        let is_reached = among_held < self.progress[place].stops as usize;
+        is_reached.then(|| &self.frames_of(place)[among_held * width..][..width])
+    }
+
+    /// Makes room for some of a run's saves, and sends the members on to them. After the run's last save they go to its end.
+    pub fn head_for_saves(&mut self, saves: &Saves, wanted: Range<u64>) {
+        let mut at: Vec<Stop> = wanted.clone().map(|save| saves.stop(save, self.problem.pass)).collect();
+        let count = at.len();
+        let are_final = wanted.end == saves.count();
+        if are_final {
+            at.push(self.problem.stepping.end());
         }
-        let times = held.clone().map(|save| saves.time(save)).chain((held.end == saves.count()).then_some(span.t_end));
-        let elapsed = times.map(|t| (t - span.t_start).abs()).collect();
-        self.stops =
-            Stops { first: held.start as u32, elapsed, saves: (held.end - held.start) as usize, goes_on: false };
-        self.saved.frames.resize(self.stops.saves * numbers, f64::NAN);
+        self.head_for(Stops { at, saves: count, are_final });
+        self.saved.saves = wanted;
+        self.saved.frames = vec![f64::NAN; self.len() * self.frames_width()];
     }
 
-    /// Under step control, back ends save the states alone. This adds the drifts.
-    pub fn add_saved_drifts(&mut self, problem: &Problem) {
-        let (system, width) = (&problem.system, problem.frame_width());
-        let lanes: Vec<Lane> =
-            self.lanes(problem).0.filter(|lane| system.invariants() > 0 && !lane.frames.is_empty()).collect();
-        lanes.into_par_iter().for_each(|Lane { inputs, frames, .. }| {
-            let start = system.start(inputs);
-            for index in 0..system.invariants() {
-                let initial = system.invariant(index, &start, inputs);
-                for frame in frames.chunks_mut(width) {
-                    frame[start.len() + index] = system.invariant(index, frame, inputs) - initial;
-                }
-            }
-        });
+    /// Drops the saves that the batch holds, once they have been written. It must be sent on to the next ones before it moves.
+    pub fn forget_saves(&mut self) {
+        self.saved.saves.start = self.saved.saves.end;
+        self.saved.frames = Vec::new();
+        self.head_for(Stops::only(self.problem.stepping.end()));
     }
 
-    /// With equal steps, makes room for this many more saves.
-    pub fn reserve_saves(&mut self, problem: &Problem, count: usize) {
-        let saves = (self.saved.saves.end - self.saved.saves.start) as usize + count;
-        let length = self.saved.frames.len().max(saves * self.len() * problem.frame_width());
-        self.saved.frames.resize(length, f64::NAN);
-    }
-
-    /// Enters a member's frame at `step`, for the save that is `ahead` of those counted so far. `numbers` are its
-    /// states and its latest drifts. The host computes a drift that is NaN, or was not measured at that step.
-    pub fn save_frame(
-        &mut self,
-        problem: &Problem,
-        [ahead, place]: [usize; 2],
-        step: u32,
-        numbers: impl Iterator<Item = f64>,
-    ) {
-        let (system, width, measured) =
-            (&problem.system, problem.frame_width(), step == 0 || problem.measures(step, self.span().steps));
-        let first = (((self.saved.saves.end - self.saved.saves.start) as usize + ahead) * self.len() + place) * width;
-        let (frame, inputs) =
-            (&mut self.saved.frames[first..][..width], &self.inputs[place * self.input_width..][..self.input_width]);
-        frame.iter_mut().zip(numbers).for_each(|(x, number)| *x = number);
-        let (state, drifts) = frame.split_at_mut(system.dimension());
-        for (index, drift) in drifts.iter_mut().enumerate().filter(|(_, drift)| !measured || drift.is_nan()) {
-            *drift = system.invariant(index, state, inputs) - system.invariant(index, &system.start(inputs), inputs);
-        }
-    }
-
-    /// Saves the members of the present pass that are at its step: all, or only those that a kernel has `left`.
-    pub fn save(&mut self, problem: &Problem, ahead: usize, left: bool) {
-        let mut numbers = Vec::new();
-        for place in 0..self.len() {
-            let member = self.record(problem, place, 0);
-            let Progress { steps, halvings, .. } = member.progress;
-            if (steps, halvings) == (self.step, self.halvings) && (!left || member.progress.has(Progress::HANDED_OVER))
+    /// With equal steps, saves each member that stands at a save and has not been saved there.
+    pub(super) fn save_standing_members(&mut self) {
+        let OpenBatch { problem, stops, members } = self.open();
+        for mut member in members {
+            if let Some(stop) = stops.next_save_of(*member.progress)
+                && stop.steps() == member.progress.steps
+                && member.progress.has(Progress::STARTED)
             {
-                let drift = |index: usize| member.drift_so_far(index).map_or(f64::NAN, |drift| drift.last);
-                numbers.extend(member.state().iter().copied().chain((0..problem.system.invariants()).map(drift)));
-                self.save_frame(problem, [ahead, place], steps, numbers.drain(..));
+                member.save(problem, stop);
             }
         }
     }
 
-    /// Counts in the saves of every pass. Members of an earlier one may have come further than any of the last.
-    pub fn close_saves(&mut self, problem: &Problem) {
-        let held = self.saved.frames.len() / (self.len() * problem.frame_width());
-        self.saved.saves.end = self.saved.saves.start + held as u64;
+    /// Computes the drifts that back ends have left out of the frames.
+    pub fn complete_frames(&mut self, pool: &ThreadPool) {
+        if self.problem.system.invariants() == 0 || self.saved.frames.is_empty() {
+            return;
+        }
+        let OpenBatch { problem, members, .. } = self.open();
+        let members: Vec<MemberMut> = members.collect();
+        pool.install(|| members.into_par_iter().for_each(|member| complete_member(problem, member)));
+    }
+}
+
+fn complete_member(problem: &Problem, member: MemberMut) {
+    let system = &problem.system;
+    let start = system.start(member.inputs);
+    for invariant in 0..system.invariants() {
+        let initial = system.invariant(invariant, &start, member.inputs);
+        for frame in member.frames.chunks_mut(problem.frame_width()).take(member.progress.stops as usize) {
+            let (states, drifts) = frame.split_at_mut(system.dimension());
+            if drifts[invariant].is_nan() {
+                drifts[invariant] = system.invariant(invariant, states, member.inputs) - initial;
+            }
+        }
     }
 }

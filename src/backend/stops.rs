@@ -1,119 +1,81 @@
-//! Under step control: the times at which a batch's members stop, and how long a back end may work.
+//! Where a batch's members are headed.
 
-use super::{Batch, EventLog};
-use crate::problem::{Problem, Progress};
-use std::time::Instant;
+use super::Batch;
+use crate::{method::Stop, problem::Progress};
 
-/// The stops that members are to reach before the host looks again. A run has one for each save, and
-/// then one at its end; `Progress::steps` counts those that a member has reached.
-#[derive(Debug, Clone, Default)]
+/// The stops that members are to reach, in order. `Progress::stops` counts those that a member has reached.
+///
+/// A run has a stop for each save, and then one at the end of the span. A batch may be given these a part at a time.
+#[derive(Debug, Clone)]
 pub struct Stops {
-    /// The index of the first of these.
-    pub first: u32,
-    /// The time from the start to each.
-    pub elapsed: Vec<f64>,
-    /// How many of them, from the first on, are saves.
+    /// There is at least one.
+    pub at: Vec<Stop>,
+    /// How many of the stops, from the first on, are saves.
     pub saves: usize,
-    /// Whether the run goes on after the last, though that is no save.
-    pub goes_on: bool,
+    /// Whether the last stop is the end of the run.
+    pub are_final: bool,
 }
 
 impl Stops {
-    /// The one stop at which nothing is saved.
-    pub fn at(elapsed: f64) -> Self {
-        Self { first: 0, elapsed: vec![elapsed], saves: 0, goes_on: false }
+    /// One stop, which ends the run and at which nothing is saved.
+    pub fn only(stop: Stop) -> Self {
+        Self { at: vec![stop], saves: 0, are_final: true }
     }
 
-    /// The place among these of a member's next stop, if it has one and has not ended.
+    pub fn last(&self) -> Stop {
+        self.at[self.at.len() - 1]
+    }
+
+    /// A member's next stop, unless it has reached them all or has ended.
     #[inline]
-    pub fn ahead(&self, progress: Progress) -> Option<usize> {
-        let place = progress.steps.wrapping_sub(self.first) as usize;
-        (place < self.elapsed.len() && !progress.has(Progress::ENDED)).then_some(place)
+    pub fn next_of(&self, progress: Progress) -> Option<Stop> {
+        if progress.has(Progress::ENDED) { None } else { self.at.get(progress.stops as usize).copied() }
     }
 
-    /// Whether the last of these is the end of the run.
-    pub fn are_last(&self) -> bool {
-        self.saves < self.elapsed.len() && !self.goes_on
+    /// The next stop of a member, if that is a save.
+    #[inline]
+    pub fn next_save_of(&self, progress: Progress) -> Option<Stop> {
+        self.at[..self.saves].get(progress.stops as usize).copied()
     }
-}
 
-/// What a back end may spend on one call. A member's numbers do not depend on it.
-#[derive(Debug, Clone, Copy)]
-pub struct Allowance {
-    /// For each member.
-    pub attempts: u32,
-    pub deadline: Option<Instant>,
-}
-
-impl Allowance {
-    pub fn is_overdue(&self) -> bool {
-        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    /// How many of the stops come before this point.
+    pub fn count_before(&self, point: Stop) -> usize {
+        self.at.partition_point(|&stop| stop < point)
     }
-}
 
-/// A member of a batch, to be worked on.
-pub struct Lane<'a> {
-    pub inputs: &'a [f64],
-    pub progress: &'a mut Progress,
-    pub cells: &'a mut [f64],
-    /// Under step control, its frame for each of the `Stops::saves`.
-    pub frames: &'a mut [f64],
-    pub log: Option<&'a mut EventLog>,
+    /// With equal steps, how many of the stops a member has reached when it has taken this many steps.
+    pub fn count_reached(&self, steps: u32) -> usize {
+        self.at.partition_point(|stop| stop.steps() <= steps)
+    }
+
+    /// With equal steps, the stops of a leg: those up to `step`, and a last one at `step` itself.
+    pub fn up_to(&self, step: u32) -> Self {
+        let count = self.count_reached(step);
+        let mut at = self.at[..count].to_vec();
+        if at.last() != Some(&Stop::after_steps(step)) {
+            at.push(Stop::after_steps(step));
+        }
+        Self { at, saves: self.saves.min(count), are_final: self.are_final && count == self.at.len() }
+    }
 }
 
 impl Batch {
-    /// Whether a member of the present pass has yet to reach the last of the stops.
+    /// Sends the members on from where they are to these stops.
+    pub fn head_for(&mut self, stops: Stops) {
+        self.stops = stops;
+        for progress in &mut self.progress {
+            progress.stops = 0;
+        }
+    }
+
+    /// Whether a member has yet to reach the last stop, and has not ended.
+    #[inline]
     pub fn is_under_way(&self, progress: Progress) -> bool {
-        progress.halvings == self.halvings && self.stops.ahead(progress).is_some()
+        self.stops.next_of(progress).is_some()
     }
 
-    /// Whether the kernel for members that have proved `stiff`, or have not, is to advance this one.
-    pub fn awaits_kernel(&self, progress: Progress, stiff: bool) -> bool {
-        self.is_under_way(progress) && !progress.has(Progress::HANDED_OVER) && progress.has(Progress::STIFF) == stiff
-    }
-
-    /// Every member, and the stops.
-    pub fn lanes(&mut self, problem: &Problem) -> (Lanes<'_>, &Stops) {
-        let widths = [self.input_width, self.record_width, self.stops.saves * problem.frame_width()];
-        let Self { inputs, progress, cells, saved, logs, stops, .. } = self;
-        (Lanes { inputs, progress, cells, frames: &mut saved.frames, logs, widths }, stops)
-    }
-}
-
-/// Consecutive members of a batch.
-pub struct Lanes<'a> {
-    inputs: &'a [f64],
-    progress: &'a mut [Progress],
-    cells: &'a mut [f64],
-    frames: &'a mut [f64],
-    logs: &'a mut [EventLog],
-    /// The numbers that a member has of inputs, of cells and of frames.
-    widths: [usize; 3],
-}
-
-impl<'a> Lanes<'a> {
-    /// Splits off up to `count` members, if there are any left.
-    #[inline]
-    pub fn split_off(&mut self, count: usize) -> Option<Self> {
-        let count = Some(count.min(self.progress.len())).filter(|&count| count > 0)?;
-        let [inputs, cells, frames] = self.widths.map(|width| ..count * width);
-        Some(Self {
-            inputs: self.inputs.split_off(inputs)?,
-            progress: self.progress.split_off_mut(..count)?,
-            cells: self.cells.split_off_mut(cells)?,
-            frames: self.frames.split_off_mut(frames)?,
-            logs: self.logs.split_off_mut(..count).unwrap_or_default(),
-            widths: self.widths,
-        })
-    }
-}
-
-impl<'a> Iterator for Lanes<'a> {
-    type Item = Lane<'a>;
-
-    #[inline]
-    fn next(&mut self) -> Option<Lane<'a>> {
-        let Self { inputs, progress, cells, frames, logs, .. } = self.split_off(1)?;
-        Some(Lane { inputs, progress: progress.first_mut()?, cells, frames, log: logs.first_mut() })
+    /// Whether every member has reached the last stop, or has ended.
+    pub fn has_arrived(&self) -> bool {
+        !self.progress.iter().any(|&progress| self.is_under_way(progress))
     }
 }

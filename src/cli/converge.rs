@@ -16,7 +16,7 @@ use crate::{
         text::{Unique, number},
         warning::Warning,
     },
-    method::{Corrector, Family, Method},
+    method::{Controlled, Corrector, Family, Method, Stepping},
     report::{Figure, convergence},
     store::{json, rows::record},
 };
@@ -140,14 +140,17 @@ impl Args {
         self.plot.as_deref().map(Figure::validate).transpose()?;
         let (notes, methods, mut sweep) = (console::notes(self.quiet), self.methods()?, self.model.sweep()?);
         self.span.apply(&mut sweep);
-        let (members, (span, _)) = (sweep.members(&notes)?, sweep.usual_span(0.25)?);
+        let (members, (stepping, _)) = (sweep.members(&notes)?, sweep.usual_stepping(0.25)?);
+        let span = stepping.span();
         conservation::violations(&members, &[0])?.into_iter().for_each(|(_, warning)| notes.warn(warning));
         let request = self.backend.request(Backend::Cpu);
-        let rows = match sweep.control(span)? {
-            Some(control) => {
+        let rows = match stepping {
+            Stepping::Controlled(Controlled { control, .. }) => {
                 tolerances::study(&members.system, &methods, (control, span), self.halvings, &request, &notes)?
             }
-            None => study(&members.system, &methods, span, self.halvings, &request, &notes)?,
+            Stepping::Equal(steps) | Stepping::Cut(steps) => {
+                study(&members.system, &methods, steps, self.halvings, &request, &notes)?
+            }
         };
         for row in rows.iter().filter(|row| row.on_reference) {
             let effort = row.rtol.map_or(format!("dt {}", number(row.dt)), |rtol| format!("rtol {rtol:e}"));

@@ -15,15 +15,18 @@ use super::{
 use crate::{
     method::{
         Scheme,
-        control::{AFTER_FAILURE, NEGLIGIBLE_STEP, SAFETY, STEP_CHANGE, STIFF_STEPS, STIFF_STEPS_AHEAD, STRETCH},
+        control::{
+            AFTER_FAILURE, NEGLIGIBLE_STEP, SAFETY, STEP_CHANGE, STIFF_STEPS, STIFF_STEPS_FORGOTTEN,
+            STIFF_STEPS_TO_END, STIFF_STEPS_TO_STOP, STRETCH,
+        },
     },
-    problem::{Controlled, Feature, Precision, long_run::VECTOR_SLACK},
+    problem::{Clocked, Feature, Precision, long_run::VECTOR_SLACK},
     tape::{Bitwise, Condition, Conversion, Value},
 };
 
 /// What bounds the next step. Lengths are positive, in either direction.
 pub struct Limits<'a> {
-    pub control: &'a Controlled,
+    pub control: &'a Clocked,
     /// What the previous attempt suggested.
     pub length: Value,
     /// The time to the next stop, or to the end of the present equal step.
@@ -60,8 +63,8 @@ pub fn largest_ratio(r: &Recorder, x: &[Value], weights: &[Value]) -> Value {
 }
 
 impl<'a> Limits<'a> {
-    fn new(r: &Recorder, control: &'a Controlled) -> Self {
-        let [elapsed, rest, length, _, _, _, _] = r.cells(Feature::Control, 0);
+    fn new(r: &Recorder, control: &'a Clocked) -> Self {
+        let [elapsed, rest, length, _, _, _, _] = r.cells(Feature::Clock, 0);
         let to_stop = || r.renormalized(r.sub(opaque(r, r.sub(r.get(NEXT_STOP), elapsed)), rest));
         let left = if control.is_equal() { length } else { to_stop() };
         let longest = control.settings.longest_step.filter(|&longest| longest < control.duration());
@@ -74,7 +77,8 @@ impl<'a> Limits<'a> {
 
     /// The error that each of the controlled states may have, where they are `u`. A tangent vector has a size of about 1.
     pub fn tolerances(&self, r: &Recorder, u: &[Value]) -> Vector {
-        let (rtol, floor) = (r.constant(self.control.settings.rtol), r.constant(self.control.error_floor(r.precision)));
+        let (rtol, floor) =
+            (r.constant(self.control.settings.rtol), r.constant(self.control.settings.error_floor(r.precision)));
         let size = |(j, &x): (usize, &Value)| match r.problem.is_held_to_largest_size(j) {
             true => r.word(r.cells::<1>(Feature::Size, j)[0]),
             false => r.abs(r.word(x)),
@@ -113,10 +117,10 @@ fn opaque(r: &Recorder, x: Value) -> Value {
     if let super::Target::Gpu { .. } = r.target { r.convert(Conversion::Opaque, x) } else { x }
 }
 
-pub fn begin(r: &Recorder, control: &Controlled) {
+pub fn begin(r: &Recorder, control: &Clocked) {
     let length = r.constant(control.first_length(&r.problem.scheme, r.precision));
     r.set_cells(
-        Feature::Control,
+        Feature::Clock,
         0,
         [Value::ZERO, Value::ZERO, length, Value::ZERO, Value::ZERO, Value::ZERO, Value::ZERO],
     );
@@ -126,7 +130,7 @@ pub fn begin(r: &Recorder, control: &Controlled) {
 }
 
 /// Tells a method in `shaders/` how long its step is to be.
-pub fn plan(r: &Recorder, control: &Controlled) {
+pub fn plan(r: &Recorder, control: &Clocked) {
     r.set(STEP_LENGTH, r.mul(r.constant(control.direction()), Limits::new(r, control).planned(r).0));
 }
 
@@ -144,10 +148,10 @@ fn propose_planned(r: &Recorder, limits: &Limits) -> Proposal {
         .unwrap_or(Value::ZERO);
     let per_order = r.constant(-1.0 / r.problem.scheme.estimate_order() as f64);
     let exponent = r.mul_add(r.bitwise(Bitwise::RoughLog, error), per_order, r.constant(SAFETY.log2()));
-    let factor = r.bitwise(Bitwise::RoughExp, r.clamp(exponent, STEP_CHANGE[0], STEP_CHANGE[1]));
+    let factor = r.bitwise(Bitwise::RoughExp, r.clamp(exponent, STEP_CHANGE.least, STEP_CHANGE.most));
     let is_within = r.within(error, 0);
     // Where the field has no value, nor has the error.
-    let suggested = r.mul(r.word(length), r.select(r.defined.get(), factor, r.constant(STEP_CHANGE[0].exp2())));
+    let suggested = r.mul(r.word(length), r.select(r.defined.get(), factor, r.constant(STEP_CHANGE.least.exp2())));
     Proposal {
         length,
         clipped,
@@ -201,7 +205,7 @@ fn settle_densities(r: &Recorder, u: &[Value], next: &mut [Value]) -> Condition 
 /// the many short ones add up their rounding errors. f64 has the digits to go on.
 fn is_lost_in_round_off(r: &Recorder, steps: Value, rejected: Value) -> Condition {
     let allowed = match (&r.problem.scheme, r.precision) {
-        _ if r.problem.has_equal_steps() => return Condition::FALSE,
+        _ if r.problem.stepping.equal_steps().is_some() => return Condition::FALSE,
         (Scheme::Rosenbrock(_), Precision::F32) => 100.0,
         (Scheme::Rosenbrock(_), Precision::Df64) => 10_000.0,
         _ => return Condition::FALSE,
@@ -232,16 +236,19 @@ fn advanced(r: &Recorder, [elapsed, rest]: [Value; 2], length: Value) -> [Value;
 
 /// The count of stiff steps after this one, and whether this is one.
 fn count_stiff(r: &Recorder, limits: &Limits, proposal: &Proposal) -> (Value, Condition) {
-    let [elapsed, _, _, _, _, _, stiff_steps] = r.cells(Feature::Control, 0);
-    let [to_stop, to_end] = STIFF_STEPS_AHEAD.map(|count| r.mul(r.constant(count), r.word(proposal.length)));
+    let [elapsed, _, _, _, _, _, stiff_steps] = r.cells(Feature::Clock, 0);
+    let [to_stop, to_end] =
+        [STIFF_STEPS_TO_STOP, STIFF_STEPS_TO_END].map(|count| r.mul(r.constant(count), r.word(proposal.length)));
     let remaining = r.sub(r.constant(limits.control.duration()), r.word(elapsed));
     let stiff = r.all([
         r.unless(proposal.stiff, proposal.clipped),
         r.less(to_stop, r.word(limits.left)),
         r.less(to_end, remaining),
     ]);
-    let [more, fewer] =
-        [r.add(r.word(stiff_steps), Value::ONE), r.max(r.sub(r.word(stiff_steps), r.constant(2.0)), Value::ZERO)];
+    let [more, fewer] = [
+        r.add(r.word(stiff_steps), Value::ONE),
+        r.max(r.sub(r.word(stiff_steps), r.constant(STIFF_STEPS_FORGOTTEN)), Value::ZERO),
+    ];
     (if stiff == Condition::FALSE { stiff_steps } else { r.select(stiff, more, fewer) }, stiff)
 }
 
@@ -251,8 +258,8 @@ pub fn keep_largest_sizes(r: &Recorder) {
     }
 }
 
-pub fn attempt(r: &Recorder, control: &Controlled, observers: &[&dyn Observer]) {
-    let [elapsed, rest, old_length, steps, rejected, unmeasured, stiff_steps] = r.cells(Feature::Control, 0);
+pub fn attempt(r: &Recorder, control: &Clocked, observers: &[&dyn Observer]) {
+    let [elapsed, rest, old_length, steps, rejected, unmeasured, stiff_steps] = r.cells(Feature::Clock, 0);
     let (u, limits, range, is_equal) = (r.state(), Limits::new(r, control), r.range, control.is_equal());
     let mut proposal = match &r.problem.scheme {
         _ if is_equal => propose_equal(r, &limits),
@@ -310,14 +317,14 @@ pub fn attempt(r: &Recorder, control: &Controlled, observers: &[&dyn Observer]) 
         old_length,
     );
     let rejected = r.select(r.unless(tried, r.and(accepted, completes)), r.accumulate(rejected, Value::ONE), rejected);
-    r.set_cells(Feature::Control, 0, [elapsed, rest, length, steps, rejected, unmeasured, stiff_steps]);
+    r.set_cells(Feature::Clock, 0, [elapsed, rest, length, steps, rejected, unmeasured, stiff_steps]);
     r.when(r.and(tried, good), || crossings.store(r));
 
     let per_duration = r.constant(if control.duration() > 0.0 { 1.0 / control.duration() } else { 0.0 });
     let share = r.mul(proposal.length, per_duration);
     r.when(moves, || {
         let unmeasured = r.select(completes, since_measured, unmeasured);
-        r.set_cells(Feature::Control, 0, [clock[0], clock[1], length, counted, rejected, unmeasured, stiff_count]);
+        r.set_cells(Feature::Clock, 0, [clock[0], clock[1], length, counted, rejected, unmeasured, stiff_count]);
         r.set_state(&proposal.next);
         keep_largest_sizes(r);
         let step = AcceptedStep { from: &u, elapsed, length: proposal.length, share, dense: &proposal.dense };

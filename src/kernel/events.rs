@@ -11,7 +11,7 @@ use super::{
 use crate::{
     model::{self, Trigger},
     problem::{
-        Controlled, Feature,
+        Clocked, Feature,
         events::{FAR, MONOTONE, PILED_UP, SAME_TIME, Watch},
     },
     tape::{Condition, Value},
@@ -50,13 +50,7 @@ fn holds(r: &Recorder, condition: &model::Condition, margin: Value) -> Condition
 }
 
 /// A condition's margin at `u`, where the field is `slope`, and how fast that rises as the span goes on.
-fn margin(
-    r: &Recorder,
-    control: &Controlled,
-    condition: &model::Condition,
-    u: &[Value],
-    slope: &[Value],
-) -> [Value; 2] {
+fn margin(r: &Recorder, control: &Clocked, condition: &model::Condition, u: &[Value], slope: &[Value]) -> [Value; 2] {
     let program = r.problem.system.program([&condition.margin], true);
     let mut expansion = Expansion::new(r.functions(), &program, u, &r.given);
     r.require(expansion.defined);
@@ -66,17 +60,21 @@ fn margin(
 
 /// How long it is until this time after the start.
 fn until(r: &Recorder, time: Value) -> Value {
-    let [elapsed, rest, _, _, _, _, _] = r.cells(Feature::Control, 0);
+    let [elapsed, rest, _, _, _, _, _] = r.cells(Feature::Clock, 0);
     r.renormalized(r.sub(r.sub(time, elapsed), rest))
 }
 
 /// How far apart two times near this one may be, and still be the same.
-fn slack(r: &Recorder, control: &Controlled, time: Value) -> Value {
-    r.mul_add(r.constant(SAME_TIME * r.precision.epsilon()), r.word(time), r.constant(control.start_slack(r.precision)))
+fn slack(r: &Recorder, _: &Clocked, time: Value) -> Value {
+    r.mul_add(
+        r.constant(SAME_TIME * r.precision.epsilon()),
+        r.word(time),
+        r.constant(r.problem.start_slack(r.precision)),
+    )
 }
 
 /// The time at which an event fires that has done so `count` times. Listed times must be beyond `after`.
-fn next_time(r: &Recorder, control: &Controlled, trigger: &Trigger, count: Value, after: Value) -> Value {
+fn next_time(r: &Recorder, control: &Clocked, trigger: &Trigger, count: Value, after: Value) -> Value {
     let never = r.constant(r.problem.system.model.options.never());
     match trigger {
         Trigger::Times(times) => times
@@ -92,8 +90,8 @@ fn next_time(r: &Recorder, control: &Controlled, trigger: &Trigger, count: Value
     }
 }
 
-pub fn begin(r: &Recorder, control: &Controlled) {
-    r.set_cells(Feature::Locator, 0, [r.constant(control.first_resolution()), Value::ZERO, Value::ZERO, Value::ZERO]);
+pub fn begin(r: &Recorder, control: &Clocked) {
+    r.set_cells(Feature::Locator, 0, [r.constant(r.problem.first_resolution()), Value::ZERO, Value::ZERO, Value::ZERO]);
     for (index, event) in r.problem.system.events.iter().enumerate() {
         let next = match &event.trigger {
             Trigger::Condition(condition) => {
@@ -122,7 +120,7 @@ pub fn room(r: &Recorder) -> Option<Value> {
     times.chain(for_conditions).reduce(|a, b| r.min(a, b))
 }
 
-fn is_due(r: &Recorder, control: &Controlled, event: usize) -> Condition {
+fn is_due(r: &Recorder, control: &Clocked, event: usize) -> Condition {
     let next = cells(r, event)[3];
     match r.problem.system.events[event].trigger {
         Trigger::Condition(_) => r.at_most(code(r, Watch::Crossed), r.word(next)),
@@ -130,7 +128,7 @@ fn is_due(r: &Recorder, control: &Controlled, event: usize) -> Condition {
     }
 }
 
-pub fn any_due(r: &Recorder, control: &Controlled) -> Condition {
+pub fn any_due(r: &Recorder, control: &Clocked) -> Condition {
     r.any((0..r.problem.system.events.len()).map(|event| is_due(r, control, event)))
 }
 
@@ -156,7 +154,7 @@ fn may_hide_crossing(r: &Recorder, [a, b]: [Value; 2], [first, last]: [Value; 2]
 
 impl Crossings {
     /// For a step of this length from the present state to `next`.
-    pub fn new(r: &Recorder, control: &Controlled, next: &[Value], length: Value) -> Self {
+    pub fn new(r: &Recorder, control: &Clocked, next: &[Value], length: Value) -> Self {
         let mut found =
             Self { allow_step: Condition::TRUE, have_piled_up: Condition::FALSE, locator: None, watches: Vec::new() };
         if conditions(r).next().is_none() {
@@ -190,9 +188,11 @@ impl Crossings {
             let if_true = r.select(is_armed, code(r, Watch::Crossed), cells(r, index)[3]);
             found.watches.push((index, r.select(is_true, if_true, code(r, Watch::Armed))));
         }
-        let elapsed = r.word(r.cells::<7>(Feature::Control, 0)[0]);
-        let finest = r
-            .max(r.mul(r.constant(PILED_UP * r.precision.epsilon()), elapsed), r.constant(control.finest_resolution()));
+        let elapsed = r.word(r.cells::<7>(Feature::Clock, 0)[0]);
+        let finest = r.max(
+            r.mul(r.constant(PILED_UP * r.precision.epsilon()), elapsed),
+            r.constant(r.problem.finest_resolution()),
+        );
         let unclear = r.unless(r.and(unclear, r.less(finest, h)), is_locating);
         let goes_on = r.unless(r.or(overshoots, r.unless(is_locating, crosses)), unclear);
         let aim = r.renormalized(r.mul_add(r.constant(0.5), window, r.select(overshoots, within, beyond)));
@@ -224,7 +224,7 @@ fn states_after(r: &Recorder, chosen: &[Condition]) -> (Vector, Condition) {
 }
 
 /// Each condition's `Watch` once the `chosen` event has changed the states to `after`.
-fn watches_after(r: &Recorder, control: &Controlled, chosen: &[Condition], after: &[Value]) -> Vec<(usize, Value)> {
+fn watches_after(r: &Recorder, control: &Clocked, chosen: &[Condition], after: &[Value]) -> Vec<(usize, Value)> {
     let slope = conditions(r).next().map_or(Vec::new(), |_| r.field(after));
     let watch = |(index, condition): (usize, &model::Condition)| {
         let (before, [margin, rate]) =
@@ -242,8 +242,8 @@ fn watches_after(r: &Recorder, control: &Controlled, chosen: &[Condition], after
     conditions(r).map(watch).collect()
 }
 
-pub fn fire(r: &Recorder, control: &Controlled, observers: &[&dyn Observer]) {
-    let (events, u, now) = (&r.problem.system.events, r.state(), r.cells::<7>(Feature::Control, 0)[0]);
+pub fn fire(r: &Recorder, control: &Clocked, observers: &[&dyn Observer]) {
+    let (events, u, now) = (&r.problem.system.events, r.state(), r.cells::<7>(Feature::Clock, 0)[0]);
     let (mut waiting, mut chosen) = (r.flag(FIRE_DUE), Vec::new());
     for event in 0..events.len() {
         chosen.push(r.and(waiting, is_due(r, control, event)));

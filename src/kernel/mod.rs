@@ -117,7 +117,7 @@ impl Kernel {
         let variables = Variables::new(problem, &algebra, own);
         let sources = Sources { problem, target, algebra: &algebra, variables: &variables, calls_subroutines };
 
-        let (on_gpu, control) = (matches!(target, Target::Gpu { .. }), problem.control.as_ref());
+        let (on_gpu, control) = (matches!(target, Target::Gpu { .. }), problem.clocked.as_ref());
         let has_trials = control.is_none() && observers.iter().any(|observer| observer.uses_trials());
         let each = |r: &Recorder, wanted: bool, act: fn(&dyn Observer, &Recorder)| {
             observers.iter().filter(|_| wanted).for_each(|&observer| act(observer, r));

@@ -209,8 +209,8 @@ impl Recorder<'_> {
 
     /// The length of the equal steps.
     pub fn dt(&self) -> Value {
-        match (self.problem.control, self.target) {
-            (Some(control), _) => self.constant(control.span.dt()),
+        match (self.problem.clocked, self.target) {
+            (Some(control), _) => self.constant(control.steps.dt()),
             (None, Target::Cpu { dt }) => self.constant(dt),
             (None, Target::Gpu { .. }) => self.get(STEP_LENGTH),
         }

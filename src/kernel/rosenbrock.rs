@@ -30,7 +30,7 @@ impl Factors {
                 // An absent species has no pole to cross, however fast it would grow.
                 row[i] = r.select(r.equal(r.word(u[unknown]), Value::ZERO), Value::ONE, row[i]);
             }
-            if r.problem.has_equal_steps() {
+            if r.problem.stepping.equal_steps().is_some() {
                 // As in Kahan's solve. Under step control, the error estimate shows a pole.
                 smallest_pivot = r.min(smallest_pivot, r.word(row[i]));
             }

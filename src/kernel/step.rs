@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     method::Scheme,
-    problem::Controlled,
+    problem::Clocked,
     tape::{Condition, Value},
 };
 
@@ -67,7 +67,7 @@ fn with_kahan<'a>(r: &'a Recorder<'a>, u: &[Value], h: Value) -> (Attempt, Stepp
 pub fn attempt(r: &Recorder, u: &[Value], h: Value) -> Attempt {
     // A shader has just run the method, from `u` and over `h`.
     let known =
-        if matches!(r.target, Target::Gpu { .. }) && (r.problem.control.is_none() || r.problem.scheme.uses_kahan()) {
+        if matches!(r.target, Target::Gpu { .. }) && (r.problem.clocked.is_none() || r.problem.scheme.uses_kahan()) {
             Some((r.vector(INCREMENT), r.flag(SOLVED)))
         } else {
             recorded_increment(r, u, h)
@@ -76,7 +76,7 @@ pub fn attempt(r: &Recorder, u: &[Value], h: Value) -> Attempt {
 }
 
 /// A step of Rosenbrock's method, CDC or SDC, with the estimates of its error.
-pub fn estimate(r: &Recorder, control: &Controlled, u: &[Value], h: Value) -> (Attempt, Estimate) {
+pub fn estimate(r: &Recorder, control: &Clocked, u: &[Value], h: Value) -> (Attempt, Estimate) {
     let (attempt, last_change, nodes) = match (&r.problem.scheme, r.target) {
         (Scheme::Rosenbrock(rodas), _) => return rosenbrock::estimate(r, rodas, u, h),
         (_, Target::Gpu { .. }) => (
@@ -101,7 +101,7 @@ pub fn estimate(r: &Recorder, control: &Controlled, u: &[Value], h: Value) -> (A
         }
         _ => unreachable!("`validate_control` refuses compositions, and Taylor's method proposes its own steps"),
     };
-    let defect = r.scaled(r.constant(r.problem.defect_weight(control)), &r.words(&defect));
+    let defect = r.scaled(r.constant(r.problem.defect_weight(control.settings.rtol)), &r.words(&defect));
     (attempt, Estimate { errors: vec![last_change, defect], dense })
 }
 

@@ -212,7 +212,7 @@ pub fn propose(r: &Recorder, reciprocals: &[f64], limits: &Limits) -> Proposal {
     let root = |logarithm: Value, k: usize| r.mul(logarithm, r.constant(-1.0 / k as f64));
     let exponent =
         r.min(root(r.sub(before_last, r.constant(settings.term_ratio(order))), order - 2), root(last, order - 1));
-    let natural = r.bitwise(Bitwise::RoughExp, r.min(exponent, r.constant(SERIES_CHANGE[1])));
+    let natural = r.bitwise(Bitwise::RoughExp, r.min(exponent, r.constant(SERIES_CHANGE.most)));
     let clipped = r.at_most(reach, natural);
     let x = r.select(clipped, reach, natural);
     let length = r.select(clipped, limits.reach, r.renormalized(r.mul(natural, unit)));
@@ -229,9 +229,9 @@ pub fn propose(r: &Recorder, reciprocals: &[f64], limits: &Limits) -> Proposal {
     } else {
         Condition::FALSE
     };
-    let least = r.constant(SERIES_CHANGE[0].exp2());
+    let least = r.constant(SERIES_CHANGE.least.exp2());
     // The longest step after a failure is a share of the one that failed.
-    let shortened = r.mul(r.word(x), r.constant(AFTER_FAILURE / SERIES_CHANGE[1].exp2()));
+    let shortened = r.mul(r.word(x), r.constant(AFTER_FAILURE / SERIES_CHANGE.most.exp2()));
     Proposal {
         length: r.select(in_range, length, unit),
         clipped: r.and(in_range, clipped),

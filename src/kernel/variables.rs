@@ -148,7 +148,7 @@ pub struct Variables {
 impl Variables {
     pub fn new(problem: &Problem, algebra: &Algebra, own: impl IntoIterator<Item = Variable>) -> Self {
         let (n, mut slots) = (problem.system.dimension(), problem.layout.width);
-        let for_control = FOR_CONTROL.into_iter().filter(|_| problem.control.is_some());
+        let for_control = FOR_CONTROL.into_iter().filter(|_| problem.clocked.is_some());
         let place = |variable: Variable| {
             let first = slots;
             slots += match variable.length {

@@ -1,4 +1,4 @@
-//! Step control: what the user asks for, and the rules that every back end follows.
+//! Step control: what the user asks for, and the rules that every back end follows. `docs/method.md` explains the rules.
 
 use crate::base::{
     error::{Result, refuse},
@@ -7,7 +7,7 @@ use crate::base::{
 };
 use serde::{Deserialize, Serialize};
 
-/// Each member chooses its own steps. `docs/method.md` states how.
+/// The settings under which each member chooses its own steps. Result folders and checkpoints store them.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Control {
     pub rtol: f64,
@@ -18,51 +18,73 @@ pub struct Control {
     pub switches: bool,
 }
 
-/// The default of `--max-steps`, over and above the steps that a `--dt` forces.
-const USUAL_MAX_STEPS: f64 = 1e7;
+/// The default of `--max-steps`, beyond the steps that a `--dt` forces. A small model takes that many in seconds.
+pub const USUAL_MAX_STEPS: u32 = 10_000_000;
 
-/// A method that can reject a step aims at this share of the longest that it would accept.
+/// Bounds on the factor by which a length changes from one attempt to the next, as powers of two.
+#[derive(Debug, Clone, Copy)]
+pub struct ChangeBounds {
+    pub least: f64,
+    pub most: f64,
+}
+
+/// A method that can reject a step aims at this share of the longest step that it would accept. Factors from 0.8 to 0.9
+/// are usual: a larger one wastes attempts, and a smaller one takes more steps.
 pub const SAFETY: f64 = 0.85;
-/// From one attempt to the next, its step changes by at most these powers of two.
-pub const STEP_CHANGE: [f64; 2] = [-3.0, 2.5];
-/// Likewise the length in units of which Taylor's series is expanded. A step is at most the upper one
-/// times that length, and as much shorter as it has to be.
-pub const SERIES_CHANGE: [f64; 2] = [-1.0, 3.0];
-/// What is left of that length if the series overflows.
+/// The step of such a method changes by a factor from 1/8 to 5.7, since an estimate says little about a very different step.
+pub const STEP_CHANGE: ChangeBounds = ChangeBounds { least: -3.0, most: 2.5 };
+/// Taylor's series is expanded in a unit of time near the step, which keeps its terms within the range of numbers. The unit
+/// changes by a factor from 1/2 to 8. A step is at most 8 units, and as much shorter as it has to be.
+pub const SERIES_CHANGE: ChangeBounds = ChangeBounds { least: -1.0, most: 3.0 };
+/// The factor on the unit of a series that has overflowed. Such a series does not tell how much too long its unit is.
 pub const AFTER_OVERFLOW: f64 = 1.0 / 256.0;
-/// The first step, and the first such length, as shares of the span.
+/// The first step, as a share of the span. It is a guess, which three attempts can change by a factor of hundreds.
 pub const FIRST_STEP: f64 = 1.0 / 1024.0;
+/// The first unit of a series, as a share of the span. With `SERIES_CHANGE`, the first step may be the whole span.
 pub const FIRST_SERIES: f64 = 1.0 / 8.0;
-/// What is left of a step that was not valid.
+/// The factor on a step that failed for another reason than its error, such as a negative density.
 pub const AFTER_FAILURE: f64 = 0.5;
-/// A Taylor step whose last term is over this many tolerances is rejected.
+/// A Taylor step is rejected if its last term is more than this many tolerances. The step is sized by the term before, so the
+/// last term is this large only where that term was small by chance.
 pub const LAST_TERM_LIMIT: f64 = 2.0;
-/// A density that turns negative in a step of under this share of the elapsed time really does so.
+/// A step of less than this share of the elapsed time is a hundredth of the time's last digit. If a density turns negative
+/// even in such a step, the solution itself does.
 pub const NEGLIGIBLE_STEP: f64 = 1e-18;
-/// A step may be this much longer than `--dt`, so that rounding leaves no sliver before a stop.
+/// A step may be longer than `--dt` by this factor, so that rounding leaves no sliver before a stop.
 pub const STRETCH: f64 = 1.0 + 1e-6;
 
-/// A member has proved stiff after this many stiff steps; any other step takes two off the count.
+/// A member has proved stiff when its count of stiff steps reaches this. It never changes back, so one step must not decide.
 pub const STIFF_STEPS: f64 = 8.0;
-/// A step is not stiff if fewer than these would reach the next stop, or the end of the span.
-pub const STIFF_STEPS_AHEAD: [f64; 2] = [4.0, 50.0];
+/// What a step that is not stiff takes off that count, so that only a run of mostly stiff steps adds up.
+pub const STIFF_STEPS_FORGOTTEN: f64 = 2.0;
+/// A step does not count as stiff if this many of it would reach the next stop. The stops would keep Rosenbrock's steps short too.
+pub const STIFF_STEPS_TO_STOP: f64 = 4.0;
+/// A step does not count as stiff if this many of it would reach the end of the span. Too little is left to gain.
+pub const STIFF_STEPS_TO_END: f64 = 50.0;
+
+/// The least tolerance that round-off in f64 does not exceed.
+pub const LEAST_RTOL: f64 = 1e-15;
 
 impl Control {
+    /// Checks the settings for a span of this `duration`.
     pub fn new(
         rtol: f64,
         atol: Option<f64>,
         max_steps: Option<u64>,
         longest_step: Option<f64>,
-        length: f64,
+        duration: f64,
     ) -> Result<Self> {
         if !(rtol > 0.0 && rtol <= 0.1) {
             refuse!("--rtol is {}, and must be above 0 and at most 0.1", number(rtol));
         }
-        if let Some(atol) = atol.filter(|atol| !(0.0..limits::MAGNITUDE).contains(atol)) {
+        if let Some(atol) = atol
+            && !(0.0..limits::MAGNITUDE).contains(&atol)
+        {
             refuse!("--atol is {}, and must be from 0 to under {:e}", number(atol), limits::MAGNITUDE);
         }
-        let forced = longest_step.map_or(0.0, |dt| (length / dt).abs());
-        let max_steps = max_steps.unwrap_or((USUAL_MAX_STEPS + forced).min(limits::CONTROLLED_STEPS.into()) as u64);
+        let forced_steps = longest_step.map_or(0.0, |dt| (duration / dt).abs());
+        let usual_max_steps = (f64::from(USUAL_MAX_STEPS) + forced_steps).min(limits::CONTROLLED_STEPS.into());
+        let max_steps = max_steps.unwrap_or(usual_max_steps as u64);
         match u32::try_from(max_steps) {
             Ok(max_steps @ 1..=limits::CONTROLLED_STEPS) => {
                 Ok(Self { rtol, atol, max_steps, longest_step, switches: false })
@@ -71,30 +93,33 @@ impl Control {
         }
     }
 
-    /// The control of a member that `--max-drift` runs again for this many times.
-    pub fn tightened(self, passes: u16) -> Self {
-        let rtol = (self.rtol / 4f64.powi(passes.into())).max(self.rtol.min(1e-15));
+    /// The settings of a pass of `--max-drift`, where these are those of pass 0. Each pass takes a quarter of the tolerances.
+    pub fn in_pass(self, pass: u16) -> Self {
+        let least = self.rtol.min(LEAST_RTOL);
+        let rtol = (self.rtol / 4f64.powi(pass.into())).max(least);
         Self { rtol, atol: self.atol.map(|atol| atol * (rtol / self.rtol)), ..self }
     }
 
-    /// The order at which a Taylor series costs least.
+    /// The order at which a Taylor series costs least. The work of a step grows with the square of the order, which puts the
+    /// least cost near -ln(rtol)/2. Three more orders pay for the work that does not grow.
     pub fn taylor_order(rtol: f64) -> usize {
         ((-0.5 * rtol.ln()).ceil().clamp(2.0, 27.0) + 3.0) as usize
     }
 
-    /// A step is stiff only if no state changes by more than this many tolerances. Rosenbrock's method
-    /// then takes steps several times as long.
+    /// A step is stiff only if no state changes by more than this many tolerances, which is 0.6 rtol^(1/5) of its size.
+    /// Rosenbrock's method, of order 5, then takes steps several times as long.
     pub fn slow_change(&self) -> f64 {
         0.6 * self.rtol.powf(-0.8)
     }
 
-    /// And only if h times the fastest rate is over this: 0.7 of where a series of this order turns unstable.
+    /// A step is stiff only if its length times the fastest rate is more than this. A series of this order turns unstable where
+    /// that product is about 1.4 + 0.37 `order`, and this is 0.7 of the way there.
     pub fn stiff_rate(order: usize) -> f64 {
         0.7 * (1.4 + 0.37 * order as f64)
     }
 
-    /// The binary logarithm of the tolerances that the series's term before the last may have: the ratio
-    /// of its terms, if they fall geometrically.
+    /// The binary logarithm of the ratio of one term of a series to the next, if the terms fall geometrically from the state's
+    /// size to the tolerance. The term before the last may be that many tolerances.
     pub fn term_ratio(&self, order: usize) -> f64 {
         -self.rtol.log2() / order as f64
     }

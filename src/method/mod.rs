@@ -4,13 +4,15 @@ pub(crate) mod control;
 mod rodas;
 mod saves;
 mod span;
+mod stepping;
 mod tuning;
 mod weights;
 
 pub(crate) use control::Control;
 pub(crate) use rodas::Rodas;
 pub(crate) use saves::Saves;
-pub(crate) use span::Span;
+pub(crate) use span::{EqualSteps, Span, validate_dt};
+pub(crate) use stepping::{Controlled, Stepping, Stop};
 pub(crate) use weights::{Equispaced, Gauss};
 
 use crate::base::error::{Result, refuse};

@@ -1,14 +1,17 @@
 //! The rules by which every back end finds and fires events. `docs/method.md` explains them.
 
-use super::{Controlled, Precision};
+use super::{Precision, Problem};
+use crate::method::control::FIRST_STEP;
 
-/// How an event's condition stands. A record keeps it as a number.
+/// How an event's condition stands. A record keeps its code in `EventCells::next`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Watch {
-    /// It is false, so the event fires when it turns true.
+    /// The condition is false, so the event fires when it turns true.
     Armed,
+    /// The condition is true, and must turn false before the event can fire.
     Holds,
-    /// It still holds after its event has turned the motion back. If the motion turns again first, events have piled up.
+    /// The condition still holds, though its event has turned the motion back. If the motion turns again before the condition
+    /// is false, events have piled up.
     Leaving,
     /// The event is due, because a step has ended at the crossing.
     Crossed,
@@ -22,28 +25,31 @@ impl Watch {
     }
 }
 
-/// A step hides no crossing if its slopes at both ends are within this many times the margin's distance from 0,
+/// A step hides no crossing if, at both ends, the margin's slope times the step is within this many times the margin's distance
+/// from 0. Neither slope could then take the margin to 0 within half of the step.
 pub const FAR: f64 = 2.0;
-/// or if they have the sign of the margin's change, and are within this many times that (Fritsch and Carlson).
+/// A step hides no crossing if both slopes have the sign of the margin's change, and are within this many times that change.
+/// The cubic through the ends is then monotone (Fritsch and Carlson, 1980).
 pub const MONOTONE: f64 = 3.0;
-/// Times within this many roundings of each other are the same.
+/// Times within this many roundings of each other are the same. A time comes from a few operations, of which each rounds.
 pub const SAME_TIME: f64 = 4.0;
-/// An event that fires again within this many roundings of the time has piled up. Nor are steps cut shorter.
+/// An event has piled up if it fires again within this many roundings of the time. No step is cut shorter than that to look for
+/// a crossing. It is well above `SAME_TIME`, so that such a step still moves the clock.
 pub const PILED_UP: f64 = 64.0;
 
-impl Controlled {
-    /// The first value of the cell `resolution`.
+impl Problem {
+    /// The first value of `Locator::resolution`: an equal step, or the first step of step control.
     pub fn first_resolution(&self) -> f64 {
-        if self.is_equal() { self.span.dt().abs() } else { self.duration() / 1024.0 }
+        self.stepping.equal_steps().map_or(self.span().duration() * FIRST_STEP, |steps| steps.dt().abs())
     }
 
-    /// The step that is never cut, even at the start.
+    /// A step this short is never cut to look for a crossing. Near the start, roundings of the time give no such bound.
     pub fn finest_resolution(&self) -> f64 {
-        self.duration() * 2f64.powi(-60)
+        self.span().duration() * 2f64.powi(-60)
     }
 
-    /// What a time may be off by, from its distance to `t_start` being computed on the host.
+    /// What an event's time may be off by, because the host has rounded its distance from `t_start`.
     pub fn start_slack(&self, precision: Precision) -> f64 {
-        (SAME_TIME * f64::EPSILON * self.span.t_start.abs()).max(precision.smallest())
+        (SAME_TIME * f64::EPSILON * self.span().t_start.abs()).max(precision.smallest())
     }
 }

@@ -1,15 +1,13 @@
-//! What follows from the schema: where each cell is, and what each column is called.
+//! Which features a run has, and where their cells are in a member's record.
 
-use super::schema::{Feature, Observe, Per, Scale, Storage};
-use crate::{
-    method::Control,
-    model::{
-        Model,
-        columns::{Names, RESERVED},
-    },
+use super::{
+    cells::Cells,
+    schema::{EventCells, Feature, Observe, Per, Scale, Storage},
 };
+use crate::{method::Stepping, model::Model};
 
 impl Observe {
+    /// Asks for those of the features that can be asked for.
     pub fn of(features: impl IntoIterator<Item = Feature>) -> Self {
         let mut observe = Self::default();
         for feature in features {
@@ -24,7 +22,7 @@ impl Observe {
         Self::of(Feature::ALL)
     }
 
-    /// With what these features need besides.
+    /// The same, with the features that these rest on.
     pub fn completed(self) -> Self {
         let period = self.period || self.regime;
         Self { period, returns: period, lyapunov: self.lyapunov || self.regime, ..self }
@@ -47,66 +45,171 @@ impl Observe {
 }
 
 /// Where each feature's cells are in a member's record.
+///
+/// A feature has a *set* of cells and of columns for each state, invariant or event, or one for the member; see `Per`.
 #[derive(Debug, Clone, Copy)]
 pub struct Layout {
-    /// For each feature, its first cell and how many sets of cells it has.
-    places: [(usize, usize); Feature::ALL.len()],
-    /// For each feature, how many of its sets have columns.
-    shown: [usize; Feature::ALL.len()],
+    extents: [Extent; Feature::ALL.len()],
     /// The cells of the whole record.
     pub width: usize,
+}
+
+/// One feature's part of a record.
+#[derive(Debug, Clone, Copy)]
+struct Extent {
+    first_cell: usize,
+    /// How many sets of cells the feature has.
+    sets: usize,
+    /// How many of those sets, from the first on, have columns.
+    shown_sets: usize,
 }
 
 /// One cell of a record.
 #[derive(Debug, Clone, Copy)]
 pub struct Cell {
     pub feature: Feature,
-    /// Of the state or the invariant.
+    /// Which of the feature's sets it belongs to.
     pub index: usize,
     pub name: &'static str,
     pub storage: Storage,
 }
 
+/// One column of a member's outputs.
+#[derive(Debug, Clone, Copy)]
+pub struct OutputColumn {
+    pub feature: Feature,
+    /// Which of the feature's sets it belongs to: the number of its state, invariant or event.
+    pub set: usize,
+    /// How many columns of that set come before it.
+    pub offset: usize,
+    pub scale: Scale,
+}
+
+/// How many sets a feature of this model has, leaving out hidden states.
+fn count_sets(model: &Model, per: Per) -> usize {
+    match per {
+        Per::State => model.states().count(),
+        Per::LoggedState => model.logged.iter().filter(|&&is_logged| is_logged).count(),
+        Per::Invariant => model.invariants().count(),
+        Per::Event => model.events.len(),
+        Per::Member => 1,
+        Per::Vector => model.options.vectors(),
+        Per::Sensitivity => model.sensitivity_columns().count(),
+    }
+}
+
 impl Layout {
-    pub fn new(model: &Model, mut observe: Observe, control: Option<&Control>, local_error: bool) -> Self {
+    /// `local_error` says whether records keep the indicator of local error.
+    pub fn new(model: &Model, stepping: &Stepping, mut observe: Observe, local_error: bool) -> Self {
         let asked = &model.options.asked;
-        let mut has = |feature: Feature| match feature {
-            // Events cut equal steps, so members then have their own clocks too.
-            Feature::Control => control.is_some() || model.has_events(),
+        let mut run_has = |feature: Feature| match feature {
+            Feature::Clock => stepping.has_clock(),
+            Feature::Size => stepping.control().is_some_and(|control| control.atol.is_none() && !model.positive),
+            Feature::LocalError => local_error,
             Feature::Extinction | Feature::Survivors => asked.extinction.is_some(),
             Feature::Locator => model.has_events(),
-            Feature::Size => control.is_some_and(|control| control.atol.is_none() && !model.positive),
-            Feature::LocalError => local_error,
             Feature::Transient => asked.transient.is_some(),
             Feature::Steady => asked.until_steady.is_some(),
             Feature::Anchor => observe.period && asked.transient.is_some(),
             Feature::Returns => observe.period && observe.returns,
+            // The model has the vectors that are needed, for exponents or for rest.
             Feature::Lyapunov => true,
             Feature::Extent | Feature::Rest => observe.regime || asked.until_steady.is_some(),
-            _ => observe.switch(feature).is_none_or(|asked| *asked),
+            _ => observe.switch(feature).is_none_or(|is_asked_for| *is_asked_for),
         };
-        let mut shown =
-            Feature::ALL.map(|feature| if has(feature) { owners(model, feature.schema().per).len() } else { 0 });
         let mut width = 0;
-        let places = Feature::ALL.map(|feature| {
-            let sets = shown[feature as usize] + if feature == Feature::State { model.hidden } else { 0 };
-            let first = width;
+        let extents = Feature::ALL.map(|feature| {
+            let own_sets = if run_has(feature) { count_sets(model, feature.schema().per) } else { 0 };
+            let sets = if feature == Feature::State { own_sets + model.hidden } else { own_sets };
+            let shown_sets = match feature {
+                Feature::Clock => stepping.control().is_some().into(),
+                Feature::Lyapunov => model.options.exponents,
+                _ => own_sets,
+            };
+            let first_cell = width;
             width += sets * feature.schema().cells.len();
-            (first, sets)
+            Extent { first_cell, sets, shown_sets }
         });
-        shown[Feature::Control as usize] = control.is_some().into();
-        shown[Feature::Lyapunov as usize] = model.options.exponents;
-        Self { places, shown, width }
+        Self { extents, width }
     }
 
     /// How many sets of cells the feature has; 0 if the run lacks it.
+    #[inline]
     pub fn sets(&self, feature: Feature) -> usize {
-        self.places[feature as usize].1
+        self.extents[feature as usize].sets
     }
 
-    /// The first of the feature's cells for the state or invariant `index`.
-    pub fn first(&self, feature: Feature, index: usize) -> usize {
-        self.places[feature as usize].0 + index * feature.schema().cells.len()
+    #[inline]
+    pub fn has(&self, feature: Feature) -> bool {
+        self.sets(feature) > 0
+    }
+
+    /// Whether the feature's columns are among a member's outputs.
+    pub fn shows(&self, feature: Feature) -> bool {
+        self.extents[feature as usize].shown_sets > 0
+    }
+
+    /// The position of the first cell of one of a feature's sets.
+    #[inline]
+    pub fn first(&self, feature: Feature, set: usize) -> usize {
+        self.extents[feature as usize].first_cell + set * feature.schema().cells.len()
+    }
+
+    /// The position in the record of each cell of a set.
+    #[inline]
+    pub fn positions<C: Cells<Number = usize>>(&self, set: usize) -> C {
+        let first = self.first(C::FEATURE, set);
+        C::from_offsets(|offset| first + offset)
+    }
+
+    /// Reads a set of cells from a record. A feature that has one set for the member has only set 0.
+    #[inline]
+    pub fn read<C: Cells>(&self, record: &[C::Number], set: usize) -> C {
+        let first = self.first(C::FEATURE, set);
+        C::from_offsets(|offset| record[first + offset])
+    }
+
+    #[inline]
+    pub fn write<C: Cells>(&self, record: &mut [C::Number], set: usize, cells: C) {
+        let first = self.first(C::FEATURE, set);
+        cells.for_each(|offset, number| record[first + offset] = number);
+    }
+
+    /// Changes some cells of a set, and keeps the others.
+    #[inline]
+    pub fn update<C: Cells>(&self, record: &mut [C::Number], set: usize, change: impl FnOnce(&mut C)) {
+        let mut cells = self.read(record, set);
+        change(&mut cells);
+        self.write(record, set, cells);
+    }
+
+    /// The feature and the set that hold the cells of one of `System::events`.
+    pub fn of_event(&self, event: usize) -> (Feature, usize) {
+        let mut set = event;
+        for feature in [Feature::Event, Feature::Extinction, Feature::Transient] {
+            if set < self.sets(feature) {
+                return (feature, set);
+            }
+            set -= self.sets(feature);
+        }
+        (Feature::Steady, 0)
+    }
+
+    /// The position of the first cell of one of `System::events`.
+    pub fn first_of_event(&self, event: usize) -> usize {
+        let (feature, set) = self.of_event(event);
+        self.first(feature, set)
+    }
+
+    /// Reads the cells of one of `System::events`, whichever feature holds them.
+    pub fn read_event(&self, record: &[f64], event: usize) -> EventCells {
+        let first = self.first_of_event(event);
+        EventCells::from_offsets(|offset| record[first + offset])
+    }
+
+    pub fn write_event(&self, record: &mut [f64], event: usize, cells: EventCells) {
+        let first = self.first_of_event(event);
+        cells.for_each(|offset, number| record[first + offset] = number);
     }
 
     /// The feature's cells for `index`, in the schema's order.
@@ -123,91 +226,36 @@ impl Layout {
         record[self.first(feature, index)..][..N].copy_from_slice(&cells);
     }
 
-    /// Each set of cells, as its feature and its index.
-    fn all_sets(self) -> impl Iterator<Item = (Feature, usize)> {
-        Feature::ALL.into_iter().flat_map(move |feature| (0..self.sets(feature)).map(move |index| (feature, index)))
-    }
-
-    /// Likewise those that have columns.
-    pub fn shown_sets(self) -> impl Iterator<Item = (Feature, usize)> {
-        Feature::ALL
-            .into_iter()
-            .flat_map(move |feature| (0..self.shown[feature as usize]).map(move |index| (feature, index)))
-    }
-
-    /// The feature and the index of the cells of one of `System::events`.
-    pub fn of_event(&self, event: usize) -> (Feature, usize) {
-        let mut index = event;
-        for feature in [Feature::Event, Feature::Extinction, Feature::Transient] {
-            let Some(later) = index.checked_sub(self.sets(feature)) else { return (feature, index) };
-            index = later;
-        }
-        (Feature::Steady, 0)
-    }
-
+    /// Every cell of the record, in order.
     pub fn cells(self) -> impl Iterator<Item = Cell> {
-        self.all_sets().flat_map(|(feature, index)| {
-            feature.schema().cells.iter().map(move |&(name, storage)| Cell { feature, index, name, storage })
+        let sets =
+            Feature::ALL.into_iter().flat_map(move |feature| (0..self.sets(feature)).map(move |set| (feature, set)));
+        sets.flat_map(|(feature, index)| {
+            feature.schema().cells.iter().map(move |cell| Cell {
+                feature,
+                index,
+                name: cell.name,
+                storage: cell.storage,
+            })
+        })
+    }
+
+    /// The feature and the number of each set that has columns, in order.
+    pub fn shown_sets(&self) -> impl Iterator<Item = (Feature, usize)> {
+        let features = Feature::ALL.into_iter().zip(&self.extents);
+        features.flat_map(|(feature, extent)| (0..extent.shown_sets).map(move |set| (feature, set)))
+    }
+
+    /// Every column of a member's outputs, in order.
+    pub fn output_columns(&self) -> impl Iterator<Item = OutputColumn> {
+        self.shown_sets().flat_map(|(feature, set)| {
+            let columns = feature.schema().columns.iter().enumerate();
+            columns.map(move |(offset, column)| OutputColumn { feature, set, offset, scale: column.scale })
         })
     }
 
     /// The place of the regime among the outputs, which hold its code.
-    pub fn regime_column(self) -> Option<usize> {
-        self.scales().position(|(scale, ..)| scale == Scale::Word)
+    pub fn regime_column(&self) -> Option<usize> {
+        self.output_columns().position(|column| column.feature == Feature::Regime)
     }
-
-    /// For each column of outputs: its scale, the index of its state or invariant, and its place among
-    /// that one's columns.
-    pub fn scales(self) -> impl Iterator<Item = (Scale, usize, usize)> {
-        self.shown_sets().flat_map(|(feature, index)| {
-            feature.schema().columns.iter().enumerate().map(move |(place, &(_, scale))| (scale, index, place))
-        })
-    }
-}
-
-/// The names of what a feature has a set of cells for; the member itself has none.
-fn owners(model: &Model, per: Per) -> Vec<Option<String>> {
-    let names: Vec<String> = match per {
-        Per::State => model.states().map(str::to_owned).collect(),
-        Per::LoggedState => {
-            model.states().zip(&model.logged).filter(|(_, logged)| **logged).map(|(name, _)| name.to_owned()).collect()
-        }
-        Per::Event => model.events.iter().map(|event| event.name.clone()).collect(),
-        Per::Invariant => model.invariants().map(str::to_owned).collect(),
-        Per::Vector => (1..=model.options.vectors()).map(|k| format!("lyapunov_{k}")).collect(),
-        Per::Sensitivity => model.sensitivity_columns().collect(),
-        Per::Member => return vec![None],
-    };
-    names.into_iter().map(Some).collect()
-}
-
-/// The columns of members.csv, with the outputs in the order of `Record::outputs`.
-pub fn columns(model: &Model, layout: &Layout) -> Names {
-    let mut names = Names::new(model);
-    // A table's labels give way to the columns of ranges even in a run without them.
-    for feature in
-        Feature::ALL.into_iter().filter(|&feature| layout.shown[feature as usize] > 0 || feature == Feature::Range)
-    {
-        for owner in owners(model, feature.schema().per) {
-            for &(column, _) in feature.schema().columns {
-                let name = match &owner {
-                    Some(owner) if column.is_empty() => names.unique.name(owner.clone()),
-                    Some(owner) => names.unique.name(format!("{owner}_{column}")),
-                    None if RESERVED.contains(&column) => column.to_owned(),
-                    None => names.unique.name(column.to_owned()),
-                };
-                names.outputs.extend((layout.shown[feature as usize] > 0).then_some(name));
-            }
-        }
-    }
-    names
-}
-
-/// The columns that a members.csv of this model can have, whatever the run.
-pub fn every_column(model: &Model) -> Names {
-    let layout = Layout { places: [(0, 1); Feature::ALL.len()], shown: [1; Feature::ALL.len()], width: 0 };
-    let mut model = model.clone();
-    model.logged.fill(true);
-    model.options.exponents = model.states.len();
-    columns(&model, &layout)
 }

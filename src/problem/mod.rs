@@ -1,211 +1,150 @@
 //! What a back end is asked to do, and the record in which it answers for each member.
 
+mod cells;
+mod clocked;
 pub mod events;
 mod layout;
 pub mod long_run;
+mod names;
 mod precision;
 mod progress;
 mod record;
-mod schema;
+mod rules;
+pub mod schema;
 
-pub use layout::{Cell, Layout, columns, every_column};
+pub use cells::Cells;
+pub use clocked::Clocked;
+pub use layout::{Cell, Layout, OutputColumn};
 pub use long_run::Regime;
+pub use names::{columns, every_column};
 pub use precision::{Exponents, Precision};
 pub use progress::{Progress, Status};
 pub use record::{Drift, Period, Record, StateRange};
+pub use rules::{AT_REST, LOCATING_STEPS, RETURN_CLOSENESS};
 pub use schema::{Feature, Observe, Scale, Storage, UNIT_EXPONENTS};
 
 use crate::{
-    base::{
-        error::{Result, refuse},
-        limits,
-    },
-    method::{
-        Control, Method, Rodas, Scheme, Span,
-        control::{FIRST_SERIES, FIRST_STEP},
-    },
+    base::error::{Result, refuse},
+    method::{Control, Method, Rodas, Scheme, Span, Stepping},
     model::System,
 };
+use std::sync::Arc;
 
-/// A crossing of the section is a return if its squared distance from the start is under this share
-/// of the largest so far. That leaves out crossings on the far side of a bent orbit.
-pub const RETURN_CLOSENESS: f64 = 1.0 / 16.0;
-/// An orbit whose squared extent is under this share of the start's squared size is at rest.
-pub const AT_REST: f64 = 1e-18;
-/// Newton steps that locate a crossing, from a secant estimate. Each doubles the order.
-pub const LOCATING_STEPS: u32 = 3;
-
-#[derive(Debug, Clone)]
-pub struct Problem {
-    pub system: System,
-    pub method: Method,
-    pub scheme: Scheme,
-    /// Steps between drift measurements; 0 for the end alone.
+/// What a run keeps of its members beside their states. The default is the least: drift at the end alone.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Tracking {
+    /// The steps between drift measurements; 0 for the end alone.
     pub monitor_every: u32,
     pub observe: Observe,
-    pub layout: Layout,
-    /// `None` for equal steps.
-    pub control: Option<Controlled>,
+    /// Whether records keep the indicator of local error, and each state's largest size.
+    pub local_error: bool,
     /// Whether members save their states on their way.
     pub saves: bool,
+}
+
+/// All that a member's numbers depend on, apart from its own inputs and the back end.
+#[derive(Debug, Clone)]
+pub struct Problem {
+    pub system: Arc<System>,
+    pub method: Method,
+    pub scheme: Scheme,
+    pub stepping: Stepping,
+    /// Which pass of `--max-drift` this is. It is 0 for a run's own problem; see `in_pass`.
+    pub pass: u16,
+    /// See `Tracking`.
+    pub monitor_every: u32,
+    pub observe: Observe,
+    pub saves: bool,
+    pub layout: Layout,
     /// In the problem that the audit solves, the tolerance of members that prove stiff.
     pub for_audit: Option<f64>,
-    /// The equal steps that a kernel for events is first compiled for.
-    pub grid: Span,
+    pub clocked: Option<Clocked>,
 }
 
-/// Step control over a span. Kernels are compiled for both.
-///
-/// Equal steps that events may cut are a kind of it: each attempt goes to the end of the present step or to an event, and
-/// no error is estimated. Stops are then counted in steps.
-#[derive(Debug, Clone, Copy)]
-pub struct Controlled {
-    pub settings: Control,
-    pub span: Span,
+/// Refuses a method that does not suit the equations.
+fn validate_method(system: &System, method: Method) -> Result<()> {
+    if matches!(method, Method::Composition { .. }) && !system.is_quadratic() {
+        let of_logarithms =
+            if system.model.options.asked.log_states { ", which --log-states does not leave" } else { "" };
+        refuse!(
+            "composition needs quadratic equations{of_logarithms}: on others Kahan's step is not symmetric, and composing it gains no order. Use --method cdc, sdc or taylor"
+        );
+    }
+    Ok(())
 }
 
-impl Controlled {
-    pub fn equal(span: Span) -> Self {
-        // Here it bounds the attempts that end no equal step.
-        let max_steps = span.steps.saturating_mul(10).saturating_add(10_000_000).min(limits::CONTROLLED_STEPS);
-        Self { settings: Control { rtol: 0.0, atol: None, max_steps, longest_step: None, switches: false }, span }
-    }
-
-    pub fn is_equal(&self) -> bool {
-        self.settings.rtol == 0.0
-    }
-
-    pub fn validate(&self, precision: Precision) -> Result<()> {
-        const EXACT_IN_F32: u32 = 1 << 24;
-        if self.is_equal() && precision == Precision::F32 && self.span.steps > EXACT_IN_F32 {
-            refuse!("with events, f32 takes at most {EXACT_IN_F32} equal steps. Raise --dt, or use df64");
-        }
-        if self.is_equal() { Ok(()) } else { precision.validate_tolerance(self.settings.rtol) }
-    }
-
-    /// The stop at the end of the span.
-    pub fn last_stop(&self) -> f64 {
-        if self.is_equal() { self.span.steps.into() } else { self.duration() }
-    }
-
-    pub fn duration(&self) -> f64 {
-        self.span.length().abs()
-    }
-
-    /// 1 going forward, and -1 going backward.
-    pub fn direction(&self) -> f64 {
-        1f64.copysign(self.span.length())
-    }
-
-    /// The first value of the cell `length`.
-    pub fn first_length(&self, scheme: &Scheme, precision: Precision) -> f64 {
-        if self.is_equal() {
-            return self.span.dt().abs();
-        }
-        let share = if let Scheme::Taylor(_) = scheme { FIRST_SERIES } else { FIRST_STEP };
-        (share * self.duration()).max(self.duration().min(2.0 * precision.smallest()))
-    }
-
-    /// The error that any state may have, however small it is.
-    pub fn error_floor(&self, precision: Precision) -> f64 {
-        self.settings.atol.unwrap_or(0.0).max(precision.negligible())
-    }
-
-    /// Like `AT_REST`: an orbit within a few tolerances of its start has no period to measure.
-    pub fn at_rest(&self) -> f64 {
-        (30.0 * self.settings.rtol).powi(2)
+/// The stepping that back ends follow for this system: its events, if it has any, cut equal steps.
+fn with_cuts(system: &System, stepping: Stepping) -> Stepping {
+    match stepping.equal_steps() {
+        Some(steps) if system.model.has_events() => Stepping::Cut(steps),
+        Some(steps) => Stepping::Equal(steps),
+        None => stepping,
     }
 }
 
 impl Problem {
-    pub fn new(system: System, method: Method, monitor_every: u32, observe: Observe) -> Result<Self> {
-        if matches!(method, Method::Composition { .. }) && !system.is_quadratic() {
-            refuse!(
-                "composition needs quadratic equations{}: on others Kahan's step is not symmetric, and composing it gains no order. Use --method cdc, sdc or taylor",
-                if system.model.options.asked.log_states { ", which --log-states does not leave" } else { "" }
-            );
+    pub fn new(system: impl Into<Arc<System>>, method: Method, stepping: Stepping, tracking: Tracking) -> Result<Self> {
+        let system = system.into();
+        validate_method(&system, method)?;
+        let scheme = method.scheme()?;
+        if stepping.control().is_some() {
+            method.validate_control()?;
         }
-        let layout = Layout::new(&system.model, observe, None, false);
+        let stepping = with_cuts(&system, stepping);
+        let Tracking { monitor_every, observe, local_error, saves } = tracking;
         Ok(Self {
+            layout: Layout::new(&system.model, &stepping, observe, local_error),
+            clocked: Clocked::of(&stepping),
             system,
             method,
-            scheme: method.scheme()?,
+            scheme,
+            stepping,
+            pass: 0,
             monitor_every,
             observe,
-            layout,
-            control: None,
-            saves: false,
+            saves,
             for_audit: None,
-            grid: Span { t_start: 0.0, t_end: 1.0, steps: 1 },
         })
     }
 
-    pub fn under(self, control: Controlled) -> Result<Self> {
-        self.method.validate_control()?;
-        let layout = Layout::new(&self.system.model, self.observe, Some(&control.settings), false);
-        Ok(Self { control: Some(control), layout, ..self })
+    /// The same problem with other equal steps in place of its own, or with other settings of step control in place of its own.
+    pub fn with_stepping(&self, stepping: Stepping) -> Self {
+        debug_assert_eq!(stepping.control().is_some(), self.stepping.control().is_some());
+        let stepping = with_cuts(&self.system, stepping);
+        let layout = Layout::new(&self.system.model, &stepping, self.observe, self.layout.has(Feature::LocalError));
+        Self { stepping, layout, clocked: Clocked::of(&stepping), ..self.clone() }
     }
 
-    /// Whether each member keeps its own time.
-    pub fn has_clock(&self) -> bool {
-        self.layout.sets(Feature::Control) > 0
+    /// A run's own problem as it is in a later pass of `--max-drift`. There is none if the steps would be too many.
+    pub fn in_pass(&self, pass: u16) -> Option<Self> {
+        debug_assert_eq!(self.pass, 0);
+        Some(Self { pass, ..self.with_stepping(self.stepping.in_pass(pass)?) })
     }
 
-    /// With events and equal steps, the problem that back ends solve for these steps.
-    pub fn cut_at_events(&self, span: Span) -> Option<Self> {
-        (self.control.is_none() && self.has_clock()).then(|| Self {
-            control: Some(Controlled::equal(span)),
-            saves: false,
-            ..self.clone()
-        })
-    }
-
-    /// Whether a step that fails is the member's failure, and is not tried again.
-    pub fn has_equal_steps(&self) -> bool {
-        self.control.is_none_or(|control| control.is_equal())
-    }
-
-    pub fn with_local_error(self) -> Self {
-        let settings = self.control.map(|control| control.settings);
-        Self { layout: Layout::new(&self.system.model, self.observe, settings.as_ref(), true), ..self }
-    }
-
-    /// Whether the state's tolerance is relative to the largest size that it has had, and not to its present one.
-    /// The audit follows a density through its dips even where the model does not say that it is one.
-    pub fn is_held_to_largest_size(&self, state: usize) -> bool {
-        self.layout.sets(Feature::Size) > 0
-            && self.system.is_plain(state)
-            && !(self.for_audit.is_some() && self.system.is_own_factor(state))
-    }
-
-    /// The problem of the members that have proved `stiff` or have not, in a pass of `--max-drift`.
-    pub fn stage(&self, stiff: bool, pass: u16) -> Self {
-        let (method, scheme) = if stiff {
-            (Method::Rosenbrock, Scheme::Rosenbrock(Rodas::new()))
-        } else {
-            (self.method, self.scheme.clone())
+    /// The problem of the members that have proved stiff.
+    pub fn for_stiff_members(&self) -> Self {
+        let stepping = match (self.stepping.control(), self.for_audit) {
+            (Some(control), Some(rtol)) => Stepping::controlled(Control { rtol, ..control }, self.span()),
+            _ => self.stepping,
         };
-        let mut control = self.control_in(pass);
-        if let Some((control, rtol)) = control.as_mut().zip(self.for_audit).filter(|_| stiff) {
-            control.settings.rtol = rtol;
-        }
-        Self { method, scheme, control, ..self.clone() }
+        Self { method: Method::Rosenbrock, scheme: Scheme::Rosenbrock(Rodas::new()), ..self.with_stepping(stepping) }
     }
 
-    pub fn control_in(&self, pass: u16) -> Option<Controlled> {
-        let tightened = |control: Controlled| Controlled { settings: control.settings.tightened(pass), ..control };
-        self.control.map(|control| if control.is_equal() { control } else { tightened(control) })
+    #[inline]
+    pub fn span(&self) -> Span {
+        self.stepping.span()
     }
 
-    /// How much the defect of CDC's or SDC's polynomial at the step's start counts as an error. The last
-    /// correction alone would miss the error of the polynomial itself. Gauss's nodes square that error at
-    /// the step's end, but not inside the step, where observers look.
-    pub fn defect_weight(&self, control: &Controlled) -> f64 {
-        const INSIDE: f64 = 0.04;
-        match self.scheme {
-            Scheme::Sdc { .. } if self.observe.looks_inside_steps() => INSIDE,
-            Scheme::Sdc { .. } => (8.0 * control.settings.rtol).sqrt().min(INSIDE),
-            _ => 0.1,
+    /// Refuses steps or a tolerance that are beyond a precision.
+    pub fn validate_for(&self, precision: Precision) -> Result<()> {
+        /// A clock counts its equal steps in the precision's own numbers.
+        const EXACT_IN_F32: u32 = 1 << f32::MANTISSA_DIGITS;
+        match self.stepping {
+            Stepping::Cut(steps) if precision == Precision::F32 && steps.count > EXACT_IN_F32 => {
+                refuse!("with events, f32 takes at most {EXACT_IN_F32} equal steps. Raise --dt, or use df64")
+            }
+            Stepping::Equal(_) | Stepping::Cut(_) => Ok(()),
+            Stepping::Controlled(controlled) => precision.validate_tolerance(controlled.control.rtol),
         }
     }
 
@@ -214,8 +153,10 @@ impl Problem {
         self.system.dimension() + self.system.invariants()
     }
 
-    /// Whether drift is measured after `step` of `steps`.
+    /// Whether drift is measured after `step` of `steps` equal steps.
+    #[inline]
     pub fn measures(&self, step: u32, steps: u32) -> bool {
+        // The test for 1 spares the usual case a division.
         step == steps || self.monitor_every == 1 || (self.monitor_every > 0 && step.is_multiple_of(self.monitor_every))
     }
 }

@@ -1,7 +1,5 @@
 //! How far a member has come, and how it ended.
 
-use bytemuck::{Pod, Zeroable};
-
 /// How a member's integration ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -33,37 +31,41 @@ impl Status {
     }
 }
 
-/// How far a member has come. Checkpoints store it, and the shaders share its flags.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C)]
+/// How far a member has come, and what has happened to it on the way.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Progress {
-    /// Its equal steps; or under step control, the stops that it has reached.
+    /// The equal steps that the member has taken. Under step control it stays 0, and the member's clock counts the steps.
     pub steps: u32,
+    /// How many of its batch's stops the member has reached.
+    pub stops: u32,
+    /// Some of the constants below. Checkpoints store their values, and the shaders share them.
     pub flags: u16,
-    /// How often it was run again to meet a drift budget, with half the step or a quarter of the tolerance.
-    pub halvings: u16,
 }
 
 impl Progress {
+    /// The member's record has been filled in.
     pub const STARTED: u16 = 1;
-    /// The kernel has left it, at its last good state, to the reference.
+    /// A kernel has left the member, at its last good state, to the reference.
     pub const HANDED_OVER: u16 = 2;
     /// A state came so near zero that the precision may have lost digits.
     pub const UNDERFLOW: u16 = 4;
-    /// The reference took steps for it in a kernel's place.
+    /// The reference took steps for the member in a kernel's place.
     pub const CARRIED: u16 = 8;
     pub const DIVERGED: u16 = 16;
     pub const NEGATIVE: u16 = 32;
     pub const STALLED: u16 = 64;
-    /// It has proved stiff, and goes on with Rosenbrock's method.
+    /// The member has proved stiff, and goes on with Rosenbrock's method.
     pub const STIFF: u16 = 128;
-    /// It ran again for a drift budget, and has been given its earlier result back.
-    pub const RESTORED: u16 = 256;
-    pub const FAILED: u16 = Self::DIVERGED | Self::NEGATIVE | Self::STALLED;
+    /// The member ran again for `--max-drift`, did no better, and has kept its earlier result.
+    pub const KEPT_EARLIER_PASS: u16 = 256;
     pub const STOPPED: u16 = 512;
-    /// It takes no more steps.
+
+    pub const FAILED: u16 = Self::DIVERGED | Self::NEGATIVE | Self::STALLED;
+    /// The member takes no more steps.
     pub const ENDED: u16 = Self::FAILED | Self::STOPPED;
 
+    /// Whether the member has any of these flags.
+    #[inline]
     pub fn has(self, flags: u16) -> bool {
         self.flags & flags != 0
     }
@@ -82,8 +84,9 @@ impl Progress {
         }
     }
 
-    /// Whether a kernel is to advance it in the pass with this many halvings.
-    pub fn is_for_kernel(self, halvings: u16) -> bool {
-        self.halvings == halvings && !self.has(Self::HANDED_OVER | Self::ENDED)
+    /// Whether the member is still a kernel's to advance.
+    #[inline]
+    pub fn is_for_kernel(self) -> bool {
+        !self.has(Self::HANDED_OVER | Self::ENDED)
     }
 }

@@ -1,7 +1,13 @@
 //! A member's record, read as results.
 
-use super::{Feature, Problem, Progress, Regime, Status};
-use crate::{method::Span, model::System};
+use super::{
+    Cells, Feature, Problem, Progress, Regime, Status,
+    schema::{Clock, DriftCells, EventCells, LocalErrorCells, Locator, PeriodCells, RangeCells},
+};
+use crate::{
+    method::{Span, Stepping},
+    model::System,
+};
 
 /// How an invariant H held along one trajectory.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -42,16 +48,20 @@ pub struct Period {
 /// One member as a back end left it.
 #[derive(Debug, Clone, Copy)]
 pub struct Record<'a> {
-    /// Its place in the ensemble.
+    /// The member's number in the ensemble.
     pub index: u64,
+    /// What the member was asked, in the pass of `--max-drift` that this result comes from.
     pub problem: &'a Problem,
-    pub span: Span,
     pub progress: Progress,
     pub inputs: &'a [f64],
     pub cells: &'a [f64],
 }
 
 impl<'a> Record<'a> {
+    pub fn span(&self) -> Span {
+        self.problem.span()
+    }
+
     pub fn status(&self) -> Status {
         self.progress.status()
     }
@@ -60,41 +70,73 @@ impl<'a> Record<'a> {
         self.progress.has(Progress::FAILED)
     }
 
-    /// Whether it has failed, or an event has stopped it.
+    /// Whether the member has failed, or an event has stopped it.
     pub fn ended_early(&self) -> bool {
         self.progress.has(Progress::ENDED)
     }
 
-    /// The time since the start, the steps and the rejected steps, under step control or with events.
+    /// Whether `--max-drift` ran the member more than once.
+    pub fn ran_again(&self) -> bool {
+        self.problem.pass > 0 || self.progress.has(Progress::KEPT_EARLIER_PASS)
+    }
+
+    /// One set of a feature's cells, if the run has it.
     #[inline]
-    pub fn clock(&self) -> Option<(f64, u64, u64)> {
-        let [elapsed, rest, _, steps, rejected, _, _] = self.get(Feature::Control, 0)?;
-        Some((elapsed + rest, (steps as u32).into(), (rejected as u32).into()))
+    pub fn read<C: Cells<Number = f64>>(&self, set: usize) -> Option<C> {
+        let layout = &self.problem.layout;
+        (set < layout.sets(C::FEATURE)).then(|| layout.read(self.cells, set))
+    }
+
+    /// The cells of an event in one of the four features that hold events, if the run has it.
+    pub(super) fn read_event(&self, feature: Feature, set: usize) -> Option<EventCells> {
+        let layout = &self.problem.layout;
+        (set < layout.sets(feature))
+            .then(|| EventCells::from_offsets(|offset| self.cells[layout.first(feature, set) + offset]))
+    }
+
+    /// The member's own clock, unless it went in lockstep.
+    #[inline]
+    pub fn clock(&self) -> Option<Clock> {
+        self.read(0)
     }
 
     #[inline]
     pub fn steps(&self) -> u64 {
-        self.clock().map_or(self.progress.steps.into(), |(_, steps, _)| steps)
+        self.clock().map_or(self.progress.steps, |clock| clock.steps as u32).into()
     }
 
+    /// The attempts that step control rejected.
     #[inline]
     pub fn rejected(&self) -> u64 {
-        self.problem.control.and(self.clock()).map_or(0, |(_, _, rejected)| rejected)
+        match self.problem.stepping {
+            Stepping::Equal(_) | Stepping::Cut(_) => 0,
+            Stepping::Controlled(_) => self.clock().map_or(0, |clock| clock.other_attempts as u32).into(),
+        }
     }
 
-    /// The length of the span that it has behind it.
+    /// The time since the start, which is positive in either direction.
     pub fn elapsed(&self) -> f64 {
-        self.clock().map_or(self.span.dt().abs() * f64::from(self.progress.steps), |(elapsed, ..)| elapsed)
+        match self.problem.stepping {
+            Stepping::Equal(steps) => steps.dt().abs() * f64::from(self.progress.steps),
+            Stepping::Cut(_) | Stepping::Controlled(_) => {
+                self.clock().map_or(0.0, |clock| clock.elapsed + clock.elapsed_rest)
+            }
+        }
     }
 
     /// For a member that is done: the end of the span, the time at which it stopped, or its last good time.
     #[inline]
     pub fn t_final(&self) -> f64 {
-        match self.problem.control {
-            _ if self.ended_early() && self.problem.has_clock() => self.span.after(self.elapsed()),
-            None => self.span.time(self.progress.steps),
-            Some(_) => self.span.t_end,
+        match self.problem.stepping {
+            Stepping::Cut(_) | Stepping::Controlled(_) if self.ended_early() => self.span().after(self.elapsed()),
+            Stepping::Equal(steps) | Stepping::Cut(steps) => steps.time(self.progress.steps),
+            Stepping::Controlled(controlled) => controlled.span.t_end,
         }
+    }
+
+    /// All states, as the back end has them: with the hidden ones, and with logarithms in place of logged densities.
+    pub fn state(&self) -> &'a [f64] {
+        &self.cells[..self.problem.system.dimension()]
     }
 
     /// One of the user's own states, as the user knows it.
@@ -103,49 +145,40 @@ impl<'a> Record<'a> {
         self.problem.system.shown(state, self.cells[state])
     }
 
-    /// Of the logged state that has `index` among those, unless it is absent.
-    pub fn final_logarithm(&self, index: usize) -> Option<f64> {
-        let mut logged = (0..self.problem.system.own_states()).filter(|&j| self.problem.system.is_logged(j));
-        System::logarithm(self.cells[logged.nth(index)?])
+    /// The logarithm of the `nth` logged density, unless that density is 0.
+    pub fn final_logarithm(&self, nth: usize) -> Option<f64> {
+        let system = &self.problem.system;
+        let state = (0..system.own_states()).filter(|&j| system.is_logged(j)).nth(nth)?;
+        System::logarithm(self.cells[state])
     }
 
+    /// How often one of the model's events has fired.
     pub fn event_count(&self, event: usize) -> f64 {
-        self.get(Feature::Event, event).map_or(0.0, |[count, _, _, _]| count)
+        self.read_event(Feature::Event, event).map_or(0.0, |event| event.count)
     }
 
-    /// How often its events and extinctions have fired, in all.
+    /// How often all events together have fired, extinctions and the end of the transient among them.
     pub fn firings(&self) -> f64 {
-        let cells = (0..self.problem.system.events.len()).map(|event| self.problem.layout.of_event(event));
-        cells.filter_map(|(feature, index)| self.get(feature, index)).map(|[count, _, _, _]| count).sum()
+        let events = 0..self.problem.system.events.len();
+        events.map(|event| self.problem.layout.read_event(self.cells, event).count).sum()
     }
 
     /// When an event or an extinction first happened, if it has.
-    pub fn first_time(&self, feature: Feature, index: usize) -> Option<f64> {
-        let [count, first, _, _] = self.get(feature, index)?;
-        (count > 0.0).then(|| self.span.after(first))
+    pub fn first_time(&self, feature: Feature, set: usize) -> Option<f64> {
+        let event = self.read_event(feature, set)?;
+        (event.count > 0.0).then(|| self.span().after(event.first))
     }
 
-    /// The firings of events that are recorded.
+    /// How many firings have been recorded for events.csv.
     pub fn recorded_rows(&self) -> u32 {
-        self.get(Feature::Locator, 0).map_or(0, |[_, _, _, rows]| rows as u32)
+        self.read::<Locator>(0).map_or(0, |locator| locator.rows as u32)
     }
 
-    /// The densities that are not under the threshold of extinction.
+    /// How many densities have not fallen below the threshold of `--extinction`.
     pub fn survivors(&self) -> Option<usize> {
-        let threshold = self.problem.system.model.options.asked.extinction.filter(|_| !self.failed())?;
-        Some((0..self.problem.system.own_states()).filter(|&j| self.final_value(j) >= threshold).count())
-    }
-
-    /// All states, as the back end has them.
-    pub fn state(&self) -> &'a [f64] {
-        &self.cells[..self.problem.system.dimension()]
-    }
-
-    /// The feature's cells for `index`, if the run has them.
-    #[inline]
-    pub(super) fn get<const N: usize>(&self, feature: Feature, index: usize) -> Option<[f64; N]> {
-        let layout = &self.problem.layout;
-        (index < layout.sets(feature)).then(|| layout.get(self.cells, feature, index))
+        let system = &self.problem.system;
+        let threshold = system.model.options.asked.extinction?;
+        (!self.failed()).then(|| (0..system.own_states()).filter(|&j| self.final_value(j) >= threshold).count())
     }
 
     pub fn initial_invariant(&self, invariant: usize) -> f64 {
@@ -153,61 +186,84 @@ impl<'a> Record<'a> {
         system.invariant(invariant, &system.start(self.inputs), self.inputs)
     }
 
+    /// The drift of an invariant, unless the member has failed or the invariant was undefined on the way.
     pub fn drift(&self, invariant: usize) -> Option<Drift> {
-        self.drift_so_far(invariant).filter(|_| !self.failed())
+        if self.failed() { None } else { self.drift_so_far(invariant) }
     }
 
+    /// The drift up to the member's last good step, unless the invariant was undefined on the way.
     pub fn drift_so_far(&self, invariant: usize) -> Option<Drift> {
-        let [initial, last, max, squares] = self.get(Feature::Drift, invariant)?;
-        // With a clock each square is weighted by its step's share of the span.
-        let weight = if self.problem.has_clock() { self.span.length() } else { self.span.dt() };
-        let l2 = weight.abs().sqrt() * squares.sqrt();
+        let DriftCells { initial, last, max, squares } = self.read(invariant)?;
+        let time_of_unit_weight = match self.problem.stepping {
+            Stepping::Equal(steps) => steps.dt().abs(),
+            Stepping::Cut(_) | Stepping::Controlled(_) => self.span().duration(),
+        };
+        let l2 = time_of_unit_weight.sqrt() * squares.sqrt();
         (l2.is_finite() && initial.is_finite()).then_some(Drift { initial, last, max, l2 })
     }
 
     pub fn range(&self, state: usize) -> Option<StateRange> {
-        let [min, max, sum] = self.get(Feature::Range, state).filter(|_| !self.failed())?;
+        let RangeCells { min, max, sum } = self.read(state)?;
+        if self.failed() {
+            return None;
+        }
         let system = &self.problem.system;
+        let final_value = self.final_value(state);
         let Some(time) = self.measured_time() else {
-            let value = self.final_value(state);
-            return self.is_at_rest().then_some(StateRange { min: value, max: value, mean: value });
+            // The member ended within the transient. If it came to rest, it would have stayed where it is.
+            return self.is_at_rest().then_some(StateRange { min: final_value, max: final_value, mean: final_value });
         };
-        let mean = match self.steps() {
-            _ if time == 0.0 => self.final_value(state),
-            _ if self.ended_early() || self.problem.transient() > 0.0 => sum * self.span.length().abs() / time,
-            _ if self.problem.has_clock() => sum,
-            steps => (sum + (system.densities[state].of(self.inputs) - self.final_value(state)) / 2.0) / steps as f64,
+        let covers_span = !self.ended_early() && self.problem.transient() == 0.0;
+        let mean = if time == 0.0 {
+            final_value
+        } else if !covers_span {
+            sum * self.span().duration() / time
+        } else if self.problem.stepping.has_clock() {
+            sum
+        } else {
+            // By the trapezoidal rule, the start and the end each count half.
+            let start = system.densities[state].of(self.inputs);
+            (sum + (start - final_value) / 2.0) / self.steps() as f64
         };
         Some(StateRange { min: system.shown(state, min), max: system.shown(state, max), mean })
     }
 
     pub fn period(&self) -> Option<Period> {
-        self.returns().filter(|_| self.regime() != Some(Regime::Chaotic))
+        self.period_of_returns().filter(|_| self.regime() != Some(Regime::Chaotic))
     }
 
-    /// The period, before a regime has ruled it out.
-    pub(super) fn returns(&self) -> Option<Period> {
-        let [count, step, fraction, shortest, longest, _] = self.get(Feature::Period, 0).filter(|_| !self.failed())?;
-        let dt = if self.problem.has_clock() { 1.0 } else { self.span.dt().abs() };
-        let spread = (count > 1.0).then_some(dt * (longest - shortest));
-        let (since_anchor, since_return) = (self.measured_time()?, self.elapsed() - dt * (step + fraction));
-        let mean =
-            if self.problem.transient() > 0.0 { since_anchor - since_return } else { dt * (step + fraction) } / count;
-        let is_true = count > 0.0 && self.has_true_returns(count, spread.unwrap_or(0.0) / mean, since_return / mean);
+    /// The period that the returns show, even if the member is chaotic.
+    pub(super) fn period_of_returns(&self) -> Option<Period> {
+        let returns: PeriodCells = self.read(0)?;
+        if self.failed() || returns.count == 0.0 {
+            return None;
+        }
+        let unit = match self.problem.stepping {
+            Stepping::Equal(steps) => steps.dt().abs(),
+            Stepping::Cut(_) | Stepping::Controlled(_) => 1.0,
+        };
+        let spread = (returns.count > 1.0).then_some(unit * (returns.longest - returns.shortest));
+        let latest_return = unit * (returns.step + returns.fraction);
+        let since_anchor = self.measured_time()?;
+        let since_return = self.elapsed() - latest_return;
+        let anchor_to_return = if self.problem.transient() > 0.0 { since_anchor - since_return } else { latest_return };
+        let mean = anchor_to_return / returns.count;
+        let is_true = self.has_true_returns(returns.count, spread.unwrap_or(0.0) / mean, since_return / mean);
         is_true.then_some(Period { mean, spread })
     }
 
-    /// Ranks members by the errors of their steps. Step control makes those equal, so there it is their count.
+    /// A score that ranks members by the errors of their steps. Step control makes those errors equal, so there the score is
+    /// the number of steps.
     pub fn local_error(&self) -> Option<f64> {
-        let of_state = |j: usize| self.get(Feature::LocalError, j).map(|[squares, peak]| squares / (peak * peak));
-        match self.problem.control {
-            Some(_) => Some(self.steps() as f64),
-            None => (0..self.state().len()).filter_map(of_state).reduce(f64::max),
+        if self.problem.stepping.control().is_some() {
+            return Some(self.steps() as f64);
         }
+        let states = (0..self.state().len()).filter_map(|j| self.read::<LocalErrorCells>(j));
+        states.map(|state| state.squares / (state.peak * state.peak)).reduce(f64::max)
     }
 
-    /// Passes on each computed number in the order of `Names::outputs`, and NaN for each that it lacks.
+    /// Passes on each computed number in the order of `Names::outputs`, and NaN for each that the member lacks.
     pub fn outputs(&self, mut each: impl FnMut(f64)) {
-        self.problem.layout.shown_sets().for_each(|(feature, index)| feature.read(self, index, &mut each));
+        self.problem.layout.shown_sets().for_each(|(feature, set)| feature.read(self, set, &mut each));
     }
 }

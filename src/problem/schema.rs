@@ -1,45 +1,78 @@
-//! The schema of a member's record. Each feature declares its cells and its columns here, once.
-//! Offsets, the shader's record, decoding, the CSV header and the cross-check's list follow from that.
+//! The schema of a member's record. Each feature declares its cells and its columns here, once. The cells' positions, the
+//! shader's record, decoding, the CSV header and the cross-check's list follow from that.
 //!
 //! Checkpoints store records, so the order of the features and of their cells is part of their format.
 
-use super::{Record, Regime};
+use super::{
+    Record, Regime,
+    cells::{Cells, cells},
+};
+use Storage::{Count, Real, Squares, Total};
 use serde::{Deserialize, Serialize};
-use std::ops::Not;
+use std::ops::{Not, RangeInclusive};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Feature {
-    State,
-    Drift,
-    Range,
-    Period,
-    Control,
-    /// Each state's largest size so far, where step control is relative to that.
-    Size,
-    /// What points the audit to the members whose equal steps were too long.
-    LocalError,
-    Logarithm,
-    Event,
-    Extinction,
-    Survivors,
-    /// How steps are cut to find and to meet events.
-    Locator,
-    /// The events at the end of the transient, and at rest.
-    Transient,
-    Steady,
-    /// Where the section of the period lies, if that is not at the start.
-    Anchor,
-    /// Which of the crossings of that section are returns of the state itself.
-    Returns,
-    Lyapunov,
-    Spectrum,
-    Extent,
-    Rest,
-    Regime,
-    Sensitivity,
+/// Declares the features in the order of the record, each with its schema.
+macro_rules! features {
+    ($($(#[$about:meta])* $feature:ident: $schema:ident,)+) => {
+        /// Something that a run keeps or reports for each member.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        pub enum Feature {
+            $($(#[$about])* $feature,)+
+        }
+
+        impl Feature {
+            /// In the order of the record.
+            pub const ALL: [Self; [$(Self::$feature),+].len()] = [$(Self::$feature),+];
+
+            #[inline]
+            pub fn schema(self) -> &'static Schema {
+                match self {
+                    $(Self::$feature => &$schema,)+
+                }
+            }
+        }
+    };
 }
 
-/// The features that a run has only if it asks for them.
+features! {
+    State: STATE,
+    Drift: DRIFT,
+    Range: RANGE,
+    Period: PERIOD,
+    /// A member's own time and step, unless all members go in lockstep.
+    Clock: CLOCK,
+    /// Each state's largest size so far, where step control is relative to that.
+    Size: SIZE,
+    /// What points the audit to the members whose equal steps were too long.
+    LocalError: LOCAL_ERROR,
+    /// The final logarithms of `--log-states`.
+    Logarithm: LOGARITHM,
+    /// The model's own events, and the peaks of `--peaks`.
+    Event: EVENT,
+    /// The events of `--extinction`.
+    Extinction: EXTINCTION,
+    Survivors: SURVIVORS,
+    /// How steps are cut to find and to meet events.
+    Locator: LOCATOR,
+    /// The event at the end of the transient.
+    Transient: TRANSIENT,
+    /// The event that ends a member at rest, for `--until-steady`.
+    Steady: STEADY,
+    /// Where the section of the period lies, if that is not at the start.
+    Anchor: ANCHOR,
+    /// Which crossings of the period's section are returns of the state itself.
+    Returns: RETURNS,
+    Lyapunov: LYAPUNOV,
+    /// Asks for a Lyapunov exponent for each state, in place of one.
+    Spectrum: SPECTRUM,
+    /// Each state's largest size so far, against which it may have died away.
+    Extent: EXTENT,
+    Rest: REST,
+    Regime: REGIME,
+    Sensitivity: SENSITIVITY,
+}
+
+/// The features that a run has only if it asks for them. Result folders and checkpoints store it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Observe {
@@ -56,6 +89,31 @@ pub struct Observe {
     pub returns: bool,
 }
 
+impl Observe {
+    /// The switch of a feature that `--observe` can name.
+    pub fn switch(&mut self, feature: Feature) -> Option<&mut bool> {
+        match feature {
+            Feature::Range => Some(&mut self.range),
+            Feature::Period => Some(&mut self.period),
+            Feature::Lyapunov => Some(&mut self.lyapunov),
+            Feature::Spectrum => Some(&mut self.spectrum),
+            Feature::Regime => Some(&mut self.regime),
+            _ => None,
+        }
+    }
+}
+
+/// All that is declared about a feature.
+pub struct Schema {
+    /// What `--observe` and the shaders call the feature.
+    pub name: &'static str,
+    /// What `--help` says of a feature that `--observe` can name.
+    pub help: &'static str,
+    pub per: Per,
+    pub cells: &'static [DeclaredCell],
+    pub columns: &'static [DeclaredColumn],
+}
+
 /// What a feature has one set of cells and columns for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Per {
@@ -70,25 +128,42 @@ pub enum Per {
     Sensitivity,
 }
 
+pub struct DeclaredCell {
+    pub name: &'static str,
+    pub storage: Storage,
+}
+
 /// How a GPU keeps a cell. On the host every cell is an f64.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Storage {
     Real,
     /// A long running sum, which is compensated in f32.
     Total,
-    /// A whole number under 2^32.
+    /// A whole number less than 2^32.
     Count,
-    /// A total of squares. On the host it is not finite once a term has been undefined, and on a GPU it
-    /// is then negative. In df64 and f32 the terms are counted in a unit that keeps their squares in
-    /// range: the power of two at or under the cell `unit` places before, within `UNIT_EXPONENTS`.
+    /// A total of squares. Once a term has been undefined, it is not finite on the host, and negative on a GPU.
+    ///
+    /// In df64 and f32 the terms are counted in a unit that keeps their squares in range. The unit is a power of two: the
+    /// largest that is not more than the cell `unit` places before this one, within `UNIT_EXPONENTS`.
     Squares {
         unit: usize,
     },
 }
 
-pub const UNIT_EXPONENTS: std::ops::RangeInclusive<i32> = -40..=60;
+/// The binary exponents of the units of `Storage::Squares`. The square of any such unit is well within the range of f32.
+pub const UNIT_EXPONENTS: RangeInclusive<i32> = -40..=60;
 
-/// What a column's round-off is relative to, for the bounds of the cross-check.
+pub struct DeclaredColumn {
+    /// The column's name is that of its state or invariant, an underscore and this. If this is empty, so is the underscore.
+    pub suffix: &'static str,
+    pub scale: Scale,
+}
+
+const fn column(suffix: &'static str, scale: Scale) -> DeclaredColumn {
+    DeclaredColumn { suffix, scale }
+}
+
+/// What the error of a column is relative to, when two runs are compared.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Scale {
     /// The largest size that the state has had.
@@ -115,274 +190,299 @@ pub enum Scale {
     Word,
 }
 
-pub struct Schema {
-    /// What `--observe` and the shaders call it.
-    pub name: &'static str,
-    pub help: &'static str,
-    pub per: Per,
-    pub cells: &'static [(&'static str, Storage)],
-    /// Each follows the name of its state or invariant, and an underscore. An empty one is that name alone.
-    pub columns: &'static [(&'static str, Scale)],
-}
+/// The schema of a feature with one set, and with no cells, columns or help. The others say how they differ from it.
+const BARE: Schema = Schema { name: "", help: "", per: Per::Member, cells: &[], columns: &[] };
 
+// The states come first, so the first cells of a record are the state vector.
 const STATE: Schema = Schema {
     name: "state",
-    help: "The final state",
     per: Per::State,
-    cells: &[("value", Storage::Total)],
-    columns: &[("final", Scale::State)],
+    cells: &[DeclaredCell { name: "value", storage: Total }],
+    columns: &[column("final", Scale::State)],
+    ..BARE
 };
+
+cells! {
+    /// How an invariant has held over the measured steps.
+    struct DriftCells of Drift {
+        /// The invariant at the start.
+        initial: Real,
+        /// The drift at the latest measurement.
+        last: Real,
+        /// The largest absolute drift.
+        max: Real,
+        /// The sum of the squared drifts. Where members have clocks, each is weighted by its step's share of the span.
+        squares: Squares { unit: 3 },
+    }
+}
 
 const DRIFT: Schema = Schema {
     name: "drift",
-    help: "Each invariant's drift",
     per: Per::Invariant,
-    cells: &[
-        ("initial", Storage::Real),
-        ("last", Storage::Real),
-        ("max", Storage::Real),
-        ("squares", Storage::Squares { unit: 3 }),
-    ],
+    cells: DriftCells::DECLARED,
     columns: &[
-        ("init", Scale::Invariant),
-        ("drift_final", Scale::Invariant),
-        ("drift_max", Scale::Invariant),
-        ("drift_l2", Scale::InvariantNorm),
+        column("init", Scale::Invariant),
+        column("drift_final", Scale::Invariant),
+        column("drift_max", Scale::Invariant),
+        column("drift_l2", Scale::InvariantNorm),
     ],
+    ..BARE
 };
+
+cells! {
+    /// The values that a state has taken.
+    struct RangeCells of Range {
+        min: Real,
+        max: Real,
+        /// In lockstep, the sum over the ends of all steps. Where members have clocks, the integral over time divided by
+        /// the span's duration.
+        sum: Total,
+    }
+}
 
 const RANGE: Schema = Schema {
     name: "range",
     help: "Each state's minimum, maximum and time average",
     per: Per::State,
-    // The sum is over the ends of all equal steps. Under step control it is the integral over time, in
-    // units of the span's length.
-    cells: &[("min", Storage::Real), ("max", Storage::Real), ("sum", Storage::Total)],
-    columns: &[("min", Scale::State), ("max", Scale::State), ("mean", Scale::State)],
+    cells: RangeCells::DECLARED,
+    columns: &[column("min", Scale::State), column("max", Scale::State), column("mean", Scale::State)],
 };
+
+cells! {
+    /// A member's returns to its anchor. In lockstep, times are counted in steps. Where members have clocks they are plain
+    /// times, and `step` stays 0.
+    struct PeriodCells of Period {
+        /// The returns so far.
+        count: Count,
+        /// The latest return came `step` plus `fraction` after the start.
+        step: Count,
+        fraction: Real,
+        /// The shortest time from one return to the next.
+        shortest: Real,
+        /// The longest time from one return to the next.
+        longest: Real,
+        /// The largest squared distance from the anchor.
+        farthest: Real,
+    }
+}
 
 const PERIOD: Schema = Schema {
     name: "period",
     help: "The time until the state returns",
     per: Per::Member,
-    // Times are in steps. The latest return came `step` whole steps and `fraction` of one after the
-    // start. Under step control `step` stays 0, and times are plain. `farthest` is the largest squared distance from the start.
-    cells: &[
-        ("count", Storage::Count),
-        ("step", Storage::Count),
-        ("fraction", Storage::Real),
-        ("shortest", Storage::Real),
-        ("longest", Storage::Real),
-        ("farthest", Storage::Real),
-    ],
-    columns: &[("period", Scale::FirstColumn), ("period_spread", Scale::FirstColumn)],
+    cells: PeriodCells::DECLARED,
+    columns: &[column("period", Scale::FirstColumn), column("period_spread", Scale::FirstColumn)],
 };
 
-const CONTROL: Schema = Schema {
-    name: "control",
-    help: "The steps that were taken and rejected",
-    per: Per::Member,
-    // The time since the start is `elapsed` plus `elapsed_rest`, which keeps what the sum rounds away.
-    // `length` is that of the next attempt.
-    cells: &[
-        ("elapsed", Storage::Real),
-        ("elapsed_rest", Storage::Real),
-        ("length", Storage::Real),
-        ("steps", Storage::Count),
-        ("rejected", Storage::Count),
-        ("unmeasured_steps", Storage::Count),
-        ("stiff_steps", Storage::Real),
-    ],
-    columns: &[("steps", Scale::Steps), ("rejected", Scale::Steps)],
+cells! {
+    /// A member's own time, and what its controller remembers from one attempt to the next.
+    struct Clock of Clock {
+        /// The time since the start is `elapsed` plus `elapsed_rest`.
+        elapsed: Real,
+        /// What the sum of the steps has rounded away.
+        elapsed_rest: Real,
+        /// Under step control, the length of the next attempt, or the unit of its series. With equal steps, what is left of
+        /// the present one.
+        length: Real,
+        /// The steps that are complete.
+        steps: Count,
+        /// The attempts that did not complete a step: those that were rejected, and those that took a part of an equal step.
+        other_attempts: Count,
+        /// The steps since drift was last measured.
+        unmeasured_steps: Count,
+        /// The count by which a member proves stiff; see `STIFF_STEPS`.
+        stiff_steps: Real,
+    }
+}
+
+const CLOCK: Schema = Schema {
+    name: "clock",
+    cells: Clock::DECLARED,
+    columns: &[column("steps", Scale::Steps), column("rejected", Scale::Steps)],
+    ..BARE
 };
 
-const SIZE: Schema =
-    Schema { name: "size", help: "", per: Per::State, cells: &[("largest", Storage::Real)], columns: &[] };
+cells! {
+    struct SizeCells of Size {
+        largest: Real,
+    }
+}
 
-const LOCAL_ERROR: Schema = Schema {
-    name: "local_error",
-    help: "",
-    per: Per::State,
-    // `squares` sums the squared difference between Euler's step and Heun's, at some steps. Under step control it stays 0.
-    cells: &[("squares", Storage::Real), ("peak", Storage::Real)],
-    columns: &[],
-};
+const SIZE: Schema = Schema { name: "size", per: Per::State, cells: SizeCells::DECLARED, ..BARE };
+
+cells! {
+    struct LocalErrorCells of LocalError {
+        /// The sum of the squared differences between Euler's step and Heun's, at some of the equal steps. Under step control
+        /// it stays 0.
+        squares: Real,
+        /// The largest size of the state.
+        peak: Real,
+    }
+}
+
+const LOCAL_ERROR: Schema = Schema { name: "local_error", per: Per::State, cells: LocalErrorCells::DECLARED, ..BARE };
 
 const LOGARITHM: Schema =
-    Schema { name: "logarithm", help: "", per: Per::LoggedState, cells: &[], columns: &[("ln_final", Scale::Unit)] };
+    Schema { name: "logarithm", per: Per::LoggedState, columns: &[column("ln_final", Scale::Unit)], ..BARE };
+
+cells! {
+    /// The firings of an event. `Extinction`, `Transient` and `Steady` have these cells too. Times count from the start.
+    struct EventCells of Event {
+        count: Count,
+        /// The time of the first firing.
+        first: Real,
+        /// The time of the latest firing.
+        latest: Real,
+        /// For an event with given times, the next of them. For an event on a condition, the code of a `Watch`.
+        next: Real,
+    }
+}
 
 const EVENT: Schema = Schema {
     name: "event",
-    help: "",
     per: Per::Event,
-    // Times count from the start. `next` is the next time; or for an event on a condition, a `Watch`.
-    cells: &[("count", Storage::Count), ("first", Storage::Real), ("latest", Storage::Real), ("next", Storage::Real)],
-    columns: &[("count", Scale::Count), ("t", Scale::Time)],
+    cells: EventCells::DECLARED,
+    columns: &[column("count", Scale::Count), column("t", Scale::Time)],
+    ..BARE
 };
 
 const EXTINCTION: Schema =
-    Schema { name: "extinction", per: Per::State, columns: &[("extinct_t", Scale::Time)], ..EVENT };
+    Schema { name: "extinction", per: Per::State, columns: &[column("extinct_t", Scale::Time)], ..EVENT };
 
-const SURVIVORS: Schema =
-    Schema { name: "survivors", help: "", per: Per::Member, cells: &[], columns: &[("survivors", Scale::Count)] };
+const SURVIVORS: Schema = Schema { name: "survivors", columns: &[column("survivors", Scale::Count)], ..BARE };
 
-const LOCATOR: Schema = Schema {
-    name: "locator",
-    help: "",
-    per: Per::Member,
-    // No step is longer than `resolution`. While a crossing is located, `window` is how far past it a step may end, and
-    // no step is longer than `aim`; else both are 0. `rows` counts the firings that are recorded.
-    cells: &[
-        ("resolution", Storage::Real),
-        ("aim", Storage::Real),
-        ("window", Storage::Real),
-        ("rows", Storage::Count),
-    ],
-    columns: &[],
-};
+cells! {
+    struct Locator of Locator {
+        /// No step is longer than this, so that no crossing hides within one.
+        resolution: Real,
+        /// While a crossing is being located, no step is longer than this. Otherwise it is 0.
+        aim: Real,
+        /// While a crossing is being located, how far past it a step may end. Otherwise it is 0.
+        window: Real,
+        /// The firings that have been recorded.
+        rows: Count,
+    }
+}
 
-const TRANSIENT: Schema = Schema { name: "transient", per: Per::Member, columns: &[], ..EVENT };
-const STEADY: Schema = Schema { name: "steady", ..TRANSIENT };
+const LOCATOR: Schema = Schema { name: "locator", cells: Locator::DECLARED, ..BARE };
 
-/// What a feature without cells, columns or a name in `--observe` has.
-const BARE: Schema = Schema { name: "", help: "", per: Per::Member, cells: &[], columns: &[] };
+const TRANSIENT: Schema = Schema { name: "transient", cells: EventCells::DECLARED, ..BARE };
 
-const ANCHOR: Schema =
-    Schema { name: "anchor", per: Per::State, cells: &[("point", Storage::Real), ("normal", Storage::Real)], ..BARE };
+const STEADY: Schema = Schema { name: "steady", cells: EventCells::DECLARED, ..BARE };
 
-const RETURNS: Schema = Schema {
-    name: "returns",
-    // `miss` is the squared distance of the first return from the anchor, over `farthest`, and `exact` is the most
-    // that the method's error may explain. `replaced` is 1 if a nearer crossing has taken an earlier one's place.
-    cells: &[
-        ("miss", Storage::Real),
-        ("exact", Storage::Real),
-        ("replaced", Storage::Real),
-        ("crossings", Storage::Count),
-    ],
-    ..BARE
-};
+cells! {
+    /// One state's part of the plane whose crossings are timed.
+    struct AnchorCells of Anchor {
+        point: Real,
+        normal: Real,
+    }
+}
+
+const ANCHOR: Schema = Schema { name: "anchor", per: Per::State, cells: AnchorCells::DECLARED, ..BARE };
+
+cells! {
+    struct ReturnsCells of Returns {
+        /// The squared distance of the first return from the anchor, divided by `PeriodCells::farthest`.
+        miss: Real,
+        /// The largest `miss` that the method's error may explain.
+        exact: Real,
+        /// 1 if a nearer crossing has taken an earlier one's place as the first return.
+        replaced: Real,
+        /// All crossings of the section in the starting direction.
+        crossings: Count,
+    }
+}
+
+const RETURNS: Schema = Schema { name: "returns", cells: ReturnsCells::DECLARED, ..BARE };
+
+cells! {
+    /// The growth of a tangent vector.
+    struct LyapunovCells of Lyapunov {
+        /// The vector is its states times 2 to this power.
+        doublings: Total,
+        /// `doublings` at the end of the transient.
+        first_doublings: Total,
+        /// The sum of the squares of the vector's states at the end of the transient.
+        first_square: Real,
+    }
+}
 
 const LYAPUNOV: Schema = Schema {
     name: "lyapunov",
     help: "The largest Lyapunov exponent",
     per: Per::Vector,
-    // The vector is its states times 2 to the power `doublings`. The others are that power, and the states' sum of
-    // squares, when the transient ended.
-    cells: &[("doublings", Storage::Total), ("first_doublings", Storage::Total), ("first_square", Storage::Real)],
-    columns: &[("", Scale::Rate)],
+    cells: LyapunovCells::DECLARED,
+    columns: &[column("", Scale::Rate)],
 };
 
 const SPECTRUM: Schema = Schema { name: "spectrum", help: "All Lyapunov exponents", ..BARE };
 
-const EXTENT: Schema = Schema { name: "extent", per: Per::State, cells: &[("largest", Storage::Real)], ..BARE };
+cells! {
+    struct ExtentCells of Extent {
+        largest: Real,
+    }
+}
 
-// `doublings` are those of the first vector when the states last moved. `reached` is 1 while the member is at rest.
-const REST: Schema =
-    Schema { name: "rest", cells: &[("doublings", Storage::Total), ("reached", Storage::Real)], ..BARE };
+const EXTENT: Schema = Schema { name: "extent", per: Per::State, cells: ExtentCells::DECLARED, ..BARE };
+
+cells! {
+    struct RestCells of Rest {
+        /// The doublings of the first tangent vector when the states last moved.
+        doublings: Total,
+        /// 1 while the member is at rest.
+        reached: Real,
+    }
+}
+
+const REST: Schema = Schema { name: "rest", cells: RestCells::DECLARED, ..BARE };
+
+cells! {
+    /// How things stood half way from the end of the transient to the end of the span.
+    struct RegimeCells of Regime {
+        /// The doublings of the first tangent vector.
+        doublings: Total,
+        /// `PeriodCells::farthest`.
+        farthest: Real,
+    }
+}
 
 const REGIME: Schema = Schema {
     name: "regime",
     help: "Steady, periodic, chaotic or undecided; with the period and the largest exponent",
     per: Per::Member,
-    // The first vector's, and the period's, half way from the end of the transient to the end of the span.
-    cells: &[("doublings", Storage::Total), ("farthest", Storage::Real)],
-    columns: &[("regime", Scale::Word)],
+    cells: RegimeCells::DECLARED,
+    columns: &[column("regime", Scale::Word)],
 };
 
-const SENSITIVITY: Schema = Schema { name: "sensitivity", per: Per::Sensitivity, columns: &[("", Scale::Own)], ..BARE };
+const SENSITIVITY: Schema =
+    Schema { name: "sensitivity", per: Per::Sensitivity, columns: &[column("", Scale::Own)], ..BARE };
 
 impl Feature {
-    /// In the order of the record.
-    pub const ALL: [Self; 22] = [
-        Self::State,
-        Self::Drift,
-        Self::Range,
-        Self::Period,
-        Self::Control,
-        Self::Size,
-        Self::LocalError,
-        Self::Logarithm,
-        Self::Event,
-        Self::Extinction,
-        Self::Survivors,
-        Self::Locator,
-        Self::Transient,
-        Self::Steady,
-        Self::Anchor,
-        Self::Returns,
-        Self::Lyapunov,
-        Self::Spectrum,
-        Self::Extent,
-        Self::Rest,
-        Self::Regime,
-        Self::Sensitivity,
-    ];
-
-    pub fn schema(self) -> &'static Schema {
-        match self {
-            Self::State => &STATE,
-            Self::Drift => &DRIFT,
-            Self::Range => &RANGE,
-            Self::Period => &PERIOD,
-            Self::Control => &CONTROL,
-            Self::Size => &SIZE,
-            Self::LocalError => &LOCAL_ERROR,
-            Self::Logarithm => &LOGARITHM,
-            Self::Event => &EVENT,
-            Self::Extinction => &EXTINCTION,
-            Self::Survivors => &SURVIVORS,
-            Self::Locator => &LOCATOR,
-            Self::Transient => &TRANSIENT,
-            Self::Steady => &STEADY,
-            Self::Anchor => &ANCHOR,
-            Self::Returns => &RETURNS,
-            Self::Lyapunov => &LYAPUNOV,
-            Self::Spectrum => &SPECTRUM,
-            Self::Extent => &EXTENT,
-            Self::Rest => &REST,
-            Self::Regime => &REGIME,
-            Self::Sensitivity => &SENSITIVITY,
-        }
-    }
-
-    /// Passes on the value of each column for the state or invariant `index`, and NaN where there is none.
+    /// Passes on the value of each column of the feature's set `set`, and NaN where there is none.
     #[inline]
-    pub fn read(self, record: &Record, index: usize, each: &mut impl FnMut(f64)) {
+    pub fn read(self, record: &Record, set: usize, each: &mut impl FnMut(f64)) {
         const NONE: f64 = f64::NAN;
         let values: &[f64] = match self {
-            Self::State => &[record.final_value(index)],
-            Self::Drift => &match record.drift(index) {
+            Self::State => &[record.final_value(set)],
+            Self::Drift => &match record.drift(set) {
                 Some(drift) => [drift.initial, drift.last, drift.max, drift.l2],
-                None if record.failed() => [record.initial_invariant(index), NONE, NONE, NONE],
+                None if record.failed() => [record.initial_invariant(set), NONE, NONE, NONE],
                 None => [NONE; 4],
             },
-            Self::Range => &record.range(index).map_or([NONE; 3], |range| [range.min, range.max, range.mean]),
+            Self::Range => &record.range(set).map_or([NONE; 3], |range| [range.min, range.max, range.mean]),
             Self::Period => &record.period().map_or([NONE; 2], |period| [period.mean, period.spread.unwrap_or(NONE)]),
-            Self::Control => &[record.steps() as f64, record.rejected() as f64],
-            Self::Logarithm => &[record.final_logarithm(index).unwrap_or(NONE)],
-            Self::Event => &[record.event_count(index), record.first_time(self, index).unwrap_or(NONE)],
-            Self::Extinction => &[record.first_time(self, index).unwrap_or(NONE)],
+            Self::Clock => &[record.steps() as f64, record.rejected() as f64],
+            Self::Logarithm => &[record.final_logarithm(set).unwrap_or(NONE)],
+            Self::Event => &[record.event_count(set), record.first_time(self, set).unwrap_or(NONE)],
+            Self::Extinction => &[record.first_time(self, set).unwrap_or(NONE)],
             Self::Survivors => &[record.survivors().map_or(NONE, |count| count as f64)],
-            Self::Lyapunov => &[record.exponent(index).unwrap_or(NONE)],
+            Self::Lyapunov => &[record.exponent(set).unwrap_or(NONE)],
             Self::Regime => &[record.regime().map_or(NONE, Regime::code)],
-            Self::Sensitivity => &[record.sensitivity(index).unwrap_or(NONE)],
+            Self::Sensitivity => &[record.sensitivity(set).unwrap_or(NONE)],
             _ => &[],
         };
-        values.iter().copied().for_each(each);
-    }
-}
-
-impl Observe {
-    /// Whether the feature was asked for, or `None` if it is not one to ask for.
-    pub fn switch(&mut self, feature: Feature) -> Option<&mut bool> {
-        match feature {
-            Feature::Range => Some(&mut self.range),
-            Feature::Period => Some(&mut self.period),
-            Feature::Lyapunov => Some(&mut self.lyapunov),
-            Feature::Spectrum => Some(&mut self.spectrum),
-            Feature::Regime => Some(&mut self.regime),
-            _ => None,
+        for &value in values {
+            each(value);
         }
     }
 }

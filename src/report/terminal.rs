@@ -38,7 +38,11 @@ pub(super) fn strings<const N: usize>(cells: [&str; N]) -> Vec<String> {
 fn method(Setup { method, span, control, transforms, .. }: &Setup) -> String {
     let steps = match control {
         None if span.steps == 0 => String::new(),
-        None => format!(" in {} of {}", text::count(span.steps.into(), "step"), rounded(Some(span.dt().abs()))),
+        None => format!(
+            " in {} of {}",
+            text::count(span.steps.into(), "step"),
+            rounded(Some(span.equal_steps().dt().abs()))
+        ),
         Some(Control { rtol, atol: None, .. }) => format!(" at rtol {rtol:e}"),
         Some(Control { rtol, atol: Some(atol), .. }) => format!(" at rtol {rtol:e} and atol {atol:e}"),
     };

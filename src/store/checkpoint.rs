@@ -2,91 +2,17 @@
 
 use super::{
     Setup,
+    batch::StoredBatch,
     folder::{CHECKPOINT, Folder},
     json,
 };
 use crate::{
     analysis::{audit::Suspects, tally::Tally},
-    backend::{Batch, BestPass, EventLog, KeptRecord, SavedStates},
-    base::{
-        error::{Error, Result},
-        packed,
-    },
-    problem::{Problem, Progress},
+    backend::KeptRecord,
+    base::error::{Error, Result},
+    problem::Problem,
 };
 use serde::{Deserialize, Serialize};
-use std::ops::Range;
-
-/// A batch that was under way. Its inputs are made again.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct StoredBatch {
-    halvings: u16,
-    step: u32,
-    saves: Range<u64>,
-    #[serde(with = "packed")]
-    progress: Vec<Progress>,
-    #[serde(with = "packed")]
-    cells: Vec<f64>,
-    #[serde(with = "packed")]
-    device_words: Vec<u64>,
-    #[serde(with = "packed")]
-    frames: Vec<f64>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    best_passes: Vec<BestPass>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    logs: Vec<EventLog>,
-}
-
-impl StoredBatch {
-    pub fn of(batch: Batch) -> Self {
-        let Batch { halvings, step, progress, cells, device_words, saved, best_passes, logs, .. } = batch;
-        Self {
-            halvings,
-            step,
-            saves: saved.saves,
-            progress,
-            cells,
-            device_words,
-            frames: saved.frames,
-            best_passes,
-            logs,
-        }
-    }
-
-    pub fn members(&self) -> usize {
-        self.progress.len()
-    }
-
-    fn fits(&self, problem: &Problem, setup: &Setup) -> bool {
-        let span = setup.span;
-        let (members, width) = (self.members(), problem.layout.width);
-        let saves = self.saves.end.checked_sub(self.saves.start);
-        members > 0
-            && self.logs.len() == if setup.records_events { members } else { 0 }
-            && self.best_passes.iter().all(|best| best.fits(problem, members, self.halvings))
-            && self.cells.len() == members * width
-            && [0, members * (width + 1)].contains(&self.device_words.len())
-            && saves.is_some_and(|saves| (self.frames.len() / (members * problem.frame_width())) as u64 >= saves)
-            && span.halved(self.halvings.into()).is_some_and(|span| self.step <= span.steps)
-            && self.saves.end <= setup.saves().ok().flatten().map_or(0, |saves| saves.count())
-    }
-
-    /// Puts the work so far into a fresh batch of the same members.
-    pub fn restore(self, fresh: Batch) -> Batch {
-        let Self { halvings, step, saves, progress, cells, device_words, frames, best_passes, logs } = self;
-        Batch {
-            halvings,
-            step,
-            progress,
-            cells,
-            device_words,
-            saved: SavedStates { saves, frames },
-            best_passes,
-            logs,
-            ..fresh
-        }
-    }
-}
 
 #[derive(Serialize, Deserialize)]
 pub struct Checkpoint {

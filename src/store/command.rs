@@ -4,7 +4,7 @@ use super::Setup;
 use crate::{
     base::text::number,
     ensemble::{Interval, Points},
-    method::{Control, Span},
+    method::{Control, EqualSteps},
     model::Transforms,
 };
 
@@ -160,8 +160,10 @@ impl Setup {
     /// The command that replays a member with these values of its own, and these `Worst::steps`.
     pub fn trace_command(&self, set: &[String], steps: u32) -> String {
         let own = set.iter().map(|assignment| ("set", assignment.clone())).collect();
-        let control = self.control.map(|control| control.tightened(steps as u16));
-        let dt = control.map_or(Some(Span { steps, ..self.span }.dt().abs()), |control| control.longest_step);
+        let control = self.control.map(|control| control.in_pass(steps as u16));
+        let dt = control.map_or(Some(EqualSteps { count: steps, ..self.span.equal_steps() }.dt().abs()), |control| {
+            control.longest_step
+        });
         self.command(
             "trace",
             &[

@@ -111,7 +111,7 @@ impl Finished {
                 mean_rejected: counts.controlled.rejected as f64 / counts.members().max(1) as f64,
                 stiff: counts.controlled.stiff,
             }),
-            dt: setup.span.dt(),
+            dt: setup.span.equal_steps().dt(),
             seconds,
             invariants: invariants.collect(),
             verify,

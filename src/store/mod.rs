@@ -1,5 +1,6 @@
 //! The stored formats: a sweep's setup, its checkpoint, its folder and its CSV files, and their merge.
 
+pub mod batch;
 pub mod checkpoint;
 mod command;
 mod differences;
@@ -12,4 +13,4 @@ pub mod rows;
 mod setup;
 
 pub use finished::Finished;
-pub use setup::{Setup, StoredModel, StoredTable};
+pub use setup::{Setup, StoredModel, StoredSpan, StoredTable};

@@ -2,7 +2,7 @@
 
 use super::Setup;
 use crate::{
-    backend::Batch,
+    backend::{Batch, LoggedEvent},
     base::{error::Result, text::Unique},
     ensemble::Members,
     method::Saves,
@@ -186,7 +186,7 @@ impl<'a> Rows<'a> {
             });
             if self.setup.max_drift.is_some() && self.setup.control.is_none() {
                 line.push(b',');
-                push_integer(line, member.span.steps.into());
+                push_integer(line, member.problem.stepping.end().steps().into());
             }
             line.push(b'\n');
         };
@@ -225,16 +225,15 @@ impl<'a> Rows<'a> {
         write: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
         let (system, width) = (&self.problem.system, self.problem.log_width());
-        let of_member =
-            |place: usize| batch.logged(self.problem, place).chunks_exact(width).map(move |row| (place, row));
-        let rows: Vec<(usize, &[f64])> = (0..batch.len()).flat_map(of_member).collect();
+        let of_member = |place: usize| batch.logged(place).map(move |row| (place, row));
+        let rows: Vec<(usize, LoggedEvent)> = (0..batch.len()).flat_map(of_member).collect();
         let row = |index: usize, line: &mut Vec<u8>| {
             let (place, row) = rows[index];
             push_integer(line, first + place as u64);
             line.push(b',');
-            line.extend(self.setup.model.events.get(row[0] as usize).into_iter().flat_map(|name| name.bytes()));
-            push_number(line, self.setup.span.after(row[1]));
-            system.shown_states(&row[2..]).iter().for_each(|&value| push_number(line, value));
+            line.extend(self.setup.model.events.get(row.event).into_iter().flat_map(|name| name.bytes()));
+            push_number(line, self.problem.span().after(row.elapsed));
+            system.shown_states(row.states).iter().for_each(|&value| push_number(line, value));
             line.push(b'\n');
         };
         in_parallel(rows.len(), width, pool, row, write)
@@ -250,14 +249,14 @@ impl<'a> Rows<'a> {
         write: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
         let Some(saves) = &self.saves else { return Ok(()) };
-        let count = (batch.saved.saves.end - batch.saved.saves.start) as usize;
+        let count = batch.saved.count();
         let row = |index: usize, line: &mut Vec<u8>| {
             let (place, save) = (index / count, batch.saved.saves.start + (index % count) as u64);
-            let Some((t, frame)) = batch.frame(self.problem, saves, place, save) else { return };
+            let Some(frame) = batch.frame(place, save) else { return };
             push_frame(
                 line,
                 first.map(|first| first + place as u64),
-                t,
+                saves.time(save),
                 &self.problem.system.shown_frame(frame, batch.inputs_of(place)),
             );
         };

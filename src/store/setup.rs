@@ -6,7 +6,7 @@ use crate::{
     backend::Placement,
     base::error::Result,
     ensemble::{Ensemble, Points, Shard},
-    method::{Control, Method, Saves, Span},
+    method::{Control, EqualSteps, Method, Saves, Span, Stepping},
     model::Transforms,
     problem::Observe,
     table::Dialect,
@@ -42,6 +42,25 @@ pub struct StoredTable {
     pub sha256: String,
 }
 
+/// A span and its equal steps. Under step control there are none.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct StoredSpan {
+    pub t_start: f64,
+    pub t_end: f64,
+    pub steps: u32,
+}
+
+impl StoredSpan {
+    pub fn of(stepping: &Stepping) -> Self {
+        let Span { t_start, t_end } = stepping.span();
+        Self { t_start, t_end, steps: stepping.equal_steps().map_or(0, |steps| steps.count) }
+    }
+
+    pub fn equal_steps(self) -> EqualSteps {
+        EqualSteps { span: Span { t_start: self.t_start, t_end: self.t_end }, count: self.steps }
+    }
+}
+
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Setup {
     pub model: StoredModel,
@@ -50,7 +69,7 @@ pub struct Setup {
     /// In all shards together.
     pub members: u64,
     pub shard: Option<Shard>,
-    pub span: Span,
+    pub span: StoredSpan,
     pub method: Method,
     pub max_drift: Option<f64>,
     /// The `--dt` that was given.
@@ -84,9 +103,15 @@ impl Setup {
         self.shard.map_or(0..self.members, |shard| shard.members(self.members))
     }
 
+    /// The run's steps. Equal ones are `Equal` here even if events cut them.
+    pub fn stepping(&self) -> Stepping {
+        let steps = self.span.equal_steps();
+        self.control.map_or(Stepping::Equal(steps), |control| Stepping::controlled(control, steps.span))
+    }
+
     /// When trajectories are saved, if they are.
     pub fn saves(&self) -> Result<Option<Saves>> {
-        Saves::new(self.span, self.control.is_some(), self.save_interval, self.save_at.as_ref())
+        Saves::new(&self.stepping(), self.save_interval, self.save_at.as_ref())
     }
 
     pub fn has_saves(&self) -> bool {

@@ -36,7 +36,7 @@ pub fn measure(method: Method, controlled: bool, request: Request) -> Result<Mea
     loop {
         let inputs = context.members.inputs_of(&Vec::from_iter(Members::spread(0..MOST_MEMBERS, count)))?;
         let started = Instant::now();
-        integrator.run(context.setup.span, count as usize, inputs)?;
+        integrator.run(count as usize, inputs)?;
         let seconds = started.elapsed().as_secs_f64();
         if seconds >= SECONDS || count == MOST_MEMBERS {
             let fault = (!agreement.passed).then(|| agreement.sentence());

@@ -6,7 +6,7 @@ use crate::{
         audit::{Audit, USUAL_MEMBERS},
         budget::Budget,
         pilot::{
-            Stepping,
+            Choice,
             default_step::{self, DEFAULT_DT, Need, default_steps},
             drift::Pilot,
             needs_logarithms, stiffness,
@@ -19,10 +19,10 @@ use crate::{
     },
     ensemble::{Ensemble, Members, Shard},
     kernel::cost::cost_of_step,
-    method::{Control, Method, Saves, Span},
+    method::{Control, Controlled, EqualSteps, Method, Saves, Span, Stepping, validate_dt},
     model::{Model, Options, Transforms},
-    problem::{Controlled, Observe, Precision, Problem, every_column},
-    store::{Setup, StoredModel, StoredTable, folder},
+    problem::{Observe, Precision, Problem, Tracking, every_column},
+    store::{Setup, StoredModel, StoredSpan, StoredTable, folder},
 };
 
 /// Members whose derived values are checked before anything runs. The rest are as their turn comes.
@@ -31,7 +31,7 @@ const CHECKED_AHEAD: u64 = 1 << 21;
 impl Sweep {
     /// The model as this sweep transforms it, with logarithms or without, and for this tolerance or for equal steps.
     fn transformed(&self, log_states: bool, rtol: Option<f64>) -> Result<Model> {
-        let Span { t_start, t_end, .. } = self.uncut_span()?;
+        let Span { t_start, t_end } = self.uncut_span()?;
         let transient = self.transforms.transient.or(self.observe.regime.then(|| (t_end - t_start).abs() / 2.0));
         let least = if self.request.precision == Precision::F32 { 1e-5 } else { 1e-12 };
         self.model.with(Options {
@@ -58,20 +58,21 @@ impl Sweep {
     }
 
     fn uncut_span(&self) -> Result<Span> {
-        Span::uncut(self.t_start, self.t_end.or(self.model.t_end).unwrap_or(100.0), self.dt)
+        self.dt.map(validate_dt).transpose()?;
+        Span::new(self.t_start, self.t_end.or(self.model.t_end).unwrap_or(100.0))
     }
 
-    /// The span in the steps that `dt` gives, and that `dt`. Under step control there are no such steps.
-    pub(crate) fn usual_span(&self, default_dt: f64) -> Result<(Span, Option<f64>)> {
+    /// The steps that were asked for, or else those of `default_dt`; and the `dt` that bounds them.
+    pub(crate) fn usual_stepping(&self, default_dt: f64) -> Result<(Stepping, Option<f64>)> {
         let (span, dt) = (self.uncut_span()?, self.dt.or(self.model.dt).unwrap_or(default_dt));
-        match self.steps {
-            Some(_) if self.dt.or(self.rtol).is_some() => {
-                refuse!("--steps takes the place of --dt and --rtol. Give one or the other")
-            }
-            _ if self.rtol.is_some() => Ok((span, self.dt)),
-            Some(steps) => span.cut(steps).map(|span| (span, None)),
-            None => Ok((Span::new(span.t_start, span.t_end, dt)?, Some(dt))),
+        if self.steps.is_some() && self.dt.or(self.rtol).is_some() {
+            refuse!("--steps takes the place of --dt and --rtol. Give one or the other");
         }
+        Ok(match (self.control(span)?, self.steps) {
+            (Some(control), _) => (Stepping::controlled(control, span), self.dt),
+            (None, Some(count)) => (Stepping::Equal(EqualSteps::counted(count, span)?), None),
+            (None, None) => (Stepping::Equal(EqualSteps::no_longer_than(dt, span)?), Some(dt)),
+        })
     }
 
     /// The method that the user has asked for, if any.
@@ -96,7 +97,7 @@ impl Sweep {
     }
 
     /// The step control that was asked for.
-    pub(crate) fn control(&self, span: Span) -> Result<Option<Control>> {
+    fn control(&self, span: Span) -> Result<Option<Control>> {
         let Some(rtol) = self.rtol else {
             for (flag, given) in [("--atol", self.atol.is_some()), ("--max-steps", self.max_steps.is_some())] {
                 if given {
@@ -111,25 +112,26 @@ impl Sweep {
         self.request.precision.validate_tolerance(rtol).map(|()| Some(control))
     }
 
-    pub(super) fn saves(&self, span: Span, controlled: bool) -> Result<Option<Saves>> {
+    pub(super) fn saves(&self, stepping: &Stepping) -> Result<Option<Saves>> {
         if self.save_interval.is_some() && self.save_at.is_some() {
             refuse!("--save-interval and --save-at both say when to save. Give one of them");
         }
-        Saves::new(span, controlled, self.save_interval, self.save_at.as_ref())
+        Saves::new(stepping, self.save_interval, self.save_at.as_ref())
     }
 
     /// The span with a few more steps, if that makes the saved times those asked for.
-    fn aligned_with_saves(&self, span: Span) -> Span {
+    fn aligned_with_saves(&self, stepping: Stepping) -> Stepping {
+        let Some(EqualSteps { span, count: steps }) = stepping.equal_steps() else { return stepping };
         let intervals = self.save_interval.map(|interval| span.length().abs() / interval);
         let intervals = intervals.filter(|count| (count - count.round()).abs() < 1e-9 * count);
-        let steps = intervals.and_then(|count| span.steps.checked_next_multiple_of(count.round() as u32));
-        Span { steps: steps.unwrap_or(span.steps), ..span }
+        let aligned = intervals.and_then(|count| steps.checked_next_multiple_of(count.round() as u32));
+        Stepping::Equal(EqualSteps { span, count: aligned.unwrap_or(steps) })
     }
 }
 
 pub struct Choices {
     pub members: Members,
-    pub stepping: Stepping,
+    pub choice: Choice,
     /// The user's, with `auto` settled as far as that needs no device.
     pub request: Request,
     /// The `--dt` that bounds the steps.
@@ -143,15 +145,17 @@ pub struct Choices {
 
 impl Choices {
     pub fn new(sweep: &Sweep, notes: &Notes) -> Result<Self> {
-        let (span, dt_limit) = match sweep.leaves_steps_open() {
-            true => sweep.uncut_span().map(|span| (default_steps(span).unwrap_or(span), Some(DEFAULT_DT)))?,
-            false => sweep.usual_span(DEFAULT_DT)?,
+        let span = sweep.uncut_span()?;
+        let (stepping, dt_limit) = if sweep.leaves_steps_open() {
+            sweep.control(span)?;
+            (Stepping::Equal(default_steps(span).unwrap_or(EqualSteps { span, count: 0 })), Some(DEFAULT_DT))
+        } else {
+            sweep.usual_stepping(DEFAULT_DT)?
         };
-        let stepping =
-            Stepping { method: sweep.asked_method()?.unwrap_or_default(), span, control: sweep.control(span)? };
-        stepping.method.scheme()?;
-        stepping.control.map(|_| stepping.method.validate_control()).transpose()?;
-        sweep.saves(span, stepping.control.is_some() || span.steps == 0)?;
+        let choice = Choice { method: sweep.asked_method()?.unwrap_or_default(), stepping };
+        choice.method.scheme()?;
+        stepping.control().map(|_| choice.method.validate_control()).transpose()?;
+        sweep.saves(&stepping)?;
         let members = sweep.members(notes)?;
         let budget = sweep.max_drift.map(|max_drift| Budget::new(&members, max_drift)).transpose()?;
         budget.map(|budget| budget.validate(sweep.request.precision)).transpose()?;
@@ -162,7 +166,7 @@ impl Choices {
         let is_alone = members.count == 1 && sweep.output.folder.is_none();
         let mut choices = Self {
             members,
-            stepping,
+            choice,
             request: Request { threads: sweep.request.threads.or(is_alone.then_some(1)), ..sweep.request.clone() },
             dt_limit,
             budget,
@@ -181,7 +185,7 @@ impl Choices {
                 choices.members.system.model.options.asked.log_states
             }
         };
-        let rtol = choices.stepping.control.map(|control| control.rtol);
+        let rtol = choices.choice.stepping.control().map(|control| control.rtol);
         if (log_states, rtol) != (choices.members.system.model.options.asked.log_states, sweep.rtol) {
             choices.members.rebind(&sweep.transformed(log_states, rtol)?)?;
         }
@@ -190,13 +194,13 @@ impl Choices {
 
     /// Takes the choices of the run that is resumed, if they answer what the user asks now. Returns whether they do.
     fn repeat(&mut self, sweep: &Sweep, stored: &Setup) -> bool {
-        let (asked, same_method) = (self.stepping, stored.method == self.stepping.method);
-        let same_steps = (stored.span, stored.control) == (asked.span, asked.control) && same_method;
+        let (asked, same_method) = (self.choice.stepping, stored.method == self.choice.method);
+        let same_steps = stored.stepping() == asked && same_method;
         let was_picked = |control: Control| match (stored.method, control.switches) {
             (Method::Taylor { order }, true) => sweep.tuning.order.is_none_or(|picked| picked == order),
             (method, _) => method == Method::Rosenbrock,
         };
-        let may_be_a_pilots = match asked.control {
+        let may_be_a_pilots = match asked.control() {
             Some(control) => {
                 let picked = stored.control.filter(|&stored| !sweep.names_method() && was_picked(stored));
                 picked.is_some_and(|picked| Control { switches: false, ..picked } == control)
@@ -206,21 +210,17 @@ impl Choices {
             }
             None => sweep.leaves_steps_open() && stored.instead_of_default,
         };
-        let stepping = Stepping {
-            method: stored.method,
-            span: Span { steps: stored.span.steps, ..asked.span },
-            control: stored.control,
-        };
         let mut repeated = Setup {
-            method: stepping.method,
-            span: stepping.span,
-            control: stepping.control,
+            method: stored.method,
+            span: StoredSpan { steps: stored.span.steps, ..StoredSpan::of(&asked) },
+            control: stored.control,
             ..self.setup(sweep, stored.placement.clone())
         };
         repeated.transforms.log_states |= stored.transforms.log_states && sweep.may_take_logarithms();
         let repeats = (same_steps || may_be_a_pilots) && stored.differences(&repeated).is_empty();
         if repeats {
-            (self.stepping, self.dt_limit) = (stepping, stored.dt_limit);
+            (self.choice, self.dt_limit) =
+                (Choice { method: stored.method, stepping: stored.stepping() }, stored.dt_limit);
             if self.request.is_open() && !self.request.precision.is_narrow() && stored.placement.backend == Backend::Cpu
             {
                 self.request.backend = Backend::Cpu;
@@ -232,19 +232,21 @@ impl Choices {
     }
 
     fn run_pilots(&mut self, sweep: &Sweep, notes: &Notes) -> Result<()> {
-        let Self { members, stepping, request, dt_limit, .. } = self;
-        let uncut = Span { steps: 0, ..stepping.span };
+        let Self { members, choice, request, dt_limit, .. } = self;
+        let uncut = choice.stepping.span();
         let take_logarithms = |members: &mut Members| {
             notes.inform("a density falls out of the range of numbers and grows again, so this runs with --log-states");
             members.rebind(&sweep.transformed(true, None)?)
         };
-        if let Some(budget) = self.budget.filter(|_| stepping.control.is_none() && sweep.steps.is_none()) {
+        if let Some(budget) = self.budget.filter(|_| sweep.steps.is_none())
+            && let Some(usual) = choice.stepping.equal_steps()
+        {
             if sweep.may_take_logarithms() && needs_logarithms(members, uncut, request.precision)? {
                 take_logarithms(members)?;
             }
-            let mut pilot = Pilot::new(members, budget, stepping.span, sweep.monitor_every, request.threads, notes)?;
-            *stepping = pilot.choose(sweep.asked_method()?, sweep.dt, request.precision != Precision::F32)?;
-            (stepping.span, *dt_limit) = (sweep.aligned_with_saves(stepping.span), sweep.dt);
+            let mut pilot = Pilot::new(members, budget, usual, sweep.monitor_every, request.threads, notes)?;
+            *choice = pilot.choose(sweep.asked_method()?, sweep.dt, request.precision != Precision::F32)?;
+            (choice.stepping, *dt_limit) = (sweep.aligned_with_saves(choice.stepping), sweep.dt);
         } else if sweep.leaves_steps_open() {
             let mut need = default_step::judge(members, uncut, request.precision, notes)?;
             if let Need::Logarithms = need {
@@ -252,35 +254,39 @@ impl Choices {
                 need = default_step::judge(members, uncut, request.precision, notes)?;
             }
             if let Need::Control(control) = need {
-                (stepping.span, stepping.control, *dt_limit) = (uncut, Some(control), None);
+                (choice.stepping, *dt_limit) = (Stepping::controlled(control, uncut), None);
             }
         }
-        let cost = cost_of_step(&Problem::new(members.system.clone(), stepping.method, 0, Observe::default())?);
-        let operations = stepping.control.is_none().then(|| cost as f64 * f64::from(stepping.span.steps));
+        let cost =
+            cost_of_step(&Problem::new(members.system.clone(), choice.method, choice.stepping, Tracking::default())?);
+        let operations = choice.stepping.equal_steps().map(|steps| cost as f64 * f64::from(steps.count));
         let share = members.count / sweep.shard.map_or(1, |shard| shard.count);
         request.settle(&Workload { system: &members.system, members: share, operations }, notes);
-        if let Some(control) = stepping.control.as_mut().filter(|_| !sweep.names_method()) {
-            stepping.method = stiffness::pick_method(members, *control, uncut, sweep.tuning.order, request, notes)?;
-            control.switches = stepping.method != Method::Rosenbrock;
+        if let Stepping::Controlled(Controlled { control, .. }) = &mut choice.stepping
+            && !sweep.names_method()
+        {
+            choice.method = stiffness::pick_method(members, *control, uncut, sweep.tuning.order, request, notes)?;
+            control.switches = choice.method != Method::Rosenbrock;
         }
         // If every member is audited, or their steps are counted, nothing need point to the worst.
-        self.local_error = stepping.control.is_none() && self.audit.is_some_and(|audit| audit.members < members.count);
+        self.local_error =
+            choice.stepping.control().is_none() && self.audit.is_some_and(|audit| audit.members < members.count);
         Ok(())
     }
 
     pub fn problem(&self, sweep: &Sweep) -> Result<Problem> {
-        let Stepping { method, span, control } = self.stepping;
-        let mut problem = Problem::new(self.members.system.clone(), method, sweep.monitor_every, self.observe)?;
-        if let Some(settings) = control {
-            problem = problem.under(Controlled { settings, span })?;
-        }
-        problem.grid = span;
-        problem.saves = sweep.save_interval.is_some() || sweep.save_at.is_some();
-        Ok(if self.local_error { problem.with_local_error() } else { problem })
+        let tracking = Tracking {
+            monitor_every: sweep.monitor_every,
+            observe: self.observe,
+            local_error: self.local_error,
+            saves: sweep.save_interval.is_some() || sweep.save_at.is_some(),
+        };
+        Problem::new(self.members.system.clone(), self.choice.method, self.choice.stepping, tracking)
     }
 
     pub fn setup(&self, sweep: &Sweep, placement: Placement) -> Setup {
-        let (model, members, Stepping { method, span, control }) = (&sweep.model, &self.members, self.stepping);
+        let (model, members, Choice { method, stepping }) = (&sweep.model, &self.members, self.choice);
+        let (span, control) = (StoredSpan::of(&stepping), stepping.control());
         let table = members.table.as_ref().map(|table| StoredTable {
             // A command would read members from memory on its standard input.
             path: sweep.ensemble.table.as_ref().map_or("-".to_owned(), |path| path.display().to_string()),

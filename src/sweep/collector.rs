@@ -95,19 +95,20 @@ impl<'a> Collector<'a> {
                 }),
             }
         }
-        rest.iter_mut().for_each(|steps| steps.extend(members.iter().map(|member| f64::from(member.span.steps))));
+        rest.iter_mut().for_each(|steps| {
+            steps.extend(members.iter().map(|member| f64::from(member.problem.stepping.end().steps())))
+        });
     }
 
     pub fn take_saves(&mut self, Job { first, batch, .. }: &Job) {
-        let (RunContext { problem, setup, saves: Some(saves), .. }, Some(all)) = (self.context, &mut self.trajectories)
-        else {
+        let (RunContext { problem, setup, .. }, Some(all)) = (self.context, &mut self.trajectories) else {
             return;
         };
         let width = all.names.len();
         let members = all.values.chunks_exact_mut(all.times.len() * width).skip((first - setup.range().start) as usize);
         for (place, values) in members.take(batch.len()).enumerate() {
             for save in batch.saved.saves.clone() {
-                let Some((_, frame)) = batch.frame(problem, saves, place, save) else { break };
+                let Some(frame) = batch.frame(place, save) else { break };
                 let shown = problem.system.shown_frame(frame, batch.inputs_of(place));
                 values[save as usize * width..]
                     .iter_mut()
@@ -118,19 +119,19 @@ impl<'a> Collector<'a> {
     }
 
     pub fn take_events(&mut self, Job { first, batch, .. }: &Job) -> Result<()> {
-        let (RunContext { problem, setup, .. }, (members, events, numbers)) = (self.context, &mut self.fired);
+        let (RunContext { problem, .. }, (members, events, numbers)) = (self.context, &mut self.fired);
         for place in 0..batch.len() {
-            for row in batch.logged(problem, place).chunks_exact(problem.log_width()) {
+            for row in batch.logged(place) {
                 memory::expect_growth(
                     members.len(),
-                    row.len(),
+                    problem.log_width(),
                     "recorded events",
                     "Record fewer, or take fewer members",
                 )?;
                 members.push(first + place as u64);
-                events.push(row[0] as u32);
-                let states = problem.system.shown_states(&row[2..]);
-                let values = [setup.span.after(row[1])].into_iter().chain(states.iter().copied());
+                events.push(row.event as u32);
+                let states = problem.system.shown_states(row.states);
+                let values = [problem.span().after(row.elapsed)].into_iter().chain(states.iter().copied());
                 numbers.iter_mut().zip(values).for_each(|(column, value)| column.push(as_printed(value)));
             }
         }

@@ -3,64 +3,57 @@
 use super::plan::RunContext;
 use crate::{
     analysis::budget,
-    backend::{Batch, Integrator, LOG_BYTES, Leg},
+    backend::{Allowance, Batch, Integrator, LOG_BYTES, Retry},
     base::{
         error::{Result, refuse},
         text,
     },
-    problem::{Problem, Progress, Record},
-    store::checkpoint::StoredBatch,
+    problem::{Progress, Record},
+    store::batch::StoredBatch,
 };
+use rayon::ThreadPool;
 use std::{ops::Range, time::Duration};
 
-/// The saves and the recorded events of a lone member are written whenever they take this much memory.
+/// A lone member's saves, and its recorded events, are written whenever they take this much memory.
 const STREAMED_BYTES: usize = 1 << 20;
-/// A job whose recorded events do not fit in memory is split into this many.
+/// A job whose recorded events do not fit in memory is split into this many. Few splits then reach any size.
 const PARTS: usize = 8;
 
+/// Consecutive members of the ensemble, which are integrated and written together.
 #[derive(Clone)]
 pub struct Job {
     /// The index of the first member.
     pub first: u64,
+    /// All members. During a retry, it holds their best results so far.
     pub batch: Batch,
-    /// Whether it is a part of a job that was split, and not the last one.
+    /// The members that are running again for `--max-drift`.
+    retry: Option<Retry>,
+    /// Whether this is a part of a job that was split, and not the last part.
     pub has_sequel: bool,
 }
 
 impl Job {
     pub fn new(context: &RunContext, members: Range<u64>) -> Result<Self> {
-        let (first, count) = (members.start, (members.end - members.start) as usize);
-        let mut batch = Batch::new(&context.problem, context.setup.span, count, context.members.inputs(members)?);
+        let first = members.start;
+        let count = (members.end - members.start) as usize;
+        let mut batch = Batch::new(context.problem.clone(), count, context.members.inputs(members)?);
         if context.keeps_logs {
             batch.keep_logs();
         }
-        Ok(Self { first, batch, has_sequel: false })
+        Ok(Self { first, batch, retry: None, has_sequel: false })
     }
 
-    /// If its recorded events have outgrown their memory, the smaller jobs that start again in its place.
-    pub fn split_if_overflowed(&self, context: &RunContext) -> Result<Option<Vec<Self>>> {
-        if self.batch.len() == 1 && !self.streams_events(context) && self.batch.log_bytes() > LOG_BYTES {
-            refuse!(
-                "with --max-drift a member's recorded events wait in memory, and those of member {} take over {}. Give --rtol or --dt in its place",
-                self.first,
-                text::bytes(LOG_BYTES as f64)
-            );
-        }
-        if !self.batch.logs.iter().any(|log| log.has_overflowed) {
-            return Ok(None);
-        }
-        let size = self.batch.len().div_ceil(PARTS);
-        let part = |first: u64| {
-            let part = Self::new(context, first..self.end().min(first + size as u64))?;
-            Ok(Self { has_sequel: self.has_sequel || part.end() < self.end(), ..part })
-        };
-        (self.first..self.end()).step_by(size).map(part).collect::<Result<_>>().map(Some)
+    /// The job that a checkpoint holds, whose first member has the index `first`.
+    pub fn restore(context: &RunContext, first: u64, stored: StoredBatch, pool: &ThreadPool) -> Result<Self> {
+        let mut job = Self::new(context, first..first + stored.members() as u64)?;
+        let streams = job.streams(context);
+        job.retry = stored.restore(&mut job.batch, context.saves.as_ref(), streams, pool);
+        Ok(job)
     }
 
-    /// A checkpoint holds no inputs, so they are made again.
-    pub fn restore(context: &RunContext, first: u64, stored: StoredBatch) -> Result<Self> {
-        let fresh = Self::new(context, first..first + stored.members() as u64)?;
-        Ok(Self { batch: stored.restore(fresh.batch), ..fresh })
+    /// The job as a checkpoint holds it.
+    pub fn stored(self, pool: &ThreadPool) -> StoredBatch {
+        StoredBatch::of(self.batch, self.retry, pool)
     }
 
     /// The index of the member after the last.
@@ -69,104 +62,110 @@ impl Job {
     }
 
     #[inline]
-    pub fn member<'a>(&'a self, problem: &'a Problem, place: usize) -> Record<'a> {
-        self.batch.record(problem, place, self.first + place as u64)
+    pub fn member(&self, place: usize) -> Record<'_> {
+        self.batch.member(place, self.first + place as u64)
     }
 
-    /// Whether the saves so far can be written before the job is done: no other member's rows come
-    /// between them, no second pass will replace them, and the member has reached them all.
+    /// The batch that is being advanced.
+    fn under_way(&self) -> &Batch {
+        self.retry.as_ref().map_or(&self.batch, |retry| &retry.batch)
+    }
+
+    /// Works for about this long. Returns whether the job is done.
+    pub fn advance(&mut self, context: &RunContext, integrator: &mut Integrator, time: Duration) -> Result<bool> {
+        self.head_for_next_saves(context);
+        let under_way = self.retry.as_mut().map_or(&mut self.batch, |retry| &mut retry.batch);
+        if !integrator.advance(under_way, Allowance::time(time))? || self.has_overflowed() {
+            return Ok(false);
+        }
+        if let Some(max_drift) = context.setup.max_drift {
+            let precision = context.setup.placement.precision;
+            let finished = self.retry.take();
+            self.retry = budget::next_pass(&mut self.batch, finished, max_drift, precision, context.saves.as_ref());
+            return Ok(self.retry.is_none());
+        }
+        // Only a lone member has stops that are not the final ones.
+        Ok(self.batch.stops.are_final || self.batch.progress[0].has(Progress::ENDED))
+    }
+
+    /// If the batch holds no saves, makes room for those that are left, or for as many as a lone member may hold.
+    fn head_for_next_saves(&mut self, context: &RunContext) {
+        let Some(saves) = &context.saves else { return };
+        if self.batch.saved.count() > 0 {
+            return;
+        }
+        let first = self.batch.saved.saves.start;
+        let mut end = saves.count();
+        if self.streams(context) {
+            let frame_bytes = size_of::<f64>() * context.problem.frame_width();
+            end = end.min(first + (STREAMED_BYTES / frame_bytes).max(1) as u64);
+        }
+        self.batch.head_for_saves(saves, first..end);
+    }
+
+    /// The share of the job's work that is done. Retries are not counted.
+    pub fn share_done(&self) -> f64 {
+        if self.retry.is_some() {
+            return 1.0;
+        }
+        if let Some(steps) = self.batch.problem.stepping.equal_steps() {
+            return f64::from(self.batch.step) / f64::from(steps.count);
+        }
+        let of_member =
+            |member: Record| if member.ended_early() { 1.0 } else { member.elapsed() / member.span().duration() };
+        self.batch.records().map(of_member).sum::<f64>() / self.batch.len() as f64
+    }
+
+    /// Whether rows can be written before the job is done. That needs a lone member, so that no other member's rows come between,
+    /// and no `--max-drift`, whose later passes would replace the rows.
     pub fn streams(&self, context: &RunContext) -> bool {
-        let reached = context.setup.control.is_none() || !self.batch.is_under_way(self.batch.progress[0]);
-        self.streams_events(context) && reached
-    }
-
-    /// Likewise the recorded events so far.
-    pub fn streams_events(&self, context: &RunContext) -> bool {
         self.batch.len() == 1 && context.setup.max_drift.is_none()
     }
 
-    /// Whether either are to be written now.
-    pub fn must_flush(&self, context: &RunContext) -> bool {
-        (self.streams(context) && (context.setup.control.is_some() || self.batch.saved.bytes() >= STREAMED_BYTES))
-            || (self.streams_events(context) && self.batch.log_bytes() >= STREAMED_BYTES)
+    /// Whether the job streams, and has reached all the saves that it holds.
+    pub fn has_saves_to_stream(&self, context: &RunContext) -> bool {
+        self.streams(context) && self.batch.saved.count() > 0 && self.batch.has_arrived()
     }
 
-    /// Drops what has been written of a job under way.
+    /// Whether the job's saves or its recorded events are to be written now, though it is not done.
+    pub fn must_stream_now(&self, context: &RunContext) -> bool {
+        self.has_saves_to_stream(context) || (self.streams(context) && self.batch.log_bytes() >= STREAMED_BYTES)
+    }
+
+    /// Drops the saves and the recorded events that have been written of a job under way.
     pub fn forget_streamed(&mut self, context: &RunContext) {
+        if self.has_saves_to_stream(context) {
+            self.batch.forget_saves();
+        }
         if self.streams(context) {
-            self.batch.saved.forget();
-        }
-        if self.streams_events(context) {
-            self.batch.forget_logged(&context.problem);
+            self.batch.forget_logged();
         }
     }
 
-    /// The share of its work that is done.
-    pub fn share(&self, context: &RunContext) -> f64 {
-        let span = context.setup.span;
-        let share = |place: usize| match self.member(&context.problem, place) {
-            member if member.ended_early() => 1.0,
-            member => member.elapsed() / span.length().abs(),
-        };
-        match context.setup.control {
-            _ if self.batch.halvings > 0 => 1.0,
-            Some(_) => (0..self.batch.len()).map(share).sum::<f64>() / self.batch.len() as f64,
-            None => f64::from(self.batch.step) / f64::from(span.steps),
-        }
+    fn has_overflowed(&self) -> bool {
+        self.under_way().logs.iter().any(|log| log.has_overflowed)
     }
 
-    /// Advances by at most `steps` equal steps. Returns whether the job is done.
-    pub fn advance(&mut self, context: &RunContext, integrator: &mut Integrator, steps: u32) -> Result<bool> {
-        let (total, halvings, first) = (self.batch.span().steps, self.batch.halvings, self.batch.saved.saves.end);
-        let reach = self.batch.step.saturating_add(steps).min(total);
-        let ahead =
-            context.saves.iter().flat_map(|saves| (first..saves.count()).map(|save| saves.step(save) << halvings));
-        // The start is saved by itself, and a lone member's saves are written before they take much memory.
-        let most = match ahead.clone().next() {
-            Some(0) => 1,
-            _ if self.batch.len() == 1 => (STREAMED_BYTES / (8 * context.problem.frame_width())).max(1),
-            _ => usize::MAX,
-        };
-        let saves: Vec<u32> = ahead.take_while(|&step| step <= reach).take(most).collect();
-        let to = if saves.len() == most { saves[most - 1] } else { reach };
-        integrator.advance_saving(&mut self.batch, Leg { to, saves: &saves })?;
-        let live = |progress: &Progress| progress.halvings == halvings && !progress.has(Progress::ENDED);
-        if (to < total && self.batch.progress.iter().any(live)) || self.retry(context) {
-            return Ok(false);
+    /// If the job's recorded events have outgrown their memory, the smaller jobs that start again in its place.
+    pub fn split_if_overflowed(&self, context: &RunContext) -> Result<Option<Vec<Self>>> {
+        let log_bytes = self.batch.log_bytes().max(self.under_way().log_bytes());
+        if self.batch.len() == 1 && !self.streams(context) && log_bytes > LOG_BYTES {
+            refuse!(
+                "with --max-drift a member's recorded events wait in memory, and those of member {} take over {}. Give --rtol or --dt in its place",
+                self.first,
+                text::bytes(LOG_BYTES as f64)
+            );
         }
-        self.batch.close_saves(&context.problem);
-        Ok(true)
-    }
-
-    /// Under step control, works for about this long. Returns whether the job is done.
-    pub fn attempt(&mut self, context: &RunContext, integrator: &mut Integrator, time: Duration) -> Result<bool> {
-        if let Some(saves) = &context.saves {
-            let alone = self.streams_events(context);
-            self.batch.open_saves(&context.problem, saves, if alone { STREAMED_BYTES } else { usize::MAX });
+        if !self.has_overflowed() {
+            return Ok(None);
         }
-        if !integrator.attempt(&mut self.batch, u32::MAX, Some(time))? || self.retry(context) {
-            return Ok(false);
+        let size = self.batch.len().div_ceil(PARTS);
+        let mut parts = Vec::new();
+        for first in (self.first..self.end()).step_by(size) {
+            let mut part = Self::new(context, first..self.end().min(first + size as u64))?;
+            part.has_sequel = self.has_sequel || part.end() < self.end();
+            parts.push(part);
         }
-        if context.saves.is_some() {
-            integrator.pool.install(|| self.batch.add_saved_drifts(&context.problem));
-        }
-        Ok(self.batch.stops.are_last() || self.batch.progress[0].has(Progress::ENDED))
-    }
-
-    /// Keeps each member's best result, and starts another pass for those that are over a drift budget and may yet
-    /// meet it. Returns whether there are any.
-    fn retry(&mut self, context: &RunContext) -> bool {
-        let Some(max_drift) = context.setup.max_drift else { return false };
-        let (problem, precision, batch) = (&context.problem, context.setup.placement.precision, &mut self.batch);
-        let mut best_passes = std::mem::take(&mut batch.best_passes).into_iter().peekable();
-        let mut again = Vec::new();
-        for place in 0..batch.len() {
-            let (latest, best) = (batch.record(problem, place, 0), best_passes.next_if(|best| best.place() == place));
-            let judged = best.as_ref().map(|best| budget::judge_pass(&latest, &best.record(problem, batch), precision));
-            let (is_better, may_help) = judged.unwrap_or((true, latest.progress.halvings == batch.halvings));
-            again.extend((may_help && budget::needs_retry(&latest, max_drift, precision)).then_some(place));
-            best.filter(|_| !is_better).inspect(|best| batch.restore_pass(problem, best));
-        }
-        batch.retry(problem, &again)
+        Ok(Some(parts))
     }
 }

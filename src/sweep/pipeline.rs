@@ -8,9 +8,8 @@ use crate::{
     base::{
         error::{Error, Result},
         notes::Notes,
-        pace::Pace,
     },
-    store::checkpoint::StoredBatch,
+    store::batch::StoredBatch,
 };
 use std::{
     sync::{
@@ -132,7 +131,7 @@ impl Pipeline<'_> {
                     let make = || {
                         unfinished.take().map_or_else(
                             || Job::new(context, next..range.end.min(next + context.batch as u64)),
-                            |stored| Job::restore(context, next, stored),
+                            |stored| Job::restore(context, next, stored, &pool),
                         )
                     };
                     let Some(job) = (next < range.end).then(|| pool.install(|| timed(inputs, make))) else { return };
@@ -169,18 +168,6 @@ impl Pipeline<'_> {
         self.interrupt.requested.load(Ordering::SeqCst) || self.notes.stop_if_cancelled().is_err()
     }
 
-    /// Takes a job of equal steps as far as fits a slice of time. Returns whether it is done.
-    fn advance_paced(&self, job: &mut Job, integrator: &mut Integrator, pace: &mut Pace) -> Result<bool> {
-        // A pass that takes few of the members again is sized as if it took them all.
-        let members = job.batch.len().max(self.context.batch.min(64)) as u64;
-        let (from, started) = (job.batch.step, Instant::now());
-        let done = job.advance(self.context, integrator, (pace.work() / members).clamp(1, u32::MAX.into()) as u32)?;
-        if job.batch.halvings == 0 || started.elapsed() > SLICE {
-            pace.record(members * u64::from(job.batch.step.saturating_sub(from)), started.elapsed());
-        }
-        Ok(done)
-    }
-
     fn integrate(
         &self,
         integrator: &mut Integrator,
@@ -192,17 +179,13 @@ impl Pipeline<'_> {
         let (context, range) = (self.context, self.context.setup.range());
         let send =
             |delivery: Delivery| deliveries.send(delivery).map_err(|_| Error::run("the results could not be written"));
-        let mut pace = Pace::new(1 << 16, SLICE);
         let mut shown = Instant::now();
         // The parts of a job that was split, the next one last.
         let mut parts: Vec<Job> = Vec::new();
         'jobs: while let Some(job) = parts.pop().map(Ok).or_else(|| jobs.recv().ok()) {
             let (mut job, mut offered) = (job?, Instant::now());
             loop {
-                let done = shared.timed(|| match context.setup.control {
-                    Some(_) => job.attempt(context, integrator, SLICE),
-                    None => self.advance_paced(&mut job, integrator, &mut pace),
-                })?;
+                let done = shared.timed(|| job.advance(context, integrator, SLICE))?;
                 if let Some(smaller) = job.split_if_overflowed(context)? {
                     parts.extend(smaller.into_iter().rev());
                     continue 'jobs;
@@ -211,7 +194,7 @@ impl Pipeline<'_> {
                     let (members, (finished, shares)) =
                         (job.batch.len(), &mut *shared.done.lock().unwrap_or_else(PoisonError::into_inner));
                     *finished += if done { members as u64 } else { 0 };
-                    shares[worker] = if done { 0.0 } else { job.share(context) * members as f64 };
+                    shares[worker] = if done { 0.0 } else { job.share_done() * members as f64 };
                     self.notes.progress((*finished as f64 + shares[0] + shares[1]) / (range.end - range.start) as f64);
                     shown = Instant::now();
                 }
@@ -221,7 +204,7 @@ impl Pipeline<'_> {
                 let stopping = self.is_interrupted() || shared.abandoned.load(Ordering::SeqCst);
                 let checkpoint =
                     stopping || self.checkpoint_every.is_some_and(|interval| offered.elapsed() >= interval);
-                if checkpoint || job.must_flush(context) {
+                if checkpoint || job.must_stream_now(context) {
                     send(Delivery::Underway { job: job.clone(), checkpoint })?;
                     job.forget_streamed(context);
                     offered = if checkpoint { Instant::now() } else { offered };

@@ -94,7 +94,7 @@ impl Plan {
     }
 
     pub(super) fn with(sweep: &Sweep, choices: Choices, notes: &Notes) -> Result<Self> {
-        let (members, span, problem) = (&choices.members, choices.stepping.span, choices.problem(sweep)?);
+        let (members, problem) = (&choices.members, choices.problem(sweep)?);
         let violations = if members.system.invariants() > 0 {
             conservation::violations(members, &members.representatives(64))?
         } else {
@@ -102,15 +102,17 @@ impl Plan {
         };
         let unconserved = violations.iter().map(|&(index, _)| index).collect();
         violations.into_iter().for_each(|(_, warning)| notes.warn(warning));
-        let saves = sweep.saves(span, problem.control.is_some())?;
+        let saves = sweep.saves(&problem.stepping)?;
         if saves.as_ref().is_some_and(|saves| !saves.exact) {
-            notes.warn(Warning::SavesBetweenSteps { dt: span.dt().abs() });
+            notes.warn(Warning::SavesBetweenSteps {
+                dt: problem.stepping.equal_steps().map_or(0.0, |steps| steps.dt().abs()),
+            });
         }
 
         let problem = Arc::new(problem);
         let mut integrator = Integrator::new(problem.clone(), &choices.request, notes)?;
         choices.budget.map(|budget| budget.validate(integrator.placement.precision)).transpose()?;
-        integrator.prepare(span)?;
+        integrator.prepare(&problem)?;
         let setup = choices.setup(sweep, integrator.placement.clone());
         let batch = sweep.batch_size(&integrator, saves.as_ref())?;
         let keeps_logs = sweep.keeps_logs(&problem);
@@ -153,7 +155,7 @@ impl Plan {
                 }
                 return Ok(comparison);
             }
-            let batch = self.integrator.run(setup.span, chosen.len(), members.inputs_of(&chosen)?)?;
+            let batch = self.integrator.run(chosen.len(), members.inputs_of(&chosen)?)?;
             comparison.add(&mut self.integrator, &batch, &chosen, None)?;
             notes.progress(comparison.agreement.members as f64 / count as f64);
         }

@@ -69,7 +69,7 @@ impl Results {
     pub fn report(&self) -> Result<String> {
         let Some((problem, inputs)) = &self.lone_member else { return page::html(&self.finished) };
         let mut finished = self.finished.clone();
-        finished.tally.orbit = Some(Orbit::of(problem, finished.setup.span, inputs, finished.summary.steps)?);
+        finished.tally.orbit = Some(Orbit::of(problem, inputs, finished.summary.steps)?);
         page::html(&finished)
     }
 }

@@ -112,7 +112,7 @@ fn verify(integrator: &mut Integrator, context: &RunContext, samples: &[KeptReco
     if samples.is_empty() {
         return Ok(None);
     }
-    let (batch, indices) = Batch::of_kept(&context.problem, context.setup.span, &context.members, samples)?;
+    let (batch, indices) = Batch::of_kept(&context.problem, &context.members, samples)?;
     let mut comparison = Comparison::new(&context.problem, None);
     comparison.add(integrator, &batch, &indices, context.saves.as_ref())?;
     Ok(Some(comparison.agreement))
@@ -126,8 +126,7 @@ fn audit_suspects(
     notes: &Notes,
 ) -> Result<Vec<Finding>> {
     let Some(settings) = setup.audit else { return Ok(Vec::new()) };
-    let (batch, indices) =
-        Batch::of_kept(problem, setup.span, members, &suspects.choose(members.corners(), settings.members))?;
+    let (batch, indices) = Batch::of_kept(problem, members, &suspects.choose(members.corners(), settings.members))?;
     let steps = counts.controlled.steps + u128::from(counts.members()) * u128::from(setup.span.steps);
     let work = settings.work(integrator, counts.members(), steps);
     audit(integrator, &batch, &indices, work, &notes.during("audit"))
@@ -232,11 +231,11 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
     let (verify, started) = (started.elapsed().as_secs_f64(), Instant::now());
     tally.findings = audit_suspects(&mut integrator, &context, &suspects, &tally, notes).map_err(resumable)?;
     let audit = started.elapsed().as_secs_f64();
-    let shows_orbit = output.report && setup.members == 1 && setup.span.length() != 0.0;
+    let shows_orbit = output.report && setup.members == 1 && context.problem.span().length() != 0.0;
     let mut lone_member = shows_orbit.then(|| context.members.inputs(0..1)).transpose()?;
     if let Some(inputs) = lone_member.take_if(|_| folder.is_some()) {
         let steps = tally.counts.controlled.most_steps + u64::from(setup.span.steps);
-        tally.orbit = Some(Orbit::of(&context.problem, setup.span, &inputs, steps)?);
+        tally.orbit = Some(Orbit::of(&context.problem, &inputs, steps)?);
     }
     let seconds = Seconds {
         setup: setup_seconds,

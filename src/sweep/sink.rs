@@ -8,7 +8,7 @@ use crate::{
     problem::{Record, columns},
     results::{Arrays, Member},
     store::{
-        checkpoint::{Checkpoint, StoredBatch},
+        checkpoint::Checkpoint,
         folder::{EVENTS, Folder, MEMBERS, Stream, TRAJECTORIES},
         rows::{Rows, record},
     },
@@ -104,11 +104,11 @@ impl<'a> Sink<'a> {
                 if self.checkpointed.elapsed() >= self.checkpoint_every { self.checkpoint(None) } else { Ok(()) }
             }
             Delivery::Underway { mut job, checkpoint } => {
-                if job.streams(self.context) {
+                if job.has_saves_to_stream(self.context) {
                     self.ahead = false;
                     self.take_saves(&job)?;
                 }
-                if job.streams_events(self.context) && self.context.keeps_logs {
+                if job.streams(self.context) && self.context.keeps_logs {
                     self.ahead = false;
                     self.take_events(&job, false)?;
                 }
@@ -119,17 +119,17 @@ impl<'a> Sink<'a> {
     }
 
     fn take_saves(&mut self, job: &Job) -> Result<()> {
-        let Some(saves) = &self.context.saves else { return Ok(()) };
+        if self.context.saves.is_none() {
+            return Ok(());
+        }
         if let Some(stream) = &mut self.trajectories {
             self.rows.trajectories(&job.batch, Some(job.first), self.pool, |bytes| stream.write(bytes))?;
         }
         self.collector.iter_mut().for_each(|collector| collector.take_saves(job));
-        let (context, dimension) = (self.context, self.context.problem.system.dimension());
+        let dimension = self.context.problem.system.dimension();
         self.pool.install(|| {
             self.state.tally.snapshots.par_iter_mut().for_each(|snapshot| {
-                for (_, frame) in (0..job.batch.len())
-                    .filter_map(|place| job.batch.frame(&context.problem, saves, place, snapshot.save))
-                {
+                for frame in (0..job.batch.len()).filter_map(|place| job.batch.frame(place, snapshot.save)) {
                     snapshot
                         .drift
                         .iter_mut()
@@ -146,8 +146,7 @@ impl<'a> Sink<'a> {
         if !self.context.keeps_logs {
             return Ok(());
         }
-        let problem = &self.context.problem;
-        let logs = || (0..job.batch.len()).map(|place| (job.member(problem, place), job.batch.logged(problem, place)));
+        let logs = || (0..job.batch.len()).map(|place| (job.member(place), job.batch.logged(place)));
         self.state.tally.scatters.iter_mut().for_each(|scatter| scatter.add(logs(), self.canvas, finished));
         self.collector.iter_mut().try_for_each(|collector| collector.take_events(job))?;
         let Some(stream) = &mut self.events else { return Ok(()) };
@@ -156,7 +155,7 @@ impl<'a> Sink<'a> {
 
     fn take_members(&mut self, job: &Job, visit: &mut dyn FnMut(&Member)) -> Result<()> {
         let context = self.context;
-        let members: Vec<Record> = (0..job.batch.len()).map(|place| job.member(&context.problem, place)).collect();
+        let members: Vec<Record> = (0..job.batch.len()).map(|place| job.member(place)).collect();
         if let Some(stream) = &mut self.members {
             self.rows.members(&members, self.pool, |bytes| stream.write(bytes))?;
         }
@@ -199,7 +198,7 @@ impl<'a> Sink<'a> {
         ] {
             *length = stream.as_mut().map_or(Ok(0), Stream::sync)?;
         }
-        self.state.unfinished = unfinished.map(|job| StoredBatch::of(job.batch));
+        self.state.unfinished = unfinished.map(|job| job.stored(self.pool));
         self.state.write(folder)?;
         (self.state.unfinished, self.checkpointed, self.ahead) = (None, Instant::now(), false);
         Ok(())

@@ -7,10 +7,7 @@ use super::{
     plan::RunContext,
 };
 use crate::{
-    analysis::{
-        audit::{Accuracy, audit, confirms_failures},
-        pilot::Stepping,
-    },
+    analysis::audit::{Accuracy, audit, confirms_failures},
     backend::{Batch, Integrator},
     base::{
         error::{Result, refuse},
@@ -38,10 +35,9 @@ pub fn trace(
             "a trace follows one member once, and takes no ensemble, --max-drift or --shard. Use a sweep with --save-interval"
         );
     }
-    let Stepping { span, control, .. } = choices.stepping;
     // An empty span has its one row at any interval.
-    let step = if span.steps == 0 { 1.0 } else { span.dt().abs() };
-    let every_step = (control.is_none() && sweep.save_at.is_none()).then_some(step);
+    let step = choices.choice.stepping.equal_steps().map(|steps| if steps.count == 0 { 1.0 } else { steps.dt().abs() });
+    let every_step = step.filter(|_| sweep.save_at.is_none());
     let sweep = Sweep { save_interval: sweep.save_interval.or(every_step), ..sweep.clone() };
     let Plan { context, mut integrator } = Plan::with(&sweep, choices, notes)?;
     let (rows, pool) = (context.rows()?, integrator.pool.clone());
@@ -56,7 +52,7 @@ pub fn trace(
         let (Delivery::Done(job) | Delivery::Underway { job, .. }) = &delivery;
         write.iter_mut().try_for_each(|write| rows.trajectories(&job.batch, None, &pool, write))?;
         let mut frames =
-            job.batch.saved.saves.clone().filter_map(|save| job.batch.frame(&context.problem, saves, 0, save));
+            job.batch.saved.saves.clone().filter_map(|save| Some((saves.time(save), job.batch.frame(0, save)?)));
         frames
             .try_for_each(|(t, frame)| visit(t, &context.problem.system.shown_frame(frame, job.batch.inputs_of(0))))?;
         if let Delivery::Done(job) = delivery {
@@ -88,12 +84,12 @@ fn observed(member: &Record) -> String {
 
 /// Says how the member ended, and how right its rows are.
 fn judge(
-    RunContext { problem, setup, .. }: &RunContext,
+    RunContext { setup, .. }: &RunContext,
     integrator: &mut Integrator,
     batch: &Batch,
     notes: &Notes,
 ) -> Result<()> {
-    let (member, controlled, placement) = (batch.record(problem, 0, 0), setup.control.is_some(), &setup.placement);
+    let (member, controlled, placement) = (batch.record(0), setup.control.is_some(), &setup.placement);
     if member.progress.has(Progress::CARRIED) {
         notes.warn(Warning::FinishedOnReference { members: 1, steps: placement.steps(controlled) });
     }
@@ -132,9 +128,9 @@ fn each_controlled_step(
     mut visit: impl FnMut(f64, &[f64]) -> Result<()>,
 ) -> Result<Batch> {
     const WRITTEN_AT_ONCE: usize = 1 << 14;
-    let (system, span, inputs) = (&context.problem.system, context.setup.span, context.members.inputs(0..1)?);
+    let (system, span, inputs) = (&context.problem.system, context.problem.span(), context.members.inputs(0..1)?);
     let (start, mut text) = (system.start(&inputs), Vec::new());
-    let batch = integrator.each_step(span, inputs.clone(), |elapsed, state| {
+    let batch = integrator.each_step(inputs.clone(), |elapsed, state| {
         let drift = |index: usize| system.invariant(index, state, &inputs) - system.invariant(index, &start, &inputs);
         let frame: Vec<f64> = state.iter().copied().chain((0..system.invariants()).map(drift)).collect();
         let frame = system.shown_frame(&frame, &inputs);

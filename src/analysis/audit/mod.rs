@@ -14,7 +14,7 @@ use crate::{
     backend::{Backend, Batch, Integrator, Stops},
     base::{error::Result, notes::Notes},
     kernel::cost::{LANES, cost_of_step},
-    method::Span,
+    method::{Span, Stop},
     model::System,
     problem::{Exponents, Observe, Progress, Record, Status},
 };
@@ -108,7 +108,13 @@ impl Case<'_> {
             End::Failed => Verdict::MissedFailure,
             End::Valid if snapshots.len() == marks.len() => self.compare(member, marks.len() - 1),
             // A pole shows some steps early, but not this early.
-            End::Valid if member.failed() && reached > 2.0 * (member.elapsed() + member.span.dt().abs()) => {
+            End::Valid
+                if member.failed()
+                    && reached
+                        > 2.0
+                            * (member.elapsed()
+                                + member.problem.stepping.equal_steps().map_or(0.0, |steps| steps.dt().abs())) =>
+            {
                 Verdict::FalseFailure
             }
             End::Valid => Verdict::Unsettled,
@@ -144,14 +150,14 @@ fn compare_earlier(
     wanted.sort_by_key(|&(mark, ..)| mark);
     let mut batch = Batch::again(&Vec::from_iter(wanted.iter().map(|(_, case, _)| case.member)));
     for (place, (mark, case, finding)) in wanted.into_iter().enumerate() {
-        let (Mark { elapsed, step }, Record { problem, span, .. }) = (marks[mark], case.member);
-        if problem.control.is_some() {
-            batch.stops = Stops { first: place as u32, ..Stops::at(elapsed) };
-            integrator.finish(&mut batch)?;
-        } else if let Some(step) = step.map(|step| (step as u32) << batch.halvings).filter(|&step| step > batch.step) {
-            integrator.advance(&mut batch, step)?;
-        }
-        finding.earlier = Some((span.after(elapsed), case.compare(&batch.record(problem, place, 0), mark)));
+        let (Mark { elapsed, step }, problem) = (marks[mark], case.member.problem);
+        let stop = match problem.stepping.equal_steps() {
+            Some(_) => Stop::after_steps((step.unwrap_or(0) as u32) << problem.pass),
+            None => Stop::after_time(elapsed),
+        };
+        batch.head_for(Stops::only(stop));
+        integrator.finish(&mut batch)?;
+        finding.earlier = Some((problem.span().after(elapsed), case.compare(&batch.record(place), mark)));
     }
     Ok(())
 }
@@ -185,23 +191,26 @@ pub(crate) fn audit(
     notes: &Notes,
 ) -> Result<Vec<Finding>> {
     let (problem, range) = (integrator.problem.clone(), integrator.placement.range());
-    let members = indices.iter().enumerate().map(|(place, &index)| batch.record(&problem, place, index));
+    let members = indices.iter().enumerate().map(|(place, &index)| batch.member(place, index));
     // A stalled member claims no answer.
     let members: Vec<Record> = members.filter(|member| member.status() != Status::Stalled).collect();
-    if batch.base.length() == 0.0 {
+    if problem.span().length() == 0.0 {
         return Ok(members.iter().map(|member| Finding::exact(member.index)).collect());
     }
     let mut solver = Solver::new(
         &problem.system,
-        batch.base,
+        problem.span(),
         problem.observe,
-        problem.control.map(|control| control.settings.rtol),
+        problem.stepping.control().map(|control| control.rtol),
     )?;
     let groups = members.chunks(USUAL_MEMBERS as usize);
     let (count, cost, mut findings) = (groups.len(), cost_of_step(&problem), Vec::new());
     for (done, group) in groups.enumerate() {
-        let steps = problem.control.map_or(Some(batch.base.steps.into()), |_| group.iter().map(Record::steps).max());
-        let (marks, work) = (solution::marks(batch.base, steps.unwrap_or(0).max(1)), work / count as u64);
+        let steps = problem
+            .stepping
+            .equal_steps()
+            .map_or_else(|| group.iter().map(Record::steps).max(), |steps| Some(steps.count.into()));
+        let (marks, work) = (solution::marks(problem.span(), steps.unwrap_or(0).max(1)), work / count as u64);
         let progress = |share: f64| {
             notes.progress((done as f64 + share.min(0.99)) / count as f64);
             notes.stop_if_cancelled()
@@ -214,13 +223,13 @@ pub(crate) fn audit(
         findings.extend(group.iter().map(|member| Finding::exact(member.index)));
         let mut by_pass: BTreeMap<u16, Vec<_>> = BTreeMap::new();
         for (case, finding) in cases.iter().zip(&mut findings[done * USUAL_MEMBERS as usize..]) {
-            let (magnifications, halvings) = (case.magnifications(), case.member.progress.halvings);
+            let (magnifications, pass) = (case.magnifications(), case.member.problem.pass);
             finding.verdict = case.verdict_at_end(&marks, range);
             finding.exponent_difference = case.exponent_difference(marks.len());
             finding.magnification = magnifications.last().copied().unwrap_or(0.0);
-            let affordable = ((work / 2 / cost) >> halvings).max(1);
+            let affordable = ((work / 2 / cost) >> pass).max(1);
             if let Some(mark) = earlier_mark(finding.verdict, &magnifications, &marks, affordable) {
-                by_pass.entry(halvings).or_default().push((mark, case, finding));
+                by_pass.entry(pass).or_default().push((mark, case, finding));
             }
         }
         by_pass.into_values().try_for_each(|wanted| compare_earlier(integrator, &marks, wanted))?;

@@ -4,12 +4,12 @@
 //! every mark, as a method errs at every step, and so shows how much the orbit magnifies an error.
 
 use crate::{
-    backend::{Batch, Integrator, Stops},
+    backend::{Allowance, Batch, Integrator, Stops},
     base::{error::Result, limits},
     kernel::cost::{LANES, cost_of_step},
-    method::{Control, Method, Span},
+    method::{Control, Method, Span, Stepping, Stop},
     model::System,
-    problem::{Controlled, Exponents, Feature, Observe, Precision, Problem, Progress, Record, Regime},
+    problem::{Exponents, Observe, Precision, Problem, Progress, Record, Regime, Tracking, schema::LocalErrorCells},
 };
 
 /// The tolerances of Taylor's method and of Rosenbrock's: each one's least, for a run whose own comes near, and its
@@ -56,7 +56,7 @@ pub struct LongRun {
 
 impl LongRun {
     pub fn of(member: &Record) -> Self {
-        let of_vector = |k: usize| [member.growth(k).map(|[growth, _]| growth), member.exponent(k)];
+        let of_vector = |k: usize| [member.growth(k).map(|growth| growth.since_start), member.exponent(k)];
         let exponents = (0..member.problem.system.model.options.exponents).map(of_vector).collect();
         Self { exponents, period: member.period().map(|period| period.mean), regime: member.regime() }
     }
@@ -104,14 +104,14 @@ impl Solver {
     pub fn new(system: &System, span: Span, observe: Observe, rtol: Option<f64>) -> Result<Self> {
         let [mild, stiff] =
             TOLERANCES.map(|[least, usual]| rtol.map_or(usual, |rtol| (rtol / 100.0).clamp(least, usual)));
-        let span = Span { steps: 0, ..span };
         let settings = Control::new(mild, None, Some(limits::CONTROLLED_STEPS.into()), None, span.length())?;
-        let control = Controlled { settings: Control { switches: true, ..settings }, span };
+        let stepping = Stepping::controlled(Control { switches: true, ..settings }, span);
         let method = Method::taylor(Control::taylor_order(mild));
-        let problem = Problem::new(system.without_invariants(), method, 0, Observe { range: false, ..observe })?
-            .under(control)?;
-        let problem = Problem { for_audit: Some(stiff), ..problem.with_local_error() };
-        let costs = [false, true].map(|stiff| cost_of_step(&problem.stage(stiff, 0)));
+        let tracking =
+            Tracking { observe: Observe { range: false, ..observe }, local_error: true, ..Tracking::default() };
+        let problem = Problem::new(system.without_invariants(), method, stepping, tracking)?;
+        let problem = Problem { for_audit: Some(stiff), ..problem };
+        let costs = [cost_of_step(&problem), cost_of_step(&problem.for_stiff_members())];
         Ok(Self { integrator: Integrator::for_pilot(problem, Some(1))?, span, costs })
     }
 
@@ -126,14 +126,14 @@ impl Solver {
     ) -> Result<Vec<Solution>> {
         let (problem, count) = (self.integrator.problem.clone(), inputs.len());
         // The members, and then their twins.
-        let mut batch = Batch::new(&problem, self.span, 2 * count, inputs.concat().repeat(2));
+        let mut batch = Batch::new(problem.clone(), 2 * count, inputs.concat().repeat(2));
         let mut solutions: Vec<Solution> = inputs.iter().map(|inputs| Solution::new(&problem, inputs)).collect();
         let mut left = work;
-        batch.stops = Stops::at(0.0);
+        batch.head_for(Stops::only(Stop::after_time(0.0)));
         self.integrator.finish(&mut batch)?;
         for (index, mark) in marks.iter().enumerate() {
             (count..2 * count).for_each(|twin| nudge(&problem.system, batch.cells_of_mut(twin), index));
-            batch.stops = Stops { first: index as u32 + 1, ..Stops::at(mark.elapsed) };
+            batch.head_for(Stops::only(Stop::after_time(mark.elapsed)));
             let share = mark.elapsed / self.span.length().abs();
             let show = |left: u64| progress((1.0 - left as f64 / work as f64).max(share));
             self.reach_stop(&mut batch, &mut left, show)?;
@@ -148,10 +148,8 @@ impl Solver {
 
     /// Takes the members to the batch's stop. Those for which the work that is `left` does not suffice stall.
     fn reach_stop(&mut self, batch: &mut Batch, left: &mut u64, show: impl Fn(u64) -> Result<()>) -> Result<()> {
-        let (problem, before) = (self.integrator.problem.clone(), *left);
-        let attempts = |batch: &Batch, place: usize| {
-            batch.record(&problem, place, 0).clock().map_or(0, |(_, steps, rejected)| steps + rejected)
-        };
+        let before = *left;
+        let attempts = |batch: &Batch, place: usize| batch.record(place).steps() + batch.record(place).rejected();
         loop {
             let going: Vec<(usize, u64)> = (0..batch.len())
                 .filter(|&place| batch.is_under_way(batch.progress[place]))
@@ -166,7 +164,7 @@ impl Solver {
             let stiff = going.iter().filter(|&&(place, _)| batch.progress[place].has(Progress::STIFF)).count();
             let frames = [going.len() - stiff, stiff].map(|members| (members as u64).div_ceil(LANES));
             let cost = frames[0] * self.costs[0] + frames[1] * self.costs[1];
-            self.integrator.attempt(batch, (*left / cost).clamp(1, SLICE.into()) as u32, None)?;
+            self.integrator.advance(batch, Allowance::steps((*left / cost).clamp(1, SLICE.into()) as u32))?;
             let made = going.iter().map(|&(place, earlier)| attempts(batch, place) - earlier).max().unwrap_or(0);
             *left = left.saturating_sub(cost * made.max(1));
             show(*left)?;
@@ -204,8 +202,8 @@ impl Solution {
 
     /// Takes the snapshot at a mark, or notes why there is none.
     fn look(&mut self, problem: &Problem, batch: &mut Batch, [place, twin]: [usize; 2], elapsed: f64) {
-        let (member, n) = (batch.record(problem, place, 0), problem.system.own_states());
-        let peak_cell = |j: usize| problem.layout.first(Feature::LocalError, j) + 1;
+        let (member, n) = (batch.record(place), problem.system.own_states());
+        let peak_cell = |j: usize| problem.layout.positions::<LocalErrorCells<usize>>(j).peak;
         let (state, peaks) = (member.state().to_vec(), Vec::from_iter((0..n).map(|j| member.cells[peak_cell(j)])));
         let (underflowed, smallest) = (member.progress.has(Progress::UNDERFLOW), Precision::F64.smallest());
         let is_removed = |j: usize| state[j] == 0.0 && problem.system.is_set_by_event(j);
@@ -226,7 +224,7 @@ impl Solution {
         }
 
         let long_run = LongRun::of(&member);
-        let twin = Some(batch.record(problem, twin, 0)).filter(|twin| !twin.failed()).map(|twin| twin.state().to_vec());
+        let twin = Some(batch.record(twin)).filter(|twin| !twin.failed()).map(|twin| twin.state().to_vec());
         batch.progress[place].flags &= !Progress::UNDERFLOW;
         let cells = batch.cells_of_mut(place);
         for j in lost {

@@ -6,11 +6,12 @@ use super::{
 };
 use crate::{
     backend::{
-        Batch, Integrator,
+        Batch, Integrator, Stops,
         reference::{Exact, Rounding, Trajectory},
     },
     base::error::Result,
-    problem::Record,
+    method::Stop,
+    problem::{Progress, Record},
 };
 use std::collections::BTreeMap;
 
@@ -25,12 +26,12 @@ fn marks(steps: u32) -> Vec<u32> {
 }
 
 /// The member's outputs on the reference at each mark, computed as they are asked for.
-fn follow(&Subject { problem, span, inputs, .. }: &Subject, rounding: impl Rounding) -> impl Iterator<Item = Outputs> {
-    let mut batch = Batch::new(problem, span, 1, inputs.to_vec());
-    let mut trajectory = Trajectory::new(problem, span, inputs, rounding);
-    marks(span.steps).into_iter().map(move |mark| {
-        trajectory.advance(&mut batch.progress[0], &mut batch.cells, mark);
-        Outputs::of(&batch.record(problem, 0, 0))
+fn follow(&Subject { problem, inputs, .. }: &Subject, rounding: impl Rounding) -> impl Iterator<Item = Outputs> {
+    let (mut progress, mut cells) = (Progress::default(), vec![0.0; problem.layout.width]);
+    let mut trajectory = Trajectory::new(problem, inputs, rounding);
+    marks(problem.stepping.end().steps()).into_iter().map(move |mark| {
+        trajectory.advance(&mut progress, &mut cells, mark);
+        Outputs::of(&Record { index: 0, problem, progress, inputs, cells: &cells })
     })
 }
 
@@ -55,7 +56,7 @@ fn expect(subject: &Subject, found: &Outputs, tolerance: Option<f64>) -> (u32, O
             horizon = (mark, bound);
         }
     }
-    (marks(subject.span.steps)[horizon.0], baseline[horizon.0].clone(), horizon.1)
+    (marks(subject.problem.stepping.end().steps())[horizon.0], baseline[horizon.0].clone(), horizon.1)
 }
 
 /// The reference's outputs at the end, and bounds from twins that have long since parted from it.
@@ -73,16 +74,17 @@ pub fn expectations(
     tolerance: Option<f64>,
 ) -> Result<Vec<Expectation>> {
     let precision = integrator.placement.precision;
-    let of = |member @ &Record { problem, span, inputs, .. }: &Record| {
+    let of = |member @ &Record { problem, inputs, .. }: &Record| {
         let found = Outputs::of(member);
-        let (step, expected, bounds) = expect(&Subject { problem, span, inputs, precision }, &found, tolerance);
-        let at_end = (step < span.steps && problem.system.model.options.exponents > 0)
-            .then(|| at_end(&Subject { problem, span, inputs, precision }));
+        let Some(steps) = problem.stepping.equal_steps() else { unreachable!("these members took equal steps") };
+        let (step, expected, bounds) = expect(&Subject { problem, inputs, precision }, &found, tolerance);
+        let at_end = (step < steps.count && problem.system.model.options.exponents > 0)
+            .then(|| at_end(&Subject { problem, inputs, precision }));
         (
             step,
             Expectation {
-                t: span.time(step),
-                early: step < span.steps,
+                t: steps.time(step),
+                early: step < steps.count,
                 found,
                 expected,
                 bounds,
@@ -95,16 +97,17 @@ pub fn expectations(
 
     let mut early: BTreeMap<u32, Vec<usize>> = BTreeMap::new();
     for place in (0..members.len()).filter(|&place| all[place].early) {
-        early.entry(members[place].span.steps).or_default().push(place);
+        early.entry(members[place].problem.stepping.end().steps()).or_default().push(place);
     }
     for mut places in early.into_values() {
         places.sort_by_key(|&place| steps[place]);
         let mut again = Batch::again(&Vec::from_iter(places.iter().map(|&place| members[place])));
         for (order, &place) in places.iter().enumerate() {
             if steps[place] > again.step {
-                integrator.advance(&mut again, steps[place])?;
+                again.head_for(Stops::only(Stop::after_steps(steps[place])));
+                integrator.finish(&mut again)?;
             }
-            all[place].found = Outputs::of(&again.record(members[place].problem, order, 0));
+            all[place].found = Outputs::of(&again.record(order));
         }
     }
     Ok(all)

@@ -167,17 +167,15 @@ impl Comparison {
         indices: &[u64],
         saves: Option<&Saves>,
     ) -> Result<()> {
-        let (problem, span) = (integrator.problem.clone(), batch.base);
         let members: Vec<Record> =
-            indices.iter().enumerate().map(|(place, &index)| batch.record(&problem, place, index)).collect();
-        let expectations = match &problem.control {
-            Some(control) => {
-                let times =
-                    saves.iter().flat_map(|saves| (0..saves.count()).map(|save| saves.time(save))).chain([span.t_end]);
-                let stops: Vec<f64> = times.map(|t| (t - span.t_start).abs()).collect();
-                controlled::expectations(integrator, control, &members, &stops, self.tolerance)?
-            }
-            None => equal::expectations(integrator, &members, self.tolerance)?,
+            indices.iter().enumerate().map(|(place, &index)| batch.member(place, index)).collect();
+        let stepping = batch.problem.stepping;
+        let expectations = if stepping.control().is_some() {
+            let at_saves = saves.iter().flat_map(|saves| (0..saves.count()).map(|save| saves.stop(save, 0)));
+            let stops = Vec::from_iter(at_saves.chain([stepping.end()]));
+            controlled::expectations(integrator, &members, &stops, self.tolerance)?
+        } else {
+            equal::expectations(integrator, &members, self.tolerance)?
         };
         members.iter().zip(&expectations).for_each(|(member, expectation)| self.judge(member, expectation));
         Ok(())
@@ -216,9 +214,9 @@ impl Comparison {
             verdict = Verdict { agrees: difference <= bound, t, figure, difference, bound, ..verdict };
         }
         if let Some((expected, bounds)) = at_end.as_ref().filter(|(expected, _)| expected.status == member.status()) {
-            let (found, scales) = (Outputs::of(member), member.problem.layout.scales());
+            let (found, scales) = (Outputs::of(member), member.problem.layout.output_columns());
             let all = found.differences(expected).zip(bounds).zip(&self.names).zip(scales);
-            for (((difference, &bound), name), _) in all.filter(|(_, (scale, ..))| *scale == Scale::Rate) {
+            for (((difference, &bound), name), _) in all.filter(|(_, column)| column.scale == Scale::Rate) {
                 if difference.is_finite() && share(difference, bound) > verdict.severity() {
                     let (t, figure) = (member.t_final(), name.clone());
                     verdict = Verdict { agrees: difference <= bound, t, figure, difference, bound, ..verdict };

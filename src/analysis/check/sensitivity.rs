@@ -9,9 +9,9 @@ use crate::{
         reference::{Rounding, linear::Vector},
     },
     kernel::pair_orders,
-    method::{Scheme, Span},
+    method::Scheme,
     model::System,
-    problem::{Precision, Problem, Record, Regime, Scale, Status},
+    problem::{OutputColumn, Precision, Problem, Record, Regime, Scale, Status},
 };
 
 /// Were a kernel's round-off as large as a twin's, about one member in a million would exceed this
@@ -41,7 +41,8 @@ impl Outputs {
         member.outputs(|value| values.push(value));
         let (state, status) = (member.state().to_vec(), member.status());
         // An event may end a member on either side of a step's end, and its own time is compared.
-        let equal_steps = member.problem.control.is_none() && !matches!(status, Status::Stopped | Status::Stalled);
+        let equal_steps =
+            member.problem.stepping.equal_steps().is_some() && !matches!(status, Status::Stopped | Status::Stalled);
         let undecided = member.problem.layout.regime_column().filter(|_| member.regime() == Some(Regime::Undecided));
         let is_at_rest = status == Status::Stopped && member.is_at_rest();
         Self {
@@ -91,8 +92,8 @@ pub struct Noise {
 impl Noise {
     pub fn new(twin: u64, &Subject { problem, precision, .. }: &Subject) -> Self {
         let is_mixed = precision == Precision::Df64 && problem.system.is_quadratic();
-        let full_orders = problem.control.map(|control| match &problem.scheme {
-            Scheme::Taylor(reciprocals) if is_mixed => pair_orders(reciprocals.len(), control.settings.rtol),
+        let full_orders = problem.stepping.control().map(|control| match &problem.scheme {
+            Scheme::Taylor(reciprocals) if is_mixed => pair_orders(reciprocals.len(), control.rtol),
             _ => usize::MAX,
         });
         let amplification = match &problem.scheme {
@@ -164,7 +165,6 @@ impl Rounding for Noise {
 /// A member that is to be checked, and the precision that it was integrated in.
 pub struct Subject<'a> {
     pub problem: &'a Problem,
-    pub span: Span,
     pub inputs: &'a [f64],
     pub precision: Precision,
 }
@@ -192,25 +192,29 @@ impl Subject<'_> {
     /// What round-off adds up to in each of `outputs`, if nothing magnifies it. The member has passed
     /// through `states`.
     pub fn floor(&self, states: &[&[f64]], outputs: &Outputs) -> Vec<f64> {
-        let Problem { system, layout, control, .. } = self.problem;
+        let Problem { system, layout, stepping, .. } = self.problem;
+        let control = stepping.control();
         let (amplitudes, steps) = (self.amplitudes(states), outputs.steps as f64);
         let terms =
             |invariant: usize| states.iter().fold(0.0, |size, u| system.round_off(invariant, u, self.inputs).max(size));
         let terms: Vec<f64> = (0..system.invariants()).map(terms).collect();
         let roundings = 8.0 + if self.precision == Precision::F32 { 0.0 } else { steps / 8.0 } + steps.sqrt();
         // Under step control, round-off may change a step, and with it that step's error.
-        let share = roundings * self.precision.epsilon() + control.map_or(0.0, |control| control.settings.rtol);
-        let floor = |(column, (scale, index, place)): (usize, (Scale, usize, usize))| match scale {
+        let share = roundings * self.precision.epsilon() + control.map_or(0.0, |control| control.rtol);
+        let floor = |(column, OutputColumn { scale, set: index, offset: place, .. }): (usize, OutputColumn)| match scale
+        {
             // Round-off may move the stop at rest by some steps.
             _ if outputs.is_at_rest && column >= amplitudes.len() => f64::INFINITY,
-            _ if outputs.is_at_rest => (share + self.problem.stillness()[0] * outputs.elapsed) * amplitudes[index],
+            _ if outputs.is_at_rest => (share + self.problem.stillness().rate * outputs.elapsed) * amplitudes[index],
             Scale::State => share * amplitudes[index] * self.depth(index, states),
             Scale::Invariant => share * terms[index],
-            Scale::InvariantNorm => share * terms[index] * self.span.length().abs().sqrt(),
+            Scale::InvariantNorm => share * terms[index] * self.problem.span().length().abs().sqrt(),
             Scale::FirstColumn => share * outputs.values[column - place].max(0.0),
             Scale::Steps => f64::INFINITY,
             Scale::Unit => share * outputs.values[column].abs().max(1.0),
-            Scale::Time => share * self.span.length().abs() + f64::EPSILON * self.span.t_start.abs(),
+            Scale::Time => {
+                share * self.problem.span().length().abs() + f64::EPSILON * self.problem.span().t_start.abs()
+            }
             // Where an oscillation dies away, noise decides about its last peaks.
             Scale::Count if system.model.options.asked.peaks.is_some() && index + 1 == system.model.events.len() => 2.0,
             Scale::Count | Scale::Word => 0.0,
@@ -220,7 +224,7 @@ impl Subject<'_> {
             }
             Scale::Own => share * outputs.values[column].abs().max(0.0),
         };
-        layout.scales().enumerate().map(floor).map(|floor| floor + self.underflow()).collect()
+        layout.output_columns().enumerate().map(floor).map(|floor| floor + self.underflow()).collect()
     }
 
     /// The bound on each of `outputs`: the floor, and a margin over the `spread` of the twins, which this
@@ -241,7 +245,7 @@ impl Subject<'_> {
             }
         }
         bound.iter_mut().zip(&*spread).for_each(|(bound, spread)| *bound += MARGIN * spread);
-        let for_tolerance = self.problem.control.map_or(0.0, |control| (1e5 * control.settings.rtol).min(0.3));
+        let for_tolerance = self.problem.stepping.control().map_or(0.0, |control| (1e5 * control.rtol).min(0.3));
         let useful = for_tolerance.max(if self.precision == Precision::F32 { 3e-2 } else { 1e-4 });
         let amplitudes = self.amplitudes(states);
         let negligible = 1e-6 * amplitudes.iter().fold(0.0, |size, x| x.max(size));

@@ -1,13 +1,13 @@
 //! The pilot of a sweep for which nobody has chosen a step: whether the default one will do.
 
-use super::{Stepping, needs_logarithms, stiffness::stiff_members, try_out};
+use super::{Choice, needs_logarithms, stiffness::stiff_members, try_out};
 use crate::{
     analysis::audit::LEAST_WORK,
     base::{error::Result, limits, notes::Notes, text::number},
     ensemble::Members,
     kernel::cost::cost_of_step,
-    method::{Control, Method, Span},
-    problem::{Observe, Precision, Problem},
+    method::{Control, EqualSteps, Method, Span, Stepping},
+    problem::{Precision, Problem, Tracking},
 };
 
 /// The step where neither the user nor the model gives one.
@@ -24,8 +24,8 @@ const TOLERANCES: [f64; 3] = [1e-8, 1e-10, 1e-13];
 const MAGNIFYING: f64 = 1e3;
 
 /// The default equal steps over this uncut span, unless they are absurdly many.
-pub fn default_steps(span: Span) -> Option<Span> {
-    Span::new(span.t_start, span.t_end, DEFAULT_DT).ok().filter(|span| f64::from(span.steps) <= MOST_STEPS)
+pub fn default_steps(span: Span) -> Option<EqualSteps> {
+    EqualSteps::no_longer_than(DEFAULT_DT, span).ok().filter(|steps| f64::from(steps.count) <= MOST_STEPS)
 }
 
 /// What a sweep needs in place of the default step.
@@ -46,12 +46,12 @@ pub fn judge(members: &Members, span: Span, precision: Precision, notes: &Notes)
         // A pilot sees the beginning of a span, and these figures come from its end.
         _ if has_tangents => ("is not used for exponents, regimes, sensitivities or rest".to_owned(), 0.0),
         None => (format!("would take {steps:.0e} steps"), f64::INFINITY),
-        Some(span) => {
-            let method = Method::default();
-            let cost = cost_of_step(&Problem::new(members.system.clone(), method, 0, Observe::default())?);
+        Some(default) => {
+            let (method, stepping) = (Method::default(), Stepping::Equal(default));
+            let cost = cost_of_step(&Problem::new(members.system.clone(), method, stepping, Tracking::default())?);
             let run = cost as f64 * steps * (members.count as f64 / SIDE_BY_SIDE).max(1.0);
             let work = (LEAST_WORK / 2).max((SHARE_OF_RUN * run) as u64);
-            let trial = try_out(members, Stepping { method, span, control: None }, work, notes)?;
+            let trial = try_out(members, Choice { method, stepping }, work, notes)?;
             let is_safe = trial.stays_in_range && trial.accuracy.is_accurate() && !precision.is_narrow();
             if !is_safe && needs_logarithms(members, span, precision)? {
                 return Ok(Need::Logarithms);

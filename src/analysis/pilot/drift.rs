@@ -1,12 +1,12 @@
 //! The pilot of `--max-drift`: the cheapest method and step that meet the budget and pass the audit.
 
-use super::{Stepping, try_out};
+use super::{Choice, try_out};
 use crate::{
     analysis::{
         audit::{LARGE_ERROR, LEAST_WORK},
         budget::{Budget, PILOT_MEMBERS, round_off, worst_drift},
     },
-    backend::Integrator,
+    backend::{Batch, Integrator},
     base::{
         error::{Result, refuse},
         notes::Notes,
@@ -14,8 +14,8 @@ use crate::{
     },
     ensemble::Members,
     kernel::cost::{LANES, cost_of_step},
-    method::{Control, Corrector, Method, Span},
-    problem::{Controlled, Observe, Precision, Problem, Progress, Record, Status},
+    method::{Control, Corrector, EqualSteps, Method, Stepping},
+    problem::{Precision, Problem, Progress, Record, Status, Tracking},
 };
 
 /// The pilot aims this far under the budget, since it sees few members.
@@ -42,7 +42,7 @@ pub struct Pilot<'a> {
     /// The size of the invariants' terms.
     size: f64,
     /// The span in the steps that the user would have had without a budget.
-    usual: Span,
+    usual: EqualSteps,
     monitor_every: u32,
     threads: Option<usize>,
     /// Which members fail however short the step; found out when one first fails.
@@ -51,7 +51,7 @@ pub struct Pilot<'a> {
     work: u64,
     spent: u64,
     /// The least drift seen, and the setting that gave it.
-    closest: Option<(f64, Stepping)>,
+    closest: Option<(f64, Choice)>,
     /// Whether the search was cut short, or met underflow. Finding nothing then proves nothing.
     cut_short: bool,
     notes: Notes,
@@ -61,15 +61,20 @@ impl<'a> Pilot<'a> {
     pub fn new(
         members: &'a Members,
         budget: Budget,
-        usual: Span,
+        usual: EqualSteps,
         monitor_every: u32,
         threads: Option<usize>,
         notes: &Notes,
     ) -> Result<Self> {
         let indices = members.representatives(PILOT_MEMBERS);
         let (inputs, count) = (members.inputs_of(&indices)?, indices.len());
-        let cost = cost_of_step(&Problem::new(members.system.clone(), Method::default(), 0, Observe::default())?);
-        let usual_run = cost * u64::from(usual.steps) * (count as u64).div_ceil(LANES);
+        let cost = cost_of_step(&Problem::new(
+            members.system.clone(),
+            Method::default(),
+            Stepping::Equal(usual),
+            Tracking::default(),
+        )?);
+        let usual_run = cost * u64::from(usual.count) * (count as u64).div_ceil(LANES);
         Ok(Self {
             members,
             inputs,
@@ -88,9 +93,17 @@ impl<'a> Pilot<'a> {
         })
     }
 
+    fn equal(&self, count: u32) -> Stepping {
+        Stepping::Equal(EqualSteps { count, ..self.usual })
+    }
+
+    fn tracking(&self) -> Tracking {
+        Tracking { monitor_every: self.monitor_every, ..Tracking::default() }
+    }
+
     fn integrator(&self, method: Method) -> Result<Integrator> {
         Integrator::for_pilot(
-            Problem::new(self.members.system.clone(), method, self.monitor_every, Observe::default())?,
+            Problem::new(self.members.system.clone(), method, Stepping::Equal(self.usual), self.tracking())?,
             self.threads,
         )
     }
@@ -101,9 +114,15 @@ impl<'a> Pilot<'a> {
         (self.work.saturating_sub(self.spent) / (cost * frames)).min(MOST_PILOT_STEPS.into()) as u32
     }
 
-    fn outcomes<T>(&mut self, integrator: &mut Integrator, steps: u32, read: impl Fn(&Record) -> T) -> Result<Vec<T>> {
-        let batch = integrator.run(Span { steps, ..self.usual }, self.count, self.inputs.clone())?;
-        let members: Vec<Record> = (0..self.count).map(|place| batch.record(&integrator.problem, place, 0)).collect();
+    fn outcomes<T>(
+        &mut self,
+        integrator: &mut Integrator,
+        stepping: Stepping,
+        read: impl Fn(&Record) -> T,
+    ) -> Result<Vec<T>> {
+        let mut batch = Batch::new(integrator.problem.with_stepping(stepping).into(), self.count, self.inputs.clone());
+        integrator.finish(&mut batch)?;
+        let members: Vec<Record> = batch.records().collect();
         let carried = members.iter().filter(|member| member.progress.has(Progress::CARRIED)).count() as u64;
         let steps = members.iter().map(Record::steps).max().unwrap_or(0);
         let frames = (self.count as u64).div_ceil(LANES) + ON_REFERENCE * carried;
@@ -120,11 +139,11 @@ impl<'a> Pilot<'a> {
         let read = |member: &Record| {
             (if member.failed() { f64::INFINITY } else { worst_drift(member) }, round_off(member, Precision::F64))
         };
-        let mut drifts = self.outcomes(integrator, steps, read)?;
+        let mut drifts = self.outcomes(integrator, self.equal(steps), read)?;
         if self.doomed.is_none() && drifts.iter().any(|(drift, _)| drift.is_infinite()) {
             let mut kahan = self.integrator(Method::Kahan)?;
-            let fine = self.usual.steps.max(steps).saturating_mul(4).min(self.affordable(cost_of_step(&kahan.problem)));
-            self.doomed = Some(self.outcomes(&mut kahan, fine.max(1), |member| member.failed())?);
+            let fine = self.usual.count.max(steps).saturating_mul(4).min(self.affordable(cost_of_step(&kahan.problem)));
+            self.doomed = Some(self.outcomes(&mut kahan, self.equal(fine.max(1)), |member| member.failed())?);
         }
         let mut doomed = self.doomed.iter().flatten();
         drifts.retain(|(drift, _)| !(doomed.next() == Some(&true) && drift.is_infinite()));
@@ -133,7 +152,7 @@ impl<'a> Pilot<'a> {
         let typical = drifts[drifts.len() * 9 / 10].0 * 2f64.powi(integrator.problem.method.order() as i32);
         let (drift, method) = (worst.min(typical), integrator.problem.method);
         if self.closest.is_none_or(|(least, _)| drift < least) {
-            self.closest = Some((drift, Stepping { method, span: Span { steps, ..self.usual }, control: None }));
+            self.closest = Some((drift, Choice { method, stepping: self.equal(steps) }));
         }
         Ok((drift, worst <= 4.0 * floor))
     }
@@ -169,7 +188,7 @@ impl<'a> Pilot<'a> {
 
     /// Step control that meets the aim with Taylor's method, in under `most` operations a member.
     fn cheap_control(&mut self, longest_step: Option<f64>, most: u64) -> Result<Option<Control>> {
-        let (system, span) = (&self.members.system, Span { steps: 0, ..self.usual });
+        let (system, span) = (&self.members.system, self.usual.span);
         let mut decades = (self.size / self.budget).log10().ceil().max(CONTROL_DECADES[0]);
         while decades <= CONTROL_DECADES[1] {
             let rtol = tolerance(decades);
@@ -177,17 +196,18 @@ impl<'a> Pilot<'a> {
             let problem = Problem::new(
                 system.clone(),
                 Method::taylor(Control::taylor_order(rtol)),
-                self.monitor_every,
-                Observe::default(),
+                Stepping::controlled(control, span),
+                self.tracking(),
             )?;
             let affordable = most / cost_of_step(&problem);
             // One member may take many times its share of the steps.
             let max_steps = affordable.saturating_mul(self.count as u64).min(control.max_steps.into()) as u32;
             let max_steps = max_steps.min(self.affordable(cost_of_step(&problem))).max(1);
             let settings = Control { max_steps, switches: true, ..control };
-            let mut integrator = Integrator::for_pilot(problem.under(Controlled { settings, span })?, self.threads)?;
+            let stepping = Stepping::controlled(settings, span);
+            let mut integrator = Integrator::for_pilot(problem.with_stepping(stepping), self.threads)?;
             let read = |member: &Record| (member.steps() + member.rejected(), member.status(), worst_drift(member));
-            let outcomes = self.outcomes(&mut integrator, 0, read)?;
+            let outcomes = self.outcomes(&mut integrator, stepping, read)?;
             let steps: u64 = outcomes.iter().map(|outcome| outcome.0).sum();
             if steps / self.count as u64 >= affordable || outcomes.iter().any(|outcome| outcome.1 == Status::Stalled) {
                 break;
@@ -202,12 +222,12 @@ impl<'a> Pilot<'a> {
     }
 
     /// The method and the equal steps that meet the aim in the fewest operations, and how many those are.
-    fn cheapest(&mut self, given: Option<Method>, least: u32) -> Result<Option<(u64, Stepping)>> {
+    fn cheapest(&mut self, given: Option<Method>, least: u32) -> Result<Option<(u64, Choice)>> {
         let spectral =
             [(7, 5), (7, 6), (9, 6), (5, 4), (3, 3), (1, 2)].map(|(sweeps, nodes)| Method::sdc(sweeps, nodes));
         let others =
             [Method::composition(8), Method::composition(6), Method::cdc(2, 7, Corrector::Linear), Method::Kahan];
-        let mut best: Option<(u64, Stepping)> = None;
+        let mut best: Option<(u64, Choice)> = None;
         let mut methods = [&spectral[..], &others].concat();
         methods.retain(|method| self.members.system.is_quadratic() || !matches!(method, Method::Composition { .. }));
         for method in given.map_or(methods, |method| vec![method]) {
@@ -216,31 +236,30 @@ impl<'a> Pilot<'a> {
             // A method that cannot beat the best so far shows it in a single trial.
             let most = best
                 .map_or(MOST_PILOT_STEPS.max(least), |(total, _)| (total / cost).min(MOST_PILOT_STEPS.into()) as u32);
-            let first = if best.is_some() { most } else { self.usual.steps / 16 };
+            let first = if best.is_some() { most } else { self.usual.count / 16 };
             if most >= least
                 && let Some(steps) = self.search(&mut integrator, [least, first, most])?
             {
-                let span = Span { steps, ..self.usual };
-                best = Some((cost * u64::from(steps), Stepping { method, span, control: None }));
+                best = Some((cost * u64::from(steps), Choice { method, stepping: self.equal(steps) }));
             }
         }
         Ok(best)
     }
 
-    fn under(&self, control: Control) -> Stepping {
+    fn under(&self, control: Control) -> Choice {
         let method = Method::taylor(Control::taylor_order(control.rtol));
-        Stepping { method, span: Span { steps: 0, ..self.usual }, control: Some(control) }
+        Choice { method, stepping: Stepping::controlled(control, self.usual.span) }
     }
 
     /// The cheapest setting that meets the budget; or if the search was cut short, the one that came closest.
-    fn by_drift(&mut self, given: Option<Method>, longest_step: Option<f64>, may_control: bool) -> Result<Stepping> {
-        let usual = Stepping { method: given.unwrap_or_default(), span: self.usual, control: None };
-        if self.usual.steps == 0 || self.trial(&mut self.integrator(Method::Kahan)?, self.usual.steps.min(2000))?.1 {
+    fn by_drift(&mut self, given: Option<Method>, longest_step: Option<f64>, may_control: bool) -> Result<Choice> {
+        let usual = Choice { method: given.unwrap_or_default(), stepping: Stepping::Equal(self.usual) };
+        if self.usual.count == 0 || self.trial(&mut self.integrator(Method::Kahan)?, self.usual.count.min(2000))?.1 {
             self.notes.inform("--max-drift cannot guide the step: the members tried either fail or keep their invariants to round-off at any step. The audit judges the step instead");
             return Ok(usual);
         }
         self.closest = None;
-        let best = self.cheapest(given, if longest_step.is_some() { self.usual.steps } else { 1 })?;
+        let best = self.cheapest(given, if longest_step.is_some() { self.usual.count } else { 1 })?;
         // Step control has a share of the work that is its own.
         self.spent = self.spent.min(self.work - self.work / 4);
         let most = best.map_or(u64::MAX, |(total, _)| total / CONTROL_GAIN);
@@ -256,7 +275,7 @@ impl<'a> Pilot<'a> {
     }
 
     /// The setting, or a finer one if its states fail the audit. A small drift does not make them right.
-    fn audited(&mut self, mut stepping: Stepping, longest_step: Option<f64>, may_control: bool) -> Result<Stepping> {
+    fn audited(&mut self, mut stepping: Choice, longest_step: Option<f64>, may_control: bool) -> Result<Choice> {
         for refinement in 0..REFINEMENTS {
             let accuracy = try_out(self.members, stepping, (self.work / 20).max(LEAST_WORK), &self.notes)?.accuracy;
             // The sweep's audit looks at worse members than these.
@@ -264,19 +283,21 @@ impl<'a> Pilot<'a> {
             if accuracy.is_accurate() && excess <= 1.0 {
                 break;
             }
-            stepping = match stepping.control {
+            stepping = match stepping.stepping.control() {
                 Some(control) => {
                     self.under(Control { rtol: tolerance((3.0 - control.rtol.log10()).round()), ..control })
                 }
                 None if may_control && (refinement > 0 || excess > 100.0 || accuracy.false_failures > 0) => {
                     let decades = (self.size / self.budget).log10().ceil().max(10.0);
-                    self.under(Control::new(tolerance(decades), None, None, longest_step, self.usual.length())?)
+                    self.under(Control::new(tolerance(decades), None, None, longest_step, self.usual.span.length())?)
                 }
                 None => {
                     let factor = (2.0 * excess).powf(1.0 / stepping.method.order() as f64);
                     let factor = if accuracy.false_failures > 0 { 8.0 } else { factor.clamp(1.2, 16.0) };
-                    let steps = (factor * f64::from(stepping.span.steps)).ceil().min(MOST_PILOT_STEPS.into()) as u32;
-                    Stepping { span: Span { steps: steps.max(stepping.span.steps), ..self.usual }, ..stepping }
+                    let steps = (factor * f64::from(stepping.stepping.end().steps()))
+                        .ceil()
+                        .min(MOST_PILOT_STEPS.into()) as u32;
+                    Choice { stepping: self.equal(steps.max(stepping.stepping.end().steps())), ..stepping }
                 }
             };
         }
@@ -285,14 +306,14 @@ impl<'a> Pilot<'a> {
 
     /// The setting, with steps no longer than `longest_step`. It has equal steps if a method is `given`, or unless
     /// `may_control`.
-    pub fn choose(&mut self, given: Option<Method>, longest_step: Option<f64>, may_control: bool) -> Result<Stepping> {
+    pub fn choose(&mut self, given: Option<Method>, longest_step: Option<f64>, may_control: bool) -> Result<Choice> {
         let may_control = may_control && given.is_none();
         let by_drift = self.by_drift(given, longest_step, may_control);
         self.notes.progress(1.0);
         let stepping = self.audited(by_drift?, longest_step, may_control)?;
-        let choice = match stepping.control {
+        let choice = match stepping.stepping.control() {
             Some(control) => format!("step control with --rtol {:e}", control.rtol),
-            None => format!("{} with {}", stepping.method, text::count(stepping.span.steps.into(), "step")),
+            None => format!("{} with {}", stepping.method, text::count(stepping.stepping.end().steps().into(), "step")),
         };
         self.notes.inform(format!("a pilot on {} chose {choice}", text::count(self.count as u64, "member")));
         Ok(stepping)

@@ -12,16 +12,15 @@ use crate::{
     base::{error::Result, notes::Notes},
     ensemble::Members,
     kernel::cost::cost_of_step,
-    method::{Control, Method, Span},
-    problem::{Controlled, Observe, Precision, Problem, Progress},
+    method::{Control, EqualSteps, Method, Span, Stepping},
+    problem::{Precision, Problem, Progress, Tracking},
 };
 
-/// How a sweep takes its steps.
+/// A method and its steps.
 #[derive(Debug, Clone, Copy)]
-pub struct Stepping {
+pub struct Choice {
     pub method: Method,
-    pub span: Span,
-    pub control: Option<Control>,
+    pub stepping: Stepping,
 }
 
 /// What the audit makes of a setting.
@@ -65,23 +64,28 @@ pub fn needs_logarithms(members: &Members, span: Span, precision: Precision) -> 
 
 /// Runs a few members with this setting, and audits them. The run and its audit each take
 /// `work` operations at most, so of a long span they see the beginning.
-fn try_out(members: &Members, Stepping { method, span, control }: Stepping, work: u64, notes: &Notes) -> Result<Trial> {
+fn try_out(members: &Members, Choice { method, stepping }: Choice, work: u64, notes: &Notes) -> Result<Trial> {
     let indices = tried(members);
-    let mut problem = Problem::new(members.system.without_invariants(), method, 0, Observe::default())?;
-    let affordable = (work / cost_of_step(&problem)).clamp(1, u32::MAX.into()) as u32;
-    let is_whole = span.steps <= affordable;
-    let span = Span { t_end: span.time(affordable), steps: span.steps.min(affordable), ..span };
-    if let Some(control) = control {
-        let settings = Control { max_steps: control.max_steps.min(affordable), switches: true, ..control };
-        problem = problem.under(Controlled { settings, span })?;
-    }
+    let whole = Problem::new(members.system.without_invariants(), method, stepping, Tracking::default())?;
+    let affordable = (work / cost_of_step(&whole)).clamp(1, u32::MAX.into()) as u32;
+    let is_whole = stepping.equal_steps().is_none_or(|steps| steps.count <= affordable);
+    let problem = whole.with_stepping(match stepping {
+        Stepping::Equal(steps) | Stepping::Cut(steps) => {
+            let span = Span { t_end: steps.time(affordable), ..steps.span };
+            Stepping::Equal(EqualSteps { span, count: steps.count.min(affordable) })
+        }
+        Stepping::Controlled(controlled) => {
+            let max_steps = controlled.control.max_steps.min(affordable);
+            Stepping::controlled(Control { max_steps, switches: true, ..controlled.control }, controlled.span)
+        }
+    });
     let mut integrator = Integrator::for_pilot(problem, Some(1))?;
-    let batch = integrator.run(span, indices.len(), members.inputs_of(&indices)?)?;
+    let batch = integrator.run(indices.len(), members.inputs_of(&indices)?)?;
     let findings = audit::audit(&mut integrator, &batch, &indices, work, notes)?;
     let underflows = batch.progress.iter().any(|progress| progress.has(Progress::UNDERFLOW | Progress::FAILED));
     Ok(Trial {
         stays_in_range: is_whole && !underflows,
-        accuracy: Accuracy::of(&findings, &[], span.t_start),
+        accuracy: Accuracy::of(&findings, &[], stepping.span().t_start),
         magnification: findings.iter().fold(0.0, |most, finding| finding.magnification.max(most)),
     })
 }

@@ -1,11 +1,11 @@
 //! The pilot of `--rtol` without a method.
 
 use crate::{
-    backend::{Batch, Integrator, Request},
+    backend::{Allowance, Batch, Integrator, Request},
     base::{error::Result, notes::Notes, text},
     ensemble::Members,
-    method::{Control, Method, Span},
-    problem::{Controlled, Observe, Precision, Problem, Progress},
+    method::{Control, Method, Span, Stepping},
+    problem::{Precision, Problem, Progress, Tracking},
 };
 
 /// The pilot takes the ensemble's corners, and this many members from all over it.
@@ -51,12 +51,12 @@ pub fn pick_method(
 
 /// How many members are stiff from the start, and how many were tried.
 pub fn stiff_members(members: &Members, taylor: Method, settings: Control, span: Span) -> Result<[u64; 2]> {
-    let control = Controlled { settings: Control { switches: true, ..settings }, span };
-    let problem = Problem::new(members.system.clone(), taylor, 0, Observe::default())?.under(control)?;
+    let stepping = Stepping::controlled(Control { switches: true, ..settings }, span);
+    let problem = Problem::new(members.system.clone(), taylor, stepping, Tracking::default())?;
     let mut integrator = Integrator::for_pilot(problem, Some(1))?;
     let indices = members.representatives(PILOT_MEMBERS);
-    let mut batch = Batch::new(&integrator.problem, span, indices.len(), members.inputs_of(&indices)?);
-    integrator.attempt(&mut batch, PILOT_ATTEMPTS, None)?;
+    let mut batch = Batch::new(integrator.problem.clone(), indices.len(), members.inputs_of(&indices)?);
+    integrator.advance(&mut batch, Allowance::steps(PILOT_ATTEMPTS))?;
     let stiff = batch.progress.iter().filter(|progress| progress.has(Progress::STIFF)).count();
     Ok([stiff as u64, indices.len() as u64])
 }

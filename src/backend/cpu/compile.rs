@@ -6,7 +6,7 @@ use super::{
     lower::{Subroutines, lower},
 };
 use crate::{
-    backend::Lane,
+    backend::MemberMut,
     kernel::{
         Kernel, Routines, Target,
         variables::{
@@ -58,14 +58,15 @@ pub struct Compiled {
 }
 
 impl Compiled {
-    pub fn new(problem: &Problem, dt: f64, set: InstructionSet) -> Option<Self> {
+    pub fn new(problem: &Problem, set: InstructionSet) -> Option<Self> {
+        let dt = problem.stepping.equal_steps().map_or(0.0, |steps| steps.dt());
         let kernel = Kernel::new(problem, Target::Cpu { dt });
         let slot = |variable: Variable| kernel.variables.slots_of(variable).start as Slot;
         let [given, steps_at_entry, valid, wants_trials, underflow] =
             [GIVEN, STEPS_AT_ENTRY, VALID, WANTS_TRIALS, UNDERFLOW].map(slot);
         let slots =
             Slots { given, steps_at_entry, valid, wants_trials, underflow, end: kernel.variables.slots as Slot };
-        let control_slots = problem.control.map(|_| ControlSlots {
+        let control_slots = problem.clocked.map(|_| ControlSlots {
             next_stop: slot(NEXT_STOP),
             starting: slot(STARTING),
             interrupted: slot(INTERRUPTED),
@@ -88,7 +89,7 @@ impl Compiled {
             subroutines = Subroutines { blocks, arguments: slot(ARGUMENTS), results: slot(RESULTS) };
         }
         let routines = kernel.routines.map(|_, routine| lower(&mut code, routine, &subroutines));
-        if let (Scheme::Taylor(_), Some(_), &[block]) = (&problem.scheme, problem.control, &routines.step[..]) {
+        if let (Scheme::Taylor(_), Some(_), &[block]) = (&problem.scheme, problem.clocked, &routines.step[..]) {
             // A step's products keep the processor busy, and its end does not. So one's end meets another's products.
             code.blocks[block].lag = code.blocks[block].instructions.len() * 2 / 5;
         }
@@ -108,7 +109,7 @@ impl Compiled {
 impl Slots {
     /// Gives a member the record that its lane holds.
     #[inline]
-    pub fn unload(&self, frame: &mut Frame, lane: usize, member: &mut Lane) {
+    pub fn unload(&self, frame: &mut Frame, lane: usize, member: &mut MemberMut) {
         frame.read(0, lane, member.cells);
         if frame.at(self.underflow, lane).is_sign_negative() {
             member.progress.flags |= Progress::UNDERFLOW;

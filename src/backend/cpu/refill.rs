@@ -6,8 +6,8 @@ use super::{
     engine::Frame,
 };
 use crate::{
-    backend::{Allowance, Lane, Stops},
-    problem::{Feature, Problem, Progress},
+    backend::{MemberMut, Quota, Stops, saved::write_frame},
+    problem::{Problem, Progress, schema::Locator},
     tape::TRUE_BITS,
 };
 
@@ -21,7 +21,7 @@ pub struct Worker<'a> {
     slots: ControlSlots,
     stops: &'a Stops,
     frame: Frame,
-    members: Vec<Option<Lane<'a>>>,
+    members: Vec<Option<MemberMut<'a>>>,
     /// The lanes that have a member, as bits.
     busy: u64,
 }
@@ -40,14 +40,14 @@ impl<'a> Worker<'a> {
         Self { problem, compiled, slots, stops, members: (0..frame.lanes).map(|_| None).collect(), frame, busy: 0 }
     }
 
-    /// Works on members from `queue` until there are none, or the allowance is spent.
-    pub fn run(&mut self, queue: &mut impl Iterator<Item = Lane<'a>>, allowance: Allowance) {
+    /// Works on members from `queue` until there are none, or the quota is spent.
+    pub fn run(&mut self, queue: &mut impl Iterator<Item = MemberMut<'a>>, quota: Quota) {
         let Compiled { engine, routines, .. } = self.compiled;
         // Members whose attempts are counted go through the frame together.
-        let refills = allowance.attempts == u32::MAX;
+        let refills = quota.attempts == u32::MAX;
         let mut attempts = 0;
         while self.fill(queue) {
-            for _ in 0..allowance.attempts {
+            for _ in 0..quota.attempts {
                 engine.run(&routines.step, &mut self.frame);
                 if !routines.fire.is_empty() && self.frame.mask(self.slots.fire_due) & self.busy != 0 {
                     engine.run(&routines.fire, &mut self.frame);
@@ -63,7 +63,7 @@ impl<'a> Worker<'a> {
                     }
                 }
                 attempts += 1;
-                if attempts % CLOCK_INTERVAL == 0 && allowance.is_overdue() {
+                if attempts % CLOCK_INTERVAL == 0 && quota.is_overdue() {
                     return lanes_in(self.busy).for_each(|lane| self.release(lane));
                 }
             }
@@ -72,7 +72,7 @@ impl<'a> Worker<'a> {
     }
 
     /// Gives a member to each idle lane. Returns whether any lane has one.
-    fn fill(&mut self, queue: &mut impl Iterator<Item = Lane<'a>>) -> bool {
+    fn fill(&mut self, queue: &mut impl Iterator<Item = MemberMut<'a>>) -> bool {
         let Compiled { engine, routines, slots, .. } = self.compiled;
         let (before, mut starting) = (self.busy, false);
         self.frame.slot(self.slots.starting).fill(0.0);
@@ -86,8 +86,7 @@ impl<'a> Worker<'a> {
                 member.progress.flags |= Progress::STARTED;
                 starting = true;
             }
-            *self.frame.at(self.slots.next_stop, lane) =
-                self.stops.elapsed[(member.progress.steps - self.stops.first) as usize];
+            *self.frame.at(self.slots.next_stop, lane) = self.stops.at[member.progress.stops as usize].number();
             (self.members[lane], self.busy) = (Some(member), self.busy | 1 << lane);
         }
         if starting {
@@ -107,7 +106,7 @@ impl<'a> Worker<'a> {
         let [arrived, halted, proved_stiff, stopped, logs] =
             [arrived, halted, proved_stiff, stopped, logs].map(|slot| self.frame.at(slot, lane).is_sign_negative());
         if let Some(log) = member.log.as_mut().filter(|_| logs) {
-            let rows = self.problem.layout.first(Feature::Locator, 0) as Slot + 3;
+            let rows = self.problem.layout.positions::<Locator<usize>>(0).rows as Slot;
             let [rows, event, time] = [rows, event, time].map(|slot| *self.frame.at(slot, lane));
             let row = [event, time].into_iter().chain(self.frame.column(states, lane).map(|x| *x));
             log.enter(rows as u32, self.problem.log_width(), row);
@@ -116,15 +115,14 @@ impl<'a> Worker<'a> {
         let leaves = flags.into_iter().fold(0, |all, (holds, flag)| if holds { all | flag } else { all });
         member.progress.flags |= leaves;
         if arrived {
-            let stop = (member.progress.steps - self.stops.first) as usize;
-            if stop < self.stops.saves {
-                let frame = &mut member.frames[stop * self.problem.frame_width()..];
-                self.frame.read(0, lane, &mut frame[..self.problem.system.dimension()]);
+            if let Some(save) = self.stops.next_save_of(*member.progress) {
+                let frame = member.next_frame(self.problem);
+                write_frame(self.problem, save, frame, |cell| *self.frame.at(cell as Slot, lane));
             }
-            member.progress.steps += 1;
+            member.progress.stops += 1;
         }
-        match self.stops.ahead(*member.progress).filter(|_| leaves == 0) {
-            Some(stop) => *self.frame.at(self.slots.next_stop, lane) = self.stops.elapsed[stop],
+        match self.stops.next_of(*member.progress).filter(|_| leaves == 0) {
+            Some(stop) => *self.frame.at(self.slots.next_stop, lane) = stop.number(),
             None => self.release(lane),
         }
     }

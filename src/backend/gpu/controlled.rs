@@ -7,8 +7,8 @@ use super::{
     words,
 };
 use crate::{
-    backend::{Allowance, Batch, LOG_ROWS},
-    problem::{Feature, Progress},
+    backend::{Batch, LOG_ROWS, Quota, fast_path::Group},
+    problem::{Progress, schema::Locator},
 };
 use std::ops::Range;
 
@@ -24,7 +24,6 @@ struct Settings {
     first_place: u32,
     end_place: u32,
     next_list: u32,
-    first_stop: u32,
     stops: u32,
     saves: u32,
     log_rows: u32,
@@ -43,22 +42,22 @@ impl Gpu {
         if batch.logs.is_empty() {
             return 0..0;
         }
-        let before = batch.record(&self.problem, member, 0);
+        let before = batch.record(member);
         let first = if before.progress.has(Progress::STARTED) { before.recorded_rows() } else { 0 };
-        let [.., rows] = self.problem.layout.get::<u64, 4>(&record[1..], Feature::Locator, 0);
+        let Locator { rows, .. } = self.problem.layout.read(&record[1..], 0);
         first as usize..rows as u32 as usize
     }
 
-    /// Gives the members on the device their allowance. Returns how many have further to go.
+    /// Gives the members on the device their quota. Returns how many have further to go.
     fn dispatch_attempts(
         &mut self,
         session: &mut Session,
         members: usize,
         batch: &Batch,
-        allowance: Allowance,
+        quota: Quota,
     ) -> Result<usize, DeviceFailure> {
         let (stops, [for_saves, _]) = (&batch.stops, self.saved_cells(batch));
-        let (mut lists, mut listed, mut left, mut most) = ([0, members], members, allowance.attempts, FIRST_ATTEMPTS);
+        let (mut lists, mut listed, mut left, mut most) = ([0, members], members, quota.attempts, FIRST_ATTEMPTS);
         loop {
             let attempts = self.pacer.steps(listed).min(most).min(left);
             let (mut first, mut found) = (0, 0);
@@ -70,8 +69,7 @@ impl Gpu {
                     first_place: (lists[0] + first) as u32,
                     end_place: (lists[0] + first + count) as u32,
                     next_list: lists[1] as u32,
-                    first_stop: stops.first,
-                    stops: stops.elapsed.len() as u32,
+                    stops: stops.at.len() as u32,
                     saves: stops.saves as u32,
                     log_rows: if batch.logs.is_empty() { 0 } else { LOG_ROWS as u32 },
                     first_log: (members * for_saves) as u32,
@@ -80,7 +78,7 @@ impl Gpu {
                 first += count;
             }
             (lists, listed, left, most) = ([lists[1], lists[0]], found, left - attempts, 2 * attempts);
-            if listed == 0 || left == 0 || allowance.is_overdue() {
+            if listed == 0 || left == 0 || quota.is_overdue() {
                 return Ok(listed);
             }
             session.write(Binding::Lists, &[0u32])?;
@@ -93,17 +91,21 @@ impl Gpu {
         session: &mut Session,
         batch: &mut Batch,
         members: &[usize],
-        allowance: Allowance,
+        group: Group,
+        quota: Quota,
     ) -> Result<(), DeviceFailure> {
-        let (width, n, saves) = (batch.record_width + 1, self.problem.system.dimension(), batch.stops.saves);
-        let encoded = |values: &mut dyn Iterator<Item = &f64>| {
-            Vec::from_iter(values.map(|&value| words::encode(self.arithmetic.precision, value)))
+        let (width, n, saves) = (self.problem.layout.width + 1, self.problem.system.dimension(), batch.stops.saves);
+        let encoded = |values: &mut dyn Iterator<Item = f64>| {
+            Vec::from_iter(values.map(|value| words::encode(self.arithmetic.precision, value)))
         };
-        session.write(Binding::Inputs, &encoded(&mut members.iter().flat_map(|&member| batch.inputs_of(member))))?;
-        session.write(Binding::Stops, &encoded(&mut batch.stops.elapsed.iter()))?;
+        session.write(
+            Binding::Inputs,
+            &encoded(&mut members.iter().flat_map(|&member| batch.inputs_of(member)).copied()),
+        )?;
+        session.write(Binding::Stops, &encoded(&mut batch.stops.at.iter().map(|stop| stop.number())))?;
         self.arrivals.clear();
         for &member in members {
-            self.arrivals.push(words::header(batch.progress[member], true));
+            self.arrivals.push(words::header(batch.progress[member], &self.problem.stepping));
             self.arrivals.extend_from_slice(&batch.device_words[member * width..][1..width]);
         }
         session.write(Binding::Records, &self.arrivals)?;
@@ -115,13 +117,13 @@ impl Gpu {
         session.write(Binding::Lists, &Vec::from_iter([0].into_iter().chain(0..members.len() as u32)))?;
 
         let listed =
-            self.take_turn(session, |gpu, session| gpu.dispatch_attempts(session, members.len(), batch, allowance))?;
-        let (stiff, halvings) = (batch.progress[members[0]].has(Progress::STIFF), batch.halvings);
+            self.take_turn(session, |gpu, session| gpu.dispatch_attempts(session, members.len(), batch, quota))?;
         let records = || members.iter().copied().zip(self.arrivals.chunks(width));
         let goes_on = |(member, record): &(usize, &[u64])| {
             let rows = self.new_rows(batch, *member, record);
             let has_filled_log = !rows.is_empty() && rows.end.is_multiple_of(LOG_ROWS);
-            batch.awaits_kernel(words::progress(record[0], halvings), stiff) && !has_filled_log
+            let progress = words::progress(record[0], &self.problem.stepping, batch.progress[*member]);
+            group.has(progress, &batch.stops) && !has_filled_log
         };
         let going_on = records().filter(goes_on).count();
         if going_on != listed {
@@ -140,10 +142,9 @@ impl Gpu {
                 batch.logs[member].enter(row as u32 + 1, self.problem.log_width(), numbers);
             }
             self.take_record(batch, member, record);
-            let [from, to] = [before, batch.progress[member]]
-                .map(|progress| ((progress.steps - batch.stops.first) as usize).min(saves));
+            let [from, to] = [before, batch.progress[member]].map(|progress| (progress.stops as usize).min(saves));
             for save in from..to {
-                let frame = &mut batch.saved.frames[(member * saves + save) * self.problem.frame_width()..];
+                let frame = &mut batch.frames_of_mut(member)[save * self.problem.frame_width()..];
                 frame
                     .iter_mut()
                     .zip(&self.saved[(place * saves + save) * n..][..n])

@@ -24,9 +24,10 @@ pub use tests::Sabotage;
 pub use wgsl::FINE_SWEEPS;
 
 use super::{
-    Allowance, Backend, Batch, DeviceTime, FastPath, Leg, Placement, Request,
+    Backend, Batch, DeviceTime, FastPath, Placement, Quota, Request,
+    cache::{Cache, key_of},
     cpu::Cpu,
-    kept::{Kept, key_of},
+    fast_path::Group,
 };
 use crate::{
     base::{
@@ -34,6 +35,7 @@ use crate::{
         notes::Notes,
         warning::Warning,
     },
+    method::Stepping,
     problem::{Problem, Progress, Storage},
 };
 use adapters::Adapter;
@@ -102,7 +104,7 @@ impl Gpu {
         pool: &Arc<ThreadPool>,
         notes: &Notes,
     ) -> Result<Self> {
-        static KEPT: Kept<Gpu> = Kept::new(4);
+        static KEPT: Cache<Gpu> = Cache::new(4);
         if !request.keeps_device {
             return Self::compiled_on(adapter, problem, request, pool, notes);
         }
@@ -245,7 +247,7 @@ impl Gpu {
         self.request.sabotage.watch(&session.device, live as u64 * u64::from(steps));
         let (count, elapsed) = session.dispatch(settings, threads)?;
         let completed = count.saturating_sub(found).min(live);
-        let ended = if self.problem.control.is_some() { live - completed } else { 0 };
+        let ended = if self.problem.stepping.has_clock() { live - completed } else { 0 };
         self.pacer.record(steps, &Outcome { completed, ended, elapsed });
         self.longest_dispatch = self.longest_dispatch.max(elapsed.as_secs_f64());
         Ok(found + completed)
@@ -256,10 +258,10 @@ impl Gpu {
     fn screen_members(&self, batch: &mut Batch, times: impl Iterator<Item = f64>) {
         let range = self.arithmetic.range();
         let shared_fit = times.chain(self.problem.system.fixed_numbers()).all(|value| range.hold(value));
-        batch.device_words.resize(batch.len() * (batch.record_width + 1), 0);
+        batch.device_words.resize(batch.len() * (self.problem.layout.width + 1), 0);
         for member in (0..batch.len()).filter(|_| range.are_narrow()) {
             let progress = batch.progress[member];
-            let is_new = progress.is_for_kernel(batch.halvings) && !progress.has(Progress::STARTED);
+            let is_new = progress.is_for_kernel() && !progress.has(Progress::STARTED);
             if is_new
                 && !(shared_fit
                     && batch.inputs_of(member)[..self.problem.system.kernel_width]
@@ -288,44 +290,55 @@ impl Gpu {
             &self.schema,
             self.arithmetic.precision,
             &record[1..],
-            &mut batch.cells[member * batch.record_width..][..batch.record_width],
+            &mut batch.cells[member * self.problem.layout.width..][..self.problem.layout.width],
         );
-        batch.progress[member] = words::progress(record[0], batch.halvings);
+        batch.progress[member] = words::progress(record[0], &self.problem.stepping, batch.progress[member]);
         batch.device_words[member * record.len()..][..record.len()].copy_from_slice(record);
     }
 }
 
 impl FastPath for Gpu {
-    fn advance(&mut self, batch: &mut Batch, leg: Leg, notes: &Notes) -> Result<()> {
+    fn take_steps(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
         if batch.step == 0 || batch.device_words.is_empty() {
-            self.screen_members(batch, [batch.span().dt()].into_iter());
+            self.screen_members(batch, [self.dt()].into_iter());
         }
-        let cells = batch.input_width.max(batch.record_width + 1).max(leg.saves.len() * self.problem.frame_width());
-        self.in_parts([batch.len(), cells], notes, |gpu, session, part| gpu.advance_part(session, batch, part, leg))
+        // The shader saves only after a step, so the start is saved from the records.
+        let is_unsaved_start = |progress: &Progress| {
+            progress.is_for_kernel() && batch.stops.next_save_of(*progress).is_some_and(|save| save.steps() == 0)
+        };
+        if batch.step == 0 && batch.progress.iter().any(is_unsaved_start) {
+            self.take_leg(batch, 0, notes)?;
+            batch.save_standing_members();
+        }
+        self.take_leg(batch, to, notes)
     }
 
-    fn saves_on_its_way(&self) -> bool {
-        self.problem.saves
-    }
-
-    fn attempt(&mut self, batch: &mut Batch, stiff: bool, allowance: Allowance, notes: &Notes) -> Result<()> {
-        self.screen_members(batch, batch.stops.elapsed.clone().into_iter().chain([batch.base.length()]));
+    fn make_attempts(&mut self, batch: &mut Batch, group: Group, quota: Quota, notes: &Notes) -> Result<()> {
+        let times = Vec::from_iter(batch.stops.at.iter().map(|stop| stop.number()));
+        self.screen_members(batch, times.into_iter().chain([self.problem.span().length()]));
         let members: Vec<usize> =
-            (0..batch.len()).filter(|&member| batch.awaits_kernel(batch.progress[member], stiff)).collect();
-        let cells = batch.input_width.max(batch.record_width + 1).max(self.saved_cells(batch).iter().sum());
+            (0..batch.len()).filter(|&member| group.has(batch.progress[member], &batch.stops)).collect();
+        let cells =
+            self.problem.system.width().max(self.problem.layout.width + 1).max(self.saved_cells(batch).iter().sum());
         self.in_parts([members.len(), cells], notes, |gpu, session, part| {
-            gpu.attempt_part(session, batch, &members[part], allowance)
+            gpu.attempt_part(session, batch, &members[part], group, quota)
         })
     }
 
-    fn for_stage(&self, problem: Arc<Problem>, notes: &Notes) -> Result<Box<dyn FastPath>> {
+    fn for_problem(&self, problem: Arc<Problem>, notes: &Notes) -> Result<Box<dyn FastPath>> {
+        // The shader for lockstep is told its steps in each dispatch.
+        if let Stepping::Equal(_) = problem.stepping
+            && let Some(sibling) = self.twin()
+        {
+            return Ok(Box::new(Self { problem, ..sibling }));
+        }
         if qualify::is_too_large(&problem, self.arithmetic.precision) {
             notes.inform("stiff members go to the cpu back end: their df64 shader would be too large");
             return Ok(Box::new(Cpu::new(problem, self.pool.clone())));
         }
         let request = Request { precision: self.arithmetic.precision, ..self.request.clone() };
-        let stage = Self::on(self.adapter.clone(), &problem, &request, &self.pool, notes)?;
-        Ok(Box::new(Self { turn: self.turn.clone(), ..stage }))
+        let other = Self::on(self.adapter.clone(), &problem, &request, &self.pool, notes)?;
+        Ok(Box::new(Self { turn: self.turn.clone(), ..other }))
     }
 
     fn sibling(&self) -> Option<Box<dyn FastPath>> {

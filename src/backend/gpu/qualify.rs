@@ -99,7 +99,7 @@ pub fn validate_size(Problem { system, .. }: &Problem) -> Result<()> {
 
 /// Refuses a problem that no device can run in this precision.
 pub fn validate_for(problem: &Problem, precision: Precision, notes: &Notes) -> Result<()> {
-    problem.control.map(|control| control.validate(precision)).transpose()?;
+    problem.validate_for(precision)?;
     if let Some(value) = problem.system.fixed_numbers().find(|&value| !precision.exponents().hold(value)) {
         refuse!(
             "the model holds the number {value:e}, and {precision} keeps its digits only from 2e-31 to 1e15. Rescale the model, or use f64 or --backend cpu"
@@ -129,8 +129,6 @@ pub fn shader(
         refuse!("the {} back end runs no shader. Leave out --backend", request.backend);
     }
     validate_size(problem)?;
-    let cut = problem.cut_at_events(problem.grid);
-    let problem = cut.as_ref().unwrap_or(problem);
     let adapter = match adapters::candidates(request, notes) {
         Err(error) if request.device.is_some() => return Err(error),
         found => found.ok().and_then(|adapters| adapters.into_iter().next()),

@@ -4,9 +4,9 @@
 use super::{adapters, arithmetic::Arithmetic, device::Device, self_test, wgsl::Shader};
 use crate::{
     Backend, Corrector, Ensemble, ErrorKind, Method, Model, Precision, Sweep,
-    method::{Control, Scheme, Span},
+    method::{Control, EqualSteps, Scheme, Span, Stepping},
     model::System,
-    problem::{Controlled, Observe, Problem},
+    problem::{Observe, Problem, Tracking},
 };
 use std::sync::{
     Arc,
@@ -129,15 +129,23 @@ fn shaders_validate_and_translate_to_msl_and_hlsl() {
                 ..Observe::default()
             }
             .completed();
-            let problem = Problem::new(system.clone(), method, [0, 1, 7][(index + variant / 3) % 3], observe).unwrap();
-            let problem = Problem { saves: variant % 2 == 0, ..problem.with_local_error() };
+            let monitor_every = [0, 1, 7][(index + variant / 3) % 3];
+            let tracking = Tracking { monitor_every, observe, local_error: true, saves: variant % 2 == 0 };
+            let span = Span::new(0.0, 1.0).unwrap();
+            let problem =
+                Problem::new(system.clone(), method, Stepping::Equal(EqualSteps { span, count: 1 }), tracking).unwrap();
             validate(&Shader::new(&problem, Arithmetic::cautious(precision)).source, precision);
             let settings = Control {
                 switches: true,
                 ..Control::new(1e-6, (index % 2 == 0).then_some(1e-9), None, Some(0.1), 1.0).unwrap()
             };
-            let control = Controlled { settings, span: Span::uncut(0.0, 1.0, None).unwrap() };
-            if let Some(problem) = problem.under(control).ok().filter(|_| index % 3 == 0) {
+            let controlled = Problem::new(
+                system.clone(),
+                method,
+                Stepping::controlled(settings, span),
+                Tracking { local_error: false, ..tracking },
+            );
+            if let Some(problem) = controlled.ok().filter(|_| index % 3 == 0) {
                 validate(&Shader::new(&problem, Arithmetic::cautious(precision)).source, precision);
             }
         }

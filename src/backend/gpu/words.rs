@@ -1,7 +1,10 @@
 //! Numbers and records as the shaders store them: in cells of 64 bits, which hold an f64, or two
 //! f32 whose sum is the value.
 
-use crate::problem::{Precision, Progress, Storage, UNIT_EXPONENTS};
+use crate::{
+    method::Stepping,
+    problem::{Precision, Progress, Storage, UNIT_EXPONENTS},
+};
 
 pub fn pair(value: f64) -> [f32; 2] {
     let high = value as f32;
@@ -17,14 +20,23 @@ pub fn decode(precision: Precision, cell: u64) -> f64 {
     if precision.is_narrow() { f64::from(high) + f64::from(low) } else { f64::from_bits(cell) }
 }
 
-/// The header of a member that the kernel is to advance, or else to leave alone.
-pub fn header(progress: Progress, active: bool) -> u64 {
-    bytemuck::cast([progress.steps, u32::from(if active { progress.flags } else { Progress::HANDED_OVER })])
+/// The header of a member's record: how far the member has come, and its flags. In lockstep that counts steps, and otherwise
+/// stops. A member that is not a kernel's is marked as handed over, so that the shader leaves it alone.
+pub fn header(progress: Progress, stepping: &Stepping) -> u64 {
+    let position = if stepping.has_clock() { progress.stops } else { progress.steps };
+    let flags = if progress.is_for_kernel() { progress.flags } else { Progress::HANDED_OVER };
+    bytemuck::cast([position, u32::from(flags)])
 }
 
-pub fn progress(header: u64, halvings: u16) -> Progress {
-    let [steps, flags]: [u32; 2] = bytemuck::cast(header);
-    Progress { steps, flags: flags as u16, halvings }
+/// The progress that a header shows of a member that had come as far as `before`.
+pub fn progress(header: u64, stepping: &Stepping, before: Progress) -> Progress {
+    let [position, flags]: [u32; 2] = bytemuck::cast(header);
+    let flags = flags as u16;
+    if stepping.has_clock() {
+        Progress { stops: position, flags, ..before }
+    } else {
+        Progress { steps: position, flags, ..before }
+    }
 }
 
 /// Reads the cells of a record, which follow its header.

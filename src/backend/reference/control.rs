@@ -7,13 +7,13 @@ use super::{
 };
 use crate::{
     method::{
-        Control, Rodas, Scheme,
+        Control, Rodas, Scheme, Stop,
         control::{
             AFTER_FAILURE, AFTER_OVERFLOW, LAST_TERM_LIMIT, NEGLIGIBLE_STEP, SAFETY, SERIES_CHANGE, STEP_CHANGE,
-            STIFF_STEPS, STIFF_STEPS_AHEAD, STRETCH,
+            STIFF_STEPS, STIFF_STEPS_FORGOTTEN, STIFF_STEPS_TO_END, STIFF_STEPS_TO_STOP, STRETCH,
         },
     },
-    problem::{Controlled, Feature, Precision, Progress, long_run::VECTOR_SLACK},
+    problem::{Clocked, Feature, Precision, Progress, long_run::VECTOR_SLACK, schema::Clock},
 };
 use std::sync::LazyLock;
 
@@ -69,9 +69,9 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
 
     /// The error that each of the controlled states may have, where they are or have been as large as these. A tangent vector
     /// has a size of about 1.
-    fn tolerances(&self, control: &Controlled, size: impl Fn(usize) -> f64) -> Vector {
+    fn tolerances(&self, control: &Clocked, size: impl Fn(usize) -> f64) -> Vector {
         let (system, rtol) = (&self.problem.system, control.settings.rtol);
-        let plain = |j: usize| control.error_floor(Precision::F64).max(rtol * size(j));
+        let plain = |j: usize| control.settings.error_floor(Precision::F64).max(rtol * size(j));
         let tolerance = |j: usize| match system.differentiated_state(j) {
             Some(own) => plain(own).max(rtol * size(j)),
             None if system.is_plain(j) => plain(j),
@@ -82,15 +82,15 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
     }
 
     /// The tolerances where the states have also been as large as `next`.
-    fn widened(&self, control: &Controlled, tolerances: &[f64], next: &[f64]) -> Vector {
+    fn widened(&self, control: &Clocked, tolerances: &[f64], next: &[f64]) -> Vector {
         let relative =
             |j: usize| if self.problem.system.is_logged(j) { 0.0 } else { control.settings.rtol * next[j].abs() };
         tolerances.iter().enumerate().map(|(j, tolerance)| tolerance.max(relative(j))).collect()
     }
 
-    pub(super) fn begin_control(&self, control: &Controlled, u: &[f64], cells: &mut [f64]) {
+    pub(super) fn begin_control(&self, control: &Clocked, u: &[f64], cells: &mut [f64]) {
         let (layout, length) = (&self.problem.layout, control.first_length(&self.problem.scheme, Precision::F64));
-        layout.set(cells, Feature::Control, 0, [0.0, 0.0, length, 0.0, 0.0, 0.0, 0.0]);
+        layout.write(cells, 0, Clock { length, ..Clock::default() });
         (0..layout.sets(Feature::Size)).for_each(|j| layout.set(cells, Feature::Size, j, [u[j].abs()]));
     }
 
@@ -107,7 +107,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
 
     fn propose_series(
         &mut self,
-        control: &Controlled,
+        control: &Clocked,
         order: usize,
         u: &[f64],
         tolerances: &[f64],
@@ -121,7 +121,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             (control.settings.term_ratio(order) - before_last) / (order - 2) as f64,
             -last / (order - 1) as f64,
         );
-        let natural = rough_exp(exponent.min(SERIES_CHANGE[1]));
+        let natural = rough_exp(exponent.min(SERIES_CHANGE.most));
         let length = reach.min(natural * unit);
         let (next, last_term, dense) = self.sum_series(series, control.direction() * unit, length / unit);
         let rate = (order - 1) as f64 * (last - before_last + exponent).exp2();
@@ -129,9 +129,9 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             length: if in_range { length } else { unit },
             acceptable: in_range
                 && largest_ratio(&last_term, &self.widened(control, tolerances, &next)) <= LAST_TERM_LIMIT,
-            after_success: unit * natural.max(SERIES_CHANGE[0].exp2()),
+            after_success: unit * natural.max(SERIES_CHANGE.least.exp2()),
             after_failure: if in_range {
-                AFTER_FAILURE * length / SERIES_CHANGE[1].exp2()
+                AFTER_FAILURE * length / SERIES_CHANGE.most.exp2()
             } else {
                 unit * AFTER_OVERFLOW
             },
@@ -146,13 +146,13 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
     /// The state after a step of `dt`, the estimates of its error, and the state inside it.
     fn estimate(
         &mut self,
-        control: &Controlled,
+        control: &Clocked,
         scheme: &Scheme,
         u: &[f64],
         dt: f64,
     ) -> Result<(Vector, Vec<Vector>, Dense), Pole> {
         let step = self.field.step(scheme, u, dt)?;
-        let (slope, weight) = (self.field.f(u), self.problem.defect_weight(control));
+        let (slope, weight) = (self.field.f(u), self.problem.defect_weight(control.settings.rtol));
         let sums = |rows: &[Vec<f64>], factor: f64| {
             rows.iter().map(|row| scale(factor, &combine(row, &step.parts))).collect::<Vec<_>>()
         };
@@ -179,7 +179,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
 
     fn propose_planned(
         &mut self,
-        control: &Controlled,
+        control: &Clocked,
         scheme: &Scheme,
         u: &[f64],
         tolerances: &[f64],
@@ -198,7 +198,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         let tolerances = self.widened(control, tolerances, &next);
         let error = errors.iter().map(|error| largest_ratio(error, &tolerances)).max_by(f64::total_cmp).unwrap_or(0.0);
         let exponent = SAFETY.log2() - rough_log(error) / scheme.estimate_order() as f64;
-        let suggested = length * rough_exp(exponent.clamp(STEP_CHANGE[0], STEP_CHANGE[1]));
+        let suggested = length * rough_exp(exponent.clamp(STEP_CHANGE.least, STEP_CHANGE.most));
         Proposal {
             length,
             next,
@@ -211,7 +211,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
     }
 
     /// An equal step, of which `left` remains, or the part of it that ends at an event.
-    fn propose_equal(&mut self, control: &Controlled, u: &[f64], [left, reach]: [f64; 2]) -> Proposal {
+    fn propose_equal(&mut self, control: &Clocked, u: &[f64], [left, reach]: [f64; 2]) -> Proposal {
         let dt = control.direction() * reach;
         let change = self.field.step(&self.problem.scheme, u, dt).map_or(scale(f64::NAN, u), |step| step.increment);
         let next = add(u, &change);
@@ -221,7 +221,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             length: reach,
             next,
             acceptable: true,
-            after_success: if reach == left { control.span.dt().abs() } else { left - reach },
+            after_success: if reach == left { control.steps.dt().abs() } else { left - reach },
             after_failure: left,
             stiff: false,
             dense: Dense {
@@ -245,9 +245,11 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
     }
 
     /// Makes one attempt towards `stop`, and then fires an event if one is due. Returns whether the member has arrived there.
-    pub fn attempt(&mut self, control: &Controlled, progress: &mut Progress, cells: &mut [f64], stop: f64) -> bool {
-        self.start_if_new(Some(control), progress, cells);
-        let [elapsed, rest, length, steps, ..] = self.problem.layout.get::<f64, 7>(cells, Feature::Control, 0);
+    pub fn attempt(&mut self, progress: &mut Progress, cells: &mut [f64], stop: Stop) -> bool {
+        let Some(control) = &self.problem.clocked else { unreachable!("lockstep makes no attempts") };
+        let stop = stop.number();
+        self.start_if_new(progress, cells);
+        let [elapsed, rest, length, steps, ..] = self.problem.layout.get::<f64, 7>(cells, Feature::Clock, 0);
         let (has_way, left) =
             if control.is_equal() { (steps < stop, length) } else { (stop - elapsed > rest, (stop - elapsed) - rest) };
         let may_step = has_way && self.due_event(control, cells).is_none();
@@ -262,13 +264,12 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         due.is_none() && (!has_way || taken.is_some_and(|taken| taken.arrives))
     }
 
-    fn propose(&mut self, control: &Controlled, progress: Progress, cells: &[f64], left: f64) -> (Proposal, f64) {
+    fn propose(&mut self, control: &Clocked, progress: Progress, cells: &[f64], left: f64) -> (Proposal, f64) {
         let (layout, u) = (self.problem.layout, &cells[..self.start.len()]);
         let size = |j: usize| {
             if self.problem.is_held_to_largest_size(j) { cells[layout.first(Feature::Size, j)] } else { u[j].abs() }
         };
-        let (tolerances, planned) =
-            (self.tolerances(control, size), layout.get::<f64, 7>(cells, Feature::Control, 0)[2]);
+        let (tolerances, planned) = (self.tolerances(control, size), layout.get::<f64, 7>(cells, Feature::Clock, 0)[2]);
         let reach = control.settings.longest_step.filter(|&longest| left > STRETCH * longest).unwrap_or(left);
         let reach = reach.min(self.room(cells));
         let proposal = match self.scheme(progress) {
@@ -284,20 +285,20 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
     /// Takes a step, unless it is rejected or the member fails. `left` is the time to the stop, or to the end of an equal step.
     fn try_step(
         &mut self,
-        control: &Controlled,
+        control: &Clocked,
         progress: &mut Progress,
         cells: &mut [f64],
         [stop, left]: [f64; 2],
     ) -> Option<Taken> {
         let (system, layout, n, is_equal) =
             (&self.problem.system, self.problem.layout, self.start.len(), control.is_equal());
-        let [elapsed, rest, planned, steps, rejected, unmeasured, stiff_steps] = layout.get(cells, Feature::Control, 0);
+        let [elapsed, rest, planned, steps, rejected, unmeasured, stiff_steps] = layout.get(cells, Feature::Clock, 0);
         let (u, (proposal, reach)) = (Vector::from_slice(&cells[..n]), self.propose(control, *progress, cells, left));
         let (h, mut next) = (proposal.length, self.field.rounding.state(proposal.next));
         // With equal steps, only one that is complete is counted and measured. The count of the others is `rejected`.
         let (is_counted, sum) = (h == left || !is_equal, elapsed + (h + rest));
         let counted = steps + f64::from(is_counted);
-        let end = if is_equal { counted * control.span.dt().abs() } else { stop };
+        let end = if is_equal { counted * control.steps.dt().abs() } else { stop };
         let [now, now_rest] = if h == left { [end, 0.0] } else { [sum, (h + rest) - (sum - elapsed)] };
         system.time.inspect(|&time| next[time] = control.direction() * now);
         let mut negative = false;
@@ -330,12 +331,10 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         }
         if !good || !crossings.allow_step {
             let length = if good { planned } else { proposal.after_failure };
-            layout.set(
-                cells,
-                Feature::Control,
-                0,
-                [elapsed, rest, length, steps, rejected + 1.0, unmeasured, stiff_steps],
-            );
+            layout.update(cells, 0, |clock: &mut Clock| {
+                clock.length = length;
+                clock.other_attempts += 1.0;
+            });
             return None;
         }
 
@@ -347,9 +346,12 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         let unmeasured = unmeasured + f64::from(every > 1.0 && is_counted);
         let is_measured = is_counted
             && ((arrives && stop >= control.last_stop()) || every == 1.0 || (every > 1.0 && unmeasured >= every));
-        let far = left > STIFF_STEPS_AHEAD[0] * h && control.duration() - elapsed > STIFF_STEPS_AHEAD[1] * h;
-        let stiff_steps =
-            if proposal.stiff && h < reach && far { stiff_steps + 1.0 } else { (stiff_steps - 2.0).max(0.0) };
+        let far = left > STIFF_STEPS_TO_STOP * h && control.duration() - elapsed > STIFF_STEPS_TO_END * h;
+        let stiff_steps = if proposal.stiff && h < reach && far {
+            stiff_steps + 1.0
+        } else {
+            (stiff_steps - STIFF_STEPS_FORGOTTEN).max(0.0)
+        };
         if stiff_steps >= STIFF_STEPS {
             progress.flags |= Progress::STIFF;
         }
@@ -357,14 +359,14 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             (proposal.after_success.min(control.duration()), if is_measured { 0.0 } else { unmeasured });
         layout.set(
             cells,
-            Feature::Control,
+            Feature::Clock,
             0,
             [now, now_rest, length, counted, rejected + f64::from(!is_counted), unmeasured, stiff_steps],
         );
         self.watch_rest(control, h, cells);
         Some(Taken {
             arrives,
-            weight: if is_equal { control.span.dt().abs() } else { h } / control.duration(),
+            weight: if is_equal { control.steps.dt().abs() } else { h } / control.duration(),
             is_measured,
         })
     }

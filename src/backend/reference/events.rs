@@ -1,14 +1,15 @@
 //! Events, as `docs/method.md` states them. Twin: `kernel/events.rs`.
 
 use super::{
-    Rounding, Trajectory,
+    Firing, Rounding, Trajectory,
     linear::{Vector, dot},
 };
 use crate::{
     model::{BoundEvent, Condition, Trigger},
     problem::{
-        Controlled, Feature, Precision, Progress,
+        Clocked, Feature, Precision, Progress,
         events::{FAR, MONOTONE, PILED_UP, SAME_TIME, Watch},
+        schema::EventCells,
     },
 };
 
@@ -28,8 +29,9 @@ fn holds(condition: &Condition, margin: f64) -> bool {
 }
 
 /// How far apart two times near this one may be, and still be the same.
-fn slack(control: &Controlled, time: f64) -> f64 {
-    SAME_TIME * f64::EPSILON * time + control.start_slack(Precision::F64)
+fn slack(control: &Clocked, time: f64) -> f64 {
+    SAME_TIME * f64::EPSILON * time
+        + (SAME_TIME * f64::EPSILON * control.steps.span.t_start.abs()).max(Precision::F64.smallest())
 }
 
 /// Whether a margin that goes from a to b, with these slopes in units of the step, may cross 0 unseen on its way.
@@ -46,8 +48,8 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
     }
 
     fn set_event_cells(&self, cells: &mut [f64], event: usize, values: [f64; 4]) {
-        let (feature, index) = self.problem.layout.of_event(event);
-        self.problem.layout.set(cells, feature, index, values);
+        let [count, first, latest, next] = values;
+        self.problem.layout.write_event(cells, event, EventCells { count, first, latest, next });
     }
 
     fn set_next(&self, cells: &mut [f64], event: usize, next: f64) {
@@ -65,14 +67,14 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
     }
 
     /// A condition's margin at `u`, where the field is `slope`, and how fast that rises as the span goes on.
-    fn margin(&self, control: &Controlled, condition: &Condition, u: &[f64], slope: &[f64]) -> [f64; 2] {
+    fn margin(&self, control: &Clocked, condition: &Condition, u: &[f64], slope: &[f64]) -> [f64; 2] {
         let system = &self.problem.system;
         let rate = control.direction() * dot(&system.gradient(&condition.margin, u, self.inputs), slope);
         [condition.margin.evaluate(&system.symbols(u, self.inputs)), rate]
     }
 
     /// The time at which an event fires that has done so `count` times. Listed times must be beyond `after`.
-    fn next_time(&self, control: &Controlled, trigger: &Trigger, count: f64, after: f64) -> f64 {
+    fn next_time(&self, control: &Clocked, trigger: &Trigger, count: f64, after: f64) -> f64 {
         let never = self.problem.system.model.options.never();
         match trigger {
             Trigger::Times(times) => {
@@ -86,7 +88,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         }
     }
 
-    pub(super) fn begin_events(&self, control: &Controlled, u: &[f64], cells: &mut [f64]) {
+    pub(super) fn begin_events(&self, control: &Clocked, u: &[f64], cells: &mut [f64]) {
         for (index, event) in self.problem.system.events.iter().enumerate() {
             let next = match &event.trigger {
                 Trigger::Condition(condition) if !holds(condition, self.margin(control, condition, u, u)[0]) => {
@@ -98,13 +100,13 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
                 trigger => self.next_time(control, trigger, 0.0, -slack(control, 0.0)),
             };
             self.set_next(cells, index, next);
-            self.problem.layout.set(cells, Feature::Locator, 0, [control.first_resolution(), 0.0, 0.0, 0.0]);
+            self.problem.layout.set(cells, Feature::Locator, 0, [self.problem.first_resolution(), 0.0, 0.0, 0.0]);
         }
     }
 
     /// How long it is until the event's next time.
     fn until(&self, cells: &[f64], event: usize) -> f64 {
-        let [elapsed, rest, ..] = self.problem.layout.get::<f64, 7>(cells, Feature::Control, 0);
+        let [elapsed, rest, ..] = self.problem.layout.get::<f64, 7>(cells, Feature::Clock, 0);
         (self.event_cells(cells, event)[3] - elapsed) - rest
     }
 
@@ -121,7 +123,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         self.problem.system.events.iter().enumerate().map(room).fold(f64::INFINITY, f64::min)
     }
 
-    fn is_due(&self, control: &Controlled, cells: &[f64], event: usize) -> bool {
+    fn is_due(&self, control: &Clocked, cells: &[f64], event: usize) -> bool {
         let next = self.event_cells(cells, event)[3];
         match self.problem.system.events[event].trigger {
             Trigger::Condition(_) => next >= Watch::Crossed.code(),
@@ -129,18 +131,12 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         }
     }
 
-    pub(super) fn due_event(&self, control: &Controlled, cells: &[f64]) -> Option<usize> {
+    pub(super) fn due_event(&self, control: &Clocked, cells: &[f64]) -> Option<usize> {
         (0..self.problem.system.events.len()).find(|&event| self.is_due(control, cells, event))
     }
 
     /// For a step of length h from `u` to `next`.
-    pub(super) fn crossings(
-        &mut self,
-        control: &Controlled,
-        [u, next]: [&[f64]; 2],
-        h: f64,
-        cells: &[f64],
-    ) -> Crossings {
+    pub(super) fn crossings(&mut self, control: &Clocked, [u, next]: [&[f64]; 2], h: f64, cells: &[f64]) -> Crossings {
         let mut found =
             Crossings { defined: true, allow_step: true, have_piled_up: false, locator: None, watches: Vec::new() };
         if self.conditions().next().is_none() {
@@ -170,8 +166,8 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             let if_true = if is_armed { Watch::Crossed.code() } else { watch };
             found.watches.push((index, if is_true { if_true } else { Watch::Armed.code() }));
         }
-        let elapsed = cells[layout.first(Feature::Control, 0)];
-        unclear &= !is_locating && h > (PILED_UP * f64::EPSILON * elapsed).max(control.finest_resolution());
+        let elapsed = cells[layout.first(Feature::Clock, 0)];
+        unclear &= !is_locating && h > (PILED_UP * f64::EPSILON * elapsed).max(self.problem.finest_resolution());
         found.allow_step = !unclear && !overshoots;
         found.locator = Some(match resolution.max(2.0 * h) {
             _ if unclear => [h / 2.0, 0.0, 0.0, rows],
@@ -191,11 +187,11 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             .for_each(|&(index, watch)| self.set_next(cells, index, watch));
     }
 
-    pub(super) fn fire(&mut self, control: &Controlled, fired: usize, progress: &mut Progress, cells: &mut [f64]) {
+    pub(super) fn fire(&mut self, control: &Clocked, fired: usize, progress: &mut Progress, cells: &mut [f64]) {
         let (system, layout) = (&self.problem.system, self.problem.layout);
         let (event, u) = (&system.events[fired], Vector::from_slice(&cells[..self.start.len()]));
         let (now, [count, first, latest, next]) =
-            (cells[layout.first(Feature::Control, 0)], self.event_cells(cells, fired));
+            (cells[layout.first(Feature::Clock, 0)], self.event_cells(cells, fired));
         let (mut after, is_timed) = (u.clone(), event.trigger.condition().is_none());
         event.set.iter().for_each(|(state, expr)| after[*state] = expr.evaluate(&system.symbols(&u, self.inputs)));
         let has_piled_up = !is_timed && count > 0.0 && now - latest <= PILED_UP * f64::EPSILON * now;
@@ -230,6 +226,6 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             self.measure_from(time, cells);
         }
         progress.flags |= if event.stop { Progress::STOPPED } else { 0 };
-        self.fired = is_recorded.then_some((fired, time, u));
+        self.fired = is_recorded.then_some(Firing { event: fired, elapsed: time, states: u });
     }
 }

@@ -5,8 +5,8 @@ use super::{
     linear::{Vector, axpy, dot, scale},
 };
 use crate::problem::{
-    Controlled, Feature,
-    long_run::{DIED_AWAY, HALVINGS_AT_REST},
+    Clocked, Feature,
+    long_run::{DIED_AWAY, HALVINGS_AT_REST, Stillness},
 };
 
 impl<R: Rounding> Trajectory<'_, R> {
@@ -34,14 +34,14 @@ impl<R: Rounding> Trajectory<'_, R> {
     }
 
     /// After a step of length h, once the clock has been set.
-    pub(super) fn watch_rest(&mut self, control: &Controlled, h: f64, cells: &mut [f64]) {
+    pub(super) fn watch_rest(&mut self, control: &Clocked, h: f64, cells: &mut [f64]) {
         let (problem, system, layout) = (self.problem, &self.problem.system, &self.problem.layout);
         if layout.sets(Feature::Rest) == 0 {
             return;
         }
         let u = Vector::from_slice(&cells[..self.start.len()]);
-        let ([now, _, next_length, ..], [rate, noise]) =
-            (layout.get::<f64, 7>(cells, Feature::Control, 0), problem.stillness());
+        let ([now, _, next_length, ..], Stillness { rate, noise }) =
+            (layout.get::<f64, 7>(cells, Feature::Clock, 0), problem.stillness());
         let (slopes, limit) = (scale(control.direction(), &self.field.f(&u)), rate.max(noise / h.max(next_length)));
         let mut are_still = true;
         for j in 0..system.own_states() {

@@ -16,8 +16,8 @@ mod series;
 
 use crate::{
     base::limits,
-    method::Span,
-    problem::{Controlled, Feature, Precision, Problem, Progress},
+    method::{EqualSteps, Stop},
+    problem::{Feature, Precision, Problem, Progress},
 };
 use field::Field;
 use linear::{Vector, add, scale};
@@ -52,40 +52,49 @@ impl Rounding for Exact {}
 /// One member's integration.
 pub struct Trajectory<'a, R> {
     problem: &'a Problem,
-    span: Span,
+    steps: EqualSteps,
     inputs: &'a [f64],
     field: Field<'a, R>,
     start: Vec<f64>,
     /// That of the period's section, where its anchor is the start.
     normal: Vector,
-    /// If the latest attempt fired an event that is recorded: which, when, and the states before it.
-    pub fired: Option<(usize, f64, Vector)>,
+    /// The event that the latest attempt fired, if it is recorded.
+    pub fired: Option<Firing>,
+}
+
+pub struct Firing {
+    pub event: usize,
+    /// The time since the start.
+    pub elapsed: f64,
+    /// The states just before the event.
+    pub states: Vector,
 }
 
 impl<'a, R: Rounding> Trajectory<'a, R> {
-    pub fn new(problem: &'a Problem, span: Span, inputs: &'a [f64], rounding: R) -> Self {
+    pub fn new(problem: &'a Problem, inputs: &'a [f64], rounding: R) -> Self {
+        let steps = problem.stepping.equal_steps().unwrap_or(EqualSteps { span: problem.span(), count: 0 });
         let mut field = Field::new(&problem.system, inputs, rounding);
         let start = problem.system.start(inputs);
-        let mut normal = scale(if problem.has_clock() { span.length() } else { span.dt() }, &field.f(&start));
+        let mut normal =
+            scale(if problem.stepping.has_clock() { steps.span.length() } else { steps.dt() }, &field.f(&start));
         normal.truncate(problem.system.own_states());
-        Self { problem, span, inputs, field, start, normal, fired: None }
+        Self { problem, steps, inputs, field, start, normal, fired: None }
     }
 
     /// Takes the member to the equal step `to`, or as far as it gets.
     pub fn advance(&mut self, progress: &mut Progress, cells: &mut [f64], to: u32) {
         let (problem, n) = (self.problem, self.start.len());
-        if problem.has_clock() {
-            let control = Controlled::equal(self.span);
-            while !progress.has(Progress::ENDED) && !self.attempt(&control, progress, cells, to.into()) {}
-            progress.steps = problem.layout.get::<f64, 7>(cells, Feature::Control, 0)[3] as u32;
+        if problem.stepping.has_clock() {
+            while !progress.has(Progress::ENDED) && !self.attempt(progress, cells, Stop::after_steps(to)) {}
+            progress.steps = problem.layout.get::<f64, 7>(cells, Feature::Clock, 0)[3] as u32;
             return;
         }
-        self.start_if_new(None, progress, cells);
+        self.start_if_new(progress, cells);
         while progress.steps < to && !progress.has(Progress::FAILED) {
             let u = Vector::from_slice(&cells[..n]);
-            let step = self.field.step(&problem.scheme, &u, self.span.dt());
+            let step = self.field.step(&problem.scheme, &u, self.steps.dt());
             let mut next = step.map_or(scale(f64::NAN, &u), |step| self.field.rounding.state(add(&u, &step.increment)));
-            problem.system.time.inspect(|&time| next[time] = f64::from(progress.steps + 1) * self.span.dt());
+            problem.system.time.inspect(|&time| next[time] = f64::from(progress.steps + 1) * self.steps.dt());
             progress.flags |= self.failure_at(&next);
             if progress.has(Progress::FAILED) {
                 return;
@@ -94,7 +103,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
             self.note_underflow(progress, &next);
             self.observe(&u, &next, progress.steps, cells);
             progress.steps += 1;
-            if problem.measures(progress.steps, self.span.steps) {
+            if problem.measures(progress.steps, self.steps.count) {
                 self.measure(&next, 1.0, cells);
             }
         }
@@ -124,7 +133,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         }
     }
 
-    pub fn start_if_new(&mut self, control: Option<&Controlled>, progress: &mut Progress, cells: &mut [f64]) {
+    pub fn start_if_new(&mut self, progress: &mut Progress, cells: &mut [f64]) {
         if progress.has(Progress::STARTED) {
             return;
         }
@@ -132,7 +141,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         let start = self.field.rounding.state(Vector::from_slice(&self.start));
         cells.fill(0.0);
         cells[..start.len()].copy_from_slice(&start);
-        if let Some(control) = control {
+        if let Some(control) = &self.problem.clocked {
             self.begin_control(control, &start, cells);
             self.begin_events(control, &start, cells);
         }

@@ -5,7 +5,7 @@ use super::{
     dense::Dense,
     linear::{Vector, axpy, dot, scale, zero},
 };
-use crate::problem::{Controlled, Feature};
+use crate::problem::{Clocked, Feature};
 
 impl<R: Rounding> Trajectory<'_, R> {
     /// Fills in the observers' cells for a member that starts at `u`.
@@ -52,7 +52,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         self.add_local_error(&zero(u.len()), after, cells);
         if self.problem.observe.period && u[..system.own_states()] != after[..system.own_states()] {
             // An orbit that is closed by a jump may land on its anchor without crossing the section.
-            self.enter_crossing([0.0, cells[layout.first(Feature::Control, 0)]], self.position(after, cells).1, cells);
+            self.enter_crossing([0.0, cells[layout.first(Feature::Clock, 0)]], self.position(after, cells).1, cells);
         }
         self.orthogonalize(cells);
     }
@@ -89,7 +89,7 @@ impl<R: Rounding> Trajectory<'_, R> {
     /// Adds the difference between Euler's step from `u` and Heun's, if the steps are equal.
     fn survey(&mut self, u: &[f64], next: &[f64], cells: &mut [f64]) {
         if self.problem.layout.sets(Feature::LocalError) > 0 {
-            let (h, slope) = (self.span.dt(), self.field.f(u));
+            let (h, slope) = (self.steps.dt(), self.field.f(u));
             let later = self.field.f(&axpy(h, &slope, u));
             self.add_local_error(&scale(h / 2.0, &axpy(-1.0, &slope, &later)), next, cells);
         }
@@ -111,7 +111,7 @@ impl<R: Rounding> Trajectory<'_, R> {
     /// Under step control, takes note of the step of length `h` from `u` to `next`, which began at `elapsed`.
     pub(super) fn observe_across(
         &mut self,
-        control: &Controlled,
+        control: &Clocked,
         dense: &Dense,
         [u, next]: [&[f64]; 2],
         [elapsed, h]: [f64; 2],

@@ -8,7 +8,7 @@ use super::{
 use crate::{
     method::control::FIRST_STEP,
     problem::{
-        AT_REST, Feature, LOCATING_STEPS, RETURN_CLOSENESS,
+        Feature, LOCATING_STEPS, RETURN_CLOSENESS,
         long_run::{COARSE_STEPS, MISS_GROWTH, MUCH_NEARER, SOONEST},
     },
 };
@@ -20,7 +20,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         layout.set(cells, Feature::Period, 0, [0.0, 0.0, time, 0.0, 0.0, 0.0]);
         (0..layout.sets(Feature::Returns)).for_each(|_| layout.set(cells, Feature::Returns, 0, [0.0; 4]));
         if layout.sets(Feature::Anchor) > 0 {
-            let normal = scale(self.span.length() * FIRST_STEP, &self.field.f(u));
+            let normal = scale(self.steps.span.length() * FIRST_STEP, &self.field.f(u));
             (0..layout.sets(Feature::Anchor)).for_each(|j| layout.set(cells, Feature::Anchor, j, [u[j], normal[j]]));
         }
     }
@@ -49,7 +49,7 @@ impl<R: Rounding> Trajectory<'_, R> {
     /// For the equal step from `u`, which was `steps` steps from the start, to `next`.
     pub(super) fn watch_section(&mut self, u: &[f64], next: &[f64], steps: u32, cells: &mut [f64]) {
         let ((before, _), (after, mut distance), dt) =
-            (self.position(u, cells), self.position(next, cells), self.span.dt());
+            (self.position(u, cells), self.position(next, cells), self.steps.dt());
         self.extend_farthest(next, cells);
         if steps == 0 || before >= 0.0 || after < 0.0 {
             return;
@@ -96,7 +96,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         let [count, step, fraction, shortest, longest, farthest] = layout.get(cells, Feature::Period, 0);
         let size: f64 =
             anchor.iter().enumerate().map(|(j, x)| if problem.system.is_logged(j) { 1.0 } else { x * x }).sum();
-        let at_rest = problem.control.map_or(AT_REST, |control| control.at_rest().max(AT_REST));
+        let at_rest = problem.at_rest();
         let near = distance <= RETURN_CLOSENESS * farthest && farthest > at_rest * size;
         let anchored_at = if problem.transient() > 0.0 { cells[layout.first(Feature::Transient, 0) + 1] } else { 0.0 };
         let (time, interval) = (steps + share - anchored_at, (steps - step) + (share - fraction));
@@ -108,7 +108,7 @@ impl<R: Rounding> Trajectory<'_, R> {
             is_further =
                 miss <= (MISS_GROWTH * (count + 1.0)).powi(2) * first_miss.max(exact) && interval >= SOONEST * shortest;
             if near && is_first {
-                let step = if problem.has_clock() { self.span.dt().abs() } else { 1.0 };
+                let step = if problem.stepping.has_clock() { self.steps.dt().abs() } else { 1.0 };
                 let coarse = (COARSE_STEPS * step / time).min(1.0).powi(3);
                 (first_miss, exact, replaced) =
                     (miss, coarse.max(problem.exact_miss()).powi(2), f64::from(count > 0.0));

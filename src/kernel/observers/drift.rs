@@ -68,7 +68,7 @@ impl Observer for Drift {
             let term = in_unit(r, change, initial);
             let bounded = r.within(r.word(term), r.range.largest_state);
             let defined = r.all([defined, bounded, r.at_most(Value::ZERO, r.word(squares))]);
-            let weighted = if r.problem.control.is_some() { r.mul(term, r.get(STEP_SHARE)) } else { term };
+            let weighted = if r.problem.clocked.is_some() { r.mul(term, r.get(STEP_SHARE)) } else { term };
             let squares = r.select(defined, r.accumulate(squares, r.mul(weighted, term)), undefined(r));
             r.set_cells(Feature::Drift, index, [initial, change, r.max(max, r.abs(change)), squares]);
         }

@@ -27,7 +27,11 @@ impl Observer for LocalError {
     fn begin(&self, r: &Recorder) {
         (0..r.problem.system.own_states()).for_each(|j| r.set_cells(Feature::LocalError, j, [Value::ZERO; 2]));
         // A fast transient may be over before the first survey.
-        if r.problem.has_equal_steps() { self.survey(r) } else { add(r, &vec![Value::ZERO; r.state().len()]) }
+        if r.problem.stepping.equal_steps().is_some() {
+            self.survey(r)
+        } else {
+            add(r, &vec![Value::ZERO; r.state().len()])
+        }
     }
 
     fn survey(&self, r: &Recorder) {
@@ -38,7 +42,11 @@ impl Observer for LocalError {
     }
 
     fn across_step(&self, r: &Recorder, step: &AcceptedStep) {
-        if r.problem.has_equal_steps() { self.survey(r) } else { add(r, &vec![Value::ZERO; step.from.len()]) }
+        if r.problem.stepping.equal_steps().is_some() {
+            self.survey(r)
+        } else {
+            add(r, &vec![Value::ZERO; step.from.len()])
+        }
     }
 
     fn after_event(&self, r: &Recorder, before: &[Value]) {

@@ -39,7 +39,7 @@ fn section(r: &Recorder) -> (Vector, Vector) {
 
 fn normal_at(r: &Recorder, u: &[Value]) -> Vector {
     // A length of time keeps it in range, and turns it when going backward.
-    let time = r.problem.control.map_or_else(|| r.dt(), |control| r.constant(control.span.length() * FIRST_STEP));
+    let time = r.problem.clocked.map_or_else(|| r.dt(), |control| r.constant(control.steps.span.length() * FIRST_STEP));
     r.all_renormalized(&r.scaled(time, &r.field(u)))
 }
 
@@ -88,7 +88,7 @@ impl Observer for Period {
         let (system, u) = (&r.problem.system, r.state());
         let set = (0..system.own_states()).filter(|&j| system.is_set_by_event(j));
         let has_jumped = r.unless(Condition::TRUE, r.all(set.map(|j| r.equal(u[j], before[j]))));
-        enter_crossing(r, has_jumped, Value::ZERO, r.cells::<7>(Feature::Control, 0)[0], position(r, &u).1);
+        enter_crossing(r, has_jumped, Value::ZERO, r.cells::<7>(Feature::Clock, 0)[0], position(r, &u).1);
     }
 
     fn enter(&self, r: &Recorder) {
@@ -180,9 +180,9 @@ fn judge_return(
         r.at_most(miss, r.mul(r.mul(growth, growth), r.word(r.max(first_miss, exact)))),
         r.at_most(r.mul(r.constant(SOONEST), shortest), r.word(interval)),
     ]);
-    let step = match r.problem.control {
+    let step = match r.problem.clocked {
         None => 1.0,
-        Some(control) => control.span.dt().abs(),
+        Some(control) => control.steps.dt().abs(),
     };
     let coarseness = r.div(
         r.constant(COARSE_STEPS * step),
@@ -204,7 +204,7 @@ fn enter_crossing(r: &Recorder, crossed: Condition, steps: Value, share: Value, 
     let ([count, step, fraction, shortest, longest, farthest], anchor) = (r.cells(Feature::Period, 0), section(r).0);
     // Round-off alone moves a member at rest further in f32.
     let at_rest = if r.precision == Precision::F32 { 1e-10 } else { AT_REST };
-    let at_rest = r.constant(r.problem.control.map_or(at_rest, |control| control.at_rest().max(at_rest)));
+    let at_rest = r.constant(r.problem.at_rest().max(at_rest));
     let size = |(j, x): (usize, Value)| if r.problem.system.is_logged(j) { Value::ONE } else { x };
     let sizes: Vector = anchor.into_iter().enumerate().map(size).collect();
     let has_moved = r.less(r.mul(at_rest, r.dot(&sizes, &sizes)), farthest);

@@ -5,7 +5,7 @@ use crate::{
     kernel::recorder::Recorder,
     problem::{
         Feature,
-        long_run::{DIED_AWAY, HALVINGS_AT_REST},
+        long_run::{DIED_AWAY, HALVINGS_AT_REST, Stillness},
     },
     tape::{Condition, Value},
 };
@@ -17,7 +17,7 @@ fn is_still(r: &Recorder, state: usize, [x, slope]: [Value; 2], limit: Value) ->
     let (system, size) = (&r.problem.system, r.abs(r.word(r.shown(state, x))));
     let largest = r.max(r.word(r.cells::<1>(Feature::Extent, state)[0]), size);
     r.set_cells(Feature::Extent, state, [largest]);
-    let has_died = r.at_most(size, r.mul(r.constant(DIED_AWAY.max(r.problem.stillness()[1])), largest));
+    let has_died = r.at_most(size, r.mul(r.constant(DIED_AWAY.max(r.problem.stillness().noise)), largest));
     let allowed = r.mul(limit, r.select(has_died, largest, size));
     // A rare species that grows is on its way back, however small it is.
     if system.is_logged(state) {
@@ -37,11 +37,11 @@ impl Observer for Rest {
     }
 
     fn across_step(&self, r: &Recorder, step: &AcceptedStep) {
-        let (Some(control), system, u) = (r.problem.control, &r.problem.system, r.state()) else { return };
+        let (Some(control), system, u) = (r.problem.clocked, &r.problem.system, r.state()) else { return };
         let slopes = r.scaled(r.constant(control.direction()), &r.words(&r.field(&u)));
-        let ([rate, noise], own) = (r.problem.stillness(), 0..system.own_states());
+        let (Stillness { rate, noise }, own) = (r.problem.stillness(), 0..system.own_states());
         // A step that an event has cut short must not pass for a quiet one.
-        let usual = r.max(r.word(step.length), r.word(r.cells::<7>(Feature::Control, 0)[2]));
+        let usual = r.max(r.word(step.length), r.word(r.cells::<7>(Feature::Clock, 0)[2]));
         let limit =
             if noise > 0.0 { r.max(r.constant(rate), r.div(r.constant(noise), usual)) } else { r.constant(rate) };
         let are_still = r.all(Vec::from_iter(own.clone().map(|j| is_still(r, j, [u[j], slopes[j]], limit))));
@@ -58,8 +58,7 @@ impl Observer for Rest {
         let reached = r.all([are_still, stays, r.all(r.problem.timed_events().map(is_over))]);
         r.set_cells(Feature::Rest, 0, [earlier, r.select(reached, Value::ONE, Value::ZERO)]);
         if r.problem.layout.sets(Feature::Steady) > 0 {
-            let ([count, first, latest, next], now) =
-                (r.cells(Feature::Steady, 0), r.cells::<7>(Feature::Control, 0)[0]);
+            let ([count, first, latest, next], now) = (r.cells(Feature::Steady, 0), r.cells::<7>(Feature::Clock, 0)[0]);
             r.set_cells(Feature::Steady, 0, [count, first, latest, r.select(reached, now, next)]);
         }
     }

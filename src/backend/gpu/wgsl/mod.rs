@@ -117,10 +117,10 @@ impl Shader {
             ("STOPPED", Progress::STOPPED),
         ];
         flags.into_iter().for_each(|(name, flag)| source.integer(name, flag.into()));
-        source.switch("CONTROLLED", !problem.has_equal_steps());
+        source.switch("CONTROLLED", problem.stepping.control().is_some());
         source.switch("USES_KAHAN", problem.scheme.uses_kahan());
         source.switch("SAVES", problem.saves);
-        if problem.control.is_some() {
+        if problem.stepping.has_clock() {
             // A save or an event at the end of the span is followed by one more attempt, which measures nothing.
             let has_events = problem.system.has_events();
             source.switch("MEASURES_ON_THE_WAY", problem.monitor_every > 0 || problem.saves || has_events);
@@ -138,13 +138,13 @@ impl Shader {
             turns = method.declare_loops(&mut source);
             source.integer("TURNS", turns);
             write_method(&mut source, &method, &algebra, &problem.system);
-            if !problem.has_equal_steps() {
+            if problem.stepping.control().is_some() {
                 source.file(shader_file!("estimate"));
             }
         }
         recorded::kernel(&mut source, &kernel, problem.layout);
         source.file(shader_file!("member"));
-        source.file(if problem.control.is_some() { shader_file!("controlled") } else { shader_file!("sweep") });
+        source.file(if problem.stepping.has_clock() { shader_file!("controlled") } else { shader_file!("sweep") });
         Self {
             source: source.text,
             turns_per_step: (1 + kernel.trials) * (1 + turns as u32) + u32::from(problem.saves),

@@ -1,0 +1,227 @@
+//! A batch that was under way at a checkpoint, in its stored form.
+//!
+//! The stored form differs from the batch in memory in two ways. With equal steps its frames come save by save, and not member
+//! by member. And during a later pass of `--max-drift`, the members that run again stand in their own places, with their best
+//! results so far in a list beside them.
+
+use super::Setup;
+use crate::{
+    backend::{Batch, EventLog, KeptRecord, Retry, StoredProgress},
+    base::packed,
+    method::Saves,
+    problem::{Problem, Progress},
+};
+use rayon::ThreadPool;
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+/// A batch without its inputs, which are made again.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct StoredBatch {
+    /// The pass of `--max-drift` that was under way.
+    #[serde(rename = "halvings")]
+    pass: u16,
+    /// The equal step that this pass had reached.
+    step: u32,
+    /// With equal steps, the saves that this pass had made. Under step control, those that it had room for.
+    saves: Range<u64>,
+    #[serde(with = "packed")]
+    progress: Vec<StoredProgress>,
+    #[serde(with = "packed")]
+    cells: Vec<f64>,
+    #[serde(with = "packed")]
+    device_words: Vec<u64>,
+    #[serde(with = "packed")]
+    frames: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    best_passes: Vec<BestPass>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    logs: Vec<EventLog>,
+}
+
+/// The best result so far of a member that runs again.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct BestPass {
+    /// Its `member` is the member's place in the batch.
+    record: KeptRecord,
+    #[serde(with = "packed")]
+    frames: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    log: Option<EventLog>,
+}
+
+impl BestPass {
+    fn of(batch: &Batch, place: usize) -> Self {
+        Self {
+            record: KeptRecord::of(&batch.record(place)),
+            frames: batch.frames_of(place).to_vec(),
+            log: batch.logs.get(place).cloned(),
+        }
+    }
+
+    fn place(&self) -> usize {
+        self.record.member as usize
+    }
+}
+
+/// The first `count` frames of every member, save by save.
+fn frames_by_save(batch: &Batch, count: usize) -> Vec<f64> {
+    let width = batch.problem.frame_width();
+    let mut frames = Vec::with_capacity(count * batch.len() * width);
+    for save in 0..count {
+        for place in 0..batch.len() {
+            frames.extend_from_slice(&batch.frames_of(place)[save * width..][..width]);
+        }
+    }
+    frames
+}
+
+impl StoredBatch {
+    /// A batch, of which some members may be running again in `retry`.
+    pub fn of(mut batch: Batch, retry: Option<Retry>, pool: &ThreadPool) -> Self {
+        let mut best_passes = Vec::new();
+        if let Some(retry) = &retry {
+            for (retry_place, &place) in retry.places.iter().enumerate() {
+                best_passes.push(BestPass::of(&batch, place));
+                batch.copy_member(place, &retry.batch, retry_place);
+            }
+        }
+        let under_way = retry.as_ref().map_or(&batch, |retry| &retry.batch);
+        let pass = under_way.problem.pass;
+        let step = under_way.step;
+        let saves_made = under_way.progress.iter().map(|progress| progress.stops as usize).max().unwrap_or(0);
+        let saves_made = saves_made.min(batch.saved.count());
+
+        let first_save = batch.saved.saves.start;
+        let progress = batch.records().map(|member| StoredProgress::of(&member, first_save as u32)).collect();
+        let (saves, frames) = if batch.problem.stepping.equal_steps().is_some() {
+            batch.complete_frames(pool);
+            let saves_held = if retry.is_some() { batch.saved.count() } else { saves_made };
+            (first_save..first_save + saves_made as u64, frames_by_save(&batch, saves_held))
+        } else {
+            (batch.saved.saves, batch.saved.frames)
+        };
+        let Batch { cells, device_words, logs, .. } = batch;
+        Self { pass, step, saves, progress, cells, device_words, frames, best_passes, logs }
+    }
+
+    pub fn members(&self) -> usize {
+        self.progress.len()
+    }
+
+    /// How many frames of each member are stored.
+    fn saves_held(&self, problem: &Problem) -> usize {
+        self.frames.len() / (self.members() * problem.frame_width())
+    }
+
+    /// Whether what was read from a checkpoint can be a batch of this run.
+    pub(super) fn fits(&self, problem: &Problem, setup: &Setup) -> bool {
+        let members = self.members();
+        let Some(stepping) = problem.stepping.in_pass(self.pass) else { return false };
+        if members == 0 || self.saves.end < self.saves.start {
+            return false;
+        }
+        let width = problem.layout.width;
+        let has_records =
+            self.cells.len() == members * width && [0, members * (width + 1)].contains(&self.device_words.len());
+        let has_logs = self.logs.len() == if setup.records_events { members } else { 0 };
+        let run_saves = setup.saves().ok().flatten().map_or(0, |saves| saves.count());
+        let has_saves =
+            self.saves.end <= run_saves && self.saves_held(problem) as u64 >= self.saves.end - self.saves.start;
+        let is_within_span = self.step <= stepping.equal_steps().map_or(0, |steps| steps.count);
+        let is_earlier_result = |best: &BestPass| {
+            best.place() < members && best.record.fits(problem) && best.record.progress().pass < self.pass
+        };
+        let has_passes = self.progress.iter().all(|progress| progress.pass <= self.pass)
+            && self.progress.iter().any(|progress| progress.pass == self.pass)
+            && self.best_passes.iter().all(is_earlier_result);
+        has_records && has_logs && has_saves && is_within_span && has_passes
+    }
+
+    /// Puts the work so far into a fresh batch of the same members, and returns the pass that is under way if it is a later one.
+    /// `streams_saves` says whether the batch holds only some of the run's saves at a time.
+    pub fn restore(
+        self,
+        batch: &mut Batch,
+        saves: Option<&Saves>,
+        streams_saves: bool,
+        pool: &ThreadPool,
+    ) -> Option<Retry> {
+        let problem = batch.problem.clone();
+        let has_equal_steps = problem.stepping.equal_steps().is_some();
+        if let Some(saves) = saves {
+            let wanted = self.saves.start..if streams_saves { self.saves.end } else { saves.count() };
+            batch.saved.saves = wanted.clone();
+            if !wanted.is_empty() {
+                batch.head_for_saves(saves, wanted);
+            }
+        }
+
+        let width = problem.frame_width();
+        let saves_held = self.saves_held(&problem);
+        for place in 0..self.members() {
+            let frames = (0..saves_held).map(|save| {
+                let frame = if has_equal_steps { save * self.members() + place } else { place * saves_held + save };
+                &self.frames[frame * width..][..width]
+            });
+            restore_member(batch, place, self.progress[place], saves, frames);
+        }
+        batch.step = self.step;
+        batch.cells = self.cells;
+        batch.device_words = self.device_words;
+        batch.logs = self.logs;
+        if self.pass == 0 {
+            return None;
+        }
+
+        let places = (0..batch.len()).filter(|&place| self.progress[place].pass == self.pass).collect();
+        let mut retry = batch.retry(places, self.pass, saves)?;
+        retry.batch.step = self.step;
+        for (retry_place, &place) in retry.places.iter().enumerate() {
+            retry.batch.copy_member(retry_place, batch, place);
+            // Format 1 kept no earlier result. Any result is better than this failure.
+            batch.progress[place].flags = Progress::DIVERGED;
+        }
+        for best in self.best_passes {
+            let place = best.place();
+            restore_member(batch, place, best.record.progress(), saves, best.frames.chunks_exact(width));
+            batch.cells_of_mut(place).copy_from_slice(best.record.cells());
+            if let (Some(log), Some(best_log)) = (batch.logs.get_mut(place), best.log) {
+                *log = best_log;
+            }
+        }
+        batch.complete_frames(pool);
+        Some(retry)
+    }
+}
+
+/// Gives the member at `place` its progress and its pass, and those of the stored `frames` that it has reached.
+fn restore_member<'a>(
+    batch: &mut Batch,
+    place: usize,
+    stored: StoredProgress,
+    saves: Option<&Saves>,
+    frames: impl Iterator<Item = &'a [f64]>,
+) {
+    batch.set_pass(place, stored.pass);
+    let stepping = batch.record(place).problem.stepping;
+    let held = batch.saved.saves.clone();
+    let mut progress = Progress { flags: stored.flags, ..Progress::default() };
+    if stepping.equal_steps().is_none() {
+        progress.stops = stored.position.saturating_sub(held.start as u32);
+    } else if progress.has(Progress::STARTED) {
+        progress.steps = stored.position;
+        let is_reached =
+            |&save: &u64| saves.is_some_and(|saves| saves.stop(save, stored.pass).steps() <= progress.steps);
+        let has_reached_end = batch.stops.are_final && progress.steps >= stepping.end().steps();
+        progress.stops = held.take_while(is_reached).count() as u32 + u32::from(has_reached_end);
+    }
+    batch.progress[place] = progress;
+
+    let width = batch.problem.frame_width();
+    let own_frames = batch.frames_of_mut(place);
+    own_frames.fill(f64::NAN);
+    for (own, stored) in own_frames.chunks_exact_mut(width).zip(frames).take(progress.stops as usize) {
+        own.copy_from_slice(stored);
+    }
+}
