@@ -35,6 +35,25 @@ pub struct Algebra {
     target: Target,
     /// The order in which unknowns are eliminated.
     order: Vec<usize>,
+    /// How many inputs a member has.
+    given_width: usize,
+}
+
+/// The arithmetic operations of a model's algebra.
+#[derive(Debug, Clone, Copy)]
+pub struct Operations {
+    pub field: usize,
+    /// What the solve of a Kahan step adds to the field.
+    pub solve: usize,
+    /// Whether the field takes an exponential or a logarithm. Powers and tanh are made of those two.
+    pub calls_exp_or_ln: bool,
+}
+
+impl Operations {
+    /// The operations of the field and the solve together.
+    pub fn total(self) -> usize {
+        self.field + self.solve
+    }
 }
 
 impl Algebra {
@@ -48,29 +67,44 @@ impl Algebra {
             Field::Quadratic(rows) => Equations::Quadratic(Quadratic::new(rows)),
             Field::Smooth(equations) => Equations::Smooth(system.program(equations, true)),
         };
-        Self { equations, target, order: system.elimination_order() }
+        Self { equations, target, order: system.elimination_order(), given_width: system.width() }
     }
 
     pub fn quadratic(&self) -> Option<&Quadratic> {
         if let Equations::Quadratic(quadratic) = &self.equations { Some(quadratic) } else { None }
     }
 
-    /// The operations of the field, and those that the solve adds, for `width` inputs.
-    pub fn costs(&self, n: usize, width: usize) -> [usize; 2] {
+    /// Records the field and the solve once, and counts their operations.
+    pub fn operations(&self) -> Operations {
+        let n = self.order.len();
         let tape = Tape::default();
-        let (u, inputs, h) = (tape.inputs(0..n), tape.inputs(n..n + width), tape.constant(0.1));
-        let (f, _) = self.field(&tape, &u, &inputs);
-        let field = tape.program(&f).arithmetic();
-        let (x, _) = self.solve(&tape, &u, h, &f, &inputs, Pivots::Bare);
-        let pivots = n + usize::from(n > 1);
-        [field, tape.program(&[f, x].concat()).arithmetic() - field + pivots]
+        let u = tape.inputs(0..n);
+        let given = tape.inputs(n..n + self.given_width);
+        // Any length will do that the tape does not fold away, as it does 0 and 1.
+        let h = tape.constant(0.1);
+
+        let (slope, _) = self.field(&tape, &u, &given);
+        let field = tape.program(&slope);
+        let (solution, _) = self.solve(&tape, &u, h, &slope, &given, Pivots::Bare);
+        let field_and_solve = tape.program(&[slope, solution].concat());
+        // Finding the smallest pivot takes an operation for each unknown, and one for the last two's determinant.
+        let pivot_tests = n + usize::from(n > 1);
+        Operations {
+            field: field.arithmetic(),
+            solve: field_and_solve.arithmetic() - field.arithmetic() + pivot_tests,
+            calls_exp_or_ln: field.ops.iter().any(|op| matches!(op, Op::Unary(Unary::Exp | Unary::Ln, _))),
+        }
     }
 
-    /// Whether the field takes an exponential or a logarithm, for `width` inputs. Powers and tanh are made of them.
-    pub fn calls_exp_or_ln(&self, n: usize, width: usize) -> bool {
-        let tape = Tape::default();
-        let (f, _) = self.field(&tape, &tape.inputs(0..n), &tape.inputs(n..n + width));
-        tape.program(&f).ops.iter().any(|op| matches!(op, Op::Unary(Unary::Exp | Unary::Ln, _)))
+    /// `Operations::field` and `Operations::solve`.
+    pub fn costs(&self, _states: usize, _inputs: usize) -> [usize; 2] {
+        let operations = self.operations();
+        [operations.field, operations.solve]
+    }
+
+    /// `Operations::calls_exp_or_ln`.
+    pub fn calls_exp_or_ln(&self, _states: usize, _inputs: usize) -> bool {
+        self.operations().calls_exp_or_ln
     }
 
     /// For an order of a Taylor series, the operations of a field that costs `field`, and the sums of products.
