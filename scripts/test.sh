@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 source scripts/common.sh
 
 ensure_cargo
-python_tools target/python pytest "pandas>=3.1" xarray matplotlib scipy ipykernel nbclient
+python_tools target/python pytest pandas xarray matplotlib scipy ipykernel nbclient
 cargo build --locked --workspace --all-targets
 ensure_adapter target/debug/driftgrid
 command -v Rscript >/dev/null || install_packages r-base-core
