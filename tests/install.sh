@@ -6,11 +6,18 @@ cd "$(dirname "$0")/.."
 source scripts/common.sh
 ensure_cargo
 
+# `cargo install` replaces the binary that it builds, or moves it away. So it gets a folder of its own, in which only the
+# dependencies are kept from run to run.
+export CARGO_TARGET_DIR=$PWD/target/install
+cargo clean --quiet --release --workspace
+
 root=$PWD
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 git clone --quiet "$root" "$scratch/clone"
 cd "$scratch"
+# The environments in which pip builds the package keep to the pinned versions too.
+export PIP_CONSTRAINT=$scratch/clone/scripts/versions.txt PIP_BUILD_CONSTRAINT=$scratch/clone/scripts/versions.txt
 
 cargo package --manifest-path clone/Cargo.toml --locked --no-verify --target-dir packaged
 tar -xzf packaged/package/driftgrid-*.crate
