@@ -10,24 +10,25 @@ use crate::{
     problem::Precision,
 };
 
-/// A GPU's thread is far slower than a lane of the CPU, and wins only among about this many.
+/// A GPU's thread is far slower than a lane of the CPU, so a GPU wins only with about this many members or more.
 const LEAST_MEMBERS: u64 = 2048;
 /// Two cores do this many operations in the half second that it takes to open a GPU and compile for it.
 const LEAST_OPERATIONS: f64 = 2e10;
-/// The operations of the field and the solve of 8 dense states, a little over. With more, a member leaves the registers.
+/// A little more than the operations of the field and the solve of 8 dense states. With more operations, a member leaves the registers.
 const MOST_IN_REGISTERS: usize = 520;
-/// Likewise the states of a sparse model.
+/// With more states than this, even a member of a sparse model leaves the registers.
 const MOST_STATES: usize = 12;
 
 /// What one process has to do.
 pub struct Workload<'a> {
     pub system: &'a System,
     pub members: u64,
-    /// Those of one member, if its steps are known.
+    /// The operations of one member, if its steps are known.
     pub operations: Option<f64>,
 }
 
 impl Workload<'_> {
+    /// Why the CPU would finish first, if it would.
     fn reason_for_cpu(&self) -> Option<String> {
         let n = self.system.dimension();
         if self.members < LEAST_MEMBERS {
@@ -71,7 +72,8 @@ impl Request {
     pub fn settle(&mut self, workload: &Workload, notes: &Notes) {
         if self.is_open()
             && !self.precision.is_narrow()
-            && let Some(reason) = workload.reason_for_cpu().filter(|_| self.expected_on_gpu().is_some())
+            && let Some(reason) = workload.reason_for_cpu()
+            && self.expected_on_gpu().is_some()
         {
             notes.inform(format!("using the cpu back end, in f64: {reason}. --backend gpu overrides that"));
             self.backend = Backend::Cpu;

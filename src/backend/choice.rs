@@ -56,10 +56,12 @@ pub struct Placement {
 }
 
 impl Placement {
+    /// What a warning needs to know to advise on the steps.
     pub fn steps(&self, controlled: bool) -> Steps {
         Steps { controlled, is_narrow: self.precision.is_narrow(), in_f32: self.precision == Precision::F32 }
     }
 
+    /// The range in which the device keeps all digits.
     pub fn range(&self) -> Exponents {
         self.precision.exponents_on(self.flushes)
     }
@@ -71,9 +73,10 @@ impl fmt::Display for Placement {
     }
 }
 
-/// In seconds.
+/// How long a device has worked, in seconds.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct DeviceTime {
+    /// In all dispatches and downloads together.
     pub busy: f64,
     pub longest_dispatch: f64,
 }

@@ -2,6 +2,9 @@
 
 use std::time::Duration;
 
+/// A piece is at most this many times as large as the last. The time of a very short piece says little about a long one.
+const GREATEST_GROWTH: f64 = 8.0;
+
 #[derive(Clone)]
 pub struct Pace {
     work: u64,
@@ -19,14 +22,17 @@ impl Pace {
         self.work
     }
 
-    /// For a piece of which it is only known that its size was between two bounds.
+    /// Takes note of a piece of which it is only known that its size was from `least` to `most`. It counts as the size that changes
+    /// the next piece least.
     pub fn record_between(&mut self, [least, most]: [u64; 2], elapsed: Duration) {
         self.record(if elapsed > self.target { most } else { least }, elapsed);
     }
 
+    /// Takes note of how long a piece of this size took.
     pub fn record(&mut self, work: u64, elapsed: Duration) {
-        let fitting = (work as f64 * (self.target.as_secs_f64() / elapsed.as_secs_f64()).min(8.0)) as u64;
-        // Never shrink the next piece after a quick one.
+        let factor = (self.target.as_secs_f64() / elapsed.as_secs_f64()).min(GREATEST_GROWTH);
+        let fitting = (work as f64 * factor) as u64;
+        // A quick piece may have been a small one, and never shrinks the next.
         self.work = if elapsed > self.target { fitting.max(1) } else { self.work.max(fitting) };
     }
 }

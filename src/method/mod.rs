@@ -1,4 +1,4 @@
-//! Nodes, weights and the plan of steps: the data that every back end shares.
+//! Methods, their weights, and the ways of stepping: the data that every back end shares.
 
 pub(crate) mod control;
 mod rodas;
@@ -13,12 +13,12 @@ pub(crate) use rodas::Rodas;
 pub(crate) use saves::Saves;
 pub(crate) use span::{EqualSteps, Span, validate_dt};
 pub(crate) use stepping::{Controlled, Stepping, Stop};
+pub use tuning::{Family, Tuning};
 pub(crate) use weights::{Equispaced, Gauss};
 
 use crate::base::error::{Result, refuse};
 use serde::{Deserialize, Serialize};
 use std::{fmt, ops::RangeInclusive};
-pub use tuning::{Family, Tuning};
 
 /// How CDC integrates its error equation from node to node.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
@@ -100,12 +100,12 @@ pub(crate) enum Scheme {
 }
 
 impl Scheme {
-    /// Whether it is one of the paper's family, which is built on Kahan's step.
+    /// Whether the scheme is one of the paper's family, which is built on Kahan's step.
     pub fn uses_kahan(&self) -> bool {
         !matches!(self, Self::Taylor(_) | Self::Rosenbrock(_))
     }
 
-    /// The power of the step with which the estimate of its error falls.
+    /// The power of the step with which the scheme's estimate of its error falls. A composition has no estimate.
     pub fn estimate_order(&self) -> usize {
         match self {
             Self::Composition(_) => 0,
@@ -152,6 +152,7 @@ impl Method {
         }
     }
 
+    /// Checks the settings, and computes the weights.
     pub(crate) fn scheme(&self) -> Result<Scheme> {
         let within = |flag: &str, value: usize, range: RangeInclusive<usize>| {
             if !range.contains(&value) {
@@ -173,7 +174,8 @@ impl Method {
             Self::Composition { order: order @ (4 | 6 | 8) } => Scheme::Composition(weights::composition(order)),
             Self::Composition { order } => refuse!("--order is {order}, and composition takes 4, 6 or 8"),
             Self::Taylor { order } => {
-                Scheme::Taylor((1..=within("--order", order, 1..=30)?).map(|k| 1.0 / k as f64).collect())
+                let order = within("--order", order, 1..=30)?;
+                Scheme::Taylor((1..=order).map(|k| 1.0 / k as f64).collect())
             }
             Self::Rosenbrock => Scheme::Rosenbrock(Rodas::new()),
         })
@@ -198,6 +200,7 @@ impl Method {
         }
     }
 
+    /// The word for `--method`.
     pub(crate) fn family(&self) -> &'static str {
         match self {
             Self::Kahan => "kahan",

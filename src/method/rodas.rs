@@ -11,6 +11,7 @@ pub struct Rodas {
     pub dense: Vec<Vec<f64>>,
 }
 
+// The coefficients are those of the paper.
 const GAMMA: f64 = 0.211_937_563_194_290_14;
 
 const A: [&[f64]; 6] = [
@@ -60,7 +61,7 @@ const C: [&[f64]; 8] = [
     ],
 ];
 
-/// With d_i for row i's sum of the stages, the increment at x is x (Δ + (1 - x) (d_1 + x d_2 + x² d_3)).
+/// With d_i for row i's sum of the stages, and Δ for the whole step's, the increment at x is x (Δ + (1 - x) (d_1 + x d_2 + x² d_3)).
 const DENSE: [&[f64]; 3] = [
     &[
         25.948_786_856_663_858,
@@ -96,17 +97,17 @@ const DENSE: [&[f64]; 3] = [
 
 impl Rodas {
     pub fn new() -> Self {
-        // Each of the last stages starts from the result of the one before, and so does the step's end.
-        let after = |ones: usize| [A[5], &vec![1.0; ones]].concat();
-        let a = A.iter().map(|row| row.to_vec()).chain([after(1), after(2)]).collect();
-        let (whole, [first, second, third]) = (after(3), DENSE);
-        let mixed = |x: &[f64], factor: f64, y: &[f64]| x.iter().zip(y).map(|(x, y)| x + factor * y).collect();
-        let dense = vec![
-            mixed(&whole, 1.0, first),
-            mixed(second, -1.0, first),
-            mixed(third, -1.0, second),
-            mixed(third, -2.0, third),
-        ];
+        // The seventh and the eighth stage each start from the result of the stage before, and so does the step's end. Their rows are
+        // the sixth stage's, with a 1 for each stage since.
+        let after_sixth = |stages: usize| [A[5], &vec![1.0; stages]].concat();
+        let a = A.iter().map(|row| row.to_vec()).chain([after_sixth(1), after_sixth(2)]).collect();
+        let whole_step = after_sixth(3);
+
+        // Multiplied out, the increment is (Δ + d_1) x + (d_2 - d_1) x² + (d_3 - d_2) x³ - d_3 x⁴.
+        let [d_1, d_2, d_3] = DENSE;
+        let plus = |left: &[f64], right: &[f64]| left.iter().zip(right).map(|(left, right)| left + right).collect();
+        let minus = |left: &[f64], right: &[f64]| left.iter().zip(right).map(|(left, right)| left - right).collect();
+        let dense = vec![plus(&whole_step, d_1), minus(d_2, d_1), minus(d_3, d_2), d_3.iter().map(|d| -d).collect()];
         Self { gamma: GAMMA, a, c: C.iter().map(|row| row.to_vec()).collect(), dense }
     }
 }

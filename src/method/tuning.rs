@@ -28,7 +28,7 @@ pub enum Family {
 const USUAL_RTOL: f64 = 1e-8;
 
 impl Family {
-    /// The method with these settings, of which it takes those that it has.
+    /// The method with these settings, of which it takes those that it has. The others have their defaults.
     pub(crate) fn with(
         self,
         corrections: Option<usize>,
@@ -41,13 +41,16 @@ impl Family {
             Self::Kahan => Method::Kahan,
             Self::Cdc => {
                 let corrections = corrections.unwrap_or(1);
-                Method::cdc(corrections, nodes.unwrap_or(2 * corrections.min(6) + 3), corrector.unwrap_or_default())
+                // The fewest nodes that allow the order of the corrections. More than 6 corrections are refused later.
+                let enough_nodes = 2 * corrections.min(6) + 3;
+                Method::cdc(corrections, nodes.unwrap_or(enough_nodes), corrector.unwrap_or_default())
             }
             Self::Sdc => Method::sdc(corrections.unwrap_or(7), nodes.unwrap_or(6)),
             Self::Composition => Method::composition(order.unwrap_or(8)),
-            Self::Taylor => Method::taylor(
-                order.unwrap_or(Control::taylor_order(rtol.filter(|&rtol| rtol > 0.0).unwrap_or(USUAL_RTOL))),
-            ),
+            Self::Taylor => {
+                let rtol = rtol.filter(|&rtol| rtol > 0.0).unwrap_or(USUAL_RTOL);
+                Method::taylor(order.unwrap_or(Control::taylor_order(rtol)))
+            }
             Self::Rosenbrock => Method::Rosenbrock,
         }
     }

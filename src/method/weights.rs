@@ -1,41 +1,67 @@
 //! Nodes and weights, computed once and shared by every back end.
 
-/// Weights that take a polynomial's values at the nodes 0..n to its value or its slope elsewhere.
-/// Row i belongs to the interval from node i to node i + 1; slopes are per node spacing.
+use std::sync::LazyLock;
+
+/// CDC's weights. They take a polynomial's values at the equally spaced nodes 0, 1, ... to its value or its slope elsewhere.
+/// Row i of each belongs to the interval from node i to node i + 1. Slopes are per spacing of the nodes.
 #[derive(Debug, Clone)]
 pub struct Equispaced {
+    /// For the slope at node i.
     pub node_slope: Vec<Vec<f64>>,
+    /// For the value in the middle of the interval.
     pub middle_value: Vec<Vec<f64>>,
+    /// For the slope in the middle of the interval.
     pub middle_slope: Vec<Vec<f64>>,
 }
 
 impl Equispaced {
     pub fn new(nodes: usize) -> Self {
-        let rows = |shift: i128, pick: fn((f64, f64)) -> f64| {
-            let row = |i: usize| {
-                (0..nodes).map(|k| pick(lagrange(nodes as i128, k as i128, 2 * i as i128 + shift))).collect()
-            };
+        // The weights at a point that lies this many half spacings after each interval's first node.
+        let rows = |halves_after: usize, pick: fn(Lagrange) -> f64| -> Vec<Vec<f64>> {
+            let row = |i: usize| (0..nodes).map(|k| pick(Lagrange::at(nodes, k, 2 * i + halves_after))).collect();
             (0..nodes - 1).map(row).collect()
         };
         Self {
-            node_slope: rows(0, |pair| pair.1),
-            middle_value: rows(1, |pair| pair.0),
-            middle_slope: rows(1, |pair| pair.1),
+            node_slope: rows(0, |polynomial| polynomial.slope),
+            middle_value: rows(1, |polynomial| polynomial.value),
+            middle_slope: rows(1, |polynomial| polynomial.slope),
         }
     }
 
     /// Row m weighs the nodes for the coefficient of x^m, where x runs from -1 to 1 over the step.
     pub fn dense(&self) -> Vec<Vec<f64>> {
         let intervals = self.middle_value.len();
-        power_basis(&Vec::from_iter((0..=intervals).map(|k| 2.0 * k as f64 / intervals as f64 - 1.0)))
+        let nodes: Vec<f64> = (0..=intervals).map(|k| 2.0 * k as f64 / intervals as f64 - 1.0).collect();
+        power_basis(&nodes)
     }
 
-    /// The explicit corrector's two sums over the nodes merged into one, for the fast paths:
-    /// row i gives U(i + 1/2) - U'(i)/2.
+    /// The explicit corrector's two sums over the nodes merged into one, for the fast paths. With U for the polynomial, row i
+    /// gives U(i + 1/2) - U'(i)/2.
     pub fn midpoint_offset(&self) -> Vec<Vec<f64>> {
-        let merge =
-            |(value, slope): (&Vec<f64>, &Vec<f64>)| value.iter().zip(slope).map(|(v, s)| v - s / 2.0).collect();
+        let merge = |(values, slopes): (&Vec<f64>, &Vec<f64>)| {
+            values.iter().zip(slopes).map(|(value, slope)| value - slope / 2.0).collect()
+        };
         self.middle_value.iter().zip(&self.node_slope).map(merge).collect()
+    }
+}
+
+/// A Lagrange polynomial at one point.
+struct Lagrange {
+    value: f64,
+    slope: f64,
+}
+
+impl Lagrange {
+    /// The k-th polynomial of the nodes 0 to `nodes` - 1, at half of `halves`. It comes from exact integers, so that each weight is
+    /// rounded as little as it can be.
+    fn at(nodes: usize, k: usize, halves: usize) -> Self {
+        let [nodes, k, halves] = [nodes, k, halves].map(|number| number as i128);
+        let others = || (0..nodes).filter(move |&j| j != k);
+        let product_without =
+            |left_out: i128| others().filter(|&j| j != left_out).map(|j| halves - 2 * j).product::<i128>();
+        let denominator: i128 = others().map(|j| 2 * (k - j)).product();
+        let slope: i128 = others().map(|left_out| 2 * product_without(left_out)).sum();
+        Self { value: product_without(k) as f64 / denominator as f64, slope: slope as f64 / denominator as f64 }
     }
 }
 
@@ -45,60 +71,62 @@ fn power_basis(nodes: &[f64]) -> Vec<Vec<f64>> {
     for (k, &node) in nodes.iter().enumerate() {
         rows[0][k] = 1.0;
         for &other in nodes.iter().filter(|&&other| other != node) {
+            // This multiplies the polynomial by (x - other) / (node - other).
             for m in (0..nodes.len()).rev() {
-                let shifted = if m > 0 { rows[m - 1][k] } else { 0.0 };
-                rows[m][k] = (shifted - other * rows[m][k]) / (node - other);
+                let times_x = if m > 0 { rows[m - 1][k] } else { 0.0 };
+                rows[m][k] = (times_x - other * rows[m][k]) / (node - other);
             }
         }
     }
     rows
 }
 
-/// Value and slope of the k-th Lagrange polynomial on 0..n at `halves`/2, from exact integers.
-fn lagrange(n: i128, k: i128, halves: i128) -> (f64, f64) {
-    let others = || (0..n).filter(move |&j| j != k);
-    let product_without = |skip: i128| others().filter(|&j| j != skip).map(|j| halves - 2 * j).product::<i128>();
-    let denominator: i128 = others().map(|j| 2 * (k - j)).product();
-    let slope: i128 = others().map(|skip| 2 * product_without(skip)).sum();
-    (product_without(k) as f64 / denominator as f64, slope as f64 / denominator as f64)
-}
-
-/// The tableau of Gauss-Legendre collocation on [0, 1].
+/// SDC's weights: the tableau of Gauss-Legendre collocation on [0, 1].
 #[derive(Debug, Clone)]
 pub struct Gauss {
-    /// From 0 to the first node, from node to node, and last from the last node to 1.
+    /// From 0 to the first node, from node to node, and from the last node to 1.
     pub gaps: Vec<f64>,
-    /// `a[i][k]` integrates the k-th Lagrange polynomial from 0 to node i.
+    /// `a[i][k]` is the integral of the k-th Lagrange polynomial from 0 to node i.
     pub a: Vec<Vec<f64>>,
+    /// `b[k]` is the integral of the k-th Lagrange polynomial from 0 to 1.
     pub b: Vec<f64>,
 }
 
 impl Gauss {
-    /// The nodes in (0, 1) and the weights by which a logged density is averaged over a step.
-    pub fn quadrature() -> &'static [(f64, f64)] {
-        static RULE: std::sync::LazyLock<Vec<(f64, f64)>> = std::sync::LazyLock::new(|| {
-            let Gauss { gaps, b, .. } = Gauss::new(8);
-            (1..).map(|count| gaps[..count].iter().sum()).zip(b.iter().copied()).take(b.len()).collect()
-        });
-        &RULE
-    }
-
     pub fn new(nodes: usize) -> Self {
-        let (c, mut b): (Vec<f64>, Vec<f64>) = (0..nodes).map(|i| legendre_root(nodes, i)).unzip();
+        let (c, mut b): (Vec<f64>, Vec<f64>) = (0..nodes).map(|i| legendre_node_and_weight(nodes, i)).unzip();
+        // The weights must add up to 1 as nearly as they can, or a constant slope would drift.
         let total: f64 = b.iter().sum();
-        b.iter_mut().for_each(|weight| *weight /= total);
+        for weight in &mut b {
+            *weight /= total;
+        }
         let basis =
             |k: usize, x: f64| (0..nodes).filter(|&j| j != k).map(|j| (x - c[j]) / (c[k] - c[j])).product::<f64>();
         // The rule itself, shrunk to [0, end], is exact for the basis.
         let integral = |k: usize, end: f64| end * (0..nodes).map(|j| b[j] * basis(k, end * c[j])).sum::<f64>();
         let a = c.iter().map(|&end| (0..nodes).map(|k| integral(k, end)).collect()).collect();
-        let marks: Vec<f64> = [&[0.0][..], &c, &[1.0]].concat();
-        Self { gaps: marks.windows(2).map(|pair| pair[1] - pair[0]).collect(), a, b }
+        let points: Vec<f64> = [&[0.0][..], &c, &[1.0]].concat();
+        Self { gaps: points.windows(2).map(|pair| pair[1] - pair[0]).collect(), a, b }
     }
 
-    /// The slopes' polynomial, where x runs from -1 to 1 over the step.
+    /// The nodes in (0, 1).
+    fn nodes(&self) -> impl Iterator<Item = f64> {
+        (1..=self.b.len()).map(|count| self.gaps[..count].iter().sum())
+    }
+
+    /// Each node in (0, 1) with its weight, of the rule by which a logged density is averaged over a step. Eight nodes give
+    /// order 16, which is about that of a series at a tight tolerance.
+    pub fn quadrature() -> &'static [(f64, f64)] {
+        static RULE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
+            let gauss = Gauss::new(8);
+            gauss.nodes().zip(gauss.b.iter().copied()).collect()
+        });
+        &RULE
+    }
+
+    /// Row m weighs the slopes at the nodes for their polynomial's coefficient of x^m, where x runs from -1 to 1 over the step.
     fn slope_basis(&self) -> Vec<Vec<f64>> {
-        power_basis(&Vec::from_iter((1..=self.b.len()).map(|i| 2.0 * self.gaps[..i].iter().sum::<f64>() - 1.0)))
+        power_basis(&Vec::from_iter(self.nodes().map(|node| 2.0 * node - 1.0)))
     }
 
     /// Weighs the slopes at the nodes for their polynomial's value at the step's start.
@@ -106,34 +134,44 @@ impl Gauss {
         at_minus_one(&self.slope_basis())
     }
 
-    /// Row m weighs the slopes, times the step, for the increment's coefficient of x^m. x runs from -1 to 1.
+    /// Row m weighs the slopes, times the step, for the increment's coefficient of x^m, where x runs from -1 to 1 over the step.
     pub fn dense(&self) -> Vec<Vec<f64>> {
-        let integrated =
-            |(row, power): (Vec<f64>, u32)| row.iter().map(|weight| weight / f64::from(2 * power)).collect();
-        let mut rows: Vec<Vec<f64>> = [vec![0.0; self.b.len()]]
-            .into_iter()
-            .chain(self.slope_basis().into_iter().zip(1..).map(integrated))
-            .collect();
+        let mut rows = vec![vec![0.0; self.b.len()]];
+        for (row, power) in self.slope_basis().into_iter().zip(1u32..) {
+            // Integrating divides by the new power, and by 2 since x covers twice the length of the step.
+            rows.push(row.iter().map(|weight| weight / f64::from(2 * power)).collect());
+        }
+        // The increment is 0 at the step's start.
         rows[0] = at_minus_one(&rows).into_iter().map(|value| -value).collect();
         rows
     }
 }
 
+/// The weights for a polynomial's value at x = -1, where row m has those for its coefficient of x^m.
 fn at_minus_one(rows: &[Vec<f64>]) -> Vec<f64> {
     (0..rows[0].len()).map(|k| rows.iter().rev().fold(0.0, |sum, row| row[k] - sum)).collect()
 }
 
-/// The i-th node and weight on [0, 1], by Newton's method on the three-term recurrence.
-fn legendre_root(n: usize, i: usize) -> (f64, f64) {
+/// The i-th of n Gauss-Legendre nodes on [0, 1], and its weight, by Newton's method on the Legendre polynomial.
+fn legendre_node_and_weight(n: usize, i: usize) -> (f64, f64) {
+    /// The first guess has two digits and each step doubles them, so this leaves a wide margin.
+    const NEWTON_STEPS: usize = 12;
     let degree = n as f64;
-    // Bhaskara's rational cosine: a start from libm could differ between machines in the last bit.
+    // The usual first guess is sin(pi angle). Bhaskara's rational formula stands in for the sine, whose last bit could differ
+    // between machines.
     let angle = (i as f64 + 0.75) / (degree + 0.5) - 0.5;
     let mut x = 16.0 * angle * (1.0 - angle.abs()) / (5.0 - 4.0 * angle.abs() * (1.0 - angle.abs()));
     let mut slope = 1.0;
-    for _ in 0..12 {
-        let (below, value) =
-            (1..n).map(|k| k as f64).fold((1.0, x), |(p, q), k| (q, ((2.0 * k + 1.0) * x * q - k * p) / (k + 1.0)));
-        slope = degree * (below - x * value) / (1.0 - x * x);
+    for _ in 0..NEWTON_STEPS {
+        // Bonnet's recurrence gives the polynomials of degrees n - 1 and n.
+        let mut lower = 1.0;
+        let mut value = x;
+        for k in (1..n).map(|k| k as f64) {
+            let higher = ((2.0 * k + 1.0) * x * value - k * lower) / (k + 1.0);
+            lower = value;
+            value = higher;
+        }
+        slope = degree * (lower - x * value) / (1.0 - x * x);
         x -= value / slope;
     }
     ((1.0 + x) / 2.0, 1.0 / ((1.0 - x * x) * slope * slope))
@@ -142,6 +180,7 @@ fn legendre_root(n: usize, i: usize) -> (f64, f64) {
 /// The lengths of a composition's Kahan steps, as shares of the whole step. Order 4 is the triple
 /// jump; orders 6 and 8 are those of Kahan and Li (1997).
 pub fn composition(order: usize) -> Vec<f64> {
+    // A composition is symmetric, so these go up to its middle step.
     let half: &[f64] = match order {
         4 => &[1.351_207_191_959_657_8, -1.702_414_383_919_315_5],
         6 => &[

@@ -1,6 +1,9 @@
 //! The precisions, and the range of numbers in which each keeps its digits.
 
-use crate::base::error::{Result, refuse};
+use crate::{
+    base::error::{Result, refuse},
+    method::control::LEAST_RTOL,
+};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -22,7 +25,7 @@ pub enum Precision {
 }
 
 impl Precision {
-    /// The relative error of one operation.
+    /// The relative error of one operation. A pair of f32 has 48 bits, of which its arithmetic loses two.
     pub(crate) fn epsilon(self) -> f64 {
         match self {
             Self::Auto | Self::F64 => f64::EPSILON,
@@ -38,18 +41,22 @@ impl Precision {
 
     pub(crate) fn exponents(self) -> Exponents {
         if self.is_narrow() {
+            // f32 is normal from 2^-126 to 2^127. The last bit of a number of 2^-102 or more is itself a normal number.
             Exponents { largest_state: 50, largest: 120, smallest: -102 }
         } else {
+            // 2^331 is just less than `limits::MAGNITUDE`. f64 is normal from 2^-1022 to 2^1023.
             Exponents { largest_state: 331, largest: 1000, smallest: -1000 }
         }
     }
 
-    /// Likewise on a device that may flush subnormal numbers to 0. A pair's second word is the first to go.
+    /// The exponents on a device that may flush subnormal numbers to 0. That takes a pair's second word first, which is 24 bits
+    /// smaller than its first.
     pub(crate) fn exponents_on(self, flushes: bool) -> Exponents {
         let usual = self.exponents();
         if flushes && self == Self::Df64 { Exponents { smallest: -78, ..usual } } else { usual }
     }
 
+    /// The least number that keeps all its digits.
     pub(crate) fn smallest(self) -> f64 {
         self.exponents().least()
     }
@@ -59,15 +66,16 @@ impl Precision {
         2f64.powi(-self.exponents().largest)
     }
 
-    /// The least tolerance that round-off does not exceed.
+    /// The least tolerance that round-off does not exceed. It is 5 to 8 roundings.
     pub(crate) fn least_tolerance(self) -> f64 {
         match self {
-            Self::Auto | Self::F64 => 1e-15,
+            Self::Auto | Self::F64 => LEAST_RTOL,
             Self::Df64 => 1e-13,
             Self::F32 => 1e-6,
         }
     }
 
+    /// Refuses a tolerance that round-off would exceed.
     pub(crate) fn validate_tolerance(self, rtol: f64) -> Result<()> {
         let (precision, finer) = match self {
             Self::Auto | Self::F64 => (Self::F64, ""),
@@ -91,8 +99,9 @@ impl fmt::Display for Precision {
 /// Binary exponents within which a precision keeps all its digits.
 #[derive(Debug, Clone, Copy)]
 pub struct Exponents {
-    /// Low enough that a product of two states does not overflow.
+    /// A state stays below this, so that a product of two states does not overflow.
     pub largest_state: i32,
+    /// Any other number stays below this, which leaves room for sums.
     pub largest: i32,
     pub smallest: i32,
 }
