@@ -1,6 +1,8 @@
-//! Three stages that overlap: making the next batch, integrating this one, consuming the last.
+//! Three stages that overlap: making the next job, integrating this one, and consuming the last.
 //!
-//! On a GPU two integrators take the batches in turn, so that one can encode and decode while the device works for the other.
+//! On a GPU two integrators take the jobs in turn, so that one can encode and decode while the device works for the other.
+
+mod meters;
 
 use super::{job::Job, plan::RunContext};
 use crate::{
@@ -11,24 +13,28 @@ use crate::{
     },
     store::batch::StoredBatch,
 };
+use meters::{BusyTime, ProgressMeter};
+use rayon::ThreadPool;
 use std::{
     sync::{
-        Arc, Mutex, PoisonError,
+        Arc,
         atomic::{AtomicBool, Ordering},
         mpsc::{Receiver, SyncSender, sync_channel},
     },
     time::{Duration, Instant},
 };
 
-/// How long the integrator works before it looks up to report progress or to be interrupted.
+/// How long an integrator works before it looks up, to report progress or to be interrupted. Ctrl-C is then answered within a second.
 const SLICE: Duration = Duration::from_millis(500);
-
-/// Smaller batches keep the host too little time for a second integrator to matter.
+/// A job under way reports its progress at most this often. Finding it takes a look at every member.
+const BETWEEN_REPORTS: Duration = Duration::from_millis(60);
+/// With smaller batches than this, the host has too little to do for a second integrator to matter.
 const OVERLAPPED_BATCH: usize = 4096;
 
 /// Flags for a signal handler. Stopping in good order makes sense only while the pipeline runs.
 #[derive(Clone)]
 pub struct Interrupt {
+    /// Whether a signal has asked the run to stop.
     pub requested: Arc<AtomicBool>,
     /// Whether a signal should end the process at once.
     pub immediate: Arc<AtomicBool>,
@@ -40,54 +46,22 @@ impl Default for Interrupt {
     }
 }
 
+/// What an integrator hands to the consumer.
 pub enum Delivery {
     Done(Job),
-    /// A copy of a job under way. If it `streams`, its saves are to be written now.
+    /// A copy of a job under way, which has rows to stream, or is to go into a `checkpoint`, or both.
     Underway {
         job: Job,
         checkpoint: bool,
     },
 }
 
-/// Seconds that each stage was busy.
+/// The seconds for which each stage was busy.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Busy {
     pub inputs: f64,
     pub integrate: f64,
     pub output: f64,
-}
-
-fn timed<T>(seconds: &mut f64, work: impl FnOnce() -> T) -> T {
-    let started = Instant::now();
-    let result = work();
-    *seconds += started.elapsed().as_secs_f64();
-    result
-}
-
-/// What the integrators share.
-#[derive(Default)]
-struct Shared {
-    abandoned: AtomicBool,
-    /// The members that are done, and for each integrator the share of members that its present job has behind it.
-    done: Mutex<(u64, [f64; 2])>,
-    /// How many are at work, since when any has been, and for how many seconds before that.
-    working: Mutex<(u32, Option<Instant>, f64)>,
-}
-
-impl Shared {
-    /// Counts the time for which any integrator works.
-    fn timed<T>(&self, work: impl FnOnce() -> T) -> T {
-        let change = |by: i32| {
-            let (count, since, seconds) = &mut *self.working.lock().unwrap_or_else(PoisonError::into_inner);
-            *seconds += since.map_or(0.0, |since| since.elapsed().as_secs_f64());
-            *count = count.saturating_add_signed(by);
-            *since = (*count > 0).then(Instant::now);
-        };
-        change(1);
-        let result = work();
-        change(-1);
-        result
-    }
 }
 
 pub struct Pipeline<'a> {
@@ -98,127 +72,210 @@ pub struct Pipeline<'a> {
     pub checkpoint_every: Option<Duration>,
 }
 
+/// What the threads of a pipeline share.
+struct Shared {
+    /// Whether the consumer has stopped, so that nobody waits for further jobs.
+    is_abandoned: AtomicBool,
+    progress: ProgressMeter,
+    making: BusyTime,
+    integrating: BusyTime,
+    consuming: BusyTime,
+}
+
 impl Pipeline<'_> {
-    /// Runs the members from `first` on, the first of them from `unfinished` if it is given.
+    /// Runs the members from the index `first` on, and passes their jobs to `consume` in order. If a checkpoint held an `unfinished`
+    /// batch, that is the first job.
     pub fn run(
         &self,
         integrator: &mut Integrator,
         first: u64,
         unfinished: Option<StoredBatch>,
-        mut consume: impl FnMut(Delivery) -> Result<()>,
+        consume: impl FnMut(Delivery) -> Result<()>,
     ) -> Result<Busy> {
-        let (context, pool, range) = (self.context, integrator.pool.clone(), self.context.setup.range());
-        let overlaps = context.batch >= OVERLAPPED_BATCH && range.end - first > context.batch as u64;
-        let mut sibling = overlaps.then(|| integrator.sibling()).flatten();
-        // A job that waits between stages evens out their pace. A GPU has its second integrator for that.
-        let waiting = usize::from(sibling.is_none());
-        let mut busy = Busy::default();
-        let shared = Shared { done: Mutex::new((first - range.start, [0.0; 2])), ..Shared::default() };
-        let Busy { inputs, output, .. } = &mut busy;
+        let members = self.context.setup.range();
+        let has_several_jobs = members.end - first > self.context.batch as u64;
+        let gains_from_sibling = has_several_jobs && self.context.batch >= OVERLAPPED_BATCH;
+        let mut sibling = if gains_from_sibling { integrator.sibling() } else { None };
+        let integrators: Vec<&mut Integrator> = [integrator].into_iter().chain(&mut sibling).collect();
+        let shared = Shared {
+            is_abandoned: AtomicBool::new(false),
+            progress: ProgressMeter::new(members.end - members.start, first - members.start, integrators.len()),
+            making: BusyTime::default(),
+            integrating: BusyTime::default(),
+            consuming: BusyTime::default(),
+        };
+
         self.interrupt.immediate.store(false, Ordering::SeqCst);
-        let outcome = std::thread::scope(|scope| {
-            let (mut to_integrators, mut deliveries, mut workers) = (Vec::new(), Vec::new(), Vec::new());
-            for (worker, integrator) in [integrator].into_iter().chain(&mut sibling).enumerate() {
-                let ((to_integrator, jobs), (to_consumer, delivered), shared) =
-                    (sync_channel(waiting), sync_channel(waiting), &shared);
-                to_integrators.push(to_integrator);
-                deliveries.push(delivered);
-                workers.push(scope.spawn(move || self.integrate(integrator, worker, jobs, to_consumer, shared)));
-            }
-            scope.spawn(move || {
-                let (mut next, mut unfinished) = (first, unfinished);
-                for to_integrator in to_integrators.iter().cycle() {
-                    let make = || {
-                        unfinished.take().map_or_else(
-                            || Job::new(context, next..range.end.min(next + context.batch as u64)),
-                            |stored| Job::restore(context, next, stored, &pool),
-                        )
-                    };
-                    let Some(job) = (next < range.end).then(|| pool.install(|| timed(inputs, make))) else { return };
-                    next = job.as_ref().map_or(range.end, Job::end);
-                    if to_integrator.send(job).is_err() {
-                        return;
-                    }
-                }
-            });
-            // Jobs are consumed in order, so an integrator that is ahead waits with whatever it has to deliver.
-            let (mut turn, mut consumed) = (0, Ok(()));
-            while consumed.is_ok()
-                && let Ok(delivery) = deliveries[turn].recv()
-            {
-                let next_turn = (turn + usize::from(matches!(delivery, Delivery::Done(Job { has_sequel: false, .. }))))
-                    % deliveries.len();
-                (consumed, turn) = (timed(output, || consume(delivery)), next_turn);
-            }
-            shared.abandoned.store(true, Ordering::SeqCst);
-            drop(deliveries);
-            // The error that counts is that of the integrator whose turn it was.
-            workers.rotate_left(turn);
-            let ends = workers
-                .into_iter()
-                .map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-            ends.fold(consumed, Result::and)
-        });
+        let outcome = self.run_threads(integrators, first, unfinished, consume, &shared);
         self.interrupt.immediate.store(true, Ordering::SeqCst);
-        busy.integrate = shared.working.into_inner().unwrap_or_else(PoisonError::into_inner).2;
-        outcome.map(|()| busy)
+        outcome?;
+        Ok(Busy {
+            inputs: shared.making.seconds(),
+            integrate: shared.integrating.seconds(),
+            output: shared.consuming.seconds(),
+        })
+    }
+
+    /// Starts a thread that makes jobs and one for each integrator, and consumes on this one.
+    fn run_threads(
+        &self,
+        integrators: Vec<&mut Integrator>,
+        first: u64,
+        unfinished: Option<StoredBatch>,
+        consume: impl FnMut(Delivery) -> Result<()>,
+        shared: &Shared,
+    ) -> Result<()> {
+        let pool = integrators[0].pool.clone();
+        // A job that waits between stages evens out their pace. With two integrators, the second does that.
+        let waiting_jobs = if integrators.len() == 1 { 1 } else { 0 };
+        std::thread::scope(|scope| {
+            let mut to_integrators = Vec::new();
+            let mut from_integrators = Vec::new();
+            let mut threads = Vec::new();
+            for (number, integrator) in integrators.into_iter().enumerate() {
+                let (to_integrator, jobs) = sync_channel(waiting_jobs);
+                let (deliveries, from_integrator) = sync_channel(waiting_jobs);
+                to_integrators.push(to_integrator);
+                from_integrators.push(from_integrator);
+                let worker =
+                    Worker { pipeline: self, shared, integrator, number, deliveries, reported: Instant::now() };
+                threads.push(scope.spawn(move || worker.run(jobs)));
+            }
+            scope.spawn(move || self.make_jobs(first, unfinished, &to_integrators, &pool, shared));
+
+            let mut turn = 0;
+            let consumed = consume_in_order(&from_integrators, &mut turn, consume, shared);
+            shared.is_abandoned.store(true, Ordering::SeqCst);
+            drop(from_integrators);
+            // The error that counts is the consumer's, or else that of the integrator whose turn it was.
+            threads.rotate_left(turn);
+            let outcomes = threads
+                .into_iter()
+                .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+            outcomes.fold(consumed, Result::and)
+        })
+    }
+
+    /// Makes the jobs, and deals them to the integrators in turn. An error takes the place of its job, and is the last.
+    fn make_jobs(
+        &self,
+        first: u64,
+        mut unfinished: Option<StoredBatch>,
+        to_integrators: &[SyncSender<Result<Job>>],
+        pool: &ThreadPool,
+        shared: &Shared,
+    ) {
+        let end = self.context.setup.range().end;
+        let mut next = first;
+        for to_integrator in to_integrators.iter().cycle() {
+            if next >= end {
+                return;
+            }
+            let make = || match unfinished.take() {
+                Some(stored) => Job::restore(self.context, next, stored, pool),
+                None => Job::new(self.context, next..end.min(next + self.context.batch as u64)),
+            };
+            let job = pool.install(|| shared.making.count(make));
+            next = job.as_ref().map_or(end, Job::end);
+            if to_integrator.send(job).is_err() {
+                return;
+            }
+        }
     }
 
     fn is_interrupted(&self) -> bool {
         self.interrupt.requested.load(Ordering::SeqCst) || self.notes.stop_if_cancelled().is_err()
     }
+}
 
-    fn integrate(
-        &self,
-        integrator: &mut Integrator,
-        worker: usize,
-        jobs: Receiver<Result<Job>>,
-        deliveries: SyncSender<Delivery>,
-        shared: &Shared,
-    ) -> Result<()> {
-        let (context, range) = (self.context, self.context.setup.range());
-        let send =
-            |delivery: Delivery| deliveries.send(delivery).map_err(|_| Error::run("the results could not be written"));
-        let mut shown = Instant::now();
-        // The parts of a job that was split, the next one last.
+/// Takes deliveries from the integrator whose `turn` it is, until that one has ended. An integrator that is ahead waits meanwhile.
+fn consume_in_order(
+    from_integrators: &[Receiver<Delivery>],
+    turn: &mut usize,
+    mut consume: impl FnMut(Delivery) -> Result<()>,
+    shared: &Shared,
+) -> Result<()> {
+    while let Ok(delivery) = from_integrators[*turn].recv() {
+        if matches!(&delivery, Delivery::Done(job) if !job.has_sequel) {
+            *turn = (*turn + 1) % from_integrators.len();
+        }
+        shared.consuming.count(|| consume(delivery))?;
+    }
+    Ok(())
+}
+
+/// The thread of one integrator.
+struct Worker<'a> {
+    pipeline: &'a Pipeline<'a>,
+    shared: &'a Shared,
+    integrator: &'a mut Integrator,
+    /// Which of the pipeline's integrators this is.
+    number: usize,
+    deliveries: SyncSender<Delivery>,
+    /// When progress was last reported.
+    reported: Instant,
+}
+
+/// How the work on a job has ended.
+enum JobEnd {
+    Done(Box<Job>),
+    /// The job's recorded events outgrew their memory, and these jobs start again in its place.
+    Split(Vec<Job>),
+}
+
+impl Worker<'_> {
+    fn run(mut self, jobs: Receiver<Result<Job>>) -> Result<()> {
+        // The parts of a job that was split, with the next one last.
         let mut parts: Vec<Job> = Vec::new();
-        'jobs: while let Some(job) = parts.pop().map(Ok).or_else(|| jobs.recv().ok()) {
-            let (mut job, mut offered) = (job?, Instant::now());
-            loop {
-                let done = shared.timed(|| job.advance(context, integrator, SLICE))?;
-                if let Some(smaller) = job.split_if_overflowed(context)? {
-                    parts.extend(smaller.into_iter().rev());
-                    continue 'jobs;
+        while let Some(job) = parts.pop().map(Ok).or_else(|| jobs.recv().ok()) {
+            match self.work_on(job?)? {
+                JobEnd::Split(smaller) => parts.extend(smaller.into_iter().rev()),
+                JobEnd::Done(job) => {
+                    let is_last = job.end() == self.pipeline.context.setup.range().end;
+                    self.deliver(Delivery::Done(*job))?;
+                    if self.pipeline.is_interrupted() && !is_last {
+                        return Err(Error::run("interrupted"));
+                    }
                 }
-                if done || shown.elapsed() > SLICE / 8 {
-                    let (members, (finished, shares)) =
-                        (job.batch.len(), &mut *shared.done.lock().unwrap_or_else(PoisonError::into_inner));
-                    *finished += if done { members as u64 } else { 0 };
-                    shares[worker] = if done { 0.0 } else { job.share_done() * members as f64 };
-                    self.notes.progress((*finished as f64 + shares[0] + shares[1]) / (range.end - range.start) as f64);
-                    shown = Instant::now();
-                }
-                if done {
-                    break;
-                }
-                let stopping = self.is_interrupted() || shared.abandoned.load(Ordering::SeqCst);
-                let checkpoint =
-                    stopping || self.checkpoint_every.is_some_and(|interval| offered.elapsed() >= interval);
-                if checkpoint || job.must_stream_now(context) {
-                    send(Delivery::Underway { job: job.clone(), checkpoint })?;
-                    job.forget_streamed(context);
-                    offered = if checkpoint { Instant::now() } else { offered };
-                }
-                if stopping {
-                    return Err(Error::run("interrupted"));
-                }
-            }
-            let last = job.end() == range.end;
-            send(Delivery::Done(job))?;
-            if self.is_interrupted() && !last {
-                return Err(Error::run("interrupted"));
             }
         }
         Ok(())
+    }
+
+    /// Advances a job slice by slice. Between slices it delivers copies, for streamed rows and for checkpoints.
+    fn work_on(&mut self, mut job: Job) -> Result<JobEnd> {
+        let Pipeline { context, notes, checkpoint_every, .. } = self.pipeline;
+        let mut offered_checkpoint = Instant::now();
+        loop {
+            let is_done = self.shared.integrating.count(|| job.advance(context, self.integrator, SLICE))?;
+            if let Some(smaller) = job.split_if_overflowed(context)? {
+                return Ok(JobEnd::Split(smaller));
+            }
+            if is_done {
+                notes.progress(self.shared.progress.finish_job(self.number, job.batch.len()));
+                return Ok(JobEnd::Done(Box::new(job)));
+            }
+            if self.reported.elapsed() > BETWEEN_REPORTS {
+                notes.progress(self.shared.progress.update_job(self.number, job.share_done() * job.batch.len() as f64));
+                self.reported = Instant::now();
+            }
+
+            let must_stop = self.pipeline.is_interrupted() || self.shared.is_abandoned.load(Ordering::SeqCst);
+            let checkpoint = must_stop || checkpoint_every.is_some_and(|every| offered_checkpoint.elapsed() >= every);
+            if checkpoint || job.must_stream_now(context) {
+                self.deliver(Delivery::Underway { job: job.clone(), checkpoint })?;
+                job.forget_streamed(context);
+            }
+            if checkpoint {
+                offered_checkpoint = Instant::now();
+            }
+            if must_stop {
+                return Err(Error::run("interrupted"));
+            }
+        }
+    }
+
+    fn deliver(&self, delivery: Delivery) -> Result<()> {
+        self.deliveries.send(delivery).map_err(|_| Error::run("the results could not be written"))
     }
 }
