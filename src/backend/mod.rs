@@ -23,6 +23,8 @@ mod placing;
 pub(crate) mod reference;
 mod saved;
 mod stops;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use auto::Workload;
 pub(crate) use batch::Batch;

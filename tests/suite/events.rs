@@ -196,3 +196,16 @@ fn an_imported_perturbation_acts_between_its_times() {
     scratch.refuses("import gut.csv --perturbation growth --from 0 --until 1", &["growth rates"]);
     scratch.refuses("import gut.csv --perturbation drug --from 1 --until 0", &["--from the earlier"]);
 }
+
+#[test]
+fn a_member_that_stops_at_the_end_of_an_equal_step_is_saved_there() {
+    let scratch = Scratch::with_model(
+        "state.x = 1\nequations.x = '-x'\n[[events]]\nname = 'end'\nat = 2\nset.x = '3*x'\nstop = true",
+    );
+    for backend in DOUBLE {
+        scratch.sweep(&format!("m.toml --grid x=1,2 --t-end 4 --method sdc --dt 0.25 --save-interval 1 {backend}"));
+        let rows = scratch.table("out/trajectories.csv");
+        assert_eq!(rows.texts("t").join(" "), "0 1 2 0 1 2", "{backend}");
+        assert_near(rows.numbers("x")[5], 6.0 * (-2f64).exp(), 1e-11);
+    }
+}
