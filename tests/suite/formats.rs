@@ -34,7 +34,11 @@ const SWEEPS: [(&str, &str); 5] = [
 ];
 
 fn stored(format: &str) -> Scratch {
-    let (scratch, samples) = (Scratch::new(), repository(&format!("tests/data/format-{format}")));
+    copy_of(&format!("format-{format}"))
+}
+
+fn copy_of(folder: &str) -> Scratch {
+    let (scratch, samples) = (Scratch::new(), repository(&format!("tests/data/{folder}")));
     scratch.shell(&format!("cp -R '{}/.' . && chmod -R u+w .", samples.display())).exits(0);
     scratch
 }
@@ -55,12 +59,16 @@ fn stored_shards_merge_and_are_drawn() {
 fn assert_resumes(scratch: &Scratch, sweep: &str, folder: &str) {
     let stored = scratch.json(&format!("{folder}/unfinished/checkpoint.json"));
     assert!(stored["next_member"].as_u64() > Some(0) && stored["unfinished"].is_object());
+    assert_ends_as(scratch, sweep, folder, "finished");
+}
+
+fn assert_ends_as(scratch: &Scratch, sweep: &str, folder: &str, finished: &str) {
     assert_says(&scratch.ok(&format!("{sweep} --out {folder}")).err, &["resuming"]);
     for file in ["members.csv", "trajectories.csv", "events.csv"]
         .into_iter()
-        .filter(|file| scratch.path("finished").join(file).exists())
+        .filter(|file| scratch.path(finished).join(file).exists())
     {
-        let [found, expected] = [folder, "finished"].map(|folder| scratch.table(&format!("{folder}/{file}")));
+        let [found, expected] = [folder, finished].map(|folder| scratch.table(&format!("{folder}/{file}")));
         assert_eq!((&found.header, found.rows.len()), (&expected.header, expected.rows.len()));
         let cells = found.rows.concat().into_iter().zip(expected.rows.concat()).zip(found.header.iter().cycle());
         // A later version, or another device, may round differently over thousands of steps, or choose others.
@@ -78,6 +86,21 @@ fn stored_checkpoints_resume() {
         for (folder, backend) in [("stopped-cpu", CPU), ("stopped-df64", DF64)] {
             assert_resumes(&stored(format), &format!("{sweep} {backend}"), folder);
         }
+    }
+}
+
+#[test]
+fn checkpoints_within_a_later_pass_of_a_drift_budget_resume() {
+    let equal = "--t-end 2000 --steps 8000 --max-drift 1e-6 --save-interval 500";
+    let controlled = "--t-end 100000 --rtol 1e-7 --max-drift 2e-6 --save-interval 25000";
+    for (name, model, flags) in
+        [("equal", "model", equal), ("cut", "events", equal), ("controlled", "model", controlled)]
+    {
+        let scratch = copy_of("retries");
+        let stored = scratch.json(&format!("{name}/stopped/unfinished/checkpoint.json"));
+        assert!(stored["unfinished"]["halvings"].as_u64() >= Some(2));
+        let sweep = format!("sweep {model}.toml --grid x=2:40:6 {flags} {CPU} --no-report --audit 0 --resume");
+        assert_ends_as(&scratch, &sweep, &format!("{name}/stopped"), &format!("{name}/finished"));
     }
 }
 
