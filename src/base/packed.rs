@@ -1,5 +1,5 @@
-//! Arrays of plain numbers in JSON, as base64 of their little-endian bytes. It keeps NaN and every
-//! bit, and is compact. For `#[serde(with = "packed")]`.
+//! Stores an array of plain numbers in JSON as one string: the base64 of its little-endian bytes. Unlike a JSON array,
+//! the string keeps NaN and every bit, and is compact. A field asks for this form with `#[serde(with = "packed")]`.
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use bytemuck::Pod;
@@ -9,13 +9,16 @@ use serde::{Deserialize, Deserializer, Serializer, de::Error};
 compile_error!("stored arrays are little-endian, and so are the cells that shaders share with the host");
 
 pub fn serialize<T: Pod, S: Serializer>(values: &[T], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_str(&STANDARD.encode(bytemuck::cast_slice::<T, u8>(values)))
+    let bytes: &[u8] = bytemuck::cast_slice(values);
+    serializer.serialize_str(&STANDARD.encode(bytes))
 }
 
 pub fn deserialize<'de, T: Pod, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<T>, D::Error> {
-    let bytes = STANDARD.decode(String::deserialize(deserializer)?).map_err(D::Error::custom)?;
+    let encoded = String::deserialize(deserializer)?;
+    let bytes = STANDARD.decode(encoded).map_err(D::Error::custom)?;
     if !bytes.len().is_multiple_of(size_of::<T>()) {
         return Err(D::Error::custom("an array is cut short"));
     }
+    // The bytes are copied and not cast, because they need not be aligned for `T`.
     Ok(bytemuck::pod_collect_to_vec(&bytes))
 }
