@@ -1,13 +1,18 @@
-//! The values that one name takes along an axis of a grid, or the range that it is sampled from.
+//! The values that one name takes along an axis of a grid, or the interval that it is sampled from.
 
 use crate::base::{
-    error::{Error, Result, refuse},
+    error::{Result, refuse},
     text,
 };
 use serde::{Deserialize, Serialize};
 use std::{borrow::Cow, sync::Arc};
 
-/// An interval, both ends included, on a linear or a logarithmic scale.
+/// The ends of an interval must be smaller than this. [`Interval::at`] multiplies them by up to `limits::MEMBERS`,
+/// which is 1e15, and the result must stay below the largest f64, 1.8e308.
+const END_MAGNITUDE: f64 = 1e290;
+
+/// An interval, both ends included, on a linear or a logarithmic scale. `lo` is the end at which it starts, and may be
+/// the greater one.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Interval {
     pub lo: f64,
@@ -16,72 +21,89 @@ pub struct Interval {
 }
 
 impl Interval {
-    /// The point `part`/`whole` of the way along. Both ends are exact.
+    /// The point that is `part` divided by `whole` of the way from `lo` to `hi`. Both ends are exact.
     pub fn at(&self, part: f64, whole: f64) -> f64 {
-        let between = |lo: f64, hi: f64| (lo * (whole - part) + hi * part) / whole;
-        let value = match self.log {
-            _ if part == 0.0 => self.lo,
-            _ if part == whole => self.hi,
-            true => 10f64.powf(between(self.lo.abs().log10(), self.hi.abs().log10())).copysign(self.lo),
-            false => between(self.lo, self.hi),
+        // Dividing last makes a grid with whole ends land on the nearest f64: 0.3, and not 0.30000000000000004.
+        let interpolate = |start: f64, end: f64| (start * (whole - part) + end * part) / whole;
+        let value = if part == 0.0 {
+            self.lo
+        } else if part == whole {
+            self.hi
+        } else if self.log {
+            let exponent = interpolate(self.lo.abs().log10(), self.hi.abs().log10());
+            10f64.powf(exponent).copysign(self.lo)
+        } else {
+            interpolate(self.lo, self.hi)
         };
+        // Rounding must not carry a point outside the ends, because only the ends were checked against the model.
         value.clamp(self.lo.min(self.hi), self.lo.max(self.hi))
     }
 
-    /// The inverse of `at`, as a share.
+    /// How far `value` is along the interval, from 0 at `lo` to 1 at `hi`. If the ends are equal, it is in the middle.
     pub fn share(&self, value: f64) -> f64 {
+        if self.lo == self.hi {
+            return 0.5;
+        }
         let scale = |x: f64| if self.log { x.abs().ln() } else { x };
-        if self.lo == self.hi { 0.5 } else { (scale(value) - scale(self.lo)) / (scale(self.hi) - scale(self.lo)) }
+        (scale(value) - scale(self.lo)) / (scale(self.hi) - scale(self.lo))
     }
 
     pub fn validate(&self) -> Result<()> {
-        if !(self.lo.abs() < 1e290 && self.hi.abs() < 1e290) {
-            refuse!("both ends must be finite numbers, under 1e290 in size");
+        let ends_are_moderate = self.lo.abs() < END_MAGNITUDE && self.hi.abs() < END_MAGNITUDE;
+        if !ends_are_moderate {
+            refuse!("both ends must be finite numbers, under {END_MAGNITUDE:e} in size");
         }
-        if self.log && (self.lo == 0.0 || self.hi == 0.0 || (self.lo < 0.0) != (self.hi < 0.0)) {
+        let includes_zero = self.lo.min(self.hi) <= 0.0 && self.lo.max(self.hi) >= 0.0;
+        if self.log && includes_zero {
             refuse!("a logarithmic scale cannot reach or cross 0. Give two ends of the same sign");
         }
         Ok(())
     }
 
-    /// Reads `LO:HI[:log]`, and returns what stands between the ends and `log`.
+    /// Reads `LO:HI` or `LO:HI:log`. Any further fields before `log`, such as the N of `LO:HI:N:log`, are returned too.
     pub fn parse(text: &str) -> Result<(Self, Vec<&str>)> {
-        let mut parts: Vec<&str> = text.split(':').map(str::trim).collect();
-        let log = parts.pop_if(|last| last.eq_ignore_ascii_case("log")).is_some();
-        let [lo, hi, ref rest @ ..] = parts[..] else { refuse!("two ends are needed, as LO:HI") };
-        Ok((Self { lo: parse_number(lo)?, hi: parse_number(hi)?, log }, rest.to_vec()))
+        let mut fields: Vec<&str> = text.split(':').map(str::trim).collect();
+        let log = fields.pop_if(|last| last.eq_ignore_ascii_case("log")).is_some();
+        let [lo, hi, further_fields @ ..] = fields.as_slice() else { refuse!("two ends are needed, as LO:HI") };
+        let interval = Self { lo: parse_number(lo)?, hi: parse_number(hi)?, log };
+        Ok((interval, further_fields.to_vec()))
     }
 }
 
+/// Reads a finite number from a flag's value. A typographic minus sign is taken too.
 pub fn parse_number(text: &str) -> Result<f64> {
-    let value = text.trim().replace('\u{2212}', "-").parse().ok().filter(|value: &f64| value.is_finite());
-    value.ok_or_else(|| {
-        Error::input(format!("`{}` is not a finite number. Write numbers as 2, 0.5 or 1e-3", text::excerpt(text)))
-    })
+    match text.trim().replace('\u{2212}', "-").parse::<f64>() {
+        Ok(value) if value.is_finite() => Ok(value),
+        _ => refuse!("`{}` is not a finite number. Write numbers as 2, 0.5 or 1e-3", text::excerpt(text)),
+    }
 }
 
+/// The values along an axis.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Points {
+    /// Values that are equally spaced on the interval's scale, from one end to the other. A single value is `lo`.
     Spaced {
         #[serde(flatten)]
         interval: Interval,
         count: u64,
     },
+    /// Values in the user's order. They are shared, because an `Ensemble` is cloned and the list can be long.
     Listed(Arc<[f64]>),
 }
 
 impl Points {
-    /// Reads `LO:HI:N[:log]` or `V1,V2,...`.
+    /// Reads `LO:HI:N`, `LO:HI:N:log` or `V1,V2,...`.
     pub fn parse(text: &str) -> Result<Self> {
         if !text.contains(':') {
-            return text.split(',').map(parse_number).collect::<Result<_>>().map(Self::Listed);
+            let values = text.split(',').map(parse_number).collect::<Result<_>>()?;
+            return Ok(Self::Listed(values));
         }
-        let (interval, rest) = Interval::parse(text)?;
-        let [count] = rest[..] else { refuse!("the values are given as LO:HI:N, LO:HI:N:log or V1,V2,...") };
-        let count = count.parse().map_err(|_| {
-            Error::input(format!("`{}` is no count of points. Give a whole number from 1 on", text::excerpt(count)))
-        })?;
+        let (interval, further_fields) = Interval::parse(text)?;
+        let [count] = further_fields[..] else { refuse!("the values are given as LO:HI:N, LO:HI:N:log or V1,V2,...") };
+        let Ok(count) = count.parse() else {
+            refuse!("`{}` is no count of points. Give a whole number from 1 on", text::excerpt(count));
+        };
         Ok(Self::Spaced { interval, count })
     }
 
@@ -92,32 +114,41 @@ impl Points {
         }
     }
 
-    pub fn value(&self, index: u64) -> f64 {
+    /// The value at this position along the axis, counted from 0.
+    pub fn value(&self, position: u64) -> f64 {
         match self {
-            Self::Spaced { interval, count } => interval.at(index as f64, (count - 1) as f64),
-            Self::Listed(values) => values[index as usize],
+            Self::Spaced { interval, count } => interval.at(position as f64, (count - 1) as f64),
+            Self::Listed(values) => values[position as usize],
         }
     }
 
-    /// The indices of the least value and of the greatest.
+    /// The position of the least value, and then that of the greatest.
     pub fn extremes(&self) -> impl Iterator<Item = u64> {
+        // Spaced values are monotonic, so the search steps straight from the first to the last.
+        let stride = match self {
+            Self::Spaced { count, .. } if *count > 1 => count - 1,
+            _ => 1,
+        };
+        let candidates = (0..self.count()).step_by(stride as usize);
         let by_value = |a: &u64, b: &u64| self.value(*a).total_cmp(&self.value(*b));
-        let stride = if let Self::Spaced { count, .. } = self { count.saturating_sub(1).max(1) } else { 1 };
-        let candidates = || (0..self.count()).step_by(stride as usize);
-        candidates().min_by(by_value).into_iter().chain(candidates().max_by(by_value))
+        let least = candidates.clone().min_by(by_value);
+        let greatest = candidates.max_by(by_value);
+        least.into_iter().chain(greatest)
     }
 
-    /// Values that bound all the others.
+    /// Values between which all the points lie. A limit that holds for these values holds for the whole axis.
     pub fn bounds(&self) -> Cow<'_, [f64]> {
         match self {
-            Self::Spaced { interval, .. } => vec![interval.lo, interval.hi].into(),
-            Self::Listed(values) => values[..].into(),
+            Self::Spaced { interval, .. } => Cow::Owned(vec![interval.lo, interval.hi]),
+            Self::Listed(values) => Cow::Borrowed(values),
         }
     }
 
     pub fn validate(&self) -> Result<()> {
+        if self.count() == 0 {
+            refuse!("the axis has 0 points. Give it at least 1");
+        }
         match self {
-            _ if self.count() == 0 => refuse!("the axis has 0 points. Give it at least 1"),
             Self::Spaced { interval, .. } => interval.validate(),
             Self::Listed(values) if values.iter().all(|value| value.is_finite()) => Ok(()),
             Self::Listed(_) => refuse!("every value must be a finite number"),

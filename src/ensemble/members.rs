@@ -1,9 +1,12 @@
-//! An ensemble checked against a model.
+//! An ensemble that has been checked against a model, and the values that it gives each member.
+//!
+//! A member's index is a number in mixed radix. Its digits are, from the most significant, the row of the table, the
+//! point of the sample, and the position along each axis of the grid.
 
-use super::{Ensemble, sample::Sampler};
+use super::{Ensemble, claims::Claims, sample::Sampler};
 use crate::{
     base::{
-        error::{Error, Result, refuse},
+        error::{Result, refuse},
         limits,
         notes::Notes,
         text,
@@ -11,156 +14,101 @@ use crate::{
     model::{Model, System, columns::Names, expr::Symbol},
     table::Table,
 };
-use rayon::prelude::*;
-use std::{collections::BTreeSet, ops::Range, sync::OnceLock};
+use std::sync::OnceLock;
 
+/// All members of an ensemble. `inputs.rs` makes their inputs, and `representatives.rs` picks a few of them.
 pub struct Members {
     pub ensemble: Ensemble,
+    /// The model, bound to the values that are fixed and to the symbols that are free.
     pub system: System,
     pub table: Option<Table>,
-    /// What each member is given: the table's columns, then the ranges, then the axes.
+    /// The symbols of which each member has its own value: the table's columns, then the ranges, then the axes.
     pub free: Vec<Symbol>,
     pub count: u64,
-    /// What `--set` gives all members.
+    /// The values that `--set` gives all members.
     fixed: Vec<(Symbol, f64)>,
     sampler: Option<Sampler>,
-    corners: OnceLock<Vec<u64>>,
-}
-
-/// The symbols named so far, and by what.
-struct Claims<'a> {
-    model: &'a Model,
-    taken: rustc_hash::FxHashMap<Symbol, &'static str>,
-}
-
-impl Claims<'_> {
-    /// Claims a name for a flag, whose values lie between or among `extremes`.
-    fn claim(&mut self, flag: &'static str, name: &str, valid: Result<()>, extremes: &[f64]) -> Result<Symbol> {
-        let check = || {
-            let symbol = self.model.symbol(name)?;
-            valid?;
-            if let Some(earlier) = self.taken.insert(symbol, flag) {
-                refuse!("`{name}` is already given by {earlier}. Give each name once");
-            }
-            if matches!(symbol, Symbol::State(_)) {
-                extremes.iter().try_for_each(|&value| self.model.validate_initial(name, value))?;
-            }
-            Ok(symbol)
-        };
-        check().map_err(|error| error.at(format!("{flag} {}", text::excerpt(name))))
-    }
+    /// The indices that [`Members::corners`] returns, once it has been asked.
+    pub(super) corners: OnceLock<Vec<u64>>,
 }
 
 impl Members {
-    pub fn new(model: &Model, ensemble: &Ensemble, columns: &Names, notes: &Notes) -> Result<Self> {
-        if let Some((flag, _)) = ensemble.dialect.flags().next().filter(|_| ensemble.table.is_none()) {
-            refuse!("--{flag} describes the file of a table, and there is none. Give --members FILE, or leave it out");
-        }
-        let table = match (&ensemble.table, &ensemble.columns[..]) {
-            (None, []) => None,
-            (None, given) => Some(Table::from_memory(given, model)?),
-            (Some(path), []) => Some(Table::read(path, &ensemble.dialect, model, columns, notes)?),
-            (Some(_), _) => refuse!("the members come both from a file and from memory. Give one table"),
-        };
+    /// `output_names` are the columns that the model's members.csv can have, by which a table may name its own.
+    pub fn new(model: &Model, ensemble: &Ensemble, output_names: &Names, notes: &Notes) -> Result<Self> {
+        let table = read_table(model, ensemble, output_names, notes)?;
+
         let mut free = table.as_ref().map_or(Vec::new(), |table| table.symbols.clone());
-        let mut claims =
-            Claims { model, taken: free.iter().map(|&symbol| (symbol, "a column of --members")).collect() };
         let mut fixed = Vec::new();
+        let mut claims = Claims::new(model, &free);
         for (name, value) in &ensemble.set {
-            let valid = if value.is_finite() { Ok(()) } else { Err(Error::input("the value must be a finite number")) };
-            fixed.push((claims.claim("--set", name, valid, &[*value])?, *value));
+            fixed.push((claims.claim_fixed(name, *value)?, *value));
         }
         for (name, interval) in &ensemble.ranges {
-            free.push(claims.claim("--range", name, interval.validate(), &[interval.lo, interval.hi])?);
+            free.push(claims.claim_range(name, interval)?);
         }
         for (name, points) in &ensemble.grid {
-            free.push(claims.claim("--grid", name, points.validate(), &points.bounds())?);
+            free.push(claims.claim_axis(name, points)?);
         }
-        let sampler = match (&ensemble.sample, ensemble.ranges.len()) {
-            (None, 0) => None,
-            (None, _) => refuse!("--range needs --sample and --count. For an axis of a grid, use --grid"),
-            (Some(sample), _) if sample.count == 0 => refuse!("--count is 0. Sample at least 1 member"),
-            (Some(sample), ranges @ 1..=limits::SAMPLED_NAMES) => {
-                Some(Sampler::new(sample.sampling, sample.count, sample.seed, ranges))
-            }
-            (Some(_), _) => refuse!("--sample needs from 1 to {} of --range NAME=LO:HI", limits::SAMPLED_NAMES),
-        };
-        let defaulted: Vec<&str> = model
-            .states()
-            .enumerate()
-            .filter(|(j, _)| !claims.taken.contains_key(&Symbol::State(*j)))
-            .map(|(_, name)| name)
-            .collect();
-        if table.is_some() && !defaulted.is_empty() {
-            notes.inform(format!(
-                "the table has no column for {}, so the model's initial values are used",
-                text::list(&defaulted)
-            ));
+        let sampler = make_sampler(ensemble)?;
+
+        let unclaimed_states = claims.unclaimed_states();
+        if table.is_some() && !unclaimed_states.is_empty() {
+            let states = text::list(&unclaimed_states);
+            notes.inform(format!("the table has no column for {states}, so the model's initial values are used"));
         }
 
-        let mut members = Self {
-            system: System::new(model, &fixed, &free)?,
-            ensemble: ensemble.clone(),
-            table,
-            free,
-            fixed,
-            count: 0,
-            sampler,
-            corners: OnceLock::new(),
-        };
-        let count =
-            members.shape().into_iter().try_fold(1u64, u64::checked_mul).filter(|&count| count <= limits::MEMBERS);
-        members.count = count.ok_or_else(|| {
-            Error::input(format!(
-                "the ensemble has more members than the limit of {:e}. Use fewer points",
-                limits::MEMBERS as f64
-            ))
-        })?;
-        Ok(members)
+        let system = System::new(model, &fixed, &free)?;
+        let count = count_members(ensemble, table.as_ref())?;
+        Ok(Self { ensemble: ensemble.clone(), system, table, free, count, fixed, sampler, corners: OnceLock::new() })
     }
 
-    /// Binds the same members to the model with other options.
+    /// Binds the same members to another form of their model, such as one with `--log-states`.
     pub fn rebind(&mut self, model: &Model) -> Result<()> {
-        System::new(model, &self.fixed, &self.free).map(|system| self.system = system)
+        self.system = System::new(model, &self.fixed, &self.free)?;
+        Ok(())
     }
 
     /// The sizes of the table, the sample and each axis. An absent table or sample has size 1.
     pub fn shape(&self) -> Vec<u64> {
-        let first = [
-            self.table.as_ref().map_or(1, |table| table.rows() as u64),
-            self.ensemble.sample.as_ref().map_or(1, |sample| sample.count),
-        ];
-        first.into_iter().chain(self.ensemble.grid.iter().map(|(_, points)| points.count())).collect()
+        shape(&self.ensemble, self.table.as_ref())
     }
 
-    /// Fills in the member's value of each free symbol, and returns its row of the table.
-    pub fn values(&self, mut index: u64, values: &mut [f64]) -> usize {
-        let (values, axes) = values.split_at_mut(self.free.len() - self.ensemble.grid.len());
-        for (value, (_, points)) in axes.iter_mut().zip(&self.ensemble.grid).rev() {
-            *value = points.value(index % points.count());
-            index /= points.count();
+    /// How many members each row of the table has. Without a table, that is all of them.
+    pub fn per_row(&self) -> u64 {
+        self.count / table_size(self.table.as_ref())
+    }
+
+    /// How many points the grid has, which is 1 if there are no axes.
+    pub fn grid_size(&self) -> u64 {
+        self.ensemble.grid.iter().map(|(_, points)| points.count()).product()
+    }
+
+    /// Fills in the member's value of each symbol in `free`.
+    pub fn values(&self, index: u64, values: &mut [f64]) {
+        let Ensemble { grid, ranges, .. } = &self.ensemble;
+        let (before_axes, axis_values) = values.split_at_mut(self.free.len() - grid.len());
+        let (table_values, sampled_values) = before_axes.split_at_mut(before_axes.len() - ranges.len());
+
+        // The digits of the index are taken off one by one, starting with the least significant.
+        let mut digits = index;
+        for (value, (_, points)) in axis_values.iter_mut().zip(grid).rev() {
+            *value = points.value(digits % points.count());
+            digits /= points.count();
         }
-        let (columns, sampled) = values.split_at_mut(values.len() - self.ensemble.ranges.len());
-        if let Some((sampler, sample)) = self.sampler.as_ref().zip(self.ensemble.sample.as_ref()) {
-            sampler.point(index % sample.count, sampled);
-            sampled
-                .iter_mut()
-                .zip(&self.ensemble.ranges)
-                .for_each(|(value, (_, interval))| *value = interval.at(*value, 1.0));
-            index /= sample.count;
+        if let Some(sampler) = &self.sampler {
+            sampler.point(digits % sampler.count(), sampled_values);
+            digits /= sampler.count();
+            // The point is in the unit cube, and each coordinate is stretched to its range.
+            for (value, (_, interval)) in sampled_values.iter_mut().zip(ranges) {
+                *value = interval.at(*value, 1.0);
+            }
         }
         if let Some(table) = &self.table {
-            columns.copy_from_slice(table.row(index as usize));
+            table_values.copy_from_slice(table.row(digits as usize));
         }
-        index as usize
     }
 
-    /// How many members each row of the table has.
-    pub fn per_row(&self) -> u64 {
-        self.count / self.shape()[0]
-    }
-
-    /// The member's free symbols as `NAME=VALUE`.
+    /// The member's value of each free symbol, as `NAME=VALUE`.
     pub fn assignments(&self, index: u64) -> Vec<String> {
         let mut values = vec![0.0; self.free.len()];
         self.values(index, &mut values);
@@ -170,104 +118,59 @@ impl Members {
             .map(|(&symbol, value)| format!("{}={}", self.system.model.name_of(symbol), text::number(value)))
             .collect()
     }
+}
 
-    fn fill(&self, indices: impl Iterator<Item = u64>, inputs: &mut [f64]) -> Result<()> {
-        let (mut values, mut scratch, width) = (vec![0.0; self.free.len()], Vec::new(), self.system.width());
-        let derived = self.system.derivation.arithmetic() > 0
-            || self.system.model.states.iter().any(|state| !state.expr.is_number());
-        for (place, index) in indices.enumerate() {
-            let (row, inputs) = (self.values(index, &mut values), &mut inputs[place * width..][..width]);
-            self.system.derivation.evaluate(&values, &mut scratch, inputs);
-            // Values that are given directly were checked with the ensemble; the first member stands for what is fixed.
-            if place == 0 || derived {
-                self.system.validate(inputs).map_err(|error| match &self.table {
-                    _ if self.free.is_empty() => error,
-                    Some(table) => error.at(format!("member {index}, from {}", table.place(row))),
-                    None => error.at(format!("member {index}, with {}", text::list(&self.assignments(index)))),
-                })?;
-            }
+/// The ensemble's table, from a file or from memory, if it has one.
+fn read_table(model: &Model, ensemble: &Ensemble, output_names: &Names, notes: &Notes) -> Result<Option<Table>> {
+    let has_columns_in_memory = !ensemble.columns.is_empty();
+    if let Some(path) = &ensemble.table {
+        if has_columns_in_memory {
+            refuse!("the members come both from a file and from memory. Give one table");
         }
-        Ok(())
+        return Table::read(path, &ensemble.dialect, model, output_names, notes).map(Some);
     }
-
-    /// The rows of inputs of these members.
-    pub fn inputs_of(&self, indices: &[u64]) -> Result<Vec<f64>> {
-        let mut inputs = vec![0.0; indices.len() * self.system.width()];
-        self.fill(indices.iter().copied(), &mut inputs).map(|()| inputs)
+    if let Some((flag, _)) = ensemble.dialect.flags().next() {
+        refuse!("--{flag} describes the file of a table, and there is none. Give --members FILE, or leave it out");
     }
+    if has_columns_in_memory {
+        return Table::from_memory(&ensemble.columns, model).map(Some);
+    }
+    Ok(None)
+}
 
-    /// The rows of inputs of consecutive members, made in parallel.
-    pub fn inputs(&self, indices: Range<u64>) -> Result<Vec<f64>> {
-        const TASK: usize = 2048;
-        let width = self.system.width();
-        let mut inputs = vec![0.0; (indices.end - indices.start) as usize * width];
-        if width == 0 {
-            self.system.validate(&[])?;
-            return Ok(inputs);
+fn make_sampler(ensemble: &Ensemble) -> Result<Option<Sampler>> {
+    let dimensions = ensemble.ranges.len();
+    let Some(sample) = &ensemble.sample else {
+        if dimensions > 0 {
+            refuse!("--range needs --sample and --count. For an axis of a grid, use --grid");
         }
-        let fill = |(task, inputs): (usize, &mut [f64])| {
-            self.fill((indices.start + (task * TASK) as u64..).take(inputs.len() / width), inputs).err()
-        };
-        inputs.par_chunks_mut(TASK * width).enumerate().find_map_first(fill).map_or(Ok(inputs), Err)
+        return Ok(None);
+    };
+    if sample.count == 0 {
+        refuse!("--count is 0. Sample at least 1 member");
     }
+    if !(1..=limits::SAMPLED_NAMES).contains(&dimensions) {
+        refuse!("--sample needs from 1 to {} of --range NAME=LO:HI", limits::SAMPLED_NAMES);
+    }
+    Ok(Some(Sampler::new(sample.sampling, sample.count, sample.seed, dimensions)))
+}
 
-    /// Up to `wanted` members from all over `range`, in order and with both ends. The golden ratio
-    /// keeps them from lining up along one axis of a grid.
-    pub fn spread(range: Range<u64>, wanted: u64) -> impl Iterator<Item = u64> {
-        let length = range.end - range.start;
-        let wanted = wanted.min(length);
-        let bound = move |part: u64| range.start + (u128::from(length) * u128::from(part) / u128::from(wanted)) as u64;
-        let pick = move |part: u64| match part {
-            _ if wanted == length => range.start + part,
-            _ if part > 0 && part + 1 == wanted => range.end - 1,
-            _ => {
-                bound(part)
-                    + ((part as f64 * 0.618_033_988_749_895).fract() * (bound(part + 1) - bound(part)) as f64) as u64
-            }
-        };
-        (0..wanted).map(pick)
-    }
+fn table_size(table: Option<&Table>) -> u64 {
+    table.map_or(1, |table| table.rows() as u64)
+}
 
-    /// Members that show what the ensemble holds: some from all over, and its corners.
-    pub fn representatives(&self, spread: u64) -> Vec<u64> {
-        let all = self.corners().iter().copied().chain(Self::spread(0..self.count, spread));
-        BTreeSet::from_iter(all).into_iter().collect()
-    }
+/// The radix of each digit of an index: the sizes of the table, the sample and each axis.
+fn shape(ensemble: &Ensemble, table: Option<&Table>) -> Vec<u64> {
+    let sample_size = ensemble.sample.as_ref().map_or(1, |sample| sample.count);
+    let mut sizes = vec![table_size(table), sample_size];
+    sizes.extend(ensemble.grid.iter().map(|(_, points)| points.count()));
+    sizes
+}
 
-    /// In order. The corners of a table or a sample are the members with the least and the most of each value.
-    pub fn corners(&self) -> &[u64] {
-        self.corners.get_or_init(|| self.find_corners())
+fn count_members(ensemble: &Ensemble, table: Option<&Table>) -> Result<u64> {
+    let count = shape(ensemble, table).into_iter().fold(1, u64::saturating_mul);
+    if count > limits::MEMBERS {
+        refuse!("the ensemble has more members than the limit of {:e}. Use fewer points", limits::MEMBERS as f64);
     }
-
-    fn find_corners(&self) -> Vec<u64> {
-        const CORNERS: u64 = 64;
-        const SEARCHED: u64 = 1 << 20;
-        let shape = self.shape();
-        let (columns, per_point) = (self.free.len() - self.ensemble.grid.len(), shape[2..].iter().product::<u64>());
-        let (mut values, mut extremes) = (vec![0.0; self.free.len()], vec![[(f64::INFINITY, 0); 2]; columns]);
-        for point in Self::spread(0..shape[0] * shape[1], SEARCHED) {
-            let values = match (&self.table, &self.sampler) {
-                (Some(table), None) => table.row(point as usize),
-                _ => {
-                    self.values(point * per_point, &mut values);
-                    &values
-                }
-            };
-            for ([least, most], &value) in extremes.iter_mut().zip(values) {
-                for (best, key) in [(least, value), (most, -value)] {
-                    if key < best.0 {
-                        *best = (key, point);
-                    }
-                }
-            }
-        }
-        let mut corners: Vec<u64> = extremes.iter().flatten().map(|&(_, point)| point).chain([0]).collect();
-        for (_, points) in &self.ensemble.grid {
-            let ends: Vec<u64> = points.extremes().collect();
-            corners =
-                corners.iter().flat_map(|corner| ends.iter().map(move |end| corner * points.count() + end)).collect();
-            corners = Self::spread(0..corners.len() as u64, CORNERS).map(|place| corners[place as usize]).collect();
-        }
-        BTreeSet::from_iter(corners).into_iter().collect()
-    }
+    Ok(count)
 }

@@ -1,4 +1,5 @@
-//! Points of the unit cube, each computed from the seed and its own index alone.
+//! Draws points of the unit cube. No point depends on the points before it, so that threads, shards and resumed runs
+//! all get the same members. A stored seed must keep giving the same points, so no number here may change.
 
 use rand_chacha::{
     ChaCha8Rng,
@@ -21,76 +22,136 @@ pub enum Sampling {
     Random,
 }
 
+/// The random bits in a coordinate: as many as the significand of an f64 holds.
+const COORDINATE_BITS: u32 = f64::MANTISSA_DIGITS;
+
+/// The dimensions that the `sobol` crate's smallest table of direction numbers covers. That table loads fastest.
+const SMALL_TABLE_DIMENSIONS: usize = 100;
+
+/// ChaCha gives a seed 2^64 independent streams. Each point draws from the stream with its own number, and the keys
+/// draw from the last stream, which `limits::MEMBERS` keeps any point from reaching.
+const KEY_STREAM: u64 = u64::MAX;
+
+/// The rounds of the Feistel network in [`permute`]. Any number of rounds gives a permutation. Six is a judgement: more
+/// rounds mix better, and take longer for each coordinate.
+const FEISTEL_ROUNDS: u64 = 6;
+
 #[derive(Debug, Clone)]
 pub struct Sampler {
     sampling: Sampling,
     count: u64,
     seed: u64,
-    /// For each dimension, Sobol's shift or the key of the hypercube's permutation.
+    /// A random key for each dimension: the shift of Sobol's sequence, or the choice of the hypercube's permutation.
     keys: Vec<u64>,
-    /// Joe and Kuo's direction numbers.
+    /// For Sobol's sequence, Joe and Kuo's direction numbers: for each dimension, one for each bit of a point's number.
     directions: Vec<Vec<u64>>,
-}
-
-fn unit(bits: u64) -> f64 {
-    (bits >> 11) as f64 / (1u64 << 53) as f64
 }
 
 impl Sampler {
     pub fn new(sampling: Sampling, count: u64, seed: u64, dimensions: usize) -> Self {
-        let mut random = ChaCha8Rng::seed_from_u64(seed);
-        random.set_stream(u64::MAX);
+        let mut random = random_stream(seed, KEY_STREAM);
+        let keys = (0..dimensions).map(|_| random.next_u64()).collect();
         let directions = match sampling {
-            Sampling::Sobol => Sobol::<f64>::init_direction_vals(
-                dimensions,
-                53,
-                &if dimensions <= 100 { JoeKuoD6::minimal() } else { JoeKuoD6::standard() },
-            ),
+            Sampling::Sobol => sobol_directions(dimensions),
             Sampling::Lhs | Sampling::Random => Vec::new(),
         };
-        Self { sampling, count, seed, keys: (0..dimensions).map(|_| random.next_u64()).collect(), directions }
+        Self { sampling, count, seed, keys, directions }
     }
 
-    pub fn point(&self, index: u64, point: &mut [f64]) {
-        if self.sampling == Sampling::Sobol {
-            let gray = index ^ (index >> 1);
-            for ((x, directions), &shift) in point.iter_mut().zip(&self.directions).zip(&self.keys) {
-                *x = unit(
-                    (0..u64::BITS - gray.leading_zeros())
-                        .filter(|bit| gray >> bit & 1 == 1)
-                        .fold(shift, |bits, bit| bits ^ directions[bit as usize]),
-                );
-            }
-            return;
+    /// How many points the sample has.
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
+    /// Fills in the coordinates of the point with this number, which must be less than the count.
+    pub fn point(&self, number: u64, coordinates: &mut [f64]) {
+        match self.sampling {
+            Sampling::Sobol => self.sobol_point(number, coordinates),
+            Sampling::Lhs => self.hypercube_point(number, coordinates),
+            Sampling::Random => self.random_point(number, coordinates),
         }
-        let mut random = ChaCha8Rng::seed_from_u64(self.seed);
-        random.set_stream(index);
-        for (x, &key) in point.iter_mut().zip(&self.keys) {
-            *x = unit(random.next_u64());
-            if self.sampling == Sampling::Lhs {
-                *x = (permute(index, self.count, key) as f64 + *x) / self.count as f64;
+    }
+
+    /// A coordinate is the exclusive or of the dimension's shift and of the direction numbers that the bits of the
+    /// number's Gray code select.
+    fn sobol_point(&self, number: u64, coordinates: &mut [f64]) {
+        let gray_code = number ^ (number >> 1);
+        for ((coordinate, directions), &shift) in coordinates.iter_mut().zip(&self.directions).zip(&self.keys) {
+            let mut bits = shift;
+            for bit in 0..bit_length(gray_code) {
+                if (gray_code >> bit) & 1 == 1 {
+                    bits ^= directions[bit as usize];
+                }
             }
+            *coordinate = unit_fraction(bits);
+        }
+    }
+
+    /// Each dimension is cut into `count` slices, which its own permutation deals out to the points. A coordinate is
+    /// uniform within its slice.
+    fn hypercube_point(&self, number: u64, coordinates: &mut [f64]) {
+        self.random_point(number, coordinates);
+        for (coordinate, &key) in coordinates.iter_mut().zip(&self.keys) {
+            let slice = permute(number, self.count, key);
+            *coordinate = (slice as f64 + *coordinate) / self.count as f64;
+        }
+    }
+
+    fn random_point(&self, number: u64, coordinates: &mut [f64]) {
+        let mut random = random_stream(self.seed, number);
+        for coordinate in coordinates {
+            *coordinate = unit_fraction(random.next_u64());
         }
     }
 }
 
-/// A permutation of 0..count that needs no table: a Feistel network on the next power of four,
-/// applied until the result is in range.
-fn permute(mut index: u64, count: u64, key: u64) -> u64 {
-    let half = (u64::BITS - count.leading_zeros()).div_ceil(2).max(2);
-    let mask = (1 << half) - 1;
-    // The finaliser of SplitMix64.
-    let mix = |z: u64| {
-        let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb) >> 32
-    };
+fn random_stream(seed: u64, stream: u64) -> ChaCha8Rng {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    random.set_stream(stream);
+    random
+}
+
+fn sobol_directions(dimensions: usize) -> Vec<Vec<u64>> {
+    let table = if dimensions <= SMALL_TABLE_DIMENSIONS { JoeKuoD6::minimal() } else { JoeKuoD6::standard() };
+    Sobol::<f64>::init_direction_vals(dimensions, COORDINATE_BITS as usize, &table)
+}
+
+/// The number in [0, 1) whose binary fraction is the leading `COORDINATE_BITS` of `bits`.
+fn unit_fraction(bits: u64) -> f64 {
+    (bits >> (u64::BITS - COORDINATE_BITS)) as f64 / (1u64 << COORDINATE_BITS) as f64
+}
+
+/// How many binary digits the number has.
+fn bit_length(number: u64) -> u32 {
+    u64::BITS - number.leading_zeros()
+}
+
+/// The image of `number` in a permutation of 0..count, which `key` chooses and which needs no table.
+///
+/// A Feistel network permutes all numbers of an even number of bits. Applying it again until the result is less than
+/// `count` makes a permutation of the smaller range, which is known as cycle walking.
+fn permute(mut number: u64, count: u64, key: u64) -> u64 {
+    // Halves of a single bit would leave the network very few permutations to choose from.
+    let half_bits = bit_length(count).div_ceil(2).max(2);
+    let half_mask = (1 << half_bits) - 1;
     loop {
-        let (left, right) = (0..6u64).fold((index >> half, index & mask), |(left, right), round| {
-            (right, left ^ (mix(key ^ right ^ (round << 56)) & mask))
-        });
-        index = left << half | right;
-        if index < count {
-            return index;
+        let mut left = number >> half_bits;
+        let mut right = number & half_mask;
+        for round in 0..FEISTEL_ROUNDS {
+            // The round's number goes in the top byte, clear of the bits of `right`, so each round hashes differently.
+            left ^= hash(key ^ right ^ (round << 56)) & half_mask;
+            std::mem::swap(&mut left, &mut right);
+        }
+        number = (left << half_bits) | right;
+        if number < count {
+            return number;
         }
     }
+}
+
+/// Hashes 64 bits to 32: the two multiplying steps of SplitMix64's finaliser, and then the better mixed upper half.
+fn hash(mut bits: u64) -> u64 {
+    bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    bits >> 32
 }

@@ -1,10 +1,11 @@
 //! A part of an ensemble that runs on its own.
 
+use super::part_start;
 use crate::base::error::{Result, refuse};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
-/// Part `index` of `count`, counted from 0: a run of consecutive members.
+/// One of `count` nearly equal runs of consecutive members. `index` says which, counted from 0.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Shard {
     pub index: u64,
@@ -19,9 +20,9 @@ impl Shard {
         Ok(Self { index, count })
     }
 
+    /// The indices of this shard's members, in an ensemble of `total` members.
     pub fn members(self, total: u64) -> Range<u64> {
-        let bound = |part: u64| (u128::from(total) * u128::from(part) / u128::from(self.count)) as u64;
-        bound(self.index)..bound(self.index + 1)
+        part_start(total, self.index, self.count)..part_start(total, self.index + 1, self.count)
     }
 }
 

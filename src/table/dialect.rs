@@ -25,6 +25,22 @@ pub enum Delimiter {
     Space,
 }
 
+impl Delimiter {
+    /// Where several delimiters fit a file equally well, the earliest in this list is taken. The semicolon comes before
+    /// the comma, because a file with semicolons usually has decimal commas too.
+    const BY_PREFERENCE: [Self; 5] = [Self::Semicolon, Self::Comma, Self::Tab, Self::Bar, Self::Space];
+
+    pub(super) fn character(self) -> char {
+        match self {
+            Self::Semicolon => ';',
+            Self::Comma => ',',
+            Self::Tab => '\t',
+            Self::Bar => '|',
+            Self::Space => ' ',
+        }
+    }
+}
+
 /// The decimal mark of a table.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
@@ -39,7 +55,24 @@ pub enum Decimal {
     Comma,
 }
 
-/// Result folders store it.
+impl Decimal {
+    pub(super) fn character(self) -> char {
+        match self {
+            Self::Point => '.',
+            Self::Comma => ',',
+        }
+    }
+
+    /// The mark that separates thousands in a file with this decimal mark.
+    pub(super) fn other(self) -> Self {
+        match self {
+            Self::Point => Self::Comma,
+            Self::Comma => Self::Point,
+        }
+    }
+}
+
+/// The flags that say how a table's file is written. Result folders store them, so their names are part of a format.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::Args), command(about = None, long_about = None))]
 pub struct Dialect {
@@ -57,23 +90,31 @@ pub struct Dialect {
 }
 
 impl Dialect {
+    /// Whether the user gave none of the flags, so that everything is left to be found from the file.
     pub fn is_open(&self) -> bool {
         *self == Self::default()
     }
 
-    /// The delimiters that the file may have, in the order of preference. The space stands for any run of blanks.
-    pub fn delimiters(&self) -> &'static [u8] {
-        const ALL: &[u8] = b";,\t| ";
-        self.delimiter.map_or(ALL, |given| &ALL[given as usize..][..1])
+    /// The delimiters that the file may have, in the order of preference.
+    pub fn delimiters(&self) -> &[Delimiter] {
+        match &self.delimiter {
+            Some(given) => std::slice::from_ref(given),
+            None => &Delimiter::BY_PREFERENCE,
+        }
     }
 
-    /// The flags that were given, and their values.
+    /// The name and the value of each flag that was given.
     pub fn flags(&self) -> impl Iterator<Item = (&'static str, String)> {
-        let flags = [
-            ("encoding", self.encoding.clone()),
-            ("delimiter", self.delimiter.map(|delimiter| format!("{delimiter:?}").to_lowercase())),
-            ("decimal", self.decimal.map(|decimal| format!("{decimal:?}").to_lowercase())),
-        ];
-        flags.into_iter().filter_map(|(flag, value)| Some((flag, value?)))
+        let mut flags = Vec::new();
+        if let Some(encoding) = &self.encoding {
+            flags.push(("encoding", encoding.clone()));
+        }
+        if let Some(delimiter) = self.delimiter {
+            flags.push(("delimiter", format!("{delimiter:?}").to_lowercase()));
+        }
+        if let Some(decimal) = self.decimal {
+            flags.push(("decimal", format!("{decimal:?}").to_lowercase()));
+        }
+        flags.into_iter()
     }
 }

@@ -1,7 +1,9 @@
-//! A Lotka-Volterra table as a model file.
+//! Makes a model from a Lotka-Volterra table or from its numbers, and tells the user how a table was read.
 
 use super::{
     community::{Community, Options},
+    matrix::SpeciesValues,
+    model_file::{INITIAL_DENSITY, ModelWriter},
     sheet::Sheet,
 };
 use crate::{
@@ -9,137 +11,95 @@ use crate::{
         error::{Result, refuse},
         limits,
         notes::Notes,
-        text::{self, Unique},
+        text,
     },
-    model::{Model, parse::continues_name},
+    model::Model,
 };
 
-/// The nearest thing to `wanted` that a model file takes as a name.
-fn identifier(wanted: &str) -> String {
-    let mut name: String = wanted
-        .split(|c| !continues_name(c))
-        .filter(|word| !word.is_empty())
-        .collect::<Vec<_>>()
-        .join("_")
-        .chars()
-        .take(190)
-        .collect();
-    if !name.starts_with(|c: char| c.is_alphabetic() || c == '_') {
-        name.insert(0, 'u');
-    }
-    name
-}
-
-/// How the table was read, in sentences. `names` are those of the model's states.
-fn reading(community: &Community, names: &[String], sheet: &Sheet, options: &Options) -> Vec<String> {
-    let Community { species, rates, capacities, .. } = community;
-    let (equation, meaning) = match capacities {
-        Some((_, place)) => (
-            "u_i' = r_i u_i (1 - sum_j a_ij u_j / K_i)",
-            format!(
-                "r_X is the growth rate of X, K_X its carrying capacity from {place}, and a_X_Y the competition that it meets from Y."
-            ),
-        ),
-        None => (
-            "u_i' = u_i (r_i + sum_j a_ij u_j)",
-            "r_X is the growth rate of X, and a_X_Y the effect of Y on X.".to_owned(),
-        ),
-    };
-    let mut lines = vec![
-        format!(
-            "Read {} species from {}, with the growth rates from {}.",
-            names.len(),
-            text::excerpt(&sheet.name),
-            rates.1
-        ),
-        format!("The equation is {equation}, and every density starts at 0.1."),
-        meaning,
-    ];
-    if let Some(((_, place), (_, (from, until)))) = community.perturbation.as_ref().zip(options.perturbation) {
-        let [from, until] = [from, until].map(text::number);
-        lines.push(format!("From t = {from} to {until}, s_X from {place} is added to the rate at which X grows."));
-    }
-    let mut pairs = (0..names.len()).flat_map(|i| (0..names.len()).map(move |j| (i, j)));
-    let entry = |(i, j): (usize, usize)| community.interactions[i][j];
-    lines.extend(pairs.find(|&(i, j)| entry((i, j)) != entry((j, i))).map(|(i, j)| {
-        let (value, flag) = (text::number(entry((i, j))), if options.transpose { "leave out" } else { "give" });
-        format!(
-            "The effect of {1} on {0} is {value}. If that is the effect of {0} on {1}, {flag} --transpose.",
-            names[i], names[j]
-        )
-    }));
-    let renamed = species.iter().zip(names).filter(|(old, new)| old != new && !old.is_empty());
-    let renamed: Vec<String> = renamed.map(|(old, new)| format!("{} is {new}", old.trim_start_matches('#'))).collect();
-    lines
-        .extend((!renamed.is_empty()).then(|| format!("Names were made fit for equations: {}.", text::list(&renamed))));
-    lines
-}
-
-/// The text of the model file. How the table was read goes to `notes` and into its first lines.
+/// The text of a model file for the table. How the table was read goes to `notes`, and into the file's first lines.
 pub fn import(sheet: &Sheet, options: &Options, notes: &Notes) -> Result<String> {
-    if options.perturbation.is_some_and(|(_, (from, until))| !(from < until && (until - from).is_finite())) {
-        refuse!("--from and --until must be finite times, and --from the earlier one");
-    }
-    let (community, mut namer) = (Community::read(sheet, options, notes)?, Unique::after(&[]));
-    let name = |(name, number): (&String, usize)| {
-        namer.name(identifier(&if name.is_empty() { number.to_string() } else { name.clone() }))
-    };
-    let species: Vec<String> = community.species.iter().zip(1..).map(name).collect();
-    let reading = reading(&community, &species, sheet, options);
-    reading.iter().for_each(|line| notes.inform(line));
+    let community = Community::read(sheet, options, notes)?;
+    let writer = ModelWriter::new(&community);
 
-    let file = model_file(&community, &species, &reading, options.perturbation.map(|(_, times)| times), namer);
-    Model::parse(&file)
-        .map_err(|error| error.at("the imported model would not open; shorter species names may help"))?;
+    let mut explanation = explain_equation(&community, &sheet.name);
+    explanation.extend(explain_direction(&community, writer.states(), options.transpose));
+    explanation.extend(explain_renaming(&community, writer.states()));
+    for sentence in &explanation {
+        notes.inform(sentence);
+    }
+
+    let file = writer.write(&explanation);
+    if let Err(error) = Model::parse(&file) {
+        return Err(error.at("the imported model would not open; shorter species names may help"));
+    }
     Ok(file)
 }
 
-/// `namer` has given the `species` their names. `perturbed` are the times of the community's perturbation.
-fn model_file(
-    community: &Community,
-    species: &[String],
-    comments: &[String],
-    perturbed: Option<(f64, f64)>,
-    mut namer: Unique,
-) -> String {
-    let key = |name: &str| if name.is_ascii() { name.to_owned() } else { format!("\"{name}\"") };
-    let mut file: Vec<String> = comments.iter().map(|line| format!("# {line}")).collect();
-    file.push("\npositive = true\n\n[state]".to_owned());
-    file.extend(species.iter().map(|name| format!("{} = 0.1", key(name))));
-    file.push("\n[parameters]".to_owned());
-    let mut equations = vec!["\n[equations]".to_owned()];
-    let (mut switch, mut events) = (String::new(), Vec::new());
-    if let Some((from, until)) = perturbed {
-        switch = namer.name("perturbed".to_owned());
-        file.push(format!("{switch} = 0"));
-        for (name, time, value) in [("from", from, 1), ("until", until, 0)] {
-            let parameter = namer.name(format!("t_{name}"));
-            file.push(format!("{parameter} = {time:?}"));
-            events.push(format!(
-                "\n[[events]]\nname = \"perturbed_{name}\"\nat = \"{parameter}\"\nset = {{ {switch} = {value} }}"
-            ));
+/// Sentences that say which equation was assumed, and where its parameters came from.
+fn explain_equation(community: &Community, sheet_name: &str) -> Vec<String> {
+    let mut sentences = vec![format!(
+        "Read {} species from {}, with the growth rates from {}.",
+        community.species.len(),
+        text::excerpt(sheet_name),
+        community.growth_rates.origin
+    )];
+
+    let introduce =
+        |equation: &str| format!("The equation is {equation}, and every density starts at {INITIAL_DENSITY}.");
+    if let Some(capacities) = &community.capacities {
+        sentences.push(introduce("u_i' = r_i u_i (1 - sum_j a_ij u_j / K_i)"));
+        sentences.push(format!(
+            "r_X is the growth rate of X, K_X its carrying capacity from {}, \
+             and a_X_Y the competition that it meets from Y.",
+            capacities.origin
+        ));
+    } else {
+        sentences.push(introduce("u_i' = u_i (r_i + sum_j a_ij u_j)"));
+        sentences.push("r_X is the growth rate of X, and a_X_Y the effect of Y on X.".to_owned());
+    }
+
+    if let Some(perturbation) = &community.perturbation {
+        sentences.push(format!(
+            "From t = {} to {}, s_X from {} is added to the rate at which X grows.",
+            text::number(perturbation.from),
+            text::number(perturbation.until),
+            perturbation.effects.origin
+        ));
+    }
+    sentences
+}
+
+/// A sentence with one interaction, by which the user can tell whether the matrix was read the right way round. A
+/// symmetric matrix needs none.
+fn explain_direction(community: &Community, states: &[String], is_transposed: bool) -> Option<String> {
+    for (i, target) in states.iter().enumerate() {
+        for (j, source) in states.iter().enumerate() {
+            let effect = community.interactions[i][j];
+            if effect != community.interactions[j][i] {
+                let remedy = if is_transposed { "leave out --transpose" } else { "give --transpose" };
+                return Some(format!(
+                    "The effect of {source} on {target} is {}. If that is the effect of {target} on {source}, {remedy}.",
+                    text::number(effect)
+                ));
+            }
         }
     }
-    for (i, name) in species.iter().enumerate() {
-        let mut parameter = |wanted: String, value: f64| {
-            let name = namer.name(identifier(&wanted));
-            file.push(format!("{} = {value:?}", key(&name)));
-            name
-        };
-        let rate = parameter(format!("r_{name}"), community.rates.0[i]);
-        let capacity = community.capacities.as_ref().map(|(values, _)| parameter(format!("K_{name}"), values[i]));
-        let effect = community.perturbation.as_ref().map(|(values, _)| parameter(format!("s_{name}"), values[i]));
-        let effect = effect.map(|effect| format!(" + {effect}*{switch}*{name}")).unwrap_or_default();
-        let term =
-            |(other, &value): (&String, &f64)| format!("{}*{other}", parameter(format!("a_{name}_{other}"), value));
-        let sum = species.iter().zip(&community.interactions[i]).map(term).collect::<Vec<_>>().join(" + ");
-        let equation = match capacity {
-            Some(capacity) => format!("{rate}*{name}*(1 - ({sum})/{capacity})"),
-            None => format!("{name}*({rate} + {sum})"),
-        };
-        equations.push(format!("{} = \"{equation}{effect}\"", key(name)));
+    None
+}
+
+/// A sentence that lists the species whose states could not keep their names, if there are any.
+fn explain_renaming(community: &Community, states: &[String]) -> Option<String> {
+    let mut changes = Vec::new();
+    for (species, state) in community.species.iter().zip(states) {
+        if !species.is_empty() && species != state {
+            // The `#` that `matrix::numeric_name` adds is not in the user's file.
+            changes.push(format!("{} is {state}", species.trim_start_matches('#')));
+        }
     }
-    [file, equations, events].concat().join("\n") + "\n"
+    if changes.is_empty() {
+        return None;
+    }
+    Some(format!("Names were made fit for equations: {}.", text::list(&changes)))
 }
 
 impl Model {
@@ -162,12 +122,12 @@ impl Model {
         }
         let community = Community {
             species: (1..=n).map(|number| format!("x{number}")).collect(),
-            rates: (growth.to_vec(), String::new()),
+            growth_rates: SpeciesValues { values: growth.to_vec(), origin: String::new() },
             interactions: interactions.chunks(n).map(<[f64]>::to_vec).collect(),
             capacities: None,
             perturbation: None,
         };
-        let file = model_file(&community, &community.species, &[], None, Unique::after(&[]));
+        let file = ModelWriter::new(&community).write(&[]);
         Self::parse(&format!("name = \"lotka-volterra\"{file}"))
     }
 }

@@ -1,8 +1,11 @@
-//! A table's text as rows of trimmed cells.
+//! The decoded text of a table, and its lines and rows. A row is one line, unless a quoted cell holds line ends.
 
-use super::Dialect;
+use super::{
+    Delimiter, Dialect,
+    split::{RowEnd, split_into},
+};
 use crate::base::{
-    error::{Error, Result, refuse},
+    error::{Result, refuse},
     limits,
     notes::Notes,
     text,
@@ -11,20 +14,34 @@ use crate::base::{
 use csv::StringRecord;
 use std::path::Path;
 
-/// A row that runs over several lines is taken for a stray quotation mark beyond this size.
-const QUOTATION_BYTES: usize = 1 << 16;
+/// The most bytes in a row of several lines. A longer row is taken for the work of a stray quotation mark. The size is
+/// a judgement: it holds pages of remarks, and bounds the work of splitting the row again for each line that joins it.
+const MULTILINE_ROW_BYTES: usize = 1 << 16;
 
+/// The most lines that count as one row while the delimiter is still unknown. The number is a judgement: it is enough
+/// for a header with wrapped names, and keeps a stray quotation mark in a title from swallowing much of the table.
+const GUESSED_ROW_LINES: usize = 5;
+
+/// What starts a comment in shells, Python and R, in C, and in MATLAB.
+const COMMENT_MARKS: [&str; 3] = ["#", "//", "%"];
+
+/// How a spreadsheet's error values start. The last is what it shows for a number that is too wide for its column.
+const SPREADSHEET_ERRORS: [&str; 8] = ["#N/A", "#DIV/0", "#VALUE", "#REF", "#NUM", "#NAME", "#NULL", "####"];
+
+/// A table's file as text, with `\n` for every line end.
 pub struct Sheet {
+    /// What messages call the file.
     pub name: String,
-    pub text: String,
+    text: String,
     pub dialect: Dialect,
 }
 
-/// A line that is not blank.
+/// A line that is not blank, or several lines that a quoted cell joins into one row.
 #[derive(Debug, Clone, Copy)]
 pub struct Line<'a> {
-    /// Counted from 1, as editors and spreadsheets do.
+    /// The number of the first line, counted from 1 as editors and spreadsheets do.
     pub number: usize,
+    /// The offset of the first byte in the sheet's text.
     pub start: usize,
     pub text: &'a str,
 }
@@ -34,14 +51,32 @@ impl Line<'_> {
         self.start + self.text.len()
     }
 
-    /// What follows the comment mark, if this is a comment. A spreadsheet's error values are none.
-    pub fn comment(&self) -> Option<&str> {
+    /// The text after the comment mark, if the line is a comment. A row that starts with a spreadsheet's error value is
+    /// not a comment, as it would otherwise be skipped and not refused.
+    fn comment(&self) -> Option<&str> {
         let text = self.text.trim_start();
-        let error_value = ["#N/A", "#DIV/0", "#VALUE", "#REF", "#NUM", "#NAME", "#NULL", "####"]
-            .iter()
-            .any(|code| text.starts_with(code));
-        let ruler = text.trim_end().bytes().all(|byte| byte == b'#');
-        ["#", "//", "%"].iter().find_map(|mark| text.strip_prefix(mark)).filter(|_| ruler || !error_value)
+        let comment = COMMENT_MARKS.iter().find_map(|mark| text.strip_prefix(mark))?;
+        let starts_with_error = SPREADSHEET_ERRORS.iter().any(|error| text.starts_with(error));
+        let is_ruler = text.trim_end().bytes().all(|byte| byte == b'#');
+        if starts_with_error && !is_ruler { None } else { Some(comment) }
+    }
+
+    pub fn is_comment(&self) -> bool {
+        self.comment().is_some()
+    }
+
+    pub fn without_comment_mark(&self) -> &str {
+        self.comment().unwrap_or(self.text)
+    }
+
+    pub fn starts_with_quotation(&self) -> bool {
+        self.text.trim_start().starts_with('"')
+    }
+
+    /// Whether the line has more than blanks, delimiters and quotation marks, which is all that a spreadsheet writes
+    /// for an empty row.
+    fn has_content(&self) -> bool {
+        self.text.contains(|c: char| !c.is_whitespace() && !matches!(c, ',' | ';' | '|' | '"'))
     }
 }
 
@@ -50,16 +85,14 @@ impl Sheet {
     pub fn open(path: &Path, dialect: &Dialect, notes: &Notes) -> Result<Self> {
         if path == Path::new("-") {
             let name = Path::new("standard input");
-            return Self::new(
-                name,
-                text::read_all(std::io::stdin().lock(), name, limits::TABLE_BYTES)?,
-                dialect,
-                notes,
-            );
+            let bytes = text::read_all(std::io::stdin().lock(), name, limits::TABLE_BYTES)?;
+            return Self::new(name, bytes, dialect, notes);
         }
-        Self::new(path, text::read_file(path, limits::TABLE_BYTES)?, dialect, notes)
+        let bytes = text::read_file(path, limits::TABLE_BYTES)?;
+        Self::new(path, bytes, dialect, notes)
     }
 
+    /// Decodes the bytes of a file.
     pub fn new(name: &Path, bytes: Vec<u8>, dialect: &Dialect, notes: &Notes) -> Result<Self> {
         let name = name.display().to_string();
         let remedy = "Name its encoding with --encoding, such as gbk or shift_jis, or save the file again as UTF-8";
@@ -67,116 +100,109 @@ impl Sheet {
         if decoded.assumed {
             notes.warn(Guess::Windows1252.at(&name));
         }
-        if let Some(index) = decoded.text.split('\n').position(|line| line.len() > limits::LINE_BYTES) {
+        if let Some(lines_before) = decoded.text.split('\n').position(|line| line.len() > limits::LINE_BYTES) {
             refuse!(
                 "{name}, line {}: the line is longer than the limit of {} bytes. Put each row on a line of its own",
-                index + 1,
+                lines_before + 1,
                 limits::LINE_BYTES
             );
         }
         Ok(Self { name, text: decoded.text, dialect: dialect.clone() })
     }
 
-    /// The lines that hold more than blanks and delimiters, from the line `first` on.
+    /// The single lines that have content, from the line `first` on, or else from the top.
     pub fn lines<'a>(&'a self, first: Option<Line>) -> impl Iterator<Item = Line<'a>> + use<'a> {
-        let (number, mut start) = first.map_or((1, 0), |line| (line.number, line.start));
-        let lines = self.text[start..].split('\n').zip(number..).map(move |(text, number)| {
-            start += text.len() + 1;
-            Line { number, start: start - text.len() - 1, text }
+        let first_number = first.map_or(1, |line| line.number);
+        let mut start = first.map_or(0, |line| line.start);
+        let every_line = self.text[start..].split('\n').zip(first_number..).map(move |(text, number)| {
+            let line = Line { number, start, text };
+            start = line.end() + 1;
+            line
         });
-        lines.filter(|line| line.text.contains(|c: char| !c.is_whitespace() && !matches!(c, ',' | ';' | '|' | '"')))
+        every_line.filter(Line::has_content)
     }
 
-    /// The line, with the following ones that a quoted cell runs on over; `None` if it never ends.
-    fn whole<'a>(&'a self, mut line: Line<'a>, delimiter: u8, cells: &mut StringRecord) -> Option<Line<'a>> {
-        while !split(line.text, delimiter, cells) && line.comment().is_none() {
-            let closing = line.end() + self.text[line.end()..].find('"')?;
-            let end = closing + self.text[closing..].find('\n').unwrap_or(self.text.len() - closing);
-            line.text = Some(&self.text[line.start..end]).filter(|text| text.len() <= QUOTATION_BYTES)?;
-        }
-        Some(line)
-    }
-
-    /// Like `lines`, but a few lines that a quoted cell joins count as one, whatever the delimiter.
-    pub fn records<'a>(&'a self, first: Option<Line>) -> impl Iterator<Item = Line<'a>> + use<'a> {
-        let (mut cells, mut resume) = (StringRecord::new(), 0);
+    /// The rows from the line `first` on, as well as they can be told without knowing the delimiter.
+    pub fn guessed_rows<'a>(&'a self, first: Option<Line>) -> impl Iterator<Item = Line<'a>> + use<'a> {
+        let mut scratch = StringRecord::new();
+        let mut previous_row_end = 0;
         self.lines(first).filter_map(move |line| {
-            let joined = self
-                .dialect
-                .delimiters()
-                .iter()
-                .filter(|_| line.start >= resume && line.text.contains('"'))
-                .filter_map(|&delimiter| self.whole(line, delimiter, &mut cells));
-            let record = joined.filter(|record| record.text.lines().count() <= 5).max_by_key(Line::end).unwrap_or(line);
-            (line.start >= resume).then(|| (resume = record.end(), record).1)
+            if line.start < previous_row_end {
+                return None;
+            }
+            let row = self.guess_row(line, &mut scratch);
+            previous_row_end = row.end();
+            Some(row)
         })
     }
 
-    /// Calls `visit` with the line and the cells of each row from the line `first` on. Comments come
-    /// too, as single lines. A quoted cell may run over several lines.
-    pub fn rows(
+    /// The longest row of a few lines that starts with `line`, with any of the possible delimiters.
+    fn guess_row<'a>(&'a self, line: Line<'a>, scratch: &mut StringRecord) -> Line<'a> {
+        if !line.text.contains('"') {
+            return line;
+        }
+        self.dialect
+            .delimiters()
+            .iter()
+            .filter_map(|&delimiter| self.complete_row(line, delimiter, scratch))
+            .filter(|row| row.text.lines().count() <= GUESSED_ROW_LINES)
+            .max_by_key(Line::end)
+            .unwrap_or(line)
+    }
+
+    /// Calls `visit` with the text and the cells of each row, from the line `first` on. Comments are visited too.
+    pub fn visit_rows(
         &self,
         first: Option<Line>,
-        delimiter: u8,
+        delimiter: Delimiter,
         mut visit: impl FnMut(Line, &StringRecord) -> Result<()>,
     ) -> Result<()> {
-        let (mut cells, mut resume) = (StringRecord::new(), 0);
+        let mut cells = StringRecord::new();
+        let mut previous_row_end = 0;
         for line in self.lines(first) {
-            if line.start >= resume {
-                let unclosed = || {
-                    Error::input("a quotation mark is never closed. Close it, or remove it").at(self.place(line.number))
-                };
-                let row = self.whole(line, delimiter, &mut cells).ok_or_else(unclosed)?;
-                resume = row.end();
-                visit(row, &cells)?;
+            if line.start < previous_row_end {
+                continue;
             }
+            let Some(row) = self.complete_row(line, delimiter, &mut cells) else {
+                refuse!("{}: a quotation mark is never closed. Close it, or remove it", self.row_location(line.number));
+            };
+            previous_row_end = row.end();
+            visit(row, &cells)?;
         }
         Ok(())
     }
 
-    pub fn place(&self, line: usize) -> String {
+    /// Adds the following lines to `row` until its quotations are closed, and leaves its cells in `cells`. Returns
+    /// `None` if a quotation stays open. A comment always ends with its line.
+    fn complete_row<'a>(
+        &'a self,
+        mut row: Line<'a>,
+        delimiter: Delimiter,
+        cells: &mut StringRecord,
+    ) -> Option<Line<'a>> {
+        while split_into(row.text, delimiter, cells) == RowEnd::InsideQuotation && !row.is_comment() {
+            let next_quotation_mark = self.find_from(row.end(), '"')?;
+            let line_end = self.find_from(next_quotation_mark, '\n').unwrap_or(self.text.len());
+            row.text = &self.text[row.start..line_end];
+            if row.text.len() > MULTILINE_ROW_BYTES {
+                return None;
+            }
+        }
+        Some(row)
+    }
+
+    /// The offset of the first `wanted` at or after the offset `start`.
+    fn find_from(&self, start: usize, wanted: char) -> Option<usize> {
+        self.text[start..].find(wanted).map(|distance| start + distance)
+    }
+
+    /// The start of a message about the row on this line.
+    pub fn row_location(&self, line: usize) -> String {
         format!("{}, row {line}", self.name)
     }
-}
 
-/// Cuts a row into cells, without the blanks and quotation marks around them. Returns whether every
-/// quotation is closed.
-///
-/// The `csv` reader is too strict for this: it takes neither runs of blanks as a delimiter nor a
-/// blank before a quotation, and it reads on to the file's end after a stray quotation mark.
-pub fn split(row: &str, delimiter: u8, cells: &mut StringRecord) -> bool {
-    let by_blanks = delimiter == b' ';
-    let ends_cell = |c: char| if by_blanks { c.is_whitespace() } else { c == char::from(delimiter) };
-    let padding = |c: char| (c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}')) && (by_blanks || !ends_cell(c));
-    cells.clear();
-    let mut rest = row.trim_end_matches(padding);
-    loop {
-        rest = rest.trim_start_matches(padding);
-        let mut quoted = String::new();
-        while let Some(inside) = rest.strip_prefix('"') {
-            let Some((part, after)) = inside.split_once('"') else { return false };
-            quoted.push_str(part);
-            if after.starts_with('"') {
-                quoted.push('"');
-            }
-            rest = after;
-        }
-        let (plain, after) = rest.split_once(ends_cell).map_or((rest, None), |(plain, after)| (plain, Some(after)));
-        cells.push_field(if quoted.is_empty() {
-            plain.trim_end_matches(padding)
-        } else {
-            quoted.push_str(plain);
-            quoted.trim()
-        });
-        match after {
-            Some(after) => rest = after,
-            None => return true,
-        }
+    /// The start of a message about one cell. `column` is counted from 0, and shown as counted from 1.
+    pub fn cell_location(&self, line: usize, column: usize) -> String {
+        format!("{}, column {}", self.row_location(line), column + 1)
     }
-}
-
-pub fn cells(row: &str, delimiter: u8) -> Vec<String> {
-    let mut record = StringRecord::new();
-    split(row, delimiter, &mut record);
-    record.iter().map(str::to_owned).collect()
 }

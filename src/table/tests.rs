@@ -1,31 +1,48 @@
-//! One table in the many forms in which people save it.
+//! Tests that a table is read alike in the many forms in which people save it, and refused where it is unclear.
 
-use super::{Dialect, Table, matrix::Matrix, sheet::Sheet};
+use super::{Dialect, Table, matrix::NamedMatrix, sheet::Sheet};
 use crate::{Model, Result, base::notes::Notes, problem::every_column};
 use proptest::{
     prelude::*,
     test_runner::{Config, RngSeed},
 };
 
+fn sheet(bytes: &[u8], encoding: Option<&str>) -> Result<Sheet> {
+    let dialect = Dialect { encoding: encoding.map(str::to_owned), ..Dialect::default() };
+    Sheet::new("t.csv".as_ref(), bytes.to_vec(), &dialect, &Notes::default())
+}
+
+/// Reads a table of members for a model with the states `x` and `y`.
 fn read(bytes: &[u8], encoding: Option<&str>) -> Result<Table> {
-    let (notes, model) = (Notes::default(), Model::open("predator-prey")?);
-    Table::from_sheet(
-        &Sheet::new(
-            "t.csv".as_ref(),
-            bytes.to_vec(),
-            &Dialect { encoding: encoding.map(str::to_owned), ..Dialect::default() },
-            &notes,
-        )?,
-        &model,
-        &every_column(&model),
-        &notes,
-    )
+    let model = Model::open("predator-prey")?;
+    Table::from_sheet(&sheet(bytes, encoding)?, &model, &every_column(&model), &Notes::default())
+}
+
+fn read_matrix(bytes: &[u8]) -> Result<NamedMatrix> {
+    NamedMatrix::read(&sheet(bytes, None)?, &[], &Notes::default())
+}
+
+/// All labels of a table, row after row.
+fn labels(bytes: &[u8], encoding: Option<&str>) -> Vec<String> {
+    let table = read(bytes, encoding).unwrap();
+    (0..table.rows()).flat_map(|row| table.labels(row)).map(str::to_owned).collect()
+}
+
+/// The message with which a table is refused.
+fn refusal(bytes: &[u8]) -> String {
+    match read(bytes, None) {
+        Ok(_) => panic!("{} was read", String::from_utf8_lossy(bytes)),
+        Err(error) => error.to_string(),
+    }
+}
+
+fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(to_bytes).collect()
 }
 
 #[test]
 fn every_form_gives_the_clean_files_values() {
     let clean = "x,y\n0.5,1250\n0.001,2\n";
-    let wide = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
     let texts = [
         clean,
         "\u{feff}x,y\r\n0.5,1250\r\n0.001,2",
@@ -47,39 +64,40 @@ fn every_form_gives_the_clean_files_values() {
         "x_init|y_init\n0.5|1250\n0.001|2\n",
     ];
     let encoded = [
-        wide(&format!("\u{feff}{clean}"), u16::to_le_bytes),
-        wide(&format!("\u{feff}{clean}"), u16::to_be_bytes),
-        wide(clean, u16::to_le_bytes),
+        utf16(&format!("\u{feff}{clean}"), u16::to_le_bytes),
+        utf16(&format!("\u{feff}{clean}"), u16::to_be_bytes),
+        utf16(clean, u16::to_le_bytes),
     ];
     for bytes in texts.map(|text| text.as_bytes().to_vec()).into_iter().chain(encoded) {
         let shown = String::from_utf8_lossy(&bytes);
         let table = read(&bytes, None).unwrap_or_else(|error| panic!("{shown}: {error}"));
-        assert_eq!((&table.values[..], table.label_names.len()), (&[0.5, 1250.0, 0.001, 2.0][..], 0), "{shown}");
+        assert_eq!(table.values, [0.5, 1250.0, 0.001, 2.0], "{shown}");
+        assert!(table.label_names.is_empty(), "{shown}");
     }
     assert_eq!(read(b"x\n0,5\n2\n", None).unwrap().values, [0.5, 2.0]);
 }
 
 #[test]
 fn labels_keep_their_letters_and_their_rows() {
-    let labels = |bytes: &[u8], encoding| {
-        read(bytes, encoding)
-            .map(|table| (0..table.rows()).flat_map(|row| table.labels(row).map(str::to_owned)).collect::<Vec<_>>())
-            .unwrap()
-    };
     assert_eq!(labels(b"site,x\nZ\xfcrich,1\n", None), ["Zürich"]);
     assert_eq!(labels(b"site,x\n\xce\xec\xf1\xea,1\n", Some("windows-1251")), ["Омск"]);
     assert_eq!(
         labels(b"site,x\n#1,1\n# a comment\n\"two\n\nlines, \"\"quoted\"\"\",2\n5\" nail,3\n", None),
         ["#1", "two\n\nlines, \"quoted\"", "5\" nail"]
     );
-    assert!(
-        read(b"site,x\nZ\xc3\xbcrich,1\nGen\xc3\xa8ve,2\n\xe9,3\n", None).err().unwrap().to_string().contains("line 4")
-    );
+    assert!(refusal(b"site,x\nZ\xc3\xbcrich,1\nGen\xc3\xa8ve,2\n\xe9,3\n").contains("line 4"));
     assert_eq!(labels(b",x\nnorth,1\n", None), ["north"]);
 }
 
 #[test]
-fn what_is_ambiguous_or_missing_is_refused_with_its_place() {
+fn labels_that_all_look_like_comments_are_read_below_a_quoted_header() {
+    let file = b"\"site\",\"x\"\n#1,0.5\n#2,2\n";
+    assert_eq!(labels(file, None), ["#1", "#2"]);
+    assert_eq!(read(file, None).unwrap().values, [0.5, 2.0]);
+}
+
+#[test]
+fn what_is_ambiguous_or_missing_is_refused_with_its_location() {
     for (text, parts) in [
         ("x\ty\n1,250\t2\n", &["row 2, column 1", "ambiguous"][..]),
         ("x\n\"1,250\"\n900\n", &["row 2, column 1", "1250 or 1.25", "--decimal"]),
@@ -101,22 +119,33 @@ fn what_is_ambiguous_or_missing_is_refused_with_its_place() {
         ("", &["empty"]),
         ("PK\u{3}\u{4}", &["workbook"]),
     ] {
-        let message = read(text.as_bytes(), None).err().unwrap_or_else(|| panic!("{text} was read")).to_string();
+        let message = refusal(text.as_bytes());
         assert!(parts.iter().all(|part| message.contains(part)), "{text}: {message}");
     }
 }
 
 proptest! {
-    #![proptest_config(Config { cases: 1000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config {
+        cases: 1000,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Config::default()
+    })]
 
     #[test]
-    fn any_bytes_give_whole_rows_or_an_error_that_names_the_file(text in "(x,y\n|x|[-,;\t\n\r\" #.019eD]|\\PC){0,40}", bytes in prop::collection::vec(any::<u8>(), 0..40)) {
+    fn any_bytes_give_whole_rows_or_an_error_that_names_the_file(
+        text in "(x,y\n|x|[-,;\t\n\r\" #.019eD]|\\PC){0,40}",
+        bytes in prop::collection::vec(any::<u8>(), 0..40),
+    ) {
         for bytes in [text.into_bytes(), bytes] {
             match read(&bytes, None) {
-                Ok(table) => prop_assert!(table.values.len() == table.rows() * table.symbols.len() && table.values.iter().all(|value| value.is_finite())),
+                Ok(table) => {
+                    prop_assert_eq!(table.values.len(), table.rows() * table.symbols.len());
+                    prop_assert!(table.values.iter().all(|value| value.is_finite()));
+                }
                 Err(error) => prop_assert!(error.to_string().contains("t.csv")),
             }
-            if let Ok(matrix) = Sheet::new("t.csv".as_ref(), bytes, &Dialect::default(), &Notes::default()).and_then(|sheet| Matrix::read(&sheet, &[], &Notes::default())) {
+            if let Ok(matrix) = read_matrix(&bytes) {
                 prop_assert!(matrix.rows.iter().all(|row| row.len() == matrix.width()));
             }
         }

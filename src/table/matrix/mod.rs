@@ -1,197 +1,156 @@
-//! A block of numbers with whatever names stand around it.
+//! Reads a block of numbers, with whatever names stand around it. The tables are small, so they are held as strings
+//! and rearranged freely.
+
+mod layout;
+mod names;
 
 use super::{
-    number::{Numbers, is_number},
-    sheet::{Sheet, cells},
+    Delimiter,
+    number::is_number,
+    sheet::{Line, Sheet},
+    split::split,
 };
 use crate::base::{
     error::{Result, refuse},
     notes::Notes,
     text,
-    warning::Guess,
 };
+use layout::MatrixLayout;
+pub use names::numeric_name;
+use std::cmp::Reverse;
 
-/// More rows or columns than any model has states.
-pub const LARGEST: usize = 1000;
+/// The most rows or columns that are read. It is far more than `limits::STATES`, so it only stops a wrong file from
+/// being held in memory as strings.
+pub const MOST_ROWS_OR_COLUMNS: usize = 1000;
 
-/// A row or a column without a name has an empty one.
-pub struct Matrix {
+/// How many lines at the top of a file are studied to find its delimiter or its header. The number is a judgement: it
+/// reaches past a title of several lines, and keeps the search quick in a large file.
+const STUDIED_LINES: usize = 20;
+
+/// Rows of equally many numbers. A row or a column without a name has an empty one.
+pub struct NamedMatrix {
     pub rows: Vec<Vec<f64>>,
     pub row_names: Vec<String>,
     pub column_names: Vec<String>,
 }
 
-/// The delimiter that leaves the most cells numbers and the fewest not. Cutting at decimal commas
-/// makes numbers too, but leaves the true delimiter inside cells.
-pub fn delimiter(sheet: &Sheet) -> u8 {
-    let rating = |&delimiter: &u8| {
-        let rows =
-            sheet.lines(None).filter(|line| line.comment().is_none()).take(20).map(|line| cells(line.text, delimiter));
-        let rate = |cell: &String| {
-            if is_number(cell) {
-                1
-            } else if cell.contains([';', '\t', '|']) {
-                -4
-            } else {
-                0
-            }
+/// A number for each species, such as the growth rates.
+pub struct SpeciesValues {
+    pub values: Vec<f64>,
+    /// Where the values were found, in words for a message.
+    pub origin: String,
+}
+
+/// A row of the file before its numbers are read. It has at least one cell.
+struct TextRow {
+    line: usize,
+    cells: Vec<String>,
+}
+
+impl TextRow {
+    fn first_cell(&self) -> &str {
+        &self.cells[0]
+    }
+
+    fn width(&self) -> usize {
+        self.cells.len()
+    }
+}
+
+impl NamedMatrix {
+    /// `known_species` are the names that another table has given, if any.
+    pub fn read(sheet: &Sheet, known_species: &[String], notes: &Notes) -> Result<Self> {
+        let delimiter = guess_delimiter(sheet);
+        let mut rows = text_rows(sheet, delimiter)?;
+        names::mark_numeric_names(&mut rows, known_species);
+        let Some(data) = layout::data_rows(&rows) else {
+            refuse!("{} has no rows of numbers. Give a row for each species", sheet.name);
         };
-        rows.map(|row| row.iter().map(rate).sum::<i64>()).sum::<i64>()
-    };
-    sheet.dialect.delimiters().iter().rev().copied().max_by_key(rating).unwrap_or(b',')
-}
+        names::move_names_to_front(&mut rows, data.clone(), &sheet.name, notes);
 
-/// Whether the cells count 0, 1, 2 or 1, 2, 3, as pandas and R number what has no name.
-fn is_count(cells: &[&String], first: usize) -> bool {
-    !cells.is_empty() && cells.iter().zip(first..).all(|(cell, number)| **cell == number.to_string())
-}
-
-/// Moves the first column of text to the front, as the rows' names, and removes any others.
-fn names_to_front(lines: &mut [(usize, Vec<String>)], data: std::ops::Range<usize>, name: &str, notes: &Notes) {
-    let width = lines[data.clone()].iter().map(|(_, cells)| cells.len()).max().unwrap_or(0);
-    let cells_in = |column: usize| lines[data.clone()].iter().filter_map(move |(_, cells)| cells.get(column));
-    let is_text = |&column: &usize| {
-        !cells_in(column).any(|cell| is_number(cell)) && cells_in(column).any(|cell| !cell.is_empty())
-    };
-    let text: Vec<usize> = (0..width).filter(is_text).collect();
-    // Under a header that is a cell short, as R writes it, the columns' names would be moved wrongly.
-    if text.iter().all(|&column| column == 0)
-        || lines[..data.start]
-            .last()
-            .is_some_and(|(_, header)| header.len() + 1 == width && !header[0].is_empty() && text[0] == 0)
-    {
-        return;
+        let layout = MatrixLayout::new(&rows, data);
+        let numbers = layout.read_numbers(sheet, delimiter)?;
+        layout.report_skipped_text(&sheet.name, notes);
+        Ok(Self { rows: numbers, row_names: layout.row_names(), column_names: layout.column_names() })
     }
-    text[1..].iter().for_each(|column| notes.warn(Guess::TextColumn(column + 1).at(name)));
-    for (_, cells) in lines.iter_mut().filter(|(_, cells)| cells.len() > 1) {
-        cells.resize(width.max(cells.len()), String::new());
-        let others =
-            cells.iter().enumerate().filter(|(column, _)| !text.contains(column)).map(|(_, cell)| cell.clone());
-        *cells = [cells[text[0]].clone()].into_iter().chain(others).collect();
-    }
-}
 
-/// The name of a species that is known by a number, as an OTU is. The sign keeps it from being read as data.
-pub fn numeric_name(cell: &str) -> Option<String> {
-    (!cell.is_empty() && cell.bytes().all(|byte| byte.is_ascii_digit())).then(|| format!("#{cell}"))
-}
-
-/// Whole numbers in the first column are names if a header repeats them all. In a second table, so are `species`.
-fn mark_numeric_names(lines: &mut [(usize, Vec<String>)], species: &[String]) {
-    let leading =
-        |below: &[(usize, Vec<String>)]| Vec::from_iter(below.iter().filter_map(|line| numeric_name(&line.1[0])));
-    let repeated = (0..lines.len().saturating_sub(1).min(20)).find_map(|top| {
-        let (header, names) = (&lines[top].1, leading(&lines[top + 1..]));
-        let is_short = header.len() < lines[top + 1].1.len();
-        let counts =
-            [0, 1].map(|first| is_count(&Vec::from_iter(lines[top + 1..].iter().map(|line| &line.1[0])), first));
-        let has_corner = if header[0].is_empty() || is_short { counts == [false; 2] } else { !is_number(&header[0]) };
-        let in_header = Vec::from_iter(header.iter().filter_map(|cell| numeric_name(cell)));
-        (has_corner && !names.is_empty() && names.iter().all(|name| in_header.contains(name))).then_some((top, names))
-    });
-    let (top, names) = repeated.unwrap_or_else(|| (0, species.to_vec()));
-    for (row, (_, cells)) in lines.iter_mut().enumerate().skip(top) {
-        let width = if row == top { cells.len() } else { usize::from(cells.len() > 1) };
-        for cell in &mut cells[..width] {
-            *cell = numeric_name(cell).filter(|name| names.contains(name)).unwrap_or_else(|| cell.clone());
-        }
-    }
-}
-
-impl Matrix {
     pub fn width(&self) -> usize {
         self.column_names.len()
     }
 
-    /// Takes a column out. Returns its numbers, and its place in words.
-    pub fn remove_column(&mut self, column: usize) -> (Vec<f64>, String) {
-        let place = match self.column_names.remove(column).as_str() {
+    /// The column in words, for a message.
+    pub fn describe_column(&self, column: usize) -> String {
+        match self.column_names[column].as_str() {
             "" => format!("column {} of the numbers", column + 1),
             name => format!("the column `{}`", text::excerpt(name)),
-        };
-        (self.rows.iter_mut().map(|row| row.remove(column)).collect(), place)
+        }
     }
 
-    /// `species` are the names that another table has given, if any.
-    pub fn read(sheet: &Sheet, species: &[String], notes: &Notes) -> Result<Self> {
-        let delimiter = delimiter(sheet);
-        let mut lines: Vec<(usize, Vec<String>)> = Vec::new();
-        sheet.rows(None, delimiter, |line, cells| {
-            if lines.len() > LARGEST || cells.len() > LARGEST {
-                refuse!("{}: the table has over {LARGEST} rows or columns, which no model can use. Check that it is the right file", sheet.place(line.number));
-            }
-            let used = cells.iter().collect::<Vec<_>>().iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
-            lines.extend((line.comment().is_none() && used > 0).then(|| (line.number, cells.iter().take(used).map(text::composed).collect())));
-            Ok(())
-        })?;
-        mark_numeric_names(&mut lines, species);
-        // A row of data is mostly numbers after its first cell; a title or a header is not.
-        let is_data = |(_, cells): &(usize, Vec<String>)| {
-            let rest = &cells[usize::from(cells.len() > 1)..];
-            2 * rest.iter().filter(|cell| is_number(cell)).count() >= rest.len()
-        };
-        let (Some(mut first), Some(last)) = (lines.iter().position(is_data), lines.iter().rposition(is_data)) else {
-            refuse!("{} has no rows of numbers. Give a row for each species", sheet.name);
-        };
-        names_to_front(&mut lines, first..last + 1, &sheet.name, notes);
-        let top: Vec<&String> =
-            lines[first].1.iter().skip_while(|cell| !is_number(cell)).take_while(|cell| is_number(cell)).collect();
-        let unnamed_corner = lines[first].1[0].is_empty() && first < last;
-        let numbered = first < last
-            && ((unnamed_corner && is_count(&top, 1))
-                || ((unnamed_corner || last - first >= top.len()) && is_count(&top, 0)));
-        first += usize::from(numbered);
-        let data = &lines[first..=last];
-
-        let header = first.checked_sub(1).map(|above| &lines[above].1);
-        let leading: Vec<&String> = data.iter().map(|(_, cells)| &cells[0]).collect();
-        let indexed = header.is_some_and(|header| header[0].is_empty() || header.len() + 1 == data[0].1.len())
-            && (is_count(&leading, 0) || is_count(&leading, 1));
-        let named = 2 * leading.iter().filter(|cell| !is_number(cell)).count() > leading.len();
-        let skip = usize::from(named || indexed);
-        let width = data.iter().map(|(_, cells)| cells.len()).max().unwrap_or(0).saturating_sub(skip).max(1);
-
-        let mut numbers = Numbers::new(&sheet.dialect);
-        let mut read_row = |(line, cells): &(usize, Vec<String>)| {
-            (skip..skip + width)
-                .map(|column| {
-                    numbers.read(cells.get(column).map_or("", String::as_str), || {
-                        format!("{}, column {}", sheet.place(*line), column + 1)
-                    })
-                })
-                .collect()
-        };
-        let rows = data.iter().map(&mut read_row).collect::<Result<_>>()?;
-        numbers.finish(delimiter, skip + width)?;
-
-        // Names stand above the numbers or below them, and those below fill in or replace.
-        let mut column_names = vec![String::new(); width];
-        let mut used = data.len();
-        for names in [header, lines.get(last + 1).map(|(_, cells)| cells)]
-            .into_iter()
-            .flatten()
-            .filter(|names| names.len() > 1 || width == 1)
-        {
-            let corner = if names.len() == width && !names[0].is_empty() { 0 } else { skip };
-            column_names
-                .iter_mut()
-                .zip(&names[corner..])
-                .filter(|(_, name)| !(name.is_empty() || (numbered && is_number(name))))
-                .for_each(|(known, name)| known.clone_from(name));
-            used += 1;
-        }
-        if lines.len() > used {
-            notes.inform(format!(
-                "{}: the numbers are in rows {} to {}; other text around them was skipped",
-                sheet.name,
-                data[0].0,
-                data[data.len() - 1].0
-            ));
-        }
-        Ok(Self {
-            rows,
-            row_names: leading.into_iter().map(|name| if named { name.clone() } else { String::new() }).collect(),
-            column_names,
-        })
+    pub fn remove_column(&mut self, column: usize) -> SpeciesValues {
+        let origin = self.describe_column(column);
+        self.column_names.remove(column);
+        let values = self.rows.iter_mut().map(|row| row.remove(column)).collect();
+        SpeciesValues { values, origin }
     }
+}
+
+/// The first lines of the file that are not comments.
+pub fn studied_lines(sheet: &Sheet) -> impl Iterator<Item = Line<'_>> {
+    sheet.lines(None).filter(|line| !line.is_comment()).take(STUDIED_LINES)
+}
+
+/// The delimiter that cuts the most numbers out of the first lines, and leaves the fewest other delimiters in cells.
+pub fn guess_delimiter(sheet: &Sheet) -> Delimiter {
+    let score = |delimiter: Delimiter| -> i64 {
+        let cells = studied_lines(sheet).flat_map(|line| split(line.text, delimiter));
+        cells.map(|cell| cell_score(&cell)).sum()
+    };
+    // Among equal scores `min_by_key` keeps the first, which is the preferred delimiter.
+    let best = sheet.dialect.delimiters().iter().copied().min_by_key(|&delimiter| Reverse(score(delimiter)));
+    best.unwrap_or(Delimiter::Comma)
+}
+
+/// What a cell adds to the score of the delimiter that made it.
+fn cell_score(cell: &str) -> i64 {
+    // Cutting `0,5;1,5` at its decimal commas makes numbers too, but leaves the true delimiter in the cell `5;1`. The
+    // penalty is a judgement: one such cell outweighs the few numbers that the wrong cut makes at a row's ends.
+    const LEFTOVER_DELIMITER_PENALTY: i64 = 4;
+    if is_number(cell) {
+        1
+    } else if cell.contains([';', '\t', '|']) {
+        -LEFTOVER_DELIMITER_PENALTY
+    } else {
+        0
+    }
+}
+
+/// The rows that are neither comments nor empty, without the empty cells at their ends.
+fn text_rows(sheet: &Sheet, delimiter: Delimiter) -> Result<Vec<TextRow>> {
+    let mut rows = Vec::new();
+    sheet.visit_rows(None, delimiter, |line, cells| {
+        if rows.len() > MOST_ROWS_OR_COLUMNS || cells.len() > MOST_ROWS_OR_COLUMNS {
+            refuse!(
+                "{}: the table has over {MOST_ROWS_OR_COLUMNS} rows or columns, which no model can use. \
+                 Check that it is the right file",
+                sheet.row_location(line.number)
+            );
+        }
+        if line.is_comment() {
+            return Ok(());
+        }
+        let mut cells: Vec<String> = cells.iter().map(text::composed).collect();
+        while cells.last().is_some_and(String::is_empty) {
+            cells.pop();
+        }
+        if !cells.is_empty() {
+            rows.push(TextRow { line: line.number, cells });
+        }
+        Ok(())
+    })?;
+    Ok(rows)
+}
+
+/// The number of cells in the longest row.
+fn greatest_width(rows: &[TextRow]) -> usize {
+    rows.iter().map(TextRow::width).max().unwrap_or(0)
 }
