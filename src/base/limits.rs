@@ -64,7 +64,8 @@ pub const LINE_BYTES: usize = 1_000_000;
 pub const MEMBERS: u64 = 1_000_000_000_000_000;
 /// The equal steps of a run. Kernels count steps in 32 bits, and this is a round number below 2^32.
 pub const STEPS: u32 = 4_000_000_000;
-/// The attempts of one member under step control, which counts rejected steps as well as accepted ones.
+/// The accepted steps of one member under step control. The bound is lower than `STEPS`, to leave room in 32 bits for
+/// counting the rejected steps as well.
 pub const CONTROLLED_STEPS: u32 = 1_000_000_000;
 /// The times in `--save-at`.
 pub const LISTED_SAVES: u64 = 1_000_000;
