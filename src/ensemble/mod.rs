@@ -10,6 +10,8 @@ mod members;
 mod representatives;
 mod sample;
 mod shard;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use axis::{Interval, Points, parse_number};
 pub(crate) use members::Members;
