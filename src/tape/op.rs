@@ -2,10 +2,11 @@
 
 use smallvec::{SmallVec, smallvec};
 
-/// The place of an operation on a tape, standing for its result.
+/// The position of an operation on a tape. It also stands for the operation's result.
 pub type Id = u32;
 
-/// The functions that a model can call.
+/// Functions of one number. A model file can call those from `Sqrt` to `Tanh`, and driftgrid's own formulas use the
+/// rest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Unary {
     Neg,
@@ -15,45 +16,58 @@ pub enum Unary {
     Sin,
     Cos,
     Tanh,
-    /// The rest are for driftgrid's own formulas. This one is 1 over 0, and else 0.
+    /// Heaviside's step: 1 for a positive number, and otherwise 0.
     Step,
-    /// The logarithm of a density, which is `ABSENT` for 0.
+    /// The logarithm of a density, or `ABSENT` for a density of 0.
     LnOrAbsent,
-    /// Only the host evaluates it.
+    /// Rounds up to a whole number. It serves to derive a member's inputs, and never reaches a kernel.
     Ceil,
 }
 
-/// What stands for the logarithm of a density of exactly 0. So does any number under half of it.
+/// Stands for the logarithm of a density of exactly 0, as does any number less than `ABSENT / 2`.
+///
+/// Minus infinity would turn differences into NaN. The value -2^40 is a judgement: it is exact in f32, its square does
+/// not overflow f32, and it lies far beyond the logarithm of any density that can recover.
 pub const ABSENT: f64 = -((1u64 << 40) as f64);
 
-/// Functions of a number's bits.
+/// Functions that are computed from the bits of a number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Bitwise {
     Abs,
-    /// One over the power of two at or under the size of a normal number.
+    /// 2^-k, where 2^k <= |x| < 2^(k + 1). The argument must be a normal number.
     InversePower,
-    /// The binary logarithm of the size, in straight lines from each power of two to the next, and
-    /// rounded down to 20 bits after the point. Zero gives the least exponent, and NaN the greatest.
+    /// The binary logarithm of |x|, interpolated linearly between powers of two, and rounded down to 20 bits after
+    /// the point. Zero gives the least exponent, and NaN the greatest.
     RoughLog,
-    /// Its inverse, for an exponent that a normal number can have.
+    /// The inverse of `RoughLog`. The argument must be an exponent that a normal number can have.
     RoughExp,
 }
 
-/// Adding this to a number of 20 bits after the point leaves it in the low bits, with an exponent's bias.
-pub const ROUGH_SHIFT: f64 = (1u64 << 32) as f64 + 1023.0;
+/// What IEEE 754 adds to the exponent of an f64 before storing it.
+const EXPONENT_BIAS: f64 = 1023.0;
 
-/// Ways of keeping a number on a GPU. None changes an f64.
+/// The high 32 bits of an f64 hold its sign, its 11 bits of exponent, and this many bits of its fraction.
+const HIGH_FRACTION_BITS: u32 = 20;
+
+/// The low 32 bits of `x + ROUGH_SHIFT` are the high 32 bits of `RoughExp` of x.
+///
+/// From 2^32 on, the last bit of an f64 is worth 2^-20. The low bits of the sum therefore hold x plus the exponent's
+/// bias, with 20 bits after the point.
+pub const ROUGH_SHIFT: f64 = (1u64 << 32) as f64 + EXPONENT_BIAS;
+
+/// Ways of holding a number on a GPU. No conversion changes the value of an f64.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Conversion {
-    /// Rounded here and now: neither the tape nor a compiler folds, fuses or reassociates through it.
+    /// Rounds the number at this point: neither the tape nor a compiler folds, fuses or reassociates through it.
     Opaque,
-    /// A pair of f32 whose first word is the rounded sum.
+    /// Rearranges a pair of f32 so that its first word is the rounded sum of the two.
     Renormalized,
-    /// One word of a pair. Arithmetic on single words and constants stays in single words.
+    /// Rounds a pair of f32 to a single word. Arithmetic on single words and constants stays in single words.
     Word,
 }
 
-/// A condition is a number with all bits set, or with none.
+/// Functions of two numbers. A comparison gives a condition, which is a number with all its bits set or with none.
+/// `And`, `Or` and `AndNot` work bit by bit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Binary {
     Add,
@@ -67,14 +81,16 @@ pub enum Binary {
     Equal,
     And,
     Or,
-    /// Not the first, and the second.
+    /// `!x & y`: the first operand is the negated one, as on x86.
     AndNot,
 }
 
+/// One operation. Its operands are the results of earlier operations.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Op {
+    /// The input with this number.
     Input(u32),
-    /// The bits of an f64.
+    /// A constant, as the bits of an f64, so that operations can be compared and hashed.
     Const(u64),
     Unary(Unary, Id),
     Bitwise(Bitwise, Id),
@@ -87,20 +103,23 @@ pub enum Op {
         c: Id,
         subtract: bool,
     },
-    /// A long running sum and its next term. In f32 the sum is compensated.
+    /// A long-running sum (first) plus its next term (second). In f32 the sum is compensated.
     Accumulate(Id, Id),
-    /// Whether the size is under 2 to this power. It is false for NaN, on a GPU too.
+    /// Whether |x| < 2^exponent. The result is false for NaN, on a GPU too.
     Within(Id, i32),
     Select {
         condition: Id,
         yes: Id,
         no: Id,
     },
-    /// A power whose exponent depends on no state.
+    /// A base (first) to the power of an exponent (second) that depends on no state.
     Pow(Id, Id),
 }
 
+/// The bits of a condition that holds.
 pub const TRUE_BITS: u64 = u64::MAX;
+
+/// The mask of the exponent of an f64: 11 bits, above the 52 bits of the fraction.
 pub const EXPONENT_BITS: u64 = 0x7ff << 52;
 
 #[inline(always)]
@@ -131,7 +150,10 @@ impl Bitwise {
         match self {
             Self::Abs => x.abs(),
             Self::InversePower => 1.0 / f64::from_bits(x.to_bits() & EXPONENT_BITS),
-            Self::RoughLog => (x.abs().to_bits() >> 32) as f64 / f64::from(1 << 20) - 1023.0,
+            Self::RoughLog => {
+                let high_bits = x.abs().to_bits() >> 32;
+                high_bits as f64 / f64::from(1 << HIGH_FRACTION_BITS) - EXPONENT_BIAS
+            }
             Self::RoughExp => f64::from_bits((x + ROUGH_SHIFT).to_bits() << 32),
         }
     }
@@ -165,22 +187,30 @@ impl Op {
             Self::Input(_) | Self::Const(_) => smallvec![],
             Self::Unary(_, a) | Self::Bitwise(_, a) | Self::Convert(_, a) | Self::Within(a, _) => smallvec![a],
             Self::Binary(_, a, b) | Self::Accumulate(a, b) | Self::Pow(a, b) => smallvec![a, b],
-            Self::MulAdd { a, b, c, .. } | Self::Select { condition: a, yes: b, no: c } => smallvec![a, b, c],
+            Self::MulAdd { a, b, c, .. } => smallvec![a, b, c],
+            Self::Select { condition, yes, no } => smallvec![condition, yes, no],
         }
     }
 
-    pub fn renumbered(mut self, new: impl Fn(Id) -> Id) -> Self {
-        match &mut self {
-            Self::Input(_) | Self::Const(_) => {}
-            Self::Unary(_, a) | Self::Bitwise(_, a) | Self::Convert(_, a) | Self::Within(a, _) => *a = new(*a),
-            Self::Binary(_, a, b) | Self::Accumulate(a, b) | Self::Pow(a, b) => (*a, *b) = (new(*a), new(*b)),
-            Self::MulAdd { a, b, c, .. } | Self::Select { condition: a, yes: b, no: c } => {
-                (*a, *b, *c) = (new(*a), new(*b), new(*c));
+    /// The same operation, with each operand replaced by `new(operand)`.
+    pub fn renumbered(self, new: impl Fn(Id) -> Id) -> Self {
+        match self {
+            Self::Input(_) | Self::Const(_) => self,
+            Self::Unary(kind, a) => Self::Unary(kind, new(a)),
+            Self::Bitwise(kind, a) => Self::Bitwise(kind, new(a)),
+            Self::Convert(kind, a) => Self::Convert(kind, new(a)),
+            Self::Binary(kind, a, b) => Self::Binary(kind, new(a), new(b)),
+            Self::MulAdd { a, b, c, subtract } => Self::MulAdd { a: new(a), b: new(b), c: new(c), subtract },
+            Self::Accumulate(total, term) => Self::Accumulate(new(total), new(term)),
+            Self::Within(a, exponent) => Self::Within(new(a), exponent),
+            Self::Select { condition, yes, no } => {
+                Self::Select { condition: new(condition), yes: new(yes), no: new(no) }
             }
+            Self::Pow(base, exponent) => Self::Pow(new(base), new(exponent)),
         }
-        self
     }
 
+    /// The result in f64. `value` gives the result of each operand.
     #[inline]
     pub(super) fn evaluate(self, value: impl Fn(Id) -> f64, inputs: &[f64]) -> f64 {
         match self {
@@ -191,11 +221,16 @@ impl Op {
             Self::Convert(_, a) => value(a),
             Self::Binary(kind, a, b) => kind.apply(value(a), value(b)),
             Self::MulAdd { a, b, c, subtract } => {
-                value(a).mul_add(if subtract { -value(b) } else { value(b) }, value(c))
+                let signed_b = if subtract { -value(b) } else { value(b) };
+                value(a).mul_add(signed_b, value(c))
             }
             Self::Accumulate(a, b) => value(a) + value(b),
             Self::Within(a, exponent) => condition(value(a).abs() < 2f64.powi(exponent)),
-            Self::Select { condition, yes, no } => value(if value(condition).is_sign_negative() { yes } else { no }),
+            Self::Select { condition, yes, no } => {
+                // A condition that holds has all its bits set, and so the sign bit too.
+                let holds = value(condition).is_sign_negative();
+                value(if holds { yes } else { no })
+            }
             Self::Pow(a, b) => value(a).powf(value(b)),
         }
     }
