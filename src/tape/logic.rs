@@ -1,28 +1,32 @@
-//! Comparison and selection. They stand in for branches, which lanes and threads cannot take alone.
+//! Comparison and selection. They stand in for branches, which a single SIMD lane or GPU thread cannot take alone.
 
-use super::{Binary, Id, Op, Tape, Value};
+use super::{Binary, Id, Op, TRUE_ID, Tape, Value, ZERO_ID};
 
 /// A recorded truth value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Condition(Id);
+pub struct Condition {
+    id: Id,
+}
 
 impl Condition {
-    pub const FALSE: Self = Self(Value::ZERO.id);
-    pub const TRUE: Self = Self(2);
+    /// A false condition has no bit set, and so is the same constant as the number 0.
+    pub const FALSE: Self = Self { id: ZERO_ID };
+    pub const TRUE: Self = Self { id: TRUE_ID };
 
-    /// An input that holds a condition.
+    /// Reads an input that holds the bits of a condition.
     pub fn from_input(input: Value) -> Self {
-        Self(input.id)
+        Self { id: input.id }
     }
 
+    /// The condition's bits as a value, which a program can give out.
     pub fn to_output(self) -> Value {
-        Value { id: self.0, negative: false }
+        Value::of(self.id)
     }
 }
 
 impl Tape {
     fn condition(&self, op: Op) -> Condition {
-        Condition(self.push(op).id)
+        Condition { id: self.push(op).id }
     }
 
     pub fn less(&self, a: Value, b: Value) -> Condition {
@@ -46,7 +50,7 @@ impl Tape {
         match (a, b) {
             (Condition::FALSE, _) | (_, Condition::FALSE) => Condition::FALSE,
             (Condition::TRUE, other) | (other, Condition::TRUE) => other,
-            _ => self.condition(Op::Binary(Binary::And, a.0.min(b.0), a.0.max(b.0))),
+            _ => self.condition(Op::Binary(Binary::And, a.id.min(b.id), a.id.max(b.id))),
         }
     }
 
@@ -54,7 +58,7 @@ impl Tape {
         match (a, b) {
             (Condition::TRUE, _) | (_, Condition::TRUE) => Condition::TRUE,
             (Condition::FALSE, other) | (other, Condition::FALSE) => other,
-            _ => self.condition(Op::Binary(Binary::Or, a.0.min(b.0), a.0.max(b.0))),
+            _ => self.condition(Op::Binary(Binary::Or, a.id.min(b.id), a.id.max(b.id))),
         }
     }
 
@@ -63,7 +67,7 @@ impl Tape {
         match (a, b) {
             (Condition::FALSE, _) | (_, Condition::TRUE) => Condition::FALSE,
             (_, Condition::FALSE) => a,
-            _ => self.condition(Op::Binary(Binary::AndNot, b.0, a.0)),
+            _ => self.condition(Op::Binary(Binary::AndNot, b.id, a.id)),
         }
     }
 
@@ -75,14 +79,17 @@ impl Tape {
         conditions.into_iter().fold(Condition::FALSE, |any, one| self.or(any, one))
     }
 
+    /// `yes` where the condition holds, and otherwise `no`. Both are computed.
     pub fn select(&self, condition: Condition, yes: Value, no: Value) -> Value {
         match condition {
             Condition::FALSE => no,
-            _ if condition == Condition::TRUE || yes == no => yes,
-            _ => self.push(Op::Select { condition: condition.0, yes: self.signed(yes), no: self.signed(no) }),
+            Condition::TRUE => yes,
+            _ if yes == no => yes,
+            _ => self.push(Op::Select { condition: condition.id, yes: self.signed(yes), no: self.signed(no) }),
         }
     }
 
+    /// `select`, component by component.
     pub fn select_each(&self, condition: Condition, yes: &[Value], no: &[Value]) -> Vec<Value> {
         yes.iter().zip(no).map(|(&yes, &no)| self.select(condition, yes, no)).collect()
     }

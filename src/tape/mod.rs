@@ -6,6 +6,7 @@
 mod logic;
 mod op;
 mod program;
+mod vector;
 
 pub use logic::Condition;
 pub use op::{ABSENT, Binary, Bitwise, Conversion, EXPONENT_BITS, Id, Op, ROUGH_SHIFT, TRUE_BITS, Unary};
@@ -15,7 +16,14 @@ use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 use std::cell::RefCell;
 
-/// A recorded result and its sign. Carrying the sign apart makes negation free.
+/// Every tape starts with three constants at these positions, so that they can be named without a tape at hand.
+const ZERO_ID: Id = 0;
+const ONE_ID: Id = 1;
+const TRUE_ID: Id = 2;
+
+/// The result of a recorded operation, or the negative of that result.
+///
+/// Negation only flips `negative`, and records nothing. A later sum or product takes the sign into account.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Value {
     id: Id,
@@ -23,34 +31,49 @@ pub struct Value {
 }
 
 impl Value {
-    pub const ZERO: Self = Self { id: 0, negative: false };
-    pub const ONE: Self = Self { id: 1, negative: false };
+    pub const ZERO: Self = Self::of(ZERO_ID);
+    pub const ONE: Self = Self::of(ONE_ID);
 
-    pub fn is_zero(self) -> bool {
-        self.id == Self::ZERO.id
+    const fn of(id: Id) -> Self {
+        Self { id, negative: false }
     }
 
-    fn flipped(self, flip: bool) -> Self {
-        Self { negative: self.negative != flip && !self.is_zero(), ..self }
+    /// Whether the value is the constant 0. A value that merely comes out as 0 does not count.
+    pub fn is_zero(self) -> bool {
+        self.id == ZERO_ID
+    }
+
+    /// Whether the value is the constant 1 or the constant -1.
+    fn is_unit(self) -> bool {
+        self.id == ONE_ID
+    }
+
+    /// The constant 0 never gets a sign, so that it always equals `Value::ZERO`.
+    fn negated_if(self, negate: bool) -> Self {
+        Self { id: self.id, negative: self.negative != negate && !self.is_zero() }
     }
 }
 
 impl std::ops::Neg for Value {
     type Output = Self;
     fn neg(self) -> Self {
-        self.flipped(true)
+        self.negated_if(true)
     }
 }
 
-/// Operations in the order in which they were asked for. Recording takes `&self`, so that calls can nest.
+/// A list of distinct operations, in the order in which they were first asked for.
+///
+/// The operands of a commutative operation are sorted, so that `a + b` and `b + a` are one operation.
+/// Recording takes `&self`, so that calls can nest.
 pub struct Tape {
     ops: RefCell<IndexSet<Op, FxBuildHasher>>,
 }
 
 impl Default for Tape {
     fn default() -> Self {
-        // In the places of `Value::ZERO`, `Value::ONE` and `Condition::TRUE`.
-        Self { ops: RefCell::new([0, 1f64.to_bits(), TRUE_BITS].map(Op::Const).into_iter().collect()) }
+        // These are at `ZERO_ID`, `ONE_ID` and `TRUE_ID`.
+        let constants = [0f64.to_bits(), 1f64.to_bits(), TRUE_BITS];
+        Self { ops: RefCell::new(constants.map(Op::Const).into_iter().collect()) }
     }
 }
 
@@ -59,28 +82,49 @@ impl Tape {
         self.ops.borrow()[id as usize]
     }
 
+    /// Records an operation, unless the tape has it already or its result is a constant.
     fn push(&self, op: Op) -> Value {
-        let operands = op.operands();
-        let folds = !operands.is_empty() && !matches!(op, Op::Convert(Conversion::Opaque, _));
-        if folds && operands.iter().all(|&id| matches!(self.op(id), Op::Const(_))) {
-            let folded = op.evaluate(|id| self.op(id).evaluate(|_| f64::NAN, &[]), &[]);
-            return if folded.to_bits() == TRUE_BITS { Condition::TRUE.to_output() } else { self.constant(folded) };
+        match self.folded(op) {
+            Some(result) if result.to_bits() == TRUE_BITS => Condition::TRUE.to_output(),
+            Some(result) => self.constant(result),
+            None => {
+                let (position, _) = self.ops.borrow_mut().insert_full(op);
+                Value::of(position as Id)
+            }
         }
-        Value { id: self.ops.borrow_mut().insert_full(op).0 as Id, negative: false }
     }
 
-    /// The operation whose result is `value`, sign included.
+    /// The result of an operation whose operands are all constants.
+    fn folded(&self, op: Op) -> Option<f64> {
+        if matches!(op, Op::Input(_) | Op::Const(_) | Op::Convert(Conversion::Opaque, _)) {
+            return None;
+        }
+        if op.operands().iter().any(|&id| self.constant_at(id).is_none()) {
+            return None;
+        }
+        Some(op.evaluate(|id| self.constant_at(id).unwrap_or(f64::NAN), &[]))
+    }
+
+    fn constant_at(&self, id: Id) -> Option<f64> {
+        let Op::Const(bits) = self.op(id) else { return None };
+        Some(f64::from_bits(bits))
+    }
+
+    /// The operation whose result is `value`, sign included. For a negative value, this records the negation.
     fn signed(&self, value: Value) -> Id {
-        match self.op(value.id) {
-            _ if !value.negative => value.id,
-            Op::Const(bits) => self.push(Op::Const((-f64::from_bits(bits)).to_bits())).id,
-            _ => self.push(Op::Unary(Unary::Neg, value.id)).id,
+        if !value.negative {
+            return value.id;
         }
+        let negation = match self.constant_at(value.id) {
+            Some(number) => Op::Const((-number).to_bits()),
+            None => Op::Unary(Unary::Neg, value.id),
+        };
+        self.push(negation).id
     }
 
-    /// The same value, with its sign applied here and now.
+    /// The same value, with any negation recorded now and not left to the operation that uses the value.
     pub fn settled(&self, value: Value) -> Value {
-        Value { id: self.signed(value), negative: false }
+        Value::of(self.signed(value))
     }
 
     pub fn input(&self, index: usize) -> Value {
@@ -92,21 +136,29 @@ impl Tape {
     }
 
     pub fn constant(&self, value: f64) -> Value {
-        self.push(Op::Const(value.abs().to_bits())).flipped(value < 0.0)
+        self.push(Op::Const(value.abs().to_bits())).negated_if(value < 0.0)
     }
 
+    /// The number, if the value is known while recording.
     pub fn as_constant(&self, value: Value) -> Option<f64> {
-        let Op::Const(bits) = self.op(value.id) else { return None };
-        Some(if value.negative { -f64::from_bits(bits) } else { f64::from_bits(bits) })
+        let number = self.constant_at(value.id)?;
+        Some(if value.negative { -number } else { number })
     }
 
     pub fn add(&self, a: Value, b: Value) -> Value {
-        match (a.negative, b.negative) {
-            _ if a.is_zero() => b,
-            _ if b.is_zero() => a,
-            (false, true) => self.push(Op::Binary(Binary::Sub, a.id, b.id)),
-            (true, false) => self.push(Op::Binary(Binary::Sub, b.id, a.id)),
-            (both, _) => self.push(Op::Binary(Binary::Add, a.id.min(b.id), a.id.max(b.id))).flipped(both),
+        if a.is_zero() {
+            return b;
+        }
+        if b.is_zero() {
+            return a;
+        }
+        if a.negative == b.negative {
+            let sum = self.push(Op::Binary(Binary::Add, a.id.min(b.id), a.id.max(b.id)));
+            sum.negated_if(a.negative)
+        } else if b.negative {
+            self.push(Op::Binary(Binary::Sub, a.id, b.id))
+        } else {
+            self.push(Op::Binary(Binary::Sub, b.id, a.id))
         }
     }
 
@@ -114,43 +166,53 @@ impl Tape {
         self.add(a, -b)
     }
 
-    /// A long running sum with one more term.
+    /// Adds a term to a long-running sum. In f32 the sum is compensated.
     pub fn accumulate(&self, total: Value, term: Value) -> Value {
         if term.is_zero() { total } else { self.push(Op::Accumulate(self.signed(total), self.signed(term))) }
     }
 
+    /// `a b`. A product with the constant 0 is 0, even if the other factor comes out as NaN.
     pub fn mul(&self, a: Value, b: Value) -> Value {
-        let (low, high) = (a.id.min(b.id), a.id.max(b.id));
-        let product = match low {
-            _ if low == Value::ZERO.id => Value::ZERO,
-            _ if low == Value::ONE.id => Value { id: high, negative: false },
-            _ => self.push(Op::Binary(Binary::Mul, low, high)),
+        let product = if a.is_zero() || b.is_zero() {
+            Value::ZERO
+        } else if a.is_unit() {
+            Value::of(b.id)
+        } else if b.is_unit() {
+            Value::of(a.id)
+        } else {
+            self.push(Op::Binary(Binary::Mul, a.id.min(b.id), a.id.max(b.id)))
         };
-        product.flipped(a.negative != b.negative)
+        product.negated_if(a.negative != b.negative)
     }
 
-    /// `a b + c`.
+    /// `a b + c`. It takes one rounding, unless `a b` is a constant.
     pub fn mul_add(&self, a: Value, b: Value, c: Value) -> Value {
-        let constant_product = self.as_constant(a).and(self.as_constant(b)).is_some();
-        if a.id.min(b.id) <= Value::ONE.id || c.is_zero() || constant_product {
+        let has_trivial_factor = a.is_zero() || a.is_unit() || b.is_zero() || b.is_unit();
+        let is_constant_product = self.as_constant(a).is_some() && self.as_constant(b).is_some();
+        if has_trivial_factor || is_constant_product || c.is_zero() {
             let product = self.mul(a, b);
             return self.add(product, c);
         }
-        let subtract = (a.negative != b.negative) != c.negative;
-        self.push(Op::MulAdd { a: a.id.min(b.id), b: a.id.max(b.id), c: c.id, subtract }).flipped(c.negative)
+        // The sign of c is taken outside: -c + a b = -(c - a b).
+        let is_negative_product = a.negative != b.negative;
+        let subtract = is_negative_product != c.negative;
+        let sum = self.push(Op::MulAdd { a: a.id.min(b.id), b: a.id.max(b.id), c: c.id, subtract });
+        sum.negated_if(c.negative)
     }
 
     pub fn div(&self, a: Value, b: Value) -> Value {
-        if b.id == Value::ONE.id {
-            return a.flipped(b.negative);
+        if b.is_unit() {
+            return a.negated_if(b.negative);
         }
-        self.push(Op::Binary(Binary::Div, a.id, b.id)).flipped(a.negative != b.negative)
+        self.push(Op::Binary(Binary::Div, a.id, b.id)).negated_if(a.negative != b.negative)
     }
 
+    /// The lesser value. On the CPU, the result is `b` if either value is NaN.
     pub fn min(&self, a: Value, b: Value) -> Value {
         self.push(Op::Binary(Binary::Min, self.signed(a), self.signed(b)))
     }
 
+    /// The greater value. On the CPU, the result is `b` if either value is NaN.
     pub fn max(&self, a: Value, b: Value) -> Value {
         self.push(Op::Binary(Binary::Max, self.signed(a), self.signed(b)))
     }
@@ -168,73 +230,15 @@ impl Tape {
     }
 
     pub fn convert(&self, conversion: Conversion, x: Value) -> Value {
-        self.push(Op::Convert(conversion, x.id)).flipped(x.negative)
+        self.push(Op::Convert(conversion, x.id)).negated_if(x.negative)
     }
 
+    /// A power whose exponent depends on no state.
     pub fn pow(&self, base: Value, exponent: Value) -> Value {
         self.push(Op::Pow(self.signed(base), self.signed(exponent)))
     }
 
     pub fn call(&self, function: Unary, argument: Value) -> Value {
         self.push(Op::Unary(function, self.signed(argument)))
-    }
-
-    /// `a x + y`, component by component.
-    pub fn axpy(&self, a: Value, x: &[Value], y: &[Value]) -> Vec<Value> {
-        x.iter().zip(y).map(|(&x, &y)| self.mul_add(a, x, y)).collect()
-    }
-
-    pub fn sum(&self, x: &[Value], y: &[Value]) -> Vec<Value> {
-        self.axpy(Value::ONE, x, y)
-    }
-
-    pub fn difference(&self, x: &[Value], y: &[Value]) -> Vec<Value> {
-        self.axpy(-Value::ONE, y, x)
-    }
-
-    pub fn scaled(&self, a: Value, x: &[Value]) -> Vec<Value> {
-        x.iter().map(|&x| self.mul(a, x)).collect()
-    }
-
-    /// The polynomial with these coefficients, the constant first, at x.
-    pub fn horner(&self, coefficients: &[Value], x: Value) -> Value {
-        coefficients.iter().rev().fold(Value::ZERO, |sum, &coefficient| self.mul_add(sum, x, coefficient))
-    }
-
-    /// `base` plus the sum of `weights[k] vectors[k]`.
-    pub fn combine(&self, weights: &[f64], vectors: &[Vec<Value>], base: &[Value]) -> Vec<Value> {
-        weights
-            .iter()
-            .zip(vectors)
-            .fold(base.to_vec(), |sum, (&weight, vector)| self.axpy(self.constant(weight), vector, &sum))
-    }
-
-    pub fn dot(&self, x: &[Value], y: &[Value]) -> Value {
-        x.iter().zip(y).fold(Value::ZERO, |sum, (&x, &y)| self.mul_add(x, y, sum))
-    }
-
-    /// For each operation up to the last of `outputs`, whether they depend on it.
-    fn needed(&self, outputs: &[Id]) -> Vec<bool> {
-        let mut needed = vec![false; outputs.iter().max().map_or(0, |&last| last as usize + 1)];
-        outputs.iter().for_each(|&id| needed[id as usize] = true);
-        for id in (0..needed.len()).rev() {
-            if needed[id] {
-                self.op(id as Id).operands().into_iter().for_each(|operand| needed[operand as usize] = true);
-            }
-        }
-        needed
-    }
-
-    /// The operations that `outputs` depend on, as a program.
-    pub fn program(&self, outputs: &[Value]) -> Program {
-        let outputs: Vec<Id> = outputs.iter().map(|&value| self.signed(value)).collect();
-        let needed = self.needed(&outputs);
-        let mut new_id = vec![0; needed.len()];
-        let mut ops = Vec::new();
-        for id in (0..needed.len()).filter(|&id| needed[id]) {
-            new_id[id] = ops.len() as Id;
-            ops.push(self.op(id as Id).renumbered(|operand| new_id[operand as usize]));
-        }
-        Program { ops, outputs: outputs.iter().map(|&id| new_id[id as usize]).collect() }
     }
 }
