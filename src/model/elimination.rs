@@ -1,42 +1,60 @@
-//! The order in which kernels eliminate the unknowns of a linear solve. It follows from the field's sparsity.
+//! The order in which kernels eliminate the unknowns of a linear solve. It follows from the sparsity of the Jacobian.
 
 use super::System;
 
+/// `pattern[i][j]` tells whether the entry of a matrix in row i and column j can be other than 0.
+type Pattern = Vec<Vec<bool>>;
+
 impl System {
+    /// All the states, in an order of elimination that turns few zeros of the matrix into other numbers.
     pub fn elimination_order(&self) -> Vec<usize> {
-        let (n, tangents) = (self.own_states(), self.own_states()..self.controlled_states());
-        let others = Vec::from_iter((0..self.dimension()).filter(|state| !tangents.contains(state)));
-        let mut pattern = vec![vec![false; others.len()]; others.len()];
-        for (&state, row) in others.iter().zip(&mut pattern) {
-            self.field
-                .dependencies(state)
-                .into_iter()
-                .for_each(|j| row[if j < n { j } else { j - tangents.len() }] = true);
+        let tangent_states = self.own_states()..self.controlled_states();
+        let others: Vec<usize> = (0..self.dimension()).filter(|state| !tangent_states.contains(state)).collect();
+        let pattern = self.jacobian_pattern(&others);
+        let mut order: Vec<usize> = least_fill_order(pattern).into_iter().map(|row| others[row]).collect();
+
+        // The tangents can come last, since no other state depends on one. Each tangent has the pattern of the user's
+        // own states, and so takes their order.
+        let own_order: Vec<usize> = order.iter().copied().filter(|&j| j < self.own_states()).collect();
+        for tangent in 0..self.model.options.tangents() {
+            let first_state = self.tangent(tangent).start;
+            order.extend(own_order.iter().map(|j| first_state + j));
         }
-        let mut order = Vec::from_iter(least_fill_order(pattern).into_iter().map(|place| others[place]));
-        // Nothing else depends on a tangent, and each has the pattern of the user's own states.
-        let own = Vec::from_iter(order.iter().copied().filter(|&j| j < n));
-        order.extend(tangents.step_by(n).flat_map(|first| own.iter().map(move |j| first + j)));
         order
+    }
+
+    /// The pattern of the Jacobian, with a row and a column for each of `states`.
+    fn jacobian_pattern(&self, states: &[usize]) -> Pattern {
+        let row = |&state: &usize| {
+            let mut is_in_equation = vec![false; self.dimension()];
+            for j in self.field.dependencies(state) {
+                is_in_equation[j] = true;
+            }
+            states.iter().map(|&j| is_in_equation[j]).collect()
+        };
+        states.iter().map(row).collect()
     }
 }
 
-/// Markowitz's rule on the diagonal: next comes the unknown that can fill in the fewest entries.
-fn least_fill_order(mut pattern: Vec<Vec<bool>>) -> Vec<usize> {
-    let mut left: Vec<usize> = (0..pattern.len()).collect();
+/// Markowitz's rule, with pivots on the diagonal: always eliminate the unknown that can fill in the fewest entries.
+fn least_fill_order(mut pattern: Pattern) -> Vec<usize> {
+    let mut remaining: Vec<usize> = (0..pattern.len()).collect();
     let mut order = Vec::new();
-    loop {
-        let others = |k: usize, present: &dyn Fn(usize) -> bool| left.iter().filter(|&&j| j != k && present(j)).count();
-        let fill = |&place: &usize| {
-            others(left[place], &|j| pattern[left[place]][j]) * others(left[place], &|i| pattern[i][left[place]])
-        };
-        let Some(place) = (0..left.len()).min_by_key(fill) else { return order };
-        let k = left.remove(place);
-        for &i in &left {
-            for &j in &left {
-                pattern[i][j] |= pattern[i][k] && pattern[k][j];
+    while let Some(&pivot) = remaining.iter().min_by_key(|&&k| most_fill(&pattern, &remaining, k)) {
+        remaining.retain(|&k| k != pivot);
+        for &i in &remaining {
+            for &j in &remaining {
+                pattern[i][j] |= pattern[i][pivot] && pattern[pivot][j];
             }
         }
-        order.push(k);
+        order.push(pivot);
     }
+    order
+}
+
+/// The most entries that eliminating `pivot` can fill in: the other entries of its row times those of its column.
+fn most_fill(pattern: &Pattern, remaining: &[usize], pivot: usize) -> usize {
+    let in_row = remaining.iter().filter(|&&j| j != pivot && pattern[pivot][j]).count();
+    let in_column = remaining.iter().filter(|&&i| i != pivot && pattern[i][pivot]).count();
+    in_row * in_column
 }
