@@ -1,64 +1,94 @@
-//! What `cargo fuzz` calls. It exists only in its builds.
+//! The functions that the targets of `cargo fuzz` call. This module exists only in builds for fuzzing.
+//!
+//! Any input may be refused with an error. The fault that a fuzzer looks for is a panic.
 
 use crate::{
     Ensemble, Model,
     backend::{Backend, Batch, Integrator, Request},
-    base::notes::Notes,
+    base::{error::Result, notes::Notes},
     ensemble::Members,
     method::{Control, Method, Span},
-    model::{Options, Transforms, columns::Names},
+    model::{Options, columns::Names},
     problem::{Controlled, Observe, Problem, every_column},
     table::{Dialect, Table, community, import::import, sheet::Sheet},
 };
 use std::sync::LazyLock;
 
-/// Reads a model, binds it with and without its transforms, and takes a few attempts on the reference and on the CPU.
+/// The span is short and the tolerance loose, and a member takes only a few attempts, so that each input is tried
+/// quickly.
+const SPAN: Span = Span { t_start: 0.0, t_end: 1.0, steps: 0 };
+const RTOL: f64 = 1e-4;
+const ATTEMPTS: u32 = 4;
+
+/// Reads a model, gives it some options, and takes a few attempts on the reference and on the CPU.
+///
+/// The length of the text chooses the options and the method, so that the fuzzer varies them too.
 pub fn model(text: &str) {
-    let Ok(model) = Model::parse(text) else { return };
-    let span = Span { t_start: 0.0, t_end: 1.0, steps: 0 };
-    let pick = |every: usize| text.len().is_multiple_of(every);
-    let first = model.states().next().map(str::to_owned);
-    let asked = Transforms {
-        log_states: pick(3),
-        extinction: pick(5).then_some(1e-3),
-        peaks: first.filter(|_| pick(7)),
-        sensitivity: model.parameters().take(pick(11).into()).map(str::to_owned).collect(),
-        ..Transforms::default()
-    };
-    let options = Options { t_end: 1.0, asked, exponents: pick(13).into(), ..Options::default() };
-    let attempts = |backend: Backend| {
-        let model = model.with(options.clone()).unwrap_or_else(|_| model.clone());
-        let members = Members::new(&model, &Ensemble::new(), &Names::new(&model), &Notes::default())?;
-        let inputs = members.inputs(0..1)?;
-        let method = [Method::taylor(4), Method::Rosenbrock][text.len() % 2];
-        let control = Controlled { settings: Control::new(1e-4, None, None, None, 1.0)?, span };
-        let problem = Problem::new(members.system, method, 1, Observe::default())?.under(control)?;
-        let request = Request { backend, threads: Some(1), ..Request::default() };
-        let mut batch = Batch::new(&problem, span, 1, inputs);
-        Integrator::new(problem.into(), &request, &Notes::default())?.attempt(&mut batch, 4, None)
-    };
-    drop([Backend::Reference, Backend::Cpu].map(attempts));
+    let Ok(plain) = Model::parse(text) else { return };
+    let model = plain.with(options_for(&plain, text.len())).unwrap_or(plain);
+    let method = if text.len().is_multiple_of(2) { Method::taylor(4) } else { Method::Rosenbrock };
+    for backend in [Backend::Reference, Backend::Cpu] {
+        let _ = take_attempts(&model, method, backend);
+    }
 }
 
-/// Reads a table both ways.
-pub fn table(bytes: &[u8]) {
-    static MODEL: LazyLock<crate::Result<Model>> = LazyLock::new(|| Model::open("predator-prey"));
+/// Each option is on if its own prime divides `seed`, so that every combination of options occurs.
+fn options_for(model: &Model, seed: usize) -> Options {
+    let mut options = Options { t_end: SPAN.t_end, ..Options::default() };
+    options.asked.log_states = seed.is_multiple_of(3);
+    if seed.is_multiple_of(5) {
+        options.asked.extinction = Some(1e-3);
+    }
+    if seed.is_multiple_of(7) {
+        options.asked.peaks = model.states().next().map(str::to_owned);
+    }
+    if seed.is_multiple_of(11) {
+        options.asked.sensitivity = model.parameters().take(1).map(str::to_owned).collect();
+    }
+    if seed.is_multiple_of(13) {
+        options.exponents = 1;
+    }
+    options
+}
+
+/// Starts the model's default member under step control.
+fn take_attempts(model: &Model, method: Method, backend: Backend) -> Result<()> {
     let notes = Notes::default();
-    let (Ok(sheet), Ok(model)) = (Sheet::new("t.csv".as_ref(), bytes.to_vec(), &Dialect::default(), &notes), &*MODEL)
-    else {
+    let members = Members::new(model, &Ensemble::new(), &Names::new(model), &notes)?;
+    let inputs = members.inputs(0..1)?;
+    let control = Controlled { settings: Control::new(RTOL, None, None, None, 1.0)?, span: SPAN };
+    let problem = Problem::new(members.system, method, 1, Observe::default())?.under(control)?;
+    let mut batch = Batch::new(&problem, SPAN, 1, inputs);
+    let request = Request { backend, threads: Some(1), ..Request::default() };
+    let mut integrator = Integrator::new(problem.into(), &request, &notes)?;
+    integrator.attempt(&mut batch, ATTEMPTS, None)?;
+    Ok(())
+}
+
+/// Reads a table both as a list of members and as a community to import.
+pub fn table(bytes: &[u8]) {
+    let Ok(sheet) = Sheet::new("t.csv".as_ref(), bytes.to_vec(), &Dialect::default(), &Notes::default()) else {
         return;
     };
-    if let Ok(table) = Table::from_sheet(&sheet, model, &every_column(model), &notes) {
-        assert!(
-            (0..table.rows())
-                .all(|row| table.labels(row).count() == table.label_names.len() && !table.row(row).is_empty())
-        );
+    read_as_members(&sheet);
+    read_as_community(&sheet);
+}
+
+fn read_as_members(sheet: &Sheet) {
+    static MODEL: LazyLock<Result<Model>> = LazyLock::new(|| Model::open("predator-prey"));
+    let Ok(model) = &*MODEL else { return };
+    let Ok(table) = Table::from_sheet(sheet, model, &every_column(model), &Notes::default()) else { return };
+    for row in 0..table.rows() {
+        assert_eq!(table.labels(row).count(), table.label_names.len());
+        assert!(!table.row(row).is_empty());
     }
-    for growth in [None, Some(&sheet)] {
-        drop(import(
-            &sheet,
-            &community::Options { growth, perturbation: growth.map(|_| ("2", (0.0, 1.0))), ..Default::default() },
-            &notes,
-        ));
+}
+
+/// Imports the sheet alone, and then with the same sheet as its table of growth rates and perturbations.
+fn read_as_community(sheet: &Sheet) {
+    let with_growth =
+        community::Options { growth: Some(sheet), perturbation: Some(("2", (0.0, 1.0))), ..Default::default() };
+    for options in [community::Options::default(), with_growth] {
+        let _ = import(sheet, &options, &Notes::default());
     }
 }
