@@ -1,184 +1,280 @@
-//! Binds a model to an ensemble: each number in it becomes either fixed, or one of a member's inputs.
+//! Binds a model to an ensemble, which gives a [`System`].
+//!
+//! Every number in the model is recorded on one tape, as a function of the values that the ensemble gives a member. A
+//! number that the tape folds to a constant is fixed. Any other number becomes one of a member's inputs, and the tape
+//! becomes the program that derives those inputs.
 
 use super::{
     Definition, Model, Options,
-    events::{Condition, Event, When},
+    derivative::Differentiator,
+    events::{Event, Inequality, When},
     expr::{Expr, Symbol},
     field::Field,
-    lower::Lowering,
+    lower::{Lowering, Polynomial},
+    start::Start,
     system::{BoundEvent, Quantity, System, Trigger},
-    tangent::Differentiator,
+    tangent::Tangent,
     transform::Rewritten,
 };
 use crate::{
     base::error::{Error, Result},
-    tape::{Tape, Unary, Value},
+    tape::{Program, Tape, Unary, Value},
 };
 use indexmap::IndexSet;
-use rustc_hash::FxHashMap;
 use sha2::{Digest, Sha256};
 
-struct Binder<'a> {
-    tape: &'a Tape,
-    options: &'a Options,
-    /// The parameters' values.
-    values: &'a [Value],
-    columns: IndexSet<Value>,
-    /// The model's, and then each varying part without states of a bound expression.
-    parameters: Vec<Quantity>,
-    /// The numbers met since it was last emptied.
-    numbers: Vec<Quantity>,
-}
-
-impl Binder<'_> {
-    fn quantity(&mut self, value: Value) -> Quantity {
-        let quantity = self
-            .tape
-            .as_constant(value)
-            .map_or_else(|| Quantity::Varying(self.columns.insert_full(value).0), Quantity::Fixed);
-        self.numbers.push(quantity);
-        quantity
-    }
-
-    /// The expression with each largest part without states as a number, or as a parameter of its own.
-    fn bind(&mut self, expr: &Expr) -> Expr {
-        expr.map(&mut |part| {
-            (!part.has_state).then(|| match self.quantity(part.record_constant(self.tape, self.values)) {
-                Quantity::Fixed(value) => Expr::number(value),
-                varying => {
-                    self.parameters.push(varying);
-                    Expr::parameter(self.parameters.len() - 1)
-                }
-            })
-        })
-    }
-
-    /// The field, and the numbers of each equation.
-    fn field(&mut self, equations: &[Expr]) -> Result<(Field, Vec<Vec<Quantity>>)> {
-        let lower = |equation: &Expr| {
-            Lowering::new(self.tape, self.values).lower(equation).map_err(|fault| Error::input(fault.problem))
-        };
-        let polynomials: Option<Vec<_>> = equations.iter().map(lower).collect::<Result<_>>()?;
-        let (mut rows, mut bound, mut numbers) = (Vec::new(), Vec::new(), Vec::new());
-        for (index, equation) in equations.iter().enumerate() {
-            self.numbers.clear();
-            if let Some(polynomials) = &polynomials {
-                let present = polynomials[index].iter().filter(|(_, value)| !value.is_zero());
-                rows.push(present.map(|(&monomial, &value)| (monomial, self.quantity(value))).collect());
-            } else {
-                bound.push(self.bind(equation));
-            }
-            numbers.push(std::mem::take(&mut self.numbers));
-        }
-        Ok((if polynomials.is_some() { Field::Quadratic(rows) } else { Field::Smooth(bound) }, numbers))
-    }
-
-    /// How long after the start a time is.
-    fn elapsed(&self, time: &Expr) -> Value {
-        let Options { t_start, t_end, .. } = *self.options;
-        let since = self.tape.sub(time.record_constant(self.tape, self.values), self.tape.constant(t_start));
-        if t_end < t_start { -since } else { since }
-    }
-
-    /// Times far outside the span are all alike, and must not leave a GPU's range.
-    fn near_span(&mut self, time: Value) -> Quantity {
-        let never = self.tape.constant(self.options.never());
-        self.quantity(self.tape.max(-never, self.tape.min(never, time)))
-    }
-
-    fn trigger(&mut self, when: &When) -> Trigger {
-        let tape = self.tape;
-        match when {
-            When::At(times) => Trigger::Times(times.iter().map(|time| self.near_span(self.elapsed(time))).collect()),
-            When::Every { period, from, until } => {
-                let (period, from) = (
-                    period.record_constant(tape, self.values),
-                    from.as_ref().map_or(Value::ZERO, |from| self.elapsed(from)),
-                );
-                let missed = tape.call(Unary::Ceil, tape.sub(tape.div(-from, period), tape.constant(1e-9)));
-                let first = tape.max(Value::ZERO, tape.mul_add(tape.max(Value::ZERO, missed), period, from));
-                let last = until.as_ref().map_or(tape.constant(f64::MAX), |until| self.elapsed(until));
-                Trigger::Periodic([first, period, last].map(|time| self.near_span(time)))
-            }
-            When::Condition(condition) => {
-                Trigger::Condition(Condition { margin: self.bind(&condition.margin), ..*condition })
-            }
-        }
-    }
-
-    fn event(&mut self, Event { when, set, stop, record, .. }: &Event) -> BoundEvent {
-        self.numbers.clear();
-        let trigger = self.trigger(when);
-        let set = set.iter().filter_map(|(symbol, value)| Some((symbol.state()?, self.bind(value)))).collect();
-        BoundEvent { trigger, set, stop: *stop, record: *record, numbers: std::mem::take(&mut self.numbers) }
-    }
-}
+/// A regular event that is due less than this share of its period before the start counts as due at the start, so that
+/// round-off cannot lose that firing. The value is a judgement: far more than round-off, and far less than a user
+/// means.
+const PERIOD_SLACK: f64 = 1e-9;
 
 impl System {
-    /// `free` are the symbols that the ensemble gives each member, in the order of its values.
+    /// `fixed` are the values that the ensemble gives all members alike. `free` are the symbols whose values differ
+    /// between members, in the order in which the ensemble gives them.
     pub fn new(model: &Model, fixed: &[(Symbol, f64)], free: &[Symbol]) -> Result<Self> {
-        let binding = format!("{:?}", (&model.options, &model.logged, fixed, free));
-        let (digest, tape) =
-            (Sha256::new_with_prefix(binding).chain_update(&model.source).finalize().into(), Tape::default());
-        let mut given: FxHashMap<Symbol, Value> =
-            fixed.iter().map(|&(symbol, value)| (symbol, tape.constant(value))).collect();
-        given.extend(free.iter().enumerate().map(|(index, &symbol)| (symbol, tape.input(index))));
-        let value_of = |symbol: Symbol, expr: &Expr, parameters: &[Value]| {
-            given.get(&symbol).copied().unwrap_or_else(|| expr.record_constant(&tape, parameters))
-        };
-        let mut values = vec![Value::ZERO; model.parameters.len()];
-        for &index in &model.parameter_order {
-            values[index] = value_of(Symbol::Parameter(index), &model.parameters[index].expr, &values);
-        }
-        let starts = Vec::from_iter(
-            model.states.iter().enumerate().map(|(j, state)| value_of(Symbol::State(j), &state.expr, &values)),
-        );
-        let (is_given, differentiator) = (|symbol: Symbol| given.contains_key(&symbol), Differentiator::default());
-        let tangents = model.tangents(&tape, &starts, &mut values, is_given, &differentiator)?;
-        let rewritten = Rewritten::new(model, |index| is_given(Symbol::Parameter(index)), &tangents, &differentiator)?;
+        let tape = Tape::default();
+        let differentiator = Differentiator::default();
+        let mut start = Start::new(model, &tape, fixed, free);
+        let tangents = start.tangents(&differentiator)?;
+        let rewritten = Rewritten::new(model, |symbol| start.is_given(symbol), &tangents, &differentiator)?;
 
-        let (columns, parameters, numbers) = Default::default();
-        let mut binder = Binder { tape: &tape, options: &model.options, values: &values, columns, parameters, numbers };
-        let own = starts
-            .iter()
-            .zip(&model.logged)
-            .map(|(&x, &logged)| if logged { tape.call(Unary::LnOrAbsent, x) } else { x });
-        let hidden = rewritten.parameters.iter().map(|&index| values[index]).chain(std::iter::repeat(Value::ZERO));
-        let initial = own
-            .chain(tangents.iter().flat_map(|tangent| tangent.start.iter().copied()))
-            .chain(hidden)
-            .take(rewritten.equations.len())
-            .map(|value| binder.quantity(value))
-            .collect();
-        binder.parameters = values.iter().map(|&value| binder.quantity(value)).collect();
-        let (field, coefficients) = binder.field(&rewritten.equations)?;
+        // Inputs are numbered in the order in which they are met, and those that kernels read must come first.
+        let mut binder = Binder::new(&start);
+        let initial = binder.quantities(&initial_values(&start, &tangents, &rewritten));
+        binder.parameters = binder.quantities(&start.parameters);
+        let BoundField { field, coefficients } = binder.field(&rewritten.equations)?;
         let events = rewritten.events.iter().map(|event| binder.event(event)).collect();
-        let invariants = model.invariants.iter().zip(&rewritten.invariants);
-        let invariants = invariants
-            .map(|(Definition { name, .. }, expr)| Definition { name: name.clone(), expr: binder.bind(expr) });
-        let model = Model {
-            invariants: invariants.collect(),
-            hidden: rewritten.equations.len() - starts.len(),
-            ..model.clone()
-        };
-        let (invariant_numbers, kernel_width) = (std::mem::take(&mut binder.numbers), binder.columns.len());
+        let invariants = binder.invariants(&model.invariants, &rewritten.invariants);
+        let invariant_numbers = binder.take_numbers();
+        let kernel_width = binder.inputs.len();
+
+        let densities = binder.quantities(&start.states);
+        let scales: Vec<Value> = tangents.iter().filter_map(|tangent| tangent.scale).collect();
+        let scales = binder.quantities(&scales);
+
+        let hidden = rewritten.equations.len() - model.states.len();
         let system = Self {
-            densities: starts.into_iter().map(|value| binder.quantity(value)).collect(),
-            scales: tangents.iter().filter_map(|tangent| Some(binder.quantity(tangent.scale?))).collect(),
-            digest,
-            derivation: tape.program(&Vec::from_iter(binder.columns)),
+            model: Model { invariants, hidden, ..model.clone() },
+            digest: digest(model, fixed, free),
+            derivation: binder.derivation(),
             parameters: binder.parameters,
             own_factors: field.own_factors(),
             time: rewritten.time,
             jumps: rewritten.jumps,
-            model,
             initial,
+            densities,
+            scales,
             field,
             events,
+            kernel_width,
             coefficients,
             invariant_numbers,
-            kernel_width,
         };
-        system.validate_size().map(|()| system)
+        system.validate_size()?;
+        Ok(system)
+    }
+}
+
+/// A hash of everything that a system is made from.
+fn digest(model: &Model, fixed: &[(Symbol, f64)], free: &[Symbol]) -> [u8; 32] {
+    let binding = format!("{:?}", (&model.options, &model.logged, fixed, free));
+    Sha256::new_with_prefix(binding).chain_update(&model.source).finalize().into()
+}
+
+/// The initial value of each state, in the order that `transform.rs` describes.
+fn initial_values(start: &Start, tangents: &[Tangent], rewritten: &Rewritten) -> Vec<Value> {
+    let mut values = Vec::new();
+    for (&value, &is_logged) in start.states.iter().zip(&start.model.logged) {
+        values.push(if is_logged { start.tape.call(Unary::LnOrAbsent, value) } else { value });
+    }
+    for tangent in tangents {
+        values.extend(&tangent.start);
+    }
+    values.extend(rewritten.set_parameters.iter().map(|&k| start.parameters[k]));
+    // The time, the end of the transient and the sums of jumps all start at 0.
+    values.resize(rewritten.equations.len(), Value::ZERO);
+    values
+}
+
+struct BoundField {
+    field: Field,
+    /// The numbers in each equation.
+    coefficients: Vec<Vec<Quantity>>,
+}
+
+/// Turns recorded values into quantities, and gathers a member's inputs on the way.
+struct Binder<'a> {
+    tape: &'a Tape,
+    options: &'a Options,
+    /// The recorded value of each parameter that unbound expressions can name.
+    parameter_values: &'a [Value],
+    /// The distinct values that differ between members.
+    inputs: IndexSet<Value>,
+    /// What becomes `System::parameters`.
+    parameters: Vec<Quantity>,
+    /// The numbers of the equations, events or invariants that were bound since the last `take_numbers`.
+    numbers: Vec<Quantity>,
+}
+
+impl<'a> Binder<'a> {
+    fn new(start: &'a Start) -> Self {
+        Self {
+            tape: start.tape,
+            options: &start.model.options,
+            parameter_values: &start.parameters,
+            inputs: IndexSet::new(),
+            parameters: Vec::new(),
+            numbers: Vec::new(),
+        }
+    }
+
+    fn quantity(&mut self, value: Value) -> Quantity {
+        if let Some(number) = self.tape.as_constant(value) {
+            return Quantity::Fixed(number);
+        }
+        let (input, _) = self.inputs.insert_full(value);
+        Quantity::Varying(input)
+    }
+
+    fn quantities(&mut self, values: &[Value]) -> Vec<Quantity> {
+        values.iter().map(|&value| self.quantity(value)).collect()
+    }
+
+    /// The quantity of a number in an equation, an event or an invariant, which is also kept for `take_numbers`.
+    fn number(&mut self, value: Value) -> Quantity {
+        let quantity = self.quantity(value);
+        self.numbers.push(quantity);
+        quantity
+    }
+
+    fn take_numbers(&mut self) -> Vec<Quantity> {
+        std::mem::take(&mut self.numbers)
+    }
+
+    /// The program that derives the inputs that were gathered so far.
+    fn derivation(&self) -> Program {
+        let inputs: Vec<Value> = self.inputs.iter().copied().collect();
+        self.tape.program(&inputs)
+    }
+
+    /// Records an expression without states.
+    fn record(&self, expr: &Expr) -> Value {
+        expr.record_constant(self.tape, self.parameter_values)
+    }
+
+    /// Replaces each largest subexpression without states: by a number if it is fixed, and otherwise by a new
+    /// parameter.
+    fn bind(&mut self, expr: &Expr) -> Expr {
+        expr.map(&mut |node| {
+            if node.has_state {
+                return None;
+            }
+            match self.number(self.record(node)) {
+                Quantity::Fixed(value) => Some(Expr::number(value)),
+                varying => {
+                    self.parameters.push(varying);
+                    Some(Expr::parameter(self.parameters.len() - 1))
+                }
+            }
+        })
+    }
+
+    fn field(&mut self, equations: &[Expr]) -> Result<BoundField> {
+        Ok(match self.polynomials(equations)? {
+            Some(polynomials) => self.quadratic_field(&polynomials),
+            None => self.smooth_field(equations),
+        })
+    }
+
+    /// The equations multiplied out, if all of them are quadratic.
+    fn polynomials(&self, equations: &[Expr]) -> Result<Option<Vec<Polynomial>>> {
+        let mut polynomials = Vec::new();
+        for equation in equations {
+            let mut lowering = Lowering::new(self.tape, self.parameter_values);
+            match lowering.lower(equation).map_err(|fault| Error::input(fault.problem))? {
+                Some(polynomial) => polynomials.push(polynomial),
+                None => return Ok(None),
+            }
+        }
+        Ok(Some(polynomials))
+    }
+
+    fn quadratic_field(&mut self, polynomials: &[Polynomial]) -> BoundField {
+        let mut rows = Vec::new();
+        let mut coefficients = Vec::new();
+        for polynomial in polynomials {
+            let nonzero = polynomial.iter().filter(|(_, coefficient)| !coefficient.is_zero());
+            rows.push(nonzero.map(|(&monomial, &coefficient)| (monomial, self.number(coefficient))).collect());
+            coefficients.push(self.take_numbers());
+        }
+        BoundField { field: Field::Quadratic(rows), coefficients }
+    }
+
+    fn smooth_field(&mut self, equations: &[Expr]) -> BoundField {
+        let mut bound = Vec::new();
+        let mut coefficients = Vec::new();
+        for equation in equations {
+            bound.push(self.bind(equation));
+            coefficients.push(self.take_numbers());
+        }
+        BoundField { field: Field::Smooth(bound), coefficients }
+    }
+
+    /// The invariants, with the names of the `declared` ones and the expressions of the `rewritten` ones.
+    fn invariants(&mut self, declared: &[Definition], rewritten: &[Expr]) -> Vec<Definition> {
+        let pairs = declared.iter().zip(rewritten);
+        pairs.map(|(invariant, expr)| Definition { name: invariant.name.clone(), expr: self.bind(expr) }).collect()
+    }
+
+    fn event(&mut self, event: &Event) -> BoundEvent {
+        let trigger = self.trigger(&event.when);
+        let mut set = Vec::new();
+        for assignment in &event.set {
+            let Symbol::State(state) = assignment.target else { unreachable!("a rewritten event sets only states") };
+            set.push((state, self.bind(&assignment.value)));
+        }
+        BoundEvent { trigger, set, stop: event.stop, record: event.record, numbers: self.take_numbers() }
+    }
+
+    fn trigger(&mut self, when: &When) -> Trigger {
+        match when {
+            When::At(times) => Trigger::Times(times.iter().map(|time| self.clamped(self.elapsed(time))).collect()),
+            When::Every { period, from, until } => self.periodic(period, from.as_ref(), until.as_ref()),
+            When::Condition(inequality) => {
+                Trigger::Condition(Inequality { margin: self.bind(&inequality.margin), ..*inequality })
+            }
+        }
+    }
+
+    fn periodic(&mut self, period: &Expr, from: Option<&Expr>, until: Option<&Expr>) -> Trigger {
+        let tape = self.tape;
+        let period = self.record(period);
+        let from = from.map_or(Value::ZERO, |from| self.elapsed(from));
+
+        // If `from` lies before the start, the firings before the start are skipped.
+        let periods_before_start = tape.div(-from, period);
+        let skipped = tape.call(Unary::Ceil, tape.sub(periods_before_start, tape.constant(PERIOD_SLACK)));
+        let skipped = tape.max(Value::ZERO, skipped);
+        let first = tape.max(Value::ZERO, tape.mul_add(skipped, period, from));
+        let last = until.map_or(tape.constant(f64::MAX), |until| self.elapsed(until));
+
+        let first = self.clamped(first);
+        let period = self.clamped(period);
+        let last = self.clamped(last);
+        Trigger::Periodic([first, period, last])
+    }
+
+    /// How long after the start a time is, in the direction of the span.
+    fn elapsed(&self, time: &Expr) -> Value {
+        let Options { t_start, t_end, .. } = *self.options;
+        let difference = self.tape.sub(self.record(time), self.tape.constant(t_start));
+        if t_end < t_start { -difference } else { difference }
+    }
+
+    /// An elapsed time, limited in size to `Options::never`. All times far outside the span have the same effect, and a
+    /// huge one would overflow the range of a GPU's numbers.
+    fn clamped(&mut self, time: Value) -> Quantity {
+        let never = self.tape.constant(self.options.never());
+        self.number(self.tape.max(-never, self.tape.min(never, time)))
     }
 }

@@ -1,169 +1,84 @@
-//! Events, as a model file declares them.
+//! Events, before the model is bound. `file/events.rs` reads them, and `docs/events.md` gives their rules.
 
-use super::{
-    entry::{Entry, entries},
-    expr::{Expr, Fault, Symbol},
-    file::{DEFINED, Reader},
-    parse::{is_name, parse_condition},
-};
-use crate::base::limits;
-
-const KEYS: [&str; 9] = ["name", "at", "every", "from", "until", "when", "set", "stop", "record"];
-
-/// Holds where `margin` is over 0, and if `inclusive` also where it is 0.
-#[derive(Debug, Clone)]
-pub struct Condition {
-    pub margin: Expr,
-    pub inclusive: bool,
-    /// Whether its event fires if it holds at the start.
-    pub fires_at_start: bool,
-    /// Whether it is watched only after the transient.
-    pub waits_for_transient: bool,
-}
-
-#[derive(Debug, Clone)]
-pub enum When {
-    At(Vec<Expr>),
-    Every { period: Expr, from: Option<Expr>, until: Option<Expr> },
-    Condition(Condition),
-}
+use super::expr::{Expr, Symbol};
 
 #[derive(Debug, Clone)]
 pub struct Event {
+    /// The start of the names of the event's columns. It is empty for an event that `transform.rs` adds.
     pub name: String,
     pub when: When,
-    pub set: Vec<(Symbol, Expr)>,
+    /// All the new values are computed from the values before the event.
+    pub set: Vec<Assignment>,
+    /// Whether the member ends when the event fires.
     pub stop: bool,
+    /// Whether each firing adds a row to events.csv.
     pub record: bool,
 }
 
+/// When an event fires. The expressions for times hold only numbers and parameters.
+#[derive(Debug, Clone)]
+pub enum When {
+    /// At each of these times.
+    At(Vec<Expr>),
+    /// At regular times. Without `from` they begin at the start of the span, and without `until` they last to its end.
+    Every { period: Expr, from: Option<Expr>, until: Option<Expr> },
+    /// Each time that the inequality turns true.
+    Condition(Inequality),
+}
+
+/// The condition of an event: `margin > 0`, or `margin >= 0` if it is `inclusive`.
+#[derive(Debug, Clone)]
+pub struct Inequality {
+    pub margin: Expr,
+    pub inclusive: bool,
+    /// Whether the event fires at the start if the inequality already holds then.
+    pub fires_at_start: bool,
+    /// Whether the inequality is watched only after the transient.
+    pub waits_for_transient: bool,
+}
+
+impl Inequality {
+    /// `margin > 0`, which is watched from the start and fires only when it turns true.
+    pub fn positive(margin: Expr) -> Self {
+        Self { margin, inclusive: false, fires_at_start: false, waits_for_transient: false }
+    }
+}
+
+/// A state or parameter that an event sets, with its new value.
+#[derive(Debug, Clone)]
+pub struct Assignment {
+    pub target: Symbol,
+    pub value: Expr,
+}
+
+impl Assignment {
+    pub fn to_state(state: usize, value: Expr) -> Self {
+        Self { target: Symbol::State(state), value }
+    }
+}
+
 impl Event {
-    /// The expressions that say when it fires.
+    /// An event that has no name and does nothing.
+    pub fn unnamed(when: When) -> Self {
+        Self { name: String::new(), when, set: Vec::new(), stop: false, record: false }
+    }
+
+    /// The expressions that say when the event fires.
     pub fn timing(&self) -> Vec<&Expr> {
         match &self.when {
             When::At(times) => times.iter().collect(),
             When::Every { period, from, until } => [period].into_iter().chain(from).chain(until).collect(),
-            When::Condition(condition) => vec![&condition.margin],
+            When::Condition(inequality) => vec![&inequality.margin],
         }
     }
 
+    /// The expressions of the timing, and then those of the new values.
     pub fn expressions(&self) -> impl Iterator<Item = &Expr> {
-        self.timing().into_iter().chain(self.set.iter().map(|(_, value)| value))
+        let values = self.set.iter().map(|assignment| &assignment.value);
+        self.timing().into_iter().chain(values)
     }
-}
 
-/// The entries of a list, each under the list's name.
-fn items<'a>(list: &Entry<'a>) -> Option<Vec<Entry<'a>>> {
-    Some(
-        list.value
-            .get_ref()
-            .as_array()?
-            .iter()
-            .map(|value| Entry { name: list.name, span: value.span(), value })
-            .collect(),
-    )
-}
-
-fn when(reader: &Reader, table: &Entry, keys: &[Entry]) -> Result<When, Fault> {
-    let get = |key: &str| keys.iter().find(|entry| entry.name == key);
-    if let Some(stray) = get("from").or(get("until")).filter(|_| get("every").is_none()) {
-        return Err(Fault::new(
-            stray.span.clone(),
-            format!("`{}` belongs to `every`", stray.name),
-            "Give `every`, or remove this",
-        ));
+    pub fn sets(&self, symbol: Symbol) -> bool {
+        self.set.iter().any(|assignment| assignment.target == symbol)
     }
-    let optional = |key: &str| get(key).map(|entry| reader.constant(entry)).transpose();
-    match ["at", "every", "when"].map(get) {
-        [Some(at), None, None] => match items(at) {
-            Some(times) => times.iter().map(|time| reader.constant(time)).collect::<Result<_, _>>().map(When::At),
-            None => Ok(When::At(vec![reader.constant(at)?])),
-        },
-        [None, Some(every), None] => {
-            Ok(When::Every { period: reader.constant(every)?, from: optional("from")?, until: optional("until")? })
-        }
-        [None, None, Some(entry)] => {
-            let text = entry
-                .value
-                .get_ref()
-                .as_str()
-                .ok_or_else(|| entry.wrong_type("a condition in quotes, such as \"x > 1\""))?;
-            let (margin, inclusive) =
-                parse_condition(text, &reader.symbols).map_err(|fault| entry.place(reader.source, fault))?;
-            let margin = reader.with_definitions(&margin, entry)?;
-            Ok(When::Condition(Condition { margin, inclusive, fires_at_start: false, waits_for_transient: false }))
-        }
-        _ => Err(Fault::new(
-            table.span.clone(),
-            "this event must say when it fires, in one way",
-            "Give one of `at`, `every` and `when`",
-        )),
-    }
-}
-
-fn assignments(reader: &Reader, set: &Entry) -> Result<Vec<(Symbol, Expr)>, Fault> {
-    let table = set.value.get_ref().as_table().ok_or_else(|| set.wrong_type("a table, such as { x = \"x + 1\" }"))?;
-    let settable = || reader.symbols.iter().filter(|(_, symbol)| !matches!(symbol, Symbol::Parameter(DEFINED..)));
-    let assignment = |entry: &Entry| match settable().find(|(name, _)| *name == entry.name) {
-        Some((_, &symbol)) => Ok((symbol, reader.expression(entry)?)),
-        None => {
-            Err(entry.unknown("state or parameter, so no event can set it", settable().map(|(name, _)| name.as_str())))
-        }
-    };
-    entries(table).iter().map(assignment).collect()
-}
-
-fn event(reader: &Reader, table: &Entry, earlier: &[Event]) -> Result<Event, Fault> {
-    let keys = table
-        .value
-        .get_ref()
-        .as_table()
-        .map(entries)
-        .ok_or_else(|| table.wrong_type("a table that starts with [[events]]"))?;
-    if let Some(stray) = keys.iter().find(|entry| !KEYS.contains(&entry.name)) {
-        return Err(stray.unknown("key of an event", KEYS));
-    }
-    let get = |key: &str| keys.iter().find(|entry| entry.name == key);
-    let switch = |key: &str| {
-        get(key)
-            .map_or(Ok(false), |entry| entry.value.get_ref().as_bool().ok_or_else(|| entry.wrong_type("true or false")))
-    };
-    let name = get("name").and_then(|entry| entry.value.get_ref().as_str());
-    let Some(name) = name.filter(|name| is_name(name) && earlier.iter().all(|event| event.name != *name)) else {
-        let remedy = "Give it one that no other event has, of letters, digits and underscores: name = \"dose\"";
-        return Err(Fault::new(
-            get("name").unwrap_or(table).value.span(),
-            "this event needs a name for its columns",
-            remedy,
-        ));
-    };
-    Ok(Event {
-        name: name.to_owned(),
-        when: when(reader, table, &keys)?,
-        set: get("set").map_or(Ok(Vec::new()), |set| assignments(reader, set))?,
-        stop: switch("stop")?,
-        record: switch("record")?,
-    })
-}
-
-pub fn read(reader: &Reader, list: &Entry) -> Result<Vec<Event>, Fault> {
-    let (mut events, mut times, mut terms) = (Vec::new(), 0, 0);
-    for table in items(list)
-        .ok_or_else(|| list.wrong_type("each event a table that starts with [[events]], in double brackets"))?
-    {
-        let event = event(reader, &table, &events)?;
-        times += if let When::At(listed) = &event.when { listed.len() } else { 0 };
-        terms += event.expressions().map(|expr| expr.size).sum::<usize>();
-        events.push(event);
-        let counts = [
-            (events.len(), limits::EVENTS, "events"),
-            (times, limits::EVENT_TIMES, "listed times"),
-            (terms, limits::EVENT_TERMS, "numbers, names and operations"),
-        ];
-        if let Some((_, limit, what)) = counts.into_iter().find(|(count, limit, _)| count > limit) {
-            let problem = format!("the events pass the limit of {limit} {what} here");
-            return Err(Fault::new(table.span, problem, "Use fewer or shorter events, and `every` for regular times"));
-        }
-    }
-    Ok(events)
 }

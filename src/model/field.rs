@@ -1,68 +1,69 @@
-//! A bound model's right-hand sides, and what the analyses ask about them.
+//! The right-hand sides of a bound model, and what kernels and analyses ask about them.
+//!
+//! Throughout, `u` holds all the states of a member, and `inputs` holds its inputs.
 
 use super::{
     Monomial, Quantity, System,
-    expr::{Expr, Kind, Symbol},
+    expr::{Expr, Symbol},
 };
-use crate::{
-    base::{
-        error::{Result, refuse},
-        limits,
-    },
-    tape::{Binary, Op, Program, Tape, Unary},
-};
+use crate::tape::{Binary, Id, Op, Program, Tape, Unary, Value};
 
+/// The derivative of each state.
 #[derive(Debug, Clone)]
 pub enum Field {
-    /// For each state, the terms of its derivative. None is fixed at zero.
+    /// Each derivative has degree two at most, and is a list of monomials with their coefficients. A term whose
+    /// coefficient is fixed at 0 is left out.
     Quadratic(Vec<Vec<(Monomial, Quantity)>>),
-    /// For each state, its derivative as it was written.
+    /// Each derivative is an expression, in the shape in which it was written.
     Smooth(Vec<Expr>),
 }
 
 impl Field {
-    /// For each state, whether it is a factor of its own equation.
-    pub fn own_factors(&self) -> Vec<bool> {
-        let has = |state: usize, monomial: Monomial| monomial.states().any(|j| j == state);
+    /// For each state, whether it is a factor of each term of its own equation.
+    pub(super) fn own_factors(&self) -> Vec<bool> {
         match self {
             Self::Quadratic(rows) => {
-                rows.iter().enumerate().map(|(j, terms)| terms.iter().all(|term| has(j, term.0))).collect()
+                let is_own_factor = |j: usize| rows[j].iter().all(|(monomial, _)| monomial.states().any(|k| k == j));
+                (0..rows.len()).map(is_own_factor).collect()
             }
             Self::Smooth(equations) => {
-                equations.iter().enumerate().map(|(j, expr)| expr.without_factor(j).is_some()).collect()
+                equations.iter().enumerate().map(|(j, equation)| equation.without_factor(j).is_some()).collect()
             }
         }
     }
 
-    /// The states in the equation of this one.
+    /// The states in the equation of `state`, each as often as it stands there.
     pub fn dependencies(&self, state: usize) -> Vec<usize> {
-        let mut found = Vec::new();
         match self {
-            Self::Quadratic(rows) => found.extend(rows[state].iter().flat_map(|(monomial, _)| monomial.states())),
-            Self::Smooth(equations) => equations[state].walk(&mut |part| {
-                if let Kind::Symbol(Symbol::State(j)) = part.kind {
-                    found.push(j);
-                }
-            }),
+            Self::Quadratic(rows) => rows[state].iter().flat_map(|(monomial, _)| monomial.states()).collect(),
+            Self::Smooth(equations) => equations[state].symbols().into_iter().filter_map(Symbol::state).collect(),
         }
-        found
     }
 }
 
-/// The products and functions of states in a program whose first `states` inputs are states.
+/// Counts the operations that are not linear in the states, in a program whose first `states` inputs are the states.
 pub fn nonlinear_operations(program: &Program, states: usize) -> usize {
-    let mut varies: Vec<bool> = Vec::new();
-    let is_nonlinear = |op: &&Op| {
-        let operands = Vec::from_iter(op.operands().into_iter().map(|id| varies[id as usize]));
-        varies.push(matches!(op, Op::Input(index) if (*index as usize) < states) || operands.contains(&true));
-        match op {
-            Op::Binary(Binary::Mul, ..) | Op::MulAdd { .. } => operands[0] && operands[1],
-            Op::Binary(Binary::Div, ..) => operands[1],
-            Op::Unary(function, _) => operands[0] && !matches!(function, Unary::Neg | Unary::Step),
-            _ => matches!(op, Op::Pow(..)),
-        }
-    };
-    program.ops.iter().filter(is_nonlinear).count()
+    // For each operation so far, whether its result depends on a state.
+    let mut has_state: Vec<bool> = Vec::new();
+    let mut count = 0;
+    for &op in &program.ops {
+        let varies = |id: Id| has_state[id as usize];
+        let is_nonlinear = match op {
+            Op::Binary(Binary::Mul, a, b) | Op::MulAdd { a, b, .. } => varies(a) && varies(b),
+            Op::Binary(Binary::Div, _, divisor) => varies(divisor),
+            Op::Unary(Unary::Neg | Unary::Step, _) => false,
+            Op::Unary(_, argument) => varies(argument),
+            // Binding leaves no power whose base is without a state.
+            Op::Pow(..) => true,
+            _ => false,
+        };
+        count += usize::from(is_nonlinear);
+
+        let is_state = matches!(op, Op::Input(input) if (input as usize) < states);
+        let has_varying_operand = op.operands().into_iter().any(varies);
+        has_state.push(is_state || has_varying_operand);
+    }
+    count
 }
 
 impl System {
@@ -70,69 +71,63 @@ impl System {
         matches!(self.field, Field::Quadratic(_))
     }
 
-    /// Whether the state is a factor of its own equation, and so stays 0 once it is.
+    /// Whether the state is a plain one that is a factor of its own equation. Once such a state is 0, only an event can
+    /// change it.
     pub fn is_own_factor(&self, state: usize) -> bool {
         self.own_factors[state] && self.is_plain(state)
     }
 
-    /// The state's derivative, and the sum of the sizes of its terms.
+    /// The state's derivative, and then a size to judge that derivative by. For a quadratic field the size is the sum
+    /// of the absolute values of the terms. For any other field it is the bound of `Expr::round_off`.
     pub fn rate_and_size(&self, state: usize, u: &[f64], inputs: &[f64]) -> (f64, f64) {
         match &self.field {
             Field::Quadratic(rows) => {
-                let terms = rows[state].iter().map(|(monomial, coefficient)| coefficient.of(inputs) * monomial.at(u));
-                terms.fold((0.0, 0.0), |(rate, size), term| (rate + term, size + term.abs()))
+                let mut rate = 0.0;
+                let mut size = 0.0;
+                for (monomial, coefficient) in &rows[state] {
+                    let term = coefficient.of(inputs) * monomial.at(u);
+                    rate += term;
+                    size += term.abs();
+                }
+                (rate, size)
             }
-            Field::Smooth(equations) => equations[state].round_off(&self.symbols(u, inputs)),
+            Field::Smooth(equations) => {
+                let rate = equations[state].round_off(&self.symbols(u, inputs));
+                (rate.value, rate.error)
+            }
         }
     }
 
-    /// The derivative of the state's equation by the state itself. For a rare species it is the rate of growth.
+    /// The derivative of the state's equation by the state itself. For a rare species, this is its rate of growth.
     pub fn own_rate(&self, state: usize, u: &[f64], inputs: &[f64]) -> f64 {
-        let only = |j: usize| f64::from(j == state);
-        let slope = |monomial: Monomial| match monomial {
-            Monomial::Constant => 0.0,
-            Monomial::Linear(a) => only(a),
-            Monomial::Quadratic(a, b) => only(a) * u[b] + u[a] * only(b),
-        };
         match &self.field {
-            Field::Quadratic(rows) => {
-                rows[state].iter().map(|&(monomial, coefficient)| coefficient.of(inputs) * slope(monomial)).sum()
-            }
+            Field::Quadratic(rows) => rows[state]
+                .iter()
+                .map(|(monomial, coefficient)| coefficient.of(inputs) * monomial.slope(state, u))
+                .sum(),
             Field::Smooth(equations) => self.gradient(&equations[state], u, inputs)[state],
         }
     }
 
+    /// The derivative of a bound expression by each state.
     pub fn gradient(&self, expr: &Expr, u: &[f64], inputs: &[f64]) -> Vec<f64> {
         let mut gradient = vec![0.0; u.len()];
         expr.add_gradient(&self.symbols(u, inputs), 1.0, &mut gradient);
         gradient
     }
 
-    /// Bound expressions as a program, whose inputs are the states and then the member's.
+    /// A program that computes bound expressions from all the states, followed by the member's inputs. With `fuses`, a
+    /// term that is a product is added to its sum in one rounding.
     pub fn program<'a>(&self, exprs: impl IntoIterator<Item = &'a Expr>, fuses: bool) -> Program {
-        let (tape, n) = (Tape::default(), self.dimension());
+        let tape = Tape::default();
         let symbol = |symbol: Symbol| match symbol {
             Symbol::State(j) => tape.input(j),
             Symbol::Parameter(k) => match self.parameters[k] {
                 Quantity::Fixed(value) => tape.constant(value),
-                Quantity::Varying(column) => tape.input(n + column),
+                Quantity::Varying(input) => tape.input(self.dimension() + input),
             },
         };
-        tape.program(&Vec::from_iter(exprs.into_iter().map(|expr| expr.record(&tape, &symbol, fuses))))
-    }
-
-    pub(super) fn validate_size(&self) -> Result<()> {
-        if let Field::Smooth(equations) = &self.field
-            && (equations.iter().map(|expr| expr.size).sum::<usize>() > limits::SMOOTH_TERMS
-                || nonlinear_operations(&self.program(equations, true), self.dimension())
-                    > limits::NONLINEAR_OPERATIONS)
-        {
-            refuse!(
-                "equations that are not quadratic may have {} numbers, names and operations, and {} different products and functions of states. Take common factors out of sums, or use a smaller model",
-                limits::SMOOTH_TERMS,
-                limits::NONLINEAR_OPERATIONS
-            );
-        }
-        Ok(())
+        let outputs: Vec<Value> = exprs.into_iter().map(|expr| expr.record(&tape, &symbol, fuses)).collect();
+        tape.program(&outputs)
     }
 }

@@ -1,26 +1,32 @@
-//! Text to a field, its invariants and its events.
+//! From the text of a model file to the system of ODEs that back ends integrate.
+//!
+//! 1. `file` reads the text into a [`Model`], whose formulas are the trees of `expr`.
+//! 2. `Model::with`, in `options.rs`, adds the settings of a run that change the model.
+//! 3. `System::new`, in `bind.rs`, binds the model to an ensemble. On the way, `transform.rs` turns time, tangents and
+//!    the parameters that events set into states, and `lower.rs` multiplies out quadratic equations.
 
 mod bind;
-mod build;
 pub(crate) mod columns;
-mod diagnostic;
+mod derivative;
 mod elimination;
-mod entry;
 mod events;
 pub(crate) mod expr;
+mod fault;
 mod field;
 mod file;
-mod hints;
 mod lower;
 mod options;
 pub(crate) mod parse;
+mod start;
+mod substitute;
 mod system;
 mod tangent;
 #[cfg(test)]
 mod tests;
 mod transform;
+mod validate;
 
-pub(crate) use events::Condition;
+pub(crate) use events::Inequality as Condition;
 pub(crate) use field::{Field, nonlinear_operations};
 pub(crate) use lower::Monomial;
 #[allow(unused_imports)]
@@ -29,17 +35,19 @@ pub(crate) use options::{Options, Transforms};
 pub(crate) use system::{BoundEvent, Quantity, System, Trigger};
 
 use crate::base::{
-    error::{Error, Result},
+    error::{Result, refuse},
     limits, text,
 };
 use expr::{Expr, Symbol};
 use indexmap::IndexMap;
 use std::path::Path;
 
+/// Pairs each name with the text of `models/<name>.toml`.
 macro_rules! embedded {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../models/", $name, ".toml")))),*] };
 }
 
+/// The name and the text of each built-in model.
 const BUILT_IN: [(&str, &str); 13] = embedded!(
     "lv-bihamiltonian",
     "lv-reversible",
@@ -56,6 +64,7 @@ const BUILT_IN: [(&str, &str); 13] = embedded!(
     "volterra-lattice"
 );
 
+/// A name with its formula: a state with its initial value, a parameter, or an invariant.
 #[derive(Debug, Clone)]
 pub(crate) struct Definition {
     pub name: String,
@@ -69,27 +78,37 @@ pub(crate) struct Definition {
 pub struct Model {
     name: String,
     pub(crate) description: String,
-    /// The built-in name or the path that it was opened by.
+    /// The built-in name or the path that the model was opened by.
     pub(crate) origin: String,
+    /// The text of the file.
     pub(crate) source: String,
-    /// What had to be assumed in reading the file.
+    /// A note for the user, if the file's encoding had to be assumed.
     pub(crate) note: Option<String>,
+    /// Whether the states are densities, which cannot be negative.
     pub(crate) positive: bool,
+    /// The states, each with its initial value.
     pub(crate) states: Vec<Definition>,
     pub(crate) parameters: Vec<Definition>,
+    /// The numbers of the parameters, in an order in which each follows those that it is derived from.
     parameter_order: Vec<usize>,
+    /// The derivative of each state.
     equations: Vec<Expr>,
     pub(crate) invariants: Vec<Definition>,
+    /// The name of each state and each parameter, with its symbol.
     pub(crate) symbols: IndexMap<String, Symbol>,
+    /// The file's default for `--t-end`.
     pub(crate) t_end: Option<f64>,
+    /// The file's default for `--dt`.
     pub(crate) dt: Option<f64>,
+    /// The file's events, and then the event of `--peaks`.
     pub(crate) events: Vec<events::Event>,
+    /// The options that `Model::with` was given.
     pub(crate) options: Options,
     /// The event that `--peaks` adds, if that is asked for.
     pub(crate) peak: Option<options::Peak>,
-    /// For each state, whether those options make it a logarithm.
+    /// For each state, whether `--log-states` replaces it by its logarithm.
     pub(crate) logged: Vec<bool>,
-    /// Once it is bound, the states that follow the user's own.
+    /// The number of states that binding has added after the user's own. It is 0 for a model that is not bound.
     pub(crate) hidden: usize,
 }
 
@@ -104,21 +123,17 @@ impl Model {
         if let Some((name, source)) = BUILT_IN.iter().find(|(name, _)| *name == origin) {
             return Self::read(source, name, name);
         }
-        if !path.is_file() && path.extension().is_none() && path.with_extension("toml").is_file() {
-            return Err(Error::input(format!("`{origin}` is no built-in model and no file. Give {origin}.toml")));
+        if path.extension().is_none() {
+            validate_bare_name(path, &origin)?;
         }
-        if !path.exists() && path.extension().is_none() {
-            let nearest =
-                text::nearest(&origin, Self::built_in()).map(|name| format!("The nearest name is `{name}`. "));
-            return Err(Error::input(format!(
-                "`{origin}` is no built-in model and no file. {}`driftgrid models` lists the built-in ones",
-                nearest.unwrap_or_default()
-            )));
+        let bytes = text::read_file(path, limits::MODEL_BYTES)?;
+        let decoded = text::decode(bytes, None, text::SAVE_AS_UTF8).map_err(|error| error.at(&origin))?;
+        let default_name = path.file_stem().unwrap_or_default().to_string_lossy();
+        let mut model = Self::read(&decoded.text, &origin, &default_name)?;
+        if decoded.assumed {
+            model.note = Some(format!("{origin}: {}", text::ASSUMED_ENCODING));
         }
-        let decoded = text::decode(text::read_file(path, limits::MODEL_BYTES)?, None, text::SAVE_AS_UTF8)
-            .map_err(|error| error.at(&origin))?;
-        let model = Self::read(&decoded.text, &origin, &path.file_stem().unwrap_or_default().to_string_lossy())?;
-        Ok(Self { note: decoded.assumed.then(|| format!("{origin}: {}", text::ASSUMED_ENCODING)), ..model })
+        Ok(model)
     }
 
     /// Reads the text of a model file.
@@ -126,15 +141,19 @@ impl Model {
     /// # Errors
     /// If the text has a fault; the message points at it.
     pub fn parse(source: &str) -> Result<Self> {
+        // The text takes the same path as a file's bytes, and so meets the same limit and the same checks.
         let bytes = text::read_all(source.as_bytes(), Path::new("the model"), limits::MODEL_BYTES)?;
-        Self::read(&text::decode(bytes, Some("utf-8"), text::SAVE_AS_UTF8)?.text, "model.toml", "model")
+        let decoded = text::decode(bytes, Some("utf-8"), text::SAVE_AS_UTF8)?;
+        Self::read(&decoded.text, "model.toml", "model")
     }
 
+    /// Reads the text of the file `origin`. The model is called `default_name` unless the text names it.
     fn read(source: &str, origin: &str, default_name: &str) -> Result<Self> {
-        // Text that reads as it stands keeps its names letter for letter.
+        // The text is first read as it stands, so that a valid file keeps its names letter for letter. Only if that
+        // fails are pasted dashes, quotes and spaces replaced by typed ones.
         let model = file::read(source, default_name).or_else(|_| {
             let plain = text::typed_plainly(source);
-            file::read(&plain, default_name).map_err(|fault| diagnostic::locate(origin, &plain, &fault))
+            file::read(&plain, default_name).map_err(|fault| fault.to_error(origin, &plain))
         })?;
         Ok(Self { origin: origin.to_owned(), source: source.to_owned(), ..model })
     }
@@ -144,12 +163,12 @@ impl Model {
         BUILT_IN.iter().map(|(name, _)| *name)
     }
 
-    /// The name that the file gives, or else the file's own.
+    /// The name that the file gives the model, or else the file's name without its extension.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// The text of its file, which [`Model::parse`] reads.
+    /// The text of the model's file, which [`Model::parse`] reads.
     pub fn source(&self) -> &str {
         &self.source
     }
@@ -169,21 +188,39 @@ impl Model {
         self.invariants.iter().map(|invariant| invariant.name.as_str())
     }
 
+    /// The state or parameter with this name. Accents match whether they are typed as one character or as two.
     pub(crate) fn symbol(&self, name: &str) -> Result<Symbol> {
-        self.symbols.get(name).or_else(|| self.symbols.get(&text::composed(name))).copied().ok_or_else(|| {
-            let nearest = text::suggestion(name, self.symbols.keys().map(String::as_str));
-            Error::input(format!(
-                "`{}` is no state or parameter of {}. {nearest}",
-                text::excerpt(name),
-                text::excerpt(&self.name)
-            ))
-        })
+        if let Some(&symbol) = self.symbols.get(name).or_else(|| self.symbols.get(&text::composed(name))) {
+            return Ok(symbol);
+        }
+        let nearest = text::suggestion(name, self.symbols.keys().map(String::as_str));
+        refuse!("`{}` is no state or parameter of {}. {nearest}", text::excerpt(name), text::excerpt(&self.name))
     }
 
     pub(crate) fn name_of(&self, symbol: Symbol) -> &str {
+        &self.definition(symbol).name
+    }
+
+    fn definition(&self, symbol: Symbol) -> &Definition {
         match symbol {
-            Symbol::State(index) => &self.states[index].name,
-            Symbol::Parameter(index) => &self.parameters[index].name,
+            Symbol::State(j) => &self.states[j],
+            Symbol::Parameter(k) => &self.parameters[k],
         }
     }
+}
+
+/// Refuses a name that has no extension and is no file. The user has probably left out `.toml`, or mistyped the name of
+/// a built-in model. `origin` is the path as text.
+fn validate_bare_name(path: &Path, origin: &str) -> Result<()> {
+    if !path.is_file() && path.with_extension("toml").is_file() {
+        refuse!("`{origin}` is no built-in model and no file. Give {origin}.toml");
+    }
+    if !path.exists() {
+        let hint = match text::nearest(origin, Model::built_in()) {
+            Some(name) => format!("The nearest name is `{name}`. "),
+            None => String::new(),
+        };
+        refuse!("`{origin}` is no built-in model and no file. {hint}`driftgrid models` lists the built-in ones");
+    }
+    Ok(())
 }

@@ -1,4 +1,4 @@
-//! Text to an expression, by recursive descent.
+//! Parses the text of an expression by recursive descent. Each rule of this grammar is a method of `Parser`.
 //!
 //! ```text
 //! sum     = product (("+" | "-") product)*
@@ -7,13 +7,16 @@
 //! atom    = number | name | name "(" sum ")" | "(" sum ")"
 //! ```
 
-use super::expr::{Expr, Fault, Kind, Symbol, TIME};
-use crate::{
-    base::{limits, text},
-    tape::Unary,
+use super::{
+    events::Inequality,
+    expr::{Expr, Kind, Part, Symbol, TIME, Unary, direct, inverse},
+    fault::Fault,
 };
+use crate::base::{limits, text};
 use indexmap::IndexMap;
+use std::ops::Range;
 
+/// The hyphen, and the minus sign of typeset text.
 const MINUS: [&str; 2] = ["-", "\u{2212}"];
 
 type Parsed = Result<Expr, Fault>;
@@ -22,46 +25,61 @@ fn starts_name(c: char) -> bool {
     c.is_alphabetic() || c == '_'
 }
 
-/// Superscripts count as digits in Unicode, and `x²` must not pass for a name.
+/// Whether a character may stand in a name after the first.
 pub fn continues_name(c: char) -> bool {
-    (c.is_alphanumeric() || c == '_') && !matches!(c, '¹' | '²' | '³' | '⁰'..='⁹')
+    // Unicode counts superscripts as digits, but `x²` must not pass for a name.
+    let is_superscript = matches!(c, '¹' | '²' | '³' | '⁰'..='⁹');
+    (c.is_alphanumeric() || c == '_') && !is_superscript
 }
 
 pub fn is_name(name: &str) -> bool {
     name.starts_with(starts_name) && name.chars().all(continues_name) && name.chars().count() <= limits::NAME_CHARS
 }
 
+/// Parses an expression, whose names stand for `symbols`.
 pub fn parse(text: &str, symbols: &IndexMap<String, Symbol>) -> Parsed {
-    Parser { text, at: 0, end: 0, depth: 0, symbols }.rest()
+    Parser::new(text, symbols).sum_to_end()
 }
 
-/// A comparison as its larger side less its smaller one, and whether it also holds where the two are equal.
-pub fn parse_condition(text: &str, symbols: &IndexMap<String, Symbol>) -> Result<(Expr, bool), Fault> {
-    let mut parser = Parser { text, at: 0, end: 0, depth: 0, symbols };
+/// Parses two expressions with a comparison between them. The margin is the greater side less the lesser side.
+pub fn parse_inequality(text: &str, symbols: &IndexMap<String, Symbol>) -> Result<Inequality, Fault> {
+    let mut parser = Parser::new(text, symbols);
     let left = parser.sum()?;
-    let signs: [&[&str]; 4] = [&[">=", "≥"], &["<=", "≤"], &[">"], &["<"]];
-    let Some(sign) = signs.iter().position(|tokens| parser.eat(tokens)) else {
-        return Err(parser.fault_here(
-            "a comparison should stand here",
-            "Write a condition with one of < > <= and >=, as in x > 0.8",
-        ));
+    let relation = parser.relation()?;
+    let right = parser.sum_to_end()?;
+    let margin = match relation {
+        Relation::Greater | Relation::AtLeast => left - right,
+        Relation::Less | Relation::AtMost => right - left,
     };
-    let right = parser.rest()?;
-    Ok((if sign % 2 == 0 { left - right } else { right - left }, sign < 2))
+    let inclusive = matches!(relation, Relation::AtLeast | Relation::AtMost);
+    Ok(Inequality { inclusive, ..Inequality::positive(margin) })
+}
+
+enum Relation {
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
 }
 
 struct Parser<'a> {
     text: &'a str,
+    /// The next byte to read.
     at: usize,
-    /// Where the last token ended; `at` may have moved on over spaces.
+    /// The byte after the last token that was taken. `at` lies further on if spaces have been skipped since.
     end: usize,
+    /// How many calls of `signed` are under way. Every cycle in the grammar passes through `signed`.
     depth: usize,
     symbols: &'a IndexMap<String, Symbol>,
 }
 
 impl<'a> Parser<'a> {
-    /// An expression that ends where the text does.
-    fn rest(&mut self) -> Parsed {
+    fn new(text: &'a str, symbols: &'a IndexMap<String, Symbol>) -> Self {
+        Self { text, at: 0, end: 0, depth: 0, symbols }
+    }
+
+    /// A sum that ends where the text ends.
+    fn sum_to_end(&mut self) -> Parsed {
         let expr = self.sum()?;
         match self.peek() {
             None => Ok(expr),
@@ -70,16 +88,23 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn peek(&mut self) -> Option<char> {
+    fn skip_spaces(&mut self) {
         let rest = self.text[self.at..].trim_start();
         self.at = self.text.len() - rest.len();
-        rest.chars().next()
     }
 
+    /// Skips any spaces, and returns the next character without taking it.
+    fn peek(&mut self) -> Option<char> {
+        self.skip_spaces();
+        self.text[self.at..].chars().next()
+    }
+
+    /// Takes the next `length` bytes.
     fn take(&mut self, length: usize) -> &'a str {
+        let start = self.at;
         self.at += length;
         self.end = self.at;
-        &self.text[self.at - length..self.at]
+        &self.text[start..self.end]
     }
 
     fn take_while(&mut self, wanted: impl Fn(char) -> bool) -> &'a str {
@@ -87,17 +112,22 @@ impl<'a> Parser<'a> {
         self.take(rest.find(|c| !wanted(c)).unwrap_or(rest.len()))
     }
 
+    /// Takes one of the tokens if it comes next, and returns whether one did.
     fn eat(&mut self, tokens: &[&str]) -> bool {
-        self.peek();
-        let found = tokens.iter().find(|token| self.text[self.at..].starts_with(**token));
-        found.map(|token| self.take(token.len())).is_some()
+        self.skip_spaces();
+        let rest = &self.text[self.at..];
+        let Some(token) = tokens.iter().find(|token| rest.starts_with(**token)) else { return false };
+        self.take(token.len());
+        true
     }
 
+    /// A fault that marks the next character.
     fn fault_here(&mut self, problem: &str, remedy: &str) -> Fault {
         let length = self.peek().map_or(0, char::len_utf8);
         Fault::new(self.at..self.at + length, problem, remedy)
     }
 
+    /// The fault for a next character that cannot follow a complete expression.
     fn missing_operator(&mut self) -> Fault {
         match self.peek() {
             Some(',') => self.fault_here("a comma has no meaning here", "Write decimals with a point: 0.5"),
@@ -108,33 +138,57 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Parts joined by an operator or its inverse.
-    fn chain(
-        &mut self,
-        part: fn(&mut Self) -> Parsed,
-        [plain, inverse]: [&[&str]; 2],
-        kind: fn(Vec<(bool, Expr)>) -> Kind,
-    ) -> Parsed {
-        let first = part(self)?;
-        let start = first.span.start;
-        let mut parts = vec![(false, first)];
-        loop {
-            let inverted = self.eat(inverse);
-            if !inverted && !self.eat(plain) {
-                break;
-            }
-            parts.push((inverted, part(self)?));
+    fn relation(&mut self) -> Result<Relation, Fault> {
+        // The longer tokens are tried first, since `>=` starts with `>`.
+        if self.eat(&[">=", "≥"]) {
+            Ok(Relation::AtLeast)
+        } else if self.eat(&["<=", "≤"]) {
+            Ok(Relation::AtMost)
+        } else if self.eat(&[">"]) {
+            Ok(Relation::Greater)
+        } else if self.eat(&["<"]) {
+            Ok(Relation::Less)
+        } else {
+            let remedy = "Write a condition with one of < > <= and >=, as in x > 0.8";
+            Err(self.fault_here("a comparison should stand here", remedy))
         }
-        parts.shrink_to_fit();
-        Ok(if parts.len() == 1 { parts.remove(0).1 } else { Expr::new(kind(parts), start..self.end) })
     }
 
     fn sum(&mut self) -> Parsed {
-        self.chain(Self::product, [&["+"], &MINUS], Kind::Sum)
+        self.chain(Self::product, &["+"], &MINUS, Kind::Sum)
     }
 
     fn product(&mut self) -> Parsed {
-        self.chain(Self::signed, [&["*"], &["/"]], Kind::Product)
+        self.chain(Self::signed, &["*"], &["/"], Kind::Product)
+    }
+
+    /// One or more operands, joined by an operator or by its inverse. A single operand is returned as it is.
+    fn chain(
+        &mut self,
+        operand: fn(&mut Self) -> Parsed,
+        operator: &[&str],
+        inverse_operator: &[&str],
+        kind: fn(Vec<Part>) -> Kind,
+    ) -> Parsed {
+        let first = operand(self)?;
+        let start = first.span.start;
+        let mut parts = Vec::new();
+        loop {
+            if self.eat(inverse_operator) {
+                parts.push(inverse(operand(self)?));
+            } else if self.eat(operator) {
+                parts.push(direct(operand(self)?));
+            } else {
+                break;
+            }
+        }
+        if parts.is_empty() {
+            return Ok(first);
+        }
+        parts.insert(0, direct(first));
+        // A large model holds many short lists, whose spare room would add up.
+        parts.shrink_to_fit();
+        Ok(Expr::new(kind(parts), start..self.end))
     }
 
     fn signed(&mut self) -> Parsed {
@@ -142,17 +196,19 @@ impl<'a> Parser<'a> {
             let problem = format!("the expression is nested more than {} deep", limits::NESTING);
             return Err(self.fault_here(&problem, "Remove brackets, or name a part of it as a parameter"));
         }
-        self.peek();
+        self.skip_spaces();
         let start = self.at;
         self.depth += 1;
         let expr = if self.eat(&MINUS) {
-            Expr::new(Kind::Sum(vec![(true, self.signed()?)]), start..self.end)
+            let negated = self.signed()?;
+            Expr::new(Kind::Sum(vec![inverse(negated)]), start..self.end)
         } else if self.eat(&["+"]) {
             self.signed()?
         } else {
             let base = self.atom()?;
             if self.eat(&["^", "**"]) {
-                Expr::new(Kind::Power(Box::new([base, self.signed()?])), start..self.end)
+                let exponent = self.signed()?;
+                Expr::new(Kind::power(base, exponent), start..self.end)
             } else {
                 base
             }
@@ -165,13 +221,16 @@ impl<'a> Parser<'a> {
         match self.peek() {
             Some('(') => self.bracketed(),
             Some(c) if c.is_ascii_digit() || c == '.' => self.number(),
-            Some(c) if starts_name(c) => self.name(),
-            Some(_) => Err(self
-                .fault_here("a number, a name or a bracket should stand here", "The operators are + - * / ^ and **")),
+            Some(c) if starts_name(c) => self.name_or_call(),
+            Some(_) => {
+                let problem = "a number, a name or a bracket should stand here";
+                Err(self.fault_here(problem, "The operators are + - * / ^ and **"))
+            }
             None => Err(self.fault_here("the expression ends too soon", "Add the missing number or name")),
         }
     }
 
+    /// A sum in brackets. The next character must be the opening bracket.
     fn bracketed(&mut self) -> Parsed {
         let open = self.at;
         self.take(1);
@@ -189,52 +248,67 @@ impl<'a> Parser<'a> {
     fn number(&mut self) -> Parsed {
         let start = self.at;
         self.take_while(|c| c.is_ascii_digit() || c == '.');
-        if let [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] | [b'e' | b'E', b'0'..=b'9', ..] =
-            self.text.as_bytes()[self.at..]
-        {
+        let has_exponent = matches!(
+            self.text.as_bytes()[self.at..],
+            [b'e' | b'E', b'+' | b'-', b'0'..=b'9', ..] | [b'e' | b'E', b'0'..=b'9', ..]
+        );
+        if has_exponent {
+            // These two bytes are the `e`, and then a sign or the first digit.
             self.take(2);
             self.take_while(|c| c.is_ascii_digit());
         }
         let span = start..self.at;
         match self.text[span.clone()].parse::<f64>() {
             Ok(value) if value.is_finite() => Ok(Expr::new(Kind::Number(value), span)),
-            _ => Err(Fault::new(span, "this is not a finite number", "Write numbers as 2, 0.5 or 1e-3")),
+            _ => Err(Fault::not_a_finite_number(span)),
         }
     }
 
-    fn name(&mut self) -> Parsed {
+    fn name_or_call(&mut self) -> Parsed {
         let start = self.at;
         let name = self.take_while(continues_name);
-        let (span, shown) = (start..self.at, text::excerpt(name));
-        if self.peek() == Some('(') {
-            let function = match name {
-                "ln" | "log" => Unary::Ln,
-                "exp" => Unary::Exp,
-                "sqrt" => Unary::Sqrt,
-                "sin" => Unary::Sin,
-                "cos" => Unary::Cos,
-                "tanh" => Unary::Tanh,
-                _ if self.symbols.contains_key(name) => return Err(self.missing_operator()),
-                _ => {
-                    let remedy = "The functions are ln, log, exp, sqrt, sin, cos and tanh. For a switch, a minimum or a maximum, use an event or a steep tanh";
-                    let end = self.bracketed().map_or(span.end, |argument| argument.span.end);
-                    return Err(Fault::new(start..end, format!("there is no function `{shown}`"), remedy));
-                }
-            };
-            return Ok(Expr::new(Kind::Call(function, Box::new(self.bracketed()?)), start..self.end));
+        let span = start..self.at;
+        if self.peek() == Some('(') { self.call(name, span) } else { self.resolve(name, span) }
+    }
+
+    /// A call of the function `name`, which stands at `span`. The next character must be the opening bracket.
+    fn call(&mut self, name: &str, span: Range<usize>) -> Parsed {
+        let function = match name {
+            "ln" | "log" => Unary::Ln,
+            "exp" => Unary::Exp,
+            "sqrt" => Unary::Sqrt,
+            "sin" => Unary::Sin,
+            "cos" => Unary::Cos,
+            "tanh" => Unary::Tanh,
+            // A product such as `x(1 - y)` lacks its `*`.
+            _ if self.symbols.contains_key(name) => return Err(self.missing_operator()),
+            _ => return Err(self.unknown_function(name, span)),
+        };
+        let argument = self.bracketed()?;
+        Ok(Expr::new(Kind::Call(function, Box::new(argument)), span.start..self.end))
+    }
+
+    /// The fault marks the argument too, if the argument can be parsed.
+    fn unknown_function(&mut self, name: &str, span: Range<usize>) -> Fault {
+        let end = self.bracketed().map_or(span.end, |argument| argument.span.end);
+        let problem = format!("there is no function `{}`", text::excerpt(name));
+        let remedy = "The functions are ln, log, exp, sqrt, sin, cos and tanh. For a switch, a minimum or a maximum, use an event or a steep tanh";
+        Fault::new(span.start..end, problem, remedy)
+    }
+
+    /// What a name stands for. The model's own names take precedence over `t` and `pi`.
+    fn resolve(&self, name: &str, span: Range<usize>) -> Parsed {
+        if let Some(&symbol) = self.symbols.get(name) {
+            return Ok(Expr::new(Kind::Symbol(symbol), span));
         }
-        match self.symbols.get(name) {
-            Some(&symbol) => Ok(Expr::new(Kind::Symbol(symbol), span)),
-            None if name == "t" => Ok(Expr::new(Kind::Symbol(TIME), span)),
-            None if name == "pi" || name == "π" => Ok(Expr::new(Kind::Number(std::f64::consts::PI), span)),
-            None if name == "time" => Err(Fault::new(span, "`time` is no state or parameter", "Time is `t`")),
-            None => {
+        match name {
+            "t" => Ok(Expr::new(Kind::Symbol(TIME), span)),
+            "pi" | "π" => Ok(Expr::new(Kind::Number(std::f64::consts::PI), span)),
+            "time" => Err(Fault::new(span, "`time` is no state or parameter", "Time is `t`")),
+            _ => {
+                let problem = format!("`{}` is no state or parameter", text::excerpt(name));
                 let nearest = text::suggestion(name, self.symbols.keys().map(String::as_str));
-                Err(Fault::new(
-                    span,
-                    format!("`{shown}` is no state or parameter"),
-                    format!("{nearest}. Correct it, or add it to [parameters]"),
-                ))
+                Err(Fault::new(span, problem, format!("{nearest}. Correct it, or add it to [parameters]")))
             }
         }
     }

@@ -1,180 +1,149 @@
-//! A model bound to an ensemble: each number in it is either fixed or one of a member's inputs.
+//! A model that is bound to an ensemble: each number in it is either fixed, or one of a member's inputs.
+//!
+//! Throughout, `u` holds all the states of a member, and `inputs` holds its inputs.
 
 use super::{
-    Definition, Model,
-    events::{Condition, Event},
+    Model,
+    events::Inequality,
     expr::{Expr, Symbol},
     field::Field,
 };
-use crate::{
-    base::{
-        error::{Result, refuse},
-        limits, text,
-    },
-    tape::{ABSENT, Program, Tape, Value},
-};
+use crate::tape::{ABSENT, Program, Tape, Value};
 use std::{borrow::Cow, ops::Range};
 
+/// A number that stays the same while a member is integrated.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Quantity {
+    /// The same for all members, and so compiled into kernels.
     Fixed(f64),
-    /// A column of the member's inputs.
+    /// The member's input with this number.
     Varying(usize),
 }
 
 impl Quantity {
+    /// The value for the member with these inputs.
     #[inline]
     pub fn of(self, inputs: &[f64]) -> f64 {
         match self {
             Self::Fixed(value) => value,
-            Self::Varying(column) => inputs[column],
+            Self::Varying(input) => inputs[input],
         }
     }
 
+    /// The value on a tape that holds the member's inputs as `inputs`.
     pub fn record(self, tape: &Tape, inputs: &[Value]) -> Value {
         match self {
             Self::Fixed(value) => tape.constant(value),
-            Self::Varying(column) => inputs[column],
+            Self::Varying(input) => inputs[input],
         }
     }
 }
 
-/// Times count from the start of the span, in its direction.
+/// When a bound event fires. Times are elapsed times: they count from the start of the span, in its direction.
 #[derive(Debug, Clone)]
 pub enum Trigger {
+    /// At each of these times, which are in no particular order.
     Times(Vec<Quantity>),
-    /// The first time, the period, and the last time allowed.
+    /// At regular times, given as the first time, the period, and the latest time allowed.
     Periodic([Quantity; 3]),
-    Condition(Condition),
+    /// Each time that the inequality turns true.
+    Condition(Inequality),
 }
 
 impl Trigger {
-    pub fn condition(&self) -> Option<&Condition> {
-        if let Self::Condition(condition) = self { Some(condition) } else { None }
+    pub fn condition(&self) -> Option<&Inequality> {
+        if let Self::Condition(inequality) = self { Some(inequality) } else { None }
     }
 }
 
+/// The bound counterpart of `events::Event`.
 #[derive(Debug, Clone)]
 pub struct BoundEvent {
     pub trigger: Trigger,
-    /// States, each with its new value.
+    /// Each state that the event sets, with its new value.
     pub set: Vec<(usize, Expr)>,
+    /// Whether the member ends when the event fires.
     pub stop: bool,
+    /// Whether each firing adds a row to events.csv.
     pub record: bool,
+    /// The numbers in the trigger and in the new values.
     pub(super) numbers: Vec<Quantity>,
 }
 
-/// Its states are those of `transform`: the user's own, some of them as logarithms, and then hidden ones.
+/// What back ends integrate. `transform.rs` lists its states and its events, of which the user's own come first.
 #[derive(Debug, Clone)]
 pub struct System {
-    /// Its invariants are bound.
+    /// The model that was bound. Its invariants are replaced by their bound forms, and its other expressions are not.
     pub model: Model,
-    /// Of all that it was made from. Systems with the same digest are the same, except for `without_invariants`.
+    /// A hash of everything that the system was made from. Systems with the same digest are the same, except that
+    /// `without_invariants` keeps the digest.
     pub digest: [u8; 32],
+    /// The initial value of every state, as back ends hold it.
     pub initial: Vec<Quantity>,
-    /// The user's own initial values.
+    /// The initial values of the user's own states as the user gave them, before any logarithm is taken.
     pub densities: Vec<Quantity>,
-    /// For each sensitivity, what its tangent is the derivative times.
+    /// For each name of `--sensitivity`, the number p such that its tangent holds p times the derivatives.
     pub scales: Vec<Quantity>,
-    /// The model's, and then those that only bound expressions name.
+    /// The model's parameters, and then those that tangents and binding add.
     pub parameters: Vec<Quantity>,
     pub field: Field,
-    /// The user's, and then those that `transform` adds.
     pub events: Vec<BoundEvent>,
-    /// The state that is the time since the start. Back ends set it from their clocks after each step.
+    /// The state that holds the time since the start. Back ends set it from their clocks after each step.
     pub time: Option<usize>,
-    /// The states that sum up what events add to invariants, each with its invariant.
+    /// Each state that sums up what events add to an invariant, with the number of that invariant.
     pub jumps: Vec<(usize, usize)>,
-    /// From the values that the ensemble gives a member to its inputs.
+    /// Computes a member's inputs from the values that the ensemble gives the member.
     pub derivation: Program,
-    /// How many of those inputs, from the first on, kernels may read.
+    /// Kernels read only the first `kernel_width` inputs. The remaining inputs serve the results.
     pub kernel_width: usize,
+    /// For each state, whether it is a factor of each term of its own equation.
     pub(super) own_factors: Vec<bool>,
-    /// The numbers in each equation, and in the invariants.
+    /// The numbers in each equation.
     pub(super) coefficients: Vec<Vec<Quantity>>,
+    /// The numbers in all the invariants.
     pub(super) invariant_numbers: Vec<Quantity>,
 }
 
+/// Which state is which.
 impl System {
-    /// The same members, for a run that measures no drift.
-    pub fn without_invariants(&self) -> Self {
-        let model = Model { invariants: Vec::new(), ..self.model.clone() };
-        Self { model, invariant_numbers: Vec::new(), jumps: Vec::new(), ..self.clone() }
-    }
-
+    /// The number of all states, the hidden ones included.
     pub fn dimension(&self) -> usize {
         self.initial.len()
     }
 
-    /// How many of the states are the user's own.
+    /// The number of the user's own states, which come first.
     pub fn own_states(&self) -> usize {
         self.densities.len()
     }
 
-    /// The states of one of the tangents.
-    pub fn tangent(&self, index: usize) -> Range<usize> {
-        self.own_states() * (1 + index)..self.own_states() * (2 + index)
+    /// The states of tangent number k.
+    pub fn tangent(&self, k: usize) -> Range<usize> {
+        let first = self.own_states() * (1 + k);
+        first..first + self.own_states()
     }
 
-    /// The user's own states and the tangents' after them. Step control holds these to a tolerance.
+    /// The number of the user's own states and the tangents' states together. These come first, and step control holds
+    /// them to a tolerance.
     pub fn controlled_states(&self) -> usize {
         self.own_states() * (1 + self.model.options.tangents())
     }
 
-    /// For a state of a sensitivity's tangent, the user's state that it belongs to.
+    /// The states of all the sensitivities, which follow those of the tangent vectors.
+    fn sensitivity_states(&self) -> Range<usize> {
+        self.tangent(self.model.options.vectors()).start..self.controlled_states()
+    }
+
+    /// If `state` belongs to a sensitivity, the user's state whose derivative it holds.
     pub fn differentiated_state(&self, state: usize) -> Option<usize> {
-        let first = self.tangent(self.model.options.vectors()).start;
-        (first..self.controlled_states()).contains(&state).then(|| state % self.own_states())
+        self.sensitivity_states().contains(&state).then(|| state % self.own_states())
     }
 
-    /// The derivative of each state by the first name of `--sensitivity`, then by the second, and so on.
-    pub fn sensitivity(&self, index: usize, u: &[f64], inputs: &[f64]) -> f64 {
-        u[self.tangent(self.model.options.vectors()).start + index] / self.scales[index / self.own_states()].of(inputs)
-    }
-
-    pub fn has_events(&self) -> bool {
-        !self.events.is_empty()
-    }
-
-    pub fn records_events(&self) -> bool {
-        self.events.iter().any(|event| event.record)
-    }
-
-    pub fn invariants(&self) -> usize {
-        self.model.invariants.len()
-    }
-
-    /// How many inputs a member has.
-    pub fn width(&self) -> usize {
-        self.derivation.outputs.len()
-    }
-
-    /// Every fixed number that a kernel is compiled with.
-    pub fn fixed_numbers(&self) -> impl Iterator<Item = f64> {
-        let in_events = self.events.iter().flat_map(|event| &event.numbers);
-        let all =
-            self.coefficients.iter().flatten().chain(&self.initial).chain(&self.invariant_numbers).chain(in_events);
-        all.filter_map(|quantity| if let Quantity::Fixed(value) = *quantity { Some(value) } else { None })
-            .filter(|value| value.is_finite())
-    }
-
-    /// A parameter, or a state's initial value.
-    pub fn quantity(&self, symbol: Symbol) -> Quantity {
-        match symbol {
-            Symbol::State(index) => self.densities[index],
-            Symbol::Parameter(index) => self.parameters[index],
-        }
-    }
-
-    pub fn start(&self, inputs: &[f64]) -> Vec<f64> {
-        self.initial.iter().map(|quantity| quantity.of(inputs)).collect()
-    }
-
-    /// Whether the state is one of the user's own, and no logarithm.
+    /// Whether the state is one of the user's own, and holds no logarithm.
     pub fn is_plain(&self, state: usize) -> bool {
         self.model.logged.get(state) == Some(&false)
     }
 
+    /// Whether the state is one of the user's own, and holds the logarithm of its density.
     pub fn is_logged(&self, state: usize) -> bool {
         self.model.logged.get(state) == Some(&true)
     }
@@ -184,7 +153,7 @@ impl System {
         self.model.positive && self.is_plain(state)
     }
 
-    /// Whether the state can only have become 0 by underflow.
+    /// Whether the exact solution cannot reach 0 in this state, so that only underflow can take the state there.
     pub fn never_reaches_zero(&self, state: usize) -> bool {
         self.is_own_factor(state) && !self.is_set_by_event(state)
     }
@@ -192,108 +161,123 @@ impl System {
     pub fn is_set_by_event(&self, state: usize) -> bool {
         self.events.iter().flat_map(|event| &event.set).any(|&(target, _)| target == state)
     }
+}
 
-    /// The user's value of a state that holds x.
-    #[inline]
-    pub fn shown(&self, state: usize, x: f64) -> f64 {
-        if self.is_logged(state) { x.exp() } else { x }
+/// Events and invariants.
+impl System {
+    /// Whether there is any event. This agrees with `Model::has_events`, which lists what counts.
+    pub fn has_events(&self) -> bool {
+        !self.events.is_empty()
     }
 
-    /// The logarithm that a logged state holds, unless it is absent.
-    pub fn logarithm(x: f64) -> Option<f64> {
-        (x > ABSENT / 2.0).then_some(x)
+    /// Whether any event adds rows to events.csv.
+    pub fn records_events(&self) -> bool {
+        self.events.iter().any(|event| event.record)
     }
 
-    /// The user's own states, as the user knows them.
-    #[inline]
-    pub fn shown_states<'a>(&self, u: &'a [f64]) -> Cow<'a, [f64]> {
-        let own = &u[..self.own_states()];
-        if self.model.options.asked.log_states {
-            (0..own.len()).map(|j| self.shown(j, u[j])).collect()
-        } else {
-            own.into()
+    /// The number of invariants.
+    pub fn invariants(&self) -> usize {
+        self.model.invariants.len()
+    }
+
+    /// The same states, inputs and events, for a run that measures no drift.
+    pub fn without_invariants(&self) -> Self {
+        let model = Model { invariants: Vec::new(), ..self.model.clone() };
+        Self { model, invariant_numbers: Vec::new(), jumps: Vec::new(), ..self.clone() }
+    }
+
+    /// The value of an invariant less what events have added to it, or NaN if it has no value.
+    pub fn invariant(&self, invariant: usize, u: &[f64], inputs: &[f64]) -> f64 {
+        self.model.invariants[invariant].expr.evaluate(&self.symbols(u, inputs))
+    }
+
+    /// A bound on the round-off in an invariant's value at `u`, divided by the relative error of one operation.
+    pub fn round_off(&self, invariant: usize, u: &[f64], inputs: &[f64]) -> f64 {
+        self.model.invariants[invariant].expr.round_off(&self.symbols(u, inputs)).error
+    }
+}
+
+/// A member's numbers.
+impl System {
+    /// The number of a member's inputs.
+    pub fn width(&self) -> usize {
+        self.derivation.outputs.len()
+    }
+
+    /// Every finite fixed number that a kernel is compiled with.
+    pub fn fixed_numbers(&self) -> impl Iterator<Item = f64> {
+        let in_equations = self.coefficients.iter().flatten();
+        let in_events = self.events.iter().flat_map(|event| &event.numbers);
+        let all = in_equations.chain(&self.initial).chain(&self.invariant_numbers).chain(in_events);
+        all.filter_map(|quantity| match *quantity {
+            Quantity::Fixed(value) if value.is_finite() => Some(value),
+            _ => None,
+        })
+    }
+
+    /// A parameter, or a state's initial value as the user gave it.
+    pub fn quantity(&self, symbol: Symbol) -> Quantity {
+        match symbol {
+            Symbol::State(j) => self.densities[j],
+            Symbol::Parameter(k) => self.parameters[k],
         }
     }
 
-    /// A frame of all states and the drifts, as a row of a trajectory: those states, the drifts, and the sensitivities.
-    pub fn shown_frame<'a>(&self, frame: &'a [f64], inputs: &[f64]) -> Cow<'a, [f64]> {
-        if self.model.hidden == 0 && !self.model.options.asked.log_states {
-            return frame.into();
-        }
-        let sensitivities =
-            (0..self.scales.len() * self.own_states()).map(|index| self.sensitivity(index, frame, inputs));
-        self.shown_states(frame).iter().chain(&frame[self.dimension()..]).copied().chain(sensitivities).collect()
+    /// All the states of a member at the start.
+    pub fn start(&self, inputs: &[f64]) -> Vec<f64> {
+        self.initial.iter().map(|quantity| quantity.of(inputs)).collect()
     }
 
-    /// An invariant's value as the user wrote it, or NaN.
-    pub fn invariant(&self, index: usize, u: &[f64], inputs: &[f64]) -> f64 {
-        self.model.invariants[index].expr.evaluate(&self.symbols(u, inputs))
-    }
-
-    /// How much an invariant's value is off at `u`, in units of one operation's round-off.
-    pub fn round_off(&self, index: usize, u: &[f64], inputs: &[f64]) -> f64 {
-        self.model.invariants[index].expr.round_off(&self.symbols(u, inputs)).1
-    }
-
+    /// The value of each symbol, in the form that `Expr::evaluate` takes for a bound expression.
     pub fn symbols(&self, u: &[f64], inputs: &[f64]) -> impl Fn(Symbol) -> f64 {
         move |symbol| match symbol {
             Symbol::State(j) => u[j],
             Symbol::Parameter(k) => self.parameters[k].of(inputs),
         }
     }
-
-    /// Refuses a member that cannot be integrated at all.
-    pub fn validate(&self, inputs: &[f64]) -> Result<()> {
-        let model = &self.model;
-        for &index in &model.parameter_order {
-            let value = self.parameters[index].of(inputs);
-            if !value.is_finite() {
-                refuse!(
-                    "the parameter `{}` comes out as {value}. Leave out the values that make its formula fail",
-                    model.parameters[index].name
-                );
-            }
-        }
-        const CAUSES: &str = "Look for a division by zero, or a root or logarithm of a negative number";
-        let are_finite = |numbers: &[Quantity]| numbers.iter().all(|number| number.of(inputs).is_finite());
-        for (j, Definition { name, .. }) in model.states.iter().enumerate() {
-            model.validate_initial(name, self.densities[j].of(inputs))?;
-            if self.initial[j].of(inputs).is_nan() {
-                refuse!("`{name}` starts under 0, where it has no logarithm. Leave out --log-states");
-            }
-            if !are_finite(&self.coefficients[j]) {
-                refuse!("a coefficient in the equation of `{name}` is not finite. {CAUSES}");
-            }
-        }
-        for (event, Event { name, .. }) in self.events.iter().zip(&model.events) {
-            let least = model.options.duration() / f64::from(limits::CONTROLLED_STEPS);
-            if let Trigger::Periodic([_, period, _]) = event.trigger
-                && period.of(inputs) <= least
-            {
-                refuse!(
-                    "`every` of the event `{name}` is {}. Make it longer than a billionth of the span",
-                    text::number(period.of(inputs))
-                );
-            }
-            if !are_finite(&event.numbers) {
-                refuse!("a number in the event `{name}` is not finite. {CAUSES}");
-            }
-        }
-        Ok(())
-    }
 }
 
-impl Model {
-    pub(crate) fn validate_initial(&self, state: &str, value: f64) -> Result<()> {
-        if value.is_nan() || value.abs() >= limits::MAGNITUDE {
-            refuse!("`{state}` starts at {value:e}. An initial value must be under {:e} in size", limits::MAGNITUDE);
+/// From the numbers that back ends hold to the numbers that the user is shown.
+impl System {
+    /// The user's value of a state that holds x.
+    #[inline]
+    pub fn shown(&self, state: usize, x: f64) -> f64 {
+        if self.is_logged(state) { x.exp() } else { x }
+    }
+
+    /// The logarithm in a logged state that holds x, or `None` if the density is exactly 0.
+    pub fn logarithm(x: f64) -> Option<f64> {
+        (x > ABSENT / 2.0).then_some(x)
+    }
+
+    /// The user's values of the user's own states.
+    #[inline]
+    pub fn shown_states<'a>(&self, u: &'a [f64]) -> Cow<'a, [f64]> {
+        let own = &u[..self.own_states()];
+        if self.model.options.asked.log_states {
+            (0..own.len()).map(|j| self.shown(j, own[j])).collect()
+        } else {
+            Cow::Borrowed(own)
         }
-        if self.positive && value < 0.0 {
-            refuse!(
-                "`{state}` starts at {}, but a density cannot be negative. Correct it, or remove `positive = true` from the model",
-                text::number(value)
-            );
+    }
+
+    /// Sensitivity number k. The sensitivities are the derivatives of each state by the first name of `--sensitivity`,
+    /// then by the second name, and so on.
+    pub fn sensitivity(&self, k: usize, u: &[f64], inputs: &[f64]) -> f64 {
+        let state = self.sensitivity_states().start + k;
+        let scale = self.scales[k / self.own_states()].of(inputs);
+        u[state] / scale
+    }
+
+    /// Turns a frame, which holds all the states and then the drifts, into a row of a trajectory. The row holds the
+    /// user's own states, the drifts, and then the sensitivities.
+    pub fn shown_frame<'a>(&self, frame: &'a [f64], inputs: &[f64]) -> Cow<'a, [f64]> {
+        let is_shown_as_held = self.model.hidden == 0 && !self.model.options.asked.log_states;
+        if is_shown_as_held {
+            return Cow::Borrowed(frame);
         }
-        Ok(())
+        let (u, drifts) = frame.split_at(self.dimension());
+        let sensitivities = (0..self.sensitivity_states().len()).map(|k| self.sensitivity(k, u, inputs));
+        self.shown_states(u).iter().chain(drifts).copied().chain(sensitivities).collect()
     }
 }

@@ -1,243 +1,310 @@
-//! What is done by rewriting a model, so that back ends see only states and their equations.
+//! Rewrites a model so that back ends see only states, their equations, and events that set states.
 //!
-//! After the user's own states come hidden ones: the tangents, each parameter that an event sets, the time since the start,
-//! whether the transient is over, and what events have added to each invariant. A logged state holds the logarithm of its density.
+//! The rewritten model has these states, in this order. All but the user's own are called hidden.
+//!
+//! 1. The user's own states. With `--log-states`, a logged state holds the logarithm of its density.
+//! 2. The states of each tangent. See `tangent.rs`.
+//! 3. Each parameter that an event sets.
+//! 4. The time since the start, if any expression uses `t`.
+//! 5. Whether the transient is over, if an event waits for that.
+//! 6. The sum of what events have added to an invariant, for each invariant that an event can change.
+//!
+//! It has these events, in this order.
+//!
+//! 1. The model's events, with that of `--peaks` last.
+//! 2. The extinction of each of the user's states, with `--extinction`.
+//! 3. The end of the transient, with `--transient`.
+//! 4. The stop of a member at rest, with `--until-steady`.
 
 use super::{
-    Model, Options,
-    events::{Condition, Event, When},
-    expr::{Expr, Kind, Symbol, TIME},
-    tangent::{Differentiator, Tangent},
+    Model,
+    derivative::Differentiator,
+    events::{Assignment, Event, Inequality, When},
+    expr::{Expr, Symbol, TIME},
+    substitute::{Substitution, presence},
+    tangent::Tangent,
 };
 use crate::{
     base::{
         error::{Result, refuse},
         limits,
     },
-    tape::{ABSENT, Unary},
+    tape::ABSENT,
 };
-use rustc_hash::FxHashMap;
+
+/// The most states that a rewritten model may have, apart from those of tangents. The value is a judgement, which lets
+/// the largest model have as many hidden states as it has states of its own. `docs/limits.md` states it.
+const MOST_STATES: usize = 2 * limits::STATES;
 
 /// A model in terms of all its states.
 pub struct Rewritten {
+    /// The derivative of each state.
     pub equations: Vec<Expr>,
     pub invariants: Vec<Expr>,
-    /// The user's; then each state's extinction, the end of the transient, and the stop at rest. They set states alone.
     pub events: Vec<Event>,
-    /// The parameters that are the first states after the tangents. The others start at 0.
-    pub parameters: Vec<usize>,
+    /// The parameters that events set, in rising order, which is also the order of their states.
+    pub set_parameters: Vec<usize>,
+    /// The state that holds the time since the start.
     pub time: Option<usize>,
-    /// The states that sum up jumps, each with its invariant.
+    /// Each state that sums up what events add to an invariant, with the number of that invariant.
     pub jumps: Vec<(usize, usize)>,
 }
 
-/// 1 for a logged state that is there, and 0 for one that is absent.
-fn presence(state: usize) -> Expr {
-    (Expr::state(state) - Expr::number(ABSENT / 2.0)).apply(Unary::Step)
-}
-
-struct Rewriter<'a> {
-    logged: &'a [bool],
-    /// What stands for time, and for each parameter that changes on the way.
-    changing: FxHashMap<Symbol, Expr>,
-    inserted: usize,
-}
-
-impl Rewriter<'_> {
-    fn is_logged(&self, symbol: Symbol) -> bool {
-        matches!(symbol, Symbol::State(j) if self.logged.get(j) == Some(&true))
-    }
-
-    fn logged_state(&self, expr: &Expr) -> Option<usize> {
-        let Kind::Symbol(symbol @ Symbol::State(j)) = expr.kind else { return None };
-        self.is_logged(symbol).then_some(j)
-    }
-
-    /// The logarithm, with those of logged factors as they stand, so that it has a value where they underflow.
-    fn logarithm(&mut self, argument: &Expr) -> Option<Expr> {
-        match &argument.kind {
-            Kind::Symbol(_) => self.logged_state(argument).map(|j| Expr::state(j) / presence(j)),
-            Kind::Power(pair) if self.logged_state(&pair[0]).is_some() => {
-                Some(self.logarithm(&pair[0])? * self.rewrite(&pair[1]))
-            }
-            Kind::Product(factors)
-                if factors.iter().any(|(_, factor)| factor.mentions(|symbol| self.is_logged(symbol))) =>
-            {
-                let (mut terms, mut others) = (Vec::new(), vec![(false, Expr::number(1.0))]);
-                for (divide, factor) in factors {
-                    let is_product = matches!(factor.kind, Kind::Product(_));
-                    match if is_product { None } else { self.logarithm(factor) } {
-                        Some(term) => terms.push((*divide, term)),
-                        None => others.push((*divide, self.rewrite(factor))),
-                    }
-                }
-                Some(Expr::of(Kind::Sum(terms)) + Expr::of(Kind::Product(others)).apply(Unary::Ln))
-            }
-            _ => None,
-        }
-    }
-
-    fn rewrite(&mut self, expr: &Expr) -> Expr {
-        expr.map(&mut |part| match &part.kind {
-            Kind::Call(Unary::Ln, argument) => self.logarithm(argument),
-            Kind::Symbol(symbol) if let Some(other) = self.changing.get(symbol) => {
-                self.inserted =
-                    self.inserted.saturating_add(if other.depth > limits::DEPTH { usize::MAX } else { other.size });
-                Some(if self.inserted > limits::INSERTED_TERMS { Expr::number(0.0) } else { other.clone() })
-            }
-            _ => self.logged_state(part).map(|j| Expr::state(j).apply(Unary::Exp)),
-        })
-    }
-
-    /// The new logarithm of a density that is set to `value`. A multiple of itself keeps its digits however small it is.
-    fn logged_value(&mut self, state: usize, value: &Expr) -> Expr {
-        let terms = if let Kind::Sum(terms) = &value.kind { terms.clone() } else { vec![(false, value.clone())] };
-        let (own, others): (Vec<_>, Vec<_>) =
-            terms.into_iter().partition(|(_, term)| term.without_factor(state).is_some());
-        let factor = Expr::of(Kind::Sum(own)).without_factor(state).unwrap_or(Expr::number(0.0));
-        let [factor, added, whole] = [&factor, &Expr::of(Kind::Sum(others)), value].map(|expr| self.rewrite(expr));
-        let adds = added.clone().apply(Unary::Step) + (Expr::number(0.0) - added).apply(Unary::Step);
-        let scales = Expr::number(1.0) - adds.clone();
-        let scaled =
-            Expr::state(state) + presence(state) * (scales.clone() * factor + adds.clone()).apply(Unary::LnOrAbsent);
-        scales * scaled + adds.clone() * (adds * whole).apply(Unary::LnOrAbsent)
-    }
-}
-
-fn extinction(model: &Model, state: usize, threshold: f64) -> Event {
-    let (threshold, zero) = if model.logged[state] { (threshold.ln(), ABSENT) } else { (threshold, 0.0) };
-    // A state that is fed from elsewhere may be on its way up.
-    let fires_at_start = model.equations[state].without_factor(state).is_some();
-    Event {
-        name: String::new(),
-        when: When::Condition(Condition {
-            margin: Expr::number(threshold) - Expr::state(state),
-            inclusive: false,
-            fires_at_start,
-            waits_for_transient: false,
-        }),
-        set: vec![(Symbol::State(state), Expr::number(zero))],
-        stop: false,
-        record: false,
-    }
-}
-
-/// An event that driftgrid adds, at these times.
-fn timed(times: Vec<Expr>, set: Vec<(Symbol, Expr)>, stop: bool) -> Event {
-    Event { name: String::new(), when: When::At(times), set, stop, record: false }
-}
-
-/// Adds the end of the transient. Conditions that wait for it hold until then, through a state that turns from 0 to 1.
-fn add_transient(options: &Options, time: f64, events: &mut Vec<Event>, equations: &mut Vec<Expr>) {
-    let (is_over, mut set) = (Expr::state(equations.len()), Vec::new());
-    for event in events.iter_mut() {
-        if let When::Condition(Condition { margin, waits_for_transient: true, .. }) = &mut event.when {
-            *margin = is_over.clone() * margin.clone() + (Expr::number(1.0) - is_over.clone());
-            set = vec![(Symbol::State(equations.len()), Expr::number(1.0))];
-        }
-    }
-    equations.extend(set.iter().map(|_| Expr::number(0.0)));
-    events.push(timed(
-        vec![Expr::number(options.t_start + time.copysign(options.t_end - options.t_start))],
-        set,
-        false,
-    ));
-}
-
 impl Rewritten {
-    /// `is_given` tells whether the ensemble gives a parameter its value, in place of its formula.
+    /// `is_given` tells whether the ensemble gives a symbol its value, which then replaces the symbol's formula.
     pub fn new(
         model: &Model,
-        is_given: impl Fn(usize) -> bool,
+        is_given: impl Fn(Symbol) -> bool,
         tangents: &[Tangent],
         differentiator: &Differentiator,
     ) -> Result<Self> {
-        let targets = || model.events.iter().flat_map(|event| &event.set).map(|&(symbol, _)| symbol);
-        let parameters: Vec<usize> =
-            (0..model.parameters.len()).filter(|&k| targets().any(|symbol| symbol == Symbol::Parameter(k))).collect();
-        let (own, options) = (model.states.len(), &model.options);
-        let first_parameter = own * (1 + tangents.len());
-        let state_of = |symbol: Symbol| match symbol {
-            Symbol::State(j) => Some(j),
-            Symbol::Parameter(k) => Some(first_parameter + parameters.binary_search(&k).ok()?),
-        };
-        let mut rewriter = Rewriter { logged: &model.logged, changing: FxHashMap::default(), inserted: 0 };
-        for (symbol, formula) in model
-            .parameter_order
-            .iter()
-            .map(|&k| (Symbol::Parameter(k), (!is_given(k)).then(|| &model.parameters[k].expr)))
-        {
-            let follows = formula.filter(|formula| formula.mentions(|source| rewriter.changing.contains_key(&source)));
-            let changing =
-                state_of(symbol).map(Expr::state).or_else(|| follows.map(|formula| rewriter.rewrite(formula)));
-            rewriter.changing.extend(changing.map(|expr| (symbol, expr)));
+        let asked = &model.options.asked;
+        let mut rewriter = Rewriter::new(model, tangents, differentiator);
+        rewriter.substitute_changing_parameters(is_given);
+        rewriter.validate_sensitivities()?;
+        rewriter.substitute_time();
+
+        rewriter.add_own_equations();
+        rewriter.add_tangent_equations();
+        rewriter.add_parameter_and_time_equations();
+
+        rewriter.add_own_events();
+        if let Some(threshold) = asked.extinction {
+            rewriter.add_extinctions(threshold);
         }
-        for (tangent, name) in tangents[options.vectors()..].iter().zip(&options.asked.sensitivity) {
-            if rewriter.changing.contains_key(&model.symbol(name)?)
-                || parameters.iter().any(|&k| tangent.changes_parameter(k))
-            {
+        rewriter.carry_tangents_across_events()?;
+        if let Some(length) = asked.transient {
+            rewriter.add_end_of_transient(length);
+        }
+        if asked.until_steady.is_some() {
+            rewriter.add_stop_at_rest();
+        }
+
+        rewriter.add_invariants();
+        rewriter.validate_size()?;
+        Ok(rewriter.rewritten)
+    }
+}
+
+/// Builds a `Rewritten` step by step. Its methods are called in the order in which they stand here.
+struct Rewriter<'a> {
+    model: &'a Model,
+    tangents: &'a [Tangent],
+    differentiator: &'a Differentiator,
+    substitution: Substitution<'a>,
+    rewritten: Rewritten,
+}
+
+impl<'a> Rewriter<'a> {
+    fn new(model: &'a Model, tangents: &'a [Tangent], differentiator: &'a Differentiator) -> Self {
+        let is_set = |k: usize| model.events.iter().any(|event| event.sets(Symbol::Parameter(k)));
+        let rewritten = Rewritten {
+            equations: Vec::new(),
+            invariants: Vec::new(),
+            events: Vec::new(),
+            set_parameters: (0..model.parameters.len()).filter(|&k| is_set(k)).collect(),
+            time: None,
+            jumps: Vec::new(),
+        };
+        Self { model, tangents, differentiator, substitution: Substitution::new(&model.logged), rewritten }
+    }
+
+    /// Lets a state stand for each parameter that an event sets. A parameter that is derived from such a one changes
+    /// too, and so gives way to its formula.
+    fn substitute_changing_parameters(&mut self, is_given: impl Fn(Symbol) -> bool) {
+        for &k in &self.model.parameter_order {
+            let parameter = Symbol::Parameter(k);
+            let formula = &self.model.parameters[k].expr;
+            if let Some(state) = self.state_of(parameter) {
+                self.substitution.insert(parameter, Expr::state(state));
+            } else if !is_given(parameter) && formula.mentions(|source| self.substitution.replaces(source)) {
+                let formula = self.substitution.apply(formula);
+                self.substitution.insert(parameter, formula);
+            }
+        }
+    }
+
+    /// Refuses a sensitivity that involves a changing parameter, since a tangent has no state for such a parameter.
+    fn validate_sensitivities(&self) -> Result<()> {
+        let options = &self.model.options;
+        for (tangent, name) in self.tangents[options.vectors()..].iter().zip(&options.asked.sensitivity) {
+            let changes_itself = self.substitution.replaces(self.model.symbol(name)?);
+            let feeds_set_parameter = self.rewritten.set_parameters.iter().any(|&k| tangent.changes_parameter(k));
+            if changes_itself || feeds_set_parameter {
                 refuse!(
                     "--sensitivity cannot take `{name}`, since an event sets it, its source or a parameter derived from it. Make that parameter a state, with the equation \"0\""
                 );
             }
         }
+        Ok(())
+    }
+
+    /// Lets the start of the span plus a state stand for `t`, if the model uses `t` at all.
+    fn substitute_time(&mut self) {
+        let model = self.model;
         let invariants = model.invariants.iter().map(|invariant| &invariant.expr);
-        let mut all =
-            model.equations.iter().chain(invariants.clone()).chain(model.events.iter().flat_map(Event::expressions));
-        let time = all.any(|expr| expr.mentions(|symbol| symbol == TIME)).then_some(first_parameter + parameters.len());
-        rewriter.changing.extend(time.map(|state| (TIME, Expr::number(model.options.t_start) + Expr::state(state))));
+        let in_events = model.events.iter().flat_map(Event::expressions);
+        if model.equations.iter().chain(invariants).chain(in_events).any(Expr::mentions_time) {
+            let state = self.first_parameter_state() + self.rewritten.set_parameters.len();
+            self.rewritten.time = Some(state);
+            self.substitution.insert(TIME, Expr::number(model.options.t_start) + Expr::state(state));
+        }
+    }
 
-        let equation = |(j, equation): (usize, &Expr)| match equation.without_factor(j).filter(|_| model.logged[j]) {
-            Some(rate) => presence(j) * rewriter.rewrite(&rate),
-            None => rewriter.rewrite(equation),
+    fn add_own_equations(&mut self) {
+        for j in 0..self.model.states.len() {
+            let equation = match self.model.rate_of_logarithm(j) {
+                // The logarithm of an absent species must stay where it is.
+                Some(rate) => presence(j) * self.substitution.apply(&rate),
+                None => self.substitution.apply(&self.model.equations[j]),
+            };
+            self.add_state(equation);
+        }
+    }
+
+    fn add_tangent_equations(&mut self) {
+        for tangent in self.tangents {
+            for j in 0..self.model.states.len() {
+                let derivative = self.differentiator.along(tangent, &self.rewritten.equations[j]);
+                self.add_state(derivative.unwrap_or(Expr::number(0.0)));
+            }
+        }
+    }
+
+    /// A parameter is constant between events, and time grows at the rate 1.
+    fn add_parameter_and_time_equations(&mut self) {
+        for _ in 0..self.rewritten.set_parameters.len() {
+            self.add_state(Expr::number(0.0));
+        }
+        if self.rewritten.time.is_some() {
+            self.add_state(Expr::number(1.0));
+        }
+    }
+
+    /// Adds the model's events. Their times stay as they are, and so use the parameters' values at the start.
+    fn add_own_events(&mut self) {
+        for event in &self.model.events {
+            let mut event = event.clone();
+            if let When::Condition(inequality) = &mut event.when {
+                inequality.margin = self.substitution.apply(&inequality.margin);
+            }
+            event.set = event.set.iter().map(|assignment| self.assignment_to_state(assignment)).collect();
+            self.rewritten.events.push(event);
+        }
+    }
+
+    fn assignment_to_state(&mut self, assignment: &Assignment) -> Assignment {
+        let Some(state) = self.state_of(assignment.target) else { unreachable!("what an event sets has a state") };
+        let value = if self.substitution.is_logged(assignment.target) {
+            self.substitution.new_logarithm(state, &assignment.value)
+        } else {
+            self.substitution.apply(&assignment.value)
         };
-        let mut equations: Vec<Expr> = model.equations.iter().enumerate().map(equation).collect();
-        for tangent in tangents {
-            let along = |expr: &Expr| differentiator.along(tangent, expr).unwrap_or(Expr::number(0.0));
-            equations.extend(Vec::from_iter(equations[..own].iter().map(along)));
-        }
-        equations.extend(parameters.iter().map(|_| Expr::number(0.0)).chain(time.map(|_| Expr::number(1.0))));
-        let mut events = model.events.clone();
-        for event in &mut events {
-            if let When::Condition(Condition { margin, .. }) = &mut event.when {
-                *margin = rewriter.rewrite(margin);
-            }
-            for (symbol, value) in &mut event.set {
-                let state = state_of(*symbol).unwrap_or_default();
-                *value = if rewriter.is_logged(*symbol) {
-                    rewriter.logged_value(state, value)
-                } else {
-                    rewriter.rewrite(value)
-                };
-                *symbol = Symbol::State(state);
-            }
-        }
-        events.extend((0..own).filter_map(|state| Some(extinction(model, state, options.asked.extinction?))));
-        for tangent in tangents {
-            events
-                .iter_mut()
-                .try_for_each(|event| differentiator.carry_across(tangent, event, options.shows_tangents()))?;
-        }
-        differentiator.validate_size()?;
-        options.asked.transient.inspect(|&time| add_transient(options, time, &mut events, &mut equations));
-        // It has no time until a member is at rest.
-        events.extend(options.asked.until_steady.map(|_| timed(Vec::new(), Vec::new(), true)));
+        Assignment::to_state(state, value)
+    }
 
-        let (mut invariants, mut jumps) = (Vec::from_iter(invariants.map(|expr| rewriter.rewrite(expr))), Vec::new());
-        let is_set = |symbol: Symbol| events.iter().flat_map(|event| &event.set).any(|&(target, _)| target == symbol);
-        for (index, invariant) in invariants.iter_mut().enumerate().filter(|(_, invariant)| invariant.mentions(is_set))
-        {
-            jumps.push((equations.len(), index));
-            *invariant = invariant.clone() - Expr::state(equations.len());
-            equations.push(Expr::number(0.0));
+    /// Adds an event for each of the user's states, which sets the density to 0 when it falls below `threshold`.
+    fn add_extinctions(&mut self, threshold: f64) {
+        for (j, &is_logged) in self.model.logged.iter().enumerate() {
+            let threshold = if is_logged { threshold.ln() } else { threshold };
+            let extinct = if is_logged { ABSENT } else { 0.0 };
+            let is_rare = Inequality {
+                // A state that is fed from elsewhere may start below the threshold on its way up.
+                fires_at_start: self.model.is_own_factor(j),
+                ..Inequality::positive(Expr::number(threshold) - Expr::state(j))
+            };
+            let set = vec![Assignment::to_state(j, Expr::number(extinct))];
+            self.rewritten.events.push(Event { set, ..Event::unnamed(When::Condition(is_rare)) });
         }
-        if rewriter.inserted > limits::INSERTED_TERMS || equations.len() - own * tangents.len() > 2 * limits::STATES {
+    }
+
+    fn carry_tangents_across_events(&mut self) -> Result<()> {
+        let is_shown = self.model.options.shows_tangents();
+        for tangent in self.tangents {
+            for event in &mut self.rewritten.events {
+                tangent.carry_across(event, is_shown, self.differentiator)?;
+            }
+        }
+        self.differentiator.validate_size()
+    }
+
+    /// Adds an event at `length` after the start.
+    ///
+    /// If any inequality waits for the transient, the event also turns a new state from 0 to 1. While that state is 0,
+    /// the margin of each such inequality is 1. The inequality then holds throughout, and so cannot turn true.
+    fn add_end_of_transient(&mut self, length: f64) {
+        let options = &self.model.options;
+        let time = options.t_start + length.copysign(options.direction());
+        let mut end = Event::unnamed(When::At(vec![Expr::number(time)]));
+
+        let new_state = self.rewritten.equations.len();
+        let is_over = || Expr::state(new_state);
+        let mut is_awaited = false;
+        for event in &mut self.rewritten.events {
+            if let When::Condition(inequality) = &mut event.when
+                && inequality.waits_for_transient
+            {
+                inequality.margin = is_over() * inequality.margin.clone() + (Expr::number(1.0) - is_over());
+                is_awaited = true;
+            }
+        }
+        if is_awaited {
+            self.add_state(Expr::number(0.0));
+            end.set.push(Assignment::to_state(new_state, Expr::number(1.0)));
+        }
+        self.rewritten.events.push(end);
+    }
+
+    /// Adds an event that lists no time. A back end gives it a time once it finds the member at rest.
+    fn add_stop_at_rest(&mut self) {
+        self.rewritten.events.push(Event { stop: true, ..Event::unnamed(When::At(Vec::new())) });
+    }
+
+    /// Adds the invariants. What an event adds to an invariant is no drift, so a new state sums up those jumps and is
+    /// subtracted from the invariant.
+    fn add_invariants(&mut self) {
+        for (number, invariant) in self.model.invariants.iter().enumerate() {
+            let mut expr = self.substitution.apply(&invariant.expr);
+            let can_jump = expr.mentions(|symbol| self.rewritten.events.iter().any(|event| event.sets(symbol)));
+            if can_jump {
+                let state = self.add_state(Expr::number(0.0));
+                self.rewritten.jumps.push((state, number));
+                expr = expr - Expr::state(state);
+            }
+            self.rewritten.invariants.push(expr);
+        }
+    }
+
+    fn validate_size(&self) -> Result<()> {
+        let tangent_states = self.model.states.len() * self.tangents.len();
+        let other_states = self.rewritten.equations.len() - tangent_states;
+        if self.substitution.is_too_large() || other_states > MOST_STATES {
             refuse!(
-                "the parameters that events set pass a limit: {} with the states, or {} terms with what is derived from them. Set fewer",
-                2 * limits::STATES,
+                "the parameters that events set pass a limit: {MOST_STATES} with the states, or {} terms with what is derived from them. Set fewer",
                 limits::INSERTED_TERMS
             );
         }
-        Ok(Self { equations, invariants, events, parameters, time, jumps })
+        Ok(())
+    }
+
+    /// Adds a state with this derivative, and returns the state's number.
+    fn add_state(&mut self, derivative: Expr) -> usize {
+        self.rewritten.equations.push(derivative);
+        self.rewritten.equations.len() - 1
+    }
+
+    fn first_parameter_state(&self) -> usize {
+        self.model.states.len() * (1 + self.tangents.len())
+    }
+
+    /// The state that holds one of the user's symbols. A parameter has a state only if an event sets it.
+    fn state_of(&self, symbol: Symbol) -> Option<usize> {
+        match symbol {
+            Symbol::State(j) => Some(j),
+            Symbol::Parameter(k) => {
+                let position = self.rewritten.set_parameters.binary_search(&k).ok()?;
+                Some(self.first_parameter_state() + position)
+            }
+        }
     }
 }
