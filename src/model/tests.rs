@@ -1,6 +1,6 @@
-//! Tests of expressions, of their lowering, and of the structure of the paper's examples.
+//! Tests of expressions, of their lowering, of what options add to a model, and of the structure of the paper's examples.
 
-use super::{Model, System, expr::Symbol, parse::parse};
+use super::{Model, Options, System, Transforms, columns, expr::Symbol, parse::parse};
 use proptest::{
     prelude::*,
     test_runner::{Config, RngSeed},
@@ -43,6 +43,30 @@ fn operators_mean_what_they_do_on_paper() {
     ] {
         assert_eq!(parse(text, &symbols).unwrap().evaluate(&|_| 3.0), value, "{text}");
     }
+}
+
+#[test]
+fn the_peak_names_its_state_and_its_event_among_those_that_options_add() {
+    let source = "state = { x = 1, y = 1 }\nequations = { x = 'y', y = '-x' }\nevents = [{ name = 'dose', at = 1 }]";
+    let plain = Model::parse(source).unwrap();
+    assert!(plain.peak.is_none());
+
+    let asked = Transforms { peaks: Some("y".to_owned()), transient: Some(1.0), ..Transforms::default() };
+    let model = plain.with(Options { t_end: 2.0, asked, ..Options::default() }).unwrap();
+    let system = System::new(&model, &[], &[]).unwrap();
+    let peak = system.model.peak.unwrap();
+    assert_eq!(peak.state, 1);
+    assert_eq!(system.model.events[peak.event].name, "peak");
+    assert!(system.events[peak.event].trigger.condition().is_some());
+    assert_eq!(system.events.len(), 3);
+}
+
+#[test]
+fn sensitivities_run_through_the_states_first_and_exponents_count_from_one() {
+    let by = ["a".to_owned(), "b".to_owned()];
+    let names: Vec<String> = columns::sensitivities(["x", "y"], &by).collect();
+    assert_eq!(names, ["d_x_d_a", "d_y_d_a", "d_x_d_b", "d_y_d_b"]);
+    assert_eq!(columns::lyapunov(0), "lyapunov_1");
 }
 
 /// The text of an expression, with its value at x = 0.7, y = -1.3 and p = 1.5.
