@@ -1,188 +1,80 @@
-//! The audit: whether a run's answer is right. Some members are integrated again under tight step control, and
-//! compared. `docs/audit.md` states the rules.
+//! The audit: whether a run's answer is right. `docs/audit.md` states the rules.
+//!
+//! 1. `suspects` picks the members while the run goes on.
+//! 2. `solver` integrates them again under tight step control, and halts at the `marks`. Each member gets a tight
+//!    `solution`.
+//! 3. `case` holds a member against its solution. `errors` says which columns count, and `scale` what a state's error
+//!    is relative to. A member whose end says nothing is run again, and compared at an earlier mark.
+//! 4. Each member gets a `finding`, and `accuracy` sums those up for the run.
 
 mod accuracy;
+mod case;
+mod errors;
+mod finding;
+mod marks;
 mod scale;
 mod solution;
+mod solver;
 mod suspects;
 
 pub use accuracy::Accuracy;
-pub(crate) use accuracy::{Finding, LARGE_ERROR, confirms_failures};
+pub(crate) use finding::{Finding, LARGE_ERROR, confirms_failures};
 pub(crate) use suspects::Suspects;
 
+use super::probe::{InputRows, Rerun, run_again};
 use crate::{
-    backend::{Backend, Batch, Integrator, Stops},
+    backend::{Backend, Batch, Integrator},
     base::{error::Result, notes::Notes},
     kernel::cost::{LANES, cost_of_step},
-    method::{Span, Stop},
+    method::Span,
     model::System,
-    problem::{Exponents, Observe, Progress, Record, Status},
+    problem::{Exponents, Observe, Problem, Record, Status},
 };
-use accuracy::{CHAOTIC, SENSITIVE, Verdict};
-use scale::{long_run_errors, relative_error, scales};
+use case::Case;
+use finding::EarlierAssessment;
+use marks::{AuditMark, marks};
 use serde::{Deserialize, Serialize};
-use solution::{End, Mark, NUDGE, Solution, Solver};
-use std::collections::BTreeMap;
+use solver::Solver;
 
+/// The default of `--audit`. More members than this are audited in groups of this many.
 pub(crate) const USUAL_MEMBERS: u64 = 16;
-/// The operations that an audit may always spend: a few hundredths of a second.
+/// The operations that an audit may always spend. They take a few hundredths of a second, which a user does not notice.
 pub(crate) const LEAST_WORK: u64 = 50_000_000;
-/// And the share of a longer run's.
+/// The share of a longer run's operations that the audit may spend. `docs/performance.md` has what that costs in time.
 const SHARE_OF_RUN: f64 = 0.04;
-/// An audit that the user asks for may take this many times as much.
-const WHEN_ASKED: u64 = 100;
-/// A GPU is taken to work on this many members at once.
+/// An audit that the user asks for may spend this many times as much on each group, since that user is willing to wait.
+const FACTOR_WHEN_ASKED: u64 = 100;
+/// A GPU is taken to work on this many members at once. A larger guess would leave the audit of a GPU's run less work.
 const GPU_LANES: u64 = 4096;
-/// A member's horizon is where its orbit has magnified an error this much.
-const AT_HORIZON: f64 = 20.0;
 
 /// How a run is audited. Checkpoints store it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Audit {
     pub members: u64,
-    /// Whether the user gave that number.
+    /// Whether the user gave the number of members.
     pub asked: bool,
 }
 
 impl Audit {
-    /// The operations that it may spend on a run of this many members and steps in all.
+    /// The operations that the audit may spend on a run of this many members, which took this many steps in all.
     pub fn work(self, integrator: &Integrator, members: u64, steps: u128) -> u64 {
-        let side_by_side = match integrator.placement.backend {
+        let lanes = match integrator.placement.backend {
             Backend::Gpu => GPU_LANES,
             _ => LANES * integrator.pool.current_num_threads() as u64,
         };
-        let run = cost_of_step(&integrator.problem) as f64 * steps as f64 / members.clamp(1, side_by_side) as f64;
-        let usual = LEAST_WORK.max((SHARE_OF_RUN * run) as u64);
-        if self.asked { usual.saturating_mul(WHEN_ASKED * self.members.div_ceil(USUAL_MEMBERS)) } else { usual }
-    }
-}
-
-/// A member of the run, beside its solution.
-struct Case<'a> {
-    member: Record<'a>,
-    solution: Solution,
-}
-
-impl Case<'_> {
-    fn scales(&self, mark: usize) -> Vec<f64> {
-        scales(&self.member.problem.system, self.member.inputs, &self.solution.snapshots[..=mark])
-    }
-
-    /// At each mark, the most that the orbit has magnified an error so far.
-    fn magnifications(&self) -> Vec<f64> {
-        let so_far = |most: &mut f64, (mark, snapshot): (usize, &solution::Snapshot)| {
-            let apart = snapshot
-                .twin
-                .as_ref()
-                .map(|twin| relative_error(&self.member.problem.system, twin, &snapshot.state, &self.scales(mark)).0);
-            *most = most.max(apart.unwrap_or(0.0) / NUDGE).min(f64::MAX);
-            Some(*most)
-        };
-        self.solution.snapshots.iter().enumerate().scan(0.0, so_far).collect()
-    }
-
-    /// Holds a record against the solution at a mark that this has reached.
-    fn compare(&self, found: &Record, mark: usize) -> Verdict {
-        if found.failed() {
-            return Verdict::FalseFailure;
+        let side_by_side = members.clamp(1, lanes);
+        let work_of_run = cost_of_step(&integrator.problem) as f64 * steps as f64 / side_by_side as f64;
+        let usual_work = LEAST_WORK.max((SHARE_OF_RUN * work_of_run) as u64);
+        if self.asked {
+            let groups = self.members.div_ceil(USUAL_MEMBERS);
+            usual_work.saturating_mul(FACTOR_WHEN_ASKED * groups)
+        } else {
+            usual_work
         }
-        let (exact, scales) = (&self.solution.snapshots[mark], self.scales(mark));
-        let of_states = relative_error(&found.problem.system, found.state(), &exact.state, &scales);
-        let others = long_run_errors(found, exact, &scales).into_iter().zip(scales.len()..);
-        let (error, state) = others.fold(of_states, |worst, next| if next.0 > worst.0 { next } else { worst });
-        Verdict::Error { error, state }
-    }
-
-    /// The most by which an exponent differs from the solution's, if that has reached the end.
-    fn exponent_difference(&self, marks: usize) -> Option<f64> {
-        let exact = self.solution.snapshots.get(marks - 1)?.long_run.exponents.iter().enumerate();
-        exact.filter_map(|(k, [_, exponent])| Some((self.member.exponent(k)? - (*exponent)?).abs())).reduce(f64::max)
-    }
-
-    fn verdict_at_end(&self, marks: &[Mark], range: Exponents) -> Verdict {
-        let (member, snapshots) = (&self.member, &self.solution.snapshots);
-        let reached = snapshots.last().map_or(0.0, |snapshot| snapshot.elapsed);
-        let verdict = match self.solution.end {
-            End::Lost(state) => Verdict::Lost { state },
-            End::Failed if member.failed() => Verdict::TrueFailure,
-            End::Failed => Verdict::MissedFailure,
-            End::Valid if snapshots.len() == marks.len() => self.compare(member, marks.len() - 1),
-            // A pole shows some steps early, but not this early.
-            End::Valid
-                if member.failed()
-                    && reached
-                        > 2.0
-                            * (member.elapsed()
-                                + member.problem.stepping.equal_steps().map_or(0.0, |steps| steps.dt().abs())) =>
-            {
-                Verdict::FalseFailure
-            }
-            End::Valid => Verdict::Unsettled,
-        };
-        let is_harmed = |&state: &usize| verdict.is_wrong() || member.state()[state].abs() < range.least();
-        let returning = self.solution.returning_state(&member.problem.system, range);
-        returning
-            .filter(|_| member.progress.has(Progress::UNDERFLOW))
-            .filter(is_harmed)
-            .map_or(verdict, |state| Verdict::Lost { state })
     }
 }
 
-/// The mark at which to compare a member whose end says nothing, after no more than `affordable` steps.
-fn earlier_mark(verdict: Verdict, magnifications: &[f64], marks: &[Mark], affordable: u64) -> Option<usize> {
-    let most = magnifications.last().copied()?;
-    let limit = match verdict {
-        Verdict::Unsettled if most <= CHAOTIC => f64::MAX,
-        _ if verdict == Verdict::Unsettled || (verdict.is_wrong() && most > SENSITIVE) => AT_HORIZON,
-        _ => return None,
-    };
-    let mut usable = (0..magnifications.len()).filter(|&mark| marks[mark].step.is_some_and(|step| step <= affordable));
-    let first = usable.next()?;
-    Some(usable.rfind(|&mark| magnifications[mark] <= limit).unwrap_or(first))
-}
-
-/// Runs members again, each to its own mark, and enters what the comparison there shows.
-fn compare_earlier(
-    integrator: &mut Integrator,
-    marks: &[Mark],
-    mut wanted: Vec<(usize, &Case, &mut Finding)>,
-) -> Result<()> {
-    wanted.sort_by_key(|&(mark, ..)| mark);
-    let mut batch = Batch::again(&Vec::from_iter(wanted.iter().map(|(_, case, _)| case.member)));
-    for (place, (mark, case, finding)) in wanted.into_iter().enumerate() {
-        let (Mark { elapsed, step }, problem) = (marks[mark], case.member.problem);
-        let stop = match problem.stepping.equal_steps() {
-            Some(_) => Stop::after_steps((step.unwrap_or(0) as u32) << problem.pass),
-            None => Stop::after_time(elapsed),
-        };
-        batch.head_for(Stops::only(stop));
-        integrator.finish(&mut batch)?;
-        finding.earlier = Some((problem.span().after(elapsed), case.compare(&batch.record(place), mark)));
-    }
-    Ok(())
-}
-
-/// Whether the solution of a member with any of these rows of inputs takes a state out of `range` and back, as far as
-/// `work` operations can follow it over this span.
-pub(crate) fn loses_species(
-    system: &System,
-    span: Span,
-    inputs: &[&[f64]],
-    range: Exponents,
-    work: u64,
-) -> Result<bool> {
-    let solutions = Solver::new(system, span, Observe::default(), None)?.solve(
-        inputs,
-        &solution::marks(span, 1 << 10),
-        work,
-        |_| Ok(()),
-    )?;
-    let loses =
-        |solution: &Solution| matches!(solution.end, End::Lost(_)) || solution.returning_state(system, range).is_some();
-    Ok(solutions.iter().any(loses))
-}
-
-/// Audits a finished batch, whose members have these indices in the ensemble, in about `work` operations.
+/// Audits a finished batch in about `work` operations. The batch's members have these `indices` in the ensemble.
 pub(crate) fn audit(
     integrator: &mut Integrator,
     batch: &Batch,
@@ -190,50 +82,81 @@ pub(crate) fn audit(
     work: u64,
     notes: &Notes,
 ) -> Result<Vec<Finding>> {
-    let (problem, range) = (integrator.problem.clone(), integrator.placement.range());
+    let problem = integrator.problem.clone();
     let members = indices.iter().enumerate().map(|(place, &index)| batch.member(place, index));
     // A stalled member claims no answer.
     let members: Vec<Record> = members.filter(|member| member.status() != Status::Stalled).collect();
     if problem.span().length() == 0.0 {
         return Ok(members.iter().map(|member| Finding::exact(member.index)).collect());
     }
-    let mut solver = Solver::new(
-        &problem.system,
-        problem.span(),
-        problem.observe,
-        problem.stepping.control().map(|control| control.rtol),
-    )?;
+
+    let rtol_of_run = problem.stepping.control().map(|control| control.rtol);
+    let mut solver = Solver::new(&problem.system, problem.span(), problem.observe, rtol_of_run)?;
     let groups = members.chunks(USUAL_MEMBERS as usize);
-    let (count, cost, mut findings) = (groups.len(), cost_of_step(&problem), Vec::new());
-    for (done, group) in groups.enumerate() {
-        let steps = problem
-            .stepping
-            .equal_steps()
-            .map_or_else(|| group.iter().map(Record::steps).max(), |steps| Some(steps.count.into()));
-        let (marks, work) = (solution::marks(problem.span(), steps.unwrap_or(0).max(1)), work / count as u64);
-        let progress = |share: f64| {
-            notes.progress((done as f64 + share.min(0.99)) / count as f64);
+    let group_count = groups.len();
+    let mut findings = Vec::new();
+    for (groups_done, group) in groups.enumerate() {
+        let work_of_group = work / group_count as u64;
+        let marks = marks(problem.span(), most_steps(&problem, group).max(1));
+        let show_progress = |share: f64| {
+            // A share of 1 would say that the audit has ended.
+            notes.progress((groups_done as f64 + share.min(0.99)) / group_count as f64);
             notes.stop_if_cancelled()
         };
-        let solutions =
-            solver.solve(&Vec::from_iter(group.iter().map(|member| member.inputs)), &marks, work, progress)?;
+        let solutions = solver.solve(&InputRows::of_records(group), &marks, work_of_group, show_progress)?;
         let cases: Vec<Case> =
-            group.iter().zip(solutions).map(|(&member, solution)| Case { member, solution }).collect();
-
-        findings.extend(group.iter().map(|member| Finding::exact(member.index)));
-        let mut by_pass: BTreeMap<u16, Vec<_>> = BTreeMap::new();
-        for (case, finding) in cases.iter().zip(&mut findings[done * USUAL_MEMBERS as usize..]) {
-            let (magnifications, pass) = (case.magnifications(), case.member.problem.pass);
-            finding.verdict = case.verdict_at_end(&marks, range);
-            finding.exponent_difference = case.exponent_difference(marks.len());
-            finding.magnification = magnifications.last().copied().unwrap_or(0.0);
-            let affordable = ((work / 2 / cost) >> pass).max(1);
-            if let Some(mark) = earlier_mark(finding.verdict, &magnifications, &marks, affordable) {
-                by_pass.entry(pass).or_default().push((mark, case, finding));
-            }
-        }
-        by_pass.into_values().try_for_each(|wanted| compare_earlier(integrator, &marks, wanted))?;
+            group.iter().zip(solutions).map(|(&member, solution)| Case::new(member, solution, &marks)).collect();
+        // Running members again may take half as much work as their solutions.
+        findings.extend(judge_cases(integrator, &cases, &marks, work_of_group / 2)?);
     }
     notes.progress(1.0);
     Ok(findings)
+}
+
+/// The equal steps of the run's first pass. Under step control, the most steps that any of these members took.
+fn most_steps(problem: &Problem, members: &[Record]) -> u64 {
+    match problem.stepping.equal_steps() {
+        Some(steps) => steps.count.into(),
+        None => members.iter().map(Record::steps).max().unwrap_or(0),
+    }
+}
+
+/// Judges each member at its end. A member whose end says nothing runs again for at most `work` operations, and is
+/// judged at an earlier mark too.
+fn judge_cases(integrator: &mut Integrator, cases: &[Case], marks: &[AuditMark], work: u64) -> Result<Vec<Finding>> {
+    /// A case that is to be judged at an earlier mark.
+    struct Wanted {
+        case: usize,
+        mark: usize,
+    }
+
+    let range = integrator.placement.range();
+    let mut findings: Vec<Finding> = cases.iter().map(|case| case.finding_at_end(range)).collect();
+
+    let affordable_steps = work / cost_of_step(&integrator.problem);
+    let mut wanted = Vec::new();
+    let mut reruns = Vec::new();
+    for (position, case) in cases.iter().enumerate() {
+        if let Some(mark) = case.earlier_mark(findings[position].at_end, affordable_steps) {
+            wanted.push(Wanted { case: position, mark });
+            reruns.push(Rerun { member: case.member, stop: marks[mark].stop_in(case.member.problem) });
+        }
+    }
+    run_again(integrator, &reruns, |rerun, member| {
+        let Wanted { case, mark } = wanted[rerun];
+        let t = member.span().after(marks[mark].elapsed);
+        findings[case].earlier = Some(EarlierAssessment { t, assessment: cases[case].judge_at(mark, member) });
+    })?;
+    Ok(findings)
+}
+
+/// Whether the solution of any of these members takes a state out of `range` and back. The solutions are followed over
+/// as much of the span as `LEAST_WORK` allows.
+pub(super) fn loses_species(system: &System, span: Span, members: &InputRows, range: Exponents) -> Result<bool> {
+    /// No run has been made whose steps the marks could follow. With this many, the first mark lies at a thousandth of
+    /// the span.
+    const NOMINAL_STEPS: u64 = 1024;
+    let mut solver = Solver::new(system, span, Observe::default(), None)?;
+    let solutions = solver.solve(members, &marks(span, NOMINAL_STEPS), LEAST_WORK, |_| Ok(()))?;
+    Ok(solutions.iter().any(|solution| solution.loses_species(system, range)))
 }

@@ -1,78 +1,72 @@
-//! What an error is relative to. `docs/audit.md` gives the rule.
+//! A state's *scale*: what its error is relative to. `docs/audit.md` gives the rule and its reasons.
 
-use super::solution::{LongRun, Snapshot};
-use crate::{model::System, problem::Record};
+use super::solution::Snapshot;
+use crate::model::System;
 
-/// A state is dying away if its size in the last quarter of the time is under this share of that in the third,
+/// A state is dying away if its size in the last quarter of the time is less than this share of its size in the third
+/// quarter.
 const FALLING: f64 = 0.9;
-/// or if its size in the second half is under this share of its largest.
+/// A state is also dying away if its size in the second half of the time is less than this share of its largest size.
 const GONE: f64 = 1e-9;
-/// Its scale is then at least this share of its largest size.
+/// The scale of a state that is dying away is at least this share of its largest size. A smaller share would warn of
+/// digits in a remnant that nobody reads, and a larger one would hide errors in states that are still large.
 const DYING_SCALE: f64 = 1e-2;
-/// No scale is under this share of what the terms of the equation add up to. Less is their round-off.
+/// No scale is less than this share of what the terms of the state's equation add up to. A smaller state may be only
+/// the round-off that is left where those terms cancel.
 const CANCELLED: f64 = 1e-9;
 
-/// The scale of each of the user's own states at the last of these snapshots. That of a logarithm is the depth of its dip.
+/// The scale of each of the user's own states at the last of these snapshots.
 pub fn scales(system: &System, inputs: &[f64], snapshots: &[Snapshot]) -> Vec<f64> {
-    let Snapshot { elapsed, state, .. } = &snapshots[snapshots.len() - 1];
-    let scale = |j: usize| {
-        if system.is_logged(j) {
-            let earlier = snapshots.iter().map(|snapshot| snapshot.state[j]);
-            return (earlier.fold(system.initial[j].of(inputs), f64::max) - state[j]).max(1.0);
+    let scale_of = |state: usize| {
+        if system.is_logged(state) {
+            scale_of_logarithm(system, inputs, snapshots, state)
+        } else {
+            scale_of_plain_state(system, inputs, snapshots, state)
         }
-        let size = |from: f64, to: f64| {
-            let within = snapshots
-                .iter()
-                .filter(|snapshot| snapshot.elapsed > from * elapsed && snapshot.elapsed <= to * elapsed);
-            within.fold(0.0, |size, snapshot| snapshot.peaks[j].max(size))
-        };
-        let (largest, third, last) = (size(0.0, 1.0), size(0.5, 0.75), size(0.75, 1.0));
-        let late = third.max(last);
-        let dying = last < FALLING * third || late < GONE * largest;
-        // A member stops at rest when it is near enough, and no nearer.
-        let late = if system.model.options.asked.until_steady.is_some() { largest } else { late };
-        let terms =
-            system.rate_and_size(j, state, inputs).1 / system.own_rate(j, state, inputs).abs().max(1.0 / elapsed);
-        late.max(if dying { DYING_SCALE * largest } else { 0.0 }).max(CANCELLED * terms)
     };
-    (0..system.own_states()).map(scale).collect()
+    (0..system.own_states()).map(scale_of).collect()
 }
 
-/// The largest error of a state in `found`, relative to its scale or to itself, and which state has it.
-pub fn relative_error(system: &System, found: &[f64], exact: &[f64], scales: &[f64]) -> (f64, usize) {
-    let error = |j: usize| match (found[j] - exact[j]).abs() {
-        0.0 => 0.0,
-        difference if system.is_logged(j) => (difference / scales[j]).min(1.0),
-        difference => difference / scales[j].max(found[j].abs()),
-    };
-    (0..scales.len())
-        .map(|j| (error(j).min(f64::MAX), j))
-        .fold((0.0, 0), |worst, next| if next.0 > worst.0 { next } else { worst })
+/// How far the logarithm lies below its highest value so far, or 1 if that is more.
+fn scale_of_logarithm(system: &System, inputs: &[f64], snapshots: &[Snapshot], state: usize) -> f64 {
+    let values = snapshots.iter().map(|snapshot| snapshot.outputs.state[state]);
+    let highest = values.fold(system.initial[state].of(inputs), f64::max);
+    let latest = snapshots[snapshots.len() - 1].outputs.state[state];
+    (highest - latest).max(1.0)
 }
 
-/// The error in each exponent, each sensitivity, the period and the regime, in the order of `Setup::audited_names`.
-pub fn long_run_errors(found: &Record, exact: &Snapshot, scales: &[f64]) -> Vec<f64> {
-    /// A growth of under e to this power is as good as none.
-    const LEAST_GROWTH: f64 = 10.0;
-    let (system, ours, theirs) = (&found.problem.system, LongRun::of(found), &exact.long_run);
-    let options = &system.model.options;
-    let relative =
-        |a: Option<f64>, b: Option<f64>, least: f64| a.zip(b).map_or(0.0, |(a, b)| (a - b).abs() / b.abs().max(least));
-    // Averages up to a stop at rest depend on its time, which differs from run to run.
-    let growths = ours.exponents.iter().zip(&theirs.exponents);
-    let growths =
-        growths.map(|(a, b)| relative(a[0].filter(|_| options.asked.until_steady.is_none()), b[0], LEAST_GROWTH));
-    let sensitivity = |vector: usize| {
-        let error = |(j, &scale): (usize, &f64)| {
-            relative(Some(found.state()[j]), Some(exact.state[j]), scale.max(f64::MIN_POSITIVE))
-        };
-        system.tangent(vector).zip(scales).map(error).fold(0.0, f64::max)
+fn scale_of_plain_state(system: &System, inputs: &[f64], snapshots: &[Snapshot], state: usize) -> f64 {
+    let latest = &snapshots[snapshots.len() - 1];
+    // The state's largest size between two shares of the time so far.
+    let size_between = |from: f64, to: f64| {
+        let is_within =
+            |snapshot: &&Snapshot| snapshot.elapsed > from * latest.elapsed && snapshot.elapsed <= to * latest.elapsed;
+        snapshots.iter().filter(is_within).map(|snapshot| snapshot.largest_sizes[state]).fold(0.0, f64::max)
     };
-    let contradicts = ours.regime.zip(theirs.regime).is_some_and(|(a, b)| a.contradicts(b));
-    let others = [relative(ours.period, theirs.period, 0.0), f64::from(contradicts)];
-    growths
-        .chain((options.vectors()..options.tangents()).map(sensitivity))
-        .chain(others)
-        .map(|error| error.min(f64::MAX))
-        .collect()
+    let largest = size_between(0.0, 1.0);
+    let third_quarter = size_between(0.5, 0.75);
+    let last_quarter = size_between(0.75, 1.0);
+    let second_half = third_quarter.max(last_quarter);
+
+    // `--until-steady` stops a member when it is near enough to rest, so its small late states have no digits to vouch
+    // for.
+    let stops_at_rest = system.model.options.asked.until_steady.is_some();
+    let is_dying = last_quarter < FALLING * third_quarter || second_half < GONE * largest;
+    let scale = if stops_at_rest {
+        largest
+    } else if is_dying {
+        second_half.max(DYING_SCALE * largest)
+    } else {
+        second_half
+    };
+    scale.max(CANCELLED * size_from_terms(system, inputs, latest, state))
+}
+
+/// The size that the terms of a state's equation would give the state if none cancelled. They act for the time in which
+/// the state forgets its past, or for the time so far if that is less.
+fn size_from_terms(system: &System, inputs: &[f64], snapshot: &Snapshot, state: usize) -> f64 {
+    let states = &snapshot.outputs.state;
+    let (_, size_of_terms) = system.rate_and_size(state, states, inputs);
+    let forgetting_rate = system.own_rate(state, states, inputs).abs().max(1.0 / snapshot.elapsed);
+    size_of_terms / forgetting_rate
 }

@@ -1,239 +1,174 @@
-//! The solutions that the audit compares with: under tight step control, on the CPU, with a bound on the work.
+//! One member's tight solution: its snapshots at the marks, and whether it loses a state to underflow on the way.
 //!
-//! The solutions stop at marks along the span, where the host takes a snapshot. Each has a twin that is nudged at
-//! every mark, as a method errs at every step, and so shows how much the orbit magnifies an error.
+//! The solution is in f64, so its own states can underflow. Such a state is *seeded* with a tiny value at the next
+//! mark. If the seed grows, the state would have come back, and the rest of the solution is unknown.
 
 use crate::{
-    backend::{Allowance, Batch, Integrator, Stops},
-    base::{error::Result, limits},
-    kernel::cost::{LANES, cost_of_step},
-    method::{Control, Method, Span, Stepping, Stop},
+    analysis::{compare::Outputs, probe::BackEndProbe},
     model::System,
-    problem::{Exponents, Observe, Precision, Problem, Progress, Record, Regime, Tracking, schema::LocalErrorCells},
+    problem::{Exponents, Precision, Progress, Record},
 };
 
-/// The tolerances of Taylor's method and of Rosenbrock's: each one's least, for a run whose own comes near, and its
-/// usual one. Beyond its least, Rosenbrock's takes round-off for error in a very stiff system.
-const TOLERANCES: [[f64; 2]; 2] = [[1e-15, 1e-13], [1e-11, 1e-10]];
-/// The relative size of a nudge.
-pub const NUDGE: f64 = 1e-10;
-/// After an underflow, a state under this is raised to it at the next mark, to see whether it would grow again.
+/// After an underflow, a state that is less than this is raised to it. A seed is too small to move any other state, and
+/// has room to fall before it leaves the range of f64 at 1e-301.
 const SEED: f64 = 1e-280;
-/// It has if it reaches this. Less may be a passing rise in a long decline.
+/// A seed has grown again once it reaches this. A smaller gain may be a passing rise in a long decline.
 const REGROWN: f64 = 1e20 * SEED;
-/// Attempts between looks at the work done.
-const SLICE: u32 = 256;
+/// A state has come back into the range of f32 words once it is this many times the least number of that range. A state
+/// that only hovers about the edge does no harm.
+const WELL_WITHIN_RANGE: f64 = 1e3;
 
-/// A time at which the solutions stop.
-#[derive(Debug, Clone, Copy)]
-pub struct Mark {
-    pub elapsed: f64,
-    /// The run's steps up to here, if that is a whole number.
-    pub step: Option<u64>,
+/// The places in the solver's probe of a member and of its nudged copy.
+#[derive(Clone, Copy)]
+pub struct Places {
+    pub member: usize,
+    pub nudged_copy: usize,
 }
 
-/// Sixteen equal parts of the span, and whole steps that lie ever closer to its start.
-pub fn marks(span: Span, steps: u64) -> Vec<Mark> {
-    const PARTS: u64 = 16;
-    let early = std::iter::successors(Some(steps), |&step| (step > 1).then_some(step * 4 / 5));
-    let mut places: Vec<u64> = (1..=PARTS).map(|part| part * steps).chain(early.map(|step| step * PARTS)).collect();
-    places.sort_unstable();
-    places.dedup();
-    let mark = |place: u64| Mark {
-        elapsed: span.length().abs() * (place as f64 / (PARTS * steps) as f64),
-        step: place.is_multiple_of(PARTS).then_some(place / PARTS),
-    };
-    places.into_iter().map(mark).collect()
-}
-
-/// What a record says of the long run.
-pub struct LongRun {
-    /// For each exponent, the logarithm of its vector's growth since the start, and the exponent itself.
-    pub exponents: Vec<[Option<f64>; 2]>,
-    pub period: Option<f64>,
-    pub regime: Option<Regime>,
-}
-
-impl LongRun {
-    pub fn of(member: &Record) -> Self {
-        let of_vector = |k: usize| [member.growth(k).map(|growth| growth.since_start), member.exponent(k)];
-        let exponents = (0..member.problem.system.model.options.exponents).map(of_vector).collect();
-        Self { exponents, period: member.period().map(|period| period.mean), regime: member.regime() }
-    }
-}
-
-/// A member at a mark.
+/// A solution at a mark.
 pub struct Snapshot {
+    /// The mark's time since the start.
     pub elapsed: f64,
-    pub state: Vec<f64>,
+    pub outputs: Outputs,
     /// Each state's largest size since the previous mark.
-    pub peaks: Vec<f64>,
-    /// The twin's state, unless it has failed.
-    pub twin: Option<Vec<f64>>,
-    pub long_run: LongRun,
+    pub largest_sizes: Vec<f64>,
+    /// The states of the nudged copy, unless the copy has failed.
+    pub nudged_state: Option<Vec<f64>>,
 }
 
+/// Why a solution's snapshots end where they do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum End {
-    /// It has come as far as the snapshots go. That is short of the last mark if the work ran out.
-    Valid,
-    /// It blows up or turns negative.
+pub enum Ending {
+    /// Nothing is wrong with the solution. Its snapshots go to the last mark, unless the work ran out.
+    Sound,
+    /// The solution blows up or turns negative.
     Failed,
-    /// This state falls out of f64's range and grows again, so the rest is unknown.
-    Lost(usize),
+    /// A state falls out of the range of f64 and grows again, so the rest is unknown.
+    Lost { state: usize },
 }
 
-pub struct Solution {
-    /// One for each mark that it has reached.
+/// What has become of one of the user's own states so far.
+#[derive(Clone, Copy)]
+struct StateHistory {
+    /// Whether the state is no logarithm, and has been within the range of f64. Only such a state can be lost.
+    was_present: bool,
+    was_seeded: bool,
+}
+
+pub struct TightSolution {
+    /// One for each mark that the solution has reached.
     pub snapshots: Vec<Snapshot>,
-    pub end: End,
-    /// For each state, whether it has been within f64's range, and whether it has been seeded since.
-    born: Vec<bool>,
-    seeded: Vec<bool>,
+    pub ending: Ending,
+    histories: Vec<StateHistory>,
 }
 
-pub struct Solver {
-    integrator: Integrator,
-    span: Span,
-    /// The operations of a step of Taylor's method and of Rosenbrock's.
-    costs: [u64; 2],
+/// Whether an event may have set this state to 0, which is no underflow.
+fn is_removed(member: &Record, state: usize) -> bool {
+    member.state()[state] == 0.0 && member.problem.system.is_set_by_event(state)
 }
 
-impl Solver {
-    /// For the members of a run that has this tolerance, or equal steps.
-    pub fn new(system: &System, span: Span, observe: Observe, rtol: Option<f64>) -> Result<Self> {
-        let [mild, stiff] =
-            TOLERANCES.map(|[least, usual]| rtol.map_or(usual, |rtol| (rtol / 100.0).clamp(least, usual)));
-        let settings = Control::new(mild, None, Some(limits::CONTROLLED_STEPS.into()), None, span.length())?;
-        let stepping = Stepping::controlled(Control { switches: true, ..settings }, span);
-        let method = Method::taylor(Control::taylor_order(mild));
-        let tracking =
-            Tracking { observe: Observe { range: false, ..observe }, local_error: true, ..Tracking::default() };
-        let problem = Problem::new(system.without_invariants(), method, stepping, tracking)?;
-        let problem = Problem { for_audit: Some(stiff), ..problem };
-        let costs = [cost_of_step(&problem), cost_of_step(&problem.for_stiff_members())];
-        Ok(Self { integrator: Integrator::for_pilot(problem, Some(1))?, span, costs })
-    }
-
-    /// Follows the members with these rows of inputs from mark to mark, until `work` operations are spent.
-    /// `progress` is told the share that is done, and can end the work with an error.
-    pub fn solve(
-        &mut self,
-        inputs: &[&[f64]],
-        marks: &[Mark],
-        work: u64,
-        progress: impl Fn(f64) -> Result<()>,
-    ) -> Result<Vec<Solution>> {
-        let (problem, count) = (self.integrator.problem.clone(), inputs.len());
-        // The members, and then their twins.
-        let mut batch = Batch::new(problem.clone(), 2 * count, inputs.concat().repeat(2));
-        let mut solutions: Vec<Solution> = inputs.iter().map(|inputs| Solution::new(&problem, inputs)).collect();
-        let mut left = work;
-        batch.head_for(Stops::only(Stop::after_time(0.0)));
-        self.integrator.finish(&mut batch)?;
-        for (index, mark) in marks.iter().enumerate() {
-            (count..2 * count).for_each(|twin| nudge(&problem.system, batch.cells_of_mut(twin), index));
-            batch.head_for(Stops::only(Stop::after_time(mark.elapsed)));
-            let share = mark.elapsed / self.span.length().abs();
-            let show = |left: u64| progress((1.0 - left as f64 / work as f64).max(share));
-            self.reach_stop(&mut batch, &mut left, show)?;
-            for (place, solution) in solutions.iter_mut().enumerate() {
-                if solution.snapshots.len() == index && solution.end == End::Valid {
-                    solution.look(&problem, &mut batch, [place, count + place], mark.elapsed);
-                }
-            }
-        }
-        Ok(solutions)
-    }
-
-    /// Takes the members to the batch's stop. Those for which the work that is `left` does not suffice stall.
-    fn reach_stop(&mut self, batch: &mut Batch, left: &mut u64, show: impl Fn(u64) -> Result<()>) -> Result<()> {
-        let before = *left;
-        let attempts = |batch: &Batch, place: usize| batch.record(place).steps() + batch.record(place).rejected();
-        loop {
-            let going: Vec<(usize, u64)> = (0..batch.len())
-                .filter(|&place| batch.is_under_way(batch.progress[place]))
-                .map(|place| (place, attempts(batch, place)))
-                .collect();
-            // A slow member must leave work for those that wait for it.
-            let waiting = batch.progress.iter().filter(|progress| !progress.has(Progress::ENDED)).count() > going.len();
-            if going.is_empty() || *left == 0 || (waiting && *left < before / 2) {
-                going.iter().for_each(|&(place, _)| batch.progress[place].flags |= Progress::STALLED);
-                return Ok(());
-            }
-            let stiff = going.iter().filter(|&&(place, _)| batch.progress[place].has(Progress::STIFF)).count();
-            let frames = [going.len() - stiff, stiff].map(|members| (members as u64).div_ceil(LANES));
-            let cost = frames[0] * self.costs[0] + frames[1] * self.costs[1];
-            self.integrator.advance(batch, Allowance::steps((*left / cost).clamp(1, SLICE.into()) as u32))?;
-            let made = going.iter().map(|&(place, earlier)| attempts(batch, place) - earlier).max().unwrap_or(0);
-            *left = left.saturating_sub(cost * made.max(1));
-            show(*left)?;
-        }
-    }
-}
-
-/// Moves each state by a share of `NUDGE` that differs from state to state and from mark to mark, so that no
-/// symmetry of the model hides the change.
-fn nudge(system: &System, state: &mut [f64], mark: usize) {
-    for (j, x) in state.iter_mut().enumerate().take(system.own_states()) {
-        let size = if system.is_logged(j) { 1.0 } else { *x };
-        *x += size * NUDGE * (2.4 * ((j + 1) * (mark + 1)) as f64).cos();
-    }
-}
-
-impl Solution {
-    fn new(problem: &Problem, inputs: &[f64]) -> Self {
-        let (system, start) = (&problem.system, problem.system.start(inputs));
-        let is_born = |j: usize| system.is_plain(j) && start[j].abs() >= Precision::F64.smallest();
-        let born: Vec<bool> = (0..system.own_states()).map(is_born).collect();
-        Self { snapshots: Vec::new(), end: End::Valid, seeded: vec![false; born.len()], born }
-    }
-
-    /// A state that it takes under the range of f32 words, and well back into it.
-    pub fn returning_state(&self, system: &System, range: Exponents) -> Option<usize> {
-        let returns = |&j: &usize| {
-            let sizes = self.snapshots.iter().map(|snapshot| (snapshot.state[j].abs(), snapshot.peaks[j]));
-            let born = sizes.skip_while(|&(_, peak)| peak < range.least());
-            let fallen = born.skip_while(|&(size, _)| size == 0.0 || size >= range.least());
-            fallen.skip(1).any(|(_, peak)| peak > 1e3 * range.least())
+impl TightSolution {
+    /// The solution of the member with these inputs, before the first mark.
+    pub fn new(system: &System, inputs: &[f64]) -> Self {
+        let start = system.start(inputs);
+        let history_of = |state: usize| StateHistory {
+            was_present: system.is_plain(state) && start[state].abs() >= Precision::F64.smallest(),
+            was_seeded: false,
         };
-        (0..system.own_states()).filter(|&j| range.are_narrow() && system.is_plain(j)).find(returns)
+        let histories = (0..system.own_states()).map(history_of).collect();
+        Self { snapshots: Vec::new(), ending: Ending::Sound, histories }
     }
 
-    /// Takes the snapshot at a mark, or notes why there is none.
-    fn look(&mut self, problem: &Problem, batch: &mut Batch, [place, twin]: [usize; 2], elapsed: f64) {
-        let (member, n) = (batch.record(place), problem.system.own_states());
-        let peak_cell = |j: usize| problem.layout.positions::<LocalErrorCells<usize>>(j).peak;
-        let (state, peaks) = (member.state().to_vec(), Vec::from_iter((0..n).map(|j| member.cells[peak_cell(j)])));
-        let (underflowed, smallest) = (member.progress.has(Progress::UNDERFLOW), Precision::F64.smallest());
-        let is_removed = |j: usize| state[j] == 0.0 && problem.system.is_set_by_event(j);
-        let is_lost = |&j: &usize| underflowed && self.born[j] && state[j].abs() < SEED && !is_removed(j);
-        let lost: Vec<usize> = (0..n).filter(is_lost).collect();
-        // A state can also be lost and come back between two marks.
-        let came_back = underflowed && lost.is_empty() && !(0..n).any(is_removed);
-        let lowest = || (0..n).filter(|&j| self.born[j]).min_by(|&a, &b| state[a].abs().total_cmp(&state[b].abs()));
-        let was_seeded = self.seeded.contains(&true);
-        let regrown = (0..n).find(|&j| self.seeded[j] && peaks[j] > REGROWN);
-        if let Some(j) = regrown.or_else(|| lowest().filter(|_| came_back && !was_seeded)) {
-            self.end = End::Lost(j);
-        } else if member.progress.has(Progress::DIVERGED | Progress::NEGATIVE) && !was_seeded {
-            self.end = End::Failed;
-        }
-        if member.failed() || self.end != End::Valid {
-            return [place, twin].into_iter().for_each(|place| batch.progress[place].flags |= Progress::STALLED);
+    /// Whether the solution is sound, and has reached just this many marks.
+    pub fn has_passed(&self, marks: usize) -> bool {
+        self.ending == Ending::Sound && self.snapshots.len() == marks
+    }
+
+    /// Takes the snapshot at a mark, and readies the member for its way to the next mark. If there can be no snapshot,
+    /// it notes why and gives the member up.
+    pub fn arrive(&mut self, probe: &mut BackEndProbe, places: Places, elapsed: f64) {
+        let member = probe.record(places.member);
+        let largest_sizes = probe.largest_sizes(places.member);
+        let underflowed = self.underflowed_states(&member);
+        self.ending = self.judge_ending(&member, &underflowed, &largest_sizes);
+        if member.failed() || self.ending != Ending::Sound {
+            probe.give_up(places.member);
+            probe.give_up(places.nudged_copy);
+            return;
         }
 
-        let long_run = LongRun::of(&member);
-        let twin = Some(batch.record(twin)).filter(|twin| !twin.failed()).map(|twin| twin.state().to_vec());
-        batch.progress[place].flags &= !Progress::UNDERFLOW;
-        let cells = batch.cells_of_mut(place);
-        for j in lost {
-            (cells[j], self.seeded[j]) = (SEED, true);
+        for (state, history) in self.histories.iter_mut().enumerate() {
+            history.was_present |=
+                member.problem.system.is_plain(state) && largest_sizes[state] >= Precision::F64.smallest();
         }
-        for j in (0..n).filter(|&j| problem.system.is_plain(j)) {
-            cells[peak_cell(j)] = cells[j].abs();
-            self.born[j] |= peaks[j] >= smallest;
+        let copy = probe.record(places.nudged_copy);
+        let nudged_state = (!copy.failed()).then(|| copy.state().to_vec());
+        self.snapshots.push(Snapshot { elapsed, outputs: Outputs::of(&member), largest_sizes, nudged_state });
+
+        probe.forget_underflow(places.member);
+        for state in underflowed {
+            probe.seed(places.member, state, SEED);
+            self.histories[state].was_seeded = true;
         }
-        self.snapshots.push(Snapshot { elapsed, state, peaks, twin, long_run });
+        probe.restart_largest_sizes(places.member);
+    }
+
+    /// The states that need a seed, if the member has underflowed since the previous mark.
+    fn underflowed_states(&self, member: &Record) -> Vec<usize> {
+        if !member.progress.has(Progress::UNDERFLOW) {
+            return Vec::new();
+        }
+        let needs_seed = |&state: &usize| member.state()[state].abs() < SEED && !is_removed(member, state);
+        self.present_states().filter(needs_seed).collect()
+    }
+
+    fn present_states(&self) -> impl Iterator<Item = usize> {
+        (0..self.histories.len()).filter(|&state| self.histories[state].was_present)
+    }
+
+    fn judge_ending(&self, member: &Record, underflowed: &[usize], largest_sizes: &[f64]) -> Ending {
+        let mut states = 0..self.histories.len();
+        if self.histories.iter().any(|history| history.was_seeded) {
+            // A seeded member is no longer the true solution. It shows only whether a seed grows, and its failure means
+            // nothing.
+            let regrown = states.find(|&state| self.histories[state].was_seeded && largest_sizes[state] > REGROWN);
+            return regrown.map_or(Ending::Sound, |state| Ending::Lost { state });
+        }
+
+        // A state can be lost and come back between two marks. The smallest state is then the likeliest to be that one.
+        let came_back = member.progress.has(Progress::UNDERFLOW)
+            && underflowed.is_empty()
+            && !states.any(|state| is_removed(member, state));
+        let size = |state: usize| member.state()[state].abs();
+        if came_back && let Some(state) = self.present_states().min_by(|&a, &b| size(a).total_cmp(&size(b))) {
+            Ending::Lost { state }
+        } else if member.progress.has(Progress::DIVERGED | Progress::NEGATIVE) {
+            Ending::Failed
+        } else {
+            Ending::Sound
+        }
+    }
+
+    /// Whether a run whose numbers have this range would lose a state that grows again.
+    pub fn loses_species(&self, system: &System, range: Exponents) -> bool {
+        matches!(self.ending, Ending::Lost { .. }) || self.returning_state(system, range).is_some()
+    }
+
+    /// If the range is that of f32 words, a state that falls out of the range and comes well back into it.
+    pub fn returning_state(&self, system: &System, range: Exponents) -> Option<usize> {
+        if !range.are_narrow() {
+            return None;
+        }
+        (0..system.own_states()).find(|&state| system.is_plain(state) && self.falls_and_returns(state, range.least()))
+    }
+
+    fn falls_and_returns(&self, state: usize, least: f64) -> bool {
+        let has_fallen = |snapshot: &Snapshot| {
+            let size = snapshot.outputs.state[state].abs();
+            size != 0.0 && size < least
+        };
+        let since_present = self.snapshots.iter().skip_while(|snapshot| snapshot.largest_sizes[state] < least);
+        let mut after_fall = since_present.skip_while(|snapshot| !has_fallen(snapshot)).skip(1);
+        after_fall.any(|snapshot| snapshot.largest_sizes[state] > WELL_WITHIN_RANGE * least)
     }
 }

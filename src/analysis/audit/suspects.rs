@@ -1,4 +1,4 @@
-//! Which members are audited. Candidates are kept as they stream past, so that none has to run again.
+//! Which members are audited. The records of candidates are kept as they stream past, so that none has to run again.
 
 use crate::{
     analysis::budget::worst_drift,
@@ -6,19 +6,26 @@ use crate::{
     ensemble::Members,
     problem::{Exponents, Problem, Progress, Record, Status},
 };
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 use std::{collections::BTreeMap, ops::Range};
 
-/// The ways in which a member can look bad. Each gives a score, or none.
-const SIGNS: [fn(&Record, Exponents) -> Option<f64>; 4] = [local_error, failure, regrowth, drift];
+/// A way in which a member can look bad. It gives a higher score to a worse member, and none to a member that does not
+/// show it. `Exponents` is the range of the run's numbers.
+type Symptom = fn(&Record, Exponents) -> Option<f64>;
+
+/// Checkpoints store a ranking for each, in this order.
+const SYMPTOMS: [Symptom; 4] = [local_error, failure, regrowth, drift];
 
 fn local_error(member: &Record, _: Exponents) -> Option<f64> {
-    member.local_error().filter(|_| !member.failed())
+    if member.failed() { None } else { member.local_error() }
 }
 
-/// A negative density is seldom the solution's own. Among equals the choice is scattered over the ensemble.
+/// A negative density ranks before a divergence, since it is seldom the solution's own. Among members that failed
+/// alike, the choice is scattered over the ensemble.
 fn failure(member: &Record, _: Exponents) -> Option<f64> {
-    let scatter = || (member.index as f64 * 0.618_033_988_749_895).fract();
+    /// The fractional parts of the multiples of the golden ratio spread evenly from 0 to 1.
+    const GOLDEN_RATIO_LESS_1: f64 = 0.618_033_988_749_895;
+    let scatter = || (member.index as f64 * GOLDEN_RATIO_LESS_1).fract();
     match member.status() {
         Status::Negative => Some(1.0 + scatter()),
         Status::Diverged => Some(scatter()),
@@ -26,83 +33,150 @@ fn failure(member: &Record, _: Exponents) -> Option<f64> {
     }
 }
 
-/// The fastest growth at the end of a state that has underflowed. If none is that small, one has come back.
+/// For a member that has underflowed, the fastest rate at which a state that is out of range would grow at the end. If
+/// no state is out of range, one has come back already, and the member gets the highest score.
 fn regrowth(member: &Record, range: Exponents) -> Option<f64> {
-    member.progress.has(Progress::UNDERFLOW).then(|| {
-        let (system, u, inputs) = (&member.problem.system, member.state(), member.inputs);
-        let is_absent = |j: usize| system.initial[j].of(inputs) == 0.0 && system.is_own_factor(j);
-        let lost = (0..u.len()).filter(|&j| system.is_plain(j) && u[j].abs() < range.least() && !is_absent(j));
-        lost.map(|j| system.own_rate(j, u, inputs)).reduce(f64::max).unwrap_or(f64::MAX)
-    })
+    if !member.progress.has(Progress::UNDERFLOW) {
+        return None;
+    }
+    let system = &member.problem.system;
+    let states = member.state();
+    let was_never_present = |j: usize| system.initial[j].of(member.inputs) == 0.0 && system.is_own_factor(j);
+    let is_lost = |&j: &usize| system.is_plain(j) && states[j].abs() < range.least() && !was_never_present(j);
+    let rates = (0..states.len()).filter(is_lost).map(|j| system.own_rate(j, states, member.inputs));
+    Some(rates.reduce(f64::max).unwrap_or(f64::MAX))
 }
 
 fn drift(member: &Record, _: Exponents) -> Option<f64> {
-    Some(worst_drift(member)).filter(|&drift| drift > 0.0)
+    let drift = worst_drift(member);
+    (drift > 0.0).then_some(drift)
 }
 
-/// Checkpoints store it.
+/// A member in the ranking of one symptom. It is stored as a pair.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(from = "(f64, KeptRecord)")]
+struct Suspect {
+    score: f64,
+    record: KeptRecord,
+}
+
+impl From<(f64, KeptRecord)> for Suspect {
+    fn from((score, record): (f64, KeptRecord)) -> Self {
+        Self { score, record }
+    }
+}
+
+impl Serialize for Suspect {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.score, &self.record).serialize(serializer)
+    }
+}
+
+/// A member of the present batch that may enter a ranking. Its record is copied only if it does.
+struct Contender<'a> {
+    score: f64,
+    member: &'a Record<'a>,
+}
+
+/// The candidates for an audit. Checkpoints store them.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Suspects {
-    /// For each of `SIGNS`, the members with the highest scores, the worst first.
-    ranked: [Vec<(f64, KeptRecord)>; SIGNS.len()],
-    /// The members of `Suspects::planned`.
+    /// For each of `SYMPTOMS`, the members with the highest scores. The worst comes first, and of equals the one with
+    /// the lower index.
+    ranked: [Vec<Suspect>; SYMPTOMS.len()],
+    /// The members that `Suspects::planned` names, as far as they have finished.
     pub planned: Vec<KeptRecord>,
 }
 
+/// How many of the `audited` members may be chosen for looking bad.
+fn most_ranked(audited: u64) -> usize {
+    audited.div_ceil(2) as usize
+}
+
 impl Suspects {
-    /// The corners in `range` and some members from all over it, in order, for an audit of `count`.
-    pub fn planned(members: &Members, range: Range<u64>, count: u64) -> Vec<u64> {
+    /// The indices of the members that are candidates however they look, in order. They are the ensemble's corners in
+    /// `range`, and as many members from all over `range` as are `audited`.
+    pub fn planned(members: &Members, range: Range<u64>, audited: u64) -> Vec<u64> {
         let corners = members.corners().iter().copied().filter(|corner| range.contains(corner));
-        let mut all: Vec<u64> = corners.chain(Members::spread(range.clone(), count)).collect();
-        all.sort_unstable();
-        all.dedup();
-        all
+        let mut indices: Vec<u64> = corners.chain(Members::spread(range.clone(), audited)).collect();
+        indices.sort_unstable();
+        indices.dedup();
+        indices
     }
 
-    /// Looks at members that follow all those seen before, for an audit of `count`.
-    pub fn rank(&mut self, batch: &[Record], count: u64, range: Exponents) {
-        let most = count.div_ceil(2) as usize;
-        for (ranked, sign) in self.ranked.iter_mut().zip(SIGNS) {
-            let least = ranked.get(most - 1).map_or(f64::NEG_INFINITY, |&(score, _)| score);
-            let scores = batch.iter().filter_map(|member| Some((sign(member, range)?, member)));
-            // JSON has no infinity.
-            let mut better: Vec<(f64, &Record)> = scores
-                .map(|(score, member)| (score.clamp(f64::MIN, f64::MAX), member))
-                .filter(|&(score, _)| score > least)
-                .collect();
-            if better.len() > most {
-                better.select_nth_unstable_by(most, |a, b| b.0.total_cmp(&a.0).then(a.1.index.cmp(&b.1.index)));
+    /// Enters finished members in the rankings, for an audit of `audited` members. Their indices must follow all those
+    /// seen before. `range` is that of the run's numbers.
+    pub fn rank(&mut self, members: &[Record], audited: u64, range: Exponents) {
+        let length = most_ranked(audited);
+        for (ranking, symptom) in self.ranked.iter_mut().zip(SYMPTOMS) {
+            let score_to_beat = ranking.get(length - 1).map_or(f64::NEG_INFINITY, |last| last.score);
+            let mut contenders = Vec::new();
+            for member in members {
+                let Some(score) = symptom(member, range) else { continue };
+                // Scores are stored as JSON, which has no infinity.
+                let score = score.clamp(f64::MIN, f64::MAX);
+                if score > score_to_beat {
+                    contenders.push(Contender { score, member });
+                }
             }
-            ranked.extend(better.into_iter().take(most).map(|(score, member)| (score, KeptRecord::of(member))));
-            ranked.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.member.cmp(&b.1.member)));
-            ranked.truncate(most);
+            if contenders.len() > length {
+                contenders.select_nth_unstable_by(length, |a, b| {
+                    b.score.total_cmp(&a.score).then(a.member.index.cmp(&b.member.index))
+                });
+                contenders.truncate(length);
+            }
+            for Contender { score, member } in contenders {
+                ranking.push(Suspect { score, record: KeptRecord::of(member) });
+            }
+            ranking.sort_by(|a, b| b.score.total_cmp(&a.score).then(a.record.member.cmp(&b.record.member)));
+            ranking.truncate(length);
         }
     }
 
-    fn all(&self) -> impl Iterator<Item = &KeptRecord> {
-        self.planned.iter().chain(self.ranked.iter().flatten().map(|(_, record)| record))
-    }
-
+    /// Whether every record could be that of a member of this problem, with an index in `range`. A checkpoint may be
+    /// damaged.
     pub fn fit(&self, problem: &Problem, range: &Range<u64>) -> bool {
-        self.all().all(|record| range.contains(&record.member) && record.fits(problem))
+        let ranked = self.ranked.iter().flatten().map(|suspect| &suspect.record);
+        self.planned.iter().chain(ranked).all(|record| range.contains(&record.member) && record.fits(problem))
     }
 
-    /// `count` members in order. Up to half of them look worst, and up to half of the rest are corners.
-    pub fn choose(&self, corners: &[u64], count: u64) -> Vec<KeptRecord> {
-        let mut chosen: BTreeMap<u64, &KeptRecord> = BTreeMap::new();
-        let worst = (0..count as usize).flat_map(|rank| self.ranked.iter().filter_map(move |ranked| ranked.get(rank)));
-        for (_, record) in worst {
-            if (chosen.len() as u64) < count.div_ceil(2) {
-                chosen.insert(record.member, record);
-            }
-        }
-        for (only_corners, part) in [(true, 2), (false, 1)] {
-            let is_new = |record: &&KeptRecord| !chosen.contains_key(&record.member);
-            let is_wanted = |record: &&KeptRecord| !only_corners || corners.contains(&record.member);
-            let pool: Vec<&KeptRecord> = self.planned.iter().filter(is_new).filter(is_wanted).collect();
-            let places = Members::spread(0..pool.len() as u64, (count - chosen.len() as u64).div_ceil(part));
-            chosen.extend(places.map(|place| (pool[place as usize].member, pool[place as usize])));
-        }
+    /// At most `audited` members, in order. Up to half are those that look worst, up to half of the rest are corners,
+    /// and the others are spread over the ensemble.
+    pub fn choose(&self, corners: &[u64], audited: u64) -> Vec<KeptRecord> {
+        let mut chosen = self.worst(most_ranked(audited));
+        let room = audited - chosen.len() as u64;
+        self.add_planned(&mut chosen, room.div_ceil(2), |index| corners.contains(&index));
+        let room = audited - chosen.len() as u64;
+        self.add_planned(&mut chosen, room, |_| true);
         chosen.into_values().cloned().collect()
+    }
+
+    /// Up to `count` members that look worst, by their indices. The rankings take turns in naming one.
+    fn worst(&self, count: usize) -> BTreeMap<u64, &KeptRecord> {
+        let longest = self.ranked.iter().map(Vec::len).max().unwrap_or(0);
+        let in_turns = (0..longest).flat_map(|rank| self.ranked.iter().filter_map(move |ranking| ranking.get(rank)));
+        let mut worst = BTreeMap::new();
+        for Suspect { record, .. } in in_turns {
+            if worst.len() == count {
+                break;
+            }
+            worst.insert(record.member, record);
+        }
+        worst
+    }
+
+    /// Adds up to `count` of the planned members that are wanted and not yet chosen, spread evenly over those.
+    fn add_planned<'a>(
+        &'a self,
+        chosen: &mut BTreeMap<u64, &'a KeptRecord>,
+        count: u64,
+        is_wanted: impl Fn(u64) -> bool,
+    ) {
+        let is_candidate = |record: &&KeptRecord| is_wanted(record.member) && !chosen.contains_key(&record.member);
+        let candidates: Vec<&KeptRecord> = self.planned.iter().filter(is_candidate).collect();
+        for position in Members::spread(0..candidates.len() as u64, count) {
+            let record = candidates[position as usize];
+            chosen.insert(record.member, record);
+        }
     }
 }

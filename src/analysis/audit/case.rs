@@ -1,0 +1,141 @@
+//! Holds one member of the run against its tight solution.
+
+use super::{
+    errors::{Errors, QuantityError, error_of_state, exponent_difference},
+    finding::{Assessment, CHAOTIC, Finding, SENSITIVE},
+    marks::AuditMark,
+    scale::scales,
+    solution::{Ending, TightSolution},
+    solver::NUDGE,
+};
+use crate::{
+    analysis::compare::Outputs,
+    problem::{Exponents, Progress, Record},
+};
+
+/// A member's *horizon* is the last mark before its orbit has magnified an error this many times. Up to there the error
+/// is still that of the steps, and not that of the chaos.
+const AT_HORIZON: f64 = 20.0;
+/// A method may meet a pole some steps before the solution does. But a failure is false if the solution goes on for
+/// more than this many times as long.
+const FAR_BEYOND_FAILURE: f64 = 2.0;
+
+/// A member of the run, beside its solution.
+pub struct Case<'a> {
+    pub member: Record<'a>,
+    solution: TightSolution,
+    marks: &'a [AuditMark],
+    /// At each mark that the solution has reached, the most that the orbit has magnified an error so far.
+    magnifications: Vec<f64>,
+}
+
+impl<'a> Case<'a> {
+    pub fn new(member: Record<'a>, solution: TightSolution, marks: &'a [AuditMark]) -> Self {
+        let mut case = Self { member, solution, marks, magnifications: Vec::new() };
+        let mut most: f64 = 0.0;
+        for mark in 0..case.solution.snapshots.len() {
+            most = most.max(case.distance_of_nudged_copy(mark) / NUDGE).min(f64::MAX);
+            case.magnifications.push(most);
+        }
+        case
+    }
+
+    fn scales_at(&self, mark: usize) -> Vec<f64> {
+        scales(&self.member.problem.system, self.member.inputs, &self.solution.snapshots[..=mark])
+    }
+
+    /// The largest relative difference of a state between the solution and its nudged copy; 0 if the copy has failed.
+    fn distance_of_nudged_copy(&self, mark: usize) -> f64 {
+        let snapshot = &self.solution.snapshots[mark];
+        let Some(nudged) = &snapshot.nudged_state else { return 0.0 };
+        let system = &self.member.problem.system;
+        let mut distance: f64 = 0.0;
+        for (state, scale) in self.scales_at(mark).into_iter().enumerate() {
+            distance = distance.max(error_of_state(system, state, nudged[state], snapshot.outputs.state[state], scale));
+        }
+        distance
+    }
+
+    /// What the end of the span shows. `range` is that of the run's numbers.
+    pub fn finding_at_end(&self, range: Exponents) -> Finding {
+        let by_solution = self.judge_end();
+        let at_end = self.lost_state(by_solution, range).map_or(by_solution, |state| Assessment::Lost { state });
+        let last_snapshot = self.solution.snapshots.get(self.marks.len() - 1);
+        Finding {
+            member: self.member.index,
+            at_end,
+            magnification: self.magnifications.last().copied().unwrap_or(0.0),
+            earlier: None,
+            exponent_difference: last_snapshot
+                .and_then(|snapshot| exponent_difference(&Outputs::of(&self.member), &snapshot.outputs)),
+        }
+    }
+
+    /// Judges the member as it stood at a mark that the solution has reached.
+    pub fn judge_at(&self, mark: usize, member: &Record) -> Assessment {
+        if member.failed() {
+            return Assessment::FalseFailure;
+        }
+        let errors = Errors {
+            system: &member.problem.system,
+            found: &Outputs::of(member),
+            exact: &self.solution.snapshots[mark].outputs,
+            scales: &self.scales_at(mark),
+        };
+        let QuantityError { quantity, error } = errors.worst();
+        Assessment::Error { error, quantity }
+    }
+
+    fn judge_end(&self) -> Assessment {
+        let has_failed = self.member.failed();
+        match self.solution.ending {
+            Ending::Lost { state } => Assessment::Lost { state },
+            Ending::Failed if has_failed => Assessment::TrueFailure,
+            Ending::Failed => Assessment::MissedFailure,
+            Ending::Sound if self.solution.has_passed(self.marks.len()) => {
+                self.judge_at(self.marks.len() - 1, &self.member)
+            }
+            Ending::Sound if has_failed && self.solution_goes_far_beyond_member() => Assessment::FalseFailure,
+            Ending::Sound => Assessment::Unsettled,
+        }
+    }
+
+    fn solution_goes_far_beyond_member(&self) -> bool {
+        let reached = self.solution.snapshots.last().map_or(0.0, |snapshot| snapshot.elapsed);
+        let failing_step = self.member.problem.stepping.equal_steps().map_or(0.0, |steps| steps.dt().abs());
+        reached > FAR_BEYOND_FAILURE * (self.member.elapsed() + failing_step)
+    }
+
+    /// A state that the solution keeps in f64, but that the run's narrower numbers lost to the harm of its answer.
+    fn lost_state(&self, at_end: Assessment, range: Exponents) -> Option<usize> {
+        if !self.member.progress.has(Progress::UNDERFLOW) {
+            return None;
+        }
+        let state = self.solution.returning_state(&self.member.problem.system, range)?;
+        let is_still_out_of_range = self.member.state()[state].abs() < range.least();
+        (at_end.is_wrong() || is_still_out_of_range).then_some(state)
+    }
+
+    /// The mark at which to compare the member if its end says nothing, because it may be chaotic or is unsettled.
+    /// Running it again may take `affordable_steps`.
+    pub fn earlier_mark(&self, at_end: Assessment, affordable_steps: u64) -> Option<usize> {
+        let magnification = *self.magnifications.last()?;
+        let is_unsettled = at_end == Assessment::Unsettled;
+        let may_be_chaotic = at_end.is_wrong() && magnification > SENSITIVE;
+        let allowed_magnification = if is_unsettled && magnification <= CHAOTIC {
+            f64::MAX
+        } else if is_unsettled || may_be_chaotic {
+            AT_HORIZON
+        } else {
+            return None;
+        };
+
+        // The marks count the steps of the first pass, and each later pass takes about twice as many.
+        let last_step = (affordable_steps >> self.member.problem.pass).max(1);
+        let is_affordable = |&mark: &usize| self.marks[mark].step.is_some_and(|step| step <= last_step);
+        let mut affordable_marks = (0..self.magnifications.len()).filter(is_affordable);
+        let first = affordable_marks.next()?;
+        let latest = affordable_marks.rfind(|&mark| self.magnifications[mark] <= allowed_magnification);
+        Some(latest.unwrap_or(first))
+    }
+}
