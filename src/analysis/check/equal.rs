@@ -1,114 +1,148 @@
 //! What to expect of members that took equal steps.
+//!
+//! The reference takes the same steps, and is looked at on its way, at the *marks*. A member is compared at its end, or
+//! if it is chaotic at the last mark where the noisy runs still give a useful bound.
 
 use super::{
-    Expectation, for_each_member,
-    sensitivity::{Noise, Outputs, Subject, TWINS},
+    bounds::{CheckedMember, Spread},
+    expect_each,
+    expectation::{Expectation, Expected},
+    find_early_outputs,
+    noise::NOISY_RUNS,
 };
 use crate::{
+    analysis::{compare::Outputs, probe::ReferenceProbe},
     backend::{
-        Batch, Integrator, Stops,
-        reference::{Exact, Rounding, Trajectory},
+        Integrator,
+        reference::{Exact, Rounding},
     },
     base::error::Result,
     method::Stop,
-    problem::{Progress, Record},
+    problem::Record,
 };
-use std::collections::BTreeMap;
 
-/// The steps at which trajectories are compared: evenly spaced, and ever closer to the start.
-fn marks(steps: u32) -> Vec<u32> {
-    let even = (1..=32).map(|part| (u64::from(steps) * part / 32) as u32);
-    let mut marks: Vec<u32> =
-        even.chain((0..32).map(|halvings| steps >> halvings)).filter(|&mark| mark > 0 || steps == 0).collect();
-    marks.sort_unstable();
-    marks.dedup();
-    marks
-}
+/// The span is marked in this many equal parts. More marks would find a later time to compare a chaotic member at, for
+/// more work.
+const PARTS: u64 = 32;
 
-/// The member's outputs on the reference at each mark, computed as they are asked for.
-fn follow(&Subject { problem, inputs, .. }: &Subject, rounding: impl Rounding) -> impl Iterator<Item = Outputs> {
-    let (mut progress, mut cells) = (Progress::default(), vec![0.0; problem.layout.width]);
-    let mut trajectory = Trajectory::new(problem, inputs, rounding);
-    marks(problem.stepping.end().steps()).into_iter().map(move |mark| {
-        trajectory.advance(&mut progress, &mut cells, mark);
-        Outputs::of(&Record { index: 0, problem, progress, inputs, cells: &cells })
-    })
-}
-
-/// The last mark at which the member can be compared, the reference's outputs there, and their bounds.
-fn expect(subject: &Subject, found: &Outputs, tolerance: Option<f64>) -> (u32, Outputs, Vec<f64>) {
-    let (baseline, start) = (Vec::from_iter(follow(subject, Exact)), subject.problem.system.start(subject.inputs));
-    let states: Vec<&[f64]> =
-        [&start[..]].into_iter().chain(baseline.iter().map(|outputs| &outputs.state[..])).collect();
-    let last = baseline.len() - 1;
-    let floor = subject.floor(&states, &baseline[last]);
-    let mut horizon = (last, tolerance.map_or(floor, |tolerance| vec![tolerance; found.values.len()]));
-    // Twins can only widen the bound, so they are spared where it already holds.
-    if tolerance.is_none() && !found.is_within(&baseline[last], &horizon.1) {
-        let mut runs: Vec<_> = (0..TWINS).map(|twin| follow(subject, Noise::new(twin, subject))).collect();
-        let mut spread = vec![0.0; found.values.len()];
-        for (mark, outputs) in baseline.iter().enumerate() {
-            let twins: Vec<Outputs> = runs.iter_mut().filter_map(Iterator::next).collect();
-            let (bound, useful) = subject.bound(&states[..mark + 2], outputs, &twins, &mut spread);
-            if mark > 0 && !useful {
-                break;
-            }
-            horizon = (mark, bound);
-        }
-    }
-    (marks(subject.problem.stepping.end().steps())[horizon.0], baseline[horizon.0].clone(), horizon.1)
-}
-
-/// The reference's outputs at the end, and bounds from twins that have long since parted from it.
-fn at_end(subject: &Subject) -> (Outputs, Vec<f64>) {
-    let baseline = Vec::from_iter(follow(subject, Exact));
-    let twins = Vec::from_iter((0..TWINS).filter_map(|twin| follow(subject, Noise::new(twin, subject)).last()));
-    let (states, last) =
-        (Vec::from_iter(baseline.iter().map(|outputs| &outputs.state[..])), &baseline[baseline.len() - 1]);
-    (last.clone(), subject.bound(&states, last, &twins, &mut vec![0.0; last.values.len()]).0)
-}
-
+/// `tolerance` is an absolute bound that replaces the measured ones.
 pub fn expectations(
     integrator: &mut Integrator,
     members: &[Record],
     tolerance: Option<f64>,
 ) -> Result<Vec<Expectation>> {
-    let precision = integrator.placement.precision;
-    let of = |member @ &Record { problem, inputs, .. }: &Record| {
-        let found = Outputs::of(member);
-        let Some(steps) = problem.stepping.equal_steps() else { unreachable!("these members took equal steps") };
-        let (step, expected, bounds) = expect(&Subject { problem, inputs, precision }, &found, tolerance);
-        let at_end = (step < steps.count && problem.system.model.options.exponents > 0)
-            .then(|| at_end(&Subject { problem, inputs, precision }));
-        (
-            step,
-            Expectation {
-                t: steps.time(step),
-                early: step < steps.count,
-                found,
-                expected,
-                bounds,
-                worst_step: None,
-                at_end,
-            },
-        )
-    };
-    let (steps, mut all): (Vec<u32>, Vec<Expectation>) = for_each_member(integrator, members, of)?.into_iter().unzip();
+    let mut expectations = expect_each(integrator, members, |member| expectation(member, tolerance))?;
+    find_early_outputs(integrator, members, &mut expectations, 0..members.len())?;
+    Ok(expectations)
+}
 
-    let mut early: BTreeMap<u32, Vec<usize>> = BTreeMap::new();
-    for place in (0..members.len()).filter(|&place| all[place].early) {
-        early.entry(members[place].problem.stepping.end().steps()).or_default().push(place);
+/// The member's expectation, with its outputs at the end as those that were found.
+fn expectation(member: &CheckedMember, tolerance: Option<f64>) -> Expectation {
+    let problem = member.record.problem;
+    let Some(steps) = problem.stepping.equal_steps() else { unreachable!("these members took equal steps") };
+    let found = Outputs::of(&member.record);
+    let baseline = MarkedBaseline::new(member, steps.count);
+
+    let mut horizon = Horizon {
+        step: steps.count,
+        expected: member.expect_without_noise(baseline.at_end(), &baseline.path, tolerance),
+    };
+    // Noisy runs can only widen the bounds, so they are spared where the floors already hold.
+    if tolerance.is_none() && !horizon.expected.admits(&found) {
+        horizon = baseline.last_useful_mark().unwrap_or(horizon);
     }
-    for mut places in early.into_values() {
-        places.sort_by_key(|&place| steps[place]);
-        let mut again = Batch::again(&Vec::from_iter(places.iter().map(|&place| members[place])));
-        for (order, &place) in places.iter().enumerate() {
-            if steps[place] > again.step {
-                again.head_for(Stops::only(Stop::after_steps(steps[place])));
-                integrator.finish(&mut again)?;
+    let is_early = horizon.step < steps.count;
+    let has_exponents = problem.system.model.options.exponents > 0;
+    Expectation {
+        t: steps.time(horizon.step),
+        early_stop: is_early.then_some(Stop::after_steps(horizon.step)),
+        found,
+        expected: horizon.expected,
+        worst_step: None,
+        at_end: (is_early && has_exponents).then(|| baseline.expected_at_end()),
+    }
+}
+
+/// The steps of the marks, in order: the ends of the equal parts, and a half, a quarter and so on of the span.
+fn marks(steps: u32) -> Vec<u32> {
+    if steps == 0 {
+        return vec![0];
+    }
+    let ends_of_parts = (1..=PARTS).map(|part| (u64::from(steps) * part / PARTS) as u32);
+    let towards_start = (0..u32::BITS).map(|shift| steps >> shift);
+    let mut marks: Vec<u32> = ends_of_parts.chain(towards_start).filter(|&mark| mark > 0).collect();
+    marks.sort_unstable();
+    marks.dedup();
+    marks
+}
+
+/// The member's outputs on the reference at each mark. Each is computed when it is asked for.
+fn follow(member: &Record, marks: &[u32], rounding: impl Rounding) -> impl Iterator<Item = Outputs> {
+    let mut probe = ReferenceProbe::on_reference(member.problem, member.inputs, rounding);
+    marks.iter().map(move |&mark| {
+        probe.run_to(Stop::after_steps(mark));
+        Outputs::of(&probe.member())
+    })
+}
+
+/// The step at which a member is compared, and what is expected there.
+struct Horizon {
+    step: u32,
+    expected: Expected,
+}
+
+/// A member's plain run on the reference.
+struct MarkedBaseline<'a> {
+    member: &'a CheckedMember<'a>,
+    marks: Vec<u32>,
+    /// The outputs at each mark.
+    outputs: Vec<Outputs>,
+    /// The states at the start, and then at each mark.
+    path: Vec<Vec<f64>>,
+}
+
+impl<'a> MarkedBaseline<'a> {
+    fn new(member: &'a CheckedMember<'a>, steps: u32) -> Self {
+        let record = &member.record;
+        let marks = marks(steps);
+        let outputs: Vec<Outputs> = follow(record, &marks, Exact).collect();
+        let mut path = vec![record.problem.system.start(record.inputs)];
+        path.extend(outputs.iter().map(|outputs| outputs.state.clone()));
+        Self { member, marks, outputs, path }
+    }
+
+    fn at_end(&self) -> &Outputs {
+        &self.outputs[self.outputs.len() - 1]
+    }
+
+    fn noisy_runs(&self) -> impl Iterator<Item = impl Iterator<Item = Outputs>> {
+        (0..NOISY_RUNS).map(|run| follow(&self.member.record, &self.marks, self.member.noise(run)))
+    }
+
+    /// The last mark before the bounds become useless. The first mark is taken in any case.
+    fn last_useful_mark(&self) -> Option<Horizon> {
+        let mut noisy_runs: Vec<_> = self.noisy_runs().collect();
+        let mut spread = Spread::zero(self.at_end());
+        let mut horizon = None;
+        for (mark, outputs) in self.outputs.iter().enumerate() {
+            let noisy: Vec<Outputs> = noisy_runs.iter_mut().filter_map(Iterator::next).collect();
+            let path_so_far = &self.path[..=mark + 1];
+            let expected = self.member.expect_with_noise(outputs, path_so_far, &noisy, &mut spread);
+            let share_its_fate = noisy.iter().all(|noisy| noisy.has_fate_of(outputs));
+            let is_useful = share_its_fate && !self.member.is_blurred(path_so_far, &spread);
+            if horizon.is_some() && !is_useful {
+                break;
             }
-            all[place].found = Outputs::of(&again.record(order));
+            horizon = Some(Horizon { step: self.marks[mark], expected });
         }
+        horizon
     }
-    Ok(all)
+
+    /// What is expected of a chaotic member at the end. The noisy runs have long since parted there, so their spread in
+    /// an exponent is the scatter of an average.
+    fn expected_at_end(&self) -> Expected {
+        let noisy: Vec<Outputs> = self.noisy_runs().filter_map(Iterator::last).collect();
+        let path_of_marks = &self.path[1..];
+        self.member.expect_with_noise(self.at_end(), path_of_marks, &noisy, &mut Spread::zero(self.at_end()))
+    }
 }
