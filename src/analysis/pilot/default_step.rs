@@ -1,78 +1,132 @@
-//! The pilot of a sweep for which nobody has chosen a step: whether the default one will do.
+//! The pilot of a sweep for which nobody has chosen a step: whether the default step will do, and if not, which
+//! tolerance takes its place.
 
-use super::{Choice, needs_logarithms, stiffness::stiff_members, try_out};
+use super::{AuditedChoice, Choice, audit_choice, needs_logarithms, stiffness::count_stiff_members};
 use crate::{
-    analysis::audit::LEAST_WORK,
+    analysis::audit::{Accuracy, LEAST_WORK},
     base::{error::Result, limits, notes::Notes, text::number},
     ensemble::Members,
     kernel::cost::cost_of_step,
     method::{Control, EqualSteps, Method, Span, Stepping},
-    problem::{Precision, Problem, Tracking},
+    problem::Precision,
 };
 
 /// The step where neither the user nor the model gives one.
 pub const DEFAULT_DT: f64 = 0.01;
-/// More default steps than this are absurd.
-const MOST_STEPS: f64 = 1e7;
-/// Each half of the pilot may take this share of the sweep's operations,
+/// A span that takes more default steps than this is in other units than the default step suits.
+const MOST_DEFAULT_STEPS: f64 = 1e7;
+/// The pilot's run may take this share of the sweep's operations, and so may the audit of that run.
 const SHARE_OF_RUN: f64 = 0.01;
-/// where the sweep is taken to work on this many members at once. The choice must not depend on the machine.
+/// The sweep is taken to work on this many members at once. The machine's true number must not be used, or the choice
+/// would depend on it.
 const SIDE_BY_SIDE: f64 = 256.0;
-/// The tolerance of step control: for stiff members, where Rosenbrock's method meets round-off soonest; for others;
-/// and for orbits that are very long, or magnify an error more than `MAGNIFYING` times.
-const TOLERANCES: [f64; 3] = [1e-8, 1e-10, 1e-13];
-const MAGNIFYING: f64 = 1e3;
 
-/// The default equal steps over this uncut span, unless they are absurdly many.
-pub fn default_steps(span: Span) -> Option<EqualSteps> {
-    EqualSteps::no_longer_than(DEFAULT_DT, span).ok().filter(|steps| f64::from(steps.count) <= MOST_STEPS)
-}
+/// The tolerance that usually takes the default step's place.
+const USUAL_RTOL: f64 = 1e-10;
+/// The tolerance if some members are stiff. It is looser, since Rosenbrock's method meets round-off soonest.
+const RTOL_IF_STIFF: f64 = 1e-8;
+/// The tolerance if errors will grow, because the span is very long or an orbit magnifies them. It is the tightest that
+/// df64 can meet.
+const RTOL_IF_ERRORS_GROW: f64 = 1e-13;
+/// Errors count as growing if an orbit magnifies them more than this many times, which the tighter tolerance just makes
+/// up for.
+const MAGNIFYING: f64 = 1e3;
 
 /// What a sweep needs in place of the default step.
 pub enum Need {
     Nothing,
     Control(Control),
-    /// The default step is to be judged again with them.
+    /// The sweep needs `--log-states`. The default step is then to be judged again.
     Logarithms,
 }
 
-/// Judges the default step over this uncut span.
+/// Why the default step will not do.
+struct Objection {
+    /// The words that follow "the default step of 0.01".
+    reason: String,
+    errors_grow: bool,
+}
+
+/// The default steps over this span, unless they are too many.
+pub fn default_steps(span: Span) -> Option<EqualSteps> {
+    let steps = EqualSteps::no_longer_than(DEFAULT_DT, span).ok()?;
+    (f64::from(steps.count) <= MOST_DEFAULT_STEPS).then_some(steps)
+}
+
+/// The span's length in default steps, however many those are.
+fn length_in_steps(span: Span) -> f64 {
+    span.duration() / DEFAULT_DT
+}
+
+/// Judges the default step over this span. If step control is to take its place, a note says why.
 pub fn judge(members: &Members, span: Span, precision: Precision, notes: &Notes) -> Result<Need> {
-    let (steps, has_tangents) = (span.length().abs() / DEFAULT_DT, members.system.model.options.tangents() > 0);
-    let (reason, magnification) = match default_steps(span) {
-        default if (default.is_none() || has_tangents) && needs_logarithms(members, span, precision)? => {
-            return Ok(Need::Logarithms);
-        }
-        // A pilot sees the beginning of a span, and these figures come from its end.
-        _ if has_tangents => ("is not used for exponents, regimes, sensitivities or rest".to_owned(), 0.0),
-        None => (format!("would take {steps:.0e} steps"), f64::INFINITY),
-        Some(default) => {
-            let (method, stepping) = (Method::default(), Stepping::Equal(default));
-            let cost = cost_of_step(&Problem::new(members.system.clone(), method, stepping, Tracking::default())?);
-            let run = cost as f64 * steps * (members.count as f64 / SIDE_BY_SIDE).max(1.0);
-            let work = (LEAST_WORK / 2).max((SHARE_OF_RUN * run) as u64);
-            let trial = try_out(members, Choice { method, stepping }, work, notes)?;
-            let is_safe = trial.stays_in_range && trial.accuracy.is_accurate() && !precision.is_narrow();
-            if !is_safe && needs_logarithms(members, span, precision)? {
-                return Ok(Need::Logarithms);
-            }
-            let reason = match &trial.accuracy {
-                accuracy if accuracy.is_accurate() => return Ok(Need::Nothing),
-                accuracy if accuracy.false_failures > 0 => "would make members fail".to_owned(),
-                accuracy if accuracy.missed_failures > 0 => "would step over a failure".to_owned(),
-                accuracy => format!("would give a relative error of {:.0e}", accuracy.error.unwrap_or(0.0)),
-            };
-            (reason, trial.magnification)
-        }
+    // A pilot sees only the beginning of a long span, and what tangents give comes from its end.
+    let has_tangents = members.system.model.options.tangents() > 0;
+    let audited = match default_steps(span) {
+        Some(steps) if !has_tangents => Some(audit_default_steps(members, steps, notes)?),
+        _ => None,
     };
-    let max_steps = steps.clamp(MOST_STEPS, limits::CONTROLLED_STEPS.into()) as u64;
-    let control = Control::new(TOLERANCES[0], None, Some(max_steps), None, span.length())?;
-    let [stiff, _] = stiff_members(members, Method::taylor(Control::taylor_order(control.rtol)), control, span)?;
-    let rtol = TOLERANCES[if stiff > 0 { 0 } else { 1 + usize::from(magnification > MAGNIFYING) }]
-        .max(precision.least_tolerance());
+
+    // The pilot's own run is in f64, and shows nothing about a narrower range.
+    let is_safe = |audited: &AuditedChoice| audited.stays_in_range && audited.accuracy.is_accurate();
+    let is_known_to_stay_in_range = audited.as_ref().is_some_and(is_safe) && !precision.is_narrow();
+    if !is_known_to_stay_in_range && needs_logarithms(members, span, precision)? {
+        return Ok(Need::Logarithms);
+    }
+
+    let objection = match audited {
+        Some(audited) if audited.accuracy.is_accurate() => return Ok(Need::Nothing),
+        Some(audited) => {
+            Objection { reason: describe_fault(&audited.accuracy), errors_grow: audited.magnification > MAGNIFYING }
+        }
+        None if has_tangents => Objection {
+            reason: "is not used for exponents, regimes, sensitivities or rest".to_owned(),
+            errors_grow: false,
+        },
+        None => Objection { reason: format!("would take {:.0e} steps", length_in_steps(span)), errors_grow: true },
+    };
+    let control = choose_control(members, span, precision, objection.errors_grow)?;
     notes.inform(format!(
-        "the default step of {} {reason}, so this runs under step control, with --rtol {rtol:e}",
-        number(DEFAULT_DT)
+        "the default step of {} {}, so this runs under step control, with --rtol {:e}",
+        number(DEFAULT_DT),
+        objection.reason,
+        control.rtol
     ));
-    Ok(Need::Control(Control { rtol, ..control }))
+    Ok(Need::Control(control))
+}
+
+fn audit_default_steps(members: &Members, steps: EqualSteps, notes: &Notes) -> Result<AuditedChoice> {
+    let choice = Choice { method: Method::default(), stepping: Stepping::Equal(steps) };
+    let cost = cost_of_step(&choice.problem(members)?);
+    let turns = (members.count as f64 / SIDE_BY_SIDE).max(1.0);
+    let work_of_sweep = cost as f64 * length_in_steps(steps.span) * turns;
+    // The run and its audit together may always spend what the sweep's audit may.
+    let work = (LEAST_WORK / 2).max((SHARE_OF_RUN * work_of_sweep) as u64);
+    audit_choice(members, choice, work, notes)
+}
+
+fn describe_fault(accuracy: &Accuracy) -> String {
+    if accuracy.false_failures > 0 {
+        "would make members fail".to_owned()
+    } else if accuracy.missed_failures > 0 {
+        "would step over a failure".to_owned()
+    } else {
+        format!("would give a relative error of {:.0e}", accuracy.error.unwrap_or(0.0))
+    }
+}
+
+/// The step control that takes the default step's place.
+fn choose_control(members: &Members, span: Span, precision: Precision, errors_grow: bool) -> Result<Control> {
+    // A member may take as many steps as it would have taken default ones.
+    let max_steps = length_in_steps(span).clamp(MOST_DEFAULT_STEPS, limits::CONTROLLED_STEPS.into()) as u64;
+    let control = Control::new(RTOL_IF_STIFF, None, Some(max_steps), None, span.length())?;
+    let taylor = Method::taylor(Control::taylor_order(control.rtol));
+    let rtol = if count_stiff_members(members, taylor, control, span)?.stiff > 0 {
+        RTOL_IF_STIFF
+    } else if errors_grow {
+        RTOL_IF_ERRORS_GROW
+    } else {
+        USUAL_RTOL
+    };
+    Ok(Control { rtol: rtol.max(precision.least_tolerance()), ..control })
 }

@@ -1,18 +1,34 @@
-//! Pilots: runs of a few members that settle what the user has left open.
+//! Pilots: probes of a few members that choose the settings which the user has left open.
 //!
-//! They run on the CPU in f64 and count operations, not seconds, so every shard makes the same choice.
+//! | The user gave | The pilot | It chooses |
+//! |---|---|---|
+//! | Nothing about the steps | `default_step` | The default step, or step control and its tolerance |
+//! | `--max-drift` | `drift` | The method, and the steps or the tolerance |
+//! | A tolerance, but no method | `stiffness` | Taylor's method or Rosenbrock's |
+//!
+//! Before the first two, `needs_logarithms` may turn on `--log-states`.
+//!
+//! Pilots are the exception to the rule that a member's numbers depend on its own inputs alone. A pilot chooses one
+//! setting for the whole sweep from a few members, so the setting depends on the ensemble, and a member may get other
+//! steps among other neighbours. The rule holds once the settings are given. The summary's command names all that the
+//! pilots chose, and with those settings a member has the same numbers alone as in any ensemble.
+//!
+//! Pilots run on the CPU in f64, and count operations and not seconds. They pick their members from the whole ensemble,
+//! so every shard makes the same choice.
 
 pub mod default_step;
 pub mod drift;
 pub mod stiffness;
 
-use super::audit::{self, Accuracy, USUAL_MEMBERS};
+use super::{
+    audit::{self, Accuracy, USUAL_MEMBERS},
+    probe::{self, BackEndProbe, InputRows},
+};
 use crate::{
-    backend::Integrator,
     base::{error::Result, notes::Notes},
     ensemble::Members,
     kernel::cost::cost_of_step,
-    method::{Control, EqualSteps, Method, Span, Stepping},
+    method::{Control, Controlled, EqualSteps, Method, Span, Stepping},
     problem::{Precision, Problem, Progress, Tracking},
 };
 
@@ -23,69 +39,91 @@ pub struct Choice {
     pub stepping: Stepping,
 }
 
-/// What the audit makes of a setting.
-struct Trial {
+impl Choice {
+    /// Step control with Taylor's method, at the order that suits the tolerance.
+    fn taylor_under(control: Control, span: Span) -> Self {
+        Self {
+            method: Method::taylor(Control::taylor_order(control.rtol)),
+            stepping: Stepping::controlled(control, span),
+        }
+    }
+
+    /// The problem of these members under this choice, with nothing observed.
+    fn problem(self, members: &Members) -> Result<Problem> {
+        Problem::new(members.system.clone(), self.method, self.stepping, Tracking::default())
+    }
+}
+
+/// What the audit makes of a choice.
+struct AuditedChoice {
     accuracy: Accuracy,
-    /// The most that an orbit magnifies an error.
+    /// The most that any of the orbits magnifies an error.
     magnification: f64,
-    /// Whether it has shown that no state underflows in f64, over the whole span.
+    /// Whether the members were seen to cross the whole span in f64, with no underflow and no failure.
     stays_in_range: bool,
 }
 
-/// Some corners and some other members.
-fn tried(members: &Members) -> Vec<u64> {
+/// The indices of the members that a pilot audits, in order. They are one group of the audit: up to half are corners of
+/// the ensemble, and the others are spread over it.
+fn audited_members(members: &Members) -> Vec<u64> {
     let corners = members.corners();
-    let mut indices: Vec<u64> =
-        Members::spread(0..corners.len() as u64, USUAL_MEMBERS / 2).map(|place| corners[place as usize]).collect();
-    let others = if members.count <= USUAL_MEMBERS { members.count } else { USUAL_MEMBERS - indices.len() as u64 };
+    let some_corners = Members::spread(0..corners.len() as u64, USUAL_MEMBERS / 2);
+    let mut indices: Vec<u64> = some_corners.map(|corner| corners[corner as usize]).collect();
+    let all_fit = members.count <= USUAL_MEMBERS;
+    let others = if all_fit { members.count } else { USUAL_MEMBERS - indices.len() as u64 };
     indices.extend(Members::spread(0..members.count, others));
     indices.sort_unstable();
     indices.dedup();
-
     indices
 }
 
-/// Whether the sweep needs logarithms: its densities can have them, and one falls out of the precision's range and returns.
+/// Whether the sweep should turn on `--log-states`, because a density falls out of the precision's range and grows
+/// again.
 pub fn needs_logarithms(members: &Members, span: Span, precision: Precision) -> Result<bool> {
-    let (system, model) = (&members.system, &members.system.model);
-    if !model.positive
-        || model.options.asked.log_states
-        || !model.loggable().contains(&true)
-        || span.length() == 0.0
-        || model.options.shows_tangents()
-    {
+    let model = &members.system.model;
+    let can_have_logarithms = model.positive && model.loggable().contains(&true) && !model.options.shows_tangents();
+    if !can_have_logarithms || model.options.asked.log_states || span.length() == 0.0 {
         return Ok(false);
     }
-    let inputs: Vec<Vec<f64>> =
-        tried(members).iter().map(|&index| members.inputs_of(&[index])).collect::<Result<_>>()?;
-    let rows = Vec::from_iter(inputs.iter().map(Vec::as_slice));
-    audit::loses_species(system, span, &rows, precision.exponents(), audit::LEAST_WORK)
+    let inputs = InputRows::of(members, &audited_members(members))?;
+    audit::loses_species(&members.system, span, &inputs, precision.exponents())
 }
 
-/// Runs a few members with this setting, and audits them. The run and its audit each take
-/// `work` operations at most, so of a long span they see the beginning.
-fn try_out(members: &Members, Choice { method, stepping }: Choice, work: u64, notes: &Notes) -> Result<Trial> {
-    let indices = tried(members);
+/// Runs a few members with this choice, and audits them. The run and its audit each take at most `work` operations, so
+/// they see only the beginning of a long span.
+fn audit_choice(members: &Members, choice: Choice, work: u64, notes: &Notes) -> Result<AuditedChoice> {
+    let Choice { method, stepping } = choice;
     let whole = Problem::new(members.system.without_invariants(), method, stepping, Tracking::default())?;
-    let affordable = (work / cost_of_step(&whole)).clamp(1, u32::MAX.into()) as u32;
-    let is_whole = stepping.equal_steps().is_none_or(|steps| steps.count <= affordable);
-    let problem = whole.with_stepping(match stepping {
-        Stepping::Equal(steps) | Stepping::Cut(steps) => {
-            let span = Span { t_end: steps.time(affordable), ..steps.span };
-            Stepping::Equal(EqualSteps { span, count: steps.count.min(affordable) })
-        }
-        Stepping::Controlled(controlled) => {
-            let max_steps = controlled.control.max_steps.min(affordable);
-            Stepping::controlled(Control { max_steps, switches: true, ..controlled.control }, controlled.span)
-        }
-    });
-    let mut integrator = Integrator::for_pilot(problem, Some(1))?;
-    let batch = integrator.run(indices.len(), members.inputs_of(&indices)?)?;
+    let affordable_steps = (work / cost_of_step(&whole)).clamp(1, u32::MAX.into()) as u32;
+    let mut integrator = probe::on_cpu(whole.with_stepping(limited_to(affordable_steps, stepping)))?;
+
+    let indices = audited_members(members);
+    let mut probe = BackEndProbe::new(&mut integrator, &InputRows::of(members, &indices)?);
+    probe.run_to_end()?;
+    // Under step control, a member that runs out of steps stalls, and that counts as a failure.
+    let covers_span = stepping.equal_steps().is_none_or(|steps| steps.count <= affordable_steps);
+    let has_trouble = probe.records().any(|member| member.progress.has(Progress::UNDERFLOW | Progress::FAILED));
+
+    let batch = probe.into_batch();
     let findings = audit::audit(&mut integrator, &batch, &indices, work, notes)?;
-    let underflows = batch.progress.iter().any(|progress| progress.has(Progress::UNDERFLOW | Progress::FAILED));
-    Ok(Trial {
-        stays_in_range: is_whole && !underflows,
+    Ok(AuditedChoice {
         accuracy: Accuracy::of(&findings, &[], stepping.span().t_start),
-        magnification: findings.iter().fold(0.0, |most, finding| finding.magnification.max(most)),
+        magnification: findings.iter().map(|finding| finding.magnification).fold(0.0, f64::max),
+        stays_in_range: covers_span && !has_trouble,
     })
+}
+
+/// The stepping, cut off after `most_steps`. Under step control, members that prove stiff change their method, as they
+/// would in the sweep.
+fn limited_to(most_steps: u32, stepping: Stepping) -> Stepping {
+    match stepping {
+        Stepping::Equal(steps) | Stepping::Cut(steps) => {
+            let span = Span { t_end: steps.time(most_steps), ..steps.span };
+            Stepping::Equal(EqualSteps { span, count: steps.count.min(most_steps) })
+        }
+        Stepping::Controlled(Controlled { span, control }) => {
+            let max_steps = control.max_steps.min(most_steps);
+            Stepping::controlled(Control { max_steps, switches: true, ..control }, span)
+        }
+    }
 }
