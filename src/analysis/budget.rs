@@ -1,5 +1,9 @@
-//! A drift budget: whether it makes sense, and which members must run again to meet it.
+//! A drift budget, which `--max-drift` sets: whether it makes sense, and which members must run again to meet it.
+//!
+//! The sweep itself is pass 0. Each later pass runs some members again with half the step, or a quarter of the
+//! tolerance.
 
+use super::{conservation::broken_invariants, probe::InputRows};
 use crate::{
     backend::{Batch, Retry},
     base::{
@@ -11,100 +15,27 @@ use crate::{
     problem::{Precision, Progress, Record, Status},
 };
 
-/// The members whose invariants are looked at: the corners, and this many from all over the ensemble.
+/// A budget and its pilot look at the ensemble's corners, and at this many members from all over it. More would cost
+/// the pilot work, and fewer would leave more members to run again.
 pub const PILOT_MEMBERS: u64 = 48;
-/// Halvings of the step for a member over the budget, and for one that failed and may have a pole.
-const HALVINGS: [u16; 2] = [8, 3];
-
-/// The largest drift of any invariant; 0 if the member has none.
-pub fn worst_drift(member: &Record) -> f64 {
-    (0..member.problem.system.invariants())
-        .filter_map(|index| member.drift(index))
-        .fold(0.0, |most, drift| drift.max.max(most))
-}
-
-/// The drift that one rounding of each operation may give a member.
-fn one_rounding(member: &Record, precision: Precision) -> f64 {
-    let system = &member.problem.system;
-    let sizes = (0..system.invariants()).map(|index| system.round_off(index, member.state(), member.inputs));
-    sizes.fold(0.0, f64::max) * precision.epsilon()
-}
-
-/// The drift that round-off alone gives a member, if its errors are random.
-pub fn round_off(member: &Record, precision: Precision) -> f64 {
-    one_rounding(member, precision) * (1.0 + (member.steps() as f64).sqrt() / 16.0)
-}
-
-/// Whether round-off could explain the drift, if its errors all had one sign. They do near an equilibrium.
-pub fn may_be_round_off(member: &Record, precision: Precision) -> bool {
-    worst_drift(member) <= one_rounding(member, precision) * (1.0 + member.steps() as f64)
-}
-
-/// Whether the `latest` pass of a member has beaten the `best` before it, and whether another one may yet help.
-fn judge_pass(latest: &Record, best: &Record, precision: Precision) -> (bool, bool) {
-    let gain = |share: f64| best.failed() || (!latest.failed() && worst_drift(latest) < share * worst_drift(best));
-    // A drift far over round-off may not fall until the step is short enough, so it gets a second try.
-    let second_try = latest.problem.pass == best.problem.pass + 1 && !may_be_round_off(latest, precision);
-    (gain(1.0), gain(0.9) || second_try)
-}
-
-/// Whether the `next` pass could help this member.
-fn needs_retry(member: &Record, next: &Stepping, budget: f64, precision: Precision) -> bool {
-    let (pass, controls) = (member.problem.pass, member.problem.stepping.control().zip(next.control()));
-    match member.status() {
-        Status::Ok | Status::Stopped => {
-            pass < HALVINGS[0]
-                && controls.is_none_or(|(now, next)| next.rtol < now.rtol && next.rtol >= precision.least_tolerance())
-                && worst_drift(member) > budget
-                && worst_drift(member) > round_off(member, precision)
-        }
-        Status::Stalled => false,
-        // Step control has already tried shorter steps.
-        _ => controls.is_none() && pass < HALVINGS[1],
-    }
-}
-
-/// Follows a pass over a batch: its first, or the retry that has `finished`. Keeps each member's best result in the batch, and
-/// returns the next pass, of the members that have more drift than `max_drift` and may yet meet it.
-pub fn next_pass(
-    batch: &mut Batch,
-    finished: Option<Retry>,
-    max_drift: f64,
-    precision: Precision,
-    saves: Option<&Saves>,
-) -> Option<Retry> {
-    let pass = finished.as_ref().map_or(0, |retry| retry.batch.problem.pass) + 1;
-    let next = batch.problem.stepping.in_pass(pass);
-    let wants_next = |member: &Record| next.is_some_and(|next| needs_retry(member, &next, max_drift, precision));
-    let mut again = Vec::new();
-    if let Some(retry) = finished {
-        for (retry_place, &place) in retry.places.iter().enumerate() {
-            let latest = retry.batch.record(retry_place);
-            let (is_better, may_help) = judge_pass(&latest, &batch.record(place), precision);
-            if may_help && wants_next(&latest) {
-                again.push(place);
-            }
-            if is_better {
-                batch.copy_member(place, &retry.batch, retry_place);
-            } else {
-                batch.progress[place].flags |= Progress::KEPT_EARLIER_PASS;
-            }
-        }
-    } else {
-        again.extend((0..batch.len()).filter(|&place| wants_next(&batch.record(place))));
-    }
-    if again.is_empty() { None } else { batch.retry(again, pass, saves) }
-}
+/// The last pass of a member whose drift is more than the budget. Equal steps are then 256 times as many.
+const LAST_PASS: u16 = 8;
+/// The last pass of a member that has failed. It comes sooner, since the solution itself may have a pole.
+const LAST_PASS_AFTER_FAILURE: u16 = 3;
+/// A pass has clearly helped if it leaves less than this share of the drift. Round-off alone scatters a drift a little.
+const CLEAR_GAIN: f64 = 0.9;
 
 /// A bound on drift that makes sense for an ensemble.
 #[derive(Debug, Clone, Copy)]
 pub struct Budget {
     pub max_drift: f64,
-    /// How much the invariants are off at the start, in units of one operation's round-off.
-    pub round_off: f64,
+    /// The largest size of an invariant's terms at the start. Times a precision's epsilon, it is that invariant's
+    /// round-off.
+    pub size_of_terms: f64,
 }
 
 impl Budget {
+    /// Refuses a budget that no step could meet.
     pub fn new(members: &Members, max_drift: f64) -> Result<Self> {
         let system = &members.system;
         if !(max_drift.is_finite() && max_drift > 0.0) {
@@ -116,34 +47,131 @@ impl Budget {
             );
         }
         let indices = members.representatives(PILOT_MEMBERS);
-        if let Some((_, violation)) = super::conservation::violations(members, &indices)?.first() {
-            refuse!("no step can meet --max-drift: {violation}");
+        if let Some(broken) = broken_invariants(members, &indices)?.first() {
+            refuse!("no step can meet --max-drift: {}", broken.warning);
         }
-        let inputs = members.inputs_of(&indices)?;
-        let rows = (0..indices.len()).map(|member| &inputs[member * system.width()..][..system.width()]);
-        let sizes = rows.flat_map(|inputs| {
-            (0..system.invariants()).map(move |index| system.round_off(index, &system.start(inputs), inputs))
-        });
-        let Some(round_off) = sizes.filter(|size| size.is_finite()).reduce(f64::max) else {
+
+        let mut sizes = Vec::new();
+        for inputs in InputRows::of(members, &indices)?.rows() {
+            let start = system.start(inputs);
+            sizes.extend((0..system.invariants()).map(|invariant| system.round_off(invariant, &start, inputs)));
+        }
+        let Some(size_of_terms) = sizes.into_iter().filter(|size| size.is_finite()).reduce(f64::max) else {
             refuse!(
                 "--max-drift needs an invariant, and each is undefined at the start of every member tried. Set --dt instead"
             );
         };
-        Ok(Self { max_drift, round_off })
+        Ok(Self { max_drift, size_of_terms })
     }
 
     /// Refuses a budget that the precision cannot even measure.
     pub fn validate(self, precision: Precision) -> Result<()> {
-        let floor = self.round_off * precision.epsilon();
+        /// The message suggests a budget of this many roundings, since roundings add up over the steps.
+        const SUGGESTED_ROUNDINGS: f64 = 30.0;
+        let floor = self.size_of_terms * precision.epsilon();
         if self.max_drift < floor {
-            let (precision, finer) =
-                if precision.is_narrow() { (precision, ", or use a finer --precision") } else { (Precision::F64, "") };
+            let named = if precision.is_narrow() { precision } else { Precision::F64 };
+            let or_finer = if precision.is_narrow() { ", or use a finer --precision" } else { "" };
             refuse!(
-                "--max-drift {:e} is under the round-off of {precision}, which is about {floor:.0e} for these invariants. Allow at least {:.0e}{finer}",
+                "--max-drift {:e} is under the round-off of {named}, which is about {floor:.0e} for these invariants. Allow at least {:.0e}{or_finer}",
                 self.max_drift,
-                30.0 * floor
+                SUGGESTED_ROUNDINGS * floor
             );
         }
         Ok(())
     }
+}
+
+/// The largest drift of any invariant; 0 if the member has none.
+pub fn worst_drift(member: &Record) -> f64 {
+    let drifts = (0..member.problem.system.invariants()).filter_map(|invariant| member.drift(invariant));
+    drifts.map(|drift| drift.max).fold(0.0, f64::max)
+}
+
+/// The drift that one rounding of each operation may give a member.
+fn one_rounding(member: &Record, precision: Precision) -> f64 {
+    let system = &member.problem.system;
+    let sizes = (0..system.invariants()).map(|invariant| system.round_off(invariant, member.state(), member.inputs));
+    sizes.fold(0.0, f64::max) * precision.epsilon()
+}
+
+/// The drift that round-off alone gives a member if its errors are random: one rounding of the invariant, and a random
+/// walk of the steps.
+pub fn round_off(member: &Record, precision: Precision) -> f64 {
+    /// A step's error is taken to be `one_rounding` divided by this. An estimate that is too high would deny a member a
+    /// pass that could help.
+    const STEP_DIVISOR: f64 = 16.0;
+    one_rounding(member, precision) * (1.0 + (member.steps() as f64).sqrt() / STEP_DIVISOR)
+}
+
+/// Whether round-off could explain the member's drift, if the errors of all steps had one sign. Near an equilibrium
+/// they do.
+pub fn may_be_round_off(member: &Record, precision: Precision) -> bool {
+    worst_drift(member) <= one_rounding(member, precision) * (1.0 + member.steps() as f64)
+}
+
+/// Whether a member's `latest` pass has less than `share` times the drift of its `best` pass before. Anything beats a
+/// failure.
+fn beats(latest: &Record, best: &Record, share: f64) -> bool {
+    best.failed() || (!latest.failed() && worst_drift(latest) < share * worst_drift(best))
+}
+
+/// Whether a member's `latest` pass, beside its `best` before, gives hope for another pass.
+fn gives_hope(latest: &Record, best: &Record, precision: Precision) -> bool {
+    // A drift that is far more than round-off may not fall until the step is short enough, so one pass without gain is
+    // forgiven.
+    let follows_best = latest.problem.pass == best.problem.pass + 1;
+    beats(latest, best, CLEAR_GAIN) || (follows_best && !may_be_round_off(latest, precision))
+}
+
+/// Whether a member needs another pass, and could gain from one with the `next` stepping.
+fn needs_pass(member: &Record, next: &Stepping, max_drift: f64, precision: Precision) -> bool {
+    let pass = member.problem.pass;
+    let control = member.problem.stepping.control();
+    match member.status() {
+        Status::Ok | Status::Stopped => {
+            let can_be_finer = match (control, next.control()) {
+                (Some(now), Some(next)) => next.rtol < now.rtol && next.rtol >= precision.least_tolerance(),
+                _ => true,
+            };
+            let drift = worst_drift(member);
+            pass < LAST_PASS && can_be_finer && drift > max_drift && drift > round_off(member, precision)
+        }
+        // Step control has already tried shorter steps on a member that failed.
+        Status::Diverged | Status::Negative => control.is_none() && pass < LAST_PASS_AFTER_FAILURE,
+        Status::Stalled => false,
+    }
+}
+
+/// Decides what follows a pass over a batch. That pass is the batch's own, or else the retry that has `finished`. Each
+/// member's best result is kept in the batch. Returns the next pass, if some members have more drift than `max_drift`
+/// and may yet meet it.
+pub fn next_pass(
+    batch: &mut Batch,
+    finished: Option<Retry>,
+    max_drift: f64,
+    precision: Precision,
+    saves: Option<&Saves>,
+) -> Option<Retry> {
+    let pass = finished.as_ref().map_or(0, |retry| retry.batch.problem.pass) + 1;
+    let stepping = batch.problem.stepping.in_pass(pass);
+    let needs_next = |member: &Record| stepping.is_some_and(|next| needs_pass(member, &next, max_drift, precision));
+    let mut places = Vec::new();
+    if let Some(retry) = finished {
+        for (place_in_retry, &place) in retry.places.iter().enumerate() {
+            let latest = retry.batch.record(place_in_retry);
+            let best = batch.record(place);
+            if gives_hope(&latest, &best, precision) && needs_next(&latest) {
+                places.push(place);
+            }
+            if beats(&latest, &best, 1.0) {
+                batch.copy_member(place, &retry.batch, place_in_retry);
+            } else {
+                batch.progress[place].flags |= Progress::KEPT_EARLIER_PASS;
+            }
+        }
+    } else {
+        places.extend((0..batch.len()).filter(|&place| needs_next(&batch.record(place))));
+    }
+    if places.is_empty() { None } else { batch.retry(places, pass, saves) }
 }
