@@ -1,8 +1,14 @@
-//! Errors, orders and cost as the step is halved, in the paper's L2 norms.
+//! The convergence study with equal steps: errors, orders and cost as the step is halved.
 
-use super::exact::{Solution, Yardstick};
+pub use super::study::{MeasuredError, Row};
+
+use super::{
+    exact::Yardstick,
+    probe::{BackEndProbe, InputRows},
+    study::{CLEARANCE, Responses, accumulated_roundings, problem_of_run, squared_distance, time_runs},
+};
 use crate::{
-    backend::{Allowance, Batch, Integrator, Request},
+    backend::{Integrator, Request},
     base::{
         error::{Result, refuse},
         limits,
@@ -10,100 +16,11 @@ use crate::{
     },
     method::{EqualSteps, Method, Span, Stepping},
     model::System,
-    problem::{Precision, Problem, Progress, Status, Tracking},
+    problem::{Precision, Status},
 };
-use indexmap::IndexMap;
-use serde::Serialize;
-use std::{sync::Arc, time::Instant};
+use std::sync::Arc;
 
-/// An error under this many times its estimated round-off gives no dependable order.
-pub(super) const CLEARANCE: f64 = 100.0;
-
-#[derive(Debug, Clone, Copy, Default, Serialize)]
-pub struct MeasuredError {
-    pub l2: Option<f64>,
-    /// From the previous row's steps to this one's.
-    pub order: Option<f64>,
-    /// Whether the error is so near round-off that the order is spoilt.
-    pub round_off: bool,
-}
-
-#[derive(Debug, Clone, Serialize)]
-pub struct Row {
-    pub method: Method,
-    /// Under step control, the average.
-    pub dt: f64,
-    pub steps: u32,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub rtol: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub rejected: Option<u64>,
-    pub status: &'static str,
-    /// Whether the reference finished the run in the kernel's place.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub on_reference: bool,
-    /// Of the integration alone, with drift measured at every step.
-    pub seconds: f64,
-    pub solution: MeasuredError,
-    pub invariants: IndexMap<String, MeasuredError>,
-}
-
-impl Row {
-    pub fn errors(&self) -> impl Iterator<Item = (&str, &MeasuredError)> {
-        [("solution", &self.solution)]
-            .into_iter()
-            .chain(self.invariants.iter().map(|(name, error)| (name.as_str(), error)))
-    }
-}
-
-/// The L2 norms of what one rounding of the start does to the solution and to each invariant.
-fn responses(system: &System, yardstick: &Yardstick, span: Span) -> Result<Vec<f64>> {
-    const NUDGE: f64 = 1e-11;
-    const SAMPLES: u32 = 200;
-    let (mut exact, mut twin) = (yardstick.solution(0.0), yardstick.solution(NUDGE));
-    let (mut u, mut v) = (system.start(&[]), system.start(&[]));
-    let (length, mut squares) = (span.length().abs(), vec![0.0; 1 + system.invariants()]);
-    for sample in 1..=SAMPLES {
-        let elapsed = length * f64::from(sample) / f64::from(SAMPLES);
-        exact.at(elapsed, &mut u)?;
-        twin.at(elapsed, &mut v)?;
-        squares[0] +=
-            u[..system.own_states()].iter().zip(&v).map(|(u, v)| ((u - v) / NUDGE).powi(2) + u * u).sum::<f64>();
-        (0..system.invariants()).for_each(|index| squares[1 + index] += system.round_off(index, &u, &[]).powi(2));
-    }
-    Ok(squares.into_iter().map(|sum| (sum * length / f64::from(SAMPLES)).sqrt()).collect())
-}
-
-/// The L2 error of the solution, by a second run that stops after every step.
-fn solution_error(integrator: &mut Integrator, mut exact: Solution, steps: EqualSteps) -> Result<f64> {
-    let problem = Arc::new(integrator.problem.with_stepping(Stepping::Equal(steps)));
-    let (mut u, own) = (integrator.problem.system.start(&[]), integrator.problem.system.own_states());
-    let (mut batch, mut squares) = (Batch::new(problem, 1, Vec::new()), 0.0);
-    for step in 1..=steps.count {
-        integrator.advance(&mut batch, Allowance::steps(1))?;
-        exact.at(steps.dt().abs() * f64::from(step), &mut u)?;
-        squares += u[..own].iter().zip(&batch.cells).map(|(exact, found)| (exact - found).powi(2)).sum::<f64>();
-    }
-    Ok((steps.dt().abs() * squares).sqrt())
-}
-
-/// Integrates the one member a few times. Returns its batch, and the seconds of the quickest run.
-pub(super) fn timed_run(integrator: &mut Integrator, stepping: Stepping) -> Result<(Batch, f64)> {
-    let problem = Arc::new(integrator.problem.with_stepping(stepping));
-    integrator.prepare(&problem)?;
-    let (began, mut seconds) = (Instant::now(), f64::INFINITY);
-    loop {
-        let started = Instant::now();
-        let mut batch = Batch::new(problem.clone(), 1, Vec::new());
-        integrator.finish(&mut batch)?;
-        seconds = seconds.min(started.elapsed().as_secs_f64());
-        if began.elapsed().as_millis() >= 10 {
-            return Ok((batch, seconds));
-        }
-    }
-}
-
-/// A row for each method and for each of the steps from `span`'s to `halvings` halvings of it.
+/// A row for each method with `steps`, and one more each time that the step is halved, as often as `--halvings` says.
 pub fn study(
     system: &System,
     methods: &[Method],
@@ -118,66 +35,76 @@ pub fn study(
             limits::STEPS
         );
     }
-    let problems: Vec<Problem> = methods
-        .iter()
-        .map(|&method| {
-            Problem::new(
-                system.clone(),
-                method,
-                Stepping::Equal(steps),
-                Tracking { monitor_every: 1, ..Tracking::default() },
-            )
-        })
-        .collect::<Result<_>>()?;
+    let all_steps: Vec<EqualSteps> = (0..=halvings).filter_map(|times| steps.halved(times)).collect();
+    // A method that does not suit the system is refused before any work is done.
+    let problems = methods.iter().map(|&method| problem_of_run(system, method, Stepping::Equal(steps)));
+    let problems: Vec<_> = problems.collect::<Result<_>>()?;
     let yardstick = Yardstick::new(system, steps.span)?;
     let responses = responses(system, &yardstick, steps.span)?;
+
     let mut rows: Vec<Row> = Vec::new();
-    for problem in problems.into_iter().map(Arc::new) {
-        let mut integrator = Integrator::new(problem.clone(), request, notes)?;
+    for problem in problems {
+        let mut integrator = Integrator::new(Arc::new(problem), request, notes)?;
         let precision = integrator.placement.precision;
-        let mut previous = vec![None; responses.len()];
-        for steps in (0..=halvings).filter_map(|halvings| steps.halved(halvings)) {
-            let (batch, seconds) = timed_run(&mut integrator, Stepping::Equal(steps))?;
-            let member = batch.record(0);
-            let solution = (member.status() == Status::Ok)
-                .then(|| solution_error(&mut integrator, yardstick.solution(0.0), steps))
-                .transpose()?;
-            let norms: Vec<Option<f64>> = [solution]
-                .into_iter()
-                .chain((0..system.invariants()).map(|index| Some(member.drift(index)?.l2)))
-                .collect();
-            // Roundings add up like a random walk, except in f32, whose state is compensated.
-            let roundings =
-                if precision == Precision::F32 { 1.0 } else { 0.1 * f64::from(steps.count).sqrt() }.max(1.0);
-            let mut errors = norms.iter().zip(&previous).zip(&responses).map(
-                |((&l2, &previous), response): ((_, &Option<f64>), _)| MeasuredError {
-                    l2,
-                    order: previous
-                        .zip(l2)
-                        .map(|(previous, l2)| (previous / l2).log2())
-                        .filter(|order| order.is_finite()),
-                    round_off: l2.is_some_and(|l2| {
-                        l2 <= CLEARANCE * response * roundings * precision.epsilon().max(yardstick.tolerance())
-                    }),
-                },
-            );
-            let solution = errors.next().unwrap_or_default();
-            let invariants = system.model.invariants().map(str::to_owned).zip(errors).collect();
-            rows.push(Row {
-                method: problem.method,
-                dt: steps.dt(),
-                steps: steps.count,
-                rtol: None,
-                rejected: None,
-                status: member.status().name(),
-                on_reference: member.progress.has(Progress::CARRIED),
-                seconds,
-                solution,
-                invariants,
-            });
-            notes.progress(rows.len() as f64 / (methods.len() as f64 * f64::from(halvings + 1)));
-            previous = norms;
+        let epsilon = precision.epsilon().max(yardstick.tolerance());
+        let first_row_of_method = rows.len();
+        for &steps in &all_steps {
+            let mut row = measure(&mut integrator, &yardstick, steps)?;
+            if let Some(previous) = rows[first_row_of_method..].last() {
+                row.measure_orders(previous, f64::log2);
+            }
+            // Roundings do not add up in f32, whose state is compensated.
+            let roundings = if precision == Precision::F32 { 1.0 } else { accumulated_roundings(steps.count) };
+            row.mark_round_off(&responses, |response| CLEARANCE * response * roundings * epsilon);
+            rows.push(row);
+            notes.progress(rows.len() as f64 / (methods.len() * all_steps.len()) as f64);
         }
     }
     Ok(rows)
+}
+
+/// The row of the integrator's method with these steps, without its orders.
+fn measure(integrator: &mut Integrator, yardstick: &Yardstick, steps: EqualSteps) -> Result<Row> {
+    let mut probe = BackEndProbe::with_stepping(integrator, Stepping::Equal(steps), &InputRows::one(&[]));
+    let seconds = time_runs(&mut probe)?;
+    let mut row = Row::of(&probe.record(0), seconds);
+    if probe.record(0).status() == Status::Ok {
+        row.solution.l2 = Some(solution_error(&mut probe, yardstick, steps)?);
+    }
+    Ok(row)
+}
+
+/// The L2 error of the solution, from another run of the probe that halts after every step.
+fn solution_error(probe: &mut BackEndProbe, yardstick: &Yardstick, steps: EqualSteps) -> Result<f64> {
+    let length = steps.dt().abs();
+    let mut exact = yardstick.solution();
+    let mut squares = 0.0;
+    probe.restart();
+    for step in 1..=steps.count {
+        probe.advance(1)?;
+        let member = probe.record(0);
+        squares += squared_distance(&member.problem.system, exact.at(length * f64::from(step))?, member.state());
+    }
+    Ok((length * squares).sqrt())
+}
+
+/// The responses to one rounding. That of the solution has two parts: the rounding of each state itself, and what the
+/// orbit has made of a rounding of the start. A nudged copy shows the second.
+fn responses(system: &System, yardstick: &Yardstick, span: Span) -> Result<Responses> {
+    /// The nudge is far more than round-off, and small enough to grow linearly.
+    const NUDGE: f64 = 1e-11;
+    /// The norms are needed only to their order of magnitude, so a few times stand for the span.
+    const SAMPLES: u32 = 200;
+    let mut exact = yardstick.solution();
+    let mut nudged_copy = yardstick.nudged_solution(NUDGE);
+    let mut squares = Responses::zero(system);
+    for sample in 1..=SAMPLES {
+        let elapsed = span.duration() * f64::from(sample) / f64::from(SAMPLES);
+        let states = exact.at(elapsed)?;
+        let nudged = nudged_copy.at(elapsed)?;
+        let squared_response = |j: usize| ((states[j] - nudged[j]) / NUDGE).powi(2) + states[j] * states[j];
+        squares.solution += (0..system.own_states()).map(squared_response).sum::<f64>();
+        squares.add_invariants(system, states, 1.0);
+    }
+    Ok(squares.into_norms(|sum| (sum * span.duration() / f64::from(SAMPLES)).sqrt()))
 }

@@ -1,8 +1,9 @@
-//! Errors and cost as the tolerance of step control is tightened, in the norms of `converge`.
+//! The convergence study under step control: errors, orders and cost as the tolerance is tightened.
 
 use super::{
-    converge::{CLEARANCE, MeasuredError, Row, timed_run},
-    exact::{Solution, Yardstick},
+    exact::Yardstick,
+    probe::{BackEndProbe, InputRows},
+    study::{CLEARANCE, Responses, Row, accumulated_roundings, problem_of_run, squared_distance, time_runs},
 };
 use crate::{
     backend::{Integrator, Request},
@@ -12,93 +13,97 @@ use crate::{
     },
     method::{Control, Method, Span, Stepping},
     model::System,
-    problem::{Problem, Progress, Tracking},
 };
 use std::sync::Arc;
 
-/// The L2 norm of the solution's error, and those of what one rounding does to it and to each invariant.
-fn solution_norms(integrator: &mut Integrator, mut exact: Solution) -> Result<(f64, Vec<f64>)> {
-    let problem = integrator.problem.clone();
-    let (system, mut earlier) = (&problem.system, 0.0);
-    let (mut u, mut errors, mut sizes) = (system.start(&[]), 0.0, vec![0.0; 1 + system.invariants()]);
-    integrator.each_step(Vec::new(), |elapsed, found| {
-        exact.at(elapsed, &mut u)?;
-        let h = elapsed - std::mem::replace(&mut earlier, elapsed);
-        let own = &u[..system.own_states()];
-        errors += h * own.iter().zip(found).map(|(exact, found)| (exact - found).powi(2)).sum::<f64>();
-        sizes[0] += h * own.iter().map(|x| x * x).sum::<f64>();
-        (0..system.invariants()).for_each(|index| sizes[1 + index] += h * system.round_off(index, &u, &[]).powi(2));
-        Ok(())
-    })?;
-    Ok((errors.sqrt(), sizes.into_iter().map(f64::sqrt).collect()))
-}
-
-/// A row for each method and for each tolerance from that of `settings` to `decades` powers of ten under it.
+/// A row for each method with the tolerances of `control`, and one more for each of `decades` times that they are
+/// divided by ten.
 pub fn study(
     system: &System,
     methods: &[Method],
-    (settings, span): (Control, Span),
+    (control, span): (Control, Span),
     decades: u32,
     request: &Request,
     notes: &Notes,
 ) -> Result<Vec<Row>> {
-    let problem = |method: Method, settings: Control| {
-        Problem::new(
-            system.clone(),
-            method,
-            Stepping::controlled(settings, span),
-            Tracking { monitor_every: 1, ..Tracking::default() },
-        )
-    };
-    let tightened = |decade: u32| {
-        // Through text, so that a tenth of 1e-5 is 1e-6.
-        let scaled = |x: f64| format!("{:.12e}", x / 10f64.powf(decade.into())).parse().unwrap_or(0.0);
-        Control { rtol: scaled(settings.rtol), atol: settings.atol.map(scaled), ..settings }
-    };
     if span.length() == 0.0 {
         refuse!("the span is empty. Change --t-end");
     }
+    let tightest = tightened(control, decades).rtol;
     request
         .precision
-        .validate_tolerance(tightened(decades).rtol)
+        .validate_tolerance(tightest)
         .map_err(|error| error.and("Each of --halvings takes a tenth of it"))?;
-    methods.iter().try_for_each(|&method| problem(method, settings).map(drop))?;
+    // A method that does not suit the system is refused before any work is done.
+    for &method in methods {
+        problem_of_run(system, method, Stepping::controlled(control, span))?;
+    }
     let yardstick = Yardstick::new(system, span)?.for_any_stiffness()?;
 
     let mut rows: Vec<Row> = Vec::new();
-    for (&method, settings) in
-        methods.iter().flat_map(|method| (0..=decades).map(move |decade| (method, tightened(decade))))
-    {
-        let mut integrator = Integrator::new(Arc::new(problem(method, settings)?), request, notes)?;
-        let (batch, seconds) = timed_run(&mut integrator, Stepping::controlled(settings, span))?;
-        let exact = yardstick.solution(0.0);
-        let reached_end = !batch.progress[0].has(Progress::FAILED);
-        let (solution, sizes) = reached_end.then(|| solution_norms(&mut integrator, exact)).transpose()?.unzip();
-        let member = batch.record(0);
-        let (steps, previous) = (member.steps() as f64, rows.last().filter(|row| row.method == method));
-        let rounding =
-            integrator.placement.precision.epsilon().max(yardstick.tolerance()) * (0.1 * steps.sqrt()).max(1.0);
-        let error = |place: usize, l2: Option<f64>| {
-            let order =
-                || Some((previous?.errors().nth(place)?.1.l2? / l2?).ln() / (steps / f64::from(previous?.steps)).ln());
-            let round_off = l2.zip(sizes.as_ref()).is_some_and(|(l2, sizes)| l2 <= CLEARANCE * rounding * sizes[place]);
-            MeasuredError { l2, order: order().filter(|order| order.is_finite()), round_off }
-        };
-        let drifts = (0..system.invariants()).map(|index| error(1 + index, member.drift(index).map(|drift| drift.l2)));
-        let row = Row {
-            method,
-            dt: (member.t_final() - span.t_start) / steps.max(1.0),
-            steps: steps as u32,
-            rtol: Some(settings.rtol),
-            rejected: Some(member.rejected()),
-            status: member.status().name(),
-            on_reference: member.progress.has(Progress::CARRIED),
-            seconds,
-            solution: error(0, solution),
-            invariants: system.model.invariants().map(str::to_owned).zip(drifts).collect(),
-        };
-        rows.push(row);
-        notes.progress(rows.len() as f64 / (methods.len() as f64 * f64::from(decades + 1)));
+    for &method in methods {
+        for decade in 0..=decades {
+            let problem = problem_of_run(system, method, Stepping::controlled(tightened(control, decade), span))?;
+            let mut integrator = Integrator::new(Arc::new(problem), request, notes)?;
+            let mut row = measure(&mut integrator, &yardstick)?;
+            if let Some(previous) = rows.last()
+                && previous.method == method
+            {
+                let growth_of_steps = f64::from(row.steps) / f64::from(previous.steps);
+                row.measure_orders(previous, |fall_of_error| fall_of_error.ln() / growth_of_steps.ln());
+            }
+            rows.push(row);
+            notes.progress(rows.len() as f64 / (methods.len() as f64 * f64::from(decades + 1)));
+        }
     }
     Ok(rows)
+}
+
+/// The control with its tolerances divided by ten this many times.
+fn tightened(control: Control, decades: u32) -> Control {
+    // The quotient is rounded through text, so that a tenth of 1e-5 is the very number 1e-6.
+    let divided = |tolerance: f64| format!("{:.12e}", tolerance / 10f64.powf(decades.into())).parse().unwrap_or(0.0);
+    Control { rtol: divided(control.rtol), atol: control.atol.map(divided), ..control }
+}
+
+/// The row of the integrator's problem, without its orders.
+fn measure(integrator: &mut Integrator, yardstick: &Yardstick) -> Result<Row> {
+    let mut probe = BackEndProbe::new(integrator, &InputRows::one(&[]));
+    let seconds = time_runs(&mut probe)?;
+    let member = probe.record(0);
+    let mut row = Row::of(&member, seconds);
+    if member.failed() {
+        return Ok(row);
+    }
+    let SolutionNorms { error, responses } = solution_norms(integrator, yardstick)?;
+    let epsilon = integrator.placement.precision.epsilon().max(yardstick.tolerance());
+    let round_off = epsilon * accumulated_roundings(row.steps);
+    row.solution.l2 = Some(error);
+    row.mark_round_off(&responses, |response| CLEARANCE * round_off * response);
+    Ok(row)
+}
+
+struct SolutionNorms {
+    /// The L2 error of the solution.
+    error: f64,
+    responses: Responses,
+}
+
+/// The norms from another run that halts after every step. The end of each step is weighted by the step's length.
+fn solution_norms(integrator: &mut Integrator, yardstick: &Yardstick) -> Result<SolutionNorms> {
+    let system = integrator.problem.system.clone();
+    let mut exact = yardstick.solution();
+    let mut squared_error = 0.0;
+    let mut squares = Responses::zero(&system);
+    let mut elapsed_before = 0.0;
+    integrator.each_step(Vec::new(), |elapsed, found| {
+        let length = elapsed - elapsed_before;
+        elapsed_before = elapsed;
+        let states = exact.at(elapsed)?;
+        squared_error += length * squared_distance(&system, states, found);
+        squares.solution += length * states[..system.own_states()].iter().map(|x| x * x).sum::<f64>();
+        squares.add_invariants(&system, states, length);
+        Ok(())
+    })?;
+    Ok(SolutionNorms { error: squared_error.sqrt(), responses: squares.into_norms(f64::sqrt) })
 }
