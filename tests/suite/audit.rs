@@ -1,10 +1,11 @@
-//! The audit, on answers that look right and are not. The right ones are by heyoka 7.13 in 80 bits, or closed forms.
+//! The audit, on answers that look right and are not. The right answers are by heyoka 7.13 in 80 bits, or closed forms.
 
 use crate::common::*;
 
 const OSCILLATOR: &str =
     "state = { q = 1, p = 0 }\nparameters = { a = 1, b = 1 }\nequations = { q = 'a*b*p', p = '-a*b*q' }";
 
+/// The largest relative error that the audit reports.
 fn error(swept: &Swept) -> f64 {
     swept.summary["accuracy"]["error"].as_f64().unwrap()
 }
@@ -13,13 +14,14 @@ fn error(swept: &Swept) -> f64 {
 fn the_estimate_is_the_true_error_in_any_units_and_on_every_back_end() {
     let scratch = Scratch::with_model(OSCILLATOR);
     // Kahan's step turns by 2 atan(h/2). At the end q passes through 0, and holds all of the error.
-    let (t_end, steps) = (4.5 * std::f64::consts::PI, 200.0);
+    let t_end = 4.5 * std::f64::consts::PI;
+    let steps = 200.0;
     let expected = (t_end - 2.0 * steps * (t_end / steps / 2.0).atan()).sin();
     for backend in EVERY {
         for unit in [1e-12, 1.0, 1e12] {
             let flags = format!("m.toml --set q={unit} --method kahan --t-end {t_end} --steps {steps} {backend}");
             let swept = scratch.sweep(&flags);
-            // A size is seen only at the ends of the audit's steps.
+            // The estimate is not exact, since the audit sees a state's size only at the ends of its steps.
             assert_near(error(&swept), expected, 0.1 * expected);
             assert_says(&swept.err, &["not accurate", "in q", "--rtol"]);
         }
@@ -57,7 +59,7 @@ fn a_wrong_answer_with_no_drift_draws_a_warning() {
 #[test]
 fn one_bad_member_is_found_among_thousands() {
     let scratch = Scratch::with_model(OSCILLATOR);
-    // No corner is fast, and no invariant tells.
+    // The frequency is a*b. Member 2345 is fast, but is no corner, and the model has no invariant to give it away.
     let row = |row: usize| match row {
         0 => "5,0.1\n".to_owned(),
         1 => "0.1,5\n".to_owned(),
@@ -68,7 +70,8 @@ fn one_bad_member_is_found_among_thousands() {
     for backend in EVERY {
         let swept =
             scratch.sweep(&format!("m.toml --members starts.csv --method kahan --dt 0.005 --t-end 1 {backend}"));
-        assert_eq!([&swept.summary["accuracy"]["worst_member"], &swept.summary["accuracy"]["members"]], [2345, 16]);
+        assert_eq!(swept.summary["accuracy"]["worst_member"], 2345);
+        assert_eq!(swept.summary["accuracy"]["members"], 16);
         assert_says(&swept.err, &["not accurate", "member 2345"]);
     }
     let sweep = format!("m.toml --members starts.csv --rtol 1e-3 --method cdc --t-end 30 --batch 700 {CPU}");
@@ -93,19 +96,14 @@ fn chaotic_members_are_counted_and_compared_at_their_horizon() {
     let scratch = Scratch::new();
     for flags in ["", "--t-end 50", "--rtol 1e-7", "--grid rho=0:40:100", "--grid rho=20:30:50 --precision df64"] {
         let swept = scratch.sweep(&format!("lorenz {flags}"));
-        assert!(
-            swept.summary["accuracy"]["chaotic"].as_u64() > Some(0) && error(&swept) < 1e-3,
-            "{flags}: {}",
-            swept.err
-        );
-        assert!(
-            swept.summary["warnings"][0].is_null() && !swept.err.contains("default step"),
-            "{flags}: {}",
-            swept.err
-        );
+        let context = format!("{flags}: {}", swept.err);
+        assert!(swept.summary["accuracy"]["chaotic"].as_u64() > Some(0), "{context}");
+        assert!(error(&swept) < 1e-3, "{context}");
+        assert!(swept.summary["warnings"][0].is_null(), "{context}");
+        assert!(!swept.err.contains("default step"), "{context}");
     }
     assert_says(&scratch.sweep("lorenz --method kahan --dt 0.05").err, &["not accurate"]);
-    // Here the end can be had, and the step does not give it.
+    // Over this shorter span a tight tolerance would give the end, so the step is to blame.
     assert_says(&scratch.sweep("lorenz --t-end 28 --dt 0.01").err, &["not accurate"]);
 }
 
@@ -156,10 +154,14 @@ fn one_lost_species_is_found_among_many_that_stay_dead() {
 
 #[test]
 fn the_work_is_bounded_unless_the_audit_is_asked_for() {
-    let (scratch, sweep) = (Scratch::with_model(OSCILLATOR), format!("m.toml --rtol 1e-5 --t-end 1e6 {CPU}"));
-    let (brief, asked) = (scratch.sweep(&sweep), scratch.sweep(&format!("{sweep} --audit 1")));
-    assert_eq!([&brief.summary["accuracy"]["unsettled"], &asked.summary["accuracy"]["unsettled"]], [1, 0]);
-    let [q, p] = ["q_final", "p_final"].map(|name| asked.members.number(name));
+    let scratch = Scratch::with_model(OSCILLATOR);
+    let sweep = format!("m.toml --rtol 1e-5 --t-end 1e6 {CPU}");
+    let brief = scratch.sweep(&sweep);
+    let asked = scratch.sweep(&format!("{sweep} --audit 1"));
+    assert_eq!(brief.summary["accuracy"]["unsettled"], 1);
+    assert_eq!(asked.summary["accuracy"]["unsettled"], 0);
+    let q = asked.members.number("q_final");
+    let p = asked.members.number("p_final");
     let expected = largest([q - 1e6f64.cos(), p + 1e6f64.sin()]);
     assert!(error(&brief) > 0.0 && error(&brief) < expected);
     assert_near(error(&asked), expected, 0.01 * expected);
@@ -167,15 +169,15 @@ fn the_work_is_bounded_unless_the_audit_is_asked_for() {
 
 #[test]
 fn the_audits_of_shards_merge() {
-    let (scratch, sweep) =
-        (Scratch::new(), format!("predator-prey --grid x=1:9:300 --method kahan --dt 0.1 --t-end 30 {CPU}"));
+    let scratch = Scratch::new();
+    let sweep = format!("predator-prey --grid x=1:9:300 --method kahan --dt 0.1 --t-end 30 {CPU}");
     let single = scratch.sweep(&sweep).summary;
-    (0..3).for_each(|index| drop(scratch.ok(&format!("sweep {sweep} --shard {index}/3 --out s{index} --no-report"))));
+    for shard in 0..3 {
+        scratch.ok(&format!("sweep {sweep} --shard {shard}/3 --out s{shard} --no-report"));
+    }
     let merged = scratch.ok("merge s0 s1 s2 --out merged --json").json();
-    assert!(
-        merged["accuracy"]["members"] == 48
-            && merged["accuracy"]["error"].as_f64() >= single["accuracy"]["error"].as_f64()
-    );
+    assert_eq!(merged["accuracy"]["members"], 48);
+    assert!(merged["accuracy"]["error"].as_f64() >= single["accuracy"]["error"].as_f64());
     assert_eq!(merged["warnings"].to_string().matches("not accurate").count(), 1);
     assert_says(&scratch.read("merged/report.html"), &["48 members audited"]);
 }
@@ -186,8 +188,9 @@ fn a_drift_that_dwarfs_its_invariant_is_named_and_flattens_no_picture() {
     let ran = scratch.ok("sweep henon-heiles --grid px=0:0.7:24 --grid y=-0.4:0.6:24 --out run");
     assert_says(&ran.err, &["more than the size of energy", "member 488"]);
     let histogram = scratch.table("run/histogram.csv");
-    let bins = histogram.rows.iter().filter(|row| row[1] == "max" && row[4] != "0");
-    assert!(bins.count() > 15, "{histogram:?}");
+    // A row's second field names the drift figure, and its fifth counts the members in the bin.
+    let filled_bins = histogram.rows.iter().filter(|row| row[1] == "max" && row[4] != "0");
+    assert!(filled_bins.count() > 15, "{histogram:?}");
     for figure in ["run/drift-map-energy.svg", "run/drift-histogram-energy.svg"] {
         assert_says(&scratch.read(figure), &["off the scale", "×10¹²"]);
     }

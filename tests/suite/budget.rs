@@ -1,9 +1,10 @@
-//! `--max-drift`.
+//! The drift budget of `--max-drift`: its pilot, and the later passes of members that miss it.
 
 use crate::common::*;
 
-fn worst(members: &Table, names: &[&str]) -> f64 {
-    largest(names.iter().flat_map(|name| members.numbers(&format!("{name}_drift_max"))))
+/// The largest drift of any of these invariants in any member.
+fn worst(members: &Table, invariants: &[&str]) -> f64 {
+    largest(invariants.iter().flat_map(|name| members.numbers(&format!("{name}_drift_max"))))
 }
 
 #[test]
@@ -26,31 +27,30 @@ fn every_member_meets_the_budget_and_not_by_far() {
 #[test]
 fn members_that_the_pilot_missed_run_again_with_shorter_steps() {
     let scratch = Scratch::new();
-    // Each column's extremes are harmless alone; a few rows have both nearly as large.
+    // The corners have a large x or a large alpha, and either is harmless alone. A few other rows have both nearly as
+    // large.
     let row = |row: usize| match row {
         0 => "6,1,0.1\n",
         1 => "1.1,1,3\n",
         _ if row % 500 == 333 => "5.9,1,2.9\n",
         _ => "1.2,1,1\n",
     };
-    scratch.write(
-        "m.toml",
-        scratch
-            .ok("models predator-prey")
-            .out
-            .replace("beta = 1", "beta = 'alpha'")
-            .replace("gamma = 1", "gamma = 'alpha'")
-            .replace("delta = 1", "delta = 'alpha'"),
-    );
+    // All four rates follow alpha, which so sets the speed of the orbit.
+    let mut model = scratch.ok("models predator-prey").out;
+    for rate in ["beta", "gamma", "delta"] {
+        model = model.replace(&format!("{rate} = 1"), &format!("{rate} = 'alpha'"));
+    }
+    scratch.write("m.toml", model);
     scratch.write("starts.csv", format!("x,y,alpha\n{}", (0..1500).map(row).collect::<String>()));
     for backend in [CPU, F64] {
         let sweep = format!("m.toml --members starts.csv --t-end 20 --max-drift 1e-8 --save-interval 5 {backend}");
         let Swept { members, summary, .. } = scratch.sweep(&sweep);
         assert_eq!([&summary["budget"]["exceeded"], &summary["status"]["ok"]], [0, 1500]);
         assert!((3..=5).contains(&summary["budget"]["refined"].as_u64().unwrap()));
-        assert!(
-            worst(&members, &["H"]) <= 1e-8 && members.numbers("steps")[333] >= 2.0 * members.numbers("steps")[332]
-        );
+        assert!(worst(&members, &["H"]) <= 1e-8);
+        let steps = members.numbers("steps");
+        assert!(steps[333] >= 2.0 * steps[332]);
+        // Each member has five saves, and the last is its final state.
         let saved = scratch.table("out/trajectories.csv");
         assert_eq!(saved.numbers("t")[5 * 333..5 * 334], [0.0, 5.0, 10.0, 15.0, 20.0]);
         assert_eq!(saved.numbers("x").into_iter().skip(4).step_by(5).collect::<Vec<_>>(), members.numbers("x_final"));
@@ -62,7 +62,8 @@ fn members_that_the_pilot_missed_run_again_with_shorter_steps() {
 #[test]
 fn step_control_is_chosen_where_equal_steps_cost_far_more() {
     // The large orbits spend most of their time near an axis, between short spikes.
-    let (scratch, sweep) = (Scratch::new(), "predator-prey --grid x=2:40:16 --max-drift 1e-8");
+    let sweep = "predator-prey --grid x=2:40:16 --max-drift 1e-8";
+    let scratch = Scratch::new();
     for backend in [CPU, DF64] {
         let Swept { members, summary, err } = scratch.sweep(&format!("{sweep} {backend}"));
         assert_says(&err, &["chose step control"]);
@@ -74,7 +75,7 @@ fn step_control_is_chosen_where_equal_steps_cost_far_more() {
 }
 
 #[test]
-fn members_over_the_budget_run_again_with_a_tighter_tolerance() {
+fn members_that_miss_the_budget_run_again_with_a_tighter_tolerance() {
     let scratch = Scratch::new();
     for backend in DOUBLE {
         let Swept { members, summary, .. } = scratch.sweep(&format!(

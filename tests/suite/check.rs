@@ -1,4 +1,5 @@
-//! `check` and `--verify`. Wrong kernels are in `src/backend/gpu/tests.rs`.
+//! The cross-check, through `check` and `--verify`. The tests that it catches wrong kernels are in
+//! `src/backend/gpu/tests.rs`.
 
 use crate::common::*;
 
@@ -16,17 +17,13 @@ fn correct_kernels_pass_on_every_built_in_model() {
         ("volterra-lattice", "u1=0.1:3"),
     ] {
         for (backend, method) in [(CPU, "composition"), (F64, "cdc"), (DF64, "sdc"), (F32, "cdc")] {
-            let found = scratch
-                .ok(&format!(
-                    "check {model} --grid {axis}:12 --dt 0.04 --method {method} --observe range,period --json {backend}"
-                ))
-                .json();
-            assert_eq!([&found["members"], &found["disagreeing"]], [12, 0]);
+            let run = format!("{model} --grid {axis}:12 --dt 0.04 --method {method} --observe range,period");
+            let found = scratch.ok(&format!("check {run} --json {backend}")).json();
+            assert_eq!(found["members"], 12);
+            assert_eq!(found["disagreeing"], 0);
             // An orbit that escapes from Henon and Heiles's well may leave the kernel a step before it fails.
-            assert!(
-                found["carried"].as_u64().unwrap() <= u64::from(model == "henon-heiles"),
-                "{model} {backend}: {found}"
-            );
+            let may_be_carried = if model == "henon-heiles" { 1 } else { 0 };
+            assert!(found["carried"].as_u64().unwrap() <= may_be_carried, "{model} {backend}: {found}");
         }
     }
 }
@@ -36,7 +33,7 @@ fn chaotic_members_are_counted_and_compared_earlier() {
     let found = Scratch::new().check("lorenz --grid rho=10,28");
     assert_eq!(found["chaotic"], 1);
     let chaotic = found["worst"].as_array().unwrap().iter().find(|verdict| verdict["member"] == 1).unwrap();
-    // Errors grow as exp(0.9 t), from 1e-16 to 1e-4 in about 30.
+    // Errors grow as exp(0.9 t), which takes them from 1e-16 to 1e-4 in a time of about 30.
     assert!((15.0..50.0).contains(&chaotic["t"].as_f64().unwrap()), "{chaotic}");
 }
 
@@ -54,7 +51,9 @@ fn a_gpu_sweep_verifies_itself() {
     let verify = |flags: &str| {
         scratch.sweep(&format!("lv-reversible --grid u1=0.1:0.5:40 --t-end 1 {flags}")).summary["verify"].clone()
     };
-    assert_eq!((verify(F64)["members"].as_u64(), verify(F64)["passed"].as_bool()), (Some(16), Some(true)));
+    let by_default = verify(F64);
+    assert_eq!(by_default["members"], 16);
+    assert_eq!(by_default["passed"], true);
     assert_eq!(verify(&format!("{CPU} --verify 3"))["members"], 3);
     assert!(verify(&format!("{F64} --verify 0")).is_null());
 }
