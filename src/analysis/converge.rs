@@ -1,6 +1,6 @@
 //! The convergence study with equal steps: errors, orders and cost as the step is halved.
 
-pub use super::study::{MeasuredError, Row};
+pub use super::study::Row;
 
 use super::{
     exact::Yardstick,
