@@ -1,146 +1,249 @@
-//! Recorded events as a picture: which cells of a grid hold any. It is small for any ensemble, and merges exactly.
+//! Recorded events as a picture: a grid of tiles, with a bit for each tile that tells whether any point lies in it.
+//!
+//! The picture is small for any ensemble. The tiles' widths are powers of two, so that the grid can grow coarser without
+//! splitting a tile. The pictures of shards therefore merge exactly.
 
-use super::maps::Canvas;
-use crate::{
-    backend::LoggedEvent,
-    base::packed,
-    model::{PEAK, System},
-    problem::Record,
-};
+use super::{distribution::Extremes, maps::Canvas};
+use crate::{backend::LoggedEvent, base::packed, model::System, problem::Record};
 use serde::{Deserialize, Serialize};
 
-/// Cells along each side. Their widths are powers of two, so half of them or more span the points.
+/// The tiles along each side, which is about one for each pixel of a figure. The points span at least half of them.
 const SIDE: usize = 1024;
-/// The events that get a section.
-const SECTIONS: usize = 3;
+const WORD_BITS: usize = u64::BITS as usize;
+const WORDS: usize = SIDE * SIDE / WORD_BITS;
+/// A tile is no narrower than about 2^-20 of the values' size, so that points that differ by rounding stay together.
+const FINEST_BITS: f64 = 20.0;
+/// Smaller values count as this large, which keeps a tile's width well inside the range of f64.
+const LEAST_SIZE: f64 = 1e-280;
+/// Only the first recorded events get a Poincaré section, since each section adds 128 kB to the tally.
+const MOST_SECTIONS: usize = 3;
 
+/// What the two sides of a picture show.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum View {
-    /// A state at its peaks, against the cell of the first swept quantity.
+    /// A state at its peaks, against the member's tile along the first coordinate of the maps.
     Peaks { event: usize, state: usize },
-    /// Likewise its final value, in members that have no peaks.
+    /// The state's final value in the members that have no peaks, against that same coordinate.
     WithoutPeaks { event: usize, state: usize },
     /// Two states at an event.
     Section { event: usize, states: [usize; 2] },
 }
 
-/// Tallies store it.
+/// A point of a picture.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Point {
+    pub x: f64,
+    pub y: f64,
+}
+
+impl Point {
+    pub fn new(x: f64, y: f64) -> Self {
+        Self { x, y }
+    }
+
+    pub fn is_finite(&self) -> bool {
+        self.x.is_finite() && self.y.is_finite()
+    }
+}
+
+/// The least rectangle that holds some points. It is stored as a pair.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(from = "[Extremes; 2]", into = "[Extremes; 2]")]
+struct BoundingBox {
+    x: Extremes,
+    y: Extremes,
+}
+
+impl From<[Extremes; 2]> for BoundingBox {
+    fn from([x, y]: [Extremes; 2]) -> Self {
+        Self { x, y }
+    }
+}
+
+impl From<BoundingBox> for [Extremes; 2] {
+    fn from(bounds: BoundingBox) -> Self {
+        [bounds.x, bounds.y]
+    }
+}
+
+impl BoundingBox {
+    fn of(points: &[Point]) -> Option<Self> {
+        let x = Extremes::of(points.iter().map(|point| point.x))?;
+        let y = Extremes::of(points.iter().map(|point| point.y))?;
+        Some(Self { x, y })
+    }
+
+    fn joined(self, other: Self) -> Self {
+        Self { x: self.x.joined(other.x), y: self.y.joined(other.y) }
+    }
+}
+
+/// The tiles along one side. On the whole number line, tile k runs from `k * width` to `(k + 1) * width`.
+#[derive(PartialEq)]
+struct TiledSide {
+    width: f64,
+    /// The k of the side's first tile.
+    first: f64,
+}
+
+impl TiledSide {
+    /// The narrowest tiles of which `SIDE` span the extremes. Their width never shrinks as the extremes move apart.
+    fn spanning(extremes: Extremes) -> Self {
+        let Extremes { least, most } = extremes;
+        let size = extremes.largest_size().max(LEAST_SIZE);
+        let mut width = (size.log2().floor() - FINEST_BITS).exp2();
+        while (most / width).floor() - (least / width).floor() >= SIDE as f64 {
+            width *= 2.0;
+        }
+        Self { width, first: (least / width).floor() }
+    }
+
+    fn tile_of(&self, value: f64) -> usize {
+        (((value / self.width).floor() - self.first) as usize).min(SIDE - 1)
+    }
+
+    fn middle_of(&self, tile: usize) -> f64 {
+        self.width * (self.first + tile as f64 + 0.5)
+    }
+}
+
+/// The tiles of a whole picture, numbered so that x varies slowest.
+#[derive(PartialEq)]
+struct Tiling {
+    x: TiledSide,
+    y: TiledSide,
+}
+
+impl Tiling {
+    fn spanning(bounds: BoundingBox) -> Self {
+        Self { x: TiledSide::spanning(bounds.x), y: TiledSide::spanning(bounds.y) }
+    }
+
+    fn tile_of(&self, point: Point) -> usize {
+        self.x.tile_of(point.x) * SIDE + self.y.tile_of(point.y)
+    }
+
+    fn middle_of(&self, tile: usize) -> Point {
+        Point::new(self.x.middle_of(tile / SIDE), self.y.middle_of(tile % SIDE))
+    }
+}
+
+/// One picture, as tallies store it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Scatter {
     pub view: View,
-    /// The least and the most along each side, once there is a point.
-    pub extent: Option<[[f64; 2]; 2]>,
-    /// A bit for each cell. The first side varies slowest.
+    /// The bounds of the points, once there is a point. The tiling follows from these bounds.
+    extent: Option<BoundingBox>,
+    /// A bit for each tile. There are no bits until there is a point.
     #[serde(with = "packed")]
     bits: Vec<u64>,
 }
 
-/// The width of the cells that span these ends, and the number of the first. Neither ever shrinks as the ends widen.
-fn cells([least, most]: [f64; 2]) -> (f64, f64) {
-    let mut width = (least.abs().max(most.abs()).max(1e-280).log2().floor() - 20.0).exp2();
-    while (most / width).floor() - (least / width).floor() >= SIDE as f64 {
-        width *= 2.0;
-    }
-    (width, (least / width).floor())
+/// The state that has the same value whenever an event fires, because the event's condition mentions no other state.
+fn pinned_state(system: &System, event: usize) -> Option<usize> {
+    let margin = &system.events[event].trigger.condition()?.margin;
+    let mut watched = (0..system.own_states()).filter(|&j| margin.mentions(|symbol| symbol.state() == Some(j)));
+    let first = watched.next()?;
+    watched.next().is_none().then_some(first)
 }
 
-/// The two states that tell the most at an event. One that its condition pins, and that one's rate, come last.
-fn free_states(system: &System, event: usize) -> Option<[usize; 2]> {
-    let n = system.own_states();
-    let margin = system.events[event].trigger.condition().map(|condition| &condition.margin);
-    let watched = Vec::from_iter(
-        (0..n).filter(|&j| margin.is_some_and(|margin| margin.mentions(|symbol| symbol.state() == Some(j)))),
-    );
-    let pinned = if let [only] = watched[..] { Some(only) } else { None };
-    let mut states = Vec::from_iter(0..n);
-    states.sort_by_key(|&j| (pinned == Some(j), pinned.is_some_and(|pinned| system.field.dependencies(pinned) == [j])));
-    states.first_chunk().map(|&[a, b]| [a.min(b), a.max(b)])
+/// The two states that tell the most at an event, in the model's order. A model with one state has no such pair.
+fn section_states(system: &System, event: usize) -> Option<[usize; 2]> {
+    let mut states: Vec<usize> = (0..system.own_states()).collect();
+    if let Some(pinned) = pinned_state(system, event) {
+        // The pinned state is the last choice, and a state that alone gives the pinned state's rate is the last but one.
+        states.sort_by_key(|&j| (j == pinned, system.field.dependencies(pinned) == [j]));
+    }
+    let &[a, b] = states.first_chunk()?;
+    Some([a.min(b), a.max(b)])
 }
 
 impl Scatter {
-    /// The empty pictures of a sweep.
+    /// The empty pictures of a sweep. `View::WithoutPeaks` directly follows `View::Peaks`.
     pub fn all(system: &System, canvas: &Canvas) -> Vec<Self> {
-        let (model, mut views) = (&system.model, Vec::new());
-        let peaked = model.options.asked.peaks.as_ref().and_then(|name| model.symbol(name).ok()?.state());
-        if let Some(state) = peaked.filter(|_| !canvas.coordinates.is_empty()) {
-            let event = model.events.len() - 1;
-            views.extend([View::Peaks { event, state }, View::WithoutPeaks { event, state }]);
+        let model = &system.model;
+        let mut views = Vec::new();
+        if let Some(peak) = model.peak
+            && !canvas.coordinates.is_empty()
+        {
+            views.push(View::Peaks { event: peak.event, state: peak.state });
+            views.push(View::WithoutPeaks { event: peak.event, state: peak.state });
         }
-        let recorded = model
-            .events
-            .iter()
-            .enumerate()
-            .filter(|(_, event)| event.record && (peaked.is_none() || event.name != PEAK));
-        let section = |(event, _): (usize, _)| Some(View::Section { event, states: free_states(system, event)? });
-        views.extend(recorded.filter_map(section).take(SECTIONS));
+        let is_peak = |event: usize| model.peak.is_some_and(|peak| peak.event == event);
+        let recorded = (0..model.events.len()).filter(|&event| model.events[event].record && !is_peak(event));
+        let section = |event: usize| Some(View::Section { event, states: section_states(system, event)? });
+        views.extend(recorded.filter_map(section).take(MOST_SECTIONS));
         views.into_iter().map(|view| Self { view, extent: None, bits: Vec::new() }).collect()
     }
 
-    /// The middle of each cell that holds a point.
-    pub fn points(&self) -> Vec<[f64; 2]> {
-        let Some(sides) = self.extent.map(|extent| extent.map(cells)) else { return Vec::new() };
-        let filled = (0..64 * self.bits.len()).filter(|cell| self.bits[cell / 64] >> (cell % 64) & 1 == 1);
-        let middle = |(width, first): (f64, f64), cell: usize| width * (first + cell as f64 + 0.5);
-        filled.map(|cell| [middle(sides[0], cell / SIDE), middle(sides[1], cell % SIDE)]).collect()
+    /// The middle of each tile that holds a point.
+    pub fn points(&self) -> Vec<Point> {
+        let Some(tiling) = self.extent.map(Tiling::spanning) else { return Vec::new() };
+        let is_filled = |tile: &usize| self.bits[tile / WORD_BITS] >> (tile % WORD_BITS) & 1 == 1;
+        (0..WORD_BITS * self.bits.len()).filter(is_filled).map(|tile| tiling.middle_of(tile)).collect()
     }
 
-    /// Enters points that lie within `extent`, or in a cell with one that does.
-    fn enter(&mut self, extent: [[f64; 2]; 2], points: Vec<[f64; 2]>) {
-        let known = self.extent.unwrap_or(extent);
-        let whole = [0, 1].map(|side| [known[side][0].min(extent[side][0]), known[side][1].max(extent[side][1])]);
-        let (sides, mut moved) = (whole.map(cells), Vec::new());
-        if self.bits.len() != SIDE * SIDE / 64 || sides != known.map(cells) {
-            moved = self.points();
-            self.bits = vec![0; SIDE * SIDE / 64];
+    /// Enters points, each of which lies within `bounds` or shares a tile with a point that does.
+    fn enter(&mut self, bounds: BoundingBox, mut points: Vec<Point>) {
+        let earlier = self.extent.unwrap_or(bounds);
+        let whole = earlier.joined(bounds);
+        let tiling = Tiling::spanning(whole);
+        if self.bits.len() != WORDS || tiling != Tiling::spanning(earlier) {
+            // The earlier points are entered again, into the new tiles.
+            points.extend(self.points());
+            self.bits = vec![0; WORDS];
         }
         self.extent = Some(whole);
-        for point in points.into_iter().chain(moved) {
-            let [x, y] =
-                [0, 1].map(|side| (((point[side] / sides[side].0).floor() - sides[side].1) as usize).min(SIDE - 1));
-            self.bits[(x * SIDE + y) / 64] |= 1 << (y % 64);
+        for point in points {
+            let tile = tiling.tile_of(point);
+            self.bits[tile / WORD_BITS] |= 1 << (tile % WORD_BITS);
         }
     }
 
-    /// Adds members, each with the rows of its log. They are `finished`, or a lone one whose rows are written as they come.
+    /// Adds members, each with the rows of its log. The members are `finished`, except where the rows of a lone member are
+    /// written as they come.
     pub fn add<'a>(
         &mut self,
-        members: impl Iterator<Item = (Record<'a>, impl Iterator<Item = LoggedEvent<'a>> + Clone)>,
+        members: impl Iterator<Item = (Record<'a>, impl Iterator<Item = LoggedEvent<'a>>)>,
         canvas: &Canvas,
         finished: bool,
     ) {
-        let mut points: Vec<[f64; 2]> = Vec::new();
-        for (member, log) in members.filter(|(member, _)| !member.failed()) {
-            let system = &member.problem.system;
-            let rows = |event: usize| log.clone().filter(move |row| row.event == event).map(|row| row.states);
-            let column = || (canvas.cell(&member) / canvas.coordinates.get(1).map_or(1, |second| second.cells)) as f64;
+        let mut points = Vec::new();
+        for (member, log) in members {
+            if member.failed() {
+                continue;
+            }
+            let shown = |row: &LoggedEvent, state: usize| member.problem.system.shown(state, row.states[state]);
             match self.view {
                 View::Peaks { event, state } => {
-                    let column = column();
-                    points.extend(rows(event).map(|u| [column, system.shown(state, u[state])]));
+                    let x = canvas.first_tile(&member) as f64;
+                    points.extend(log.filter(|row| row.event == event).map(|row| Point::new(x, shown(&row, state))));
                 }
-                View::WithoutPeaks { event, state } if finished && member.event_count(event) == 0.0 => {
-                    points.push([column(), member.final_value(state)]);
+                View::WithoutPeaks { event, state } => {
+                    if finished && member.event_count(event) == 0.0 {
+                        points.push(Point::new(canvas.first_tile(&member) as f64, member.final_value(state)));
+                    }
                 }
-                View::WithoutPeaks { .. } => {}
-                View::Section { event, states } => {
-                    points.extend(rows(event).map(|u| states.map(|j| system.shown(j, u[j]))))
+                View::Section { event, states: [across, up] } => {
+                    let rows = log.filter(|row| row.event == event);
+                    points.extend(rows.map(|row| Point::new(shown(&row, across), shown(&row, up))));
                 }
             }
         }
-        points.retain(|point| point.iter().all(|x| x.is_finite()));
-        let ends = |side: usize| {
-            points.iter().fold([f64::MAX, f64::MIN], |[lo, hi], point| [lo.min(point[side]), hi.max(point[side])])
-        };
-        if !points.is_empty() {
-            self.enter([ends(0), ends(1)], points);
+        points.retain(Point::is_finite);
+        if let Some(bounds) = BoundingBox::of(&points) {
+            self.enter(bounds, points);
         }
     }
 
     pub fn merge(&mut self, other: &Self) {
-        other.extent.inspect(|&extent| self.enter(extent, other.points()));
+        if let Some(bounds) = other.extent {
+            self.enter(bounds, other.points());
+        }
     }
 
+    /// Whether a picture that was read from a file shows only states that the model has.
     pub fn fits(&self, states: usize) -> bool {
         match self.view {
             View::Peaks { state, .. } | View::WithoutPeaks { state, .. } => state < states,
