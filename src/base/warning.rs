@@ -1,9 +1,48 @@
-//! What a user should know before trusting the numbers. Each warning is a value, and is put into
-//! words only here.
+//! What a user should know before trusting the numbers. Each warning is a value, and is put into words only here.
+//!
+//! A new warning needs a variant of [`Warning`] and an arm in `Warning::describe`, which gives its kind and its words.
 
 use super::text::{count, excerpt, list, number};
+use serde::{Deserialize, Serialize};
 use std::fmt;
 
+/// What a warning is about. A program can act on the kind, whereas the words may change from release to release.
+// summary.json stores these names, so a variant must never be renamed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum WarningKind {
+    /// Something had to be guessed in reading a table.
+    Guessed,
+    /// A setting could not be followed to the letter, as when a time to save falls between two steps.
+    SettingNotMet,
+    /// The GPU failed and was tried again, or it may not be the device that was meant.
+    Device,
+    /// The equations do not conserve an invariant that the model declares.
+    NotConserved,
+    /// Members diverged or turned negative.
+    Failed,
+    /// Members ran out of steps, or their events piled up.
+    Stalled,
+    /// The slow reference back end took members over from a kernel.
+    OnReference,
+    /// States became too small for the precision, and no audit has found out whether that matters.
+    Underflow,
+    /// The audit found wrong numbers or wrong statuses.
+    Inaccurate,
+    /// Members with the status ok drifted by more than the size of an invariant.
+    LargeDrift,
+    /// Members drifted by more than the drift budget allows.
+    OverBudget,
+    /// Some results have no value, because an invariant is undefined or because what was watched for never happened.
+    NoValue,
+    /// The warning comes from a folder that stores no kinds, or a kind that only a later release knows.
+    #[serde(other)]
+    Unknown,
+}
+
+/// One warning, with the facts that its words need. A field `members` counts the members concerned, and a field `first`
+/// is the lowest index among those members.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Warning {
     /// A guess that was made in reading a table. The place is a file, or a row of one.
@@ -13,7 +52,7 @@ pub enum Warning {
     },
     /// A guess that was made in importing a model.
     Import(Guess),
-    /// The field does not conserve a declared invariant. The example is a member and its values.
+    /// The field does not conserve a declared invariant. The example is a member's index and its values.
     NotConserved {
         invariant: String,
         example: Option<(u64, Vec<String>)>,
@@ -27,7 +66,7 @@ pub enum Warning {
     DeviceRetried {
         reason: String,
     },
-    /// This variable names the job's GPU, which cannot be told among the adapters.
+    /// An environment variable names the job's GPU, but that GPU cannot be identified among the adapters.
     CardUnknown {
         variable: &'static str,
     },
@@ -40,11 +79,12 @@ pub enum Warning {
         first: u64,
         /// Whether the solutions themselves are known to fail.
         is_real: bool,
+        /// Whether every member failed.
         all: bool,
     },
     Stalled {
         members: u64,
-        /// `None` with equal steps.
+        /// The limit on a member's steps. Equal steps have none.
         max_steps: Option<u64>,
         has_events: bool,
     },
@@ -54,7 +94,7 @@ pub enum Warning {
         controlled: bool,
         has_events: bool,
     },
-    /// Or it failed in another way.
+    /// The one member of a trace diverged or turned negative.
     TraceFailed {
         status: &'static str,
         t: f64,
@@ -73,7 +113,7 @@ pub enum Warning {
     RowFromReference {
         row: String,
     },
-    /// Without an audit it is not known whether this matters.
+    /// Members had a state less than `least`, and there was no audit to tell whether that matters.
     Underflow {
         members: u64,
         least: f64,
@@ -85,23 +125,26 @@ pub enum Warning {
         state: String,
         steps: Steps,
     },
+    /// Members failed, although the audit finds that their solutions do not.
     FalseFailures {
         members: u64,
         first: u64,
         steps: Steps,
     },
+    /// Members are `ok`, although the audit finds that their solutions fail.
     MissedFailures {
         members: u64,
         first: u64,
         steps: Steps,
     },
+    /// A state fell to less than `least` and became 0, although the audit finds that it would have grown again.
     LostSpecies {
         members: u64,
         first: u64,
         state: String,
         least: f64,
     },
-    /// Members are `ok` with a drift that is larger than the invariant's terms. `worst` has the largest.
+    /// Members are `ok` with a drift that is larger than the invariant's terms. Member `worst` has the largest drift.
     InvariantDwarfed {
         members: u64,
         invariant: String,
@@ -116,9 +159,11 @@ pub enum Warning {
     InvariantUndefined {
         members: u64,
         invariant: String,
+        /// Whether no member has a value.
         all: bool,
     },
-    /// No member has a period; or if some have `returned` once, a spread of periods.
+    /// No member has a spread of periods, which takes two returns. Unless some have `returned` once, no member has a
+    /// period either.
     NoPeriod {
         returned: bool,
     },
@@ -128,8 +173,11 @@ pub enum Warning {
     NeverExtinct(Vec<String>),
     NeverSteady,
     NoExponent,
-    /// The words of a warning that an earlier run stored.
-    Stored(String),
+    /// A warning that a shard stored in its summary, and that a merge passes on.
+    Stored {
+        kind: WarningKind,
+        words: String,
+    },
 }
 
 /// How a run took its steps, which decides the remedy for a wrong answer.
@@ -168,11 +216,15 @@ impl Steps {
     }
 }
 
-/// The least size at which a precision keeps its digits, to one digit, and within the range of f64 as it is documented.
+/// The least size of a state in f64, as docs/precision.md states it.
+const LEAST_IN_F64: f64 = 1e-301;
+
+/// Prints `least`, the least size at which a precision keeps its digits, to one digit.
 pub fn smallest(least: f64) -> String {
-    format!("{:.0e}", least.max(1e-301))
+    format!("{:.0e}", least.max(LEAST_IN_F64))
 }
 
+/// A guess that was made in reading a table, and that the user should check.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Guess {
     Windows1252,
@@ -191,7 +243,7 @@ pub enum Guess {
     GrowthColumn(usize),
     ColumnsInOrderOfRows,
     UnusedColumns(Vec<String>),
-    /// Where they were.
+    /// Carrying capacities were found at this place in the table, and were not used.
     UnusedCapacities(String),
     NoSelfLimitation,
     /// How a row named `target*source` was read.
@@ -201,15 +253,33 @@ pub enum Guess {
     },
 }
 
-fn after_stall(controlled: bool, has_events: bool) -> String {
+/// Why members stall. `max_steps` is the limit under step control.
+fn causes_of_stall(max_steps: Option<u64>, has_events: bool) -> String {
+    let mut causes = Vec::new();
+    if let Some(most) = max_steps {
+        causes.push(format!("each needed over {most} steps, or steps too short for f64"));
+    }
+    if has_events {
+        causes.push("events followed each other too closely".to_owned());
+    }
+    causes.join(", or ")
+}
+
+fn remedy_for_stall(controlled: bool, has_events: bool) -> String {
     let for_control = "Raise --max-steps. If the system is stiff, leave out --method; if a state is so near 0 that it holds only rounding errors, give --atol";
     let for_events =
         "If events pile up, as a ball's bounces do, end the member sooner with an event that has `stop = true`";
-    let remedies = [controlled.then_some(for_control), has_events.then_some(for_events)];
-    Vec::from_iter(remedies.into_iter().flatten()).join(". ")
+    let mut remedies = Vec::new();
+    if controlled {
+        remedies.push(for_control);
+    }
+    if has_events {
+        remedies.push(for_events);
+    }
+    remedies.join(". ")
 }
 
-fn after_failure(is_real: bool) -> &'static str {
+fn remedy_for_failure(is_real: bool) -> &'static str {
     if is_real {
         "The solution itself blows up, turns negative or comes to where an equation has no value, so no shorter step will help. Check the equations and the parameters, or end the span sooner"
     } else {
@@ -217,120 +287,156 @@ fn after_failure(is_real: bool) -> &'static str {
     }
 }
 
-impl fmt::Display for Warning {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+fn remedy_for_lost_species(least: f64) -> &'static str {
+    // The least size is near 1e-38 in the range of f32, and near 1e-301 in that of f64. Any size between tells them apart.
+    let has_range_of_f32 = least > 1e-100;
+    if has_range_of_f32 {
+        "Give --log-states; or use --precision f64 or --backend cpu, which reach 1e-301"
+    } else {
+        "Give --log-states"
+    }
+}
+
+fn remedy_for_excess_drift(is_round_off: bool) -> &'static str {
+    if is_round_off {
+        "The drift is round-off, and more steps would only add to it. Allow more drift, or take fewer steps with --rtol"
+    } else {
+        "Shorter steps did not help enough, or only added round-off. Allow more drift, or give --rtol"
+    }
+}
+
+/// A warning as the user gets it.
+struct Description {
+    kind: WarningKind,
+    words: String,
+}
+
+impl WarningKind {
+    fn with(self, words: impl Into<String>) -> Description {
+        Description { kind: self, words: words.into() }
+    }
+}
+
+impl Warning {
+    pub fn kind(&self) -> WarningKind {
+        self.describe().kind
+    }
+
+    fn describe(&self) -> Description {
         let some = |members: &u64| count(*members, "member");
-        out.write_str(&match self {
-            Self::Table { place, guess } => format!("{place}: {guess}"),
-            Self::Import(guess) => guess.to_string(),
+        match self {
+            Self::Table { place, guess } => WarningKind::Guessed.with(format!("{place}: {guess}")),
+            Self::Import(guess) => WarningKind::Guessed.with(guess.to_string()),
             Self::NotConserved { invariant, example } => {
                 let whose = example.as_ref().map(|(member, values)| format!(" (member {member}, with {})", list(values)));
-                format!(
+                WarningKind::NotConserved.with(format!(
                     "the invariant {invariant} is not conserved for these parameters{}, so its drift is no error of the method. Check its formula and the parameters",
                     whose.unwrap_or_default()
-                )
+                ))
             }
-            Self::SavesBetweenSteps { dt } => format!(
+            Self::SavesBetweenSteps { dt } => WarningKind::SettingNotMet.with(format!(
                 "a time to save falls between two steps of {}, so the nearest steps are saved, with their true times in the column t. With --rtol the times are met exactly",
                 number(*dt)
-            ),
-            Self::F64Refused { reason } => format!("using df64, since f64 is refused: {reason}"),
-            Self::DeviceRetried { reason } => format!("the GPU failed: {reason}. Trying again with fewer members at a time, and fewer steps"),
-            Self::CardUnknown { variable } => format!(
+            )),
+            Self::F64Refused { reason } => WarningKind::SettingNotMet.with(format!("using df64, since f64 is refused: {reason}")),
+            Self::DeviceRetried { reason } => WarningKind::Device.with(format!("the GPU failed: {reason}. Trying again with fewer members at a time, and fewer steps")),
+            Self::CardUnknown { variable } => WarningKind::Device.with(format!(
                 "{variable} names this job's GPU, but driftgrid cannot tell which adapter that is, and may take another job's. Name it with --device, or set CUDA_DEVICE_ORDER=PCI_BUS_ID"
-            ),
-            Self::ResumedOnAnotherDevice { earlier } => {
-                format!("the run began on {earlier}, whose round-off may differ from this device's")
-            }
-            Self::MembersFailed { diverged, negative, first, is_real, all } => format!(
+            )),
+            Self::ResumedOnAnotherDevice { earlier } => WarningKind::Device.with(format!("the run began on {earlier}, whose round-off may differ from this device's")),
+            Self::MembersFailed { diverged, negative, first, is_real, all } => WarningKind::Failed.with(format!(
                 "{} failed ({diverged} diverged, {negative} negative; the first is member {first}){}. {}",
                 some(&(diverged + negative)),
                 if *all { ", so all columns of drift, range and period are empty" } else { "" },
-                after_failure(*is_real)
-            ),
-            Self::Stalled { members, max_steps, has_events } => {
-                let causes = [
-                    max_steps.map(|most| format!("each needed over {most} steps, or steps too short for f64")),
-                    has_events.then(|| "events followed each other too closely".to_owned()),
-                ];
-                let causes = Vec::from_iter(causes.into_iter().flatten()).join(", or ");
-                format!("{} stalled: {causes}. {}", some(members), after_stall(max_steps.is_some(), *has_events))
-            }
-            Self::TraceStalled { t, controlled, has_events } => {
-                format!("the member stalled after t = {}. {}", number(*t), after_stall(*controlled, *has_events))
-            }
-            Self::TraceFailed { status, t, is_real } => {
-                format!("the member failed ({status}) after t = {}. {}", number(*t), after_failure(*is_real))
-            }
-            Self::FinishedOnReference { members, steps } => format!(
+                remedy_for_failure(*is_real)
+            )),
+            Self::Stalled { members, max_steps, has_events } => WarningKind::Stalled.with(format!(
+                "{} stalled: {}. {}",
+                some(members),
+                causes_of_stall(*max_steps, *has_events),
+                remedy_for_stall(max_steps.is_some(), *has_events)
+            )),
+            Self::TraceStalled { t, controlled, has_events } => WarningKind::Stalled.with(format!("the member stalled after t = {}. {}", number(*t), remedy_for_stall(*controlled, *has_events))),
+            Self::TraceFailed { status, t, is_real } => WarningKind::Failed.with(format!("the member failed ({status}) after t = {}. {}", number(*t), remedy_for_failure(*is_real))),
+            Self::FinishedOnReference { members, steps } => WarningKind::OnReference.with(format!(
                 "{} had to be finished on the slow reference back end, in f64. That costs time and no accuracy. {}",
                 some(members),
                 steps.handover()
-            ),
-            Self::CheckedOnReference { members, steps } => format!(
+            )),
+            Self::CheckedOnReference { members, steps } => WarningKind::OnReference.with(format!(
                 "the kernel left {} to the reference, so the check says less about the kernel. {}",
                 some(members),
                 steps.handover()
-            ),
-            Self::RowFromReference { row } => format!(
+            )),
+            Self::RowFromReference { row } => WarningKind::OnReference.with(format!(
                 "the kernel left {row} to the reference back end, so that row shows the reference's errors and time, in f64"
-            ),
-            Self::Underflow { members, least } => format!(
+            )),
+            Self::Underflow { members, least } => WarningKind::Underflow.with(format!(
                 "{} had a state under {}, where it loses digits and at last becomes 0. That matters only if it would grow again, which --audit finds out and --log-states prevents",
                 some(members),
                 smallest(*least)
-            ),
-            Self::Inaccurate { error, member, state, steps } => format!(
+            )),
+            Self::Inaccurate { error, member, state, steps } => WarningKind::Inaccurate.with(format!(
                 "the results are not accurate: the audit found a relative error of {error:.1e} in {}, in member {member}. {}",
                 excerpt(state),
                 steps.remedy()
-            ),
-            Self::FalseFailures { members, first, steps } => format!(
+            )),
+            Self::FalseFailures { members, first, steps } => WarningKind::Inaccurate.with(format!(
                 "the audit found {} that failed only because of the steps (the first is member {first}). {}",
                 some(members),
                 steps.remedy()
-            ),
-            Self::MissedFailures { members, first, steps } => format!(
+            )),
+            Self::MissedFailures { members, first, steps } => WarningKind::Inaccurate.with(format!(
                 "the audit found {} with the status ok whose solution blows up or turns negative (the first is member {first}). {}",
                 some(members),
                 steps.remedy()
-            ),
-            Self::LostSpecies { members, first, state, least } => format!(
+            )),
+            Self::LostSpecies { members, first, state, least } => WarningKind::Inaccurate.with(format!(
                 "the audit found {} in which a state is lost to underflow and would have grown again: in member {first}, {} falls under {} and would have returned. The results after that are wrong. {}",
                 some(members),
                 excerpt(state),
                 smallest(*least),
-                if *least > 1e-100 { "Give --log-states; or use --precision f64 or --backend cpu, which reach 1e-301" } else { "Give --log-states" }
-            ),
-            Self::InvariantDwarfed { members, invariant, worst, drift } => format!(
+                remedy_for_lost_species(*least)
+            )),
+            Self::InvariantDwarfed { members, invariant, worst, drift } => WarningKind::LargeDrift.with(format!(
                 "{} with the status ok drifted by more than the size of {invariant} itself; the worst is member {worst}, with {drift:.1e}. Such a member is about to blow up, or its steps are too long. Follow it with `driftgrid trace`",
                 some(members)
-            ),
-            Self::OverBudget { members, at_round_off, max_drift } => format!(
+            )),
+            Self::OverBudget { members, at_round_off, max_drift } => WarningKind::OverBudget.with(format!(
                 "{} stayed over --max-drift {max_drift:e}, and the best run of each was kept. {}",
                 some(members),
-                if at_round_off == members {
-                    "The drift is round-off, and more steps would only add to it. Allow more drift, or take fewer steps with --rtol"
-                } else {
-                    "Shorter steps did not help enough, or only added round-off. Allow more drift, or give --rtol"
-                }
-            ),
-            Self::InvariantUndefined { members, invariant, all } => format!(
+                remedy_for_excess_drift(at_round_off == members)
+            )),
+            Self::InvariantUndefined { members, invariant, all } => WarningKind::NoValue.with(format!(
                 "{} had no value for {invariant}, as happens with the logarithm of 0, so its columns of drift are empty {}",
                 some(members),
                 if *all { "throughout" } else { "in those rows" }
+            )),
+            Self::NoPeriod { returned: false } => WarningKind::NoValue.with(
+                "the columns period and period_spread are empty, because no member's state returned at regular times. Lengthen the span, or give --transient to let the members reach their cycles",
             ),
-            Self::NoPeriod { returned: false } => "the columns period and period_spread are empty, because no member's state returned at regular times. Lengthen the span, or give --transient to let the members reach their cycles".to_owned(),
-            Self::NoPeriod { returned: true } => "the column period_spread is empty, because no member's state returned twice. Lengthen the span".to_owned(),
-            Self::NeverFired(events) => format!(
+            Self::NoPeriod { returned: true } => WarningKind::NoValue.with(
+                "the column period_spread is empty, because no member's state returned twice. Lengthen the span",
+            ),
+            Self::NeverFired(events) => WarningKind::NoValue.with(format!(
                 "in no member did {} fire, so the column of its time is empty. A condition fires only when it turns true, and a time only if it is within the span",
                 list(events)
+            )),
+            Self::NeverExtinct(states) => WarningKind::NoValue.with(format!("in no member did {} die out, so the column of that time is empty", list(states))),
+            Self::NeverSteady => WarningKind::NoValue.with(
+                "no member came to rest. If some should have, lengthen the span or raise --until-steady, which must be well over what the errors of the steps leave",
             ),
-            Self::NeverExtinct(states) => format!("in no member did {} die out, so the column of that time is empty", list(states)),
-            Self::NeverSteady => "no member came to rest. If some should have, lengthen the span or raise --until-steady, which must be well over what the errors of the steps leave".to_owned(),
-            Self::NoExponent => "the columns of the exponents are empty: no member ran beyond the transient, or an event has wiped out its tangent".to_owned(),
-            Self::Stored(words) => words.clone(),
-        })
+            Self::NoExponent => WarningKind::NoValue.with(
+                "the columns of the exponents are empty: no member ran beyond the transient, or an event has wiped out its tangent",
+            ),
+            Self::Stored { kind, words } => kind.with(words),
+        }
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.describe().words)
     }
 }
 
@@ -357,7 +463,8 @@ impl fmt::Display for Guess {
             ),
             Self::NoSelfLimitation => "each species has a positive effect on itself, and can grow without bound. If these are coefficients of competition, add a column K of carrying capacities".to_owned(),
             Self::Products { target, source } => {
-                let [target, source] = [target, source].map(|name| excerpt(name));
+                let target = excerpt(target);
+                let source = excerpt(source);
                 format!("the table has a row for each parameter, and their first numbers were taken. The row `{target}*{source}` was read as the effect of {source} on {target}; --transpose swaps them")
             }
         })
@@ -365,6 +472,7 @@ impl fmt::Display for Guess {
 }
 
 impl Guess {
+    /// The warning of this guess, which was made in a file or a row of one.
     pub fn at(self, place: impl Into<String>) -> Warning {
         Warning::Table { place: place.into(), guess: self }
     }

@@ -10,7 +10,7 @@ pub enum Column {
     Numbers(Vec<f64>),
     /// One number for all rows, and how many rows there are.
     Constant(f64, usize),
-    /// Words, and for each row the place of its word among them.
+    /// A list of words, and for each row the position of its word in that list.
     Words(Vec<String>, Vec<u32>),
 }
 
@@ -25,7 +25,7 @@ pub struct Trajectories {
     pub times: Vec<f64>,
     /// The states, and then the drifts and the sensitivities.
     pub names: Vec<String>,
-    /// For each member, for each time, a number for each name. They are NaN after a member has failed or stopped.
+    /// For each member, for each time, a number for each name. The numbers are NaN after a member has failed or stopped.
     pub values: Vec<f64>,
 }
 
@@ -35,7 +35,7 @@ pub struct Trajectories {
 pub struct Arrays {
     /// What members.csv holds. It is empty if the members were left out.
     pub members: Columns,
-    /// `None` unless times to save were given.
+    /// What trajectories.csv holds. It is `None` unless times to save were given.
     pub trajectories: Option<Trajectories>,
     /// What events.csv holds. It is empty unless an event is recorded.
     pub events: Columns,

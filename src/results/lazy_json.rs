@@ -11,7 +11,8 @@ use std::{
 
 type Make = Box<dyn FnOnce() -> Value + Send + UnwindSafe>;
 
-/// A number takes many times its size as a `Value`, and a listed axis may have millions.
+/// A value that becomes JSON only when it is read or written. A number takes many times its own size as a `Value`,
+/// and a setup's listed axis may have millions of numbers.
 #[derive(Clone)]
 pub struct LazyJson(Arc<LazyLock<Value, Make>>);
 

@@ -6,30 +6,31 @@ use crate::problem::{Drift, Period, Record, Regime, StateRange, Status};
 #[derive(Debug, Clone, Copy)]
 pub struct Member<'a> {
     pub(crate) record: Record<'a>,
-    /// The user's own states, as the user knows them.
+    /// The final values of the user's own states, with any logarithms undone.
     pub(crate) state: &'a [f64],
     /// The names of `Record::outputs`.
     pub(crate) outputs: &'a [String],
 }
 
 impl<'a> Member<'a> {
-    /// Its place in the ensemble, from 0.
+    /// The member's number in the ensemble, from 0.
     pub fn index(&self) -> u64 {
         self.record.index
     }
 
-    /// Its value of a parameter, or its initial value of a state.
+    /// The member's value of a parameter, or its initial value of a state.
     pub fn value(&self, name: &str) -> Option<f64> {
         let system = &self.record.problem.system;
-        Some(system.quantity(*system.model.symbols.get(name)?).of(self.record.inputs))
+        let symbol = *system.model.symbols.get(name)?;
+        Some(system.quantity(symbol).of(self.record.inputs))
     }
 
-    /// How its integration ended.
+    /// How the member's integration ended.
     pub fn status(&self) -> Status {
         self.record.status()
     }
 
-    /// The steps that it completed.
+    /// The steps that the member completed.
     pub fn steps(&self) -> u64 {
         self.record.steps()
     }
@@ -52,13 +53,23 @@ impl<'a> Member<'a> {
     /// The number in this column of members.csv, such as `dose_count`, `survivors` or `lyapunov_1`. It is `None` if the
     /// cell is empty, or if the run has no such column of numbers after `t_final`.
     pub fn result(&self, column: &str) -> Option<f64> {
-        let (mut names, mut found) = (self.outputs.iter(), None);
-        self.record.outputs(|value| found = names.next().filter(|name| *name == column).map(|_| value).or(found));
-        let is_word = self.record.problem.layout.regime_column().is_some_and(|place| self.outputs[place] == column);
-        found.filter(|value| !value.is_nan() && !is_word)
+        let wanted = self.outputs.iter().position(|name| name == column)?;
+        let holds_words = self.record.problem.layout.regime_column() == Some(wanted);
+        if holds_words {
+            return None;
+        }
+        let mut position = 0;
+        let mut found = f64::NAN;
+        self.record.outputs(|value| {
+            if position == wanted {
+                found = value;
+            }
+            position += 1;
+        });
+        (!found.is_nan()).then_some(found)
     }
 
-    /// Its regime, if that was observed and the member did not fail.
+    /// The member's regime, if regimes were observed and the member did not fail.
     pub fn regime(&self) -> Option<Regime> {
         self.record.regime()
     }

@@ -1,12 +1,18 @@
 //! What a caller gets: each member as it streams past, and the summary at the end.
+//!
+//! Whatever this file exports with `pub use` is part of the public interface.
 
 mod arrays;
 mod lazy_json;
 mod member;
+mod status_counts;
 mod summary;
+mod warnings;
 
+pub use crate::base::warning::WarningKind;
 pub use arrays::{Arrays, Column, Columns, Trajectories};
 pub(crate) use lazy_json::LazyJson;
 pub use member::Member;
-pub(crate) use summary::BudgetOutcome;
-pub use summary::{ControlSummary, InvariantSummary, Seconds, StatusCounts, Summary};
+pub use status_counts::StatusCounts;
+pub use summary::{BudgetSummary, ControlSummary, InvariantSummary, Seconds, Summary};
+pub(crate) use warnings::Evidence;

@@ -1,7 +1,8 @@
-//! A finished sweep: writing the last of its files, and reading them back.
+//! A finished sweep: making its summary, writing the last of its files, and reading them back.
 
 use super::{
     Setup,
+    damage::{compare_length, damaged},
     folder::{Folder, HISTOGRAM, SUMMARY, TALLY, UNFINISHED},
     json,
     rows::record,
@@ -10,7 +11,7 @@ use crate::{
     analysis::{
         audit::Accuracy,
         check::Agreement,
-        tally::{METRICS, Tally},
+        tally::{Counts, InvariantTally, Metric, Tally},
     },
     base::{
         error::{Error, Result, refuse},
@@ -20,11 +21,11 @@ use crate::{
         warning::Warning,
     },
     problem::Regime,
-    results::{BudgetOutcome, ControlSummary, InvariantSummary, LazyJson, Seconds, StatusCounts, Summary},
+    results::{BudgetSummary, ControlSummary, Evidence, InvariantSummary, LazyJson, Seconds, StatusCounts, Summary},
 };
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
-use std::{borrow::Cow, path::Path, time::Instant};
+use std::{borrow::Cow, cmp::Ordering, path::Path, time::Instant};
 
 /// All that is kept of a sweep besides its rows.
 #[derive(Clone)]
@@ -34,214 +35,279 @@ pub struct Finished {
     pub tally: Tally,
 }
 
-/// Draws a report, and returns the names and the contents of its files.
-pub type Draw = fn(&Finished) -> Result<Vec<(String, Vec<u8>)>>;
+/// A file for a result folder, whole and in memory.
+pub struct NamedFile {
+    pub name: String,
+    pub bytes: Vec<u8>,
+}
 
+/// Draws the files of a report. The caller passes this function in, because `report` comes after `store` among the layers.
+pub type Draw = fn(&Finished) -> Result<Vec<NamedFile>>;
+
+/// What tally.json holds.
 #[derive(Serialize, Deserialize)]
 struct TallyFile<'a> {
     format: u32,
     tally: Cow<'a, Tally>,
 }
 
-fn histogram(summary: &Summary, tally: &Tally) -> Vec<u8> {
-    let mut text = record(["invariant", "metric", "bin_lo", "bin_hi", "count"]);
-    for (name, invariant) in summary.invariants.keys().zip(&tally.invariants) {
-        for (metric, sketch) in METRICS.into_iter().zip(&invariant.metrics) {
-            text.extend(
-                sketch
-                    .histogram(summary.bins)
-                    .iter()
-                    .flat_map(|bin| record([name, metric, &number(bin.lo), &number(bin.hi), &bin.count.to_string()])),
-            );
-        }
+fn status_counts(setup: &Setup, counts: &Counts) -> StatusCounts {
+    StatusCounts {
+        ok: counts.status.ok,
+        diverged: counts.status.diverged,
+        negative: counts.status.negative,
+        stalled: counts.controlled.stalled,
+        stopped: counts.stopped,
+        can_stall: setup.control.is_some() || setup.has_events(),
+        can_stop: setup.has_events(),
     }
-    text
+}
+
+fn control_summary(setup: &Setup, counts: &Counts) -> Option<ControlSummary> {
+    let control = setup.control?;
+    let members = counts.members().max(1) as f64;
+    Some(ControlSummary {
+        rtol: control.rtol,
+        atol: control.atol,
+        max_steps: control.max_steps.into(),
+        mean_steps: counts.controlled.steps as f64 / members,
+        mean_rejected: counts.controlled.rejected as f64 / members,
+        stiff: counts.controlled.stiff,
+    })
+}
+
+fn invariant_summary(invariant: &InvariantTally, not_failed: u64) -> InvariantSummary {
+    let measured = invariant.sketch(Metric::Final).count;
+    InvariantSummary {
+        measured,
+        undefined: not_failed.saturating_sub(measured),
+        last: invariant.sketch(Metric::Final).statistics(),
+        max: invariant.sketch(Metric::Max).statistics(),
+        l2: invariant.sketch(Metric::L2).statistics(),
+        worst: invariant.worst.clone(),
+        dwarfed: invariant.dwarfed,
+    }
+}
+
+fn accuracy(setup: &Setup, tally: &Tally) -> Option<Accuracy> {
+    let was_audited = setup.audit.is_some() || !tally.findings.is_empty();
+    was_audited.then(|| Accuracy::of(&tally.findings, &setup.audited_names(), setup.span.t_start))
+}
+
+fn budget_summary(setup: &Setup, counts: &Counts) -> Option<BudgetSummary> {
+    Some(BudgetSummary {
+        max_drift: setup.max_drift?,
+        refined: counts.refined,
+        exceeded: counts.over_budget,
+        at_round_off: (counts.over_budget > 0).then_some(counts.at_round_off),
+    })
+}
+
+fn members_by_regime(setup: &Setup, counts: &Counts) -> IndexMap<String, u64> {
+    if !setup.observe.regime {
+        return IndexMap::new();
+    }
+    Regime::ALL.iter().map(|regime| regime.name().to_owned()).zip(counts.regimes).collect()
 }
 
 impl Finished {
-    /// Warns, through `notes`, of what the tally shows.
+    /// Sums up a sweep whose members are all in the tally, and gives the closing warnings through `notes`.
     pub fn new<'a>(
         setup: Setup,
-        names: impl Iterator<Item = &'a str>,
+        invariant_names: impl Iterator<Item = &'a str>,
         tally: Tally,
         verify: Option<Agreement>,
         seconds: Seconds,
         bins: usize,
         notes: &Notes,
     ) -> Self {
-        let (counts, [ok, diverged, negative]) = (&tally.counts, tally.counts.status);
-        let invariants = names.zip(&tally.invariants).map(|(name, invariant)| {
-            let ([last, max, l2], measured) =
-                (invariant.metrics.each_ref().map(|sketch| sketch.statistics()), invariant.metrics[0].count);
-            (
-                name.to_owned(),
-                InvariantSummary {
-                    measured,
-                    undefined: (ok + counts.stopped).saturating_sub(measured),
-                    last,
-                    max,
-                    l2,
-                    worst: invariant.worst.clone(),
-                    dwarfed: invariant.dwarfed,
-                },
-            )
-        });
-        let mut summary = Summary {
+        let counts = &tally.counts;
+        let status = status_counts(&setup, counts);
+        let invariants = tally.invariants.iter().map(|invariant| invariant_summary(invariant, status.not_failed()));
+        let summary = Summary {
             format: setup.format(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
             members: counts.members(),
-            status: StatusCounts {
-                ok,
-                diverged,
-                negative,
-                stalled: counts.controlled.stalled,
-                stopped: counts.stopped,
-                can_stall: setup.control.is_some() || setup.has_events(),
-                can_stop: setup.has_events(),
-            },
+            status,
             backend: setup.placement.backend,
             device: setup.placement.device.clone(),
             precision: setup.placement.precision,
-            steps: setup.control.map_or(setup.span.steps.into(), |_| counts.controlled.most_steps),
-            control: setup.control.map(|control| ControlSummary {
-                rtol: control.rtol,
-                atol: control.atol,
-                max_steps: control.max_steps.into(),
-                mean_steps: counts.controlled.steps as f64 / counts.members().max(1) as f64,
-                mean_rejected: counts.controlled.rejected as f64 / counts.members().max(1) as f64,
-                stiff: counts.controlled.stiff,
-            }),
+            steps: if setup.control.is_some() { counts.controlled.most_steps } else { setup.span.steps.into() },
+            control: control_summary(&setup, counts),
             dt: setup.span.equal_steps().dt(),
             seconds,
-            invariants: invariants.collect(),
+            invariants: invariant_names.map(str::to_owned).zip(invariants).collect(),
             verify,
-            accuracy: (setup.audit.is_some() || !tally.findings.is_empty())
-                .then(|| Accuracy::of(&tally.findings, &setup.audited_names(), setup.span.t_start)),
-            budget: setup.max_drift.map(|max_drift| BudgetOutcome {
-                max_drift,
-                refined: counts.refined,
-                exceeded: counts.over_budget,
-                at_round_off: (counts.over_budget > 0).then_some(counts.at_round_off),
-            }),
-            regimes: Regime::ALL
-                .iter()
-                .zip(counts.regimes)
-                .filter(|_| setup.observe.regime)
-                .map(|(regime, count)| (regime.name().to_owned(), count))
-                .collect(),
+            accuracy: accuracy(&setup, &tally),
+            budget: budget_summary(&setup, counts),
+            regimes: members_by_regime(&setup, counts),
             survivors: counts.survivors.clone(),
             on_reference: counts.carried,
             underflow: counts.underflow,
             warnings: Vec::new(),
+            warning_kinds: Vec::new(),
             command: setup.sweep_command(),
             bins,
             files: Vec::new(),
             bytes: IndexMap::new(),
             setup: LazyJson::of(setup.clone()),
         };
-        summary
-            .findings(&tally, &setup.placement, setup.model.names(), &setup.transforms)
-            .into_iter()
-            .for_each(|warning| notes.warn(warning));
-        summary.warnings = notes.warnings().iter().map(Warning::to_string).collect();
-        Self { summary, setup, tally }
+        let mut finished = Self { summary, setup, tally };
+        for warning in finished.closing_warnings() {
+            notes.warn(warning);
+        }
+        let warnings = notes.warnings();
+        finished.summary.warnings = warnings.iter().map(Warning::to_string).collect();
+        finished.summary.warning_kinds = warnings.iter().map(Warning::kind).collect();
+        finished
+    }
+
+    /// The warnings that follow from how the members ended. They are the last of the summary's warnings.
+    pub(super) fn closing_warnings(&self) -> Vec<Warning> {
+        let Self { summary, setup, tally } = self;
+        let evidence = Evidence {
+            summary,
+            tally,
+            placement: &setup.placement,
+            transforms: &setup.transforms,
+            states: &setup.model.states,
+            events: &setup.model.events,
+        };
+        evidence.warnings()
     }
 
     /// Adds the remaining files to the rows that are staged, and publishes them all.
     pub fn publish(&mut self, folder: &Folder, draw: Option<Draw>) -> Result<()> {
         let started = Instant::now();
         if self.setup.shard.is_none() {
-            // Only a merge reads them.
-            let sketches = self.tally.invariants.iter_mut().flat_map(|invariant| &mut invariant.metrics);
-            sketches.for_each(|sketch| sketch.forget_values());
+            // Only a merge needs the single values, and only shards are merged.
+            for invariant in &mut self.tally.invariants {
+                invariant.forget_values();
+            }
         }
-        let tally = TallyFile { format: self.summary.format, tally: Cow::Borrowed(&self.tally) };
-        let mut files = vec![
-            (HISTOGRAM.to_owned(), histogram(&self.summary, &self.tally)),
-            (TALLY.to_owned(), json::bytes(&tally, false)?),
-        ];
+        let mut files = vec![self.histogram_file(), self.tally_file()?];
         if let Some(draw) = draw {
             let drawing = Instant::now();
             files.extend(draw(self)?);
             self.summary.seconds.report = drawing.elapsed().as_secs_f64();
         }
-        let Self { summary, setup, .. } = self;
-        files.iter().try_for_each(|(name, bytes)| folder.stage(name, bytes))?;
-        for (name, _) in setup.row_files().into_iter().filter(|(_, written)| *written) {
-            let metadata =
-                std::fs::metadata(folder.staged(name)).map_err(|cause| Error::writing(&folder.staged(name), &cause))?;
-            summary.bytes.insert(name.to_owned(), metadata.len());
+        for file in &files {
+            folder.stage(&file.name, &file.bytes)?;
         }
-        summary.files = summary.bytes.keys().cloned().chain(files.into_iter().map(|(name, _)| name)).collect();
+        self.measure_row_files(folder)?;
+        let summary = &mut self.summary;
+        summary.files = summary.bytes.keys().cloned().collect();
+        summary.files.extend(files.into_iter().map(|file| file.name));
         summary.seconds.total += started.elapsed().as_secs_f64();
         folder.stage(SUMMARY, &json::bytes(summary, true)?)?;
         folder.publish()
     }
 
-    pub fn read(path: &Path) -> Result<Self> {
-        let (summary, setup) = read_summary(path)?;
-        let mut tally = json::read::<TallyFile>(&path.join(TALLY))?.tally.into_owned();
+    fn histogram_file(&self) -> NamedFile {
+        let mut bytes = record(["invariant", "metric", "bin_lo", "bin_hi", "count"]);
+        for (name, invariant) in self.summary.invariants.keys().zip(&self.tally.invariants) {
+            for metric in Metric::ALL {
+                for bin in invariant.sketch(metric).histogram(self.summary.bins) {
+                    let count = bin.count.to_string();
+                    bytes.extend(record([name, metric.name(), &number(bin.lo), &number(bin.hi), &count]));
+                }
+            }
+        }
+        NamedFile { name: HISTOGRAM.to_owned(), bytes }
+    }
+
+    fn tally_file(&self) -> Result<NamedFile> {
+        let contents = TallyFile { format: self.summary.format, tally: Cow::Borrowed(&self.tally) };
+        Ok(NamedFile { name: TALLY.to_owned(), bytes: json::bytes(&contents, false)? })
+    }
+
+    /// Enters the length of each staged file of rows into the summary.
+    fn measure_row_files(&mut self, folder: &Folder) -> Result<()> {
+        for (name, is_written) in self.setup.row_files() {
+            if is_written {
+                let path = folder.staged(name);
+                let metadata = std::fs::metadata(&path).map_err(|cause| Error::writing(&path, &cause))?;
+                self.summary.bytes.insert(name.to_owned(), metadata.len());
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads the summary and the tally of a finished folder.
+    pub fn read(folder: &Path) -> Result<Self> {
+        let (summary, setup) = read_summary(folder)?;
+        let path = folder.join(TALLY);
+        let mut tally = json::read::<TallyFile>(&path)?.tally.into_owned();
         tally.upgrade();
-        if !tally.fits(setup.model.states.len(), summary.invariants.len()) || tally.counts.members() != summary.members
-        {
+        let has_right_shape = tally.fits(setup.model.states.len(), summary.invariants.len());
+        if !has_right_shape || tally.counts.members() != summary.members {
             refuse!(
                 "{} does not belong to the {SUMMARY} beside it. Restore it, or run the sweep again",
-                path.join(TALLY).display()
+                path.display()
             );
         }
         Ok(Self { summary, setup, tally })
     }
 }
 
-pub fn read_summary(path: &Path) -> Result<(Summary, Setup)> {
-    if !path.join(SUMMARY).exists() {
-        match path.join(UNFINISHED).exists() {
-            true => refuse!("{} is unfinished. Wait for its sweep, or run that again with --resume", path.display()),
-            false => refuse!(
-                "{} is no result folder: it has no {SUMMARY}. Give a folder that `driftgrid sweep --out` wrote",
-                path.display()
-            ),
+/// Reads the summary of a finished folder, and the setup that the summary holds.
+pub fn read_summary(folder: &Path) -> Result<(Summary, Setup)> {
+    let path = folder.join(SUMMARY);
+    if !path.exists() {
+        if folder.join(UNFINISHED).exists() {
+            refuse!("{} is unfinished. Wait for its sweep, or run that again with --resume", folder.display());
         }
+        refuse!(
+            "{} is no result folder: it has no {SUMMARY}. Give a folder that `driftgrid sweep --out` wrote",
+            folder.display()
+        );
     }
-    let summary: Summary = json::read(&path.join(SUMMARY))?;
-    let setup = Setup::deserialize(&*summary.setup).map_err(|cause| json::damaged(&path.join(SUMMARY), cause))?;
-    if !(1..=limits::BINS).contains(&summary.bins) || setup.shard.is_some_and(|shard| shard.index >= shard.count) {
-        refuse!("{} is damaged. Restore it, or run the sweep again", path.join(SUMMARY).display());
+    let summary: Summary = json::read(&path)?;
+    let setup = Setup::deserialize(&*summary.setup).map_err(|cause| damaged(&path, cause))?;
+    let has_valid_bins = (1..=limits::BINS).contains(&summary.bins);
+    let has_valid_shard = setup.shard.is_none_or(|shard| shard.index < shard.count);
+    if !has_valid_bins || !has_valid_shard {
+        refuse!("{} is damaged. Restore it, or run the sweep again", path.display());
     }
     Ok((summary, setup))
 }
 
-/// The first file of a finished result that is missing, cut short or unreadable. A file of rows that has grown is
-/// the user's work, and is refused.
-pub fn damaged_file(path: &Path, summary: &Summary) -> Result<Option<String>> {
+/// The name of the first file of a finished folder that is missing, cut short or unreadable. A file of rows that has grown
+/// holds the user's own work, so it is refused and not reported for replacement.
+pub fn damaged_file(folder: &Path, summary: &Summary) -> Result<Option<String>> {
     for (name, &written) in &summary.bytes {
-        match std::fs::metadata(path.join(name)).ok().map(|metadata| metadata.len()) {
-            Some(length) if length == written => {}
-            Some(length) if length > written => refuse!(
+        let path = folder.join(name);
+        match compare_length(&path, written) {
+            Ok(Ordering::Equal) => {}
+            Ok(Ordering::Greater) => refuse!(
                 "{} has changed since its sweep wrote it. Restore it, or replace the result with --force",
-                path.join(name).display()
+                path.display()
             ),
-            _ => return Ok(Some(name.clone())),
+            Ok(Ordering::Less) | Err(_) => return Ok(Some(name.clone())),
         }
     }
-    Ok(Finished::read(path).is_err().then(|| TALLY.to_owned()))
+    Ok(Finished::read(folder).is_err().then(|| TALLY.to_owned()))
 }
 
-/// Draws the report of a finished folder, and returns the names of its files.
+/// Draws the report of a finished folder, and returns the names of the report's files.
 pub fn redraw(path: &Path, draw: Draw) -> Result<Vec<String>> {
+    // Locking makes a file, so a folder that holds no result is refused first.
     read_summary(path)?;
     let folder = Folder::lock(path)?;
     let finished = Finished::read(path)?;
     folder.refuse_foreign(&finished.summary.files)?;
     let files = draw(&finished)?;
+    let names: Vec<String> = files.iter().map(|file| file.name.clone()).collect();
+
+    // New files are listed in the summary before they are written, so that none is ever taken for a file of the user's.
     let mut summary = finished.summary;
-    let names: Vec<String> = files.iter().map(|(name, _)| name.clone()).collect();
-    let new: Vec<String> = names.iter().filter(|name| !summary.files.contains(name)).cloned().collect();
-    // They are listed first, so that none is ever there without being known as driftgrid's.
-    if !new.is_empty() {
-        summary.files.extend(new);
+    let unlisted: Vec<String> = names.iter().filter(|name| !summary.files.contains(name)).cloned().collect();
+    if !unlisted.is_empty() {
+        summary.files.extend(unlisted);
         folder.amend(SUMMARY, &json::bytes(&summary, true)?)?;
     }
-    files.iter().try_for_each(|(name, bytes)| folder.amend(name, bytes))?;
+    for file in &files {
+        folder.amend(&file.name, &file.bytes)?;
+    }
     Ok(names)
 }

@@ -1,7 +1,9 @@
-//! Shards into one result, equal to that of a single run. Memory holds two tallies and a buffer.
+//! Joins the folders of shards into one result, equal to that of a single run. The shards are read one at a time, so the
+//! memory needed does not grow with their number.
 
 use super::{
     Finished, Setup,
+    damage::compare_length,
     finished::{Draw, read_summary},
     folder::Folder,
 };
@@ -11,134 +13,229 @@ use crate::{
         error::{Error, Result, refuse},
         notes::Notes,
         text,
-        warning::Warning,
+        warning::{Warning, WarningKind},
     },
     ensemble::Shard,
     results::Seconds,
 };
+use indexmap::{IndexMap, IndexSet};
 use std::{
     collections::BTreeMap,
     fs::File,
-    io::{BufRead, BufReader},
+    io::{self, BufRead, BufReader},
     path::{Path, PathBuf},
 };
 
-/// The folders in the order of their members, and the setup of the whole.
-fn arrange(folders: &[PathBuf]) -> Result<(Vec<&Path>, Setup)> {
-    let mut shards: BTreeMap<u64, &Path> = BTreeMap::new();
-    let mut whole: Option<(&Path, Setup, u64)> = None;
-    for folder in folders {
-        let setup = read_summary(folder)?.1;
-        let Some(shard) = setup.shard else {
-            refuse!("{} is no shard: its sweep ran without --shard. Leave it out", folder.display())
-        };
-        let setup = Setup { shard: None, ..setup };
-        let (first, expected, count) = whole.get_or_insert_with(|| (folder, setup.clone(), shard.count));
-        let mut differences = expected.differences(&setup);
-        differences
-            .extend((shard.count != *count).then(|| format!("it is one of {} shards, not of {count}", shard.count)));
+/// A message names this many of the missing shards, which fill about a line.
+const NAMED_MISSING: usize = 8;
+/// The most warnings that are passed on from the shards. Thousands of shards may each have a warning in other words.
+const MOST_WARNINGS: usize = 100;
+/// Rows are copied this many bytes at a time, so that system calls are few.
+const BUFFER_BYTES: usize = 1 << 20;
+
+/// The sweep that the first folder is a shard of. Every other folder must be a shard of the same sweep.
+struct ExpectedSweep<'a> {
+    first_folder: &'a Path,
+    setup: Setup,
+    shards: u64,
+}
+
+impl ExpectedSweep<'_> {
+    fn refuse_other_sweep(&self, folder: &Path, setup: &Setup, shard: Shard) -> Result<()> {
+        let mut differences = self.setup.differences(setup);
+        if shard.count != self.shards {
+            differences.push(format!("it is one of {} shards, not of {}", shard.count, self.shards));
+        }
         if !differences.is_empty() {
             refuse!(
                 "{} belongs to another sweep than {}: {}. Leave it out, or run it again as the others",
                 folder.display(),
-                first.display(),
+                self.first_folder.display(),
                 differences.join("; ")
             );
         }
-        if let Some(earlier) = shards.insert(shard.index, folder) {
+        Ok(())
+    }
+
+    fn refuse_missing(&self, found: &BTreeMap<u64, &Path>) -> Result<()> {
+        let count = self.shards;
+        let missing = (0..count).filter(|index| !found.contains_key(index));
+        let examples: Vec<String> =
+            missing.take(NAMED_MISSING).map(|index| Shard { index, count }.to_string()).collect();
+        if !examples.is_empty() {
+            refuse!(
+                "missing: {} of {count}, such as {}. Run each with --shard, and give its folder too",
+                text::count(count - found.len() as u64, "shard"),
+                examples.join(", ")
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Returns the folders in the order of their members, and the setup of the whole sweep. There is at least one folder.
+fn arrange(folders: &[PathBuf]) -> Result<(Vec<&Path>, Setup)> {
+    let mut by_index: BTreeMap<u64, &Path> = BTreeMap::new();
+    let mut expected = None;
+    for folder in folders {
+        let (_, mut setup) = read_summary(folder)?;
+        let Some(shard) = setup.shard.take() else {
+            refuse!("{} is no shard: its sweep ran without --shard. Leave it out", folder.display())
+        };
+        let expected = expected.get_or_insert_with(|| ExpectedSweep {
+            first_folder: folder,
+            setup: setup.clone(),
+            shards: shard.count,
+        });
+        expected.refuse_other_sweep(folder, &setup, shard)?;
+        if let Some(earlier) = by_index.insert(shard.index, folder) {
             refuse!("shard {shard} is repeated, in {} and in {}. Give it once", earlier.display(), folder.display());
         }
     }
-    let Some((_, setup, count)) = whole else { refuse!("there is nothing to merge. Give the shards' folders") };
-    let missing: Vec<String> = (0..count)
-        .filter(|index| !shards.contains_key(index))
-        .take(8)
-        .map(|index| Shard { index, count }.to_string())
-        .collect();
-    if !missing.is_empty() {
-        refuse!(
-            "missing: {} of {count}, such as {}. Run each with --shard, and give its folder too",
-            text::count(count - shards.len() as u64, "shard"),
-            missing.join(", ")
-        );
-    }
-    Ok((shards.into_values().collect(), setup))
+    let Some(expected) = expected else { refuse!("there is nothing to merge. Give the shards' folders") };
+    expected.refuse_missing(&by_index)?;
+    Ok((by_index.into_values().collect(), expected.setup))
 }
 
-/// Joins one CSV file of each shard under a single header.
-fn concatenate(shards: &[(&Path, u64)], name: &str, out: &Folder) -> Result<()> {
+/// One shard's file of rows.
+struct RowFile {
+    path: PathBuf,
+    /// The length that the shard's summary states.
+    bytes: u64,
+}
+
+/// What the shards that have been read so far add up to, apart from their tallies.
+#[derive(Default)]
+struct Totals {
+    agreement: Option<Agreement>,
+    seconds: Seconds,
+    devices: IndexSet<String>,
+    /// Whether any shard's device flushes tiny numbers to zero.
+    flushes: bool,
+    /// The words and the kind of each distinct warning that is passed on.
+    warnings: IndexMap<String, WarningKind>,
+    /// For the name of each file of rows, the shards' files in order.
+    row_files: IndexMap<&'static str, Vec<RowFile>>,
+}
+
+impl Totals {
+    fn add(&mut self, folder: &Path, shard: &Finished) {
+        let summary = &shard.summary;
+        if let Some(agreement) = &summary.verify {
+            self.agreement.get_or_insert_default().merge(agreement);
+        }
+        self.seconds = self.seconds.plus(&summary.seconds);
+        self.devices.insert(summary.device.clone());
+        self.flushes |= shard.setup.placement.flushes;
+        for (name, _) in shard.setup.row_files() {
+            if let Some(&bytes) = summary.bytes.get(name) {
+                self.row_files.entry(name).or_default().push(RowFile { path: folder.join(name), bytes });
+            }
+        }
+        // The closing warnings count members, so they are left out here and made again for the whole.
+        let passed_on = summary.warnings.len().saturating_sub(shard.closing_warnings().len());
+        for (words, kind) in summary.warnings.iter().zip(summary.warning_kinds()).take(passed_on) {
+            self.add_warning(words, kind);
+        }
+    }
+
+    fn add_warning(&mut self, words: &str, kind: WarningKind) {
+        match self.warnings.get_mut(words) {
+            // A shard of an earlier release stored the same words without their kind.
+            Some(known) if *known == WarningKind::Unknown => *known = kind,
+            Some(_) => {}
+            None => {
+                if self.warnings.len() < MOST_WARNINGS {
+                    self.warnings.insert(words.to_owned(), kind);
+                }
+            }
+        }
+    }
+}
+
+/// Reads the header of a CSV file. A label's name may hold a line end in quotes, so the header goes on until its quotes
+/// are balanced.
+fn read_header(reader: &mut impl BufRead) -> io::Result<Vec<u8>> {
+    let mut header = Vec::new();
+    while reader.read_until(b'\n', &mut header)? > 0 {
+        let quotes = header.iter().filter(|&&byte| byte == b'"').count();
+        if quotes.is_multiple_of(2) {
+            break;
+        }
+    }
+    Ok(header)
+}
+
+/// Joins the shards' CSV files of one name under a single header.
+fn concatenate(files: &[RowFile], name: &str, out: &Folder) -> Result<()> {
     let mut stream = out.stream(name, 0, &[])?;
-    for (index, &(shard, bytes)) in shards.iter().enumerate() {
-        let path = shard.join(name);
-        let unreadable = |cause: std::io::Error| Error::reading(&path, &cause);
-        let file = File::open(&path).map_err(unreadable)?;
-        if file.metadata().map_err(unreadable)?.len() != bytes {
+    for (position, RowFile { path, bytes }) in files.iter().enumerate() {
+        if compare_length(path, *bytes)?.is_ne() {
             refuse!(
                 "{} has changed since its sweep wrote it, or was not copied whole. Restore it, or run that shard again with --resume",
                 path.display()
             );
         }
-        let mut reader = BufReader::with_capacity(1 << 20, file);
-        // A label's name may hold a quoted line end.
-        let mut header = Vec::new();
-        while reader.read_until(b'\n', &mut header).map_err(unreadable)? > 0
-            && header.iter().filter(|&&byte| byte == b'"').count() % 2 == 1
-        {}
-        if index == 0 {
+        let unreadable = |cause: io::Error| Error::reading(path, &cause);
+        let mut reader = BufReader::with_capacity(BUFFER_BYTES, File::open(path).map_err(unreadable)?);
+        let header = read_header(&mut reader).map_err(unreadable)?;
+        if position == 0 {
             stream.write(&header)?;
         }
-        while let chunk @ [_, ..] = reader.fill_buf().map_err(unreadable)? {
+        loop {
+            let chunk = reader.fill_buf().map_err(unreadable)?;
             let length = chunk.len();
+            if length == 0 {
+                break;
+            }
             stream.write(chunk)?;
             reader.consume(length);
         }
     }
-    stream.sync().map(drop)
+    stream.sync()?;
+    Ok(())
 }
 
+fn stage_rows(row_files: &IndexMap<&'static str, Vec<RowFile>>, folder: &Folder) -> Result<()> {
+    folder.expect(row_files.values().flatten().map(|file| file.bytes as f64).sum())?;
+    folder.begin()?;
+    for (name, files) in row_files {
+        if let Err(error) = concatenate(files, name, folder) {
+            // A merge cannot be resumed, so the rows that were copied are of no use.
+            drop(folder.remove_staging());
+            return Err(error);
+        }
+    }
+    Ok(())
+}
+
+/// Merges the shards in `folders`, which may come in any order, into the folder `out`.
 pub fn merge(folders: &[PathBuf], out: &Path, force: bool, draw: Option<Draw>, notes: &Notes) -> Result<Finished> {
     let (shards, mut setup) = arrange(folders)?;
     if let Some(shard) = shards.iter().find(|shard| out.canonicalize().ok() == shard.canonicalize().ok()) {
         refuse!("--out is the shard {}. Choose another folder", shard.display());
     }
-    let Finished { summary: first, mut tally, .. } = Finished::read(shards[0])?;
-    let (mut agreement, mut seconds, mut devices, mut warnings) =
-        (None::<Agreement>, Seconds::default(), Vec::new(), Vec::new());
-    let names = setup.row_files().map(|(name, _)| name);
-    let mut sizes: [Vec<(&Path, u64)>; 3] = Default::default();
-    for (index, &shard) in shards.iter().enumerate() {
-        let Finished { summary, tally: part, setup: own } = Finished::read(shard)?;
-        setup.placement.flushes |= own.placement.flushes;
-        if index > 0 {
-            tally.merge(&part);
-        }
-        summary.verify.iter().for_each(|part| agreement.get_or_insert_default().merge(part));
-        seconds = seconds.plus(&summary.seconds);
-        sizes
-            .iter_mut()
-            .zip(names)
-            .for_each(|(sizes, name)| sizes.extend(summary.bytes.get(name).map(|&bytes| (shard, bytes))));
-        devices.extend((!devices.contains(&summary.device)).then(|| summary.device.clone()));
-        // Warnings that count members are made again for the whole.
-        let others = summary
-            .warnings
-            .len()
-            .saturating_sub(summary.findings(&part, &setup.placement, setup.model.names(), &setup.transforms).len());
-        for warning in summary.warnings.into_iter().take(others) {
-            warnings.extend((!warnings.contains(&warning) && warnings.len() < 100).then_some(warning));
-        }
+
+    let mut totals = Totals::default();
+    let first = Finished::read(shards[0])?;
+    totals.add(shards[0], &first);
+    let mut tally = first.tally;
+    for folder in &shards[1..] {
+        let shard = Finished::read(folder)?;
+        totals.add(folder, &shard);
+        tally.merge(&shard.tally);
     }
-    warnings.into_iter().for_each(|words| notes.warn(Warning::Stored(words)));
-    setup.placement.device = devices.join("; ");
+    for (words, kind) in totals.warnings {
+        notes.warn(Warning::Stored { kind, words });
+    }
+    setup.placement.flushes = totals.flushes;
+    setup.placement.device = Vec::from_iter(totals.devices).join("; ");
 
     let folder = Folder::claim(out, force, false)?;
-    folder.expect(sizes.iter().flatten().map(|&(_, bytes)| bytes as f64).sum())?;
-    folder.begin()?;
-    for (name, sizes) in names.into_iter().zip(&sizes).filter(|(_, sizes)| !sizes.is_empty()) {
-        concatenate(sizes, name, &folder).inspect_err(|_| drop(folder.remove_staging()))?;
-    }
-    let mut whole =
-        Finished::new(setup, first.invariants.keys().map(String::as_str), tally, agreement, seconds, first.bins, notes);
+    stage_rows(&totals.row_files, &folder)?;
+    let invariants = first.summary.invariants.keys().map(String::as_str);
+    let bins = first.summary.bins;
+    let mut whole = Finished::new(setup, invariants, tally, totals.agreement, totals.seconds, bins, notes);
     whole.publish(&folder, draw)?;
     Ok(whole)
 }
