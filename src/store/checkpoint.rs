@@ -3,7 +3,7 @@
 use super::{
     Setup,
     batch::StoredBatch,
-    folder::{CHECKPOINT, Folder},
+    folder::{CHECKPOINT, EVENTS, Folder, MEMBERS, TRAJECTORIES},
     json,
 };
 use crate::{
@@ -14,20 +14,25 @@ use crate::{
 };
 use serde::{Deserialize, Serialize};
 
+/// What checkpoint.json holds.
 #[derive(Serialize, Deserialize)]
 pub struct Checkpoint {
     format: u32,
     pub setup: Setup,
-    /// The members before this one are in the tally and the files.
+    /// The index of the first member that is not yet in the tally and the files.
     pub next_member: u64,
-    /// How much of each file is complete. Whatever follows is written again.
+    /// How much of members.csv is complete. A resumed run writes again whatever follows.
     pub members_bytes: u64,
+    /// How much of trajectories.csv is complete.
     pub trajectories_bytes: u64,
+    /// How much of events.csv is complete.
     #[serde(default)]
     pub events_bytes: u64,
     pub tally: Tally,
+    /// The finished members that verification will compute again.
     #[serde(rename = "witnesses")]
     pub samples: Vec<KeptRecord>,
+    /// The finished members that the audit may compute again.
     #[serde(default)]
     pub suspects: Suspects,
     /// The batch that starts at `next_member`, if it was under way.
@@ -50,16 +55,15 @@ impl Checkpoint {
         }
     }
 
+    /// The checkpoint of the folder's unfinished run, if there is such a run.
     pub fn read(folder: &Folder) -> Result<Option<Self>> {
         let path = folder.staged(CHECKPOINT);
-        let mut found: Option<Self> = path.exists().then(|| json::read(&path)).transpose()?;
-        found.iter_mut().for_each(|checkpoint| checkpoint.tally.upgrade());
-        Ok(found)
-    }
-
-    /// Of `Setup::row_files`.
-    pub fn lengths(&self) -> [u64; 3] {
-        [self.members_bytes, self.trajectories_bytes, self.events_bytes]
+        if !path.exists() {
+            return Ok(None);
+        }
+        let mut checkpoint: Self = json::read(&path)?;
+        checkpoint.tally.upgrade();
+        Ok(Some(checkpoint))
     }
 
     pub fn write(&self, folder: &Folder) -> Result<()> {
@@ -74,21 +78,31 @@ impl Checkpoint {
                 folder.staged(name).display()
             ))
         };
-        for ((name, _), length) in self.setup.row_files().into_iter().zip(self.lengths()) {
-            if std::fs::metadata(folder.staged(name)).map_or(0, |metadata| metadata.len()) < length {
+        let row_files =
+            [(MEMBERS, self.members_bytes), (TRAJECTORIES, self.trajectories_bytes), (EVENTS, self.events_bytes)];
+        for (name, complete) in row_files {
+            let length = std::fs::metadata(folder.staged(name)).map_or(0, |metadata| metadata.len());
+            if length < complete {
                 return Err(damaged(name));
             }
         }
-        let (range, system) = (self.setup.range(), &problem.system);
+        if self.fits(problem) { Ok(()) } else { Err(damaged(CHECKPOINT)) }
+    }
+
+    /// Whether each part of the checkpoint has the shape that the run indexes by.
+    fn fits(&self, problem: &Problem) -> bool {
+        let range = self.setup.range();
+        if !(range.start..=range.end).contains(&self.next_member) {
+            return false;
+        }
         let sample_fits = |sample: &KeptRecord| range.contains(&sample.member) && sample.fits(problem);
-        let valid = (range.start..=range.end).contains(&self.next_member)
-            && self.tally.counts.members() == self.next_member - range.start
-            && self.tally.fits(system.own_states(), system.invariants())
+        let batch_fits = |batch: &StoredBatch| {
+            self.next_member + batch.members() as u64 <= range.end && batch.fits(problem, &self.setup)
+        };
+        self.tally.counts.members() == self.next_member - range.start
+            && self.tally.fits(problem.system.own_states(), problem.system.invariants())
             && self.samples.iter().all(sample_fits)
             && self.suspects.fit(problem, &range)
-            && self.unfinished.as_ref().is_none_or(|batch| {
-                self.next_member + batch.members() as u64 <= range.end && batch.fits(problem, &self.setup)
-            });
-        if valid { Ok(()) } else { Err(damaged(CHECKPOINT)) }
+            && self.unfinished.as_ref().is_none_or(batch_fits)
     }
 }

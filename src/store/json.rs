@@ -1,5 +1,6 @@
 //! JSON files that carry the version of their format.
 
+use super::damage::damaged;
 use crate::base::error::{Error, Result, refuse};
 use serde::{Serialize, de::DeserializeOwned};
 use std::{fs, path::Path};
@@ -12,11 +13,14 @@ struct Versioned {
     format: u32,
 }
 
-/// The format that a file states, if it is whole.
+/// The format that a file states, if the file is whole JSON.
 pub fn format_of(path: &Path) -> Option<u32> {
-    serde_json::from_slice::<Versioned>(&fs::read(path).ok()?).ok().map(|file| file.format)
+    let bytes = fs::read(path).ok()?;
+    let Versioned { format } = serde_json::from_slice(&bytes).ok()?;
+    Some(format)
 }
 
+/// A value as JSON with a final line end. `pretty` JSON is indented for a person to read.
 pub fn bytes(value: &impl Serialize, pretty: bool) -> Result<Vec<u8>> {
     let bytes = if pretty { serde_json::to_vec_pretty(value) } else { serde_json::to_vec(value) };
     let mut bytes = bytes.map_err(|cause| Error::run(format!("cannot write JSON: {cause}")))?;
@@ -24,16 +28,10 @@ pub fn bytes(value: &impl Serialize, pretty: bool) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-pub fn damaged(path: &Path, cause: serde_json::Error) -> Error {
-    Error::input(format!(
-        "{} is damaged, or not driftgrid's: {cause}. Restore it, or run the sweep again with --force or in another folder",
-        path.display()
-    ))
-}
-
 /// Reads a file of this format or an earlier one.
 pub fn read<T: DeserializeOwned>(path: &Path) -> Result<T> {
     let bytes = fs::read(path).map_err(|cause| Error::reading(path, &cause))?;
+    // The format is read first, because a later format may not parse as `T`, and is not to be called damaged.
     let Versioned { format } = serde_json::from_slice(&bytes).map_err(|cause| damaged(path, cause))?;
     if format > FORMAT {
         refuse!("{} has format {format}, and this version reads up to {FORMAT}. Upgrade driftgrid", path.display());

@@ -3,9 +3,11 @@
 pub mod batch;
 pub mod checkpoint;
 mod command;
+mod damage;
 mod differences;
 pub mod finished;
 pub mod folder;
+mod guard;
 pub mod json;
 pub mod load;
 pub mod merge;
