@@ -1,77 +1,116 @@
-//! An axis with its ticks. Positions on a logarithmic axis are common logarithms.
+//! An axis with its ticks.
+//!
+//! A value's position on a linear axis is the value itself, and on a logarithmic axis it is the common logarithm.
 
+use super::numbers::{scientific, tick_label};
+use crate::analysis::distribution::Extremes;
 use plotters::coord::{
     ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter},
     types::RangedCoordf64,
 };
 use std::ops::Range;
 
+/// The characters of tick labels that fit along a figure's width, at the size of its text.
+const CHARACTERS_ALONG: usize = 60;
+/// The characters that are left blank between two tick labels.
+const CHARACTERS_BETWEEN: usize = 3;
+/// The most intervals between the ticks of an axis.
+const MOST_INTERVALS: f64 = 8.0;
+/// The limit for an axis whose labels are long. It leaves at most five ticks.
+const MOST_INTERVALS_OF_LONG_LABELS: f64 = 4.9;
+
+#[derive(Debug, Clone)]
+pub struct Tick {
+    pub position: f64,
+    pub text: String,
+}
+
 #[derive(Debug, Clone)]
 pub struct Axis {
     pub label: String,
+    /// The position of the left or the lower edge.
     pub lo: f64,
+    /// The position of the right or the upper edge.
     pub hi: f64,
-    pub ticks: Vec<(f64, String)>,
+    pub ticks: Vec<Tick>,
 }
 
-/// The least and the most of the finite values.
-pub fn extent(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
-    values
-        .into_iter()
-        .filter(|value| value.is_finite())
-        .map(|value| (value, value))
-        .reduce(|(lo, hi), (x, _)| (lo.min(x), hi.max(x)))
+/// Ticks at the multiples of 1, 2 or 5 times a power of ten, as close together as `most_intervals` allows.
+fn evenly_spaced_ticks(lo: f64, hi: f64, most_intervals: f64) -> Vec<Tick> {
+    let decade = 10f64.powf(((hi - lo) / most_intervals).log10().floor());
+    let spacings = [decade, 2.0 * decade, 5.0 * decade];
+    let spacing = spacings.into_iter().find(|spacing| (hi - lo) / spacing <= most_intervals).unwrap_or(10.0 * decade);
+    let first = (lo / spacing).ceil();
+    (0..=most_intervals as u32)
+        .map(|k| (first + f64::from(k)) * spacing)
+        .filter(|&position| position <= hi)
+        .map(|position| Tick { position, text: tick_label(position, spacing) })
+        .collect()
 }
 
-/// A number with `digits` after the first, as 2.5×10⁻⁷.
-pub fn scientific(value: f64, digits: usize) -> String {
-    let text = format!("{value:.digits$e}");
-    let (mantissa, exponent) = text.split_once('e').unwrap_or((&text, "0"));
-    let raise = |c: char| c.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻');
-    let exponent: String = exponent.chars().map(raise).collect();
-    if mantissa == "1" { format!("10{exponent}") } else { format!("{mantissa}×10{exponent}") }
+/// Ticks at round values between the ends. There are fewer ticks if their labels are long.
+fn round_ticks(lo: f64, hi: f64) -> Vec<Tick> {
+    let ticks = evenly_spaced_ticks(lo, hi, MOST_INTERVALS);
+    let characters: usize = ticks.iter().map(|tick| tick.text.chars().count() + CHARACTERS_BETWEEN).sum();
+    if characters > CHARACTERS_ALONG { evenly_spaced_ticks(lo, hi, MOST_INTERVALS_OF_LONG_LABELS) } else { ticks }
 }
 
-/// A value to the digit that tells it from one `resolution` away.
-pub fn label(value: f64, resolution: f64) -> String {
-    let last = (resolution.log10() + 1e-6).floor();
-    let text = match value.abs() {
-        size if size < resolution / 2.0 => "0".to_owned(),
-        size if (1e-3..1e6).contains(&size.max(resolution * 10.0)) && last >= -12.0 => {
-            format!("{value:.*}", (-last).max(0.0) as usize)
+/// Ticks at `factors` times the powers of ten, on a logarithmic axis. If there are many decades, some are skipped.
+fn decade_ticks(lo: f64, hi: f64, factors: &[f64]) -> Vec<Tick> {
+    let stride = ((hi - lo) / MOST_INTERVALS).ceil() as i32;
+    let mut ticks = Vec::new();
+    for decade in (lo.floor() as i32..=hi.ceil() as i32).filter(|decade| decade % stride == 0) {
+        let power = 10f64.powi(decade);
+        for factor in factors {
+            let position = f64::from(decade) + factor.log10();
+            if (lo..=hi).contains(&position) {
+                ticks.push(Tick { position, text: tick_label(factor * power, power) });
+            }
         }
-        size => scientific(value, ((size.log10() + 1e-9).floor() - last).clamp(0.0, 15.0) as usize),
-    };
-    text.replace('-', "−")
+    }
+    ticks
 }
 
-/// Round values between the ends, fewer if their labels are long.
-fn round_ticks(lo: f64, hi: f64) -> Vec<(f64, String)> {
-    let with_at_most = |count: f64| {
-        let decade = 10f64.powf(((hi - lo) / count).log10().floor());
-        let step = [1.0, 2.0, 5.0]
-            .map(|factor| factor * decade)
-            .into_iter()
-            .find(|step| (hi - lo) / step <= count)
-            .unwrap_or(10.0 * decade);
-        let first = (lo / step).ceil();
-        (0..=count as u32)
-            .map(|k| (first + f64::from(k)) * step)
-            .filter(|&value| value <= hi)
-            .map(|value| (value, label(value, step)))
-            .collect::<Vec<_>>()
-    };
-    let ticks = with_at_most(8.0);
-    if ticks.iter().map(|(_, text)| text.chars().count() + 3).sum::<usize>() > 60 { with_at_most(4.9) } else { ticks }
+fn logarithmic_ticks(lo: f64, hi: f64) -> Vec<Tick> {
+    // These many decades always hold two powers of ten.
+    const DECADES_FOR_POWERS: f64 = 2.2;
+    // These many decades always hold two of the values 1, 2 and 5 times a power of ten.
+    const DECADES_FOR_1_2_5: f64 = 0.9;
+
+    if hi - lo >= DECADES_FOR_POWERS {
+        let mut ticks = decade_ticks(lo, hi, &[1.0]);
+        // If the axis reaches beyond 0.001 to 100000, all its labels are written as powers.
+        if lo < -3.0 || hi > 5.0 {
+            for tick in &mut ticks {
+                tick.text = scientific(10f64.powf(tick.position), 0);
+            }
+        }
+        ticks
+    } else if hi - lo >= DECADES_FOR_1_2_5 {
+        decade_ticks(lo, hi, &[1.0, 2.0, 5.0])
+    } else {
+        let mut ticks = round_ticks(10f64.powf(lo), 10f64.powf(hi));
+        for tick in &mut ticks {
+            tick.position = tick.position.log10();
+        }
+        ticks
+    }
 }
 
 impl Axis {
-    /// From edge to edge. An empty range is widened.
-    pub fn linear(label: impl Into<String>, (lo, hi): (f64, f64)) -> Self {
-        let (lo, hi) = (lo.min(hi).max(-1e300), lo.max(hi).min(1e300));
-        let margin = if hi - lo > 1e-13 * lo.abs().max(1e-280) {
+    /// A linear axis between two ends, in either order. Ends that are too close to tell apart are moved away from each other.
+    pub fn linear(label: impl Into<String>, one_end: f64, other_end: f64) -> Self {
+        // Between these sizes, neither the length of the axis nor the spacing of its ticks leaves the range of f64.
+        const LARGEST: f64 = 1e300;
+        const SMALLEST: f64 = 1e-280;
+        // Ends that differ by a smaller share have only a few hundred numbers between them.
+        const LEAST_SHARE: f64 = 1e-13;
+
+        let lo = one_end.min(other_end).max(-LARGEST);
+        let hi = one_end.max(other_end).min(LARGEST);
+        let margin = if hi - lo > LEAST_SHARE * lo.abs().max(SMALLEST) {
             0.0
-        } else if lo.abs() < 1e-280 {
+        } else if lo.abs() < SMALLEST {
             1.0
         } else {
             lo.abs() / 10.0
@@ -79,88 +118,106 @@ impl Axis {
         Self { label: label.into(), lo: lo - margin, hi: hi + margin, ticks: round_ticks(lo - margin, hi + margin) }
     }
 
-    /// Between two powers of ten, given by their exponents.
-    pub fn logarithmic(name: impl Into<String>, (lo, hi): (f64, f64)) -> Self {
-        let margin = if (hi - lo).abs() > 1e-6 { 0.0 } else { 0.5 };
-        let (lo, hi) = (lo.min(hi) - margin, lo.max(hi) + margin);
-        let stride = ((hi - lo) / 8.0).ceil() as i32;
-        let marks = |factors: &[f64]| {
-            let decades = (lo.floor() as i32..=hi.ceil() as i32).filter(|decade| decade % stride == 0);
-            let all = decades.flat_map(|decade| {
-                factors.iter().map(move |factor| {
-                    (f64::from(decade) + factor.log10(), label(factor * 10f64.powi(decade), 10f64.powi(decade)))
-                })
-            });
-            all.filter(|(position, _)| (lo..=hi).contains(position)).collect::<Vec<_>>()
-        };
-        let powers = || {
-            marks(&[1.0])
-                .into_iter()
-                .map(|(position, text)| {
-                    (position, if lo < -3.0 || hi > 5.0 { scientific(10f64.powf(position), 0) } else { text })
-                })
-                .collect()
-        };
-        let ticks = match hi - lo {
-            2.2.. => powers(),
-            0.9.. => marks(&[1.0, 2.0, 5.0]),
-            _ => round_ticks(10f64.powf(lo), 10f64.powf(hi))
-                .into_iter()
-                .map(|(value, text)| (value.log10(), text))
-                .collect(),
-        };
-        Self { label: name.into(), lo, hi, ticks }
+    /// A logarithmic axis between two positions, in either order. Ends that agree to six digits get a decade around them.
+    pub fn logarithmic(label: impl Into<String>, one_end: f64, other_end: f64) -> Self {
+        let margin = if (other_end - one_end).abs() > 1e-6 { 0.0 } else { 0.5 };
+        let lo = one_end.min(other_end) - margin;
+        let hi = one_end.max(other_end) + margin;
+        Self { label: label.into(), lo, hi, ticks: logarithmic_ticks(lo, hi) }
     }
 
-    /// The axis of time between two ends, and what gives a time its position. It is logarithmic if most of the
-    /// times that are drawn would crowd into its first hundredth.
-    pub fn time(ends: (f64, f64), times: impl Iterator<Item = f64> + Clone) -> (Self, fn(f64) -> f64) {
-        let (first, last) = (ends.0.min(ends.1), ends.0.max(ends.1));
-        let early = times.clone().filter(|&t| t > 0.0 && t < last / 100.0).count();
-        match extent(times.clone().map(f64::log10)) {
-            Some((lo, _)) if first >= 0.0 && 2 * early > times.count() => {
-                (Self::logarithmic("t", (lo.max(last.log10() - 18.0), last.log10())), f64::log10)
-            }
-            _ => (Self::linear("t", ends), std::convert::identity),
-        }
-    }
-
-    /// Places 0, 1, 2, ... with a label each, as many of them as fit.
+    /// An axis with the positions 0, 1, 2 and so on for the names. As many of the names are shown as fit.
     pub fn named(label: impl Into<String>, names: &[String]) -> Self {
         let longest = names.iter().map(|name| name.chars().count()).max().unwrap_or(0);
-        let ticks = (0..names.len())
-            .step_by((names.len() * (longest + 3)).div_ceil(60).max(1))
-            .map(|place| (place as f64, names[place].clone()));
+        let stride = (names.len() * (longest + CHARACTERS_BETWEEN)).div_ceil(CHARACTERS_ALONG).max(1);
+        let ticks = (0..names.len()).step_by(stride).map(|k| Tick { position: k as f64, text: names[k].clone() });
         Self { label: label.into(), lo: -0.5, hi: names.len() as f64 - 0.5, ticks: ticks.collect() }
     }
 
-    /// Around the positions, with a little room.
-    pub fn around(label: impl Into<String>, logarithmic: bool, positions: impl IntoIterator<Item = f64>) -> Self {
-        let Some((lo, hi)) = extent(positions) else { return Self::bare(label) };
-        let ends = (lo - 0.04 * (hi - lo), hi + 0.04 * (hi - lo));
-        if logarithmic { Self::logarithmic(label, ends) } else { Self::linear(label, ends) }
+    /// A linear axis around the finite values. It is bare if there are none.
+    pub fn around(label: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Self {
+        match with_room(values) {
+            Some(ends) => Self::linear(label, ends.least, ends.most),
+            None => Self::bare(label),
+        }
     }
 
-    /// For bars of up to this many members.
+    /// A logarithmic axis around the finite positions. It is bare if there are none.
+    pub fn around_logarithms(label: impl Into<String>, positions: impl IntoIterator<Item = f64>) -> Self {
+        match with_room(positions) {
+            Some(ends) => Self::logarithmic(label, ends.least, ends.most),
+            None => Self::bare(label),
+        }
+    }
+
+    /// The upright axis for bars of up to `most` members.
     pub fn counts(most: f64) -> Self {
-        let axis = Self::linear("members", (0.0, (1.05 * most).max(5.0)));
-        Self { ticks: axis.ticks.iter().step_by(axis.ticks.len().div_ceil(5).max(1)).cloned().collect(), ..axis }
+        // An axis that reaches 5 has its ticks at whole numbers. The panels of histograms are low, and fit five ticks.
+        const LEAST_TOP: f64 = 5.0;
+        const MOST_TICKS: usize = 5;
+        const HEADROOM: f64 = 1.05;
+
+        let mut axis = Self::linear("members", 0.0, (HEADROOM * most).max(LEAST_TOP));
+        let stride = axis.ticks.len().div_ceil(MOST_TICKS).max(1);
+        axis.ticks = axis.ticks.into_iter().step_by(stride).collect();
+        axis
     }
 
-    /// For a panel with nothing to show.
+    /// An axis without ticks, for a panel with nothing to show.
     pub fn bare(label: impl Into<String>) -> Self {
         Self { label: label.into(), lo: 0.0, hi: 1.0, ticks: Vec::new() }
     }
 
+    pub fn is_bare(&self) -> bool {
+        self.ticks.is_empty()
+    }
+
+    /// How far along the axis a position is, from 0 to 1.
     pub fn share(&self, position: f64) -> f64 {
         (position - self.lo) / (self.hi - self.lo)
     }
 
     /// The characters of the longest tick label.
     pub fn widest(&self) -> u32 {
-        self.ticks.iter().map(|(_, text)| text.chars().count() as u32).max().unwrap_or(0)
+        self.ticks.iter().map(|tick| tick.text.chars().count() as u32).max().unwrap_or(0)
     }
 }
+
+/// The extremes of the finite positions, moved apart so that a dot at either extreme clears the edge of the panel.
+fn with_room(positions: impl IntoIterator<Item = f64>) -> Option<Extremes> {
+    let Extremes { least, most } = Extremes::of(positions)?;
+    let room = 0.04 * (most - least);
+    Some(Extremes { least: least - room, most: most + room })
+}
+
+/// The axis of time, which is linear or logarithmic as the times that are drawn need.
+pub struct TimeAxis {
+    pub axis: Axis,
+    is_logarithmic: bool,
+}
+
+impl TimeAxis {
+    /// The axis is logarithmic if most of the `times` would crowd into the first hundredth of a linear axis.
+    pub fn new(start: f64, end: f64, times: &[f64]) -> Self {
+        // A tiny first time must not squeeze all the other times into a corner.
+        const MOST_DECADES: f64 = 18.0;
+
+        let last = start.max(end);
+        let crowded = times.iter().filter(|&&t| t > 0.0 && t < last / 100.0).count();
+        let wants_logarithms = start.min(end) >= 0.0 && 2 * crowded > times.len();
+        if wants_logarithms && let Some(positions) = Extremes::of(times.iter().map(|t| t.log10())) {
+            let lo = positions.least.max(last.log10() - MOST_DECADES);
+            return Self { axis: Axis::logarithmic("t", lo, last.log10()), is_logarithmic: true };
+        }
+        Self { axis: Axis::linear("t", start, end), is_logarithmic: false }
+    }
+
+    pub fn position(&self, t: f64) -> f64 {
+        if self.is_logarithmic { t.log10() } else { t }
+    }
+}
+
+// The next two traits let plotters draw an `Axis` with the ticks and the labels that were chosen above.
 
 impl Ranged for Axis {
     type FormatOption = NoDefaultFormatting;
@@ -171,7 +228,11 @@ impl Ranged for Axis {
     }
 
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
-        self.ticks.iter().map(|&(position, _)| position).filter(|_| !hint.weight().allow_light_points()).collect()
+        // plotters also asks for a finer grid of light lines, which the figures do without.
+        if hint.weight().allow_light_points() {
+            return Vec::new();
+        }
+        self.ticks.iter().map(|tick| tick.position).collect()
     }
 
     fn range(&self) -> Range<f64> {
@@ -181,6 +242,6 @@ impl Ranged for Axis {
 
 impl ValueFormatter<f64> for Axis {
     fn format_ext(&self, position: &f64) -> String {
-        self.ticks.iter().find(|(known, _)| known == position).map(|(_, text)| text.clone()).unwrap_or_default()
+        self.ticks.iter().find(|tick| tick.position == *position).map(|tick| tick.text.clone()).unwrap_or_default()
     }
 }

@@ -1,71 +1,70 @@
-//! Pixels: heat maps inside an SVG, and whole figures as PNG.
+//! Pixels: bitmaps inside an SVG, and whole figures as PNG.
 
+use super::{
+    chart::Bitmap,
+    colours::{self, BLANK, Shade},
+};
 use crate::base::error::{Error, Result};
 use base64::{Engine, engine::general_purpose::STANDARD};
 use plotters::style::RGBColor;
 use resvg::{tiny_skia, usvg};
 use std::ops::Range;
 
+/// The name of the font that is compiled in.
 pub const FONT: &str = "DejaVu Sans";
 
-/// A colour of maps. Up to `LEVELS` they run through viridis, which is perceptually uniform.
-pub type Shade = u8;
-pub const LEVELS: Shade = 250;
-/// Transparent, where a scatter has no point.
-pub const BLANK: Shade = 251;
-pub const OUTLIER: Shade = 252;
-pub const FAILED: Shade = 253;
-pub const EMPTY: Shade = 254;
-pub const ZERO: Shade = 255;
-
-pub fn colour(shade: Shade) -> RGBColor {
-    match shade {
-        BLANK => RGBColor(255, 255, 255),
-        OUTLIER => RGBColor(120, 225, 255),
-        FAILED => RGBColor(230, 25, 75),
-        EMPTY => RGBColor(225, 225, 225),
-        ZERO => RGBColor(0, 0, 0),
-        level => {
-            let colour = colorous::VIRIDIS.eval_continuous(f64::from(level) / f64::from(LEVELS));
-            RGBColor(colour.r, colour.g, colour.b)
-        }
-    }
-}
-
+/// The error for anything that goes wrong in drawing. No input should be able to cause it.
 pub fn failure(cause: impl std::fmt::Display) -> Error {
     Error::run(format!("cannot draw a figure: {cause}. This is a fault in driftgrid; --no-report avoids it"))
 }
 
-fn encode(width: usize, data: &[u8], palette: Option<Vec<u8>>) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    let height = data.len() / width / if palette.is_some() { 1 } else { 3 };
-    let mut encoder = png::Encoder::new(&mut bytes, width as u32, height as u32);
-    if let Some(palette) = palette {
-        encoder.set_color(png::ColorType::Indexed);
-        encoder.set_palette(palette);
-        if data.contains(&BLANK) {
-            encoder.set_trns(Vec::from_iter((0..=BLANK).map(|shade| if shade == BLANK { 0 } else { u8::MAX })));
-        }
-    } else {
-        encoder.set_color(png::ColorType::Rgb);
-        encoder.set_compression(png::Compression::Fast);
-        encoder.set_filter(png::Filter::Up);
+/// A rectangle of pixels, counted from the top left corner of the figure.
+pub struct PixelArea {
+    pub x: Range<i32>,
+    pub y: Range<i32>,
+}
+
+impl PixelArea {
+    pub fn middle_x(&self) -> i32 {
+        (self.x.start + self.x.end) / 2
     }
-    encoder.write_header().and_then(|mut writer| writer.write_image_data(data)).map_err(failure)?;
+
+    pub fn middle_y(&self) -> i32 {
+        (self.y.start + self.y.end) / 2
+    }
+}
+
+fn write_pixels(encoder: png::Encoder<&mut Vec<u8>>, pixels: &[u8]) -> Result<()> {
+    let mut writer = encoder.write_header().map_err(failure)?;
+    writer.write_image_data(pixels).map_err(failure)
+}
+
+/// A PNG whose palette holds the colours of all shades.
+fn indexed_png(Bitmap { width, shades, .. }: &Bitmap) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let mut encoder = png::Encoder::new(&mut bytes, *width as u32, (shades.len() / width) as u32);
+    encoder.set_color(png::ColorType::Indexed);
+    let palette = (0..=Shade::MAX).map(colours::of_shade).flat_map(|RGBColor(r, g, b)| [r, g, b]);
+    encoder.set_palette(Vec::from_iter(palette));
+    if shades.contains(&BLANK) {
+        let opacities = (0..=BLANK).map(|shade| if shade == BLANK { 0 } else { u8::MAX });
+        encoder.set_trns(Vec::from_iter(opacities));
+    }
+    write_pixels(encoder, shades)?;
     Ok(bytes)
 }
 
-/// An SVG element that fills a rectangle with rows of shades, the top row first. A rectangle for
-/// each cell would take megabytes.
-pub fn element(width: usize, shades: &[Shade], (x, y): (Range<i32>, Range<i32>), is_smooth: bool) -> Result<String> {
-    let palette = (0..=u8::MAX).map(colour).flat_map(|RGBColor(r, g, b)| [r, g, b]).collect();
-    let data = STANDARD.encode(encode(width, shades, Some(palette))?);
-    let place = format!(r#"x="{}" y="{}" width="{}" height="{}""#, x.start, y.start, x.len(), y.len());
-    let rendering =
-        if is_smooth { "" } else { r#" image-rendering="optimizeSpeed" style="image-rendering:pixelated""# };
+/// An SVG element that fills an area with a bitmap. An SVG rectangle for each pixel would take megabytes.
+pub fn element(bitmap: &Bitmap, PixelArea { x, y }: &PixelArea) -> Result<String> {
+    // The attribute serves resvg, and the style serves browsers.
+    const SHARP_EDGES: &str = r#" image-rendering="optimizeSpeed" style="image-rendering:pixelated""#;
+
+    let data = STANDARD.encode(indexed_png(bitmap)?);
+    let area = format!(r#"x="{}" y="{}" width="{}" height="{}""#, x.start, y.start, x.len(), y.len());
+    let rendering = if bitmap.is_smooth { "" } else { SHARP_EDGES };
     let style = format!(r#"preserveAspectRatio="none"{rendering}"#);
     Ok(format!(
-        "<image xmlns:xlink=\"http://www.w3.org/1999/xlink\" {place} {style} xlink:href=\"data:image/png;base64,{data}\"/>\n"
+        "<image xmlns:xlink=\"http://www.w3.org/1999/xlink\" {area} {style} xlink:href=\"data:image/png;base64,{data}\"/>\n"
     ))
 }
 
@@ -86,13 +85,29 @@ impl usvg::FontResolver for EmbeddedFont {
     }
 }
 
-pub fn png(svg: &str) -> Result<Vec<u8>> {
+/// Renders an SVG on white.
+fn render(svg: &str) -> Result<tiny_skia::Pixmap> {
     let resolvers = usvg::Resolvers { font: &EmbeddedFont, ..usvg::Resolvers::default() };
     let tree = usvg::Tree::from_str(svg, &usvg::Options::default(), &resolvers).map_err(failure)?;
     let size = tree.size().to_int_size();
     let mut pixels = tiny_skia::Pixmap::new(size.width(), size.height()).ok_or_else(|| failure("it has no area"))?;
     pixels.fill(tiny_skia::Color::WHITE);
     resvg::render(&tree, tiny_skia::Transform::identity(), &mut pixels.as_mut());
-    let rgb: Vec<[u8; 3]> = pixels.data().as_chunks().0.iter().map(|&[r, g, b, _]| [r, g, b]).collect();
-    encode(size.width() as usize, rgb.as_flattened(), None)
+    Ok(pixels)
+}
+
+/// A figure's SVG as a PNG.
+pub fn png(svg: &str) -> Result<Vec<u8>> {
+    let pixels = render(svg)?;
+    let (rgba, _) = pixels.data().as_chunks();
+    let rgb: Vec<[u8; 3]> = rgba.iter().map(|&[r, g, b, _]| [r, g, b]).collect();
+
+    let mut bytes = Vec::new();
+    let mut encoder = png::Encoder::new(&mut bytes, pixels.width(), pixels.height());
+    encoder.set_color(png::ColorType::Rgb);
+    // Most pixels of a figure equal the pixel above them, so this one filter and a fast compression are enough.
+    encoder.set_compression(png::Compression::Fast);
+    encoder.set_filter(png::Filter::Up);
+    write_pixels(encoder, rgb.as_flattened())?;
+    Ok(bytes)
 }
