@@ -1,251 +1,336 @@
-//! A layer over the swept quantities: a heat map, a scatter, or a line for a single one.
+//! The panel of one layer. Against two swept quantities that is a heat map or coloured dots, and against one it is a line.
 
 use super::{
-    axis::{Axis, extent, scientific},
-    chart::{Mark, Panel, Point, palette},
-    raster::{self, BLANK, EMPTY, FAILED, LEVELS, OUTLIER, Shade, ZERO},
+    axis::{Axis, Tick},
+    chart::{Bitmap, Panel, Plot, Point},
+    colours::{self, BLANK, BLUE, EMPTY, FAILED, OUTLIER, Shade, TOP_SHADE, ZERO},
+    numbers::{scientific, shortest_to_six_digits, with_minus_signs},
 };
 use crate::{
     analysis::{
-        maps::{Coordinate, Layer, Scale, Subject},
-        outliers,
+        distribution::Extremes,
+        maps::{Coordinate, Layer, Measure, Spacing},
+        outliers::{self, Counted, SortedCounts},
     },
-    base::text::number,
     ensemble::Interval,
     problem::Regime,
 };
 
-/// A scatter of more cells than this is drawn as an image.
-const DOTS: usize = 2000;
-/// On a linear scale, an outlier is beyond a quartile by this many times the distance between the quartiles.
+/// Scattered members that fill more tiles than this are drawn as a bitmap. So many dots would hide each other.
+const MOST_DOTS: usize = 2000;
+/// On a linear scale, an outlier is beyond a quartile by more than this many times the distance between the quartiles.
+/// On a scale that reached so far, the middle half of the values would share two or three shades.
 const LINEAR_OUTLIER: f64 = 100.0;
+const NO_VALUES: &str = "No member has a value.";
 
-/// The axis of a coordinate, and the position of each cell's middle.
-pub fn axis_of(coordinate: &Coordinate, room: f64) -> (Axis, Vec<f64>) {
-    let cells = coordinate.cells as f64;
-    let spaced = |interval: &Interval, inset: f64| {
-        let [lo, hi] = [interval.lo, interval.hi].map(|end| if interval.log { end.abs().log10() } else { end });
-        let width = (hi - lo) / (cells - 1.0 + 2.0 * inset).max(1.0);
-        let ends = (lo - (0.5 - inset + room * cells) * width, hi + (0.5 - inset + room * cells) * width);
-        let name =
-            if interval.log && interval.lo < 0.0 { format!("−{}", coordinate.name) } else { coordinate.name.clone() };
-        let axis = if interval.log { Axis::logarithmic(name, ends) } else { Axis::linear(name, ends) };
-        (axis, (0..coordinate.cells).map(|cell| lo + (cell as f64 + inset) * width).collect())
-    };
-    match &coordinate.scale {
-        Scale::Grid(interval) => spaced(interval, 0.0),
-        Scale::Scattered(interval) => spaced(interval, 0.5),
-        Scale::Listed(values) => {
-            let names: Vec<String> = values
-                .iter()
-                .map(|&value| number(format!("{value:.5e}").parse().unwrap_or(value)).replace('-', "−"))
-                .collect();
-            (Axis::named(&coordinate.name, &names), (0..coordinate.cells).map(|cell| cell as f64).collect())
-        }
-    }
+/// The axis of a coordinate.
+pub struct TiledAxis {
+    pub axis: Axis,
+    /// The position of each tile's middle.
+    pub middles: Vec<f64>,
 }
 
-/// `failed` is the layer of that subject, and `name` says what the values are.
-pub fn panel(name: &str, coordinates: &[Coordinate], layer: &Layer, failed: &Layer) -> Panel {
-    let (least, most) = extent(layer.cells.iter().copied()).unwrap_or_default();
-    let logarithmic = match layer.subject {
-        Subject::Drift(_) => true,
-        // A density's dips differ by their powers of ten.
-        Subject::Min(_) => least > 0.0 && most > 1e3 * least,
-        _ => false,
-    };
-    let title = name[..1].to_uppercase() + &name[1..];
-    let positions: Vec<f64> =
-        layer.cells.iter().map(|&value| if logarithmic { value.log10() } else { value }).collect();
-    let mut runs: Vec<(f64, u64)> = positions.iter().filter(|x| x.is_finite()).map(|&x| (x, 1)).collect();
-    runs.sort_by(|a, b| a.0.total_cmp(&b.0));
-    // On a linear scale, values that are all alike but for a few have no outliers: those few are the picture.
-    let margin = |spread: f64| match logarithmic {
-        true => outliers::DECADES,
-        false => {
-            if spread > 0.0 {
-                LINEAR_OUTLIER * spread
-            } else {
-                f64::INFINITY
+impl TiledAxis {
+    /// `room` is the share of the tiles' length that stays free at each end, so that dots clear the edges.
+    pub fn new(coordinate: &Coordinate, room: f64) -> Self {
+        match &coordinate.spacing {
+            Spacing::Grid(interval) => Self::spaced(coordinate, interval, 0.0, room),
+            Spacing::Scattered(interval) => Self::spaced(coordinate, interval, 0.5, room),
+            Spacing::Listed(values) => {
+                let names =
+                    Vec::from_iter(values.iter().map(|&value| with_minus_signs(&shortest_to_six_digits(value))));
+                let middles = (0..coordinate.tiles).map(|tile| tile as f64).collect();
+                Self { axis: Axis::named(&coordinate.name, &names), middles }
             }
         }
-    };
-    let (bulk, failed) = (outliers::bulk(&runs, margin), failed.cells.iter().map(|cell| !cell.is_nan()).collect());
-    let without_value = match layer.subject {
-        Subject::Extinction(_) | Subject::FirstExtinction | Subject::EventTime(_) => "not within the span",
-        _ => "no value",
-    };
-    if layer.subject == Subject::Regime {
-        return Cells { positions, bulk: Some((0.0, 3.0)), failed, logarithmic, without_value, are_counts: true }
-            .regimes(coordinates);
     }
-    let cells =
-        Cells { positions, bulk, failed, logarithmic, without_value, are_counts: layer.subject == Subject::Survivors };
+
+    /// `inset` is the distance, in tiles, from an end of the interval to the middle of the tile at that end.
+    fn spaced(coordinate: &Coordinate, interval: &Interval, inset: f64, room: f64) -> Self {
+        let position = |value: f64| if interval.log { value.abs().log10() } else { value };
+        let start = position(interval.lo);
+        let end = position(interval.hi);
+        let tiles = coordinate.tiles as f64;
+        let tile_width = (end - start) / (tiles - 1.0 + 2.0 * inset).max(1.0);
+        let overhang = (0.5 - inset + room * tiles) * tile_width;
+        let axis = if interval.log {
+            // A logarithmic axis of negative values shows their sizes.
+            let sign = if interval.lo < 0.0 { "−" } else { "" };
+            Axis::logarithmic(format!("{sign}{}", coordinate.name), start - overhang, end + overhang)
+        } else {
+            Axis::linear(&coordinate.name, start - overhang, end + overhang)
+        };
+        let middles = (0..coordinate.tiles).map(|tile| start + (tile as f64 + inset) * tile_width).collect();
+        Self { axis, middles }
+    }
+
+    /// The tiles in the order of rising positions. The user may have given the axis from high to low.
+    fn rising_tiles(&self) -> Vec<usize> {
+        let mut tiles: Vec<usize> = (0..self.middles.len()).collect();
+        let is_rising = self.middles.first() <= self.middles.last();
+        if !is_rising {
+            tiles.reverse();
+        }
+        tiles
+    }
+}
+
+/// The panel of a layer. `name` says what the layer's values are, and `failures` is the layer of `Measure::Failed`.
+/// There must be one coordinate or two.
+pub fn panel(name: &str, coordinates: &[Coordinate], layer: &Layer, failures: &Layer) -> Panel {
+    let scaled = ScaledLayer::new(layer, failures);
+    let title = name[..1].to_uppercase() + &name[1..];
+    let shows_regimes = layer.measure == Measure::Regime;
     match coordinates {
-        [x, y] => cells.map(title, name, [x, y]),
-        _ => cells.line(title, name, &coordinates[0]),
+        [x, y] if shows_regimes => scaled.regime_map(x, y),
+        [x, y] => scaled.heat_map(title, name, x, y),
+        _ if shows_regimes => scaled.regime_rows(&coordinates[0]),
+        _ => scaled.line(title, name, &coordinates[0]),
     }
 }
 
-struct Cells {
-    /// On the scale of the values' axis: NaN for no value, and minus infinity for a drift of 0.
+/// The extremes of the finite positions, outliers aside.
+fn bulk_of(positions: &[f64], is_logarithmic: bool) -> Option<Extremes> {
+    let margin = |quartile_distance: f64| {
+        if is_logarithmic {
+            outliers::DECADES
+        } else if quartile_distance > 0.0 {
+            LINEAR_OUTLIER * quartile_distance
+        } else {
+            // If all values are alike but for a few, those few are what the picture is to show.
+            f64::INFINITY
+        }
+    };
+    let finite = positions.iter().copied().filter(|position| position.is_finite());
+    SortedCounts::new(finite.map(Counted::once)).bulk(margin)
+}
+
+fn shade_of_regime(regime: Regime) -> Shade {
+    match regime {
+        Regime::Steady => TOP_SHADE / 10,
+        Regime::Periodic => TOP_SHADE / 2,
+        Regime::Undecided => EMPTY,
+        Regime::Chaotic => TOP_SHADE,
+    }
+}
+
+/// A layer whose values have been placed on a linear or a logarithmic scale.
+struct ScaledLayer {
+    measure: Measure,
+    is_logarithmic: bool,
+    /// Each tile's position on the scale. It is NaN for no value, and minus infinity for a drift of 0.
     positions: Vec<f64>,
-    /// The least and the most of them, outliers aside.
-    bulk: Option<(f64, f64)>,
+    /// The extremes of the positions, outliers aside.
+    bulk: Option<Extremes>,
+    /// For each tile, whether any of its members failed.
     failed: Vec<bool>,
-    logarithmic: bool,
-    /// What a cell without a value means.
-    without_value: &'static str,
-    are_counts: bool,
 }
 
-impl Cells {
-    fn is_outlier(&self, position: f64) -> bool {
-        position.is_finite() && self.bulk.is_some_and(|(lo, hi)| !(lo..=hi).contains(&position))
+impl ScaledLayer {
+    fn new(layer: &Layer, failures: &Layer) -> Self {
+        let values = layer.tiles.iter().copied();
+        let is_logarithmic = match layer.measure {
+            Measure::Drift(_) => true,
+            // A density's dips may differ by many powers of ten.
+            Measure::Min(_) => Extremes::of(values.clone()).is_some_and(Extremes::need_logarithmic_axis),
+            _ => false,
+        };
+        let positions: Vec<f64> = if is_logarithmic { values.map(f64::log10).collect() } else { values.collect() };
+        let bulk = if layer.measure == Measure::Regime {
+            Extremes::of(Regime::ALL.map(Regime::code))
+        } else {
+            bulk_of(&positions, is_logarithmic)
+        };
+        let failed = failures.tiles.iter().map(|value| !value.is_nan()).collect();
+        Self { measure: layer.measure, is_logarithmic, positions, bulk, failed }
     }
 
-    /// The axis of the values. Counts have ticks at whole numbers alone.
-    fn ticked(&self, mut axis: Axis) -> Axis {
-        if let Some((lo, hi)) = self.bulk.filter(|_| self.are_counts) {
-            let counts = (lo as usize..=hi as usize).step_by(1 + (hi - lo) as usize / 12);
-            axis.ticks = counts.map(|count| (count as f64, count.to_string())).collect();
+    fn is_outlier(&self, position: f64) -> bool {
+        position.is_finite() && self.bulk.is_some_and(|bulk| !(bulk.least..=bulk.most).contains(&position))
+    }
+
+    /// If the values are counts, moves the ticks of their axis to whole numbers.
+    fn with_whole_ticks(&self, mut axis: Axis) -> Axis {
+        // Counts have short labels, so more of them fit than on other axes.
+        const MOST_TICKS: usize = 12;
+        if self.measure == Measure::Survivors
+            && let Some(Extremes { least, most }) = self.bulk
+        {
+            let counts = (least as usize..=most as usize).step_by(1 + (most - least) as usize / MOST_TICKS);
+            axis.ticks = counts.map(|count| Tick { position: count as f64, text: count.to_string() }).collect();
         }
         axis
     }
 
+    /// What the legend says of a shade that is not on the scale.
     fn meaning(&self, shade: Shade) -> String {
         match shade {
             FAILED => "a member failed".to_owned(),
             ZERO => "exactly 0".to_owned(),
-            OUTLIER => {
-                let (lo, hi) =
-                    extent(self.positions.iter().copied().filter(|&x| self.is_outlier(x))).unwrap_or_default();
-                let [lo, hi] = [lo, hi].map(|x| scientific(if self.logarithmic { 10f64.powf(x) } else { x }, 1));
-                if lo == hi { format!("off the scale: {hi}") } else { format!("off the scale: {lo} to {hi}") }
-            }
-            _ => self.without_value.to_owned(),
+            OUTLIER => format!("off the scale: {}", self.range_of_outliers()),
+            _ if self.measure.is_time() => "not within the span".to_owned(),
+            _ => "no value".to_owned(),
         }
     }
 
-    /// A map in a colour for each regime, or for one swept quantity a row for each.
-    fn regimes(mut self, coordinates: &[Coordinate]) -> Panel {
-        const SHADES: [Shade; 4] = [LEVELS / 10, LEVELS / 2, EMPTY, LEVELS];
-        let [x, y] = coordinates else {
-            let mut panel = self.line("Regimes".to_owned(), "", &coordinates[0]);
-            panel.y.ticks = Regime::ALL.map(|regime| (regime.code(), regime.name().to_owned())).to_vec();
-            panel.contents.marks.retain(|(mark, _)| !matches!(mark, Mark::Line(_)));
-            return panel;
-        };
-        let present = Regime::ALL.into_iter().filter(|regime| self.positions.contains(&regime.code()));
-        let legend =
-            Vec::from_iter(present.map(|regime| (regime.name().to_owned(), raster::colour(SHADES[regime as usize]))));
-        let shade = |&code: &f64| Regime::of_code(code).map_or(BLANK, |regime| SHADES[regime as usize]);
-        let shades = self
-            .positions
-            .iter()
-            .zip(&self.failed)
-            .map(|(code, &failed)| if failed { FAILED } else { shade(code) })
-            .collect();
-        self.without_value = "";
-        let mut panel = self.painted("Regimes".to_owned(), [x, y], shades, BLANK);
-        panel.contents.legend.retain(|(text, _)| !text.is_empty());
-        panel.contents.legend.splice(0..0, legend);
-        panel
+    fn range_of_outliers(&self) -> String {
+        let outliers = self.positions.iter().copied().filter(|&position| self.is_outlier(position));
+        let extremes = Extremes::of(outliers).unwrap_or_default();
+        let value = |position: f64| if self.is_logarithmic { 10f64.powf(position) } else { position };
+        let least = scientific(value(extremes.least), 1);
+        let most = scientific(value(extremes.most), 1);
+        if least == most { most } else { format!("{least} to {most}") }
     }
 
+    /// The values against one coordinate. Zeros, outliers and failures stand at the lower or the upper edge.
     fn line(&self, title: String, name: &str, coordinate: &Coordinate) -> Panel {
-        let (x, places) = axis_of(coordinate, 0.02);
-        let y = self.ticked(Axis::around(name, self.logarithmic, self.bulk.into_iter().flat_map(<[f64; 2]>::from)));
-        let along = |height: f64, wanted: &dyn Fn(usize) -> bool| {
-            (0..places.len()).filter(|&cell| wanted(cell)).map(|cell| (places[cell], height)).collect::<Vec<Point>>()
-        };
-        let (zeros, failures) =
-            (along(y.lo, &|cell| self.positions[cell] == f64::NEG_INFINITY), along(y.hi, &|cell| self.failed[cell]));
-        let outliers = places.iter().zip(&self.positions).filter(|&(_, &position)| self.is_outlier(position));
-        let outliers: Vec<Point> = outliers.map(|(&place, position)| (place, position.clamp(y.lo, y.hi))).collect();
-        let nothing = if zeros.is_empty() { "No member has a value." } else { "All drift is exactly 0." };
-        let mut panel = Panel::new(title, x, y).notice(self.bulk.is_none().then_some(nothing));
-        let points: Vec<Point> = places
-            .iter()
-            .zip(&self.positions)
-            .map(|(&x, &y)| (x, if self.is_outlier(y) { f64::NAN } else { y }))
-            .collect();
-        if !matches!(coordinate.scale, Scale::Scattered(_)) {
-            panel.add(Mark::Line(points.clone()), palette(0), None);
+        let TiledAxis { axis: x, middles } = TiledAxis::new(coordinate, 0.02);
+        let ends = self.bulk.into_iter().flat_map(Extremes::both);
+        let y = if self.is_logarithmic { Axis::around_logarithms(name, ends) } else { Axis::around(name, ends) };
+        let y = self.with_whole_ticks(y);
+
+        let mut points = Vec::new();
+        let mut zeros = Vec::new();
+        let mut outliers = Vec::new();
+        let mut failures = Vec::new();
+        for (tile, &middle) in middles.iter().enumerate() {
+            let position = self.positions[tile];
+            if self.is_outlier(position) {
+                outliers.push(Point::new(middle, position.clamp(y.lo, y.hi)));
+                // This point breaks the line.
+                points.push(Point::new(middle, f64::NAN));
+            } else {
+                points.push(Point::new(middle, position));
+            }
+            if position == f64::NEG_INFINITY {
+                zeros.push(Point::new(middle, y.lo));
+            }
+            if self.failed[tile] {
+                failures.push(Point::new(middle, y.hi));
+            }
         }
-        panel.add(
-            Mark::Dots(
-                points,
-                if places.len() > 100 && !matches!(coordinate.scale, Scale::Scattered(_)) { 2 } else { 6 },
-            ),
-            palette(0),
-            None,
-        );
+
+        let mut panel = Panel::new(title, x, y);
+        if self.bulk.is_none() {
+            panel.set_notice(if zeros.is_empty() { NO_VALUES } else { "All drift is exactly 0." });
+        }
+        if !coordinate.is_scattered() {
+            panel.add(Plot::Line(points.clone()), BLUE);
+        }
+        // More than a hundred large dots in a row would touch, and hide the line.
+        let is_crowded = !coordinate.is_scattered() && points.len() > 100;
+        panel.add(Plot::Dots { points, radius: if is_crowded { 2 } else { 6 } }, BLUE);
+        let mut add_special =
+            |plot: Plot, shade: Shade| panel.add_named(plot, colours::of_shade(shade), self.meaning(shade));
         if !zeros.is_empty() {
-            panel.add(Mark::Dots(zeros, 6), raster::colour(ZERO), Some(self.meaning(ZERO)));
+            add_special(Plot::Dots { points: zeros, radius: 6 }, ZERO);
         }
         if !outliers.is_empty() {
-            panel.add(Mark::Dots(outliers, 8), raster::colour(OUTLIER), Some(self.meaning(OUTLIER)));
+            add_special(Plot::Dots { points: outliers, radius: 8 }, OUTLIER);
         }
         if !failures.is_empty() {
-            panel.add(Mark::Crosses(failures), raster::colour(FAILED), Some(self.meaning(FAILED)));
+            add_special(Plot::Crosses(failures), FAILED);
         }
         panel
     }
 
-    fn map(&self, title: String, name: &str, coordinates: [&Coordinate; 2]) -> Panel {
-        let bar = self.bulk.map(|ends| {
-            if self.logarithmic { Axis::logarithmic(name, ends) } else { self.ticked(Axis::linear(name, ends)) }
+    /// The regimes against one coordinate, as a row of dots for each regime.
+    fn regime_rows(&self, coordinate: &Coordinate) -> Panel {
+        let mut panel = self.line("Regimes".to_owned(), "", coordinate);
+        panel.y.ticks =
+            Regime::ALL.map(|regime| Tick { position: regime.code(), text: regime.name().to_owned() }).to_vec();
+        panel.plots.retain(|coloured| !matches!(coloured.plot, Plot::Line(_)));
+        panel
+    }
+
+    /// The regimes against two coordinates, in a colour for each regime.
+    fn regime_map(&self, x: &Coordinate, y: &Coordinate) -> Panel {
+        let shade = |(&code, &failed): (&f64, &bool)| {
+            if failed { FAILED } else { Regime::of_code(code).map_or(BLANK, shade_of_regime) }
+        };
+        let shades: Vec<Shade> = self.positions.iter().zip(&self.failed).map(shade).collect();
+        let mut panel = painted("Regimes".to_owned(), x, y, &shades, BLANK);
+        for regime in Regime::ALL {
+            if self.positions.contains(&regime.code()) {
+                panel.add_to_legend(regime.name(), colours::of_shade(shade_of_regime(regime)));
+            }
+        }
+        if shades.contains(&FAILED) {
+            panel.add_to_legend(self.meaning(FAILED), colours::of_shade(FAILED));
+        }
+        panel
+    }
+
+    /// The values against two coordinates, in the shades of a colour bar.
+    fn heat_map(&self, title: String, name: &str, x: &Coordinate, y: &Coordinate) -> Panel {
+        let scale = self.bulk.map(|Extremes { least, most }| {
+            if self.is_logarithmic {
+                Axis::logarithmic(name, least, most)
+            } else {
+                self.with_whole_ticks(Axis::linear(name, least, most))
+            }
         });
-        let shade = |(&position, &failed): (&f64, &bool)| match &bar {
+        let shade = |(&position, &failed): (&f64, &bool)| match &scale {
             _ if failed => FAILED,
             _ if self.is_outlier(position) => OUTLIER,
-            Some(bar) if position.is_finite() => {
-                (bar.share(position).clamp(0.0, 1.0) * f64::from(LEVELS)).round() as Shade
+            Some(scale) if position.is_finite() => {
+                (scale.share(position).clamp(0.0, 1.0) * f64::from(TOP_SHADE)).round() as Shade
             }
             _ if position == f64::NEG_INFINITY => ZERO,
             _ => EMPTY,
         };
-        let mut panel =
-            self.painted(title, coordinates, self.positions.iter().zip(&self.failed).map(shade).collect(), EMPTY);
-        panel.contents.colour_bar = bar;
-        panel
-    }
-
-    /// Cells in these shades. A sparse scatter leaves out those that are `vacant`.
-    fn painted(&self, title: String, coordinates: [&Coordinate; 2], shades: Vec<Shade>, vacant: Shade) -> Panel {
-        let scattered = coordinates.iter().any(|coordinate| matches!(coordinate.scale, Scale::Scattered(_)));
-        let as_dots = scattered && shades.iter().filter(|&&shade| shade != vacant).count() <= DOTS;
-        let [(x, xs), (y, ys)] = coordinates.map(|coordinate| axis_of(coordinate, if as_dots { 0.03 } else { 0.0 }));
-        let mut panel = Panel::new(title, x, y);
-        if as_dots {
-            for (cell, &shade) in shades.iter().enumerate().filter(|(_, shade)| **shade != vacant) {
-                let point = vec![(xs[cell / ys.len()], ys[cell % ys.len()])];
-                panel.add(
-                    if shade == FAILED { Mark::Crosses(point) } else { Mark::Dots(point, 10) },
-                    raster::colour(shade),
-                    None,
-                );
+        let shades: Vec<Shade> = self.positions.iter().zip(&self.failed).map(shade).collect();
+        let mut panel = painted(title, x, y, &shades, EMPTY);
+        panel.colour_bar = scale;
+        for shade in [FAILED, OUTLIER, ZERO, EMPTY] {
+            // Among dots, an empty tile is simply left out.
+            let is_drawn = shade != EMPTY || panel.bitmap.is_some();
+            if is_drawn && shades.contains(&shade) {
+                panel.add_to_legend(self.meaning(shade), colours::of_shade(shade));
             }
-            panel.contents.notice = panel.contents.marks.is_empty().then(|| "No member has a value.".to_owned());
-        } else {
-            // An axis may have been given from high to low.
-            let rising =
-                |places: &[f64], k: usize| if places[0] <= places[places.len() - 1] { k } else { places.len() - 1 - k };
-            let rows = (0..ys.len()).rev().flat_map(|row| (0..xs.len()).map(move |column| (column, row)));
-            panel.add(
-                Mark::Image(
-                    xs.len(),
-                    rows.map(|(column, row)| shades[rising(&xs, column) * ys.len() + rising(&ys, row)]).collect(),
-                ),
-                palette(0),
-                None,
-            );
         }
-        let special = [FAILED, OUTLIER, ZERO, EMPTY]
-            .into_iter()
-            .filter(|shade| shades.contains(shade) && !(as_dots && *shade == EMPTY));
-        panel.contents.legend = special.map(|shade| (self.meaning(shade), raster::colour(shade))).collect();
         panel
     }
+}
+
+/// A panel with a shade for each tile. Few scattered members are drawn as dots, and then `vacant` tiles are left out.
+fn painted(title: String, x: &Coordinate, y: &Coordinate, shades: &[Shade], vacant: Shade) -> Panel {
+    let is_scattered = x.is_scattered() || y.is_scattered();
+    let filled = shades.iter().filter(|&&shade| shade != vacant).count();
+    if is_scattered && filled <= MOST_DOTS {
+        as_dots(title, x, y, shades, vacant)
+    } else {
+        as_bitmap(title, x, y, shades)
+    }
+}
+
+fn as_dots(title: String, x: &Coordinate, y: &Coordinate, shades: &[Shade], vacant: Shade) -> Panel {
+    const ROOM: f64 = 0.03;
+    let across = TiledAxis::new(x, ROOM);
+    let up = TiledAxis::new(y, ROOM);
+    let mut panel = Panel::new(title, across.axis, up.axis);
+    for (tile, &shade) in shades.iter().enumerate() {
+        if shade != vacant {
+            let points = vec![Point::new(across.middles[tile / y.tiles], up.middles[tile % y.tiles])];
+            let plot = if shade == FAILED { Plot::Crosses(points) } else { Plot::Dots { points, radius: 10 } };
+            panel.add(plot, colours::of_shade(shade));
+        }
+    }
+    if panel.plots.is_empty() {
+        panel.set_notice(NO_VALUES);
+    }
+    panel
+}
+
+fn as_bitmap(title: String, x: &Coordinate, y: &Coordinate, shades: &[Shade]) -> Panel {
+    let across = TiledAxis::new(x, 0.0);
+    let up = TiledAxis::new(y, 0.0);
+    let left_to_right = across.rising_tiles();
+    let mut pixels = Vec::with_capacity(shades.len());
+    for row in up.rising_tiles().into_iter().rev() {
+        pixels.extend(left_to_right.iter().map(|column| shades[column * y.tiles + row]));
+    }
+    let mut panel = Panel::new(title, across.axis, up.axis);
+    panel.bitmap = Some(Bitmap { width: x.tiles, shades: pixels, is_smooth: false });
+    panel
 }
