@@ -3,26 +3,58 @@
 use crate::common::*;
 use base64::Engine;
 
-fn pixels(png: &[u8]) -> (usize, Vec<[u8; 3]>) {
-    let mut decoder = png::Decoder::new(std::io::Cursor::new(png));
-    decoder.set_transformations(png::Transformations::EXPAND);
-    let mut reader = decoder.read_info().unwrap();
-    let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
-    (reader.next_frame(&mut bytes).unwrap().width as usize, bytes.as_chunks().0.to_vec())
+/// A pixel's red, green and blue.
+type Rgb = [u8; 3];
+
+const BLACK: Rgb = [0, 0, 0];
+const BOTTOM_OF_VIRIDIS: Rgb = [68, 1, 84];
+const TOP_OF_VIRIDIS: Rgb = [253, 231, 37];
+const RED_OF_FAILURE: Rgb = [230, 25, 75];
+
+struct Picture {
+    width: usize,
+    /// The pixels row by row, the top row first.
+    pixels: Vec<Rgb>,
 }
 
+impl Picture {
+    fn decode(png: &[u8]) -> Self {
+        let mut decoder = png::Decoder::new(std::io::Cursor::new(png));
+        decoder.set_transformations(png::Transformations::EXPAND);
+        let mut reader = decoder.read_info().unwrap();
+        let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
+        let width = reader.next_frame(&mut bytes).unwrap().width as usize;
+        let (pixels, _) = bytes.as_chunks();
+        Self { width, pixels: pixels.to_vec() }
+    }
+
+    fn read(scratch: &Scratch, name: &str) -> Self {
+        Self::decode(&std::fs::read(scratch.path(name)).unwrap())
+    }
+
+    /// The first bitmap that an SVG holds.
+    fn inside(svg: &str) -> Self {
+        let (_, from_data_on) = svg.split_once("base64,").unwrap();
+        let (data, _) = from_data_on.split_once('"').unwrap();
+        Self::decode(&base64::engine::general_purpose::STANDARD.decode(data).unwrap())
+    }
+
+    fn at(&self, row: usize, column: usize) -> Rgb {
+        self.pixels[row * self.width + column]
+    }
+}
+
+/// The names of a folder's figures, without extensions. Asserts that each figure has its text and holds no NaN.
 fn figures(scratch: &Scratch, folder: &str) -> Vec<String> {
     let summary = scratch.json(&format!("{folder}/summary.json"));
-    let stems: Vec<String> = summary["files"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .filter_map(|name| Some(name.as_str()?.strip_suffix(".svg")?.to_owned()))
-        .collect();
-    for stem in &stems {
-        let (_, drawn) = pixels(&std::fs::read(scratch.path(&format!("{folder}/{stem}.png"))).unwrap());
-        assert!(drawn.iter().filter(|pixel| **pixel == [0; 3]).count() > 2000, "{stem} has no text");
+    let mut stems = Vec::new();
+    for name in summary["files"].as_array().unwrap() {
+        let Some(stem) = name.as_str().unwrap().strip_suffix(".svg") else { continue };
+        let picture = Picture::read(scratch, &format!("{folder}/{stem}.png"));
+        let black_pixels = picture.pixels.iter().filter(|&&pixel| pixel == BLACK).count();
+        assert!(black_pixels > 2000, "{stem} has no text");
         assert!(!scratch.read(&format!("{folder}/{stem}.svg")).contains("NaN"));
+        stems.push(stem.to_owned());
     }
     stems
 }
@@ -36,10 +68,12 @@ fn a_heat_map_puts_each_member_in_its_place() {
     for axis in ["a=1:3:3", "a=3:1:3", "a=2,3,1"] {
         scratch.ok(&format!("sweep m.toml --grid {axis} --grid b=1:2:2 --t-end 1 --out run --force"));
         let svg = scratch.read("run/drift-map-Z.svg");
-        let image = svg.split("base64,").nth(1).unwrap().split('"').next().unwrap();
-        let (width, cells) = pixels(&base64::engine::general_purpose::STANDARD.decode(image).unwrap());
-        // Viridis ends in yellow and starts in purple; a failed member is red.
-        assert_eq!((width, cells[2], cells[3], cells[5]), (3, [253, 231, 37], [68, 1, 84], [230, 25, 75]), "{axis}");
+        // Whatever the order of the axis, a rises to the right and b rises upward.
+        let map = Picture::inside(&svg);
+        assert_eq!(map.width, 3, "{axis}");
+        assert_eq!(map.at(0, 2), TOP_OF_VIRIDIS, "{axis}");
+        assert_eq!(map.at(1, 0), BOTTOM_OF_VIRIDIS, "{axis}");
+        assert_eq!(map.at(1, 2), RED_OF_FAILURE, "{axis}");
         assert_says(&svg, &["a member failed"]);
     }
 }
@@ -65,12 +99,17 @@ fn the_report_holds_every_figure_and_commands_that_replay_the_worst_members() {
     let page = scratch.read("run/report.html");
     assert_eq!(page.matches("<svg").count(), 7);
     let last_words = format!("0.1; {}", scratch.json("run/summary.json")["precision"].as_str().unwrap());
-    let footnote = ["predator-prey, 20 members; cdc", "t = 0 to 20 in 200 steps", &last_words];
-    assert_says(&scratch.read("run/drift-map-H.svg"), &[&footnote[..], &["x(0)", "y(0)"]].concat());
+    let map = scratch.read("run/drift-map-H.svg");
+    assert_says(&map, &["predator-prey, 20 members; cdc", "t = 0 to 20 in 200 steps", &last_words]);
+    assert_says(&map, &["x(0)", "y(0)"]);
     assert_says(&page, &["the reference agrees", "driftgrid sweep predator-prey"]);
-    assert!(!page.contains("<script") && !page.contains("src=") && !page.contains("href=\"http"));
-    let replay = &page[page.find("driftgrid trace").unwrap()..];
-    let drifts = Table::parse(&scratch.shell(&replay[..replay.find('<').unwrap()]).exits(0).out).numbers("H_drift");
+    for needs_more_than_the_page in ["<script", "src=", "href=\"http"] {
+        assert!(!page.contains(needs_more_than_the_page));
+    }
+
+    let from_command_on = &page[page.find("driftgrid trace").unwrap()..];
+    let (replay, _) = from_command_on.split_once('<').unwrap();
+    let drifts = Table::parse(&scratch.shell(replay).exits(0).out).numbers("H_drift");
     let worst = scratch.json("run/summary.json")["invariants"]["H"]["max"]["max"].as_f64().unwrap();
     assert_near(largest(drifts), worst, 1e-13);
 }
@@ -92,13 +131,14 @@ fn odd_results_still_make_sensible_figures() {
             sweep(&format!("predator-prey --t-end 10 {steps}")),
             ["member-orbit", "member-states", "drift-over-time-H"]
         );
-        // By heyoka in 80-bit arithmetic.
+        // heyoka gives this value in 80-bit arithmetic.
         assert_says(&scratch.read("run/report.html"), &["<td>x_final</td><td>0.45031</td>"]);
     }
     scratch.write("m.toml", "state = {x = 1, y = 1}\nequations = {x = '-2*x', y = 'y - y^2'}");
     sweep("m.toml --grid x=1,2 --grid y=1,2");
     let map = scratch.read("run/final-map-x.svg");
-    assert!(map.contains("x has died out in every member: at most 3×10⁻⁸⁷") && !map.contains("<image"));
+    assert_says(&map, &["x has died out in every member: at most 3×10⁻⁸⁷"]);
+    assert!(!map.contains("<image"));
     assert!(scratch.read("run/final-map-y.svg").contains("<image"));
     assert_eq!(sweep("lorenz --sample sobol --count 50 --range rho=1:20 --range x=1:9:log --t-end 1").len(), 4);
     assert_says(&scratch.read("run/final-map-z.svg"), &["<circle"]);
@@ -107,7 +147,8 @@ fn odd_results_still_make_sensible_figures() {
 
 #[test]
 fn times_over_many_decades_get_a_logarithmic_axis() {
-    let (scratch, run) = (Scratch::new(), "robertson --t-end 1e11 --rtol 1e-8");
+    let scratch = Scratch::new();
+    let run = "robertson --t-end 1e11 --rtol 1e-8";
     let sweep = format!("sweep {run} --grid k=0.04,0.05");
     scratch.ok(&format!("{sweep} --save-at 1e-5:1e11:50:log --out run"));
     scratch.ok(&format!("trace {run} --plot trace.svg"));
@@ -155,7 +196,7 @@ fn trace_converge_and_check_draw_their_figures() {
         scratch.ok(&format!("{command} --plot figure.svg"));
         assert_says(&scratch.read("figure.svg"), parts);
         scratch.ok(&format!("{command} --plot figure.png"));
-        assert_eq!(pixels(&std::fs::read(scratch.path("figure.png")).unwrap()).0, 1400);
+        assert_eq!(Picture::read(&scratch, "figure.png").width, 1400);
         scratch.refuses(&format!("{command} --plot figure.pdf"), &[".svg or .png"]);
     }
 }
