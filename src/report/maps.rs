@@ -9,15 +9,13 @@ use super::{
 use crate::{
     analysis::{
         distribution::Extremes,
-        maps::{Coordinate, Layer, Measure, Spacing},
+        maps::{Coordinate, Layer, MOST_DOTS, Measure, Spacing},
         outliers::{self, Counted, SortedCounts},
     },
     ensemble::Interval,
     problem::Regime,
 };
 
-/// Scattered members that fill more tiles than this are drawn as a bitmap. So many dots would hide each other.
-const MOST_DOTS: usize = 2000;
 /// On a linear scale, an outlier is beyond a quartile by more than this many times the distance between the quartiles.
 /// On a scale that reached so far, the middle half of the values would share two or three shades.
 const LINEAR_OUTLIER: f64 = 100.0;

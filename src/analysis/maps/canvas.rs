@@ -15,8 +15,8 @@ pub const MOST_COORDINATES: usize = 2;
 const TILES_OF_SIDE: u64 = 256;
 /// The most tiles of a map with one coordinate, which is about one for each pixel.
 const TILES_OF_LINE: u64 = 1024;
-/// A map of scattered members is drawn as dots up to this many members, and so keeps the full resolution.
-const MOST_DOTS: u64 = 2000;
+/// Up to this many scattered members keep the full resolution and are drawn as dots. More dots would hide each other.
+pub const MOST_DOTS: usize = 2000;
 /// A map of scattered members has at least this many tiles along a side, lest its picture be too coarse to read.
 const LEAST_SCATTERED_TILES: u64 = 32;
 
@@ -148,7 +148,7 @@ fn count_tiles(locator: &Locator, is_only: bool, members: u64) -> u64 {
     let most = if is_only { TILES_OF_LINE } else { TILES_OF_SIDE };
     match locator {
         Locator::Index { points, .. } => most.min(*points),
-        Locator::Value { .. } if is_only || members <= MOST_DOTS => most,
+        Locator::Value { .. } if is_only || members <= MOST_DOTS as u64 => most,
         // Many scattered members are drawn tile by tile. About four members to a tile leave few gaps in the picture.
         Locator::Value { .. } => (members.isqrt() / 2).clamp(LEAST_SCATTERED_TILES, most),
     }

@@ -6,7 +6,7 @@
 mod canvas;
 mod measure;
 
-pub use canvas::{Canvas, Coordinate, MOST_COORDINATES, Spacing};
+pub use canvas::{Canvas, Coordinate, MOST_COORDINATES, MOST_DOTS, Spacing};
 pub use measure::Measure;
 
 use crate::{
