@@ -338,12 +338,18 @@ impl Warning {
                 "a time to save falls between two steps of {}, so the nearest steps are saved, with their true times in the column t. With --rtol the times are met exactly",
                 number(*dt)
             )),
-            Self::F64Refused { reason } => WarningKind::SettingNotMet.with(format!("using df64, since f64 is refused: {reason}")),
-            Self::DeviceRetried { reason } => WarningKind::Device.with(format!("the GPU failed: {reason}. Trying again with fewer members at a time, and fewer steps")),
+            Self::F64Refused { reason } => WarningKind::SettingNotMet.with(format!(
+                "using df64, since f64 is refused: {reason}"
+            )),
+            Self::DeviceRetried { reason } => WarningKind::Device.with(format!(
+                "the GPU failed: {reason}. Trying again with fewer members at a time, and fewer steps"
+            )),
             Self::CardUnknown { variable } => WarningKind::Device.with(format!(
                 "{variable} names this job's GPU, but driftgrid cannot tell which adapter that is, and may take another job's. Name it with --device, or set CUDA_DEVICE_ORDER=PCI_BUS_ID"
             )),
-            Self::ResumedOnAnotherDevice { earlier } => WarningKind::Device.with(format!("the run began on {earlier}, whose round-off may differ from this device's")),
+            Self::ResumedOnAnotherDevice { earlier } => WarningKind::Device.with(format!(
+                "the run began on {earlier}, whose round-off may differ from this device's"
+            )),
             Self::MembersFailed { diverged, negative, first, is_real, all } => WarningKind::Failed.with(format!(
                 "{} failed ({diverged} diverged, {negative} negative; the first is member {first}){}. {}",
                 some(&(diverged + negative)),
@@ -356,8 +362,16 @@ impl Warning {
                 causes_of_stall(*max_steps, *has_events),
                 remedy_for_stall(max_steps.is_some(), *has_events)
             )),
-            Self::TraceStalled { t, controlled, has_events } => WarningKind::Stalled.with(format!("the member stalled after t = {}. {}", number(*t), remedy_for_stall(*controlled, *has_events))),
-            Self::TraceFailed { status, t, is_real } => WarningKind::Failed.with(format!("the member failed ({status}) after t = {}. {}", number(*t), remedy_for_failure(*is_real))),
+            Self::TraceStalled { t, controlled, has_events } => WarningKind::Stalled.with(format!(
+                "the member stalled after t = {}. {}",
+                number(*t),
+                remedy_for_stall(*controlled, *has_events)
+            )),
+            Self::TraceFailed { status, t, is_real } => WarningKind::Failed.with(format!(
+                "the member failed ({status}) after t = {}. {}",
+                number(*t),
+                remedy_for_failure(*is_real)
+            )),
             Self::FinishedOnReference { members, steps } => WarningKind::OnReference.with(format!(
                 "{} had to be finished on the slow reference back end, in f64. That costs time and no accuracy. {}",
                 some(members),
@@ -422,7 +436,10 @@ impl Warning {
                 "in no member did {} fire, so the column of its time is empty. A condition fires only when it turns true, and a time only if it is within the span",
                 list(events)
             )),
-            Self::NeverExtinct(states) => WarningKind::NoValue.with(format!("in no member did {} die out, so the column of that time is empty", list(states))),
+            Self::NeverExtinct(states) => WarningKind::NoValue.with(format!(
+                "in no member did {} die out, so the column of that time is empty",
+                list(states)
+            )),
             Self::NeverSteady => WarningKind::NoValue.with(
                 "no member came to rest. If some should have, lengthen the span or raise --until-steady, which must be well over what the errors of the steps leave",
             ),
