@@ -184,15 +184,18 @@ fn a_summary_counts_the_members_by_their_survivors() {
 
 #[test]
 fn a_summary_tells_how_the_members_kept_to_their_budget() {
-    // The drift of the false invariant is exactly the rate, however short the steps are.
-    let scratch = Scratch::with_model("state.x = 1\nparameters.rate = 0\nequations.x = 'rate'\ninvariants.X = 'x'");
-    let sweep = "sweep m.toml --grid rate=0,0.25,0.5 --t-end 1 --steps 4 --method kahan --max-drift 1e-3 --backend cpu";
-    scratch.run(&format!("{sweep} --no-report --out run"));
+    // The member at the origin never moves, and the next one meets the budget with shorter steps. For the last two, even
+    // the eight halvings that are allowed leave a drift of more than 1e-9, which is far more than round-off.
+    let scratch = Scratch::with_model(
+        "state = {x = 1, y = 0}\nequations = {x = 'y', y = '-x^2'}\ninvariants.E = 'y^2/2 + x^3/3'",
+    );
+    let sweep = "sweep m.toml --grid x=0,0.2,1,2 --t-end 1 --steps 10 --method kahan --max-drift 1e-11 --backend cpu";
+    scratch.run(&format!("{sweep} --no-report --out run")).exits(1);
     let results = Results::load(scratch.path("run")).unwrap();
     let budget = results.summary().budget.unwrap();
-    assert_eq!(budget.max_drift, 1e-3);
+    assert_eq!(budget.max_drift, 1e-11);
+    assert_eq!(budget.refined, 3);
     assert_eq!(budget.exceeded, 2);
     assert_eq!(budget.at_round_off, Some(0));
-    assert_eq!(scratch.json("run/summary.json")["budget"]["refined"], budget.refined);
-    assert!(results.summary().warning_kinds().contains(&WarningKind::OverBudget));
+    assert_eq!(results.summary().warning_kinds(), [WarningKind::OverBudget]);
 }
