@@ -9,7 +9,7 @@ mod functions;
 mod lockstep;
 mod lower;
 mod portable;
-mod refill;
+mod attempts;
 #[cfg(target_arch = "x86_64")]
 mod registers;
 mod self_test;
@@ -33,7 +33,7 @@ use compile::Compiled;
 use engine::InstructionSet;
 use lockstep::Lockstep;
 use rayon::{ThreadPool, prelude::*};
-use refill::Worker;
+use attempts::Worker;
 use std::sync::{Arc, Mutex, PoisonError};
 
 pub fn instruction_set() -> &'static str {

@@ -3,9 +3,9 @@
 pub mod adapters;
 mod allotment;
 mod arithmetic;
-mod controlled;
+mod attempts;
 mod device;
-mod equal;
+mod lockstep;
 mod pacer;
 mod qualify;
 mod self_test;

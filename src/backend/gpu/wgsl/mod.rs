@@ -144,7 +144,7 @@ impl Shader {
         }
         recorded::kernel(&mut source, &kernel, problem.layout);
         source.file(shader_file!("member"));
-        source.file(if problem.stepping.has_clock() { shader_file!("controlled") } else { shader_file!("sweep") });
+        source.file(if problem.stepping.has_clock() { shader_file!("attempts") } else { shader_file!("lockstep") });
         Self {
             source: source.text,
             turns_per_step: (1 + kernel.trials) * (1 + turns as u32) + u32::from(problem.saves),
