@@ -1,29 +1,35 @@
-// Under step control, one dispatch gives each member of a list some attempts, one member a thread.
-// Those that have further to go make the next list, so that no thread idles for long beside a slow one.
+// The entry point for members that have their own clocks: under step control, or with equal steps that events cut.
+//
+// A dispatch gives some attempts to each member of a list, one member in each thread. The members that have further to go
+// make the next list, so that no thread idles for long beside a slow one.
 
-// `Settings` in src/backend/gpu/controlled.rs.
-struct Settings {
+// Its counterpart is in src/backend/gpu/attempts.rs.
+struct AttemptsDispatch {
+    // The value of the variable `zero`.
     zero: u32,
+    // The most attempts of each member.
     attempts: u32,
-    // The places in `lists.members` of this dispatch's members, and of the next list.
-    first_place: u32,
-    end_place: u32,
+    // The entries of `lists.members` that name this dispatch's members. `end_entry` is the first that is not among them.
+    first_entry: u32,
+    end_entry: u32,
+    // The entry at which the next list starts.
     next_list: u32,
-    // `Stops` in src/backend/stops.rs.
+    // The number of stops, and how many of them, from the first on, are saves.
     stops: u32,
     saves: u32,
-    // Each member has a ring of this many recorded events in `saved`, from this cell on.
+    // Each member has a ring of this many rows for recorded events. There are none if events are not kept.
     log_rows: u32,
+    // The cell of `saved` at which the first member's ring starts.
     first_log: u32,
 }
 
-@group(0) @binding(0) var<uniform> settings: Settings;
+@group(0) @binding(0) var<uniform> dispatch: AttemptsDispatch;
 
 @compute @workgroup_size(WORKGROUP)
 fn main(@builtin(global_invocation_id) id: vec3<u32>) {
-    let place = settings.first_place + id.x;
-    if place >= settings.end_place { return; }
-    let member = lists.members[place];
+    let entry = dispatch.first_entry + id.x;
+    if entry >= dispatch.end_entry { return; }
+    let member = lists.members[entry];
     var stop = records[header_of(member)].x;
     var flags = records[header_of(member)].y;
     load_member(member, flags);
@@ -31,59 +37,63 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
 
     var attempts = 0u;
     var goes_on = true;
-    // A loop that threads leave at different turns has a test at each end. With only the first, lavapipe runs the
-    // body once more; with only the last, it goes on changing the values of threads that have left.
-    while attempts < settings.attempts {
+    // A loop that threads leave at different turns has a test at each end. With only the first test, lavapipe runs the
+    // body once more. With only the last, it goes on changing the values of threads that have left.
+    while attempts < dispatch.attempts {
+        // `take_step` makes the whole attempt, except for a method that has a file of its own.
         if USES_KAHAN {
             plan();
-            attempt(false);
+            run_method(false);
         }
         take_step();
         var has_filled_log = false;
         if HAS_EVENTS {
             if fire_due { fire(); }
-            if logs && settings.log_rows > 0u { has_filled_log = log_event(member); }
+            if logs && dispatch.log_rows > 0u { has_filled_log = log_event(member); }
         }
         if MEASURES_ON_THE_WAY {
             if measure_due { measure(); }
         }
         if SAVES {
-            if arrived && stop < settings.saves {
-                // For each member and each save, the states.
+            if arrived && stop < dispatch.saves {
+                // `saved` has the states for each member and, within a member, for each save.
                 for (var j = 0u; j < STATES; j++) {
-                    saved[(member * settings.saves + stop) * STATES + j] = pack(state_value[j]);
+                    saved[(member * dispatch.saves + stop) * STATES + j] = pack(state_value[j]);
                 }
-                next_stop = value(unpack(stops[min(stop + 1u, settings.stops - 1u)]));
+                next_stop = value(unpack(stops[min(stop + 1u, dispatch.stops - 1u)]));
             }
         }
         stop += u32(arrived);
         attempts++;
-        goes_on = stop < settings.stops && !halted && !proved_stiff && !stopped && !has_filled_log;
-        if !goes_on || attempts == settings.attempts { break; }
+        goes_on = stop < dispatch.stops && !halted && !proved_stiff && !stopped && !has_filled_log;
+        if !goes_on || attempts == dispatch.attempts { break; }
     }
     if !MEASURES_ON_THE_WAY {
         if measure_due { measure(); }
     }
 
-    // The host takes a member that has further to go, and is on no list, for lost work.
-    if loops_completed && (!goes_on || attempts == settings.attempts) {
+    // A member whose loops were cut short is neither stored nor listed. The host then finds a member that has further to go
+    // and is on no list, and knows that work was lost.
+    if loops_completed && (!goes_on || attempts == dispatch.attempts) {
         flags |= select(0u, HANDED_OVER, halted) | select(0u, STIFF, proved_stiff) | select(0u, STOPPED, stopped);
         store_member(member, stop, flags);
-        if goes_on { lists.members[settings.next_list + atomicAdd(&lists.next_length, 1u)] = member; }
+        if goes_on { lists.members[dispatch.next_list + atomicAdd(&lists.next_length, 1u)] = member; }
     }
 }
 
-// Returns whether the member's ring is full. It must then wait for the host.
+// Writes the event that has just fired into the member's ring, as a row: the event, its time, and the states.
+// Returns whether the ring is now full, in which case the member must wait for the host.
 fn log_event(member: u32) -> bool {
     var row = 0u;
+    // Without events, `locator_rows` is not declared.
     if HAS_EVENTS {
-        row = (pack_count(locator_rows[0]).x - 1u) % settings.log_rows;
+        row = (pack_count(locator_rows[0]).x - 1u) % dispatch.log_rows;
     }
-    let first = settings.first_log + (member * settings.log_rows + row) * (STATES + 2u);
+    let first = dispatch.first_log + (member * dispatch.log_rows + row) * (STATES + 2u);
     saved[first] = pack(total(fired_event));
     saved[first + 1u] = pack(total(fired_at));
     for (var j = 0u; j < STATES; j++) {
         saved[first + 2u + j] = pack(total(previous[j]));
     }
-    return row + 1u == settings.log_rows;
+    return row + 1u == dispatch.log_rows;
 }

@@ -1,6 +1,7 @@
-// Kahan steps of given shares of dt. Plain Kahan is the single share 1.
-// Twin: `composition` in src/backend/reference/methods.rs.
+// A composition: Kahan steps, one after another, whose lengths are given shares of dt. Kahan's method itself has the single share 1.
+// Its counterpart is `composition` in src/backend/reference.
 
+// The increment of a step of length dt from u.
 fn composition(u: State, dt: Real) -> State {
     var increment = State();
     for (var i = 0u; i < STAGES; i++) {

@@ -1,7 +1,7 @@
-// Under step control, passes a step's nodes and its last correction on to the kernel, which estimates
-// the error and the state inside the step from them.
+// What a method tells the kernel under step control. From it the kernel estimates the error, and the state inside the step.
 
-fn report(nodes: Nodes, change: State) {
+// `nodes` are CDC's nodes or SDC's slopes, and `change` is what the last correction changed at the step's end.
+fn report_to_control(nodes: Nodes, change: State) {
     for (var j = 0u; j < STATES; j++) {
         last_change[j] = change[j];
         for (var k = 0u; k < NODES; k++) {

@@ -1,9 +1,12 @@
-// Logarithms, exponentials and roots, to the precision's accuracy: a GPU's own are good to f32 at best. Outside its
-// domain each gives an arbitrary number. src/kernel/functions.rs tests for that, and builds the other functions.
+// The logarithm, the exponential and the square root, as accurate as the precision is. A GPU's own are as good as f32 at best.
+//
+// Outside its domain, each function gives an arbitrary number. src/kernel/functions.rs tests the domains, and builds the other
+// functions from these.
 
 // With x = m 2^k and m near 1, ln x = k ln 2 + 2 atanh((m - 1)/(m + 1)).
 fn logarithm(argument: Real) -> Real {
     let x = renormalize(argument);
+    // The factor is the root of 2, which puts m between 1/sqrt(2) and sqrt(2).
     let k = exponent(lead(x) * 1.4142135);
     let m = x * power_of_two(-k);
     let s = renormalize(div(sub(m, ONE), add(m, ONE)));
@@ -17,6 +20,7 @@ fn logarithm(argument: Real) -> Real {
 
 // With x = k ln 2 + r, exp x = 2^k (1 + r (1 + r/2 (1 + r/3 ...))).
 fn exponential(x: Real) -> Real {
+    // The factor is 1/ln 2.
     let k = i32(round(f32(lead(x)) * 1.442695));
     let r = renormalize(mad(widen(Word(-k)), LN_2, x));
     var series = ONE;
@@ -26,7 +30,7 @@ fn exponential(x: Real) -> Real {
     return series * power_of_two(k);
 }
 
-// The hardware's root and one Newton step.
+// The hardware's square root y, improved by one Newton step to y + (x - y^2)/(2 y). That would divide by 0 for the root of 0.
 fn root(argument: Real) -> Real {
     let vanishes = high_bits(lead(argument)) == 0u;
     let x = renormalize(select(argument, ONE, vanishes));

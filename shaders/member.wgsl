@@ -1,30 +1,38 @@
-// What sweep.wgsl and controlled.wgsl share: a thread's member, and an attempt at its step.
+// What lockstep.wgsl and attempts.wgsl share: the buffers, loading and storing a thread's member, and running the method.
+//
+// In these files, `member` is a member's position among those on the device.
 //
 // `begin`, `enter`, `plan`, `take_step`, `fire`, `observe`, `trial`, `conclude`, `measure` and `survey` are the routines
-// of src/kernel, and the variables that they share are declared in src/kernel/variables.rs.
+// of src/kernel. The variables that they share, such as `given` and `valid`, are declared in src/kernel/variables.rs.
 
+// For each member, its INPUTS inputs.
 @group(0) @binding(1) var<storage, read> inputs: array<Cell>;
-// For each member, a header with its steps and its flags, and then the cells of its record.
+// For each member, a header and then the cells of its record. The header is `RecordHeader` in src/backend/gpu/words.rs.
 @group(0) @binding(2) var<storage, read_write> records: array<Cell>;
-// Where members stop on their way, and what they save there.
+// The stops that members are headed for.
 @group(0) @binding(3) var<storage, read> stops: array<Cell>;
+// What members save at their stops, and the events that they record.
 @group(0) @binding(4) var<storage, read_write> saved: array<Cell>;
 @group(0) @binding(5) var<storage, read_write> lists: Lists;
 
-// How many members have taken all steps of a dispatch and go on; and under step control, which.
 struct Lists {
+    // How many members have done all that a dispatch gave them, and go on.
     next_length: atomic<u32>,
+    // Two lists of members, which only attempts.wgsl uses.
     members: array<u32>,
 }
 
-// Turns of the loops within the present attempt. Lavapipe ends long loops silently, so they are counted.
+// The turns that counted loops have taken in the present run of the method. Lavapipe silently ends loops that run for too long.
 var<private> turns: u32;
+// Whether every run of the method has taken all its TURNS.
 var<private> loops_completed: bool;
 
+// The position of a member's header in `records`.
 fn header_of(member: u32) -> u32 { return member * (RECORD_CELLS + 1u); }
 
+// Fills the thread's variables with a member, which starts if it is new.
 fn load_member(member: u32, flags: u32) {
-    zero = settings.zero;
+    zero = dispatch.zero;
     loops_completed = true;
     for (var k = 0u; k < INPUTS; k++) {
         given[k] = value(unpack(inputs[member * INPUTS + k]));
@@ -33,14 +41,15 @@ fn load_member(member: u32, flags: u32) {
     enter();
 }
 
-// The header comes last: the host takes a member whose header is behind for lost work.
-fn store_member(member: u32, steps: u32, flags: u32) {
+// `reached` counts steps in lockstep, and otherwise stops. The header is written last, so if the thread is killed, the host
+// finds an old header and knows that work was lost.
+fn store_member(member: u32, reached: u32, flags: u32) {
     store_record(header_of(member) + 1u);
-    records[header_of(member)] = Cell(steps, flags | STARTED | select(0u, UNDERFLOW, underflow));
+    records[header_of(member)] = Cell(reached, flags | STARTED | select(0u, UNDERFLOW, underflow));
 }
 
-// Runs the method, for a step or for an observer's trial.
-fn attempt(is_trial: bool) {
+// Runs the method and leaves its result in `increment`. A step starts from the state, and an observer's trial from `previous`.
+fn run_method(is_trial: bool) {
     for (var j = 0u; j < STATES; j++) {
         origin[j] = select(value(state_value[j]), previous[j], is_trial);
     }
@@ -58,6 +67,7 @@ fn attempt(is_trial: bool) {
         }
         loops_completed &= turns == TURNS;
     } else {
+        // The kernel has recorded this method.
         plan();
     }
 }

@@ -1,8 +1,9 @@
-// Spectral deferred correction on Gauss-Legendre nodes. Twin: `sdc` in src/backend/reference/methods.rs.
+// Spectral deferred correction (SDC) on Gauss-Legendre nodes. Its counterpart is `sdc` in src/backend/reference.
 //
-// The slopes at the nodes are kept in a queue, the oldest first, and row i of GAUSS_A is turned by i
-// places to match. So no index varies, and a sum can begin before its newest term is ready.
+// The slopes at the nodes are kept in a queue, the oldest first, and row i of GAUSS_A is rotated by i entries to match.
+// So no index varies at run time, and a sum can begin before its newest term is ready.
 
+// The increment of a step of length dt from u.
 fn sdc(u: State, dt: Real) -> State {
     return sdc_correct(u, dt, sdc_predict(u, dt));
 }
@@ -21,7 +22,7 @@ fn sdc_predict(u: State, dt: Real) -> Nodes {
     return slopes;
 }
 
-// The step's increment, after the sweeps.
+// Improves the predicted slopes by SWEEPS sweeps, and returns the step's increment.
 fn sdc_correct(u: State, dt: Real, predicted: Nodes) -> State {
     var slopes = predicted;
     var before = predicted;
@@ -31,11 +32,12 @@ fn sdc_correct(u: State, dt: Real, predicted: Nodes) -> State {
     }
     let result = scale(dt, combine(GAUSS_B, slopes));
     if CONTROLLED {
-        report(slopes, difference(result, scale(dt, combine(GAUSS_B, before))));
+        report_to_control(slopes, difference(result, scale(dt, combine(GAUSS_B, before))));
     }
     return result;
 }
 
+// One correction. It computes the slope at each node in turn, from the newest slopes at all nodes.
 fn sdc_sweep(u: State, dt: Real, before: Nodes) -> Nodes {
     var slopes = before;
     for (var i = 0u; i < SWEPT_NODES; i++) {

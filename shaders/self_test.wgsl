@@ -1,5 +1,5 @@
-// The arithmetic on known operands, for src/backend/gpu/self_test.rs to hold against the host's.
-// A thread's cells are a zero, the operands a and b, and then the results.
+// The start-up test: arithmetic on known operands, whose results src/backend/gpu/self_test.rs compares with the host's.
+// A thread's cells are a zero, the operands a and b, and then the results in the order of `OPERATIONS` in that file.
 
 @group(0) @binding(0) var<storage, read_write> cells: array<Cell>;
 
@@ -20,8 +20,9 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
     cells[first + 10u] = pack(accumulate(accumulate(total(ONE), b * 0x1p-28), b * 0x1p-28));
     // A compiler might fuse the product into the sum, or cancel the ones.
     cells[first + 11u] = pack(total(sub(add(mul(b, b), ONE), ONE)));
-    // The second words of these are just over the least normal number, and subnormal.
+    // In df64, the second word of this product is just large enough to be a normal number.
     cells[first + 12u] = pack(total(mul(b * 0x1p-74, b)));
+    // The second word of this product is subnormal, which shows whether the device flushes such numbers.
     cells[first + 13u] = pack(total(mul(b * 0x1p-98, b)));
     let functions = sin_cos_tanh(b * 64.0, b);
     cells[first + 14u] = pack(total(functions[0]));

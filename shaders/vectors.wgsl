@@ -1,8 +1,11 @@
-// Vectors of states. Twin: src/backend/reference/linear.rs.
+// Vectors of states. Their counterpart is src/backend/reference/linear.rs, whose `add` is `sum` here, since `add` is for a Real.
+//
+// A function of the form "declare z, fill it in a loop, return z" becomes a constructor. Its five lines must stay together.
 
 alias State = array<Real, STATES>;
-// A vector for each node of a step, and a weight for each.
+// A vector for each node of a step.
 alias Nodes = array<State, NODES>;
+// A weight for each node of a step.
 alias Weights = array<Real, NODES>;
 
 fn sum(x: State, y: State) -> State {

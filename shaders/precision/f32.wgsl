@@ -1,4 +1,4 @@
-// Totals in f32 are compensated: the second word carries what the first could not hold.
+// Totals in f32. They are compensated sums: the second word carries what the first could not hold.
 
 fn total(a: Real) -> Total { return Total(a, 0.0); }
 fn value(a: Total) -> Real { return a.x; }

@@ -1,4 +1,4 @@
-// A Real that is one word, as in f64 and f32.
+// The arithmetic of f64 and f32, in which a Real is a single word.
 
 alias Real = Word;
 
