@@ -1,20 +1,25 @@
 //! A recorded program as lines of WGSL. Users' names never get here: only indices and numbers do.
 
-use super::super::words;
 use crate::{
+    backend::gpu::words::Pair,
     kernel::variables::Form,
     problem::Precision,
     tape::{Binary, Bitwise, Conversion, Id, Op, Program, Unary},
 };
 
-/// Mesa's time to inline a call grows with the length of the block that it is in, and in df64 each operation
-/// is several calls. So an idle branch, which every driver removes, ends a block after this many. It holds
-/// an empty block, without which naga would drop it.
+/// In df64, a block of the shader ends after this many operations. Each of them is several calls, and Mesa's time to inline a
+/// call grows with the length of the block that the call is in.
 const BLOCK_LENGTH: usize = 32;
+/// An idle branch, which every driver removes. Without the empty block inside it, naga would remove it first.
+const END_OF_BLOCK: &str = "    if true { {} } // Ends a block, for the driver's compiler.\n";
 
-/// A literal of the shaders' type `Real`.
+/// A literal of the shaders' type `Real`. WGSL has none for infinity or NaN, and a device may flush a subnormal f32, so such
+/// numbers become 0.
 pub fn literal(precision: Precision, value: f64) -> String {
-    let [high, low] = words::pair(value).map(|word| if word.is_normal() { word } else { 0.0 });
+    let normal_or_zero = |word: f32| if word.is_normal() { word } else { 0.0 };
+    let pair = Pair::of(value);
+    let high = normal_or_zero(pair.high);
+    let low = normal_or_zero(pair.low);
     match precision {
         Precision::Df64 => format!("Real({high:e}f, {low:e}f)"),
         Precision::F32 => format!("({high:e}f)"),
@@ -22,155 +27,267 @@ pub fn literal(precision: Precision, value: f64) -> String {
     }
 }
 
-pub struct Listing<'a> {
+/// A name or an expression in WGSL, with its type.
+#[derive(Clone)]
+pub struct Typed {
+    pub text: String,
+    pub form: Form,
+}
+
+impl Typed {
+    pub fn new(text: String, form: Form) -> Self {
+        Self { text, form }
+    }
+
+    pub fn real(text: String) -> Self {
+        Self::new(text, Form::Real)
+    }
+
+    fn word(text: String) -> Self {
+        Self::new(text, Form::Word)
+    }
+
+    fn condition(text: String) -> Self {
+        Self::new(text, Form::Condition)
+    }
+}
+
+/// The statements that compute a program's outputs.
+pub struct ProgramListing<'a> {
     program: &'a Program,
     precision: Precision,
-    /// For each operation so far, its name and its form. A constant has neither, and takes any form.
-    results: Vec<Option<(String, Form)>>,
+    /// The name of each operation's result so far. A constant has none: it is written where it is used, in the form needed there.
+    results: Vec<Option<Typed>>,
     pub lines: String,
 }
 
-impl<'a> Listing<'a> {
-    /// `input` gives the name and the form of each of the program's inputs.
-    pub fn new(program: &'a Program, precision: Precision, input: impl Fn(usize) -> (String, Form)) -> Self {
+impl<'a> ProgramListing<'a> {
+    /// `inputs` names each of the program's inputs.
+    pub fn new(program: &'a Program, precision: Precision, inputs: &[Typed]) -> Self {
         let mut listing = Self { program, precision, results: Vec::new(), lines: String::new() };
         for (id, &op) in program.ops.iter().enumerate() {
-            let result = match op {
+            let mut result = match op {
                 Op::Const(_) => None,
-                Op::Input(index) => Some(input(index as usize)),
-                _ => {
-                    let (expression, form) = listing.expression(op);
-                    listing.lines += &format!("    let v{id} = {expression};\n");
-                    if precision == Precision::Df64 && (id + 1) % BLOCK_LENGTH == 0 {
-                        listing.lines += "    if true { {} } // Ends a block, for the driver's compiler.\n";
-                    }
-                    Some((format!("v{id}"), form))
-                }
+                Op::Input(input) => Some(inputs[input as usize].clone()),
+                _ => Some(listing.add_line(id, op)),
             };
-            listing.results.push(result.map(|(name, form)| (name, listing.distinct(form))));
+            if let Some(result) = &mut result {
+                result.form = listing.simplest(result.form);
+            }
+            listing.results.push(result);
         }
         listing
     }
 
-    pub fn output(&self, place: usize, form: Form) -> String {
-        self.operand(self.program.outputs[place], form)
+    /// One of the program's outputs, in the form that is wanted.
+    pub fn output(&self, position: usize, wanted: Form) -> String {
+        self.operand(self.program.outputs[position], wanted)
     }
 
-    /// A word differs from a real only in df64, and a total only in f32.
-    fn distinct(&self, form: Form) -> Form {
+    /// Adds the statement of an operation, and returns the name of its result.
+    fn add_line(&mut self, id: usize, op: Op) -> Typed {
+        let expression = self.expression(op);
+        self.lines += &format!("    let v{id} = {};\n", expression.text);
+        if self.precision == Precision::Df64 && (id + 1).is_multiple_of(BLOCK_LENGTH) {
+            self.lines += END_OF_BLOCK;
+        }
+        Typed::new(format!("v{id}"), expression.form)
+    }
+
+    /// `Form::Real` in place of a form that has the same type. A word differs from a real only in df64, and a total only in f32.
+    fn simplest(&self, form: Form) -> Form {
         match (form, self.precision) {
             (Form::Condition, _) | (Form::Word, Precision::Df64) | (Form::Total, Precision::F32) => form,
             _ => Form::Real,
         }
     }
 
-    fn form(&self, id: Id) -> Option<Form> {
-        self.results[id as usize].as_ref().map(|&(_, form)| form)
+    fn form_of(&self, id: Id) -> Option<Form> {
+        self.results[id as usize].as_ref().map(|result| result.form)
     }
 
     fn constant(&self, id: Id) -> Option<f64> {
         if let Op::Const(bits) = self.program.ops[id as usize] { Some(f64::from_bits(bits)) } else { None }
     }
 
-    fn operand(&self, id: Id, wanted: Form) -> String {
-        let (constant, wanted) = (self.constant(id).unwrap_or_default(), self.distinct(wanted));
-        let (name, form) = self.results[id as usize].clone().unwrap_or_else(|| match wanted {
-            Form::Condition => (constant.is_sign_negative().to_string(), wanted),
-            Form::Word => (literal(Precision::F32, constant), wanted),
-            Form::Real | Form::Total => (literal(self.precision, constant), Form::Real),
-        });
-        match (form, wanted) {
-            (Form::Word, Form::Real) => format!("widen({name})"),
-            (Form::Real, Form::Word) => format!("lead({name})"),
-            (Form::Real, Form::Total) => format!("total({name})"),
-            (Form::Total, Form::Real) => format!("value({name})"),
-            _ => name,
-        }
-    }
-
     /// The widest form among these operands.
     fn widest(&self, operands: &[Id]) -> Form {
-        operands.iter().filter_map(|&id| self.form(id)).max().unwrap_or(Form::Real)
+        operands.iter().filter_map(|&id| self.form_of(id)).max().unwrap_or(Form::Real)
     }
 
-    fn product(&self, a: Id, b: Id, form: Form, pairs: bool) -> String {
-        // Scaling a pair by a power of two is exact word by word.
-        let is_power_of_two = |id: Id| {
-            matches!(self.program.ops[id as usize], Op::Bitwise(Bitwise::InversePower, _))
-                || self.constant(id).is_some_and(|value| value.to_bits() << 12 == 0 && (value as f32).is_normal())
+    /// Whether arithmetic in this form is on pairs, and so needs the functions of `shaders/precision/df64.wgsl`.
+    fn is_pair(&self, form: Form) -> bool {
+        self.precision == Precision::Df64 && form == Form::Real
+    }
+
+    /// An earlier result or a constant, converted to the form that is wanted.
+    fn operand(&self, id: Id, wanted: Form) -> String {
+        let wanted = self.simplest(wanted);
+        let Typed { text, form } = match &self.results[id as usize] {
+            Some(result) => result.clone(),
+            None => self.constant_for(self.constant(id).unwrap_or_default(), wanted),
         };
-        let (a, b) = if is_power_of_two(a) { (b, a) } else { (a, b) };
-        match (pairs, is_power_of_two(b)) {
-            (false, _) => format!("{} * {}", self.operand(a, form), self.operand(b, form)),
-            (true, true) => format!("({} * {})", self.operand(a, form), self.operand(b, Form::Word)),
-            (true, false) => format!("mul({}, {})", self.operand(a, form), self.operand(b, form)),
+        match (form, wanted) {
+            (Form::Word, Form::Real) => format!("widen({text})"),
+            (Form::Real, Form::Word) => format!("lead({text})"),
+            (Form::Real, Form::Total) => format!("total({text})"),
+            (Form::Total, Form::Real) => format!("value({text})"),
+            _ => text,
         }
     }
 
-    fn expression(&self, op: Op) -> (String, Form) {
+    /// The literal that comes nearest to the form that is wanted.
+    fn constant_for(&self, value: f64, wanted: Form) -> Typed {
+        match wanted {
+            // On the tape, a condition holds if its sign bit is set.
+            Form::Condition => Typed::condition(value.is_sign_negative().to_string()),
+            Form::Word => Typed::word(literal(Precision::F32, value)),
+            Form::Real | Form::Total => Typed::real(literal(self.precision, value)),
+        }
+    }
+
+    fn expression(&self, op: Op) -> Typed {
+        // Arithmetic is in the widest form of its operands, but in nothing wider than a real.
         let form = self.widest(&op.operands()).min(Form::Real);
-        let pairs = self.precision == Precision::Df64 && form == Form::Real;
-        let (same, word) = (|id: Id| self.operand(id, form), |id: Id| self.operand(id, Form::Word));
-        let (real, total) = (|id: Id| self.operand(id, Form::Real), |id: Id| self.operand(id, Form::Total));
-        let call = |for_pairs: &str, for_words: &str, a: Id, b: Id| {
-            (format!("{}({}, {})", if pairs { for_pairs } else { for_words }, same(a), same(b)), form)
-        };
-        let sum = |a: String, subtract: bool, b: String| match (pairs, subtract) {
-            (true, true) => (format!("sub({a}, {b})"), form),
-            (true, false) => (format!("add({a}, {b})"), form),
-            (false, true) => (format!("{a} - {b}"), form),
-            (false, false) => (format!("{a} + {b}"), form),
-        };
-        let compare = |a: Id, sign: &str, b: Id| {
-            let with_zero = [a, b].into_iter().any(|id| self.constant(id) == Some(0.0));
-            let text = if pairs && !with_zero {
-                format!("lead(sub({}, {})) {sign} 0.0", same(a), same(b))
-            } else {
-                format!("({} {sign} {})", word(a), word(b))
-            };
-            (text, Form::Condition)
-        };
-        let truth = |id: Id| self.operand(id, Form::Condition);
         match op {
-            Op::Unary(Unary::Neg, a) => (format!("-{}", same(a)), form),
-            Op::Unary(Unary::Sqrt, a) => (format!("root({})", real(a)), Form::Real),
-            Op::Unary(Unary::Ln, a) => (format!("logarithm({})", real(a)), Form::Real),
-            Op::Unary(Unary::Exp, a) => (format!("exponential({})", real(a)), Form::Real),
-            Op::Bitwise(Bitwise::Abs, a) => (format!("{}({})", if pairs { "magnitude" } else { "abs" }, same(a)), form),
-            Op::Bitwise(Bitwise::InversePower, a) => (format!("power_of_two(-exponent({}))", word(a)), Form::Word),
-            Op::Bitwise(Bitwise::RoughLog, a) => (format!("rough_log({})", word(a)), Form::Word),
-            Op::Bitwise(Bitwise::RoughExp, a) => (format!("rough_exp({})", word(a)), Form::Word),
-            Op::Convert(Conversion::Word, a) => (word(a), Form::Word),
-            Op::Convert(Conversion::Renormalized, a) => (format!("renormalize({})", real(a)), Form::Real),
-            Op::Convert(Conversion::Opaque, a) if pairs => {
-                (format!("Real(opaque({0}.x), opaque({0}.y))", same(a)), form)
+            Op::Unary(function, a) => self.unary(function, a, form),
+            Op::Bitwise(function, a) => self.bitwise(function, a, form),
+            Op::Convert(conversion, a) => self.conversion(conversion, a, form),
+            Op::Binary(kind, a, b) => self.binary(kind, a, b, form),
+            Op::MulAdd { a, b, c, subtract } => {
+                let product = self.product(a, b, form);
+                let c = self.operand(c, form);
+                Typed::new(
+                    if subtract { self.difference(&c, &product, form) } else { self.sum(&c, &product, form) },
+                    form,
+                )
             }
-            Op::Convert(Conversion::Opaque, a) => (format!("opaque({})", same(a)), form),
-            Op::Binary(Binary::Sub, a, b) if [a, b].map(|id| self.form(id)) == [Some(Form::Total); 2] => {
-                (format!("difference_of_totals({}, {})", total(a), total(b)), form)
+            Op::Accumulate(total, term) => {
+                let total = self.operand(total, Form::Total);
+                let term = self.operand(term, Form::Real);
+                Typed::new(format!("accumulate({total}, {term})"), Form::Total)
             }
-            Op::Binary(kind @ (Binary::Add | Binary::Sub), a, b) => sum(same(a), kind == Binary::Sub, same(b)),
-            Op::Binary(Binary::Mul, a, b) => (self.product(a, b, form, pairs), form),
-            Op::Binary(Binary::Div, a, b) if pairs => (format!("div({}, renormalize({}))", same(a), same(b)), form),
-            Op::Binary(Binary::Div, a, b) => (format!("{} / {}", same(a), same(b)), form),
-            Op::Binary(Binary::Min, a, b) => call("smaller", "min", a, b),
-            Op::Binary(Binary::Max, a, b) => call("larger", "max", a, b),
-            Op::Binary(Binary::Less, a, b) => compare(a, "<", b),
-            Op::Binary(Binary::AtMost, a, b) => compare(a, "<=", b),
-            Op::Binary(Binary::Equal, a, b) => compare(a, "==", b),
-            Op::Binary(Binary::And, a, b) => (format!("{} & {}", truth(a), truth(b)), Form::Condition),
-            Op::Binary(Binary::Or, a, b) => (format!("{} | {}", truth(a), truth(b)), Form::Condition),
-            Op::Binary(Binary::AndNot, a, b) => (format!("!{} & {}", truth(a), truth(b)), Form::Condition),
-            Op::MulAdd { a, b, c, subtract } => sum(same(c), subtract, self.product(a, b, form, pairs)),
-            Op::Accumulate(a, b) => (format!("accumulate({}, {})", total(a), real(b)), Form::Total),
-            Op::Within(a, bound) => (format!("exponent({}) < {bound}", word(a)), Form::Condition),
+            Op::Within(a, bound) => Typed::condition(format!("exponent({}) < {bound}", self.operand(a, Form::Word))),
             Op::Select { condition, yes, no } => {
                 let form = self.widest(&[yes, no]);
-                (format!("select({}, {}, {})", self.operand(no, form), self.operand(yes, form), truth(condition)), form)
+                let condition = self.operand(condition, Form::Condition);
+                Typed::new(
+                    format!("select({}, {}, {condition})", self.operand(no, form), self.operand(yes, form)),
+                    form,
+                )
             }
-            Op::Input(_) | Op::Const(_) | Op::Unary(..) | Op::Pow(..) => {
-                unreachable!("inputs and constants get no line, and `kernel::functions` writes out the others")
+            Op::Input(_) | Op::Const(_) => unreachable!("inputs and constants get no line"),
+            Op::Pow(..) => unreachable!("`kernel::functions` records a power in simpler operations"),
+        }
+    }
+
+    fn unary(&self, function: Unary, a: Id, form: Form) -> Typed {
+        let real = self.operand(a, Form::Real);
+        match function {
+            Unary::Neg => Typed::new(format!("-{}", self.operand(a, form)), form),
+            Unary::Sqrt => Typed::real(format!("root({real})")),
+            Unary::Ln => Typed::real(format!("logarithm({real})")),
+            Unary::Exp => Typed::real(format!("exponential({real})")),
+            _ => unreachable!("`kernel::functions` records the other functions in simpler operations"),
+        }
+    }
+
+    fn bitwise(&self, function: Bitwise, a: Id, form: Form) -> Typed {
+        let word = self.operand(a, Form::Word);
+        match function {
+            Bitwise::Abs => {
+                let name = if self.is_pair(form) { "magnitude" } else { "abs" };
+                Typed::new(format!("{name}({})", self.operand(a, form)), form)
+            }
+            Bitwise::InversePower => Typed::word(format!("power_of_two(-exponent({word}))")),
+            Bitwise::RoughLog => Typed::word(format!("rough_log({word})")),
+            Bitwise::RoughExp => Typed::word(format!("rough_exp({word})")),
+        }
+    }
+
+    fn conversion(&self, conversion: Conversion, a: Id, form: Form) -> Typed {
+        match conversion {
+            Conversion::Word => Typed::word(self.operand(a, Form::Word)),
+            Conversion::Renormalized => Typed::real(format!("renormalize({})", self.operand(a, Form::Real))),
+            Conversion::Opaque => {
+                let a = self.operand(a, form);
+                let text = if self.is_pair(form) {
+                    format!("Real(opaque({a}.x), opaque({a}.y))")
+                } else {
+                    format!("opaque({a})")
+                };
+                Typed::new(text, form)
             }
         }
+    }
+
+    fn binary(&self, kind: Binary, a: Id, b: Id, form: Form) -> Typed {
+        let x = self.operand(a, form);
+        let y = self.operand(b, form);
+        let is_pair = self.is_pair(form);
+        let are_totals = self.form_of(a) == Some(Form::Total) && self.form_of(b) == Some(Form::Total);
+        let truth = |id: Id| self.operand(id, Form::Condition);
+        let number = match kind {
+            Binary::Add => self.sum(&x, &y, form),
+            Binary::Sub if are_totals => {
+                format!("difference_of_totals({}, {})", self.operand(a, Form::Total), self.operand(b, Form::Total))
+            }
+            Binary::Sub => self.difference(&x, &y, form),
+            Binary::Mul => self.product(a, b, form),
+            Binary::Div if is_pair => format!("div({x}, renormalize({y}))"),
+            Binary::Div => format!("{x} / {y}"),
+            Binary::Min if is_pair => format!("smaller({x}, {y})"),
+            Binary::Min => format!("min({x}, {y})"),
+            Binary::Max if is_pair => format!("larger({x}, {y})"),
+            Binary::Max => format!("max({x}, {y})"),
+            Binary::Less => return self.comparison(a, "<", b, form),
+            Binary::AtMost => return self.comparison(a, "<=", b, form),
+            Binary::Equal => return self.comparison(a, "==", b, form),
+            Binary::And => return Typed::condition(format!("{} & {}", truth(a), truth(b))),
+            Binary::Or => return Typed::condition(format!("{} | {}", truth(a), truth(b))),
+            Binary::AndNot => return Typed::condition(format!("!{} & {}", truth(a), truth(b))),
+        };
+        Typed::new(number, form)
+    }
+
+    fn sum(&self, x: &str, y: &str, form: Form) -> String {
+        if self.is_pair(form) { format!("add({x}, {y})") } else { format!("{x} + {y}") }
+    }
+
+    fn difference(&self, x: &str, y: &str, form: Form) -> String {
+        if self.is_pair(form) { format!("sub({x}, {y})") } else { format!("{x} - {y}") }
+    }
+
+    fn product(&self, a: Id, b: Id, form: Form) -> String {
+        // A power of two goes second.
+        let (a, b) = if self.is_power_of_two(a) { (b, a) } else { (a, b) };
+        let x = self.operand(a, form);
+        if !self.is_pair(form) {
+            format!("{x} * {}", self.operand(b, form))
+        } else if self.is_power_of_two(b) {
+            // Scaling a pair by a power of two is exact word by word.
+            format!("({x} * {})", self.operand(b, Form::Word))
+        } else {
+            format!("mul({x}, {})", self.operand(b, form))
+        }
+    }
+
+    /// Whether an operand is known to be a power of two, of either sign, that a word can hold.
+    fn is_power_of_two(&self, id: Id) -> bool {
+        const FRACTION_BITS: u64 = (1 << 52) - 1;
+        match self.constant(id) {
+            Some(value) => value.to_bits() & FRACTION_BITS == 0 && (value as f32).is_normal(),
+            None => matches!(self.program.ops[id as usize], Op::Bitwise(Bitwise::InversePower, _)),
+        }
+    }
+
+    /// Two pairs are compared by the sign of their difference. A comparison with 0 needs no subtraction.
+    fn comparison(&self, a: Id, sign: &str, b: Id, form: Form) -> Typed {
+        let is_with_zero = self.constant(a) == Some(0.0) || self.constant(b) == Some(0.0);
+        Typed::condition(if self.is_pair(form) && !is_with_zero {
+            format!("lead(sub({}, {})) {sign} 0.0", self.operand(a, form), self.operand(b, form))
+        } else {
+            format!("({} {sign} {})", self.operand(a, Form::Word), self.operand(b, Form::Word))
+        })
     }
 }

@@ -1,6 +1,9 @@
 //! The parts of a shader that come from tapes: the model's algebra, and the kernel with its variables.
 
-use super::{listing::Listing, source::Source};
+use super::{
+    listing::{ProgramListing, Typed},
+    source::Source,
+};
 use crate::{
     kernel::{
         Functions, Kernel, Routine, Target,
@@ -8,134 +11,215 @@ use crate::{
         variables::{Form, Length},
     },
     model::System,
-    problem::{Cell, Layout, Storage},
+    problem::{Layout, Storage},
     tape::{Condition, Tape, Value},
 };
 
 /// The functions of a model that the methods in `shaders/` call.
 #[derive(Clone, Copy)]
 pub enum ModelFunction {
+    /// f(u).
     Field,
+    /// The solution y of (I - h/2 f'(u)) y = x.
     Solve,
+    /// f'(u) x, which is written only for a quadratic field.
     Derivative,
 }
 
-/// `given_suffix` picks a part of each of the member's inputs.
-pub fn model_function(
-    source: &mut Source,
-    function: ModelFunction,
-    algebra: &Algebra,
-    system: &System,
-    given_suffix: &str,
-) {
-    let (tape, n) = (Tape::default(), system.dimension());
-    let (u, x, h) = (tape.inputs(0..n), tape.inputs(n..2 * n), tape.input(2 * n));
-    let given = tape.inputs(2 * n + 1..2 * n + 1 + system.width());
-    let (signature, outputs): (&str, Vec<Value>) = match function {
-        ModelFunction::Field => {
-            let (mut outputs, defined) = algebra.field(&tape, &u, &given);
-            outputs.extend((defined != Condition::TRUE).then(|| defined.to_output()));
-            ("field(u: State)", outputs)
+impl ModelFunction {
+    fn signature(self) -> &'static str {
+        match self {
+            Self::Field => "field(u: State)",
+            Self::Solve => "solve(u: State, h: Real, x: State)",
+            Self::Derivative => "derivative(u: State, x: State)",
         }
-        ModelFunction::Derivative => {
-            let Some(quadratic) = algebra.quadratic() else { return };
-            ("derivative(u: State, x: State)", quadratic.derivative(&tape, &u, &x, &given))
-        }
-        ModelFunction::Solve => {
-            let (solution, pivot) = algebra.solve(&tape, &u, h, &x, &given, Pivots::Guarded);
-            let solved = tape.less(tape.constant(SMALLEST_PIVOT), pivot);
-            ("solve(u: State, h: Real, x: State)", [solution, vec![solved.to_output()]].concat())
-        }
-    };
-    let name = |index: usize| match index.checked_sub(2 * n + 1) {
-        Some(column) => format!("given[{column}]{given_suffix}"),
-        None if index < n => format!("u[{index}]"),
-        None if index < 2 * n => format!("x[{}]", index - n),
-        None => "h".to_owned(),
-    };
-    let program = tape.program(&outputs);
-    let listing = Listing::new(&program, source.precision, |index| (name(index), Form::Real));
-    let verdict = (outputs.len() > n).then(|| format!("    solved &= {};\n", listing.output(n, Form::Condition)));
-    let result = (0..n).map(|j| listing.output(j, Form::Real)).collect::<Vec<_>>().join(", ");
-    source.text += &format!(
-        "fn {signature} -> State {{\n{}{}    return State({result});\n}}\n\n",
-        listing.lines,
-        verdict.unwrap_or_default()
-    );
+    }
 }
 
-/// The functions that `kernel` builds, for the start-up test: the sine, the cosine and the hyperbolic tangent.
-pub fn functions(source: &mut Source, target: Target) {
+/// What a `ModelFunction` gives.
+struct ModelResult {
+    vector: Vec<Value>,
+    /// Whether the vector can be trusted. There is no condition if it always can.
+    is_sound: Option<Condition>,
+}
+
+/// Writes a model's functions into a shader.
+#[derive(Clone, Copy)]
+pub struct ModelWriter<'a> {
+    pub algebra: &'a Algebra,
+    pub system: &'a System,
+    /// This follows the name of each of the member's inputs. `.x` takes the first word of a pair.
+    pub input_suffix: &'static str,
+}
+
+impl ModelWriter<'_> {
+    /// Adds the functions on vectors, the model's field, and one more of its functions.
+    pub fn write_field_and(&self, source: &mut Source, other: ModelFunction) {
+        source.file(shader_file!("vectors"));
+        source.heading("The model");
+        self.write(source, ModelFunction::Field);
+        self.write(source, other);
+    }
+
+    fn write(&self, source: &mut Source, function: ModelFunction) {
+        let tape = Tape::default();
+        let Some(ModelResult { vector, is_sound }) = self.record(&tape, function) else { return };
+        let states = vector.len();
+        let mut outputs = vector;
+        if let Some(is_sound) = is_sound {
+            outputs.push(is_sound.to_output());
+        }
+        let program = tape.program(&outputs);
+        let listing = ProgramListing::new(&program, source.precision, &self.input_names());
+
+        source.text += &format!("fn {} -> State {{\n{}", function.signature(), listing.lines);
+        if is_sound.is_some() {
+            source.text += &format!("    solved &= {};\n", listing.output(states, Form::Condition));
+        }
+        source.text += &format!("    return State({});\n}}\n\n", real_outputs(&listing, states));
+    }
+
+    /// Records a function, with the inputs that `input_names` lists.
+    fn record(&self, tape: &Tape, function: ModelFunction) -> Option<ModelResult> {
+        let n = self.system.dimension();
+        let u = tape.inputs(0..n);
+        let x = tape.inputs(n..2 * n);
+        let h = tape.input(2 * n);
+        let first_given = 2 * n + 1;
+        let given = tape.inputs(first_given..first_given + self.system.width());
+        Some(match function {
+            ModelFunction::Field => {
+                let (vector, is_defined) = self.algebra.field(tape, &u, &given);
+                ModelResult { vector, is_sound: (is_defined != Condition::TRUE).then_some(is_defined) }
+            }
+            ModelFunction::Solve => {
+                let (vector, pivot) = self.algebra.solve(tape, &u, h, &x, &given, Pivots::Guarded);
+                ModelResult { vector, is_sound: Some(tape.less(tape.constant(SMALLEST_PIVOT), pivot)) }
+            }
+            ModelFunction::Derivative => {
+                ModelResult { vector: self.algebra.quadratic()?.derivative(tape, &u, &x, &given), is_sound: None }
+            }
+        })
+    }
+
+    fn input_names(&self) -> Vec<Typed> {
+        let n = self.system.dimension();
+        let mut names = Vec::new();
+        names.extend((0..n).map(|j| format!("u[{j}]")));
+        names.extend((0..n).map(|j| format!("x[{j}]")));
+        names.push("h".to_owned());
+        names.extend((0..self.system.width()).map(|k| format!("given[{k}]{}", self.input_suffix)));
+        names.into_iter().map(Typed::real).collect()
+    }
+}
+
+/// The first `count` outputs of a listing as reals, with commas between them.
+fn real_outputs(listing: &ProgramListing, count: usize) -> String {
+    let outputs: Vec<String> = (0..count).map(|position| listing.output(position, Form::Real)).collect();
+    outputs.join(", ")
+}
+
+/// Adds, for the start-up test, the functions that `kernel` builds: the sine, the cosine and the hyperbolic tangent.
+pub fn write_tested_functions(source: &mut Source, target: Target) {
     let tape = Tape::default();
     let functions = Functions { tape: &tape, target };
-    let ([sin, cos], tanh) = (functions.sin_cos(tape.input(0)).0, functions.tanh(tape.input(1)).0);
+    let ([sin, cos], _is_defined) = functions.sin_cos(tape.input(0));
+    let (tanh, _) = functions.tanh(tape.input(1));
     let program = tape.program(&[sin, cos, tanh]);
-    let listing = Listing::new(&program, source.precision, |index| (["angle", "x"][index].to_owned(), Form::Real));
-    let results = [0, 1, 2].map(|place| listing.output(place, Form::Real)).join(", ");
-    source.text += &format!(
-        "alias Triple = array<Real, 3>;\nfn sin_cos_tanh(angle: Real, x: Real) -> Triple {{\n{}    return Triple({results});\n}}\n",
-        listing.lines
-    );
+    let inputs = ["angle", "x"].map(|name| Typed::real(name.to_owned()));
+    let listing = ProgramListing::new(&program, source.precision, &inputs);
+    source.text += "alias Triple = array<Real, 3>;\nfn sin_cos_tanh(angle: Real, x: Real) -> Triple {\n";
+    source.text += &format!("{}    return Triple({});\n}}\n", listing.lines, real_outputs(&listing, 3));
 }
 
-fn array_of(cell: &Cell) -> String {
-    format!("{}_{}", cell.feature.schema().name, cell.name)
+/// Adds a thread's record and variables, and a function for each of the kernel's routines.
+pub fn write_kernel(source: &mut Source, kernel: &Kernel, layout: Layout) {
+    source.heading("The member's record and variables, and the routines of src/kernel");
+    // The kernel numbers its slots through the record's cells, and then through its variables.
+    let mut slots = declare_record(source, layout);
+    slots.extend(declare_variables(source, kernel));
+    write_load_and_store(source, layout, &slots);
+    kernel.routines.map(|name, routine| write_routine(source, name, routine, &slots));
 }
 
-/// Declares the record's cells and the variables, and returns each slot's name and form.
-fn declare(source: &mut Source, kernel: &Kernel, layout: Layout) -> Vec<(String, Form)> {
-    let mut declare = |name: &str, form: Form, length: Option<usize>| {
-        let one = if form == Form::Condition { "bool".to_owned() } else { format!("{form:?}") };
-        // WGSL has no empty array.
-        let whole = length.map_or(one.clone(), |length| format!("array<{one}, {}>", length.max(1)));
-        source.text += &format!("var<private> {name}: {whole};\n");
+/// Declares a variable of a thread. It is an array if it has a `length`.
+fn declare(source: &mut Source, name: &str, form: Form, length: Option<usize>) {
+    let element = match form {
+        Form::Condition => "bool",
+        Form::Word => "Word",
+        Form::Real => "Real",
+        Form::Total => "Total",
     };
+    source.text += &match length {
+        // WGSL has no empty array.
+        Some(length) => format!("var<private> {name}: array<{element}, {}>;\n", length.max(1)),
+        None => format!("var<private> {name}: {element};\n"),
+    };
+}
+
+/// Declares an array for each cell of each feature, with an entry for each set. Returns the name of every cell of the record.
+fn declare_record(source: &mut Source, layout: Layout) -> Vec<Typed> {
     let mut slots = Vec::new();
     for cell in layout.cells() {
+        let array = format!("{}_{}", cell.feature.schema().name, cell.name);
+        let form = Form::of(&cell);
         if cell.index == 0 {
-            declare(&array_of(&cell), Form::of(&cell), Some(layout.sets(cell.feature)));
+            declare(source, &array, form, Some(layout.sets(cell.feature)));
         }
-        slots.push((format!("{}[{}]", array_of(&cell), cell.index), Form::of(&cell)));
-    }
-    for (variable, places) in &kernel.variables.all {
-        let length = (variable.length != Length::One).then_some(places.len());
-        declare(variable.name, variable.form, length);
-        let name = |index: usize| length.map_or(variable.name.to_owned(), |_| format!("{}[{index}]", variable.name));
-        slots.extend((0..places.len()).map(|index| (name(index), variable.form)));
+        slots.push(Typed::new(format!("{array}[{}]", cell.index), form));
     }
     slots
 }
 
-fn transfer_record(source: &mut Source, layout: Layout, slots: &[(String, Form)]) {
-    let (mut loads, mut stores) = (String::new(), String::new());
-    for (place, (cell, (name, _))) in layout.cells().zip(slots).enumerate() {
-        let memory = format!("records[first + {place}u]");
-        let (load, store) = match cell.storage {
-            Storage::Real => (format!("value(unpack({memory}))"), format!("pack(total({name}))")),
-            Storage::Total | Storage::Squares { .. } => (format!("unpack({memory})"), format!("pack({name})")),
-            Storage::Count => (format!("unpack_count({memory})"), format!("pack_count({name})")),
-        };
-        loads += &format!("    {name} = {load};\n");
-        stores += &format!("    {memory} = {store};\n");
+/// Declares the kernel's variables, and returns the name of each of their slots.
+fn declare_variables(source: &mut Source, kernel: &Kernel) -> Vec<Typed> {
+    let mut slots = Vec::new();
+    for (variable, own_slots) in &kernel.variables.all {
+        let is_array = variable.length != Length::One;
+        declare(source, variable.name, variable.form, is_array.then_some(own_slots.len()));
+        for entry in 0..own_slots.len() {
+            let name = if is_array { format!("{}[{entry}]", variable.name) } else { variable.name.to_owned() };
+            slots.push(Typed::new(name, variable.form));
+        }
     }
-    source.text +=
-        &format!("\nfn load_record(first: u32) {{\n{loads}}}\n\nfn store_record(first: u32) {{\n{stores}}}\n");
+    slots
 }
 
-fn routine(source: &mut Source, name: &str, routine: &Routine, slots: &[(String, Form)]) {
-    let listing = Listing::new(&routine.program, source.precision, |slot| slots[slot].clone());
-    // An output may be a slot that is itself overwritten, so all are read before any is stored.
-    let (mut results, mut stores) = (String::new(), String::new());
-    for (place, (target, form)) in routine.targets.iter().map(|&slot| &slots[slot]).enumerate() {
-        results += &format!("    let out{place} = {};\n", listing.output(place, *form));
-        stores += &format!("    {target} = out{place};\n");
+/// Adds `load_record` and `store_record`, which copy a record between the buffer `records` and a thread's variables.
+fn write_load_and_store(source: &mut Source, layout: Layout, slots: &[Typed]) {
+    let mut loads = String::new();
+    let mut stores = String::new();
+    for (position, (cell, slot)) in layout.cells().zip(slots).enumerate() {
+        let name = &slot.text;
+        let memory = format!("records[first + {position}u]");
+        match cell.storage {
+            Storage::Real => {
+                loads += &format!("    {name} = value(unpack({memory}));\n");
+                stores += &format!("    {memory} = pack(total({name}));\n");
+            }
+            Storage::Total | Storage::Squares { .. } => {
+                loads += &format!("    {name} = unpack({memory});\n");
+                stores += &format!("    {memory} = pack({name});\n");
+            }
+            Storage::Count => {
+                loads += &format!("    {name} = unpack_count({memory});\n");
+                stores += &format!("    {memory} = pack_count({name});\n");
+            }
+        }
     }
-    source.text += &format!("\nfn {name}() {{\n{}{results}{stores}}}\n", listing.lines);
+    source.text += &format!("\nfn load_record(first: u32) {{\n{loads}}}\n");
+    source.text += &format!("\nfn store_record(first: u32) {{\n{stores}}}\n");
 }
 
-pub fn kernel(source: &mut Source, kernel: &Kernel, layout: Layout) {
-    source.heading("The member's record and variables, and the routines of src/kernel");
-    let slots = declare(source, kernel, layout);
-    transfer_record(source, layout, &slots);
-    kernel.routines.map(|name, recorded| routine(source, name, recorded, &slots));
+fn write_routine(source: &mut Source, name: &str, routine: &Routine, slots: &[Typed]) {
+    let listing = ProgramListing::new(&routine.program, source.precision, slots);
+    // An output may be a slot that is itself overwritten, so all outputs are read before any is stored.
+    let mut reads = String::new();
+    let mut stores = String::new();
+    for (position, &slot) in routine.targets.iter().enumerate() {
+        let target = &slots[slot];
+        reads += &format!("    let out{position} = {};\n", listing.output(position, target.form));
+        stores += &format!("    {} = out{position};\n", target.text);
+    }
+    source.text += &format!("\nfn {name}() {{\n{}{reads}{stores}}}\n", listing.lines);
 }
