@@ -1,4 +1,4 @@
-//! Finding adapters and choosing among them.
+//! Finding adapters and choosing among them. An *adapter* is a GPU as one graphics interface offers it, or software in its place.
 
 use super::allotment::{Allotment, Card, allot, nvidia_uuid};
 use crate::{
@@ -17,28 +17,30 @@ use wgpu::{DeviceType, Features, Instance, InstanceDescriptor};
 pub const NO_ADAPTER: &str = "no GPU adapter was found. Install your GPU's Vulkan, Metal or DX12 driver \
     (for a software adapter on Debian: apt install mesa-vulkan-drivers libvulkan1), or use --backend cpu";
 
-/// What the f64 shaders need: they read exponents through u64.
-pub const F64: Features = Features::SHADER_F64.union(Features::SHADER_INT64);
+/// What the f64 shaders need. They read exponents through u64, so they need 64-bit integers too.
+pub const F64_FEATURES: Features = Features::SHADER_F64.union(Features::SHADER_INT64);
 
 #[derive(Clone)]
-pub struct Adapter(pub wgpu::Adapter);
+pub struct Adapter {
+    pub raw: wgpu::Adapter,
+}
 
 impl Adapter {
     pub fn is_software(&self) -> bool {
-        self.0.get_info().device_type == DeviceType::Cpu
+        self.raw.get_info().device_type == DeviceType::Cpu
     }
 
     pub fn has_f64(&self) -> bool {
-        self.0.features().contains(F64)
+        self.raw.features().contains(F64_FEATURES)
     }
 
     pub fn driver(&self) -> String {
-        let info = self.0.get_info();
+        let info = self.raw.get_info();
         format!("{} {}", info.driver, info.driver_info)
     }
 
     pub fn describe(&self) -> String {
-        let info = self.0.get_info();
+        let info = self.raw.get_info();
         let kind = match info.device_type {
             DeviceType::DiscreteGpu => "a discrete GPU",
             DeviceType::IntegratedGpu => "an integrated GPU",
@@ -48,14 +50,25 @@ impl Adapter {
         };
         format!("{}, {kind} on {}", info.name, info.backend)
     }
+
+    fn card(&self) -> Card {
+        let info = self.raw.get_info();
+        Card { vendor: info.vendor, model: info.device, bus: info.device_pci_bus_id.to_lowercase() }
+    }
 }
 
-/// The adapters, and the process that found them.
-static FOUND: OnceLock<(Vec<Adapter>, u32)> = OnceLock::new();
+/// The adapters are looked for once, since that loads every driver.
+static FOUND: OnceLock<FoundAdapters> = OnceLock::new();
+
+struct FoundAdapters {
+    adapters: Vec<Adapter>,
+    /// The process that loaded the drivers.
+    process: u32,
+}
 
 /// Every adapter that `WGPU_BACKEND` allows, the most powerful kind first.
 pub fn all() -> Vec<Adapter> {
-    FOUND.get_or_init(|| (find_all(), std::process::id())).0.clone()
+    FOUND.get_or_init(|| FoundAdapters { adapters: find_all(), process: std::process::id() }).adapters.clone()
 }
 
 fn find_all() -> Vec<Adapter> {
@@ -69,41 +82,44 @@ fn find_all() -> Vec<Adapter> {
         DeviceType::Cpu,
     ];
     adapters.sort_by_key(|adapter| preference.iter().position(|&kind| kind == adapter.get_info().device_type));
-    adapters.into_iter().map(Adapter).collect()
+    adapters.into_iter().map(|raw| Adapter { raw }).collect()
 }
 
 /// The adapters to try for a request, in order. A software adapter is among them only if the user insists on a GPU,
 /// and there is no other.
 pub fn candidates(request: &Request, notes: &Notes) -> Result<Vec<Adapter>> {
-    if FOUND.get().is_some_and(|&(_, process)| process != std::process::id()) {
+    let is_forked = FOUND.get().is_some_and(|found| found.process != std::process::id());
+    if is_forked {
         return Err(Error::run(
             "a GPU's driver does not work in a process that was forked after it was loaded. Start the process afresh, as multiprocessing's method `spawn` does",
         ));
     }
     if request.device.is_some() {
-        return choose(request.device.as_deref()).map(|adapter| vec![adapter]);
+        return Ok(vec![choose(request.device.as_deref())?]);
     }
     let (software, hardware): (Vec<Adapter>, Vec<Adapter>) = all().into_iter().partition(Adapter::is_software);
-    let mut adapters = match request.backend {
-        _ if !hardware.is_empty() => allotted(hardware, notes)?,
-        Backend::Gpu if !software.is_empty() => software,
-        Backend::Gpu => return Err(Error::run(NO_ADAPTER)),
-        _ => return Err(Error::run("there is no hardware GPU")),
+    let mut adapters = if !hardware.is_empty() {
+        allotted(hardware, notes)?
+    } else if request.backend != Backend::Gpu {
+        return Err(Error::run("there is no hardware GPU"));
+    } else if software.is_empty() {
+        return Err(Error::run(NO_ADAPTER));
+    } else {
+        software
     };
-    adapters.sort_by_key(|adapter| request.precision == Precision::F64 && !adapter.has_f64());
+    if request.precision == Precision::F64 {
+        // Adapters that lack f64 go last. The others keep their order.
+        adapters.sort_by_key(|adapter| !adapter.has_f64());
+    }
     Ok(adapters)
 }
 
 /// The adapters that a cluster has given to this job, or all if that cannot be told.
 fn allotted(adapters: Vec<Adapter>, notes: &Notes) -> Result<Vec<Adapter>> {
-    let card = |adapter: &Adapter| {
-        let info = adapter.0.get_info();
-        Card { vendor: info.vendor, model: info.device, bus: info.device_pci_bus_id.to_lowercase() }
-    };
-    let cards: Vec<Card> = adapters.iter().map(card).collect();
+    let cards: Vec<Card> = adapters.iter().map(Adapter::card).collect();
     match allot(&cards, &|name| std::env::var(name).ok(), &nvidia_uuid) {
         Allotment::Any => Ok(adapters),
-        Allotment::Cards(places) => Ok(places.into_iter().map(|place| adapters[place].clone()).collect()),
+        Allotment::Cards(positions) => Ok(positions.into_iter().map(|position| adapters[position].clone()).collect()),
         Allotment::Nothing(variable) => Err(Error::run(format!(
             "{variable} gives this job no GPU that Vulkan, Metal or DX12 can use. Ask for a whole GPU, or name one with --device"
         ))),
@@ -114,13 +130,14 @@ fn allotted(adapters: Vec<Adapter>, notes: &Notes) -> Result<Vec<Adapter>> {
     }
 }
 
-/// The adapter with this index or this text in its description, or else the best.
+/// The adapter that `--device` names, by its index or by a part of its description. Without a name, it is the best one.
 pub fn choose(wanted: Option<&str>) -> Result<Adapter> {
     let adapters = all();
     let best = adapters.first().ok_or_else(|| Error::run(NO_ADAPTER))?;
     let Some(wanted) = wanted else { return Ok(best.clone()) };
-    let by_index = wanted.parse::<usize>().ok().filter(|_| wanted.len() <= 2);
-    let found = match by_index {
+    // A longer number, such as 4090, is a part of a name.
+    let index = if wanted.len() <= 2 { wanted.parse::<usize>().ok() } else { None };
+    let found = match index {
         Some(index) => adapters.get(index),
         None => adapters.iter().find(|adapter| adapter.describe().to_lowercase().contains(&wanted.to_lowercase())),
     };

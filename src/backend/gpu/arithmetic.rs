@@ -3,7 +3,8 @@
 use crate::problem::{Exponents, Precision};
 use std::fmt;
 
-/// How a shader keeps the rounding errors of f32 that pairs live on. The start-up test takes the first that works.
+/// How a shader keeps the rounding errors of f32, which make up the second word of a pair. The quickest way comes first, and the
+/// start-up test takes the first that works.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub enum Pairs {
@@ -15,6 +16,7 @@ pub enum Pairs {
     Guarded,
 }
 
+/// What the start-up test has found of a device in one precision.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Arithmetic {
     pub precision: Precision,
@@ -29,6 +31,7 @@ impl Arithmetic {
         Self { precision, pairs: Pairs::Guarded, flushes: false }
     }
 
+    /// The exponents within which numbers keep all their digits.
     pub fn range(self) -> Exponents {
         self.precision.exponents_on(self.flushes)
     }
@@ -36,7 +39,9 @@ impl Arithmetic {
 
 impl fmt::Display for Arithmetic {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "all digits from {:.0e}", self.range().least().max(1e-301))?;
+        // The least number of f64 is 2^-1000, or 9.3e-302, which must not be rounded down.
+        let least = self.range().least().max(1e-301);
+        write!(out, "all digits from {:.0e}", least)?;
         if self.precision == Precision::Df64 {
             write!(out, ", with {} pairs", format!("{:?}", self.pairs).to_lowercase())?;
         }

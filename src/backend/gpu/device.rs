@@ -1,6 +1,10 @@
 //! An open device, on which every failure comes back as a value.
 
-use super::{adapters::Adapter, spirv, wgsl::WORKGROUP};
+use super::{
+    adapters::{Adapter, F64_FEATURES},
+    spirv,
+    wgsl::WORKGROUP,
+};
 use std::{
     cell::Cell,
     panic::{self, AssertUnwindSafe},
@@ -11,9 +15,13 @@ use wgpu::{Buffer, BufferUsages, ComputePipeline, Features};
 
 /// What went wrong on a device, in words.
 pub type DeviceFailure = String;
+pub type DeviceResult<T> = Result<T, DeviceFailure>;
 
-/// A dispatch is sized for 0.1 s, but a driver may compile the shader within the first.
+/// How long the host waits for the device. A dispatch is sized for 0.1 s, but a driver may compile the shader within the first
+/// one, and that can take minutes.
 const PATIENCE: Duration = Duration::from_secs(900);
+/// No buffer is smaller, since a binding must have room for one element of the array that the shader declares.
+const LEAST_BUFFER_BYTES: usize = 16;
 
 pub struct Device {
     pub raw: wgpu::Device,
@@ -29,17 +37,18 @@ pub fn catches_panics() -> bool {
     CATCHING.get()
 }
 
-/// wgpu panics when a wait meets a lost device.
-fn catching<T>(work: impl FnOnce() -> Result<T, DeviceFailure>) -> Result<T, DeviceFailure> {
-    let before = CATCHING.replace(true);
+/// Does `work`, and turns a panic into a failure. wgpu panics when a wait meets a lost device.
+fn catching<T>(work: impl FnOnce() -> DeviceResult<T>) -> DeviceResult<T> {
+    let was_catching = CATCHING.replace(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(work));
-    CATCHING.set(before);
+    CATCHING.set(was_catching);
     outcome.unwrap_or_else(|payload| {
         Err(payload.downcast_ref::<String>().cloned().unwrap_or_else(|| "the driver failed".to_owned()))
     })
 }
 
-pub fn dispatch(
+/// Adds one dispatch of a pipeline to the commands of `encoder`.
+pub fn encode_dispatch(
     encoder: &mut wgpu::CommandEncoder,
     pipeline: &ComputePipeline,
     group: &wgpu::BindGroup,
@@ -53,30 +62,49 @@ pub fn dispatch(
 
 impl Device {
     /// Opens with wgpu's default limits, which every device has, and not the adapter's own.
-    pub fn open(adapter: &Adapter) -> Result<Self, DeviceFailure> {
-        let on_vulkan = adapter.0.get_info().backend == wgpu::Backend::Vulkan;
-        let wanted = super::adapters::F64 | if on_vulkan { Features::PASSTHROUGH_SHADERS } else { Features::empty() };
+    pub fn open(adapter: &Adapter) -> DeviceResult<Self> {
+        let mut wanted = F64_FEATURES;
+        if adapter.raw.get_info().backend == wgpu::Backend::Vulkan {
+            wanted |= Features::PASSTHROUGH_SHADERS;
+        }
         let descriptor =
-            wgpu::DeviceDescriptor { required_features: adapter.0.features() & wanted, ..Default::default() };
-        let (raw, queue) =
-            catching(|| pollster::block_on(adapter.0.request_device(&descriptor)).map_err(|cause| cause.to_string()))?;
-        let failure = Arc::new(OnceLock::new());
-        let (on_error, on_loss) = (failure.clone(), failure.clone());
-        raw.on_uncaptured_error(Arc::new(move |error| drop(on_error.set(error.to_string().trim().to_owned()))));
-        raw.set_device_lost_callback(move |reason, message| {
-            drop(on_loss.set(format!("the device was lost ({reason:?}) {message}").trim().to_owned()))
+            wgpu::DeviceDescriptor { required_features: adapter.raw.features() & wanted, ..Default::default() };
+        let (raw, queue) = catching(|| {
+            pollster::block_on(adapter.raw.request_device(&descriptor)).map_err(|cause| cause.to_string())
+        })?;
+        let device = Self { raw, queue, failure: Arc::default() };
+        device.listen_for_failures();
+        Ok(device)
+    }
+
+    /// Keeps the first error or loss that wgpu reports. Without a listener, wgpu would panic at an error.
+    fn listen_for_failures(&self) {
+        let failure = self.failure.clone();
+        self.raw.on_uncaptured_error(Arc::new(move |error| {
+            failure.get_or_init(|| error.to_string().trim().to_owned());
+        }));
+        let failure = self.failure.clone();
+        self.raw.set_device_lost_callback(move |reason, message| {
+            failure.get_or_init(|| format!("the device was lost ({reason:?}) {message}").trim().to_owned());
         });
-        Ok(Self { raw, queue, failure })
+    }
+
+    fn fail_if_reported(&self) -> DeviceResult<()> {
+        match self.failure.get() {
+            Some(failure) => Err(failure.clone()),
+            None => Ok(()),
+        }
     }
 
     /// Does work on the device. It fails if the device has reported anything, now or before.
-    pub fn attempt<T>(&self, work: impl FnOnce() -> Result<T, DeviceFailure>) -> Result<T, DeviceFailure> {
+    pub fn checked<T>(&self, work: impl FnOnce() -> DeviceResult<T>) -> DeviceResult<T> {
         let outcome = catching(work);
-        self.failure.get().cloned().map_or(outcome, Err)
+        self.fail_if_reported()?;
+        outcome
     }
 
     pub fn buffer(&self, bytes: usize, usage: BufferUsages) -> Buffer {
-        let size = bytes.max(16) as u64;
+        let size = bytes.max(LEAST_BUFFER_BYTES) as u64;
         self.raw.create_buffer(&wgpu::BufferDescriptor {
             label: None,
             size,
@@ -85,20 +113,22 @@ impl Device {
         })
     }
 
+    /// Whether the device takes the SPIR-V of `spirv::compile` in place of WGSL.
     pub fn takes_spirv(&self) -> bool {
         self.raw.features().contains(Features::PASSTHROUGH_SHADERS)
     }
 
     #[allow(unsafe_code)]
-    fn module(&self, source: &str) -> Result<wgpu::ShaderModule, DeviceFailure> {
+    fn module(&self, source: &str) -> DeviceResult<wgpu::ShaderModule> {
         if !self.takes_spirv() {
             let source = wgpu::ShaderSource::Wgsl(source.into());
             return Ok(self.raw.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source }));
         }
+        let has_f64 = self.raw.features().contains(F64_FEATURES);
         let entry = wgpu::PassthroughShaderEntryPoint { name: "main".into(), workgroup_size: (WORKGROUP as u32, 1, 1) };
         let descriptor = wgpu::ShaderModuleDescriptorPassthrough {
             entry_points: vec![entry].into(),
-            spirv: Some(spirv::compile(source, self.raw.features().contains(super::adapters::F64))?.into()),
+            spirv: Some(spirv::compile(source, has_f64)?.into()),
             ..Default::default()
         };
         // SAFETY: the words are naga's for a module that it has validated for this device, with every index checked, and differ from
@@ -108,11 +138,7 @@ impl Device {
     }
 
     /// A pipeline whose bindings, from 0 on, are of these types. They must be those that the shader declares.
-    pub fn pipeline(
-        &self,
-        source: &str,
-        bindings: &[wgpu::BufferBindingType],
-    ) -> Result<ComputePipeline, DeviceFailure> {
+    pub fn pipeline(&self, source: &str, bindings: &[wgpu::BufferBindingType]) -> DeviceResult<ComputePipeline> {
         let entry = |(&ty, binding)| wgpu::BindGroupLayoutEntry {
             binding,
             visibility: wgpu::ShaderStages::COMPUTE,
@@ -138,7 +164,8 @@ impl Device {
         }))
     }
 
-    pub fn bind(&self, pipeline: &ComputePipeline, buffers: &[&Buffer]) -> wgpu::BindGroup {
+    /// Gives the pipeline's bindings, from 0 on, these buffers.
+    pub fn bind(&self, pipeline: &ComputePipeline, buffers: &[Buffer]) -> wgpu::BindGroup {
         let entries: Vec<_> = buffers
             .iter()
             .zip(0..)
@@ -157,27 +184,26 @@ impl Device {
         self.queue.submit([encoder.finish()]);
     }
 
-    fn wait(&self) -> Result<(), DeviceFailure> {
-        self.raw
-            .poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(PATIENCE) })
-            .map(drop)
-            .map_err(|cause| cause.to_string())?;
-        self.failure.get().cloned().map_or(Ok(()), Err)
+    /// Waits until the device has done all that was submitted.
+    fn wait(&self) -> DeviceResult<()> {
+        let until_done = wgpu::PollType::Wait { submission_index: None, timeout: Some(PATIENCE) };
+        self.raw.poll(until_done).map_err(|cause| cause.to_string())?;
+        self.fail_if_reported()
     }
 
     /// Fills `cells` from the start of `source`, by way of the mappable buffer `staging`.
-    pub fn read(&self, source: &Buffer, staging: &Buffer, cells: &mut [u64]) -> Result<(), DeviceFailure> {
+    pub fn read(&self, source: &Buffer, staging: &Buffer, cells: &mut [u64]) -> DeviceResult<()> {
         self.read_after(|_| {}, source, staging, cells)
     }
 
-    /// Likewise, in one submission with these commands.
+    /// Runs `commands`, and then does what `read` does, all in one submission.
     pub fn read_after(
         &self,
         commands: impl FnOnce(&mut wgpu::CommandEncoder),
         source: &Buffer,
         staging: &Buffer,
         cells: &mut [u64],
-    ) -> Result<(), DeviceFailure> {
+    ) -> DeviceResult<()> {
         let bytes = size_of_val(cells) as u64;
         self.submit(|encoder| {
             commands(encoder);
@@ -185,7 +211,7 @@ impl Device {
         });
         staging.map_async(wgpu::MapMode::Read, ..bytes, drop);
         self.wait()?;
-        // This fails if the mapping did.
+        // The mapping's own result was dropped above, since a mapping that failed gives no view.
         let view = staging.get_mapped_range(..bytes).map_err(|cause| cause.to_string())?;
         bytemuck::cast_slice_mut(cells).copy_from_slice(&view);
         drop(view);

@@ -5,7 +5,7 @@
 //! - The arithmetic in functions whose names start with `two_` gets `NoContraction`, which forbids a compiler to
 //!   fuse or reassociate it.
 
-use super::device::DeviceFailure;
+use super::device::DeviceResult;
 use naga::{
     back::spv::{self, WriterFlags},
     proc::{BoundsCheckPolicies, BoundsCheckPolicy},
@@ -14,10 +14,11 @@ use naga::{
 use rustc_hash::FxHashSet;
 use spirv::{Decoration, Op};
 
+/// The words of a module that come before its first instruction.
 const HEADER_WORDS: usize = 5;
 
-/// A shader that needs f64 is refused unless the device has it. wgpu does not check that of SPIR-V.
-pub fn compile(source: &str, has_f64: bool) -> Result<Vec<u32>, DeviceFailure> {
+/// Translates a shader. One that needs f64 is refused unless the device `has_f64`, because wgpu makes no such check of SPIR-V.
+pub fn compile(source: &str, has_f64: bool) -> DeviceResult<Vec<u32>> {
     let module = naga::front::wgsl::parse_str(source).map_err(|error| error.emit_to_string(source))?;
     let capabilities = if has_f64 { Capabilities::FLOAT64 | Capabilities::SHADER_INT64 } else { Capabilities::empty() };
     let info = Validator::new(ValidationFlags::all(), capabilities)
@@ -25,44 +26,76 @@ pub fn compile(source: &str, has_f64: bool) -> Result<Vec<u32>, DeviceFailure> {
         .map_err(|error| error.emit_to_string(source))?;
     let checked = BoundsCheckPolicy::Restrict;
     let options = spv::Options {
-        // This keeps the functions' names.
+        // `mended` needs the functions' names, which this flag keeps.
         flags: WriterFlags::DEBUG,
         bounds_check_policies: BoundsCheckPolicies { index: checked, buffer: checked, ..Default::default() },
-        // Every loop counts up to a bound.
+        // Every loop of these shaders counts up to a bound, so naga need not add a counter of its own.
         force_loop_bounding: false,
         ..Default::default()
     };
-    spv::write_vec(&module, &info, &options, None).map(|words| mended(&words)).map_err(|error| error.to_string())
+    let words = spv::write_vec(&module, &info, &options, None).map_err(|error| error.to_string())?;
+    Ok(mended(&words))
 }
 
-/// Each instruction's operation, and its words.
-fn instructions(module: &[u32]) -> impl Iterator<Item = (Option<Op>, &[u32])> {
+/// One instruction of a module.
+struct SpirvInstruction<'a> {
+    op: Option<Op>,
+    /// The first word holds the number of words in its upper 16 bits, and the operation in its lower 16. The operands follow.
+    words: &'a [u32],
+}
+
+fn instructions(module: &[u32]) -> impl Iterator<Item = SpirvInstruction<'_>> {
     let mut rest = &module[HEADER_WORDS..];
     std::iter::from_fn(move || {
         let first = *rest.first()?;
-        Some((Op::from_u32(first & 0xffff), rest.split_off(..(first >> 16) as usize)?))
+        let words = rest.split_off(..(first >> 16) as usize)?;
+        Some(SpirvInstruction { op: Op::from_u32(first & 0xffff), words })
     })
 }
 
-fn mended(module: &[u32]) -> Vec<u32> {
-    let (mut arrays, mut exact_functions) = (FxHashSet::default(), FxHashSet::default());
-    let (mut is_exact, mut decorations) = (false, Vec::new());
-    for (op, words) in instructions(module) {
-        match op {
-            Some(Op::Name) if words[2].to_le_bytes() == *b"two_" => drop(exact_functions.insert(words[1])),
-            Some(Op::TypeArray) => drop(arrays.insert(words[1])),
-            Some(Op::Function) => is_exact = exact_functions.contains(&words[2]),
-            Some(Op::FAdd | Op::FSub | Op::FMul | Op::FNegate | Op::ExtInst) if is_exact => {
-                decorations.extend([3 << 16 | Op::Decorate as u32, words[2], Decoration::NoContraction as u32]);
+/// The ids of the types that are arrays of a fixed size.
+fn fixed_arrays(module: &[u32]) -> FxHashSet<u32> {
+    let mut arrays = FxHashSet::default();
+    for SpirvInstruction { op, words } in instructions(module) {
+        if let (Some(Op::TypeArray), &[_, id, ..]) = (op, words) {
+            arrays.insert(id);
+        }
+    }
+    arrays
+}
+
+/// The instructions that put `NoContraction` on all arithmetic in the functions whose names start with `two_`.
+fn no_contractions(module: &[u32]) -> Vec<u32> {
+    const DECORATE_IN_THREE_WORDS: u32 = 3 << 16 | Op::Decorate as u32;
+    let mut exact_functions = FxHashSet::default();
+    let mut is_in_exact_function = false;
+    let mut decorations = Vec::new();
+    for SpirvInstruction { op, words } in instructions(module) {
+        match (op, words) {
+            (Some(Op::Name), &[_, id, first_letters, ..]) if first_letters.to_le_bytes() == *b"two_" => {
+                exact_functions.insert(id);
+            }
+            (Some(Op::Function), &[_, _result_type, id, ..]) => is_in_exact_function = exact_functions.contains(&id),
+            (Some(Op::FAdd | Op::FSub | Op::FMul | Op::FNegate | Op::ExtInst), &[_, _result_type, id, ..])
+                if is_in_exact_function =>
+            {
+                decorations.extend([DECORATE_IN_THREE_WORDS, id, Decoration::NoContraction as u32]);
             }
             _ => {}
         }
     }
+    decorations
+}
+
+fn mended(module: &[u32]) -> Vec<u32> {
+    let arrays = fixed_arrays(module);
+    let mut new_decorations = no_contractions(module);
     let mut mended = module[..HEADER_WORDS].to_vec();
-    for (op, words) in instructions(module) {
-        if op == Some(Op::Decorate) {
-            mended.append(&mut decorations);
-            if words[2] == Decoration::ArrayStride as u32 && arrays.contains(&words[1]) {
+    for SpirvInstruction { op, words } in instructions(module) {
+        if let (Some(Op::Decorate), &[_, target, decoration, ..]) = (op, words) {
+            // A module's decorations must stand together, so the new ones all go before the first of naga's.
+            mended.append(&mut new_decorations);
+            if decoration == Decoration::ArrayStride as u32 && arrays.contains(&target) {
                 continue;
             }
         }
