@@ -1,28 +1,33 @@
-//! Step control: each dispatch takes the members that have further to go, and saves wait on the device.
+//! The host's side of `shaders/attempts.wgsl`, for `Stepping::Cut` and `Stepping::Controlled`.
+//!
+//! Each member has its own clock. A *round* of dispatches gives some attempts to each member of a list, and the members that
+//! have further to go make the list of the next round. Saves and recorded events wait on the device until the last round.
 
 use super::{
     Gpu,
-    device::DeviceFailure,
+    device::DeviceResult,
+    dispatching::DispatchSize,
     session::{Binding, Session},
-    words,
+    words::{self, CELL_BYTES, DeviceRecord},
 };
 use crate::{
     backend::{Batch, LOG_ROWS, Quota, fast_path::Group},
+    base::{error::Result, notes::Notes},
     problem::{Progress, schema::Locator},
 };
 use std::ops::Range;
 
-/// A thread's attempts in the first dispatch. They double from one to the next, so that a thread whose
+/// The most attempts of a member in the first round. The number may double from one round to the next, so that a thread whose
 /// member has ended never idles for much longer than it has worked.
 const FIRST_ATTEMPTS: u32 = 64;
 
-/// `Settings` in `shaders/controlled.wgsl`.
+/// What one dispatch is to do. Its counterpart in `shaders/attempts.wgsl` explains the fields.
 #[derive(encase::ShaderType)]
-struct Settings {
+struct AttemptsDispatch {
     zero: u32,
     attempts: u32,
-    first_place: u32,
-    end_place: u32,
+    first_entry: u32,
+    end_entry: u32,
     next_list: u32,
     stops: u32,
     saves: u32,
@@ -30,127 +35,193 @@ struct Settings {
     first_log: u32,
 }
 
+/// The cells that one member has in `Binding::Saved`. That buffer holds the saves of all members, and then their logs.
+#[derive(Clone, Copy)]
+struct SavedCells {
+    /// The states at each save.
+    of_saves: usize,
+    /// A ring of `LOG_ROWS` recorded events, if the batch keeps logs.
+    of_log: usize,
+}
+
+impl SavedCells {
+    fn total(self) -> usize {
+        self.of_saves + self.of_log
+    }
+}
+
 impl Gpu {
-    /// The cells that a member needs on the device for its saves, and for its log.
-    pub(super) fn saved_cells(&self, batch: &Batch) -> [usize; 2] {
-        let for_log = if batch.logs.is_empty() { 0 } else { LOG_ROWS * self.problem.log_width() };
-        [batch.stops.saves * self.problem.system.dimension(), for_log]
+    /// Does the work of `FastPath::make_attempts`.
+    pub(super) fn attempt_group(&mut self, batch: &mut Batch, group: Group, quota: Quota, notes: &Notes) -> Result<()> {
+        let mut times: Vec<f64> = batch.stops.at.iter().map(|stop| stop.number()).collect();
+        times.push(self.problem.span().length());
+        self.admit_members(batch, times.into_iter());
+
+        let places: Vec<usize> =
+            (0..batch.len()).filter(|&place| group.has(batch.progress[place], &batch.stops)).collect();
+        self.in_parts(places.len(), self.saved_cells(batch).total(), notes, |gpu, session, part| {
+            gpu.attempt_part(session, batch, &places[part], group, quota)
+        })
     }
 
-    /// Which of a member's rows the device has added to its log, by the record that has arrived.
-    fn new_rows(&self, batch: &Batch, member: usize, record: &[u64]) -> Range<usize> {
-        if batch.logs.is_empty() {
-            return 0..0;
+    fn saved_cells(&self, batch: &Batch) -> SavedCells {
+        SavedCells {
+            of_saves: batch.stops.saves * self.problem.system.dimension(),
+            of_log: if batch.logs.is_empty() { 0 } else { LOG_ROWS * self.problem.log_width() },
         }
-        let before = batch.record(member);
-        let first = if before.progress.has(Progress::STARTED) { before.recorded_rows() } else { 0 };
-        let Locator { rows, .. } = self.problem.layout.read(&record[1..], 0);
-        first as usize..rows as u32 as usize
     }
 
-    /// Gives the members on the device their quota. Returns how many have further to go.
-    fn dispatch_attempts(
+    /// Takes the members at these places towards the batch's stops. If it fails, it leaves them as they were.
+    fn attempt_part(
+        &mut self,
+        session: &mut Session,
+        batch: &mut Batch,
+        places: &[usize],
+        group: Group,
+        quota: Quota,
+    ) -> DeviceResult<()> {
+        self.upload_members(session, batch, places)?;
+        let listed =
+            self.occupy_device(session, |gpu, session| gpu.dispatch_rounds(session, places.len(), batch, quota))?;
+        self.validate_attempts(batch, places, group, listed)?;
+
+        let cells = self.saved_cells(batch);
+        let (all_saves, all_logs) = self.staged_saves.split_at(places.len() * cells.of_saves);
+        for (thread, (&place, record)) in places.iter().zip(self.downloaded_records()).enumerate() {
+            let stops_before = batch.progress[place].stops;
+            self.take_rows(batch, place, record, &all_logs[thread * cells.of_log..]);
+            self.take_record(batch, place, record);
+            self.take_saves(batch, place, stops_before, &all_saves[thread * cells.of_saves..]);
+        }
+        Ok(())
+    }
+
+    /// Sends the members at these places to the device, with their stops, and lists them all for the first round.
+    fn upload_members(&mut self, session: &mut Session, batch: &Batch, places: &[usize]) -> DeviceResult<()> {
+        let members = places.len();
+        let inputs = places.iter().flat_map(|&place| batch.inputs_of(place)).copied();
+        session.write(Binding::Inputs, &self.encoded(inputs))?;
+        let stops = batch.stops.at.iter().map(|stop| stop.number());
+        session.write(Binding::Stops, &self.encoded(stops))?;
+
+        let width = self.record_width();
+        self.staged_records.clear();
+        for &place in places {
+            let record = DeviceRecord(&batch.device_words[place * width..][..width]);
+            self.staged_records.push(words::encode_header(batch.progress[place], &self.problem.stepping));
+            self.staged_records.extend_from_slice(record.cells());
+        }
+        session.write(Binding::Records, &self.staged_records)?;
+
+        self.staged_saves.resize(members * self.saved_cells(batch).total(), 0);
+        session.reserve(Binding::Saved, CELL_BYTES * self.staged_saves.len())?;
+
+        // `Lists` holds a count, and then two lists that each have room for all members. The host reads the count as a whole cell.
+        session.reserve(Binding::Lists, CELL_BYTES + 2 * members * size_of::<u32>())?;
+        let count_and_first_list: Vec<u32> = std::iter::once(0).chain(0..members as u32).collect();
+        session.write(Binding::Lists, &count_and_first_list)
+    }
+
+    /// Gives the `members` on the device their quota. Returns how many the device has listed as having further to go.
+    fn dispatch_rounds(
         &mut self,
         session: &mut Session,
         members: usize,
         batch: &Batch,
         quota: Quota,
-    ) -> Result<usize, DeviceFailure> {
-        let (stops, [for_saves, _]) = (&batch.stops, self.saved_cells(batch));
-        let (mut lists, mut listed, mut left, mut most) = ([0, members], members, quota.attempts, FIRST_ATTEMPTS);
+    ) -> DeviceResult<usize> {
+        // The entries at which the two lists start. They change roles after each round.
+        let mut present_list = 0;
+        let mut next_list = members;
+        let mut listed = members;
+        let mut attempts_left = quota.attempts;
+        let mut most_attempts = FIRST_ATTEMPTS;
         loop {
-            let attempts = self.pacer.steps(listed).min(most).min(left);
-            let (mut first, mut found) = (0, 0);
-            while first < listed {
-                let count = self.pacer.threads(listed - first, listed);
-                let settings = Settings {
+            let attempts = self.pacer.steps(listed).min(most_attempts).min(attempts_left);
+            let mut going_on = 0;
+            let mut entry = present_list;
+            let end_of_list = present_list + listed;
+            while entry < end_of_list {
+                let threads = self.pacer.threads(end_of_list - entry, listed);
+                let uniform = AttemptsDispatch {
                     zero: 0,
                     attempts,
-                    first_place: (lists[0] + first) as u32,
-                    end_place: (lists[0] + first + count) as u32,
-                    next_list: lists[1] as u32,
-                    stops: stops.at.len() as u32,
-                    saves: stops.saves as u32,
+                    first_entry: entry as u32,
+                    end_entry: (entry + threads) as u32,
+                    next_list: next_list as u32,
+                    stops: batch.stops.at.len() as u32,
+                    saves: batch.stops.saves as u32,
                     log_rows: if batch.logs.is_empty() { 0 } else { LOG_ROWS as u32 },
-                    first_log: (members * for_saves) as u32,
+                    first_log: (members * self.saved_cells(batch).of_saves) as u32,
                 };
-                found = self.dispatch(session, &settings, [count, count, found], attempts)?;
-                first += count;
+                let size = DispatchSize { threads, live: threads, steps: attempts };
+                going_on += self.dispatch(session, &uniform, size, going_on)?;
+                entry += threads;
             }
-            (lists, listed, left, most) = ([lists[1], lists[0]], found, left - attempts, 2 * attempts);
-            if listed == 0 || left == 0 || quota.is_overdue() {
+
+            std::mem::swap(&mut present_list, &mut next_list);
+            listed = going_on;
+            attempts_left -= attempts;
+            most_attempts = 2 * attempts;
+            if listed == 0 || attempts_left == 0 || quota.is_overdue() {
                 return Ok(listed);
             }
-            session.write(Binding::Lists, &[0u32])?;
+            session.reset_count()?;
         }
     }
 
-    /// Takes these members of the batch towards its stops, or leaves them as they were.
-    pub(super) fn attempt_part(
-        &mut self,
-        session: &mut Session,
-        batch: &mut Batch,
-        members: &[usize],
-        group: Group,
-        quota: Quota,
-    ) -> Result<(), DeviceFailure> {
-        let (width, n, saves) = (self.problem.layout.width + 1, self.problem.system.dimension(), batch.stops.saves);
-        let encoded = |values: &mut dyn Iterator<Item = f64>| {
-            Vec::from_iter(values.map(|value| words::encode(self.arithmetic.precision, value)))
-        };
-        session.write(
-            Binding::Inputs,
-            &encoded(&mut members.iter().flat_map(|&member| batch.inputs_of(member)).copied()),
-        )?;
-        session.write(Binding::Stops, &encoded(&mut batch.stops.at.iter().map(|stop| stop.number())))?;
-        self.arrivals.clear();
-        for &member in members {
-            self.arrivals.push(words::header(batch.progress[member], &self.problem.stepping));
-            self.arrivals.extend_from_slice(&batch.device_words[member * width..][1..width]);
-        }
-        session.write(Binding::Records, &self.arrivals)?;
-        let [for_saves, for_log] = self.saved_cells(batch);
-        self.saved.resize(members.len() * (for_saves + for_log), 0);
-        session.reserve(Binding::Saved, size_of_val(&self.saved[..]))?;
-        // Two lists take turns, after the length of the next one.
-        session.reserve(Binding::Lists, 8 * (members.len() + 1))?;
-        session.write(Binding::Lists, &Vec::from_iter([0].into_iter().chain(0..members.len() as u32)))?;
-
-        let listed =
-            self.take_turn(session, |gpu, session| gpu.dispatch_attempts(session, members.len(), batch, quota))?;
-        let records = || members.iter().copied().zip(self.arrivals.chunks(width));
-        let goes_on = |(member, record): &(usize, &[u64])| {
-            let rows = self.new_rows(batch, *member, record);
+    /// Fails unless the records show as many members with further to go as the device has `listed`. A thread that was killed
+    /// has neither stored its member nor listed it.
+    fn validate_attempts(&self, batch: &Batch, places: &[usize], group: Group, listed: usize) -> DeviceResult<()> {
+        let mut going_on = 0;
+        for (&place, record) in places.iter().zip(self.downloaded_records()) {
+            let rows = self.new_rows(batch, place, record);
+            // A member whose ring is full waits for the host, and is on no list.
             let has_filled_log = !rows.is_empty() && rows.end.is_multiple_of(LOG_ROWS);
-            let progress = words::progress(record[0], &self.problem.stepping, batch.progress[*member]);
-            group.has(progress, &batch.stops) && !has_filled_log
-        };
-        let going_on = records().filter(goes_on).count();
+            let progress = record.progress(&self.problem.stepping, batch.progress[place]);
+            if group.has(progress, &batch.stops) && !has_filled_log {
+                going_on += 1;
+            }
+        }
         if going_on != listed {
             return Err(format!(
                 "a dispatch was cut short: {going_on} members have further to go, and {listed} said so"
             ));
         }
-        records().try_for_each(|(member, record)| self.validate_states(record, member))?;
-
-        for (place, (member, record)) in records().enumerate() {
-            let before = batch.progress[member];
-            let log = &self.saved[members.len() * for_saves + place * for_log..];
-            for row in self.new_rows(batch, member, record) {
-                let cells = &log[row % LOG_ROWS * self.problem.log_width()..];
-                let numbers = cells.iter().map(|&cell| words::decode(self.arithmetic.precision, cell));
-                batch.logs[member].enter(row as u32 + 1, self.problem.log_width(), numbers);
-            }
-            self.take_record(batch, member, record);
-            let [from, to] = [before, batch.progress[member]].map(|progress| (progress.stops as usize).min(saves));
-            for save in from..to {
-                let frame = &mut batch.frames_of_mut(member)[save * self.problem.frame_width()..];
-                frame
-                    .iter_mut()
-                    .zip(&self.saved[(place * saves + save) * n..][..n])
-                    .for_each(|(x, &cell)| *x = words::decode(self.arithmetic.precision, cell));
-            }
+        for (&place, record) in places.iter().zip(self.downloaded_records()) {
+            self.validate_states(record, place)?;
         }
         Ok(())
+    }
+
+    /// The rows, counted from 0, that the device has added to a member's log. The batch must still hold the earlier record.
+    fn new_rows(&self, batch: &Batch, place: usize, record: DeviceRecord) -> Range<usize> {
+        if batch.logs.is_empty() {
+            return 0..0;
+        }
+        let before = batch.record(place);
+        let rows_before = if before.progress.has(Progress::STARTED) { before.recorded_rows() } else { 0 };
+        let locator: Locator<u64> = self.problem.layout.read(record.cells(), 0);
+        rows_before as usize..words::decode_count(locator.rows) as usize
+    }
+
+    /// Enters a member's new rows into its log, from its `ring` on the device.
+    fn take_rows(&self, batch: &mut Batch, place: usize, record: DeviceRecord, ring: &[u64]) {
+        for row in self.new_rows(batch, place, record) {
+            let width = self.problem.log_width();
+            let cells = &ring[row % LOG_ROWS * width..];
+            let numbers = cells.iter().map(|&cell| words::decode(self.precision(), cell));
+            batch.logs[place].enter(row as u32 + 1, width, numbers);
+        }
+    }
+
+    /// Enters into a member's frames the states that it has `saved` since it had reached `stops_before`.
+    fn take_saves(&self, batch: &mut Batch, place: usize, stops_before: u32, saved: &[u64]) {
+        let states = self.problem.system.dimension();
+        let saves_reached = (batch.progress[place].stops as usize).min(batch.stops.saves);
+        for save in stops_before as usize..saves_reached {
+            let frame = &mut batch.frames_of_mut(place)[save * self.problem.frame_width()..];
+            self.decode_into(&mut frame[..states], &saved[save * states..]);
+        }
     }
 }

@@ -1,24 +1,25 @@
-//! Equal steps: all members on the device take the same range of steps in a dispatch.
+//! The host's side of `shaders/lockstep.wgsl`, for `Stepping::Equal`. A dispatch takes all its members over the same steps.
 
 use super::{
     Gpu,
-    device::DeviceFailure,
+    device::DeviceResult,
+    dispatching::DispatchSize,
     session::{Binding, Session},
-    words,
+    words::{self, CELL_BYTES},
 };
 use crate::{
     backend::Batch,
-    base::{error::Error, notes::Notes, text},
+    base::{error::Result, notes::Notes, text},
     method::Stop,
     problem::Progress,
 };
 use std::ops::Range;
 
-/// `Settings` in `shaders/sweep.wgsl`.
+/// What one dispatch is to do. Its counterpart in `shaders/lockstep.wgsl` explains the fields.
 #[derive(encase::ShaderType)]
-struct Settings {
-    dt_low: u32,
-    dt_high: u32,
+struct LockstepDispatch {
+    dt_low_bits: u32,
+    dt_high_bits: u32,
     zero: u32,
     first_member: u32,
     end_member: u32,
@@ -29,137 +30,198 @@ struct Settings {
     members: u32,
 }
 
-/// A stretch of equal steps: the step that it ends at, and those within it after which the states are saved.
+/// A stretch of equal steps.
 #[derive(Clone, Copy)]
 struct Leg<'a> {
+    from: u32,
     to: u32,
+    /// The saves after `from`, up to and including `to`.
     saves: &'a [Stop],
 }
 
+impl Leg<'_> {
+    /// How many of the leg's saves a member has reached when it has taken this many steps.
+    fn saves_reached(&self, steps: u32) -> usize {
+        self.saves.partition_point(|save| save.steps() <= steps)
+    }
+}
+
+/// The members whose inputs and records are on the device. If the next leg is theirs, it needs no upload.
+#[derive(PartialEq, Eq)]
+pub struct Resident {
+    batch_id: u64,
+    places: Range<usize>,
+    step: u32,
+}
+
 impl Gpu {
+    /// Does the work of `FastPath::take_steps`.
+    pub(super) fn step_in_lockstep(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
+        if batch.step == 0 || batch.device_words.is_empty() {
+            self.admit_members(batch, std::iter::once(self.dt()));
+        }
+        // The shader saves only after a step. So a leg of no steps starts the members, and the host saves them from their records.
+        let awaits_save_at_start = |progress: &Progress| {
+            progress.is_for_kernel() && batch.stops.next_save_of(*progress).is_some_and(|save| save.steps() == 0)
+        };
+        if batch.step == 0 && batch.progress.iter().any(awaits_save_at_start) {
+            self.take_leg(batch, 0, notes)?;
+            batch.save_standing_members();
+        }
+        self.take_leg(batch, to, notes)
+    }
+
     /// The length of the equal steps.
-    pub(super) fn dt(&self) -> f64 {
+    fn dt(&self) -> f64 {
         self.problem.stepping.equal_steps().map_or(0.0, |steps| steps.dt())
     }
 
     /// Takes the kernel's members from `batch.step` to the step `to`, and saves them after each step that has a save.
-    pub(super) fn take_leg(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<(), Error> {
-        let saves_by = |step: u32| batch.stops.count_reached(step).min(batch.stops.saves);
-        let saves = batch.stops.at[saves_by(batch.step)..saves_by(to)].to_vec();
-        let leg = Leg { to, saves: &saves };
-        let problem = &self.problem;
-        let cells = problem.system.width().max(problem.layout.width + 1).max(saves.len() * problem.frame_width());
-        self.in_parts([batch.len(), cells], notes, |gpu, session, part| gpu.advance_part(session, batch, part, leg))
+    fn take_leg(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
+        let saves_reached = |step: u32| batch.stops.count_reached(step).min(batch.stops.saves);
+        let saves = batch.stops.at[saves_reached(batch.step)..saves_reached(to)].to_vec();
+        let leg = Leg { from: batch.step, to, saves: &saves };
+        let saved_cells = saves.len() * self.problem.frame_width();
+        self.in_parts(batch.len(), saved_cells, notes, |gpu, session, places| {
+            gpu.step_part(session, batch, places, leg)
+        })
     }
 
-    fn upload(&self, session: &mut Session, batch: &mut Batch, members: Range<usize>) -> Result<(), DeviceFailure> {
-        let inputs =
-            &batch.inputs[members.start * self.problem.system.width()..members.end * self.problem.system.width()];
-        session.write(
-            Binding::Inputs,
-            &Vec::from_iter(inputs.iter().map(|&value| words::encode(self.arithmetic.precision, value))),
-        )?;
-        let (width, progress) = (self.problem.layout.width + 1, &batch.progress[members.clone()]);
-        if progress.iter().all(|&progress| progress == Progress::default()) {
-            // Work that was killed must not leave the previous members' results to be read.
-            return session.clear(Binding::Records, 8 * width * members.len());
+    /// Takes the members at these places over the leg. If it fails, it leaves them as they were.
+    fn step_part(
+        &mut self,
+        session: &mut Session,
+        batch: &mut Batch,
+        places: Range<usize>,
+        leg: Leg,
+    ) -> DeviceResult<()> {
+        let needed = Resident { batch_id: batch.id, places: places.clone(), step: leg.from };
+        if self.resident.take().as_ref() != Some(&needed) {
+            self.upload_part(session, batch, places.clone())?;
         }
-        let records = &mut batch.device_words[members.start * width..members.end * width];
+        let members = places.len();
+        self.prepare_leg(session, members, leg)?;
+        let live = batch.progress[places.clone()].iter().filter(|progress| progress.is_for_kernel()).count();
+        self.occupy_device(session, |gpu, session| gpu.dispatch_leg(session, members, live, leg))?;
+
+        self.validate_leg(batch, places.clone(), leg)?;
+        for (thread, (place, record)) in places.zip(self.downloaded_records()).enumerate() {
+            if batch.progress[place].is_for_kernel() {
+                self.take_record(batch, place, record);
+                self.take_frames(batch, place, OnDevice { thread, members }, leg);
+            }
+        }
+        self.resident = Some(Resident { step: leg.to, ..needed });
+        Ok(())
+    }
+
+    /// Sends the inputs and the records of the members at these places to the device.
+    fn upload_part(&self, session: &mut Session, batch: &mut Batch, places: Range<usize>) -> DeviceResult<()> {
+        let input_width = self.problem.system.width();
+        let inputs = &batch.inputs[places.start * input_width..places.end * input_width];
+        session.write(Binding::Inputs, &self.encoded(inputs.iter().copied()))?;
+
+        let width = self.record_width();
+        let progress = &batch.progress[places.clone()];
+        let all_are_new = progress.iter().all(|&progress| progress == Progress::default());
+        if all_are_new {
+            // The shader fills in new records. But if its work is killed, the previous members' results must not be read.
+            return session.clear(Binding::Records, CELL_BYTES * width * places.len());
+        }
+        let records = &mut batch.device_words[places.start * width..places.end * width];
         for (record, &progress) in records.chunks_mut(width).zip(progress) {
-            record[0] = words::header(progress, &self.problem.stepping);
+            record[0] = words::encode_header(progress, &self.problem.stepping);
         }
         session.write(Binding::Records, records)
     }
 
-    /// Takes the members on the device, of which `live` can move, to the step `to`, in dispatches short enough for any watchdog.
-    fn dispatch_steps(
-        &mut self,
-        session: &mut Session,
-        batch: &Batch,
-        [members, mut live]: [usize; 2],
-        Leg { to, saves }: Leg,
-    ) -> Result<(), DeviceFailure> {
-        let [dt_low, dt_high] = bytemuck::cast(words::encode(self.arithmetic.precision, self.dt()));
-        let mut first_step = batch.step;
+    /// Tells the device at which steps to save, and makes room for the results of this many members.
+    fn prepare_leg(&mut self, session: &mut Session, members: usize, leg: Leg) -> DeviceResult<()> {
+        const NEVER_REACHED: u32 = u32::MAX;
+        self.staged_records.resize(members * self.record_width(), 0);
+        self.staged_saves.resize(leg.saves.len() * members * self.problem.frame_width(), 0);
+        let save_steps: Vec<u64> =
+            leg.saves.iter().map(|save| save.steps()).chain([NEVER_REACHED]).map(u64::from).collect();
+        session.write(Binding::Stops, &save_steps)?;
+        session.reserve(Binding::Saved, CELL_BYTES * self.staged_saves.len())
+    }
+
+    /// Takes the `members` on the device, of which `live` can move, over the leg in dispatches short enough for any watchdog.
+    fn dispatch_leg(&mut self, session: &mut Session, members: usize, mut live: usize, leg: Leg) -> DeviceResult<()> {
+        let dt_bits = words::encode(self.precision(), self.dt());
+        let mut first_step = leg.from;
         while live > 0 {
-            let last_step = first_step.saturating_add(self.pacer.steps(live)).min(to);
-            let (mut first, mut found) = (0, 0);
-            session.write(Binding::Lists, &[0u32])?;
-            while first < members {
-                let count = self.pacer.threads(members - first, live);
-                let settings = Settings {
-                    dt_low,
-                    dt_high,
+            let last_step = first_step.saturating_add(self.pacer.steps(live)).min(leg.to);
+            session.reset_count()?;
+            let mut going_on = 0;
+            let mut first_member = 0;
+            while first_member < members {
+                let threads = self.pacer.threads(members - first_member, live);
+                let uniform = LockstepDispatch {
+                    dt_low_bits: dt_bits as u32,
+                    dt_high_bits: (dt_bits >> 32) as u32,
                     zero: 0,
-                    first_member: first as u32,
-                    end_member: (first + count) as u32,
+                    first_member: first_member as u32,
+                    end_member: (first_member + threads) as u32,
                     first_step,
                     last_step,
                     total_steps: self.problem.stepping.end().steps(),
-                    first_save: saves.partition_point(|save| save.steps() <= first_step) as u32,
+                    first_save: leg.saves_reached(first_step) as u32,
                     members: members as u32,
                 };
-                found = self.dispatch(session, &settings, [count, live.min(count), found], last_step - first_step)?;
-                first += count;
+                let size = DispatchSize { threads, live: live.min(threads), steps: last_step - first_step };
+                going_on += self.dispatch(session, &uniform, size, going_on)?;
+                first_member += threads;
             }
-            (first_step, live) = (last_step, if last_step == to { 0 } else { found });
+            if last_step == leg.to {
+                break;
+            }
+            first_step = last_step;
+            live = going_on;
         }
         Ok(())
     }
 
-    /// Advances these members of the batch, or leaves them as they were.
-    fn advance_part(
-        &mut self,
-        session: &mut Session,
-        batch: &mut Batch,
-        members: Range<usize>,
-        leg @ Leg { to, saves }: Leg,
-    ) -> Result<(), DeviceFailure> {
-        if self.resident.take() != Some((batch.id, members.clone(), batch.step)) {
-            self.upload(session, batch, members.clone())?;
-        }
-        let (width, frame_width) = (self.problem.layout.width + 1, self.problem.frame_width());
-        let live = batch.progress[members.clone()].iter().filter(|progress| progress.is_for_kernel()).count();
-        self.arrivals.resize(members.len() * width, 0);
-        self.saved.resize(saves.len() * members.len() * frame_width, 0);
-        session.write(
-            Binding::Stops,
-            &Vec::from_iter(saves.iter().map(|save| save.steps()).chain([u32::MAX]).map(u64::from)),
-        )?;
-        session.reserve(Binding::Saved, size_of_val(&self.saved[..]))?;
-        self.take_turn(session, |gpu, session| gpu.dispatch_steps(session, batch, [members.len(), live], leg))?;
-
-        let records = || members.clone().zip(self.arrivals.chunks(width));
-        for (member, record) in records().filter(|&(member, _)| batch.progress[member].is_for_kernel()) {
-            let reached = words::progress(record[0], &self.problem.stepping, batch.progress[member]);
-            if !reached.has(Progress::STARTED)
-                || reached.steps > to
-                || (reached.steps < to && !reached.has(Progress::HANDED_OVER))
-            {
-                let steps = text::count(reached.steps.into(), "step");
-                return Err(format!("a dispatch was cut short: a member has taken {steps} where {to} were due"));
+    /// Fails unless each of the kernel's members has come back from the end of the leg, or was handed over on the way.
+    /// On some drivers, work that was killed shows in no other way.
+    fn validate_leg(&self, batch: &Batch, places: Range<usize>, leg: Leg) -> DeviceResult<()> {
+        for (place, record) in places.zip(self.downloaded_records()) {
+            let before = batch.progress[place];
+            if !before.is_for_kernel() {
+                continue;
             }
-            self.validate_states(record, member)?;
-        }
-        let is_ours: Vec<bool> = members.clone().map(|member| batch.progress[member].is_for_kernel()).collect();
-        for (member, record) in records().filter(|&(member, _)| is_ours[member - members.start]) {
-            self.take_record(batch, member, record);
-        }
-        let dimension = self.problem.system.dimension();
-        for (on_device, member) in members.clone().enumerate().filter(|&(on_device, _)| is_ours[on_device]) {
-            let Progress { steps, stops: stops_before, .. } = batch.progress[member];
-            let reached = saves.partition_point(|save| save.steps() <= steps);
-            let frames = batch.frames_of_mut(member).chunks_mut(frame_width).skip(stops_before as usize);
-            for (ahead, frame) in frames.take(reached).enumerate() {
-                let cells = &self.saved[(ahead * members.len() + on_device) * frame_width..];
-                let known = if self.problem.has_measured_at(saves[ahead]) { frame_width } else { dimension };
-                for (number, &cell) in frame[..known].iter_mut().zip(cells) {
-                    *number = words::decode(self.arithmetic.precision, cell);
-                }
+            let after = record.progress(&self.problem.stepping, before);
+            let has_arrived = after.steps == leg.to;
+            let was_handed_over = after.steps < leg.to && after.has(Progress::HANDED_OVER);
+            let is_accounted_for = after.has(Progress::STARTED) && (has_arrived || was_handed_over);
+            if !is_accounted_for {
+                let steps = text::count(after.steps.into(), "step");
+                return Err(format!("a dispatch was cut short: a member has taken {steps} where {} were due", leg.to));
             }
-            batch.progress[member].stops += reached as u32;
+            self.validate_states(record, place)?;
         }
-        self.resident = Some((batch.id, members, to));
         Ok(())
     }
+
+    /// Enters into the batch the frames that a member has saved during the leg. Its record must have been taken already.
+    fn take_frames(&self, batch: &mut Batch, place: usize, on_device: OnDevice, leg: Leg) {
+        let frame_width = self.problem.frame_width();
+        let progress = batch.progress[place];
+        let saves = &leg.saves[..leg.saves_reached(progress.steps)];
+        let frames_ahead = batch.frames_of_mut(place).chunks_mut(frame_width).skip(progress.stops as usize);
+        for (save_of_leg, (&save, frame)) in saves.iter().zip(frames_ahead).enumerate() {
+            let first_cell = (save_of_leg * on_device.members + on_device.thread) * frame_width;
+            // The device saves the latest drifts, which are out of date unless they were measured at this step.
+            let known = if self.problem.has_measured_at(save) { frame_width } else { self.problem.system.dimension() };
+            self.decode_into(&mut frame[..known], &self.staged_saves[first_cell..]);
+        }
+        batch.progress[place].stops += saves.len() as u32;
+    }
+}
+
+/// Which of how many members on the device a member is.
+#[derive(Clone, Copy)]
+struct OnDevice {
+    thread: usize,
+    members: usize,
 }

@@ -1,0 +1,77 @@
+//! Members on their way between a batch and the device: which of them the device can take, and how their records come back.
+
+use super::{
+    Gpu,
+    device::DeviceResult,
+    words::{self, DeviceRecord},
+};
+use crate::{backend::Batch, problem::Progress};
+
+impl Gpu {
+    /// The cells of a record on the device, with its header.
+    #[inline]
+    pub(super) fn record_width(&self) -> usize {
+        words::HEADER_CELLS + self.problem.layout.width
+    }
+
+    /// The records in `staged_records`.
+    pub(super) fn downloaded_records(&self) -> impl Iterator<Item = DeviceRecord<'_>> {
+        self.staged_records.chunks(self.record_width()).map(DeviceRecord)
+    }
+
+    /// Numbers as the device's cells.
+    pub(super) fn encoded(&self, numbers: impl Iterator<Item = f64>) -> Vec<u64> {
+        let precision = self.precision();
+        numbers.map(|number| words::encode(precision, number)).collect()
+    }
+
+    /// Fills `numbers` from the first of the device's `cells`.
+    #[inline]
+    pub(super) fn decode_into(&self, numbers: &mut [f64], cells: &[u64]) {
+        let precision = self.precision();
+        for (number, &cell) in numbers.iter_mut().zip(cells) {
+            *number = words::decode(precision, cell);
+        }
+    }
+
+    /// Makes room in the batch for the device's records. Hands over to the reference each new member that needs a number
+    /// outside the device's range: one of its inputs, one of the model's fixed numbers, or one of `times`.
+    pub(super) fn admit_members(&self, batch: &mut Batch, times: impl Iterator<Item = f64>) {
+        batch.device_words.resize(batch.len() * self.record_width(), 0);
+        let range = self.shader.arithmetic.range();
+        if !range.are_narrow() {
+            return;
+        }
+        let system = &self.problem.system;
+        let shared_numbers_fit = times.chain(system.fixed_numbers()).all(|number| range.hold(number));
+        for place in 0..batch.len() {
+            let progress = batch.progress[place];
+            let is_new = progress.is_for_kernel() && !progress.has(Progress::STARTED);
+            if !is_new {
+                continue;
+            }
+            let inputs = &batch.inputs_of(place)[..system.kernel_width];
+            let fits = shared_numbers_fit && inputs.iter().all(|&input| range.hold(input));
+            if !fits {
+                batch.progress[place].flags |= Progress::HANDED_OVER;
+            }
+        }
+    }
+
+    /// Fails unless the states in a record from the device are finite.
+    pub(super) fn validate_states(&self, record: DeviceRecord, place: usize) -> DeviceResult<()> {
+        let states = &record.cells()[..self.problem.system.dimension()];
+        if states.iter().all(|&cell| words::decode(self.precision(), cell).is_finite()) {
+            return Ok(());
+        }
+        Err(format!("the device returned a state that is not finite for member {place} of its batch"))
+    }
+
+    /// Enters a record from the device into the batch.
+    pub(super) fn take_record(&self, batch: &mut Batch, place: usize, record: DeviceRecord) {
+        words::decode_cells(&self.storages, self.precision(), record.cells(), batch.cells_of_mut(place));
+        batch.progress[place] = record.progress(&self.problem.stepping, batch.progress[place]);
+        let width = self.record_width();
+        batch.device_words[place * width..][..width].copy_from_slice(record.with_header());
+    }
+}
