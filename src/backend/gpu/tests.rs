@@ -1,9 +1,16 @@
-//! The shaders as other platforms will see them, and whether wrong kernels and failing devices are
-//! caught.
+//! Tests of the shaders as other platforms will see them, and of whether wrong kernels and failing devices are caught.
 
-use super::{adapters, arithmetic::Arithmetic, device::Device, self_test, wgsl::Shader};
+use super::{
+    Gpu, adapters,
+    arithmetic::Arithmetic,
+    device::{Device, DeviceResult},
+    self_test,
+    wgsl::Shader,
+};
 use crate::{
     Backend, Corrector, Ensemble, ErrorKind, Method, Model, Precision, Sweep,
+    backend::{Request, thread_pool},
+    base::{notes::Notes, warning::Warning},
     method::{Control, EqualSteps, Scheme, Span, Stepping},
     model::System,
     problem::{Observe, Problem, Tracking},
@@ -21,19 +28,36 @@ pub struct Sabotage {
     /// Added to one weight of the kernel's, and not of the reference's.
     pub weight: f64,
     /// Replaces a piece of the shader's text.
-    pub text: Option<(&'static str, &'static str)>,
+    pub text: Option<TextEdit>,
     /// Lets a dispatch take more turns than lavapipe allows.
     pub unbounded: bool,
     /// The device is destroyed before each upload whose number is in this range.
     pub lost: std::ops::Range<usize>,
     /// An upload of more members than this asks for more memory than there is.
     pub capacity: Option<usize>,
+    /// Counts the uploads so far.
     pub uploads: Arc<AtomicUsize>,
     /// A watchdog destroys the device at a dispatch of more member-steps than this.
     pub watchdog: Option<u64>,
+    /// The device fails the start-up test in this precision.
+    pub wrong_precision: Option<Precision>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct TextEdit {
+    old: &'static str,
+    new: &'static str,
 }
 
 impl Sabotage {
+    fn replacing(old: &'static str, new: &'static str) -> Self {
+        Self { text: Some(TextEdit { old, new }), ..Self::default() }
+    }
+
+    pub(super) fn test_arithmetic(&self, precision: Precision) -> DeviceResult<()> {
+        if self.wrong_precision == Some(precision) { Err("its arithmetic is wrong".to_owned()) } else { Ok(()) }
+    }
+
     pub(super) fn problem(&self, problem: &Arc<Problem>) -> Arc<Problem> {
         let mut problem = Problem::clone(problem);
         match &mut problem.scheme {
@@ -47,7 +71,7 @@ impl Sabotage {
     }
 
     pub(super) fn shader(&self, mut shader: Shader) -> Shader {
-        if let Some((old, new)) = self.text {
+        if let Some(TextEdit { old, new }) = self.text {
             assert!(shader.source.contains(old));
             shader.source = shader.source.replace(old, new);
         }
@@ -57,12 +81,14 @@ impl Sabotage {
         shader
     }
 
+    /// Acts as the watchdog, before a dispatch of this much work.
     pub(super) fn watch(&self, device: &Device, work: u64) {
         if self.watchdog.is_some_and(|most| work > most) {
             device.raw.destroy();
         }
     }
 
+    /// Loses the device or exhausts its memory, before an upload of this many members.
     pub(super) fn strike(&self, device: &Device, members: usize) {
         if self.lost.contains(&self.uploads.fetch_add(1, Ordering::SeqCst)) {
             device.raw.destroy();
@@ -73,6 +99,7 @@ impl Sabotage {
     }
 }
 
+/// Holds that a shader is valid WGSL. One without f64 must also translate for Metal and for DX12.
 fn validate(source: &str, precision: Precision) {
     let module =
         naga::front::wgsl::parse_str(source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(source)));
@@ -114,45 +141,50 @@ fn shaders_validate_and_translate_to_msl_and_hlsl() {
     ];
     let odd = "state.fn = 1\nequations.fn = '0'\n[invariants]\nA = 'sqrt(fn)*exp(fn)/fn^1.5 + fn^-2'\nB = 'ln(-1)*fn'\nC = '3'";
     let models = Model::built_in().map(|name| Model::open(name).unwrap()).chain([Model::parse(odd).unwrap()]);
-    for (index, model) in models.enumerate() {
+    for (model_number, model) in models.enumerate() {
         let swept = model.parameters().chain(model.states()).next().unwrap();
         let system = System::new(&model, &[], &[model.symbol(swept).unwrap()]).unwrap();
-        for (variant, (method, precision)) in
-            methods.iter().flat_map(|&method| PRECISIONS.map(|precision| (method, precision))).enumerate()
-        {
+        let variants = methods.iter().flat_map(|&method| PRECISIONS.map(|precision| (method, precision)));
+        for (variant, (method, precision)) in variants.enumerate() {
             if matches!(method, Method::Composition { .. }) && !system.is_quadratic() {
                 continue;
             }
-            let observe = Observe {
-                range: (index + variant) % 2 == 0,
-                period: (index + variant / 3) % 2 == 0,
-                ..Observe::default()
-            }
-            .completed();
-            let monitor_every = [0, 1, 7][(index + variant / 3) % 3];
-            let tracking = Tracking { monitor_every, observe, local_error: true, saves: variant % 2 == 0 };
+            let validate_shader =
+                |problem: &Problem| validate(&Shader::new(problem, Arithmetic::cautious(precision)).source, precision);
+            let tracking = varied_tracking(model_number, variant);
             let span = Span::new(0.0, 1.0).unwrap();
-            let problem =
-                Problem::new(system.clone(), method, Stepping::Equal(EqualSteps { span, count: 1 }), tracking).unwrap();
-            validate(&Shader::new(&problem, Arithmetic::cautious(precision)).source, precision);
-            let settings = Control {
-                switches: true,
-                ..Control::new(1e-6, (index % 2 == 0).then_some(1e-9), None, Some(0.1), 1.0).unwrap()
-            };
-            let controlled = Problem::new(
-                system.clone(),
-                method,
-                Stepping::controlled(settings, span),
-                Tracking { local_error: false, ..tracking },
-            );
-            if let Some(problem) = controlled.ok().filter(|_| index % 3 == 0) {
-                validate(&Shader::new(&problem, Arithmetic::cautious(precision)).source, precision);
+            let equal = Stepping::Equal(EqualSteps { span, count: 1 });
+            validate_shader(&Problem::new(system.clone(), method, equal, tracking).unwrap());
+
+            let atol = (model_number % 2 == 0).then_some(1e-9);
+            let control = Control { switches: true, ..Control::new(1e-6, atol, None, Some(0.1), 1.0).unwrap() };
+            let controlled = Stepping::controlled(control, span);
+            // Some methods have no step control.
+            let problem = Problem::new(system.clone(), method, controlled, Tracking { local_error: false, ..tracking });
+            if let Ok(problem) = problem
+                && model_number % 3 == 0
+            {
+                validate_shader(&problem);
             }
         }
     }
-    PRECISIONS
-        .into_iter()
-        .for_each(|precision| validate(&self_test::source(Arithmetic::cautious(precision)), precision));
+    for precision in PRECISIONS {
+        validate(&self_test::source(Arithmetic::cautious(precision)), precision);
+    }
+}
+
+/// All combinations would take too long, so each model and each variant of method and precision gets one of them.
+fn varied_tracking(model_number: usize, variant: usize) -> Tracking {
+    let with_variant = model_number + variant;
+    let with_method = model_number + variant / PRECISIONS.len();
+    let observe =
+        Observe { range: with_variant.is_multiple_of(2), period: with_method.is_multiple_of(2), ..Observe::default() };
+    Tracking {
+        monitor_every: [0, 1, 7][with_method % 3],
+        observe: observe.completed(),
+        local_error: true,
+        saves: variant.is_multiple_of(2),
+    }
 }
 
 #[test]
@@ -170,6 +202,49 @@ fn the_start_up_test_passes_exact_arithmetic_and_refuses_arithmetic_that_loses_i
     }
 }
 
+/// One Kahan step of a model that no other test has, so that no other test keeps its shader.
+fn small_problem() -> Arc<Problem> {
+    let model = Model::parse("state.x = 1\nequations.x = '-0.4375*x'").unwrap();
+    let steps = EqualSteps { span: Span::new(0.0, 1.0).unwrap(), count: 1 };
+    let system = System::new(&model, &[], &[]).unwrap();
+    Arc::new(Problem::new(system, Method::Kahan, Stepping::Equal(steps), Tracking::default()).unwrap())
+}
+
+fn request_with_wrong(precision: Precision) -> Request {
+    let sabotage = Sabotage { wrong_precision: Some(precision), ..Sabotage::default() };
+    Request { backend: Backend::Gpu, sabotage, ..Request::default() }
+}
+
+#[test]
+fn every_run_on_a_kept_shader_is_warned_that_f64_was_refused() {
+    let problem = small_problem();
+    let request = Request { keeps_device: true, ..request_with_wrong(Precision::F64) };
+    let pool = thread_pool(Some(1)).unwrap();
+    let open = || {
+        let notes = Notes::default();
+        let gpu = Gpu::new(&problem, &request, &pool, &notes).unwrap();
+        assert_eq!(gpu.placement().precision, Precision::Df64);
+        let refusals = notes.warnings().into_iter().filter(|warning| matches!(warning, Warning::F64Refused { .. }));
+        assert_eq!(refusals.count(), usize::from(gpu.shader.adapter.has_f64()));
+        gpu
+    };
+    let first = open();
+    let second = open();
+    assert!(Arc::ptr_eq(&first.shader, &second.shader), "the shader was compiled again");
+}
+
+#[test]
+fn no_shader_is_printed_in_a_precision_that_the_device_refuses() {
+    let problem = small_problem();
+    let notes = Notes::default();
+    let request = Request { precision: Precision::F32, ..request_with_wrong(Precision::F32) };
+    let of_run = Gpu::new(&problem, &request, &thread_pool(Some(1)).unwrap(), &notes).err().unwrap();
+    let of_shader = super::shader(&problem, &request, None, false, &notes).unwrap_err();
+    assert!(of_run.to_string().contains("f32 is refused"), "{of_run}");
+    assert_eq!(of_shader.to_string(), of_run.to_string());
+}
+
+/// A sweep of eight members on the GPU.
 fn sabotaged(model: &str, precision: Precision, sabotage: Sabotage) -> Sweep {
     let model = Model::open(model).unwrap();
     let ensemble = Ensemble::new().grid(model.states().next().unwrap(), 0.5, 1.5, 8);
@@ -213,7 +288,8 @@ fn under_step_control_too_a_weight_that_is_off_by_a_millionth_fails() {
             let check = |sabotage| {
                 sabotaged(model, precision, sabotage).method(method).rtol(rtol).span(0.0, 40.0).check().unwrap()
             };
-            let (right, found) = (check(Sabotage::default()), check(wrong.clone()));
+            let right = check(Sabotage::default());
+            let found = check(wrong.clone());
             assert!(right.passed && right.carried == 0, "{model} in {precision}: {right:?}");
             assert_eq!(found.disagreeing, 8, "{model} in {precision} at {rtol}: {found:?}");
         }
@@ -224,11 +300,17 @@ fn under_step_control_too_a_weight_that_is_off_by_a_millionth_fails() {
 #[test]
 fn under_step_control_lost_work_is_noticed() {
     for cut in [
-        ("if !goes_on || attempts == settings.attempts { break; }", "if !goes_on || attempts == 7u { break; }"),
-        ("if place >= settings.end_place { return; }", "if place + 1u >= settings.end_place { return; }"),
-        ("if correction == 3u { break; }", "if correction == 2u { break; }"),
+        Sabotage::replacing(
+            "if !goes_on || attempts == dispatch.attempts { break; }",
+            "if !goes_on || attempts == 7u { break; }",
+        ),
+        Sabotage::replacing(
+            "if entry >= dispatch.end_entry { return; }",
+            "if entry + 1u >= dispatch.end_entry { return; }",
+        ),
+        Sabotage::replacing("if correction == 3u { break; }", "if correction == 2u { break; }"),
     ] {
-        let sweep = sabotaged("lv-reversible", Precision::F64, Sabotage { text: Some(cut), ..Sabotage::default() });
+        let sweep = sabotaged("lv-reversible", Precision::F64, cut);
         // A retry may take so few attempts at a time that none is lost.
         match sweep.method(Method::cdc(3, 9, Corrector::Midpoint)).rtol(1e-9).run() {
             Ok(summary) => assert!(summary.passed() && summary.warnings[0].contains("cut short")),
@@ -239,7 +321,7 @@ fn under_step_control_lost_work_is_noticed() {
 
 #[test]
 fn a_wrong_logarithm_fails_check_though_the_states_are_right() {
-    let wrong = Sabotage { text: Some(("mul(s, series))", "mul(s, series) * 1.000001)")), ..Sabotage::default() };
+    let wrong = Sabotage::replacing("mul(s, series))", "mul(s, series) * 1.000001)");
     let found = sabotaged("lv-bihamiltonian", Precision::F64, wrong).span(0.0, 10.0).check().unwrap();
     assert!(!found.passed && found.max_state_difference < 1e-12, "{found:?}");
 }
@@ -247,12 +329,15 @@ fn a_wrong_logarithm_fails_check_though_the_states_are_right() {
 #[test]
 fn a_dispatch_that_is_cut_short_fails_check() {
     let cuts = [
-        ("if steps == last { break; }", "if steps == last || steps == 9999u { break; }"),
-        ("if correction == 3u { break; }", "if correction == 2u { break; }"),
-        ("if member >= settings.end_member { return; }", "if member + 1u >= settings.end_member { return; }"),
+        Sabotage::replacing("if steps == last { break; }", "if steps == last || steps == 9999u { break; }"),
+        Sabotage::replacing("if correction == 3u { break; }", "if correction == 2u { break; }"),
+        Sabotage::replacing(
+            "if member >= dispatch.end_member { return; }",
+            "if member + 1u >= dispatch.end_member { return; }",
+        ),
     ];
     for cut in cuts {
-        let sweep = sabotaged("lv-reversible", Precision::F64, Sabotage { text: Some(cut), ..Sabotage::default() });
+        let sweep = sabotaged("lv-reversible", Precision::F64, cut);
         let error = sweep.method(Method::cdc(3, 5, Corrector::Midpoint)).check().unwrap_err();
         assert!(error.kind() == ErrorKind::Run && error.to_string().contains("cut short"), "{error}");
     }
