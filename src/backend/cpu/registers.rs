@@ -1,256 +1,279 @@
-//! A block of slot instructions as vector instructions on registers.
+//! Turns a block of instructions on slots into instructions on vector registers.
 //!
-//! Each slot holds several vectors, whose instructions alternate to hide one another's latency. The
-//! future of straight-line code is known, so the register given up is always the one that is needed
-//! last (Belady's rule).
+//! The future of straight-line code is known, so the register that is given up is always the one whose value is needed last
+//! (Belady's rule).
 
-use super::code::{Block, Integer, Operand, Operation};
+use super::{
+    code::{Block, Integer, Operation},
+    schedule::{AFTER_BLOCK, Access, Address, NEVER, Scheduled, schedule},
+};
 use crate::tape::Binary;
-use rustc_hash::FxHashMap;
 
+/// The number of a vector register.
 pub type Register = u8;
 
-/// One vector in memory, by its index in the frame or among the constants.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Place {
-    Frame(u32),
-    Constant(u32),
-}
-
+/// Where an instruction finds an operand. On x86, one operand of each instruction may be in memory.
 #[derive(Debug, Clone, Copy)]
-pub enum Source {
+pub enum Location {
     Register(Register),
-    Memory(Place),
+    Memory(Address),
 }
 
-/// Which of its three operands a fused instruction adds; it overwrites the first.
+/// The operands of an instruction that has three, in the order of x86.
+#[derive(Debug, Clone, Copy)]
+pub struct ThreeOperands {
+    pub target: Register,
+    pub first: Register,
+    pub second: Location,
+}
+
+/// Which of its `ThreeOperands` a fused instruction adds. It multiplies the other two, and overwrites the target.
 #[derive(Debug, Clone, Copy)]
 pub enum Addend {
+    Target,
     First,
     Second,
-    Third,
 }
 
 #[derive(Debug, Clone, Copy)]
-pub enum Machine {
-    Move(Register, Source),
-    Store(Place, Register),
-    Sqrt(Register, Source),
-    Binary(Binary, Register, Register, Source),
-    Integer(Integer, Register, Register, Source),
-    Select { target: Register, condition: Register, yes: Source, no: Register },
-    Fused { addend: Addend, subtract: bool, operands: (Register, Register, Source) },
+pub enum VectorInstruction {
+    Move { target: Register, source: Location },
+    Store { target: Address, source: Register },
+    Sqrt { target: Register, source: Location },
+    Binary(Binary, ThreeOperands),
+    Integer(Integer, ThreeOperands),
+    Select { target: Register, condition: Register, yes: Location, no: Register },
+    Fused { addend: Addend, subtract: bool, operands: ThreeOperands },
 }
 
-/// The next use of a value that is overwritten before it is read.
-const DEAD: u32 = u32::MAX;
-/// The next use of a value that stays to the end of the block.
-const AFTERWARDS: u32 = u32::MAX - 1;
-/// An operand that could come from memory gets a register if it is read again this soon.
+/// An operand that could come from memory gets a register if it is read again within this many instructions. That saves a
+/// second load, and keeps the register from other values for only a short time.
 const SOON: u32 = 16;
 
-/// A place, and the position of the next instruction that reads what is there.
+/// What a register holds.
 #[derive(Debug, Clone, Copy)]
-struct Use {
-    place: Place,
-    next: u32,
-}
-
-#[derive(Debug, Clone, Copy)]
-struct Content {
-    value: Use,
-    /// Whether memory is behind.
-    dirty: bool,
+struct Occupant {
+    value: Access,
+    /// Whether the value has yet to be stored at its address.
+    is_unsaved: bool,
 }
 
 struct Allocator {
-    registers: Vec<Option<Content>>,
-    /// The registers that the present instruction reads, as bits.
+    registers: Vec<Option<Occupant>>,
+    /// The registers that the present instruction needs, as bits. They cannot be given up.
     pinned: u32,
-    out: Vec<Machine>,
+    instructions: Vec<VectorInstruction>,
 }
 
-pub fn allocate(
-    Block { instructions: block, first_spent, lag }: &Block,
-    vectors: u32,
-    registers: usize,
-) -> Vec<Machine> {
-    let at_end = |place: Place| {
-        if matches!(place, Place::Frame(index) if index / vectors >= *first_spent) { DEAD } else { AFTERWARDS }
-    };
-    let mut next_read: FxHashMap<Place, u32> = FxHashMap::default();
-    let mut steps = Vec::with_capacity(block.len() * vectors as usize);
-    let mut order: Vec<(usize, u32)> =
-        (0..block.len()).flat_map(|index| (0..vectors).map(move |vector| (index, vector))).collect();
-    order.sort_by_key(|&(index, vector)| index + lag * vector as usize);
-    for (instruction, vector) in order.into_iter().map(|(index, vector)| (&block[index], vector)).rev() {
-        let position = (block.len() * vectors as usize - 1 - steps.len()) as u32;
-        let place = Place::Frame(instruction.target * vectors + vector);
-        let target = Use { place, next: next_read.insert(place, DEAD).unwrap_or(at_end(place)) };
-        let operands = instruction.operands.map(|operand| {
-            let place = match operand {
-                Operand::Slot(slot) => Place::Frame(slot * vectors + vector),
-                Operand::Constant(index) => Place::Constant(index),
-            };
-            Use { place, next: next_read.get(&place).copied().unwrap_or(at_end(place)) }
-        });
-        next_read.extend(operands.map(|operand| (operand.place, position)));
-        steps.push((position, instruction.operation, target, operands));
+/// The block's instructions for a workspace whose slots hold this many vectors, on a processor with this many registers.
+pub fn allocate(block: &Block, vectors: u32, registers: usize) -> Vec<VectorInstruction> {
+    let mut allocator = Allocator { registers: vec![None; registers], pinned: 0, instructions: Vec::new() };
+    for (position, scheduled) in (0..).zip(schedule(block, vectors)) {
+        allocator.translate(position, scheduled);
     }
-
-    let mut allocator = Allocator { registers: vec![None; registers], pinned: 0, out: Vec::new() };
-    for (position, operation, target, operands) in steps.into_iter().rev() {
-        allocator.translate(position, operation, target, &operands[..operation.arity()]);
+    for register in 0..registers {
+        allocator.vacate(register as Register);
     }
-    (0..registers).for_each(|register| allocator.vacate(register as Register));
-    allocator.out
+    allocator.instructions
 }
 
 impl Allocator {
-    fn find(&self, place: Place) -> Option<Register> {
-        self.registers
-            .iter()
-            .position(|content| content.is_some_and(|content| content.value.place == place))
-            .map(|index| index as Register)
+    fn translate(&mut self, position: u32, scheduled: Scheduled) {
+        let Scheduled { operation, target, operands } = scheduled;
+        let operands_read = &operands[..operation.arity()];
+        self.pin(operands_read);
+        self.load_those_read_soon(position, operands_read);
+
+        let [a, b, c] = operands;
+        let result = match operation {
+            Operation::Copy => {
+                let source = self.load(a);
+                self.forget(target.address);
+                self.instructions.push(VectorInstruction::Store { target: target.address, source });
+                return;
+            }
+            Operation::Sqrt => {
+                let source = self.locate(a);
+                let target = self.claim_for_result();
+                self.instructions.push(VectorInstruction::Sqrt { target, source });
+                target
+            }
+            Operation::Binary(kind) => {
+                let commutes = matches!(kind, Binary::Add | Binary::Mul | Binary::And | Binary::Or | Binary::Equal);
+                let operands =
+                    if commutes && self.is_better_swapped(a, b) { self.arrange(b, a) } else { self.arrange(a, b) };
+                self.instructions.push(VectorInstruction::Binary(kind, operands));
+                operands.target
+            }
+            Operation::Integer(kind) => {
+                let operands = self.arrange(a, b);
+                self.instructions.push(VectorInstruction::Integer(kind, operands));
+                operands.target
+            }
+            Operation::Select => {
+                let condition = self.load(a);
+                let no = self.load(c);
+                let yes = self.locate(b);
+                let target = self.claim_for_result();
+                self.instructions.push(VectorInstruction::Select { target, condition, yes, no });
+                target
+            }
+            Operation::MulAdd { subtract } => self.fuse(subtract, a, b, c),
+        };
+        self.forget(target.address);
+        self.registers[result as usize] = Some(Occupant { value: target, is_unsaved: true });
     }
 
-    fn source(&self, place: Place) -> Source {
-        self.find(place).map_or(Source::Memory(place), Source::Register)
-    }
-
-    fn vacate(&mut self, register: Register) {
-        if let Some(content) = self.registers[register as usize].take()
-            && content.dirty
-            && content.value.next != DEAD
-        {
-            self.out.push(Machine::Store(content.value.place, register));
+    /// Starts an instruction: pins the registers that hold its operands already, and notes when each is read next.
+    fn pin(&mut self, operands: &[Access]) {
+        self.pinned = 0;
+        for &operand in operands {
+            if let Some(register) = self.find(operand.address)
+                && let Some(occupant) = &mut self.registers[register as usize]
+            {
+                self.pinned |= 1 << register;
+                occupant.value = operand;
+            }
         }
     }
 
-    fn next_use(&self, register: Register) -> u32 {
-        self.registers[register as usize].map_or(DEAD, |content| content.value.next)
+    fn load_those_read_soon(&mut self, position: u32, operands: &[Access]) {
+        for &operand in operands {
+            let is_read_soon = operand.next_read - position <= SOON;
+            if is_read_soon && operand.next_read < self.next_read_of(self.least_needed()) {
+                self.load(operand);
+            }
+        }
     }
 
-    /// The unpinned register that is needed last. There are more registers than an instruction pins.
-    fn victim(&self) -> Register {
+    /// Whether `b` has the better claim to be the operand that must be in a register.
+    fn is_better_swapped(&self, a: Access, b: Access) -> bool {
+        match (self.find(a.address), self.find(b.address)) {
+            (Some(_), _) => false,
+            (None, Some(_)) => true,
+            (None, None) => b.next_read < a.next_read,
+        }
+    }
+
+    /// Brings `first` into a register, leaves `second` where it is, and claims a register for the result.
+    fn arrange(&mut self, first: Access, second: Access) -> ThreeOperands {
+        let first = self.load(first);
+        let second = self.locate(second);
+        ThreeOperands { target: self.claim_for_result(), first, second }
+    }
+
+    /// Computes `c` plus or minus `a b`, and returns the register of the result. A fused instruction overwrites one of its
+    /// operands, so it takes one that is spent if there is any.
+    fn fuse(&mut self, subtract: bool, a: Access, b: Access, c: Access) -> Register {
+        let (addend, operands) = if self.spent_register(c).is_some() {
+            self.overwriting_addend(a, b, c)
+        } else if let Some(factor) = self.spent_register(a) {
+            self.overwriting_factor(factor, b, c)
+        } else if let Some(factor) = self.spent_register(b) {
+            self.overwriting_factor(factor, a, c)
+        } else {
+            self.overwriting_addend(a, b, c)
+        };
+        self.vacate(operands.target);
+        self.instructions.push(VectorInstruction::Fused { addend, subtract, operands });
+        operands.target
+    }
+
+    /// The operands of a fused instruction that overwrites the addend if that is spent, and otherwise a copy of it.
+    fn overwriting_addend(&mut self, a: Access, b: Access, addend: Access) -> (Addend, ThreeOperands) {
+        let spent = self.spent_register(addend);
+        let (first, second) = if self.is_better_swapped(a, b) { (b, a) } else { (a, b) };
+        let first = self.load(first);
+        let second = self.locate(second);
+        let target = spent.unwrap_or_else(|| self.copy_to_new_register(addend));
+        (Addend::Target, ThreeOperands { target, first, second })
+    }
+
+    /// The operands of a fused instruction that overwrites the factor in the register `target`.
+    fn overwriting_factor(
+        &mut self,
+        target: Register,
+        other_factor: Access,
+        addend: Access,
+    ) -> (Addend, ThreeOperands) {
+        match self.find(addend.address) {
+            Some(first) => (Addend::First, ThreeOperands { target, first, second: self.locate(other_factor) }),
+            None => {
+                let first = self.load(other_factor);
+                (Addend::Second, ThreeOperands { target, first, second: Location::Memory(addend.address) })
+            }
+        }
+    }
+
+    /// The register that holds the value at this address, if one does.
+    fn find(&self, address: Address) -> Option<Register> {
+        let holds_it = |occupant: &Option<Occupant>| occupant.is_some_and(|occupant| occupant.value.address == address);
+        self.registers.iter().position(holds_it).map(|register| register as Register)
+    }
+
+    fn locate(&self, value: Access) -> Location {
+        self.find(value.address).map_or(Location::Memory(value.address), Location::Register)
+    }
+
+    /// The register of an operand that no later instruction of the block reads.
+    fn spent_register(&self, value: Access) -> Option<Register> {
+        if matches!(value.next_read, AFTER_BLOCK | NEVER) { self.find(value.address) } else { None }
+    }
+
+    /// The register of a value, which is loaded if it has none.
+    fn load(&mut self, value: Access) -> Register {
+        if let Some(register) = self.find(value.address) {
+            return register;
+        }
+        let register = self.copy_to_new_register(value);
+        self.registers[register as usize] = Some(Occupant { value, is_unsaved: false });
+        register
+    }
+
+    fn copy_to_new_register(&mut self, value: Access) -> Register {
+        let source = self.locate(value);
+        let target = self.claim();
+        self.instructions.push(VectorInstruction::Move { target, source });
+        target
+    }
+
+    fn next_read_of(&self, register: Register) -> u32 {
+        self.registers[register as usize].map_or(NEVER, |occupant| occupant.value.next_read)
+    }
+
+    /// The unpinned register whose value is needed last. There are more registers than an instruction pins.
+    fn least_needed(&self) -> Register {
         let unpinned = (0..self.registers.len() as Register).filter(|register| self.pinned & (1 << register) == 0);
-        unpinned.max_by_key(|&register| self.next_use(register)).unwrap_or(0)
+        unpinned.max_by_key(|&register| self.next_read_of(register)).unwrap_or(0)
     }
 
+    /// Empties a register and pins it.
     fn claim(&mut self) -> Register {
-        let register = self.victim();
+        let register = self.least_needed();
         self.vacate(register);
         self.pinned |= 1 << register;
         register
     }
 
-    fn load(&mut self, value: Use) -> Register {
-        self.find(value.place).unwrap_or_else(|| {
-            let register = self.claim();
-            self.out.push(Machine::Move(register, Source::Memory(value.place)));
-            self.registers[register as usize] = Some(Content { value, dirty: false });
-            register
-        })
-    }
-
-    /// The register of an operand that this instruction reads for the last time.
-    fn spent(&self, value: Use) -> Option<Register> {
-        self.find(value.place).filter(|_| value.next >= AFTERWARDS)
-    }
-
-    /// Two operands that may swap: one in a register, the other anywhere.
-    fn commuting(&mut self, a: Use, b: Use) -> (Register, Source) {
-        let (first, second) = match (self.find(a.place), self.find(b.place)) {
-            (None, Some(_)) => (b, a),
-            (None, None) if b.next < a.next => (b, a),
-            _ => (a, b),
-        };
-        (self.load(first), self.source(second.place))
-    }
-
-    /// A register for a result, once the operands have been read.
-    fn result(&mut self) -> Register {
+    /// Claims a register for a result. It may be an operand's, since an instruction reads its operands before it writes.
+    fn claim_for_result(&mut self) -> Register {
         self.pinned = 0;
         self.claim()
     }
 
-    fn translate(&mut self, position: u32, operation: Operation, target: Use, operands: &[Use]) {
-        self.pinned = 0;
-        for &value in operands {
-            if let Some(register) = self.find(value.place) {
-                self.pinned |= 1 << register;
-                self.registers[register as usize] =
-                    self.registers[register as usize].map(|content| Content { value, ..content });
-            }
+    /// Empties a register, and stores its value if memory lacks it and anything may read it.
+    fn vacate(&mut self, register: Register) {
+        if let Some(Occupant { value, is_unsaved: true }) = self.registers[register as usize].take()
+            && value.next_read != NEVER
+        {
+            self.instructions.push(VectorInstruction::Store { target: value.address, source: register });
         }
-        for &value in operands {
-            if value.next - position <= SOON && value.next < self.next_use(self.victim()) {
-                self.load(value);
-            }
-        }
-        let register = match operation {
-            Operation::Copy => {
-                let register = self.load(operands[0]);
-                if let Some(stale) = self.find(target.place) {
-                    self.registers[stale as usize] = None;
-                }
-                return self.out.push(Machine::Store(target.place, register));
-            }
-            Operation::Sqrt => {
-                let (source, register) = (self.source(operands[0].place), self.result());
-                self.out.push(Machine::Sqrt(register, source));
-                register
-            }
-            Operation::Binary(kind) => {
-                let (first, second) = match kind {
-                    Binary::Add | Binary::Mul | Binary::And | Binary::Or | Binary::Equal => {
-                        self.commuting(operands[0], operands[1])
-                    }
-                    _ => (self.load(operands[0]), self.source(operands[1].place)),
-                };
-                let register = self.result();
-                self.out.push(Machine::Binary(kind, register, first, second));
-                register
-            }
-            Operation::Integer(kind) => {
-                let (first, second, register) = (self.load(operands[0]), self.source(operands[1].place), self.result());
-                self.out.push(Machine::Integer(kind, register, first, second));
-                register
-            }
-            Operation::Select => {
-                let (condition, no) = (self.load(operands[0]), self.load(operands[2]));
-                let (yes, target) = (self.source(operands[1].place), self.result());
-                self.out.push(Machine::Select { target, condition, yes, no });
-                target
-            }
-            Operation::MulAdd { subtract } => self.fuse(subtract, operands[0], operands[1], operands[2]),
-        };
-        if let Some(stale) = self.find(target.place) {
-            self.registers[stale as usize] = None;
-        }
-        self.registers[register as usize] = Some(Content { value: target, dirty: true });
     }
 
-    /// `c` plus or minus `a b`. The result replaces a spent operand if there is one.
-    fn fuse(&mut self, subtract: bool, a: Use, b: Use, c: Use) -> Register {
-        let spent_factor = self.spent(a).map(|register| (register, b)).or(self.spent(b).map(|register| (register, a)));
-        let (addend, operands) = match (self.spent(c), spent_factor) {
-            (None, Some((register, other))) => match self.find(c.place) {
-                Some(addend) => (Addend::Second, (register, addend, self.source(other.place))),
-                None => (Addend::Third, (register, self.load(other), Source::Memory(c.place))),
-            },
-            (spent, _) => {
-                let (first, second) = self.commuting(a, b);
-                let register = spent.unwrap_or_else(|| {
-                    let (source, register) = (self.source(c.place), self.claim());
-                    self.out.push(Machine::Move(register, source));
-                    register
-                });
-                (Addend::First, (register, first, second))
-            }
-        };
-        self.vacate(operands.0);
-        self.out.push(Machine::Fused { addend, subtract, operands });
-        operands.0
+    /// Drops from the registers the old value of an address that is being overwritten.
+    fn forget(&mut self, address: Address) {
+        if let Some(register) = self.find(address) {
+            self.registers[register as usize] = None;
+        }
     }
 }
