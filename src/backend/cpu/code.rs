@@ -1,14 +1,15 @@
-//! Instructions on a frame: memory with a slot for each quantity, and in each slot a lane for each member.
+//! The CPU's own instructions, which any processor can interpret. Each does one operation in all lanes of a `Workspace`.
 
 use crate::tape::Binary;
 use indexmap::IndexSet;
 
+/// The number of a slot of the workspace.
 pub type Slot = u32;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Operand {
     Slot(Slot),
-    /// An index into the code's constants.
+    /// A position in `Code::constants`.
     Constant(u32),
 }
 
@@ -31,11 +32,12 @@ pub enum Operation {
     MulAdd {
         subtract: bool,
     },
-    /// The second operand where the first is true, and else the third.
+    /// The second operand in the lanes where the first holds, and the third operand in the others.
     Select,
 }
 
 impl Operation {
+    /// How many operands the operation takes.
     #[cfg(target_arch = "x86_64")]
     pub fn arity(self) -> usize {
         match self {
@@ -50,33 +52,43 @@ impl Operation {
 pub struct Instruction {
     pub operation: Operation,
     pub target: Slot,
-    /// Those that the operation does not take repeat the first.
+    /// If the operation takes fewer than three operands, the first one fills the rest.
     pub operands: [Operand; 3],
 }
 
+/// Instructions that run one after another, with no branch.
 pub struct Block {
     pub instructions: Vec<Instruction>,
-    /// What it writes to this slot or a later one is not needed afterwards.
+    /// Nothing after the block reads this slot or a later one, so machine code need not store those slots.
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     pub first_spent: Slot,
-    /// How many instructions each vector of a frame is behind the one before.
+    /// In machine code, each vector of a slot runs this many instructions behind the vector before it.
     pub lag: usize,
 }
 
-/// The indices of the blocks to run in turn.
+/// A routine: the positions in `Code::blocks` of the blocks to run in turn.
 pub type Blocks = Vec<usize>;
 
-/// The straight-line blocks of all routines that work on one frame.
+/// The blocks of all the routines that work on one workspace.
 #[derive(Default)]
 pub struct Code {
     pub blocks: Vec<Block>,
-    /// The bits of each.
+    /// The bits of each constant.
     pub constants: IndexSet<u64>,
+    /// How many slots the workspace needs.
     pub slots: Slot,
 }
 
 impl Code {
-    pub fn bits(&mut self, bits: u64) -> Operand {
-        Operand::Constant(self.constants.insert_full(bits).0 as u32)
+    /// The constant with these bits.
+    pub fn constant(&mut self, bits: u64) -> Operand {
+        let (position, _is_new) = self.constants.insert_full(bits);
+        Operand::Constant(position as u32)
+    }
+
+    pub fn new_slot(&mut self) -> Slot {
+        let slot = self.slots;
+        self.slots += 1;
+        slot
     }
 }
