@@ -1,137 +1,185 @@
-//! Step control: each lane has its own time and step, and takes the next member when its own has ended.
+//! The loop of `Stepping::Cut` and `Stepping::Controlled`. Each lane has its own clock, and takes the next member when its own
+//! has ended.
 
 use super::{
     code::Slot,
-    compile::{Compiled, ControlSlots},
-    engine::Frame,
+    compile::{AttemptSlots, Compiled, RECORD},
+    workspace::Workspace,
 };
 use crate::{
     backend::{MemberMut, Quota, Stops, saved::write_frame},
-    problem::{Problem, Progress, schema::Locator},
+    problem::{Problem, Progress},
     tape::TRUE_BITS,
 };
 
-/// Attempts between looks at the clock.
-const CLOCK_INTERVAL: u64 = 64;
+/// The attempts between two looks at the deadline. Fewer would waste time on looking, and more would overrun the deadline.
+const DEADLINE_INTERVAL: u64 = 64;
 
-/// One thread's frame, and the members in its lanes.
-pub struct Worker<'a> {
+/// One thread's workspace, and the members in its lanes.
+pub struct Attempts<'a> {
     problem: &'a Problem,
     compiled: &'a Compiled,
-    slots: ControlSlots,
+    slots: AttemptSlots,
     stops: &'a Stops,
-    frame: Frame,
+    workspace: Workspace,
+    /// The member in each lane.
     members: Vec<Option<MemberMut<'a>>>,
     /// The lanes that have a member, as bits.
     busy: u64,
 }
 
+/// The lanes whose bits are set, from the lowest up.
 fn lanes_in(mut mask: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
-        let lane = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
+        if mask == 0 {
+            return None;
+        }
+        let lowest = mask.trailing_zeros() as usize;
         mask &= mask - 1;
-        Some(lane)
+        Some(lowest)
     })
 }
 
-impl<'a> Worker<'a> {
-    pub fn new(problem: &'a Problem, compiled: &'a Compiled, slots: ControlSlots, stops: &'a Stops) -> Self {
-        let frame = compiled.engine.frame();
-        Self { problem, compiled, slots, stops, members: (0..frame.lanes).map(|_| None).collect(), frame, busy: 0 }
+impl<'a> Attempts<'a> {
+    pub fn new(problem: &'a Problem, compiled: &'a Compiled, slots: AttemptSlots, stops: &'a Stops) -> Self {
+        let workspace = compiled.engine.workspace();
+        let members = (0..workspace.lanes).map(|_| None).collect();
+        Self { problem, compiled, slots, stops, workspace, members, busy: 0 }
     }
 
     /// Works on members from `queue` until there are none, or the quota is spent.
     pub fn run(&mut self, queue: &mut impl Iterator<Item = MemberMut<'a>>, quota: Quota) {
-        let Compiled { engine, routines, .. } = self.compiled;
-        // Members whose attempts are counted go through the frame together.
-        let refills = quota.attempts == u32::MAX;
+        // All lanes share one count of attempts. So if the quota limits attempts, no member may join while others are under way.
+        let refills_at_once = quota.attempts == u32::MAX;
         let mut attempts = 0;
         while self.fill(queue) {
             for _ in 0..quota.attempts {
-                engine.run(&routines.step, &mut self.frame);
-                if !routines.fire.is_empty() && self.frame.mask(self.slots.fire_due) & self.busy != 0 {
-                    engine.run(&routines.fire, &mut self.frame);
-                }
-                if !routines.measure.is_empty() && self.frame.mask(self.slots.measure_due) != 0 {
-                    engine.run(&routines.measure, &mut self.frame);
-                }
-                let interrupted = self.frame.mask(self.slots.interrupted) & self.busy;
+                let interrupted = self.attempt();
                 if interrupted != 0 {
-                    lanes_in(interrupted).for_each(|lane| self.attend(lane));
-                    if !(if refills { self.fill(queue) } else { self.busy != 0 }) {
+                    for lane in lanes_in(interrupted) {
+                        self.attend(lane);
+                    }
+                    if refills_at_once {
+                        self.fill(queue);
+                    }
+                    if self.busy == 0 {
                         break;
                     }
                 }
                 attempts += 1;
-                if attempts % CLOCK_INTERVAL == 0 && quota.is_overdue() {
-                    return lanes_in(self.busy).for_each(|lane| self.release(lane));
+                if attempts % DEADLINE_INTERVAL == 0 && quota.is_overdue() {
+                    self.release_all();
+                    return;
                 }
             }
-            lanes_in(self.busy).for_each(|lane| self.release(lane));
+            self.release_all();
         }
     }
 
-    /// Gives a member to each idle lane. Returns whether any lane has one.
+    /// Makes one attempt in every lane. Returns, as bits, the lanes whose members need `attend`.
+    #[inline]
+    fn attempt(&mut self) -> u64 {
+        let Compiled { engine, routines, .. } = self.compiled;
+        let workspace = &mut self.workspace;
+        engine.run(&routines.step, workspace);
+        if !routines.fire.is_empty() && workspace.mask(self.slots.fire_due) & self.busy != 0 {
+            engine.run(&routines.fire, workspace);
+        }
+        if !routines.measure.is_empty() && workspace.mask(self.slots.measure_due) != 0 {
+            engine.run(&routines.measure, workspace);
+        }
+        workspace.mask(self.slots.interrupted) & self.busy
+    }
+
+    /// Gives a member to each idle lane, for as long as the queue has any. Returns whether any lane has a member.
     fn fill(&mut self, queue: &mut impl Iterator<Item = MemberMut<'a>>) -> bool {
-        let Compiled { engine, routines, slots, .. } = self.compiled;
-        let (before, mut starting) = (self.busy, false);
-        self.frame.slot(self.slots.starting).fill(0.0);
-        for (lane, member) in lanes_in(!before & (u64::MAX >> (64 - self.frame.lanes))).zip(queue) {
-            self.frame.write(slots.given, lane, member.inputs);
-            *self.frame.at(slots.underflow, lane) = 0.0;
-            if member.progress.has(Progress::STARTED) {
-                self.frame.write(0, lane, member.cells);
-            } else {
-                *self.frame.at(self.slots.starting, lane) = f64::from_bits(TRUE_BITS);
-                member.progress.flags |= Progress::STARTED;
-                starting = true;
-            }
-            *self.frame.at(self.slots.next_stop, lane) = self.stops.at[member.progress.stops as usize].number();
-            (self.members[lane], self.busy) = (Some(member), self.busy | 1 << lane);
+        let Compiled { engine, routines, .. } = self.compiled;
+        let all_lanes = u64::MAX >> (u64::BITS as usize - self.workspace.lanes);
+        let busy_before = self.busy;
+        let mut any_is_new = false;
+        self.workspace.slot(self.slots.starting).fill(0.0);
+        for (lane, member) in lanes_in(all_lanes & !busy_before).zip(queue) {
+            any_is_new |= !member.progress.has(Progress::STARTED);
+            self.load(lane, member);
         }
-        if starting {
-            engine.run(&routines.begin, &mut self.frame);
+        if any_is_new {
+            engine.run(&routines.begin, &mut self.workspace);
         }
-        if self.busy != before {
-            engine.run(&routines.enter, &mut self.frame);
+        if self.busy != busy_before {
+            engine.run(&routines.enter, &mut self.workspace);
         }
         self.busy != 0
     }
 
-    /// Deals with a member that has arrived at a stop, has a row for its log, or must leave this kernel.
-    fn attend(&mut self, lane: usize) {
-        let Some(member) = &mut self.members[lane] else { return };
-        let ControlSlots { arrived, halted, proved_stiff, stopped, logs, fired: [event, time, states], .. } =
-            self.slots;
-        let [arrived, halted, proved_stiff, stopped, logs] =
-            [arrived, halted, proved_stiff, stopped, logs].map(|slot| self.frame.at(slot, lane).is_sign_negative());
-        if let Some(log) = member.log.as_mut().filter(|_| logs) {
-            let rows = self.problem.layout.positions::<Locator<usize>>(0).rows as Slot;
-            let [rows, event, time] = [rows, event, time].map(|slot| *self.frame.at(slot, lane));
-            let row = [event, time].into_iter().chain(self.frame.column(states, lane).map(|x| *x));
-            log.enter(rows as u32, self.problem.log_width(), row);
+    /// Puts a member into an idle lane. A new member is marked for the routine `begin`.
+    #[inline]
+    fn load(&mut self, lane: usize, member: MemberMut<'a>) {
+        let workspace = &mut self.workspace;
+        workspace.write(self.compiled.slots.given, lane, member.inputs);
+        *workspace.at(self.compiled.slots.underflow, lane) = 0.0;
+        if member.progress.has(Progress::STARTED) {
+            workspace.write(RECORD, lane, member.cells);
+        } else {
+            *workspace.at(self.slots.starting, lane) = f64::from_bits(TRUE_BITS);
+            member.progress.flags |= Progress::STARTED;
         }
-        let flags = [(halted, Progress::HANDED_OVER), (proved_stiff, Progress::STIFF), (stopped, Progress::STOPPED)];
-        let leaves = flags.into_iter().fold(0, |all, (holds, flag)| if holds { all | flag } else { all });
-        member.progress.flags |= leaves;
-        if arrived {
-            if let Some(save) = self.stops.next_save_of(*member.progress) {
-                let frame = member.next_frame(self.problem);
-                write_frame(self.problem, save, frame, |cell| *self.frame.at(cell as Slot, lane));
+        *workspace.at(self.slots.next_stop, lane) = self.stops.at[member.progress.stops as usize].number();
+        self.members[lane] = Some(member);
+        self.busy |= 1 << lane;
+    }
+
+    /// Deals with a member that has a row for its log, has arrived at a stop, or must leave this kernel.
+    fn attend(&mut self, lane: usize) {
+        let Self { problem, slots, stops, workspace, members, .. } = self;
+        let Some(member) = &mut members[lane] else { return };
+
+        if let Some(log) = &mut member.log
+            && workspace.holds_in(slots.logs, lane)
+        {
+            let rows = *workspace.at(slots.recorded_rows, lane);
+            let event = *workspace.at(slots.fired_event, lane);
+            let time = *workspace.at(slots.fired_at, lane);
+            let row = [event, time].into_iter().chain(workspace.lane_from(slots.fired_states, lane));
+            log.enter(rows as u32, problem.log_width(), row);
+        }
+
+        let reasons_to_leave = reasons_to_leave(slots, workspace, lane);
+        member.progress.flags |= reasons_to_leave;
+
+        if workspace.holds_in(slots.arrived, lane) {
+            if let Some(save) = stops.next_save_of(*member.progress) {
+                write_frame(problem, save, member.next_frame(problem), |cell| *workspace.at(cell as Slot, lane));
             }
             member.progress.stops += 1;
         }
-        match self.stops.next_of(*member.progress).filter(|_| leaves == 0) {
-            Some(stop) => *self.frame.at(self.slots.next_stop, lane) = stop.number(),
-            None => self.release(lane),
+
+        match stops.next_of(*member.progress) {
+            Some(stop) if reasons_to_leave == 0 => *workspace.at(slots.next_stop, lane) = stop.number(),
+            _ => self.release(lane),
         }
     }
 
-    /// The lane's numbers stay, and go on being computed with until it has another member.
+    /// Gives a lane's member its record, and makes the lane idle. The routines go on computing with the numbers that are left in
+    /// the lane, until it has another member.
     fn release(&mut self, lane: usize) {
         if let Some(mut member) = self.members[lane].take() {
-            self.compiled.slots.unload(&mut self.frame, lane, &mut member);
+            self.compiled.slots.unload(&mut self.workspace, lane, &mut member);
             self.busy &= !(1 << lane);
         }
     }
+
+    fn release_all(&mut self) {
+        for lane in lanes_in(self.busy) {
+            self.release(lane);
+        }
+    }
+}
+
+/// The flags of `Progress` that say why a lane's member must leave this kernel. There are none if it may stay.
+#[inline]
+fn reasons_to_leave(slots: &AttemptSlots, workspace: &mut Workspace, lane: usize) -> u16 {
+    let mut flag_if = |condition: Slot, flag: u16| if workspace.holds_in(condition, lane) { flag } else { 0 };
+    flag_if(slots.halted, Progress::HANDED_OVER)
+        | flag_if(slots.proved_stiff, Progress::STIFF)
+        | flag_if(slots.stopped, Progress::STOPPED)
 }

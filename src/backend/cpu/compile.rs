@@ -1,9 +1,10 @@
-//! A kernel as code that runs on frames of members.
+//! Turns a problem's kernel into code that runs on workspaces.
 
 use super::{
     code::{Blocks, Code, Slot},
-    engine::{Engine, Frame, InstructionSet},
+    engine::{Engine, InstructionSet},
     lower::{Subroutines, lower},
+    workspace::Workspace,
 };
 use crate::{
     backend::MemberMut,
@@ -16,10 +17,17 @@ use crate::{
         },
     },
     method::Scheme,
-    problem::{Problem, Progress},
+    problem::{Problem, Progress, schema::Locator},
 };
 
-/// Where the frame holds the variables that the back end sets or reads. The record's cells come first.
+/// The slot of the record's first cell. The kernel's variables follow the record, and the temporaries follow the variables.
+pub const RECORD: Slot = 0;
+
+/// A model of up to this many states has too little independent work in one vector to keep the processor busy, and gets two.
+/// For a larger one, a second vector would mostly compete for the registers.
+const MOST_STATES_FOR_TWO_VECTORS: usize = 6;
+
+/// The first slots of the variables that the back end sets or reads. `kernel::variables` says what each means.
 #[derive(Clone, Copy)]
 pub struct Slots {
     pub given: Slot,
@@ -27,13 +35,13 @@ pub struct Slots {
     pub valid: Slot,
     pub wants_trials: Slot,
     pub underflow: Slot,
-    /// The end of the slots that keep their meaning between routines.
-    pub end: Slot,
+    /// The slots before this one keep their meaning between routines.
+    pub first_temporary: Slot,
 }
 
-/// Likewise under step control.
+/// The slots that the back end needs beside `Slots` where members go by attempts.
 #[derive(Clone, Copy)]
-pub struct ControlSlots {
+pub struct AttemptSlots {
     pub next_stop: Slot,
     pub starting: Slot,
     pub interrupted: Slot,
@@ -44,61 +52,46 @@ pub struct ControlSlots {
     pub fire_due: Slot,
     pub stopped: Slot,
     pub logs: Slot,
-    /// The numbers of a row of a log: the event, its time, and the first of the states.
-    pub fired: [Slot; 3],
+    /// The cell that counts the rows of the member's log.
+    pub recorded_rows: Slot,
+    pub fired_event: Slot,
+    pub fired_at: Slot,
+    pub fired_states: Slot,
 }
 
+/// A kernel that is ready to run.
 pub struct Compiled {
     pub engine: Engine,
     pub slots: Slots,
-    pub control_slots: Option<ControlSlots>,
+    /// A kernel for lockstep has none.
+    pub attempt_slots: Option<AttemptSlots>,
     pub routines: Routines<Blocks>,
+    /// See `Kernel::trials`.
     pub trials: u32,
+    /// See `Kernel::survey_every`.
     pub survey_every: u32,
 }
 
 impl Compiled {
+    /// There is none if the system gives no memory for machine code.
     pub fn new(problem: &Problem, set: InstructionSet) -> Option<Self> {
         let dt = problem.stepping.equal_steps().map_or(0.0, |steps| steps.dt());
         let kernel = Kernel::new(problem, Target::Cpu { dt });
-        let slot = |variable: Variable| kernel.variables.slots_of(variable).start as Slot;
-        let [given, steps_at_entry, valid, wants_trials, underflow] =
-            [GIVEN, STEPS_AT_ENTRY, VALID, WANTS_TRIALS, UNDERFLOW].map(slot);
-        let slots =
-            Slots { given, steps_at_entry, valid, wants_trials, underflow, end: kernel.variables.slots as Slot };
-        let control_slots = problem.clocked.map(|_| ControlSlots {
-            next_stop: slot(NEXT_STOP),
-            starting: slot(STARTING),
-            interrupted: slot(INTERRUPTED),
-            arrived: slot(ARRIVED),
-            halted: slot(HALTED),
-            proved_stiff: slot(PROVED_STIFF),
-            measure_due: slot(MEASURE_DUE),
-            fire_due: slot(FIRE_DUE),
-            stopped: slot(STOPPED),
-            logs: slot(LOGS),
-            fired: [FIRED_EVENT, FIRED_AT, PREVIOUS].map(slot),
-        });
-        let (mut code, mut subroutines) = (Code { slots: slots.end, ..Code::default() }, Subroutines::default());
-        if !kernel.subroutines.is_empty() {
-            let blocks = kernel
-                .subroutines
-                .iter()
-                .map(|(which, routine)| (*which, lower(&mut code, routine, &subroutines)))
-                .collect();
-            subroutines = Subroutines { blocks, arguments: slot(ARGUMENTS), results: slot(RESULTS) };
-        }
+        let slots = Slots::of(&kernel);
+        let has_clock = problem.stepping.has_clock();
+
+        let mut code = Code { slots: slots.first_temporary, ..Code::default() };
+        let subroutines = lower_subroutines(&mut code, &kernel);
         let routines = kernel.routines.map(|_, routine| lower(&mut code, routine, &subroutines));
-        if let (Scheme::Taylor(_), Some(_), &[block]) = (&problem.scheme, problem.clocked, &routines.step[..]) {
-            // A step's products keep the processor busy, and its end does not. So one's end meets another's products.
-            code.blocks[block].lag = code.blocks[block].instructions.len() * 2 / 5;
+        if has_clock && matches!(problem.scheme, Scheme::Taylor(_)) {
+            stagger_vectors(&mut code, &routines.step);
         }
-        // A small model has too little independent work in one vector to keep the processor busy.
-        let vectors = if problem.system.dimension() <= 6 { 2 } else { 1 };
+
+        let vectors = if problem.system.dimension() <= MOST_STATES_FOR_TWO_VECTORS { 2 } else { 1 };
         Some(Self {
             engine: Engine::new(set, code, vectors)?,
             slots,
-            control_slots,
+            attempt_slots: has_clock.then(|| AttemptSlots::of(&kernel, problem)),
             routines,
             trials: kernel.trials,
             survey_every: kernel.survey_every,
@@ -106,13 +99,69 @@ impl Compiled {
     }
 }
 
+fn first_slot(kernel: &Kernel, variable: Variable) -> Slot {
+    kernel.variables.slots_of(variable).start as Slot
+}
+
+fn lower_subroutines(code: &mut Code, kernel: &Kernel) -> Subroutines {
+    let none = Subroutines::default();
+    if kernel.subroutines.is_empty() {
+        return none;
+    }
+    // A subroutine calls no other.
+    let blocks = kernel.subroutines.iter().map(|(which, routine)| (*which, lower(code, routine, &none))).collect();
+    Subroutines { blocks, arguments: first_slot(kernel, ARGUMENTS), results: first_slot(kernel, RESULTS) }
+}
+
+/// An attempt of Taylor's method starts with products, which keep the processor busy, and ends with a chain of operations that
+/// wait for one another. So the second vector runs two fifths of the attempt behind the first, and its products fill the waits
+/// at the first one's end. That needs an attempt that is a single block.
+fn stagger_vectors(code: &mut Code, attempt: &Blocks) {
+    if let [only] = attempt[..] {
+        let block = &mut code.blocks[only];
+        block.lag = block.instructions.len() * 2 / 5;
+    }
+}
+
 impl Slots {
+    fn of(kernel: &Kernel) -> Self {
+        Self {
+            given: first_slot(kernel, GIVEN),
+            steps_at_entry: first_slot(kernel, STEPS_AT_ENTRY),
+            valid: first_slot(kernel, VALID),
+            wants_trials: first_slot(kernel, WANTS_TRIALS),
+            underflow: first_slot(kernel, UNDERFLOW),
+            first_temporary: kernel.variables.slots as Slot,
+        }
+    }
+
     /// Gives a member the record that its lane holds.
     #[inline]
-    pub fn unload(&self, frame: &mut Frame, lane: usize, member: &mut MemberMut) {
-        frame.read(0, lane, member.cells);
-        if frame.at(self.underflow, lane).is_sign_negative() {
+    pub fn unload(&self, workspace: &mut Workspace, lane: usize, member: &mut MemberMut) {
+        workspace.read(RECORD, lane, member.cells);
+        if workspace.holds_in(self.underflow, lane) {
             member.progress.flags |= Progress::UNDERFLOW;
+        }
+    }
+}
+
+impl AttemptSlots {
+    fn of(kernel: &Kernel, problem: &Problem) -> Self {
+        Self {
+            next_stop: first_slot(kernel, NEXT_STOP),
+            starting: first_slot(kernel, STARTING),
+            interrupted: first_slot(kernel, INTERRUPTED),
+            arrived: first_slot(kernel, ARRIVED),
+            halted: first_slot(kernel, HALTED),
+            proved_stiff: first_slot(kernel, PROVED_STIFF),
+            measure_due: first_slot(kernel, MEASURE_DUE),
+            fire_due: first_slot(kernel, FIRE_DUE),
+            stopped: first_slot(kernel, STOPPED),
+            logs: first_slot(kernel, LOGS),
+            recorded_rows: problem.layout.positions::<Locator<usize>>(0).rows as Slot,
+            fired_event: first_slot(kernel, FIRED_EVENT),
+            fired_at: first_slot(kernel, FIRED_AT),
+            fired_states: first_slot(kernel, PREVIOUS),
         }
     }
 }

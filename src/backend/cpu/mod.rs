@@ -1,18 +1,27 @@
-//! The CPU back end: members across SIMD lanes and threads.
+//! The CPU back end, which spreads members over SIMD lanes and threads.
 //!
 //! The whole step is recorded for the model at hand, so a user's file runs as fast as a built-in one and pays for none of its zeros.
+//!
+//! `compile` has `lower` turn the kernel's routines into `code`, which works on a `workspace`. An `engine` runs that code: either
+//! `portable` interprets it, or `schedule`, `registers`, `x86` and `native` make machine code of it. `lockstep` and `attempts`
+//! are the loops around the routines.
 
+mod attempts;
 mod code;
 mod compile;
 mod engine;
 mod functions;
 mod lockstep;
 mod lower;
+#[cfg(target_arch = "x86_64")]
+mod native;
 mod portable;
-mod attempts;
 #[cfg(target_arch = "x86_64")]
 mod registers;
+#[cfg(target_arch = "x86_64")]
+mod schedule;
 mod self_test;
+mod workspace;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
@@ -29,17 +38,28 @@ use crate::{
     },
     problem::Problem,
 };
+use attempts::Attempts;
 use compile::Compiled;
 use engine::InstructionSet;
 use lockstep::Lockstep;
 use rayon::{ThreadPool, prelude::*};
-use attempts::Worker;
 use std::sync::{Arc, Mutex, PoisonError};
 
+/// In lockstep, about this many tasks for each thread share the work out evenly.
+const TASKS_PER_THREAD: usize = 16;
+/// A task fills its workspace up to this many times, to repay the cost of starting it.
+const MOST_FILLINGS_PER_TASK: usize = 32;
+/// With attempts, a thread takes about this many shares of members from the queue, so that the threads end together.
+const SHARES_PER_THREAD: usize = 32;
+/// A share fills a workspace up to this many times, so that threads seldom meet at the queue.
+const MOST_FILLINGS_PER_SHARE: usize = 16;
+
+/// The name of the instructions that this processor will run.
 pub fn instruction_set() -> &'static str {
     InstructionSet::best().describe()
 }
 
+/// A problem's kernel, and the threads that run it.
 pub struct Cpu {
     problem: Arc<Problem>,
     pool: Arc<ThreadPool>,
@@ -72,13 +92,16 @@ impl Cpu {
         if let Some(compiled) = &self.compiled {
             return Ok(compiled.clone());
         }
-        Ok(self.compiled.insert(compile(&self.problem)?).clone())
+        let compiled = compile(&self.problem)?;
+        self.compiled = Some(compiled.clone());
+        Ok(compiled)
     }
 }
 
 impl FastPath for Cpu {
     fn prepare(&mut self) -> Result<()> {
-        self.compiled().map(drop)
+        self.compiled()?;
+        Ok(())
     }
 
     fn for_problem(&self, problem: Arc<Problem>, _: &Notes) -> Result<Box<dyn FastPath>> {
@@ -88,17 +111,17 @@ impl FastPath for Cpu {
     fn take_steps(&mut self, batch: &mut Batch, to: u32, _: &Notes) -> Result<()> {
         let compiled = self.compiled()?;
         let lanes = compiled.engine.lanes;
-        // About 16 tasks for each thread share the work out evenly. A task fills up to 32 vectors, to repay the cost of starting it.
-        let task_size = lanes * (batch.len() / (lanes * 16 * self.pool.current_num_threads())).clamp(1, 32);
+        let tasks_wanted = TASKS_PER_THREAD * self.pool.current_num_threads();
+        let task_size = lanes * (batch.len() / (lanes * tasks_wanted)).clamp(1, MOST_FILLINGS_PER_TASK);
         let is_one_task = batch.len() <= task_size;
         let steps = batch.step..to;
         let OpenBatch { problem, stops, members } = batch.open();
         let lockstep = Lockstep { problem, compiled: &compiled, stops, steps };
         let run_task = |members: MembersMut| {
             let mut members: Vec<MemberMut> = members.filter(|member| member.progress.is_for_kernel()).collect();
-            let mut frame = compiled.engine.frame();
+            let mut workspace = compiled.engine.workspace();
             for side_by_side in members.chunks_mut(lanes) {
-                lockstep.run(&mut frame, side_by_side);
+                lockstep.run(&mut workspace, side_by_side);
             }
         };
         if is_one_task {
@@ -113,12 +136,11 @@ impl FastPath for Cpu {
 
     fn make_attempts(&mut self, batch: &mut Batch, group: Group, quota: Quota, _: &Notes) -> Result<()> {
         let compiled = self.compiled()?;
-        let Some(slots) = compiled.control_slots else { return Ok(()) };
+        let Some(slots) = compiled.attempt_slots else { return Ok(()) };
         let lanes = compiled.engine.lanes;
         let threads = self.pool.current_num_threads();
-        // A thread takes up to 16 vectors of members from the queue at a time, so that threads seldom meet there. It takes about
-        // 32 such shares in all, so that the threads end together.
-        let share = lanes * (batch.len() / (lanes * 32 * threads)).clamp(1, 16);
+        let shares_wanted = SHARES_PER_THREAD * threads;
+        let share = lanes * (batch.len() / (lanes * shares_wanted)).clamp(1, MOST_FILLINGS_PER_SHARE);
         let needs_one_thread = batch.len() <= lanes || threads == 1;
         let OpenBatch { stops, members, .. } = batch.open();
         let queue = Mutex::new(members);
@@ -126,7 +148,7 @@ impl FastPath for Cpu {
             let take_share = || queue.lock().unwrap_or_else(PoisonError::into_inner).split_off(share);
             let taken = std::iter::from_fn(take_share).fuse().flatten();
             let mut own = taken.filter(|member| group.has(*member.progress, stops));
-            Worker::new(&self.problem, &compiled, slots, stops).run(&mut own, quota);
+            Attempts::new(&self.problem, &compiled, slots, stops).run(&mut own, quota);
         };
         if needs_one_thread {
             work();

@@ -1,21 +1,25 @@
-//! Lane-wise arithmetic in plain Rust, which `pulp` compiles once for each instruction set.
+//! The interpreter of the CPU's instructions. It is plain Rust, which `pulp` has the compiler vectorise for each instruction set.
 
 use super::code::{Instruction, Integer, Operand, Operation};
 use crate::tape::Binary;
 use pulp::{Arch, Simd, WithSimd};
 
-/// Members in a frame of the interpreter: enough to spread the cost of decoding an instruction.
+/// The members in a workspace of the interpreter. They are enough to spread the cost of decoding an instruction.
 pub const LANES: usize = 32;
 
-/// Runs a block on a frame of `LANES` lanes.
-pub fn interpret(arch: Arch, block: &[Instruction], constants: &[[f64; LANES]], frame: &mut [f64]) {
-    arch.dispatch(Interpreter { block, constants, frame: frame.as_chunks_mut().0 });
+/// The numbers of one slot or one constant.
+pub type Lanes = [f64; LANES];
+
+/// Runs a block on a workspace of `LANES` lanes.
+pub fn interpret(arch: Arch, block: &[Instruction], constants: &[Lanes], workspace: &mut [f64]) {
+    let (slots, _padding) = workspace.as_chunks_mut();
+    arch.dispatch(Interpreter { block, constants, slots });
 }
 
 struct Interpreter<'a> {
     block: &'a [Instruction],
-    constants: &'a [[f64; LANES]],
-    frame: &'a mut [[f64; LANES]],
+    constants: &'a [Lanes],
+    slots: &'a mut [Lanes],
 }
 
 impl WithSimd for Interpreter<'_> {
@@ -24,12 +28,15 @@ impl WithSimd for Interpreter<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
         for instruction in self.block {
-            let read = |k: usize| match instruction.operands[k] {
-                Operand::Slot(slot) => &self.frame[slot as usize],
-                Operand::Constant(index) => &self.constants[index as usize],
+            let read = |operand: usize| match instruction.operands[operand] {
+                Operand::Slot(slot) => &self.slots[slot as usize],
+                Operand::Constant(constant) => &self.constants[constant as usize],
             };
-            let (a, b, c) = (read(0), read(1), read(2));
+            let a = read(0);
+            let b = read(1);
+            let c = read(2);
             let mut result = [0.0; LANES];
+            // Fills `result` with the value of an expression in each lane.
             macro_rules! lanes {
                 ($lane:ident => $value:expr) => {
                     for $lane in 0..LANES {
@@ -37,32 +44,33 @@ impl WithSimd for Interpreter<'_> {
                     }
                 };
             }
-            // Each kind gets a loop of its own, with no branch inside.
+            // Gives each kind of `Binary` a loop of its own, so that no loop has a branch inside.
             macro_rules! binary {
                 ($kind:ident: $($name:ident)*) => {
                     match $kind {
-                        $(Binary::$name => lanes!(l => Binary::$name.apply(a[l], b[l])),)*
+                        $(Binary::$name => lanes!(lane => Binary::$name.apply(a[lane], b[lane])),)*
                     }
                 };
             }
+            // Applies a function to the operands' bits.
             macro_rules! integer {
                 ($function:expr) => {
-                    lanes!(l => f64::from_bits($function(a[l].to_bits(), b[l].to_bits())))
+                    lanes!(lane => f64::from_bits($function(a[lane].to_bits(), b[lane].to_bits())))
                 };
             }
             match instruction.operation {
                 Operation::Copy => result = *a,
-                Operation::Sqrt => lanes!(l => a[l].sqrt()),
+                Operation::Sqrt => lanes!(lane => a[lane].sqrt()),
                 Operation::Binary(kind) => binary!(kind: Add Sub Mul Div Min Max Less AtMost Equal And Or AndNot),
                 Operation::Integer(Integer::Add) => integer!(u64::wrapping_add),
                 Operation::Integer(Integer::Sub) => integer!(u64::wrapping_sub),
                 Operation::Integer(Integer::ShiftLeft) => integer!(|x: u64, y: u64| x << (y & 63)),
                 Operation::Integer(Integer::ShiftRight) => integer!(|x: u64, y: u64| x >> (y & 63)),
-                Operation::Select => lanes!(l => if a[l].is_sign_negative() { b[l] } else { c[l] }),
-                Operation::MulAdd { subtract: false } => lanes!(l => a[l].mul_add(b[l], c[l])),
-                Operation::MulAdd { subtract: true } => lanes!(l => a[l].mul_add(-b[l], c[l])),
+                Operation::Select => lanes!(lane => if a[lane].is_sign_negative() { b[lane] } else { c[lane] }),
+                Operation::MulAdd { subtract: false } => lanes!(lane => a[lane].mul_add(b[lane], c[lane])),
+                Operation::MulAdd { subtract: true } => lanes!(lane => a[lane].mul_add(-b[lane], c[lane])),
             }
-            self.frame[instruction.target as usize] = result;
+            self.slots[instruction.target as usize] = result;
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Machine code is used only after it has matched the interpreter on this processor.
+//! The start-up test of the CPU. Machine code is used only after it has matched the interpreter on this processor.
 
 use super::{
     code::{Blocks, Code, Slot},
@@ -14,16 +14,30 @@ use rand_chacha::{
     rand_core::{Rng, SeedableRng},
 };
 
-/// More live values than there are registers.
+/// The values that a random program keeps alive. They are more than the 32 registers of AVX-512, so some must be spilled.
 const VALUES: usize = 40;
+/// The slot of a program's first result. Its inputs come before.
+const FIRST_RESULT: Slot = VALUES as Slot;
+/// How often a random program replaces one of its values. Every kind of operation then comes up many times.
+const REPLACEMENTS: usize = 400;
+/// The inputs repeat after this many lanes, which is the fewest that any engine has.
+const DISTINCT_LANES: usize = 4;
 
-/// A random program of every operation, from the frame's first slots to the next.
+/// Whether an instruction set can be used on this processor.
+pub fn passes(set: InstructionSet) -> bool {
+    let seed = 0;
+    // Two vectors are the most that a kernel has.
+    let vectors = 2;
+    matches_interpreter(set, seed, vectors)
+}
+
+/// A random program with every kind of operation. Each function's operand is kept within its domain.
 fn random_code(seed: u64) -> (Code, Blocks) {
     let mut random = ChaCha8Rng::seed_from_u64(seed);
     let mut below = |bound: usize| random.next_u32() as usize % bound;
     let tape = Tape::default();
     let mut values = tape.inputs(0..VALUES);
-    for _ in 0..400 {
+    for _ in 0..REPLACEMENTS {
         let [a, b, c] = [(); 3].map(|()| match below(8) {
             0 => tape.constant(0.1 * (1 + below(9)) as f64),
             1..=3 => -values[below(VALUES)],
@@ -51,7 +65,7 @@ fn random_code(seed: u64) -> (Code, Blocks) {
     code_of(&tape, &values)
 }
 
-/// Code that stores `values` after the frame's first `VALUES` slots.
+/// Code that stores `values` in the slots from `FIRST_RESULT` on.
 fn code_of(tape: &Tape, values: &[Value]) -> (Code, Blocks) {
     let mut code = Code { slots: 2 * VALUES as Slot, ..Code::default() };
     let routine = Routine {
@@ -63,26 +77,29 @@ fn code_of(tape: &Tape, values: &[Value]) -> (Code, Blocks) {
     (code, blocks)
 }
 
-/// The bits of the program's results. They depend on the lane modulo 4, so any engine has them all.
+/// For each lane, the bits of a random program's results. There are none if the instruction set cannot run.
 fn results(set: InstructionSet, seed: u64, vectors: usize) -> Option<Vec<Vec<u64>>> {
     let (code, routine) = random_code(seed);
     let engine = Engine::new(set, code, vectors)?;
-    let mut frame = engine.frame();
+    let mut workspace = engine.workspace();
     for lane in 0..engine.lanes {
-        frame
-            .column(0, lane)
-            .take(VALUES)
-            .enumerate()
-            .for_each(|(slot, value)| *value = 1.0 / (1.3 + (slot + 7 * (lane % 4)) as f64 / 9.0));
+        for slot in 0..VALUES {
+            // Any numbers between 0 and 1 will do, if they are not round and differ from slot to slot and from lane to lane.
+            let serial = slot + 7 * (lane % DISTINCT_LANES);
+            *workspace.at(slot as Slot, lane) = 1.0 / (1.3 + serial as f64 / 9.0);
+        }
     }
-    engine.run(&routine, &mut frame);
-    let bits = |value: &mut f64| if value.is_nan() { 0 } else { value.to_bits() };
-    Some((0..engine.lanes).map(|lane| frame.column(VALUES as Slot, lane).take(VALUES).map(bits).collect()).collect())
+    engine.run(&routine, &mut workspace);
+    // Engines may differ in the bits of a NaN.
+    let bits = |value: f64| if value.is_nan() { 0 } else { value.to_bits() };
+    let of_lane = |lane: usize| workspace.lane_from(FIRST_RESULT, lane).take(VALUES).map(bits).collect();
+    Some((0..engine.lanes).map(of_lane).collect())
 }
 
-pub fn matches_interpreter(set: InstructionSet, seed: u64, vectors: usize) -> bool {
-    let pair = results(set, seed, vectors).zip(results(InstructionSet::Portable, seed, vectors));
-    pair.is_some_and(|(native, portable)| native.iter().zip(&portable).all(|(a, b)| a == b))
+fn matches_interpreter(set: InstructionSet, seed: u64, vectors: usize) -> bool {
+    let Some(native) = results(set, seed, vectors) else { return false };
+    let Some(interpreted) = results(InstructionSet::Portable, seed, vectors) else { return false };
+    native.iter().zip(&interpreted).all(|(native, interpreted)| native == interpreted)
 }
 
 #[cfg(test)]
@@ -92,22 +109,26 @@ mod tests {
     #[test]
     fn functions_match_the_standard_library() {
         let tape = Tape::default();
-        let [x, y] = [0, 1].map(|slot| tape.input(slot));
+        let x = tape.input(0);
+        let y = tape.input(1);
         let values = [tape.call(Unary::Ln, x), tape.call(Unary::Exp, y), tape.bitwise(Bitwise::InversePower, x)];
         let (code, blocks) = code_of(&tape, &values);
         let engine = Engine::new(InstructionSet::best(), code, 1).unwrap();
-        let mut frame = engine.frame();
-        for i in -6000..6000 {
-            for (x, y) in [(1.123f64.powi(i), f64::from(i) * 0.116), (1.0 + f64::from(i) * 1e-4, f64::from(i) * 1e-4)] {
-                frame.slot(0).fill(x);
-                frame.slot(1).fill(y);
-                engine.run(&blocks, &mut frame);
-                for (ours, theirs) in frame.column(VALUES as Slot, 1).zip([x.ln(), y.exp(), (-x.log2().floor()).exp2()])
-                {
-                    // Two units in the last place.
-                    assert!((*ours - theirs).abs() <= 2.0 * f64::EPSILON * theirs.abs(), "{ours} against {theirs}");
-                }
+        let mut workspace = engine.workspace();
+        let mut assert_right_at = |x: f64, y: f64| {
+            workspace.slot(0).fill(x);
+            workspace.slot(1).fill(y);
+            engine.run(&blocks, &mut workspace);
+            let expected = [x.ln(), y.exp(), (-x.log2().floor()).exp2()];
+            for (found, expected) in workspace.lane_from(FIRST_RESULT, 1).zip(expected) {
+                // The bound is two units in the last place.
+                assert!((found - expected).abs() <= 2.0 * f64::EPSILON * expected.abs(), "{found} against {expected}");
             }
+        };
+        for i in -6000..6000 {
+            // The first pair covers the whole of both domains, and the second the neighbourhoods of ln 1 and exp 0.
+            assert_right_at(1.123f64.powi(i), f64::from(i) * 0.116);
+            assert_right_at(1.0 + f64::from(i) * 1e-4, f64::from(i) * 1e-4);
         }
     }
 
@@ -125,7 +146,8 @@ mod tests {
         for extension in [Extension::Avx2, Extension::Avx512] {
             for seed in 0..100 {
                 let vectors = 1 + seed as usize % 4;
-                assert!(extension.encode(&random_code(seed).0, vectors).is_ok());
+                let (code, _) = random_code(seed);
+                assert!(extension.encode(&code, vectors).is_ok());
                 assert_eq!(
                     matches_interpreter(InstructionSet::Native(extension), seed, vectors),
                     extension.is_present(),
