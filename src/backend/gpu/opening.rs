@@ -27,7 +27,7 @@ use rayon::ThreadPool;
 use std::sync::Arc;
 
 /// The shaders that stay compiled for runs with `Request::keeps_device`. Each holds a device open, so there are few.
-static KEPT: Cache<KeptShader> = Cache::new(4);
+static KEPT: Cache<LoadedShader> = Cache::new(4);
 
 /// A shader that an adapter has compiled, and all that it takes to compile it again after a failure.
 pub struct CompiledShader {
@@ -39,12 +39,13 @@ pub struct CompiledShader {
     f64_failure: Option<DeviceFailure>,
 }
 
-struct KeptShader {
+/// A compiled shader on an open device.
+struct LoadedShader {
     shader: Arc<CompiledShader>,
     session: Session,
 }
 
-impl KeptShader {
+impl LoadedShader {
     /// The same shader with buffers of its own. There is none if the device has failed.
     fn sibling(&self) -> Option<Self> {
         Some(Self { shader: self.shader.clone(), session: self.session.sibling().ok()? })
@@ -67,7 +68,7 @@ impl Opening<'_> {
     }
 
     pub fn on(&self, adapter: &Adapter) -> Result<Gpu> {
-        let KeptShader { shader, session } =
+        let LoadedShader { shader, session } =
             if self.request.keeps_device { self.find_or_compile(adapter)? } else { self.compile(adapter)? };
         let most_workgroups = wgpu::Limits::default().max_compute_workgroups_per_dimension as usize;
         Ok(Gpu {
@@ -87,9 +88,9 @@ impl Opening<'_> {
         })
     }
 
-    fn find_or_compile(&self, adapter: &Adapter) -> Result<KeptShader> {
+    fn find_or_compile(&self, adapter: &Adapter) -> Result<LoadedShader> {
         let key = format!("{} {:?} {}", key_of(self.problem), adapter.raw.get_info(), self.request.precision);
-        if let Some(kept) = KEPT.find(&key, KeptShader::sibling) {
+        if let Some(kept) = KEPT.find(&key, LoadedShader::sibling) {
             // Every run that gets df64 in place of f64 must say so. The note on the time to compile does not apply again.
             if let Some(reason) = &kept.shader.f64_failure {
                 self.notes.warn(Warning::F64Refused { reason: reason.clone() });
@@ -103,7 +104,7 @@ impl Opening<'_> {
         Ok(compiled)
     }
 
-    fn compile(&self, adapter: &Adapter) -> Result<KeptShader> {
+    fn compile(&self, adapter: &Adapter) -> Result<LoadedShader> {
         let problem = self.problem;
         let Qualified { device, arithmetic, f64_failure } = qualify::open(adapter, problem, self.request, self.notes)?;
         #[cfg(test)]
@@ -114,7 +115,7 @@ impl Opening<'_> {
         let Shader { source, turns_per_step } = shader;
         let session = Session::new(device, &source).map_err(|failure| qualify::unusable(adapter, &failure))?;
         let shader = CompiledShader { adapter: adapter.clone(), arithmetic, source, turns_per_step, f64_failure };
-        Ok(KeptShader { shader: Arc::new(shader), session })
+        Ok(LoadedShader { shader: Arc::new(shader), session })
     }
 }
 
