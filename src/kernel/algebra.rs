@@ -1,39 +1,50 @@
-//! A model's field and the solve of its Kahan step, recorded as straight-line code for the fast paths.
+//! A model's field, its Jacobian and the linear solve of Kahan's step, recorded as straight-line code.
+//! Counterparts: `reference/field.rs` and `reference/linear.rs`.
 
-use super::{Target, expansion::Expansion, functions::Functions, quadratic::Quadratic};
+use super::{
+    expansion::Expansion,
+    functions::Functions,
+    quadratic::{Quadratic, unit_vector},
+    target::Target,
+};
 use crate::{
-    model::{Field, System, nonlinear_operations},
+    model::{Field, System},
     tape::{Condition, Op, Program, Tape, Unary, Value},
 };
 
-/// A pivot of I - h/2 f'(u) at or under this is left to the reference: either a pole is near, or
-/// elimination without pivoting would lose digits.
+/// A kernel does not trust a solve with a pivot of this size or less. Either a pole of the step is near, or elimination
+/// without pivoting would lose digits: each such pivot can cost six bits.
 pub const SMALLEST_PIVOT: f64 = 1.0 / 64.0;
 
 /// How a solve divides by its pivots.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Pivots {
     Bare,
-    /// Raised to `SMALLEST_PIVOT`: a GPU must not divide by zero, even where the result is thrown away.
+    /// Each pivot is first raised to `SMALLEST_PIVOT`. A GPU must not divide by zero, even if the result is thrown away.
     Guarded,
 }
 
 impl Pivots {
     pub fn divide(self, tape: &Tape, dividend: Value, pivot: Value) -> Value {
-        tape.div(dividend, if self == Self::Guarded { tape.max(pivot, tape.constant(SMALLEST_PIVOT)) } else { pivot })
+        let divisor = match self {
+            Self::Bare => pivot,
+            Self::Guarded => tape.max(pivot, tape.constant(SMALLEST_PIVOT)),
+        };
+        tape.div(dividend, divisor)
     }
 }
 
 pub enum Equations {
     Quadratic(Quadratic),
-    /// Its inputs are the states, and then the member's.
+    /// Any other field. The program's inputs are the states, and then the member's inputs.
     Smooth(Program),
 }
 
+/// A model's equations, ready to be recorded at any state.
 pub struct Algebra {
     pub equations: Equations,
     target: Target,
-    /// The order in which unknowns are eliminated.
+    /// The unknowns, in the order in which they are eliminated.
     order: Vec<usize>,
     /// How many inputs a member has.
     given_width: usize,
@@ -56,8 +67,18 @@ impl Operations {
     }
 }
 
+/// f'(u), in the form from which `Algebra::matrix_row` makes rows.
+pub struct Jacobian<'a> {
+    u: &'a [Value],
+    given: &'a [Value],
+    /// The brackets of a quadratic field. For any other field, the whole matrix, column by column.
+    pub parts: Vec<Value>,
+    /// Whether the field has a value at u.
+    defined: Condition,
+}
+
 impl Algebra {
-    /// For counting operations.
+    /// The algebra in f64, for a caller that only counts its operations.
     pub fn new(system: &System) -> Self {
         Self::on(system, Target::Cpu { dt: 0.0 })
     }
@@ -71,7 +92,15 @@ impl Algebra {
     }
 
     pub fn quadratic(&self) -> Option<&Quadratic> {
-        if let Equations::Quadratic(quadratic) = &self.equations { Some(quadratic) } else { None }
+        match &self.equations {
+            Equations::Quadratic(quadratic) => Some(quadratic),
+            Equations::Smooth(_) => None,
+        }
+    }
+
+    /// The unknowns, in the order in which they are eliminated.
+    pub fn order(&self) -> &[usize] {
+        &self.order
     }
 
     /// Records the field and the solve once, and counts their operations.
@@ -87,7 +116,7 @@ impl Algebra {
         let field = tape.program(&slope);
         let (solution, _) = self.solve(&tape, &u, h, &slope, &given, Pivots::Bare);
         let field_and_solve = tape.program(&[slope, solution].concat());
-        // Finding the smallest pivot takes an operation for each unknown, and one for the last two's determinant.
+        // Finding the smallest pivot takes an operation for each unknown, and one for the determinant of the last two.
         let pivot_tests = n + usize::from(n > 1);
         Operations {
             field: field.arithmetic(),
@@ -107,131 +136,155 @@ impl Algebra {
         self.operations().calls_exp_or_ln
     }
 
-    /// For an order of a Taylor series, the operations of a field that costs `field`, and the sums of products.
-    pub fn series_costs(&self, field: usize) -> [usize; 2] {
+    /// f(u), and whether it has a value. `given` holds the member's inputs.
+    pub fn field(&self, tape: &Tape, u: &[Value], given: &[Value]) -> (Vec<Value>, Condition) {
         match &self.equations {
-            Equations::Quadratic(quadratic) => [field, quadratic.bracket_terms().filter(|&terms| terms > 0).count()],
-            Equations::Smooth(program) => [program.arithmetic(), nonlinear_operations(program, self.order.len())],
-        }
-    }
-
-    /// f(u), and whether it has a value.
-    pub fn field(&self, tape: &Tape, u: &[Value], inputs: &[Value]) -> (Vec<Value>, Condition) {
-        match &self.equations {
-            Equations::Quadratic(quadratic) => (quadratic.field(tape, u, inputs), Condition::TRUE),
+            Equations::Quadratic(quadratic) => (quadratic.field(tape, u, given), Condition::TRUE),
             Equations::Smooth(program) => {
-                let expansion = Expansion::new(Functions { tape, target: self.target }, program, u, inputs);
+                let expansion = Expansion::new(Functions { tape, target: self.target }, program, u, given);
                 (expansion.outputs(), expansion.defined)
             }
         }
     }
 
-    /// What `matrix_row` needs to know of f'(u), and whether it has a value: a quadratic field's brackets, or else the
-    /// whole matrix, column by column.
-    pub fn linearized(&self, tape: &Tape, u: &[Value], inputs: &[Value]) -> (Vec<Value>, Condition) {
+    pub fn jacobian<'a>(&self, tape: &Tape, u: &'a [Value], given: &'a [Value]) -> Jacobian<'a> {
         match &self.equations {
-            Equations::Quadratic(quadratic) => (quadratic.brackets(tape, u, inputs, true), Condition::TRUE),
+            Equations::Quadratic(quadratic) => {
+                Jacobian { u, given, parts: quadratic.brackets(tape, u, given), defined: Condition::TRUE }
+            }
             Equations::Smooth(program) => {
-                let mut expansion = Expansion::new(Functions { tape, target: self.target }, program, u, inputs);
-                let unit =
-                    |j: usize| Vec::from_iter((0..u.len()).map(|i| if i == j { Value::ONE } else { Value::ZERO }));
-                ((0..u.len()).flat_map(|j| expansion.along(&unit(j))).collect(), expansion.defined)
+                let mut expansion = Expansion::new(Functions { tape, target: self.target }, program, u, given);
+                let columns = (0..u.len()).flat_map(|j| expansion.along(&unit_vector(j, u.len()))).collect();
+                Jacobian { u, given, parts: columns, defined: expansion.defined }
             }
         }
     }
 
-    /// The unknowns, in the order in which they are eliminated.
-    pub fn order(&self) -> &[usize] {
-        &self.order
-    }
-
-    /// A row of I + `shift` f'(u), with its columns in the order of elimination.
-    pub fn matrix_row(
-        &self,
-        tape: &Tape,
-        unknown: usize,
-        shift: Value,
-        at @ [u, linearized, _]: [&[Value]; 3],
-    ) -> Vec<Value> {
-        let mut entries = vec![Value::ZERO; u.len()];
-        entries[unknown] = Value::ONE;
-        match self.quadratic() {
-            Some(quadratic) => quadratic.add_row(tape, unknown, shift, at, &mut entries),
-            None => {
-                entries = tape.axpy(
-                    shift,
-                    &Vec::from_iter(linearized.chunks(u.len()).map(|column| column[unknown])),
-                    &entries,
-                )
+    /// The row of I + `shift` f'(u) for one unknown, with its columns in the order of elimination.
+    pub fn matrix_row(&self, tape: &Tape, unknown: usize, shift: Value, jacobian: &Jacobian) -> Vec<Value> {
+        let Jacobian { u, given, parts, .. } = jacobian;
+        let entries = match &self.equations {
+            Equations::Quadratic(quadratic) => quadratic.matrix_row(tape, unknown, shift, u, parts, given),
+            Equations::Smooth(_) => {
+                let derivatives: Vec<Value> = parts.chunks(u.len()).map(|column| column[unknown]).collect();
+                tape.axpy(shift, &derivatives, &unit_vector(unknown, u.len()))
             }
-        }
+        };
         self.order.iter().map(|&column| entries[column]).collect()
     }
 
-    /// Solves (I - h/2 f'(u)) x = rhs without pivoting. Returns x, and the smallest of the pivots and the
-    /// diagonal, which must be over `SMALLEST_PIVOT` for x to be trusted.
+    /// Solves (I - h/2 f'(u)) x = rhs without pivoting.
     ///
-    /// Elimination goes row by row, so that a row stays in registers. The last two unknowns come by
-    /// Cramer's rule, which saves a division and is stable at that size and no larger.
+    /// Returns x, and the smallest of the pivots and the diagonal entries. That number must be more than `SMALLEST_PIVOT`
+    /// for x to be trusted. It is 0 if the field has no value at u.
     pub fn solve(
         &self,
         tape: &Tape,
         u: &[Value],
         h: Value,
         rhs: &[Value],
-        inputs: &[Value],
+        given: &[Value],
         pivots: Pivots,
     ) -> (Vec<Value>, Value) {
-        let n = u.len();
-        let minus_half = tape.constant(-0.5);
-        let shift = tape.mul(minus_half, h);
-        let (linearized, defined) = self.linearized(tape, u, inputs);
-        let eliminated = n.saturating_sub(2);
-        // Each row ends with its right-hand side. The rows of eliminated unknowns are divided by their pivots.
-        let mut rows: Vec<Vec<Value>> = Vec::new();
-        let mut smallest = Value::ONE;
-        for (i, &unknown) in self.order.iter().enumerate() {
-            let mut row = self.matrix_row(tape, unknown, shift, [u, &linearized, inputs]);
-            row.push(rhs[unknown]);
-            // Two poles in one step can leave every pivot positive.
-            smallest = tape.min(smallest, row[i]);
-            for (k, above) in rows.iter().enumerate().take(eliminated) {
-                // Most entries of a system with tangents are 0.
-                for j in (k + 1..=n).take(if row[k].is_zero() { 0 } else { n }) {
-                    row[j] = tape.mul_add(-row[k], above[j], row[j]);
-                }
-            }
-            if i.min(eliminated) > 0 {
-                smallest = tape.min(smallest, row[i]);
-            }
-            if i < eliminated {
-                let inverse = pivots.divide(tape, Value::ONE, row[i]);
-                row[i + 1..].iter_mut().for_each(|entry| *entry = tape.mul(inverse, *entry));
-            }
-            rows.push(row);
+        let shift = tape.mul(tape.constant(-0.5), h);
+        let jacobian = self.jacobian(tape, u, given);
+        let mut elimination = Elimination::new(tape, u.len(), pivots);
+        for &unknown in &self.order {
+            elimination.add_row(self.matrix_row(tape, unknown, shift, &jacobian), rhs[unknown]);
         }
+        let mut solution = vec![Value::ZERO; u.len()];
+        for (&unknown, value) in self.order.iter().zip(elimination.substitute_back()) {
+            solution[unknown] = value;
+        }
+        (solution, tape.select(jacobian.defined, elimination.smallest_pivot, Value::ZERO))
+    }
+}
 
-        let mut x: Vec<Value> = rows.iter().map(|row| row[n]).collect();
-        if n == 1 {
-            x[0] = pivots.divide(tape, x[0], rows[0][0]);
-        } else {
-            let (p, q) = (n - 2, n - 1);
-            let minor = |j: usize, k: usize| {
-                let product = tape.mul(rows[p][j], rows[q][k]);
-                tape.mul_add(-rows[p][k], rows[q][j], product)
-            };
-            let (determinant, first, second) = (minor(p, q), minor(n, q), minor(p, n));
-            let inverse = pivots.divide(tape, Value::ONE, determinant);
-            (x[p], x[q]) = (tape.mul(inverse, first), tape.mul(inverse, second));
-            smallest = tape.min(smallest, determinant);
-        }
-        for j in (1..n).rev() {
-            for i in (0..j.min(eliminated)).rev() {
-                x[i] = tape.mul_add(-rows[i][j], x[j], x[i]);
+/// Gaussian elimination of n unknowns. It goes row by row, so that a row stays in registers.
+///
+/// The last two unknowns come by Cramer's rule, which saves a division and is stable at that size and no larger.
+struct Elimination<'a> {
+    tape: &'a Tape,
+    n: usize,
+    /// How many unknowns are eliminated: all but the last two.
+    eliminated: usize,
+    pivots: Pivots,
+    /// Each row ends with its right-hand side. The rows of eliminated unknowns have been divided by their pivots.
+    rows: Vec<Vec<Value>>,
+    smallest_pivot: Value,
+}
+
+impl<'a> Elimination<'a> {
+    fn new(tape: &'a Tape, n: usize, pivots: Pivots) -> Self {
+        Self { tape, n, eliminated: n.saturating_sub(2), pivots, rows: Vec::new(), smallest_pivot: Value::ONE }
+    }
+
+    fn note_pivot(&mut self, pivot: Value) {
+        self.smallest_pivot = self.tape.min(self.smallest_pivot, pivot);
+    }
+
+    /// Takes the next row of the matrix, and eliminates the earlier unknowns from it.
+    fn add_row(&mut self, mut row: Vec<Value>, rhs: Value) {
+        let tape = self.tape;
+        let i = self.rows.len();
+        row.push(rhs);
+        // The diagonal entry counts too, since two poles in one step can leave every pivot positive.
+        self.note_pivot(row[i]);
+
+        let rows_above = &self.rows[..i.min(self.eliminated)];
+        for (k, above) in rows_above.iter().enumerate() {
+            // Most entries of a system with tangents are 0.
+            if row[k].is_zero() {
+                continue;
+            }
+            for j in k + 1..=self.n {
+                row[j] = tape.mul_add(-row[k], above[j], row[j]);
             }
         }
-        let mut solution = vec![Value::ZERO; n];
-        self.order.iter().zip(x).for_each(|(&unknown, value)| solution[unknown] = value);
-        (solution, tape.select(defined, smallest, Value::ZERO))
+        if !rows_above.is_empty() {
+            self.note_pivot(row[i]);
+        }
+        if i < self.eliminated {
+            let inverse = self.pivots.divide(tape, Value::ONE, row[i]);
+            for entry in &mut row[i + 1..] {
+                *entry = tape.mul(inverse, *entry);
+            }
+        }
+        self.rows.push(row);
+    }
+
+    /// Puts the last two unknowns into x, by Cramer's rule.
+    fn solve_last_two(&mut self, x: &mut [Value]) {
+        let tape = self.tape;
+        let p = self.n - 2;
+        let q = self.n - 1;
+        let rhs = self.n;
+        let minor = |j: usize, k: usize| {
+            let product = tape.mul(self.rows[p][j], self.rows[q][k]);
+            tape.mul_add(-self.rows[p][k], self.rows[q][j], product)
+        };
+        let determinant = minor(p, q);
+        let dividend_of_p = minor(rhs, q);
+        let dividend_of_q = minor(p, rhs);
+        let inverse = self.pivots.divide(tape, Value::ONE, determinant);
+        x[p] = tape.mul(inverse, dividend_of_p);
+        x[q] = tape.mul(inverse, dividend_of_q);
+        self.note_pivot(determinant);
+    }
+
+    /// The unknowns in the order of the rows, once all rows have been added.
+    fn substitute_back(&mut self) -> Vec<Value> {
+        let mut x: Vec<Value> = self.rows.iter().map(|row| row[self.n]).collect();
+        if self.n == 1 {
+            x[0] = self.pivots.divide(self.tape, x[0], self.rows[0][0]);
+        } else {
+            self.solve_last_two(&mut x);
+        }
+        for j in (1..self.n).rev() {
+            for i in (0..j.min(self.eliminated)).rev() {
+                x[i] = self.tape.mul_add(-self.rows[i][j], x[j], x[i]);
+            }
+        }
+        x
     }
 }

@@ -1,46 +1,70 @@
-//! The work of a step, counted and not timed.
+//! The work of a step. It is counted and not timed, so that choices that rest on it are the same on every machine.
 
-use super::algebra::Algebra;
+use super::algebra::{Algebra, Equations, Operations};
 use crate::{
     method::{Corrector, Scheme},
+    model::nonlinear_operations,
     problem::Problem,
 };
 
 /// Work is counted in operations on this many members at once, which is what a core's registers hold.
 pub const LANES: u64 = 16;
 
+/// The steps between two surveys take about this many times the work of one survey. Rarer surveys would see less of the
+/// motion, and more frequent ones would slow a run noticeably.
+const WORK_BETWEEN_SURVEYS: usize = 30;
+
 /// `step_cost`, for a caller that has no `Algebra`.
 pub fn cost_of_step(problem: &Problem) -> u64 {
     step_cost(&Algebra::new(&problem.system), problem) as u64
 }
 
-/// The arithmetic operations of one step, counting the field and the solve whole each time.
+/// The arithmetic operations of one step, counting the field and the solve whole each time. The multiples of n stand for
+/// the sums of vectors that a method makes.
 pub fn step_cost(algebra: &Algebra, problem: &Problem) -> usize {
     let n = problem.system.dimension();
-    let [field, solve] = algebra.costs(n, problem.system.width());
+    let Operations { field, solve, .. } = algebra.operations();
     match &problem.scheme {
         Scheme::Composition(shares) => shares.len() * (field + solve + n),
         Scheme::Cdc { corrections, corrector, weights } => {
             let intervals = weights.middle_value.len();
-            let second = if *corrector == Corrector::Linear { solve } else { field };
-            intervals * (field + solve + 2 * n + corrections * (field + second + (2 * intervals + 5) * n))
+            let second_stage = if *corrector == Corrector::Linear { solve } else { field };
+            let prediction = field + solve + 2 * n;
+            let correction = field + second_stage + (2 * intervals + 5) * n;
+            intervals * (prediction + corrections * correction)
         }
         Scheme::Sdc { corrections, gauss } => {
             let nodes = gauss.b.len();
-            (nodes + 1) * (field + solve + 2 * n) + corrections * nodes * (field + nodes * n)
+            let prediction = (nodes + 1) * (field + solve + 2 * n);
+            let sweep = nodes * (field + nodes * n);
+            prediction + corrections * sweep
         }
-        Scheme::Taylor(reciprocals) => {
-            let (order, [linear, products]) = (reciprocals.len(), algebra.series_costs(field));
-            order * (linear + 2 * n) + products * order * (order - 1) / 2
+        Scheme::Taylor(reciprocals) => series_cost(algebra, field, n, reciprocals.len()),
+        Scheme::Rosenbrock(rodas) => {
+            // The stages share one factorisation, and each only substitutes.
+            let substitution = solve.min(n * n);
+            solve + rodas.a.len() * (field + 7 * n + substitution)
         }
-        // The stages share one factorisation.
-        Scheme::Rosenbrock(rodas) => solve + rodas.a.len() * (field + 7 * n + solve.min(n * n)),
     }
 }
 
-/// The equal steps between surveys, so that these add about a thirtieth to the work. It is a power of two.
+/// The operations of a Taylor series of n states, for a field that takes `field` operations.
+fn series_cost(algebra: &Algebra, field: usize, n: usize, order: usize) -> usize {
+    let for_each_order = match &algebra.equations {
+        Equations::Quadratic(_) => field,
+        Equations::Smooth(program) => program.arithmetic(),
+    };
+    // A product of two series takes k more operations at the order k.
+    let products = match &algebra.equations {
+        Equations::Quadratic(quadratic) => quadratic.groups().iter().filter(|group| group.has_linear_terms()).count(),
+        Equations::Smooth(program) => nonlinear_operations(program, n),
+    };
+    order * (for_each_order + 2 * n) + products * order * (order - 1) / 2
+}
+
+/// The equal steps from one survey to the next, which is a power of two.
 pub fn survey_every(algebra: &Algebra, problem: &Problem) -> u32 {
-    let n = problem.system.dimension();
-    let survey = 2 * algebra.costs(n, problem.system.width())[0] + 10 * n;
-    (30 * survey / step_cost(algebra, problem)).next_power_of_two() as u32
+    // A survey takes the field twice, and about ten operations for each state.
+    let survey = 2 * algebra.operations().field + 10 * problem.system.dimension();
+    (WORK_BETWEEN_SURVEYS * survey / step_cost(algebra, problem)).next_power_of_two() as u32
 }

@@ -1,107 +1,138 @@
-//! A recorded formula as a power series in its states' series. Order 0 is its value, order 1 a derivative, and the
-//! orders beyond give Taylor's method. Twin: `reference/series.rs`.
+//! A recorded formula as a power series, given the series of its states.
+//!
+//! Order 0 is the formula's value, order 1 is a derivative, and the higher orders give Taylor's method. The recurrences are
+//! those of Jorba and Zou (2005). Counterpart: `reference/expansion.rs`.
 
 use super::functions::Functions;
 use crate::tape::{Binary, Condition, Id, Op, Program, Unary, Value};
 use smallvec::SmallVec;
 
+/// The series of every operation of a program, up to the newest order.
 pub struct Expansion<'a> {
     f: Functions<'a>,
     program: &'a Program,
     /// For each order, the term of each operation.
     terms: Vec<Vec<Value>>,
-    /// Likewise of the derivative of a sine, a cosine or a hyperbolic tangent by its argument.
+    /// For each order, the term of each operation's derivative by its argument. Only a sine, a cosine and a hyperbolic
+    /// tangent need one, and the others have 0.
     slopes: Vec<Vec<Value>>,
     /// Whether every operation has a value that keeps its digits.
     pub defined: Condition,
 }
 
+/// The terms of order 0 of one operation.
+struct FirstTerm {
+    value: Value,
+    /// See `Expansion::slopes`.
+    slope: Value,
+    defined: Condition,
+}
+
+impl FirstTerm {
+    fn everywhere(value: Value) -> Self {
+        Self { value, slope: Value::ZERO, defined: Condition::TRUE }
+    }
+
+    fn in_domain((value, defined): (Value, Condition)) -> Self {
+        Self { value, slope: Value::ZERO, defined }
+    }
+
+    /// Records an operation, where `values` are those of the operations before it.
+    fn of(f: Functions, op: Op, inputs: &[Value], values: &[Value]) -> Self {
+        let x = |id: Id| values[id as usize];
+        match op {
+            Op::Input(input) => Self::everywhere(inputs[input as usize]),
+            Op::Const(bits) => {
+                let number = f64::from_bits(bits);
+                let keeps_digits = number.is_finite() && f.target.range().hold(number);
+                Self::in_domain((f.constant(number), if keeps_digits { Condition::TRUE } else { Condition::FALSE }))
+            }
+            Op::Convert(conversion, a) => Self::everywhere(f.convert(conversion, x(a))),
+            Op::Binary(Binary::Add, a, b) => Self::everywhere(f.add(x(a), x(b))),
+            Op::Binary(Binary::Sub, a, b) => Self::everywhere(f.sub(x(a), x(b))),
+            Op::Binary(Binary::Mul, a, b) => Self::everywhere(f.mul(x(a), x(b))),
+            Op::Binary(Binary::Div, a, b) => Self::in_domain((f.div(x(a), x(b)), f.can_divide_by(x(b)))),
+            Op::MulAdd { a, b, c, subtract: false } => Self::everywhere(f.mul_add(x(a), x(b), x(c))),
+            Op::MulAdd { a, b, c, subtract: true } => Self::everywhere(f.mul_add(-x(a), x(b), x(c))),
+            Op::Pow(a, b) => Self::in_domain(f.pow(x(a), x(b))),
+            Op::Unary(Unary::Neg, a) => Self::everywhere(-x(a)),
+            Op::Unary(Unary::Step, a) => Self::everywhere(f.step(x(a))),
+            Op::Unary(Unary::Sqrt, a) => Self::in_domain(f.sqrt(x(a))),
+            Op::Unary(Unary::Ln, a) => Self::in_domain(f.ln(x(a))),
+            Op::Unary(Unary::LnOrAbsent, a) => Self::in_domain(f.ln_or_absent(x(a))),
+            Op::Unary(Unary::Exp, a) => Self::in_domain(f.exp(x(a))),
+            Op::Unary(Unary::Sin, a) => {
+                let ([sin, cos], defined) = f.sin_cos(x(a));
+                Self { value: sin, slope: cos, defined }
+            }
+            Op::Unary(Unary::Cos, a) => {
+                let ([sin, cos], defined) = f.sin_cos(x(a));
+                Self { value: cos, slope: -sin, defined }
+            }
+            Op::Unary(Unary::Tanh, a) => {
+                let (tanh, defined) = f.tanh(x(a));
+                Self { value: tanh, slope: f.mul_add(-tanh, tanh, Value::ONE), defined }
+            }
+            _ => unreachable!("no formula holds {op:?}"),
+        }
+    }
+}
+
 impl<'a> Expansion<'a> {
-    /// The program's inputs are the states `u`, and then `given`.
+    /// Records order 0. The program's inputs are the states `u`, and then the member's inputs `given`.
     pub fn new(f: Functions<'a>, program: &'a Program, u: &[Value], given: &[Value]) -> Self {
-        let (mut values, mut slopes, mut defined) = (Vec::new(), Vec::new(), Condition::TRUE);
+        let inputs = [u, given].concat();
+        let mut values = Vec::new();
+        let mut slopes = Vec::new();
+        let mut defined = Condition::TRUE;
         for &op in &program.ops {
-            let (x, mut slope) = (|id: Id| values[id as usize], Value::ZERO);
-            let anywhere = |value: Value| (value, Condition::TRUE);
-            let (value, is_in_domain) = match op {
-                Op::Input(index) => {
-                    anywhere(u.get(index as usize).copied().unwrap_or_else(|| given[index as usize - u.len()]))
-                }
-                Op::Const(bits) => {
-                    let value = f64::from_bits(bits);
-                    (
-                        f.constant(value),
-                        if value.is_finite() && f.target.range().hold(value) {
-                            Condition::TRUE
-                        } else {
-                            Condition::FALSE
-                        },
-                    )
-                }
-                Op::Convert(conversion, a) => anywhere(f.convert(conversion, x(a))),
-                Op::Binary(Binary::Add, a, b) => anywhere(f.add(x(a), x(b))),
-                Op::Binary(Binary::Sub, a, b) => anywhere(f.sub(x(a), x(b))),
-                Op::Binary(Binary::Mul, a, b) => anywhere(f.mul(x(a), x(b))),
-                Op::Binary(Binary::Div, a, b) => (f.div(x(a), x(b)), f.can_divide_by(x(b))),
-                Op::MulAdd { a, b, c, subtract } => {
-                    anywhere(f.mul_add(if subtract { -x(a) } else { x(a) }, x(b), x(c)))
-                }
-                Op::Pow(a, b) => f.pow(x(a), x(b)),
-                Op::Unary(Unary::Neg, a) => anywhere(-x(a)),
-                Op::Unary(Unary::Step, a) => anywhere(f.step(x(a))),
-                Op::Unary(Unary::Sqrt, a) => f.sqrt(x(a)),
-                Op::Unary(Unary::Ln, a) => f.ln(x(a)),
-                Op::Unary(Unary::LnOrAbsent, a) => f.ln_or_absent(x(a)),
-                Op::Unary(Unary::Exp, a) => f.exp(x(a)),
-                Op::Unary(function @ (Unary::Sin | Unary::Cos), a) => {
-                    let ([sin, cos], is_in_domain) = f.sin_cos(x(a));
-                    slope = if function == Unary::Sin { cos } else { -sin };
-                    (if function == Unary::Sin { sin } else { cos }, is_in_domain)
-                }
-                Op::Unary(Unary::Tanh, a) => {
-                    let (value, is_in_domain) = f.tanh(x(a));
-                    slope = f.mul_add(-value, value, Value::ONE);
-                    (value, is_in_domain)
-                }
-                _ => unreachable!("no formula holds {op:?}"),
-            };
-            defined = f.and(defined, is_in_domain);
-            values.push(value);
-            slopes.push(slope);
+            let term = FirstTerm::of(f, op, &inputs, &values);
+            defined = f.and(defined, term.defined);
+            values.push(term.value);
+            slopes.push(term.slope);
         }
         Self { f, program, terms: vec![values], slopes: vec![slopes], defined }
     }
 
-    /// The outputs' terms of the highest order so far.
-    pub fn outputs(&self) -> Vec<Value> {
-        self.program.outputs.iter().map(|&id| self.terms[self.terms.len() - 1][id as usize]).collect()
+    fn newest_order(&self) -> usize {
+        self.terms.len() - 1
     }
 
-    /// The outputs' derivatives in this direction. Any higher orders are forgotten.
+    /// The outputs' terms of the newest order.
+    pub fn outputs(&self) -> Vec<Value> {
+        let newest = &self.terms[self.newest_order()];
+        self.program.outputs.iter().map(|&id| newest[id as usize]).collect()
+    }
+
+    /// The outputs' derivatives in this direction. The orders beyond 0 that were known before are forgotten.
     pub fn along(&mut self, direction: &[Value]) -> Vec<Value> {
         self.terms.truncate(1);
         self.slopes.truncate(1);
         self.extend(direction)
     }
 
-    /// The outputs' terms of the next order, given the states'.
+    /// Adds an order, given the states' terms of that order, and returns the outputs' terms.
     pub fn extend(&mut self, states: &[Value]) -> Vec<Value> {
-        let (k, count) = (self.terms.len(), self.program.ops.len());
-        self.terms.push(vec![Value::ZERO; count]);
-        self.slopes.push(vec![Value::ZERO; count]);
-        for (place, &op) in self.program.ops.iter().enumerate() {
-            self.terms[k][place] = self.term(op, place as Id, states);
-            self.slopes[k][place] = match op {
-                Op::Unary(Unary::Sin | Unary::Cos, a) => -self.chain(a, |order| self.terms[order][place]),
-                Op::Unary(Unary::Tanh, _) => -self.square(place as Id, 0),
+        let operations = self.program.ops.len();
+        self.terms.push(vec![Value::ZERO; operations]);
+        self.slopes.push(vec![Value::ZERO; operations]);
+        let k = self.newest_order();
+        for (id, &op) in self.program.ops.iter().enumerate() {
+            self.terms[k][id] = self.newest_term(op, id as Id, states);
+            self.slopes[k][id] = match op {
+                // The second derivative of a sine or a cosine is minus the function itself.
+                Op::Unary(Unary::Sin | Unary::Cos, a) => -self.chain(a, |order| self.terms[order][id]),
+                // tanh' = 1 - tanh².
+                Op::Unary(Unary::Tanh, _) => -self.square(id as Id, 0),
                 _ => Value::ZERO,
             };
         }
         self.outputs()
     }
 
-    /// `base` plus the sum of left(i) right(k - i) over these i, for the newest order k. The products of the newest
-    /// terms come last, so that the sum can begin before they are ready.
+    /// `base` plus the sum of left(i) right(k - i), where i runs through `orders` and k is the newest order.
+    ///
+    /// The products of the newest terms come last, so that the sum can begin before those terms are ready.
     fn convolve(
         &self,
         orders: impl Iterator<Item = usize>,
@@ -109,71 +140,88 @@ impl<'a> Expansion<'a> {
         right: impl Fn(usize) -> Value,
         base: Value,
     ) -> Value {
-        let k = self.terms.len() - 1;
-        let mut orders: SmallVec<[usize; 32]> =
-            orders.filter(|&i| !right(k - i).is_zero() && !left(i).is_zero()).collect();
-        orders.sort_by_key(|&i| i.max(k - i));
-        let (oldest, newest) = orders.split_at(orders.partition_point(|&i| i.max(k - i) < k));
-        let add = |sum: Value, &i: &usize| self.f.mul_add(left(i), right(k - i), sum);
-        let old = oldest.iter().fold(Value::ZERO, add);
-        newest.iter().fold(self.f.add(base, old), add)
+        let k = self.newest_order();
+        let is_present = |&i: &usize| !right(k - i).is_zero() && !left(i).is_zero();
+        let higher_order = |&i: &usize| i.max(k - i);
+        let mut orders: SmallVec<[usize; 32]> = orders.filter(is_present).collect();
+        orders.sort_by_key(higher_order);
+        let (older, newest) = orders.split_at(orders.partition_point(|i| higher_order(i) < k));
+
+        let add_product = |sum: Value, &i: &usize| self.f.mul_add(left(i), right(k - i), sum);
+        let sum_of_older = older.iter().fold(Value::ZERO, add_product);
+        newest.iter().fold(self.f.add(base, sum_of_older), add_product)
     }
 
-    /// The newest term of an operation's square, without the products that have a term under the order `least`.
+    /// The newest term of an operation's square, without the products that have a factor of an order less than `least`.
     fn square(&self, id: Id, least: usize) -> Value {
-        let (k, x) = (self.terms.len() - 1, |order: usize| self.terms[order][id as usize]);
-        let middle = if k % 2 == 0 { self.f.mul(x(k / 2), x(k / 2)) } else { Value::ZERO };
+        let k = self.newest_order();
+        let x = |order: usize| self.terms[order][id as usize];
+        // Each product occurs twice, except the one in the middle.
+        let middle = if k.is_multiple_of(2) { self.f.mul(x(k / 2), x(k / 2)) } else { Value::ZERO };
         self.f.mul_add(self.f.constant(2.0), self.convolve(least..k.div_ceil(2), x, x, Value::ZERO), middle)
     }
 
-    /// The term of this order in the operation's derivative, times the variable.
+    /// An operation's term times its order. For a series a(t), that is the term of this order in t a'(t).
     fn weighted(&self, id: Id, order: usize) -> Value {
         self.f.mul(self.f.constant(order as f64), self.terms[order][id as usize])
     }
 
-    /// The newest term of a function of the operation `a`, from the terms of the function's `slope`.
+    /// The chain rule: the newest term of a function of the operation `a`, from the terms of the function's `slope`.
     fn chain(&self, a: Id, slope: impl Fn(usize) -> Value) -> Value {
-        let k = self.terms.len() - 1;
-        self.f.mul(self.f.constant(1.0 / k as f64), self.convolve(1..=k, |i| self.weighted(a, i), slope, Value::ZERO))
+        let k = self.newest_order();
+        let per_order = self.f.constant(1.0 / k as f64);
+        self.f.mul(per_order, self.convolve(1..=k, |i| self.weighted(a, i), slope, Value::ZERO))
     }
 
-    /// The newest term of the operation `own`.
-    fn term(&self, op: Op, own: Id, states: &[Value]) -> Value {
-        let (f, k) = (self.f, self.terms.len() - 1);
-        let of = |id: Id| move |order: usize| self.terms[order][id as usize];
+    /// The newest term of `op`, which is the operation `own` of the program. The comments call its series c.
+    fn newest_term(&self, op: Op, own: Id, states: &[Value]) -> Value {
+        let f = self.f;
+        let k = self.newest_order();
+        let series = |id: Id| move |order: usize| self.terms[order][id as usize];
+        let first = |id: Id| self.terms[0][id as usize];
+        let newest = |id: Id| self.terms[k][id as usize];
         let product = |a: Id, b: Id, base: Value| {
-            if a == b { f.add(base, self.square(a, 0)) } else { self.convolve(0..=k, of(a), of(b), base) }
+            if a == b { f.add(base, self.square(a, 0)) } else { self.convolve(0..=k, series(a), series(b), base) }
         };
-        let share = || f.constant(1.0 / k as f64);
+        let per_order = || f.constant(1.0 / k as f64);
         match op {
-            Op::Input(index) => states.get(index as usize).copied().unwrap_or(Value::ZERO),
-            Op::Convert(_, a) => of(a)(k),
-            Op::Unary(Unary::Neg, a) => -of(a)(k),
-            Op::Binary(Binary::Add, a, b) => f.add(of(a)(k), of(b)(k)),
-            Op::Binary(Binary::Sub, a, b) => f.sub(of(a)(k), of(b)(k)),
+            // The member's own inputs are constant in time.
+            Op::Input(input) => states.get(input as usize).copied().unwrap_or(Value::ZERO),
+            Op::Convert(_, a) => newest(a),
+            Op::Unary(Unary::Neg, a) => -newest(a),
+            Op::Binary(Binary::Add, a, b) => f.add(newest(a), newest(b)),
+            Op::Binary(Binary::Sub, a, b) => f.sub(newest(a), newest(b)),
             Op::Binary(Binary::Mul, a, b) => product(a, b, Value::ZERO),
-            Op::MulAdd { a, b, c, subtract: false } => product(a, b, of(c)(k)),
-            Op::MulAdd { a, b, c, subtract: true } => -product(a, b, -of(c)(k)),
+            Op::MulAdd { a, b, c, subtract: false } => product(a, b, newest(c)),
+            Op::MulAdd { a, b, c, subtract: true } => -product(a, b, -newest(c)),
+            // From b c = a.
             Op::Binary(Binary::Div, a, b) => {
-                f.mul(f.div(Value::ONE, of(b)(0)), -self.convolve(1..=k, of(b), of(own), -of(a)(k)))
+                let inverse = f.div(Value::ONE, first(b));
+                f.mul(inverse, -self.convolve(1..=k, series(b), series(own), -newest(a)))
             }
+            // From c c = a.
             Op::Unary(Unary::Sqrt, a) => {
-                f.mul(f.mul(f.constant(0.5), f.inverse_or_zero(of(own)(0))), f.sub(of(a)(k), self.square(own, 1)))
+                let half_inverse = f.mul(f.constant(0.5), f.inverse_or_zero(first(own)));
+                f.mul(half_inverse, f.sub(newest(a), self.square(own, 1)))
             }
+            // From a c' = a'.
             Op::Unary(Unary::Ln, a) => {
-                let known = self.convolve(1..k, |i| self.weighted(own, i), of(a), Value::ZERO);
-                f.mul(f.div(Value::ONE, of(a)(0)), f.mul_add(-share(), known, of(a)(k)))
+                let known = self.convolve(1..k, |i| self.weighted(own, i), series(a), Value::ZERO);
+                let inverse = f.div(Value::ONE, first(a));
+                f.mul(inverse, f.mul_add(-per_order(), known, newest(a)))
             }
             // From a c' = p a' c.
             Op::Pow(a, p) => {
-                let rising = self.convolve(1..=k, |i| self.weighted(a, i), of(own), Value::ZERO);
-                let known = self.convolve(1..k, |i| self.weighted(own, i), of(a), Value::ZERO);
-                f.mul(f.mul(share(), f.inverse_or_zero(of(a)(0))), f.mul_add(of(p)(0), rising, -known))
+                let right_side = self.convolve(1..=k, |i| self.weighted(a, i), series(own), Value::ZERO);
+                let known = self.convolve(1..k, |i| self.weighted(own, i), series(a), Value::ZERO);
+                let factor = f.mul(per_order(), f.inverse_or_zero(first(a)));
+                f.mul(factor, f.mul_add(first(p), right_side, -known))
             }
-            Op::Unary(Unary::Exp, a) => self.chain(a, of(own)),
+            Op::Unary(Unary::Exp, a) => self.chain(a, series(own)),
             Op::Unary(Unary::Sin | Unary::Cos | Unary::Tanh, a) => {
                 self.chain(a, |order| self.slopes[order][own as usize])
             }
+            // The other operations are taken for constant within a step.
             _ => Value::ZERO,
         }
     }

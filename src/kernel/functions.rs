@@ -1,7 +1,9 @@
-//! A model's functions, recorded in the operations that both fast paths have, with the domains in which they keep their digits.
-//! Outside it each gives an arbitrary number. The reference uses the standard library's.
+//! The functions that a model may call, recorded in the operations that both fast paths have.
+//!
+//! A function with a limited domain returns its value and a condition, which says whether the value keeps its digits. If
+//! the condition is false, the value is an arbitrary number. The reference uses the standard library's functions.
 
-use super::Target;
+use super::target::Target;
 use crate::{
     problem::Precision,
     tape::{ABSENT, Condition, Conversion, Tape, Unary, Value},
@@ -11,9 +13,13 @@ use std::{
     ops::Deref,
 };
 
-/// π less its nearest f64.
+/// π minus its nearest f64.
 const PI_REST: f64 = 1.224_646_799_147_353_2e-16;
 
+/// ln 2, rounded down. It turns a binary exponent into a bound on the argument of `exp` that is just inside the range.
+const LN_2_ROUNDED_DOWN: f64 = 0.69;
+
+/// A tape, and the processor whose arithmetic it is recorded for.
 #[derive(Clone, Copy)]
 pub struct Functions<'a> {
     pub tape: &'a Tape,
@@ -28,12 +34,17 @@ impl Deref for Functions<'_> {
 }
 
 impl Functions<'_> {
+    /// Applies a conversion that only the pairs of df64 need.
     fn in_pairs(&self, conversion: Conversion, x: Value) -> Value {
         if self.target.precision() == Precision::Df64 { self.convert(conversion, x) } else { x }
     }
 
-    fn word(&self, x: Value) -> Value {
+    pub(super) fn word(&self, x: Value) -> Value {
         self.in_pairs(Conversion::Word, x)
+    }
+
+    pub(super) fn renormalized(&self, x: Value) -> Value {
+        self.in_pairs(Conversion::Renormalized, x)
     }
 
     fn opaque(&self, x: Value) -> Value {
@@ -44,102 +55,142 @@ impl Functions<'_> {
         self.equal(self.word(x), Value::ZERO)
     }
 
-    /// Whether it is positive, and keeps its digits.
+    /// Whether x is positive, and within the range in which numbers keep their digits.
     fn is_ordinary(&self, x: Value) -> Condition {
         let range = self.target.range();
-        self.and(self.at_most(self.constant(range.least()), self.word(x)), self.within(self.word(x), range.largest))
+        let is_large_enough = self.at_most(self.constant(range.least()), self.word(x));
+        let is_small_enough = self.within(self.word(x), range.largest);
+        self.and(is_large_enough, is_small_enough)
     }
 
     pub fn can_divide_by(&self, x: Value) -> Condition {
         self.is_ordinary(self.abs(self.word(x)))
     }
 
-    /// 1/x, or 0 for 0.
+    /// 1/x, or 0 if x is 0.
     pub fn inverse_or_zero(&self, x: Value) -> Value {
-        self.select(self.is_zero(x), Value::ZERO, self.div(Value::ONE, self.select(self.is_zero(x), Value::ONE, x)))
+        let is_zero = self.is_zero(x);
+        let inverse = self.div(Value::ONE, self.select(is_zero, Value::ONE, x));
+        self.select(is_zero, Value::ZERO, inverse)
     }
 
     pub fn sqrt(&self, x: Value) -> (Value, Condition) {
-        (self.call(Unary::Sqrt, x), self.or(self.is_ordinary(x), self.is_zero(x)))
+        let root = self.call(Unary::Sqrt, x);
+        (root, self.or(self.is_ordinary(x), self.is_zero(x)))
     }
 
     pub fn ln(&self, x: Value) -> (Value, Condition) {
         (self.call(Unary::Ln, x), self.is_ordinary(x))
     }
 
+    /// The logarithm of a density, or `ABSENT` if the density is 0.
     pub fn ln_or_absent(&self, x: Value) -> (Value, Condition) {
-        let (is_zero, (logarithm, defined)) = (self.is_zero(x), self.ln(x));
-        (self.select(is_zero, self.constant(ABSENT), logarithm), self.or(is_zero, defined))
+        let is_zero = self.is_zero(x);
+        let (logarithm, has_logarithm) = self.ln(x);
+        (self.select(is_zero, self.constant(ABSENT), logarithm), self.or(is_zero, has_logarithm))
     }
 
+    /// 1 if x is positive, and otherwise 0.
     pub fn step(&self, x: Value) -> Value {
         self.select(self.less(Value::ZERO, self.word(x)), Value::ONE, Value::ZERO)
     }
 
-    /// It is 0 under the precision's range.
+    /// The exponential. A result that is too small for the precision's range is 0.
     pub fn exp(&self, x: Value) -> (Value, Condition) {
-        let (range, size) = (self.target.range(), self.word(x));
-        let most = self.constant(-0.69 * f64::from(self.target.precision().exponents().smallest));
-        let vanishes = self.less(size, -most);
-        let value = self.call(Unary::Exp, self.select(vanishes, Value::ZERO, x));
-        (self.select(vanishes, Value::ZERO, value), self.and(self.within(size, range.largest), self.less(size, most)))
+        let rough_x = self.word(x);
+        let smallest_exponent = f64::from(self.target.precision().exponents().smallest);
+        let largest_argument = self.constant(-LN_2_ROUNDED_DOWN * smallest_exponent);
+        let vanishes = self.less(rough_x, -largest_argument);
+        let exponential = self.call(Unary::Exp, self.select(vanishes, Value::ZERO, x));
+        let value = self.select(vanishes, Value::ZERO, exponential);
+        let is_finite = self.within(rough_x, self.target.range().largest);
+        (value, self.and(is_finite, self.less(rough_x, largest_argument)))
     }
 
-    /// At a base of 0 every term of the power's series is taken for 0. An exponent that varies must be over 1 for that.
+    /// The power, as exp(exponent ln base).
+    ///
+    /// At a base of 0, every term of the power's series is taken for 0. So a constant exponent must then be positive. An
+    /// exponent that varies between members must be more than 1, since the first power does have a slope at 0.
     pub fn pow(&self, base: Value, exponent: Value) -> (Value, Condition) {
-        let (is_zero, least) =
-            (self.is_zero(base), if self.as_constant(exponent).is_some() { Value::ZERO } else { Value::ONE });
-        let (logarithm, is_positive) = self.ln(self.select(is_zero, Value::ONE, base));
+        let base_is_zero = self.is_zero(base);
+        let (logarithm, has_logarithm) = self.ln(self.select(base_is_zero, Value::ONE, base));
         let (power, is_in_range) = self.exp(self.mul(exponent, logarithm));
-        let is_allowed = self.unless(is_in_range, self.and(is_zero, self.at_most(exponent, least)));
-        (self.select(is_zero, Value::ZERO, power), self.and(is_positive, is_allowed))
+        let bound_at_zero = if self.as_constant(exponent).is_some() { Value::ZERO } else { Value::ONE };
+        let is_singular = self.and(base_is_zero, self.at_most(exponent, bound_at_zero));
+        let is_allowed = self.unless(is_in_range, is_singular);
+        (self.select(base_is_zero, Value::ZERO, power), self.and(has_logarithm, is_allowed))
     }
 
-    /// The whole number nearest to a word.
+    /// The whole number nearest to a word. The sum with a number whose last bit stands for 1 rounds the fraction away.
     fn round(&self, x: Value) -> Value {
-        let shift =
-            self.constant(if self.target.precision().is_narrow() { 1.5 * 2f64.powi(23) } else { 1.5 * 2f64.powi(52) });
-        self.opaque(self.sub(self.opaque(self.add(x, shift)), shift))
+        let digits = if self.target.precision().is_narrow() { f32::MANTISSA_DIGITS } else { f64::MANTISSA_DIGITS };
+        // The factor 1.5 keeps the sum's exponent the same for either sign of x.
+        let shift = self.constant(1.5 * 2f64.powi(digits as i32 - 1));
+        let shifted = self.opaque(self.add(x, shift));
+        self.opaque(self.sub(shifted, shift))
     }
 
-    /// The sum of x^k / (first + 2k)!, to the precision's accuracy for x down to -4.
-    fn series(&self, x: Value, first: u32) -> Value {
+    /// The sum over k of x^k / (`first` + 2k)!, which gives the sines and cosines, both circular and hyperbolic.
+    fn factorial_series(&self, x: Value, first: u32) -> Value {
+        // These many terms reach the precision's accuracy for x down to -4.
         let terms = if self.target.precision() == Precision::F32 { 8 } else { 12 };
-        let coefficient = |k: u32| self.constant(1.0 / (1..=first + 2 * k).map(f64::from).product::<f64>());
-        self.horner(&Vec::from_iter((0..terms).map(coefficient)), x)
+        let factorial = |n: u32| (1..=n).map(f64::from).product::<f64>();
+        let coefficients: Vec<Value> = (0..terms).map(|k| self.constant(1.0 / factorial(first + 2 * k))).collect();
+        self.horner(&coefficients, x)
     }
 
-    /// The sine and the cosine. With x = k π + r, they are those of r, with the sign of (-1)^k.
-    pub fn sin_cos(&self, x: Value) -> ([Value; 2], Condition) {
-        let k = self.round(self.mul(self.word(x), self.constant(FRAC_1_PI)));
-        // The first two parts of π are short, so that their products with k are exact.
+    /// x - k π, for a whole number k. π is taken in three parts. The first two are short, so their products with k are exact.
+    fn minus_half_turns(&self, x: Value, k: Value) -> Value {
         let first = f64::from(PI as f32);
         let second = f64::from((PI - first) as f32);
-        let reduce = |r: Value, part: f64| {
-            self.opaque(self.in_pairs(Conversion::Renormalized, self.mul_add(k, self.constant(-part), r)))
-        };
-        let r = [first, second, (PI - first - second) + PI_REST].into_iter().fold(x, reduce);
-        let parity = self.mul_add(self.round(self.mul(k, self.constant(0.5))), self.constant(-2.0), k);
-        let (sign, square) = (self.mul_add(self.abs(parity), self.constant(-2.0), Value::ONE), -self.mul(r, r));
-        // Beyond these powers of two, the argument's own rounding, or that of k π, would leave too few digits.
-        let largest = match self.target {
+        let third = (PI - first - second) + PI_REST;
+        let mut rest = x;
+        for part in [first, second, third] {
+            rest = self.opaque(self.renormalized(self.mul_add(k, self.constant(-part), rest)));
+        }
+        rest
+    }
+
+    /// The binary exponent of the largest angle. Beyond it, the rounding of the angle itself, or of its multiple of π, would
+    /// leave too few digits.
+    fn largest_angle_exponent(&self) -> i32 {
+        match self.target {
             Target::Cpu { .. } => 45,
             Target::Gpu { precision: Precision::F32, .. } => 16,
             Target::Gpu { precision: Precision::Df64, .. } => 23,
             Target::Gpu { .. } => 30,
-        };
-        let values = [self.mul(self.mul(sign, r), self.series(square, 1)), self.mul(sign, self.series(square, 0))];
-        (values, self.within(self.word(x), largest))
+        }
     }
 
-    /// Near 0 it is the quotient of two series, where 1 - 2/(exp 2x + 1) would cancel.
+    /// The sine and the cosine. With x = k π + angle, they are those of the angle, times (-1)^k.
+    pub fn sin_cos(&self, x: Value) -> ([Value; 2], Condition) {
+        let k = self.round(self.mul(self.word(x), self.constant(FRAC_1_PI)));
+        let angle = self.minus_half_turns(x, k);
+        // The parity is 0 for an even k, and 1 or -1 for an odd k.
+        let whole_turns = self.round(self.mul(k, self.constant(0.5)));
+        let parity = self.mul_add(whole_turns, self.constant(-2.0), k);
+        let sign = self.mul_add(self.abs(parity), self.constant(-2.0), Value::ONE);
+
+        let minus_square = -self.mul(angle, angle);
+        let sin = self.mul(self.mul(sign, angle), self.factorial_series(minus_square, 1));
+        let cos = self.mul(sign, self.factorial_series(minus_square, 0));
+        ([sin, cos], self.within(self.word(x), self.largest_angle_exponent()))
+    }
+
+    /// The hyperbolic tangent. Its size is (1 - d)/(1 + d), with d = exp(-2|x|). For |x| < 1 that difference would cancel,
+    /// so the series of sinh is divided by the series of cosh instead.
     pub fn tanh(&self, x: Value) -> (Value, Condition) {
         let is_small = self.within(self.word(x), 0);
-        let small = self.select(is_small, x, Value::ZERO);
-        let (square, (decay, defined)) = (self.mul(small, small), self.exp(self.mul(self.abs(x), self.constant(-2.0))));
+        let small_x = self.select(is_small, x, Value::ZERO);
+        let square = self.mul(small_x, small_x);
+        let (decay, defined) = self.exp(self.mul(self.abs(x), self.constant(-2.0)));
         let rise = self.sub(Value::ONE, decay);
-        let dividend = self.select(self.less(self.word(x), Value::ZERO), -rise, rise);
-        let dividend = self.select(is_small, self.mul(small, self.series(square, 1)), dividend);
-        (self.div(dividend, self.select(is_small, self.series(square, 0), self.add(Value::ONE, decay))), defined)
+        let signed_rise = self.select(self.less(self.word(x), Value::ZERO), -rise, rise);
+
+        let sinh = self.mul(small_x, self.factorial_series(square, 1));
+        let dividend = self.select(is_small, sinh, signed_rise);
+        let cosh = self.factorial_series(square, 0);
+        let divisor = self.select(is_small, cosh, self.add(Value::ONE, decay));
+        (self.div(dividend, divisor), defined)
     }
 }

@@ -1,4 +1,7 @@
 //! A quadratic field, recorded as straight-line code. Only the entries that the model's sparsity leaves are computed.
+//!
+//! Each equation is a constant plus some *groups*. A group is one state, its *factor*, times a *bracket*, which is a
+//! constant plus a linear sum of states. An equation in Lotka-Volterra form is a single group.
 
 use crate::{
     model::{Monomial, Quantity},
@@ -6,138 +9,174 @@ use crate::{
 };
 use std::collections::BTreeMap;
 
-/// Sums that are recorded side by side, so that they overlap in the processor and fit its registers.
+/// This many brackets are summed side by side. More would overlap better in the processor, and would not fit its registers.
 const SUMS_AT_ONCE: usize = 12;
 
-/// The terms u_factor (constant + sum of coefficient u_k) of one equation. An equation in
-/// Lotka-Volterra form is a single group.
-struct Group {
-    row: usize,
-    factor: usize,
+const ZERO: Quantity = Quantity::Fixed(0.0);
+
+/// The terms u_factor (constant + Σ coefficient u_state) of one equation.
+pub struct Group {
+    /// The equation that the group belongs to.
+    pub row: usize,
+    pub factor: usize,
     constant: Quantity,
-    linear: Vec<(usize, Quantity)>,
+    linear: Vec<LinearTerm>,
+}
+
+struct LinearTerm {
+    state: usize,
+    coefficient: Quantity,
+}
+
+impl Group {
+    /// Whether the bracket depends on the states.
+    pub fn has_linear_terms(&self) -> bool {
+        !self.linear.is_empty()
+    }
 }
 
 pub struct Quadratic {
+    /// Each equation's constant term.
     constants: Vec<Quantity>,
     groups: Vec<Group>,
 }
 
-const ZERO: Quantity = Quantity::Fixed(0.0);
+/// Gathers the terms of the equation `row` into groups, in a model of n states. The constant term is left out.
+fn groups_of(row: usize, terms: &[(Monomial, Quantity)], n: usize) -> impl Iterator<Item = Group> {
+    let mut uses = vec![0; n];
+    for &(monomial, _) in terms {
+        match monomial {
+            Monomial::Constant => {}
+            Monomial::Linear(j) => uses[j] += 1,
+            Monomial::Quadratic(j, k) => {
+                uses[j] += 1;
+                uses[k] += 1;
+            }
+        }
+    }
+    // A product's factor is the state that more terms share, which leaves fewer groups. The equation's own state wins a tie.
+    let merit = |state: usize| (uses[state], state == row);
+
+    let mut by_factor = BTreeMap::new();
+    for &(monomial, coefficient) in terms {
+        let (factor, other_state) = match monomial {
+            Monomial::Constant => continue,
+            Monomial::Linear(j) => (j, None),
+            Monomial::Quadratic(j, k) if merit(k) > merit(j) => (k, Some(j)),
+            Monomial::Quadratic(j, k) => (j, Some(k)),
+        };
+        let group = by_factor.entry(factor).or_insert(Group { row, factor, constant: ZERO, linear: Vec::new() });
+        match other_state {
+            None => group.constant = coefficient,
+            Some(state) => group.linear.push(LinearTerm { state, coefficient }),
+        }
+    }
+    by_factor.into_values()
+}
 
 impl Quadratic {
     pub fn new(rows: &[Vec<(Monomial, Quantity)>]) -> Self {
-        let n = rows.len();
-        let mut constants = vec![ZERO; n];
+        let mut constants = vec![ZERO; rows.len()];
         let mut groups = Vec::new();
         for (row, terms) in rows.iter().enumerate() {
-            let mut uses = vec![0; n];
-            for (monomial, _) in terms {
-                match *monomial {
-                    Monomial::Constant => {}
-                    Monomial::Linear(j) => uses[j] += 1,
-                    Monomial::Quadratic(j, k) => (uses[j], uses[k]) = (uses[j] + 1, uses[k] + 1),
-                }
-            }
-            let mut by_factor = BTreeMap::new();
             for &(monomial, coefficient) in terms {
-                let (factor, other) = match monomial {
-                    Monomial::Constant => {
-                        constants[row] = coefficient;
-                        continue;
-                    }
-                    Monomial::Linear(j) => (j, None),
-                    Monomial::Quadratic(j, k) if (uses[k], k == row) > (uses[j], j == row) => (k, Some(j)),
-                    Monomial::Quadratic(j, k) => (j, Some(k)),
-                };
-                let group = by_factor.entry(factor).or_insert_with(|| Group {
-                    row,
-                    factor,
-                    constant: ZERO,
-                    linear: Vec::new(),
-                });
-                match other {
-                    None => group.constant = coefficient,
-                    Some(k) => group.linear.push((k, coefficient)),
+                if let Monomial::Constant = monomial {
+                    constants[row] = coefficient;
                 }
             }
-            groups.extend(by_factor.into_values());
+            groups.extend(groups_of(row, terms, rows.len()));
         }
         Self { constants, groups }
     }
 
-    /// Each group's bracket at `u`, with its constant or without.
-    pub fn brackets(&self, tape: &Tape, u: &[Value], inputs: &[Value], with_constant: bool) -> Vec<Value> {
-        let mut all = Vec::new();
-        for groups in self.groups.chunks(SUMS_AT_ONCE) {
-            let mut sums: Vec<Value> = groups
-                .iter()
-                .map(|group| if with_constant { group.constant } else { ZERO }.record(tape, inputs))
-                .collect();
-            for round in 0..groups.iter().map(|group| group.linear.len()).max().unwrap_or(0) {
-                for (group, sum) in groups.iter().zip(&mut sums) {
-                    if let Some(&(k, coefficient)) = group.linear.get(round) {
-                        let coefficient = coefficient.record(tape, inputs);
-                        *sum = tape.mul_add(coefficient, u[k], *sum);
-                    }
-                }
-            }
-            all.append(&mut sums);
-        }
-        all
-    }
-
-    /// `sum` plus each group's factor, taken from `x`, times its bracket.
-    fn gather(&self, tape: &Tape, x: &[Value], brackets: &[Value], mut sum: Vec<Value>) -> Vec<Value> {
-        for (group, &bracket) in self.groups.iter().zip(brackets) {
-            sum[group.row] = tape.mul_add(x[group.factor], bracket, sum[group.row]);
-        }
-        sum
-    }
-
-    /// For each group, its equation and the state that is its factor.
-    pub fn groups(&self) -> impl ExactSizeIterator<Item = (usize, usize)> {
-        self.groups.iter().map(|group| (group.row, group.factor))
+    pub fn groups(&self) -> &[Group] {
+        &self.groups
     }
 
     /// Each equation's constant term.
-    pub fn constants(&self, tape: &Tape, inputs: &[Value]) -> Vec<Value> {
-        self.constants.iter().map(|constant| constant.record(tape, inputs)).collect()
+    pub fn constants(&self, tape: &Tape, given: &[Value]) -> Vec<Value> {
+        self.constants.iter().map(|constant| constant.record(tape, given)).collect()
     }
 
-    /// For each group, the products of a state and a coefficient in its bracket.
-    pub fn bracket_terms(&self) -> impl Iterator<Item = usize> {
-        self.groups.iter().map(|group| group.linear.len())
+    /// Each group's bracket at `u`.
+    pub fn brackets(&self, tape: &Tape, u: &[Value], given: &[Value]) -> Vec<Value> {
+        self.sum_brackets(tape, u, given, |group| group.constant)
+    }
+
+    /// Each group's bracket at `x`, without its constant.
+    pub fn linear_brackets(&self, tape: &Tape, x: &[Value], given: &[Value]) -> Vec<Value> {
+        self.sum_brackets(tape, x, given, |_| ZERO)
+    }
+
+    fn sum_brackets(&self, tape: &Tape, u: &[Value], given: &[Value], start: fn(&Group) -> Quantity) -> Vec<Value> {
+        let mut brackets = Vec::new();
+        for groups in self.groups.chunks(SUMS_AT_ONCE) {
+            let mut sums: Vec<Value> = groups.iter().map(|group| start(group).record(tape, given)).collect();
+            // Each round adds one term to every sum that still has one.
+            let rounds = groups.iter().map(|group| group.linear.len()).max().unwrap_or(0);
+            for round in 0..rounds {
+                for (group, sum) in groups.iter().zip(&mut sums) {
+                    if let Some(term) = group.linear.get(round) {
+                        *sum = tape.mul_add(term.coefficient.record(tape, given), u[term.state], *sum);
+                    }
+                }
+            }
+            brackets.append(&mut sums);
+        }
+        brackets
+    }
+
+    /// `sums` plus each group's factor, taken from `x`, times its bracket.
+    fn add_groups(&self, tape: &Tape, x: &[Value], brackets: &[Value], mut sums: Vec<Value>) -> Vec<Value> {
+        for (group, &bracket) in self.groups.iter().zip(brackets) {
+            sums[group.row] = tape.mul_add(x[group.factor], bracket, sums[group.row]);
+        }
+        sums
     }
 
     /// f(u).
-    pub fn field(&self, tape: &Tape, u: &[Value], inputs: &[Value]) -> Vec<Value> {
-        let constants = self.constants(tape, inputs);
-        self.gather(tape, u, &self.brackets(tape, u, inputs, true), constants)
+    pub fn field(&self, tape: &Tape, u: &[Value], given: &[Value]) -> Vec<Value> {
+        let constants = self.constants(tape, given);
+        let brackets = self.brackets(tape, u, given);
+        self.add_groups(tape, u, &brackets, constants)
     }
 
-    /// f'(u) x.
-    pub fn derivative(&self, tape: &Tape, u: &[Value], x: &[Value], inputs: &[Value]) -> Vec<Value> {
-        let (at_u, along_x) = (self.brackets(tape, u, inputs, true), self.brackets(tape, x, inputs, false));
-        let partial = self.gather(tape, x, &at_u, vec![Value::ZERO; u.len()]);
-        self.gather(tape, u, &along_x, partial)
+    /// f'(u) x, by the product rule.
+    pub fn derivative(&self, tape: &Tape, u: &[Value], x: &[Value], given: &[Value]) -> Vec<Value> {
+        let brackets_at_u = self.brackets(tape, u, given);
+        let brackets_along_x = self.linear_brackets(tape, x, given);
+        let from_factors = self.add_groups(tape, x, &brackets_at_u, vec![Value::ZERO; u.len()]);
+        self.add_groups(tape, u, &brackets_along_x, from_factors)
     }
 
-    /// Adds a row of `shift` f'(u) to `entries`.
-    pub fn add_row(
+    /// A row of I + `shift` f'(u), where `brackets` are those at `u`.
+    pub fn matrix_row(
         &self,
         tape: &Tape,
-        unknown: usize,
+        row: usize,
         shift: Value,
-        [u, brackets, inputs]: [&[Value]; 3],
-        entries: &mut [Value],
-    ) {
-        for (group, &bracket) in self.groups.iter().zip(brackets).filter(|(group, _)| group.row == unknown) {
+        u: &[Value],
+        brackets: &[Value],
+        given: &[Value],
+    ) -> Vec<Value> {
+        let mut entries = unit_vector(row, u.len());
+        for (group, &bracket) in self.groups.iter().zip(brackets) {
+            if group.row != row {
+                continue;
+            }
             entries[group.factor] = tape.mul_add(shift, bracket, entries[group.factor]);
             let weight = tape.mul(shift, u[group.factor]);
-            for &(k, coefficient) in &group.linear {
-                entries[k] = tape.mul_add(weight, coefficient.record(tape, inputs), entries[k]);
+            for term in &group.linear {
+                entries[term.state] = tape.mul_add(weight, term.coefficient.record(tape, given), entries[term.state]);
             }
         }
+        entries
     }
+}
+
+/// Row j of the identity matrix of size n.
+pub fn unit_vector(j: usize, n: usize) -> Vec<Value> {
+    let mut vector = vec![Value::ZERO; n];
+    vector[j] = Value::ONE;
+    vector
 }
