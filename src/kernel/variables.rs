@@ -1,5 +1,6 @@
-//! What a kernel keeps for a member between its routines. Each number has a slot: first the cells of
-//! the record, then the variables.
+//! What a kernel keeps for a member between its routines, and shares with the back end that runs them.
+//!
+//! Each number has a *slot*. The cells of the record come first, and the variables follow.
 
 use super::algebra::Algebra;
 use crate::{
@@ -8,31 +9,59 @@ use crate::{
 };
 use std::ops::Range;
 
-/// The type of a number in a shader. On the CPU every one is an f64.
+/// The type of a number in a shader. On the CPU every number is an f64.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Form {
     Condition,
-    /// The hardware's own number.
+    /// The hardware's own number, which is half of a pair in df64.
     Word,
     Real,
     /// A long running sum.
     Total,
 }
 
+impl Form {
+    pub fn of(cell: &Cell) -> Self {
+        if cell.storage == Storage::Real { Self::Real } else { Self::Total }
+    }
+}
+
+/// How many slots a variable has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Length {
     One,
     States,
     Inputs,
-    /// Two vectors and a number, or a number for each bracket, for a subroutine.
+    /// Enough for what any subroutine takes or gives: two vectors and a number, or a number for each bracket.
     Arguments,
     /// A vector for each node of the method.
     Nodes,
 }
 
-/// A quantity that is not part of the record, and so is made again in every dispatch.
+impl Length {
+    fn slots(self, problem: &Problem, algebra: &Algebra) -> usize {
+        let n = problem.system.dimension();
+        match self {
+            Self::One => 1,
+            Self::States => n,
+            Self::Inputs => problem.system.width(),
+            Self::Arguments => {
+                let brackets = algebra.quadratic().map_or(0, |quadratic| quadratic.groups().len());
+                brackets.max(2 * n + 1)
+            }
+            Self::Nodes => match &problem.scheme {
+                Scheme::Cdc { weights, .. } => n * (weights.middle_value.len() + 1),
+                Scheme::Sdc { gauss, .. } => n * gauss.b.len(),
+                _ => 0,
+            },
+        }
+    }
+}
+
+/// A quantity that is not part of the record, and so is made again each time that a member is loaded.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Variable {
+    /// What the shaders call the variable.
     pub name: &'static str,
     pub form: Form,
     pub length: Length,
@@ -48,66 +77,84 @@ impl Variable {
     }
 }
 
-// A back end sets these.
-/// The member's varying initial values and coefficients.
-pub const GIVEN: Variable = Variable { name: "given", form: Form::Real, length: Length::Inputs };
-/// The equal steps that the member had taken when it was loaded.
-pub const STEPS_AT_ENTRY: Variable = Variable::one("steps_at_entry", Form::Total);
-/// Under step control the routine `plan` sets it.
-pub const STEP_LENGTH: Variable = Variable::one("step_length", Form::Real);
-/// The result of a method that is written out in `shaders/`, and whether its solves can be trusted.
-pub const INCREMENT: Variable = Variable::per_state("increment", Form::Real);
-pub const SOLVED: Variable = Variable::one("solved", Form::Condition);
+// With any stepping.
 
-// A back end reads these.
-/// Whether the latest step was taken. If not, the member is left to the reference.
-pub const VALID: Variable = Variable::one("valid", Form::Condition);
-/// Whether a state has come so near zero that the precision may have lost digits.
+/// The member's inputs, which are its varying initial values and coefficients. The back end sets them.
+pub const GIVEN: Variable = Variable { name: "given", form: Form::Real, length: Length::Inputs };
+/// Whether a state has come so near zero that the precision may have lost digits. The back end reads it.
 pub const UNDERFLOW: Variable = Variable::one("underflow", Form::Condition);
-/// Whether an observer wants trials: steps of `TRIAL_LENGTH` from `PREVIOUS`, the state before the latest step.
-pub const WANTS_TRIALS: Variable = Variable::one("wants_trials", Form::Condition);
-pub const TRIAL_LENGTH: Variable = Variable::one("trial_length", Form::Real);
+/// The state before the latest equal step, if an observer uses trials. After an event, the state before that event.
 pub const PREVIOUS: Variable = Variable::per_state("previous", Form::Real);
 
-/// Where a GPU starts the routine `plan`, and over what length.
-pub const ORIGIN: Variable = Variable::per_state("origin", Form::Real);
-pub const ORIGIN_LENGTH: Variable = Variable::one("origin_length", Form::Real);
+// In lockstep.
 
-// Under step control, a back end sets these.
-/// The elapsed time at which the member must next stop, to save its state or to end.
-pub const NEXT_STOP: Variable = Variable::one("next_stop", Form::Real);
-/// On the CPU, the lanes that `begin` applies to.
-pub const STARTING: Variable = Variable::one("starting", Form::Condition);
-/// From a method in `shaders/`: what its last correction changed, and its nodes or the slopes there.
+/// The equal steps that the member had taken when it was loaded. The back end sets it.
+pub const STEPS_AT_ENTRY: Variable = Variable::one("steps_at_entry", Form::Total);
+/// The equal steps that the member has taken. They are counted only for a model that depends on time.
+pub const STEPS_SO_FAR: Variable = Variable::one("steps_so_far", Form::Total);
+/// Whether the latest step was taken. If it was not, the back end leaves the member to the reference.
+pub const VALID: Variable = Variable::one("valid", Form::Condition);
+/// Whether an observer wants the back end to run trials. A *trial* takes a part of the latest step again, from `PREVIOUS`.
+pub const WANTS_TRIALS: Variable = Variable::one("wants_trials", Form::Condition);
+/// The length of the next trial.
+pub const TRIAL_LENGTH: Variable = Variable::one("trial_length", Form::Real);
+
+// On a GPU, where the method may run apart from the routine that uses its result.
+
+/// The signed length of the step. In lockstep the back end sets it. Where members have clocks, the routine `plan` does.
+pub const STEP_LENGTH: Variable = Variable::one("step_length", Form::Real);
+/// The state from which the method starts. In lockstep, the routine `plan` reads it.
+pub const ORIGIN: Variable = Variable::per_state("origin", Form::Real);
+/// The signed length of the step from `ORIGIN`, which may be a whole step or a trial.
+pub const ORIGIN_LENGTH: Variable = Variable::one("origin_length", Form::Real);
+/// What the method's step adds to the state.
+pub const INCREMENT: Variable = Variable::per_state("increment", Form::Real);
+/// Whether the method's linear solves can be trusted.
+pub const SOLVED: Variable = Variable::one("solved", Form::Condition);
+/// Under step control, what the last correction of CDC or SDC changed at the step's end.
 pub const LAST_CHANGE: Variable = Variable::per_state("last_change", Form::Real);
+/// Under step control, CDC's nodes, or the slopes at SDC's nodes.
 pub const STEP_NODES: Variable = Variable { name: "step_nodes", form: Form::Real, length: Length::Nodes };
 
-// And it reads these after each attempt.
-pub const ARRIVED: Variable = Variable::one("arrived", Form::Condition);
-/// The member cannot go on in the kernel, and is left to the reference.
-pub const HALTED: Variable = Variable::one("halted", Form::Condition);
-pub const PROVED_STIFF: Variable = Variable::one("proved_stiff", Form::Condition);
-/// Any of those three, or of `STOPPED` and `LOGS`.
-pub const INTERRUPTED: Variable = Variable::one("interrupted", Form::Condition);
-pub const MEASURE_DUE: Variable = Variable::one("measure_due", Form::Condition);
-/// The latest step's share of the span, by which sums over steps are weighted.
-pub const STEP_SHARE: Variable = Variable::one("step_share", Form::Real);
+// Where members have clocks, the back end sets these.
 
+/// The `Stop::number` of the member's next stop.
+pub const NEXT_STOP: Variable = Variable::one("next_stop", Form::Real);
+/// On the CPU, whether the routine `begin` applies to this lane.
+pub const STARTING: Variable = Variable::one("starting", Form::Condition);
+
+// Where members have clocks, each attempt and each firing leaves these.
+
+/// Whether the member is at its next stop, with no event left to fire.
+pub const ARRIVED: Variable = Variable::one("arrived", Form::Condition);
+/// Whether the member cannot go on in the kernel, and is left to the reference.
+pub const HALTED: Variable = Variable::one("halted", Form::Condition);
+/// Whether the member is to go on with Rosenbrock's method.
+pub const PROVED_STIFF: Variable = Variable::one("proved_stiff", Form::Condition);
+/// Whether an event has ended the member.
+pub const STOPPED: Variable = Variable::one("stopped", Form::Condition);
+/// Whether an event has fired that is to be logged. The row is `FIRED_EVENT`, `FIRED_AT` and `PREVIOUS`.
+pub const LOGS: Variable = Variable::one("logs", Form::Condition);
+/// Whether the back end has to act: any of `ARRIVED`, `HALTED`, `PROVED_STIFF`, `STOPPED` and `LOGS`.
+pub const INTERRUPTED: Variable = Variable::one("interrupted", Form::Condition);
 /// Whether the routine `fire` is to follow the attempt.
 pub const FIRE_DUE: Variable = Variable::one("fire_due", Form::Condition);
-pub const STOPPED: Variable = Variable::one("stopped", Form::Condition);
-/// Whether an event that is recorded has fired: which, when, and from the state `PREVIOUS`.
-pub const LOGS: Variable = Variable::one("logs", Form::Condition);
+/// Whether the routine `measure` is to follow the attempt.
+pub const MEASURE_DUE: Variable = Variable::one("measure_due", Form::Condition);
+/// The latest step's share of the span, by which its squared drift is weighted.
+pub const STEP_SHARE: Variable = Variable::one("step_share", Form::Real);
+/// The number of the event that fired last, in `System::events`.
 pub const FIRED_EVENT: Variable = Variable::one("fired_event", Form::Real);
+/// The time since the start at which that event fired.
 pub const FIRED_AT: Variable = Variable::one("fired_at", Form::Real);
 
-/// With equal steps, those that are behind the member, for a model that depends on time.
-pub const STEPS_SO_FAR: Variable = Variable::one("steps_so_far", Form::Total);
+// On the CPU, if the kernel calls subroutines.
 
 pub const ARGUMENTS: Variable = Variable { name: "arguments", form: Form::Real, length: Length::Arguments };
 pub const RESULTS: Variable = Variable { name: "results", form: Form::Real, length: Length::Arguments };
 
-const COMMON: [Variable; 13] = [
+/// The variables that every kernel has.
+const COMMON: &[Variable] = &[
     GIVEN,
     STEPS_SO_FAR,
     STEPS_AT_ENTRY,
@@ -122,7 +169,9 @@ const COMMON: [Variable; 13] = [
     ORIGIN,
     ORIGIN_LENGTH,
 ];
-const FOR_CONTROL: [Variable; 15] = [
+
+/// The variables that a kernel has besides if its members have clocks.
+const WITH_CLOCKS: &[Variable] = &[
     NEXT_STOP,
     STARTING,
     LAST_CHANGE,
@@ -140,45 +189,32 @@ const FOR_CONTROL: [Variable; 15] = [
     FIRED_AT,
 ];
 
+/// The variables of one kernel.
 pub struct Variables {
+    /// Each variable, with its slots.
     pub all: Vec<(Variable, Range<usize>)>,
+    /// How many slots a member has, including those of its record.
     pub slots: usize,
 }
 
 impl Variables {
-    pub fn new(problem: &Problem, algebra: &Algebra, own: impl IntoIterator<Item = Variable>) -> Self {
-        let (n, mut slots) = (problem.system.dimension(), problem.layout.width);
-        let for_control = FOR_CONTROL.into_iter().filter(|_| problem.clocked.is_some());
-        let place = |variable: Variable| {
+    /// Gives slots to the variables that the problem needs, and then to the `extra` ones.
+    pub fn new(problem: &Problem, algebra: &Algebra, extra: &[Variable]) -> Self {
+        let with_clocks = if problem.stepping.has_clock() { WITH_CLOCKS } else { &[] };
+        let mut all = Vec::new();
+        let mut slots = problem.layout.width;
+        for variable in [COMMON, with_clocks, extra].concat() {
             let first = slots;
-            slots += match variable.length {
-                Length::One => 1,
-                Length::States => n,
-                Length::Inputs => problem.system.width(),
-                Length::Arguments => {
-                    (2 * n + 1).max(algebra.quadratic().map_or(0, |quadratic| quadratic.groups().len()))
-                }
-                Length::Nodes => {
-                    n * match &problem.scheme {
-                        Scheme::Cdc { weights, .. } => weights.middle_value.len() + 1,
-                        Scheme::Sdc { gauss, .. } => gauss.b.len(),
-                        _ => 0,
-                    }
-                }
-            };
-            (variable, first..slots)
-        };
-        Self { all: COMMON.into_iter().chain(for_control).chain(own).map(place).collect(), slots }
+            slots += variable.length.slots(problem, algebra);
+            all.push((variable, first..slots));
+        }
+        Self { all, slots }
     }
 
     pub fn slots_of(&self, variable: Variable) -> Range<usize> {
-        let found = self.all.iter().find(|(known, _)| *known == variable);
-        found.map_or_else(|| unreachable!("{} is not declared", variable.name), |(_, slots)| slots.clone())
-    }
-}
-
-impl Form {
-    pub fn of(cell: &Cell) -> Self {
-        if cell.storage == Storage::Real { Self::Real } else { Self::Total }
+        match self.all.iter().find(|(known, _)| *known == variable) {
+            Some((_, slots)) => slots.clone(),
+            None => unreachable!("{} is not declared", variable.name),
+        }
     }
 }
