@@ -1,0 +1,79 @@
+//! Which states a kernel can go on from: those within the precision's range, with no negative density.
+//! Counterpart: `reference/states.rs`.
+
+use super::{recorder::Recorder, variables::UNDERFLOW};
+use crate::tape::{Condition, Value};
+use std::f64::consts::LN_2;
+
+/// Whether the density of each logged state is within the precision's range of states.
+pub fn logarithms_are_bounded(r: &Recorder, u: &[Value]) -> Condition {
+    let largest = r.constant(LN_2 * f64::from(r.range.largest_state));
+    let logged = (0..u.len()).filter(|&j| r.problem.system.is_logged(j));
+    r.all(logged.map(|j| r.less(r.word(u[j]), largest)))
+}
+
+/// Whether the states are within the precision's range, with no negative density.
+pub fn are_valid(r: &Recorder, u: &[Value]) -> Condition {
+    let u = r.words(u);
+    let are_bounded = r.all(u.iter().map(|&x| r.within(x, r.range.largest_state)));
+    let densities = (0..u.len()).filter(|&j| r.problem.system.is_positive(j)).map(|j| u[j]);
+    let least_density = densities.reduce(|least, x| r.min(least, x));
+    let logarithms_are_bounded = logarithms_are_bounded(r, &u);
+    let none_is_negative = least_density.map_or(Condition::TRUE, |least| r.at_most(Value::ZERO, least));
+    r.all([are_bounded, logarithms_are_bounded, none_is_negative])
+}
+
+/// Sets the negative densities of `next` to 0, and returns whether any of them has truly turned negative in the step from `u`.
+///
+/// A density has only died away if its negative value is negligible, and no larger in size than the density was before.
+pub fn settle_densities(r: &Recorder, u: &[Value], next: &mut [Value]) -> Condition {
+    let mut has_turned_negative = Condition::FALSE;
+    for j in (0..u.len()).filter(|&j| r.problem.system.is_positive(j)) {
+        let lowest_allowed = r.max(-r.word(u[j]), r.constant(-r.precision.negligible()));
+        let density = r.word(next[j]);
+        has_turned_negative = r.or(has_turned_negative, r.less(density, lowest_allowed));
+        next[j] = r.select(r.less(density, Value::ZERO), Value::ZERO, next[j]);
+    }
+    has_turned_negative
+}
+
+/// Raises `UNDERFLOW` if a present state is too small for the precision.
+pub fn note_underflow(r: &Recorder) {
+    let start = r.start();
+    let u = r.state();
+    let plain = (0..u.len()).filter(|&j| r.problem.system.is_plain(j));
+    let any_has_underflowed = r.any(plain.map(|j| has_underflowed(r, j, start[j], u[j])));
+    r.raise_flag(UNDERFLOW, any_has_underflowed);
+}
+
+/// Whether a state that began at `start`, and now holds x, is too small for the precision.
+fn has_underflowed(r: &Recorder, state: usize, start: Value, x: Value) -> Condition {
+    let system = &r.problem.system;
+    let size = |x: Value| if system.model.positive { r.word(x) } else { r.size(x) };
+    // A state that cannot reach 0, and holds 0, has been flushed to it since the last look.
+    let is_present = if system.never_reaches_zero(state) { Condition::TRUE } else { r.less(Value::ZERO, size(x)) };
+    // A state that began at 0 may be on its way up, unless it is a species that only an event can have brought in.
+    let may_be_introduced = system.is_own_factor(state) && !system.never_reaches_zero(state);
+    let has_begun = if may_be_introduced { Condition::TRUE } else { r.less(Value::ZERO, size(start)) };
+    let is_tiny = r.less(size(x), r.constant(r.range.least()));
+    r.all([has_begun, is_present, is_tiny])
+}
+
+/// Whether a density grows again from a size at which this device loses digits and others do not.
+///
+/// The reference then starts the member again, so that the precision's range is the same on every device.
+pub fn regrows_with_lost_digits(r: &Recorder, u: &[Value], next: &[Value]) -> Condition {
+    let least_promised = r.precision.smallest();
+    let least_on_device = r.range.least();
+    if least_on_device <= least_promised {
+        return Condition::FALSE;
+    }
+    let regrows = |j: usize| {
+        let before = r.size(u[j]);
+        let after = r.size(next[j]);
+        let should_have_digits = r.at_most(r.constant(least_promised), before);
+        let has_lost_digits = r.less(before, r.constant(least_on_device));
+        r.all([should_have_digits, has_lost_digits, r.less(before, after)])
+    };
+    r.any((0..u.len()).filter(|&j| r.problem.system.is_own_factor(j)).map(regrows))
+}
