@@ -1,0 +1,9 @@
+//! Events: cutting steps so that they end at an event, and firing it. `docs/method.md` explains the rules.
+//!
+//! An event is named by its number in `System::events`.
+
+mod conditions;
+pub mod crossings;
+pub mod firing;
+pub mod schedule;
+mod times;
