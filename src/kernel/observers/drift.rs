@@ -1,76 +1,90 @@
 //! The invariants and their drift.
 
-use super::Observer;
+use super::observer::Observer;
 use crate::{
-    kernel::{Target, recorder::Recorder, variables::STEP_SHARE},
-    problem::{Feature, UNIT_EXPONENTS},
+    kernel::{
+        recorder::{Recorder, Vector, zero_cells},
+        variables::STEP_SHARE,
+    },
+    problem::{UNIT_EXPONENTS, schema::DriftCells},
     tape::{Bitwise, Condition, Conversion, Value},
 };
+
+/// An invariant must start this many powers of two above the bottom of the range, which is about the digits of one f32.
+/// The drift of a smaller one would be too small to keep its digits.
+const ROOM_FOR_DRIFT: i32 = 25;
+
+/// The jumps that events make in an invariant are summed in a hidden state. Each must be this many powers of two below the
+/// largest state, so that a few hundred of them still leave that state in range.
+const ROOM_FOR_JUMPS: i32 = 8;
 
 pub struct Drift;
 
 /// An invariant's value at `u`, and whether it has one.
-fn invariant(r: &Recorder, index: usize, u: &[Value]) -> (Value, Condition) {
-    r.evaluate(&r.problem.system.model.invariants[index].expr, u)
+fn invariant_at(r: &Recorder, invariant: usize, u: &[Value]) -> (Value, Condition) {
+    r.evaluate(&r.problem.system.model.invariants[invariant].expr, u)
 }
 
-/// What the sum of squares becomes once the invariant has been undefined; see `Storage::Squares`.
+/// What `DriftCells::squares` becomes once the invariant has been undefined; see `Storage::Squares`.
 fn undefined(r: &Recorder) -> Value {
-    if let Target::Gpu { .. } = r.target { -Value::ONE } else { r.constant(f64::NAN) }
+    if r.target.is_gpu() { -Value::ONE } else { r.constant(f64::NAN) }
 }
 
-/// A drift in the unit of `Storage::Squares`.
-fn in_unit(r: &Recorder, change: Value, initial: Value) -> Value {
+/// A drift in the unit of `Storage::Squares`, for an invariant that began at `initial`.
+fn in_unit(r: &Recorder, drift: Value, initial: Value) -> Value {
     if !r.precision.is_narrow() {
-        return change;
+        return drift;
     }
-    let size = r.clamp(r.abs(r.word(initial)), 2f64.powi(*UNIT_EXPONENTS.start()), 2f64.powi(*UNIT_EXPONENTS.end()));
-    r.mul(change, r.bitwise(Bitwise::InversePower, size))
+    let size = r.clamp(r.size(initial), 2f64.powi(*UNIT_EXPONENTS.start()), 2f64.powi(*UNIT_EXPONENTS.end()));
+    r.mul(drift, r.bitwise(Bitwise::InversePower, size))
 }
 
 impl Observer for Drift {
     fn begin(&self, r: &Recorder) {
-        let range = r.range;
-        // A start that all members share must not be folded on the host, whose logarithm may differ in
-        // the last bit: a member at rest has no drift at all.
-        let u: Vec<Value> = r.state().into_iter().map(|x| r.convert(Conversion::Opaque, x)).collect();
-        for index in 0..r.problem.system.invariants() {
-            let (initial, defined) = invariant(r, index, &u);
-            let size = r.word(initial);
-            // The drift of a tiny invariant would be too small to keep its digits.
-            let tiny = r.unless(r.within(size, range.smallest + 25), r.equal(size, Value::ZERO));
-            let defined = r.unless(r.and(defined, r.within(size, range.largest)), tiny);
-            let squares = r.select(defined, Value::ZERO, undefined(r));
-            r.set_cells(Feature::Drift, index, [initial, Value::ZERO, Value::ZERO, squares]);
+        // A start that all members share must not be folded on the host, whose logarithm may differ in the last bit.
+        // A member at rest would then seem to drift.
+        let u: Vector = r.state().into_iter().map(|x| r.convert(Conversion::Opaque, x)).collect();
+        for invariant in 0..r.problem.system.invariants() {
+            let (initial, has_value) = invariant_at(r, invariant, &u);
+            let rough = r.word(initial);
+            let is_tiny = r.unless(r.within(rough, r.range.smallest + ROOM_FOR_DRIFT), r.equal(rough, Value::ZERO));
+            let is_defined = r.unless(r.and(has_value, r.within(rough, r.range.largest)), is_tiny);
+            let squares = r.select(is_defined, Value::ZERO, undefined(r));
+            r.write(invariant, DriftCells { initial, squares, ..zero_cells() });
         }
     }
 
+    /// What an event adds to an invariant is no drift.
     fn after_event(&self, r: &Recorder, before: &[Value]) {
-        let mut u = r.state();
-        for &(state, index) in &r.problem.system.jumps {
-            let ((earlier, was_defined), (later, is_defined)) =
-                (invariant(r, index, before), invariant(r, index, &r.state()));
-            let (jump, [initial, last, max, squares]) =
-                (r.renormalized(r.sub(later, earlier)), r.cells(Feature::Drift, index));
-            let defined = r.all([was_defined, is_defined, r.within(r.word(jump), r.range.largest_state - 8)]);
-            u[state] = r.accumulate(u[state], r.select(defined, jump, Value::ZERO));
-            r.set_cells(Feature::Drift, index, [initial, last, max, r.select(defined, squares, undefined(r))]);
+        let after = r.state();
+        let mut with_jumps = after.clone();
+        for &(state, invariant) in &r.problem.system.jumps {
+            let (earlier, had_value) = invariant_at(r, invariant, before);
+            let (later, has_value) = invariant_at(r, invariant, &after);
+            let jump = r.renormalized(r.sub(later, earlier));
+            let is_in_range = r.within(r.word(jump), r.range.largest_state - ROOM_FOR_JUMPS);
+            let is_defined = r.all([had_value, has_value, is_in_range]);
+            with_jumps[state] = r.accumulate(with_jumps[state], r.select(is_defined, jump, Value::ZERO));
+            r.update(invariant, |cells: &mut DriftCells<Value>| {
+                cells.squares = r.select(is_defined, cells.squares, undefined(r));
+            });
         }
-        r.set_state(&u);
+        r.set_state(&with_jumps);
     }
 
     fn measure(&self, r: &Recorder) {
         let u = r.state();
-        let values: Vec<_> = (0..r.problem.system.invariants()).map(|index| invariant(r, index, &u)).collect();
-        for (index, (value, defined)) in values.into_iter().enumerate() {
-            let [initial, _, max, squares] = r.cells(Feature::Drift, index);
-            let change = r.renormalized(r.sub(value, initial));
-            let term = in_unit(r, change, initial);
-            let bounded = r.within(r.word(term), r.range.largest_state);
-            let defined = r.all([defined, bounded, r.at_most(Value::ZERO, r.word(squares))]);
-            let weighted = if r.problem.clocked.is_some() { r.mul(term, r.get(STEP_SHARE)) } else { term };
-            let squares = r.select(defined, r.accumulate(squares, r.mul(weighted, term)), undefined(r));
-            r.set_cells(Feature::Drift, index, [initial, change, r.max(max, r.abs(change)), squares]);
+        let values: Vec<_> = (0..r.problem.system.invariants()).map(|number| invariant_at(r, number, &u)).collect();
+        for (invariant, (value, has_value)) in values.into_iter().enumerate() {
+            let DriftCells { initial, max, squares, .. } = r.read(invariant);
+            let drift = r.renormalized(r.sub(value, initial));
+            let term = in_unit(r, drift, initial);
+            let can_be_squared = r.within(r.word(term), r.range.largest_state);
+            let was_defined = r.at_most(Value::ZERO, r.word(squares));
+            let is_defined = r.all([has_value, can_be_squared, was_defined]);
+            let weighted = if r.problem.stepping.has_clock() { r.mul(term, r.get(STEP_SHARE)) } else { term };
+            let squares = r.select(is_defined, r.accumulate(squares, r.mul(weighted, term)), undefined(r));
+            r.write(invariant, DriftCells { initial, last: drift, max: r.max(max, r.abs(drift)), squares });
         }
     }
 }

@@ -1,49 +1,59 @@
-//! Keeps the tangent vectors orthogonal and near the size 1, and counts the powers of two that this takes out.
+//! Keeps the tangent vectors orthogonal and near the size 1, and counts the powers of two that this takes out of them.
 
-use super::{AcceptedStep, Observer};
+use super::observer::{AcceptedStep, Observer};
 use crate::{
-    kernel::recorder::{Recorder, Vector},
-    problem::Feature,
+    kernel::recorder::{Recorder, Vector, zero_cells},
+    problem::{Feature, schema::LyapunovCells},
     tape::{Bitwise, Value},
 };
+use std::ops::Range;
 
 pub struct Lyapunov;
 
-/// What stands for the size of a vector that an event has made 0.
-const LEAST: f64 = 1e-18;
+/// What stands for the size of a vector that an event has made 0. Its square is still within the range of f32.
+const LEAST_SIZE: f64 = 1e-18;
 
-fn vectors(r: &Recorder) -> std::ops::Range<usize> {
+fn vectors(r: &Recorder) -> Range<usize> {
     0..r.problem.layout.sets(Feature::Lyapunov)
 }
 
-/// Gram and Schmidt's method. Scaling by a power of two is exact, and needs neither a root nor a logarithm.
+/// A vector to which the later ones are made orthogonal.
+struct Direction {
+    vector: Vector,
+    /// 1 divided by the vector's squared length.
+    inverse_square: Value,
+}
+
+/// Gram and Schmidt's method. The vectors are scaled by powers of two, which is exact and needs no root or logarithm.
 fn orthogonalize(r: &Recorder) {
-    let (mut u, mut earlier) = (r.state(), Vec::<(Vector, Value)>::new());
+    let mut u = r.state();
+    let mut earlier: Vec<Direction> = Vec::new();
     for k in vectors(r) {
         let states = r.problem.system.tangent(k);
-        let project = |v: Vector, (other, inverse): &(Vector, Value)| {
-            r.all_renormalized(&r.axpy(-r.mul(r.renormalized(r.dot(&v, other)), *inverse), other, &v))
-        };
-        let v = earlier.iter().fold(u[states.clone()].to_vec(), project);
-        let size = v.iter().fold(r.constant(LEAST), |size, &x| r.max(size, r.abs(r.word(x))));
+        let mut vector = u[states.clone()].to_vec();
+        for direction in &earlier {
+            let along = r.mul(r.renormalized(r.dot(&vector, &direction.vector)), direction.inverse_square);
+            vector = r.all_renormalized(&r.axpy(-along, &direction.vector, &vector));
+        }
+        let size = vector.iter().fold(r.constant(LEAST_SIZE), |size, &x| r.max(size, r.size(x)));
         let factor = r.bitwise(Bitwise::InversePower, size);
-        let v = r.scaled(factor, &v);
-        let [doublings, first, square] = r.cells(Feature::Lyapunov, k);
-        r.set_cells(
-            Feature::Lyapunov,
-            k,
-            [r.accumulate(doublings, -r.bitwise(Bitwise::RoughLog, factor)), first, square],
-        );
-        u[states].copy_from_slice(&v);
-        let inverse = r.div(Value::ONE, r.max(r.dot(&v, &v), r.constant(LEAST)));
-        earlier.push((v, inverse));
+        vector = r.scaled(factor, &vector);
+        r.update(k, |cells: &mut LyapunovCells<Value>| {
+            // The rough logarithm of a power of two is exact.
+            cells.doublings = r.accumulate(cells.doublings, -r.bitwise(Bitwise::RoughLog, factor));
+        });
+        u[states].copy_from_slice(&vector);
+        let inverse_square = r.div(Value::ONE, r.max(r.dot(&vector, &vector), r.constant(LEAST_SIZE)));
+        earlier.push(Direction { vector, inverse_square });
     }
     r.set_state(&u);
 }
 
 impl Observer for Lyapunov {
     fn begin(&self, r: &Recorder) {
-        vectors(r).for_each(|k| r.set_cells(Feature::Lyapunov, k, [Value::ZERO, Value::ZERO, Value::ONE]));
+        for k in vectors(r) {
+            r.write(k, LyapunovCells { first_square: Value::ONE, ..zero_cells() });
+        }
     }
 
     fn after_step(&self, r: &Recorder) {
@@ -59,9 +69,13 @@ impl Observer for Lyapunov {
     }
 
     fn after_transient(&self, r: &Recorder) {
+        let u = r.state();
         for k in vectors(r) {
-            let ([doublings, _, _], v) = (r.cells(Feature::Lyapunov, k), &r.state()[r.problem.system.tangent(k)]);
-            r.set_cells(Feature::Lyapunov, k, [doublings, doublings, r.renormalized(r.dot(v, v))]);
+            let vector = &u[r.problem.system.tangent(k)];
+            r.update(k, |cells: &mut LyapunovCells<Value>| {
+                cells.first_doublings = cells.doublings;
+                cells.first_square = r.renormalized(r.dot(vector, vector));
+            });
         }
     }
 }

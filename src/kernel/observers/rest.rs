@@ -1,65 +1,102 @@
 //! Whether a member is at rest: its states are still, and its tangent shows that they will stay so.
 
-use super::{AcceptedStep, Observer};
+use super::observer::{AcceptedStep, Observer};
 use crate::{
-    kernel::recorder::Recorder,
+    kernel::recorder::{Recorder, zero_cells},
     problem::{
         Feature,
         long_run::{DIED_AWAY, HALVINGS_AT_REST, Stillness},
+        schema::{EventCells, ExtentCells, LyapunovCells, RestCells},
     },
     tape::{Condition, Value},
 };
 
+/// An event whose next time is more than this many durations will not fire again. The excess is several roundings of f32,
+/// so that an event at the very end of the span is still waited for.
+const BEYOND_SPAN: f64 = 1.000_001;
+
 pub struct Rest;
 
-/// Whether a state is still, where it holds x and its equation gives `slope`.
-fn is_still(r: &Recorder, state: usize, [x, slope]: [Value; 2], limit: Value) -> Condition {
-    let (system, size) = (&r.problem.system, r.abs(r.word(r.shown(state, x))));
-    let largest = r.max(r.word(r.cells::<1>(Feature::Extent, state)[0]), size);
-    r.set_cells(Feature::Extent, state, [largest]);
-    let has_died = r.at_most(size, r.mul(r.constant(DIED_AWAY.max(r.problem.stillness().noise)), largest));
-    let allowed = r.mul(limit, r.select(has_died, largest, size));
-    // A rare species that grows is on its way back, however small it is.
-    if system.is_logged(state) {
-        return r.and(r.at_most(r.mul(size, r.abs(slope)), allowed), r.at_most(slope, limit));
+/// The largest rate, relative to a state's size, at which the state counts as still.
+fn stillness_limit(r: &Recorder, step: &AcceptedStep) -> Value {
+    let Stillness { rate, noise } = r.problem.stillness();
+    if noise <= 0.0 {
+        return r.constant(rate);
     }
-    let outward = r.select(r.less(r.word(x), Value::ZERO), -slope, slope);
-    let stays = if system.is_own_factor(state) { r.at_most(outward, r.mul(limit, size)) } else { Condition::TRUE };
-    r.and(r.at_most(r.abs(slope), allowed), stays)
+    // A step that an event has cut short must not pass for a quiet one.
+    let usual_step = r.max(r.word(step.length), r.word(r.clock().length));
+    r.max(r.constant(rate), r.div(r.constant(noise), usual_step))
+}
+
+/// Raises a state's largest size to its present `size`, and returns the size against which the state's rate is judged.
+fn judged_size(r: &Recorder, state: usize, size: Value) -> Value {
+    let extent: ExtentCells<Value> = r.read(state);
+    let largest = r.max(r.word(extent.largest), size);
+    r.write(state, ExtentCells { largest });
+    let has_died_away = r.at_most(size, r.mul(r.constant(DIED_AWAY.max(r.problem.stillness().noise)), largest));
+    r.select(has_died_away, largest, size)
+}
+
+/// Whether a state is still, where it holds x and its equation gives `slope`.
+///
+/// A rare species that grows is not still, however small it is, because it is on its way back.
+fn is_still(r: &Recorder, state: usize, x: Value, slope: Value, limit: Value) -> Condition {
+    let system = &r.problem.system;
+    let size = r.size(r.shown(state, x));
+    let allowed_rate = r.mul(limit, judged_size(r, state, size));
+    if system.is_logged(state) {
+        // The slope of a logarithm is the density's rate divided by the density.
+        let is_slow = r.at_most(r.mul(size, r.abs(slope)), allowed_rate);
+        return r.and(is_slow, r.at_most(slope, limit));
+    }
+    let does_not_grow = if system.is_own_factor(state) {
+        let outward_slope = r.select(r.less(r.word(x), Value::ZERO), -slope, slope);
+        r.at_most(outward_slope, r.mul(limit, size))
+    } else {
+        Condition::TRUE
+    };
+    r.and(r.at_most(r.abs(slope), allowed_rate), does_not_grow)
+}
+
+/// Whether none of the user's events with given times is still to fire.
+fn timed_events_are_over(r: &Recorder) -> Condition {
+    let beyond_span = r.constant(BEYOND_SPAN * r.problem.span().duration());
+    r.all(r.problem.timed_events().map(|event| r.less(beyond_span, r.word(r.read_event(event).next))))
 }
 
 impl Observer for Rest {
     fn begin(&self, r: &Recorder) {
-        r.set_cells(Feature::Rest, 0, [Value::ZERO; 2]);
+        r.write::<RestCells<Value>>(0, zero_cells());
         for (j, x) in r.own_state().into_iter().enumerate() {
-            r.set_cells(Feature::Extent, j, [r.abs(r.word(r.shown(j, x)))]);
+            r.write(j, ExtentCells { largest: r.size(r.shown(j, x)) });
         }
     }
 
     fn across_step(&self, r: &Recorder, step: &AcceptedStep) {
-        let (Some(control), system, u) = (r.problem.clocked, &r.problem.system, r.state()) else { return };
-        let slopes = r.scaled(r.constant(control.direction()), &r.words(&r.field(&u)));
-        let (Stillness { rate, noise }, own) = (r.problem.stillness(), 0..system.own_states());
-        // A step that an event has cut short must not pass for a quiet one.
-        let usual = r.max(r.word(step.length), r.word(r.cells::<7>(Feature::Clock, 0)[2]));
-        let limit =
-            if noise > 0.0 { r.max(r.constant(rate), r.div(r.constant(noise), usual)) } else { r.constant(rate) };
-        let are_still = r.all(Vec::from_iter(own.clone().map(|j| is_still(r, j, [u[j], slopes[j]], limit))));
-        let ([doublings, ..], [earlier, _]) = (r.cells::<3>(Feature::Lyapunov, 0), r.cells(Feature::Rest, 0));
-        let earlier = r.select(are_still, earlier, doublings);
-        let stays = r.any([
-            r.at_most(r.constant(HALVINGS_AT_REST), r.word(r.sub(earlier, doublings))),
-            r.all(system.tangent(0).map(|j| r.at_most(r.abs(slopes[j]), limit))),
-            r.all(own.map(|j| r.equal(slopes[j], Value::ZERO))),
-        ]);
-        let is_over = |event: usize| {
-            r.less(r.constant(1.000_001 * control.duration()), r.word(r.cells::<4>(Feature::Event, event)[3]))
-        };
-        let reached = r.all([are_still, stays, r.all(r.problem.timed_events().map(is_over))]);
-        r.set_cells(Feature::Rest, 0, [earlier, r.select(reached, Value::ONE, Value::ZERO)]);
-        if r.problem.layout.sets(Feature::Steady) > 0 {
-            let ([count, first, latest, next], now) = (r.cells(Feature::Steady, 0), r.cells::<7>(Feature::Clock, 0)[0]);
-            r.set_cells(Feature::Steady, 0, [count, first, latest, r.select(reached, now, next)]);
+        let system = &r.problem.system;
+        let own_states = 0..system.own_states();
+        let u = r.state();
+        let slopes = r.scaled(r.constant(r.problem.span().direction()), &r.words(&r.field(&u)));
+        let limit = stillness_limit(r, step);
+        let each_is_still: Vec<_> = own_states.clone().map(|j| is_still(r, j, u[j], slopes[j], limit)).collect();
+        let are_still = r.all(each_is_still);
+
+        let LyapunovCells { doublings, .. } = r.read(0);
+        let rest: RestCells<Value> = r.read(0);
+        let doublings_when_moving = r.select(are_still, rest.doublings, doublings);
+        let halvings = r.word(r.sub(doublings_when_moving, doublings));
+        let tangent_has_shrunk = r.at_most(r.constant(HALVINGS_AT_REST), halvings);
+        let tangent_is_still = r.all(system.tangent(0).map(|j| r.at_most(r.abs(slopes[j]), limit)));
+        let is_fixed_point = r.all(own_states.map(|j| r.equal(slopes[j], Value::ZERO)));
+        let will_stay = r.any([tangent_has_shrunk, tangent_is_still, is_fixed_point]);
+
+        let is_at_rest = r.all([are_still, will_stay, timed_events_are_over(r)]);
+        r.write(0, RestCells { doublings: doublings_when_moving, reached: r.indicator(is_at_rest) });
+        if r.problem.layout.has(Feature::Steady) {
+            // The event that ends a member at rest becomes due now.
+            let steady = r.read_event_of(Feature::Steady);
+            let next = r.select(is_at_rest, r.clock().elapsed, steady.next);
+            r.write_event_of(Feature::Steady, EventCells { next, ..steady });
         }
     }
 }
