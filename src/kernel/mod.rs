@@ -1,7 +1,28 @@
-//! What both fast paths compute, recorded once. The CPU turns the routines into machine code, and the
-//! GPU into WGSL. `backend/reference` states the same things plainly, and shares no arithmetic with them.
+//! What both fast paths compute, recorded once. The CPU turns the routines into machine code, and the GPU turns them into WGSL.
+//! `backend/reference` states the same things plainly, and shares no arithmetic with the kernel.
+//!
+//! Methods propose a step, a controller accepts it, and events and observers follow. Each file uses only the files before it
+//! in this table. The test in tests.rs reads the table, and holds the imports to it.
+//!
+//! | Part | Files, in order |
+//! |---|---|
+//! | The model's algebra | `target`, `functions`, `expansion`, `quadratic`, `algebra`, `cost` |
+//! | Recording | `variables`, `recorder` |
+//! | States and their errors | `dense`, `states`, `tolerances` |
+//! | Methods | `methods/proposal`, `methods/kahan`, `methods/rosenbrock`, `methods/series`, `methods/step` |
+//! | Methods under step control | `methods/planned`, `methods/taylor` |
+//! | Controllers | `control/equal`, `control/controller`, `control/clock`, `control/cut`, `control/controlled` |
+//! | What controllers with clocks share | `control/limits`, `control/stiffness`, `control/acceptance` |
+//! | Events | `events/times`, `events/conditions`, `events/schedule`, `events/crossings`, `events/firing` |
+//! | Observers | `observers/observer`, `observers/drift`, `observers/range`, `observers/local_error` |
+//! | Observers of periods | `observers/section`, `observers/returns`, `observers/period` |
+//! | Observers of the long run | `observers/lyapunov`, `observers/rest`, `observers/regime` |
+//! | Putting the parts together | `attempt`, `routines` |
+//!
+//! The file mod.rs of a folder comes after the folder's other files. To read the kernel from the top, start with attempt.rs.
 
 pub mod algebra;
+mod attempt;
 mod control;
 pub mod cost;
 mod dense;
@@ -12,183 +33,73 @@ mod methods;
 mod observers;
 mod quadratic;
 mod recorder;
-mod rosenbrock;
-mod step;
-mod taylor;
+mod routines;
+mod states;
+mod target;
+#[cfg(test)]
+mod tests;
+mod tolerances;
 pub mod variables;
 
 pub use functions::Functions;
+pub use methods::series::pair_orders;
 pub use recorder::{Routine, Subroutine};
-pub use taylor::pair_orders;
+pub use routines::Routines;
+pub use target::Target;
 
-use crate::{
-    problem::{Exponents, LOCATING_STEPS, Precision, Problem},
-    tape::Condition,
-};
+use crate::problem::Problem;
 use algebra::Algebra;
-use observers::Observer;
-use recorder::{Recorder, Sources};
-use variables::{ARGUMENTS, MEASURE_DUE, RESULTS, STARTING, STEPS_AT_ENTRY, STEPS_SO_FAR, Variable, Variables};
+use recorder::Sources;
+use variables::{ARGUMENTS, RESULTS, Variable, Variables};
 
-/// On the CPU, a step of more operations calls subroutines, so that its code stays within a
-/// second-level cache.
+/// On the CPU, a step of more operations than this calls subroutines, so that its code stays within a second-level cache.
 const INLINE_LIMIT: usize = 40_000;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Target {
-    /// The length of equal steps is compiled in.
-    Cpu { dt: f64 },
-    /// The device may flush subnormal numbers to 0.
-    Gpu { precision: Precision, flushes: bool },
-}
-
-impl Target {
-    fn precision(self) -> Precision {
-        if let Self::Gpu { precision, .. } = self { precision } else { Precision::F64 }
-    }
-
-    fn range(self) -> Exponents {
-        self.precision().exponents_on(matches!(self, Self::Gpu { flushes: true, .. }))
-    }
-}
-
-/// The routines that a member goes through, in this order.
-pub struct Routines<T> {
-    /// Fills in the record of a member that starts.
-    pub begin: T,
-    /// Sets up the variables of a member that starts or goes on.
-    pub enter: T,
-    /// For a GPU, what must come before `step`. With equal steps that is the method, unless it is in
-    /// `shaders/`. Under step control it is the length of the step, for a method that is.
-    pub plan: T,
-    /// Takes an equal step if it is `VALID`, and else changes nothing. Under step control it makes one
-    /// attempt, observers included, and only `fire` and `measure` follow.
-    pub step: T,
-    /// After an attempt that leaves `FIRE_DUE`, fires the first event that is due.
-    pub fire: T,
-    /// Shows an equal step to the observers, which may set `WANTS_TRIALS`.
-    pub observe: T,
-    /// If so, this runs `Kernel::trials` times, and then `conclude` once. Both may also run for a
-    /// member that wanted none.
-    pub trial: T,
-    pub conclude: T,
-    /// Measures drift, after the steps at which that is due.
-    pub measure: T,
-    /// With equal steps, what need not be seen after each one: underflow, and the indicator of local error.
-    pub survey: T,
-}
-
-impl<T> Routines<T> {
-    /// `convert` also gets each routine's name.
-    pub fn map<U>(&self, mut convert: impl FnMut(&'static str, &T) -> U) -> Routines<U> {
-        Routines {
-            begin: convert("begin", &self.begin),
-            enter: convert("enter", &self.enter),
-            plan: convert("plan", &self.plan),
-            step: convert("take_step", &self.step),
-            fire: convert("fire", &self.fire),
-            observe: convert("observe", &self.observe),
-            trial: convert("trial", &self.trial),
-            conclude: convert("conclude", &self.conclude),
-            measure: convert("measure", &self.measure),
-            survey: convert("survey", &self.survey),
-        }
-    }
-}
-
+/// The recorded routines of one problem, for one kind of processor.
 pub struct Kernel {
     pub variables: Variables,
     pub routines: Routines<Routine>,
-    /// Those that the routines call.
+    /// The subroutines that the routines call, each with its body.
     pub subroutines: Vec<(Subroutine, Routine)>,
-    /// The trials after a step that wants them; 0 if no observer ever does.
+    /// How many trials follow a step that wants them. It is 0 if no observer ever does.
     pub trials: u32,
-    /// The equal steps between surveys. The last step has one too.
+    /// The equal steps from one survey to the next. The last step has a survey too.
     pub survey_every: u32,
 }
 
 impl Kernel {
     pub fn new(problem: &Problem, target: Target) -> Self {
-        let (algebra, observers) = (Algebra::on(&problem.system, target), observers::of(problem));
-        let calls_subroutines =
-            matches!(target, Target::Cpu { .. }) && cost::step_cost(&algebra, problem) > INLINE_LIMIT;
-        let own = observers.iter().flat_map(|observer| observer.variables()).copied();
-        let own = own.chain([ARGUMENTS, RESULTS].into_iter().filter(|_| calls_subroutines));
-        let variables = Variables::new(problem, &algebra, own);
-        let sources = Sources { problem, target, algebra: &algebra, variables: &variables, calls_subroutines };
+        let algebra = Algebra::on(&problem.system, target);
+        let observers = observers::of(problem);
+        let calls_subroutines = !target.is_gpu() && cost::step_cost(&algebra, problem) > INLINE_LIMIT;
 
-        let (on_gpu, control) = (matches!(target, Target::Gpu { .. }), problem.clocked.as_ref());
-        let has_trials = control.is_none() && observers.iter().any(|observer| observer.uses_trials());
-        let each = |r: &Recorder, wanted: bool, act: fn(&dyn Observer, &Recorder)| {
-            observers.iter().filter(|_| wanted).for_each(|&observer| act(observer, r));
-        };
-        // Under step control the CPU's lanes are not in step, and some must sit a routine out.
-        let lanes =
-            |r: &Recorder, flag: Variable| if control.is_some() && !on_gpu { r.flag(flag) } else { Condition::TRUE };
-        let routines = Routines {
-            begin: sources.record(|r| {
-                r.when(lanes(r, STARTING), || {
-                    r.set_state(&r.start());
-                    control.iter().for_each(|control| control::begin(r, control));
-                    control
-                        .filter(|_| problem.system.has_events())
-                        .iter()
-                        .for_each(|control| events::begin(r, control));
-                    each(r, true, |observer, r| observer.begin(r));
-                });
-            }),
-            enter: sources.record(|r| {
-                if problem.system.time.is_some() && control.is_none() {
-                    r.set(STEPS_SO_FAR, r.get(STEPS_AT_ENTRY));
-                }
-                each(r, true, |observer, r| observer.enter(r));
-            }),
-            fire: sources.record(|r| {
-                control
-                    .filter(|_| problem.system.has_events())
-                    .iter()
-                    .for_each(|control| events::fire(r, control, &observers));
-            }),
-            plan: sources.record(|r| match control {
-                Some(control) if on_gpu && problem.scheme.uses_kahan() => control::plan(r, control),
-                None if on_gpu => step::method(r),
-                _ => {}
-            }),
-            step: sources.record(|r| match control {
-                Some(control) => control::attempt(r, control, &observers),
-                None => step::equal_step(r, has_trials),
-            }),
-            observe: sources.record(|r| each(r, control.is_none(), |observer, r| observer.after_step(r))),
-            trial: sources.record(|r| {
-                if has_trials {
-                    let trial = step::trial(r);
-                    observers.iter().for_each(|observer| observer.after_trial(r, &trial));
-                }
-            }),
-            conclude: sources.record(|r| each(r, has_trials, |observer, r| observer.conclude(r))),
-            measure: sources
-                .record(|r| r.when(lanes(r, MEASURE_DUE), || each(r, true, |observer, r| observer.measure(r)))),
-            survey: sources.record(|r| {
-                if control.is_none() {
-                    step::note_underflow(r);
-                    each(r, true, |observer, r| observer.survey(r));
-                }
-            }),
-        };
-        let mut subroutines: Vec<(Subroutine, Routine)> = Vec::new();
-        routines.map(|_, routine| {
-            for call in &routine.calls {
-                if subroutines.iter().all(|(known, _)| *known != call.subroutine) {
-                    subroutines.push((call.subroutine, sources.record_subroutine(call.subroutine)));
-                }
-            }
-        });
+        let mut extra: Vec<Variable> = observers.iter().flat_map(|observer| observer.variables()).copied().collect();
+        if calls_subroutines {
+            extra.extend([ARGUMENTS, RESULTS]);
+        }
+        let variables = Variables::new(problem, &algebra, &extra);
+
+        let sources = Sources { problem, target, algebra: &algebra, variables: &variables, calls_subroutines };
+        let routines = routines::record(sources, &observers);
         Self {
+            subroutines: record_subroutines(sources, &routines),
             routines,
-            subroutines,
-            trials: if has_trials { LOCATING_STEPS } else { 0 },
+            trials: routines::trials(problem, &observers),
             survey_every: cost::survey_every(&algebra, problem),
             variables,
         }
     }
+}
+
+/// Records each subroutine that the routines call, once.
+fn record_subroutines(sources: Sources, routines: &Routines<Routine>) -> Vec<(Subroutine, Routine)> {
+    let mut called = Vec::new();
+    routines.map(|_, routine| {
+        for call in &routine.calls {
+            if !called.contains(&call.subroutine) {
+                called.push(call.subroutine);
+            }
+        }
+    });
+    called.into_iter().map(|subroutine| (subroutine, sources.record_subroutine(subroutine))).collect()
 }
