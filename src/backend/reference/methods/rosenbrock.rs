@@ -1,0 +1,35 @@
+//! Rosenbrock's method, as `Rodas` states it. Counterpart: `kernel/methods/rosenbrock.rs`.
+
+use super::proposal::{Estimate, Step};
+use crate::{
+    backend::reference::{
+        Rounding,
+        dense::Dense,
+        field::Field,
+        linear::{Pole, add, axpy, combine, scale, zero},
+    },
+    method::Rodas,
+};
+
+impl<R: Rounding> Field<'_, R> {
+    pub(super) fn rosenbrock(&mut self, rodas: &Rodas, u: &[f64], dt: f64) -> Result<Step, Pole> {
+        let mut stages = vec![zero(u.len()); rodas.a.len()];
+        // How far from u the latest stage took the field.
+        let mut offset = zero(u.len());
+        for (stage, (a, c)) in rodas.a.iter().zip(&rodas.c).enumerate() {
+            offset = combine(a, &stages);
+            let slope = self.f(&add(u, &offset));
+            let rhs = scale(rodas.gamma, &axpy(dt, &slope, &combine(c, &stages)));
+            // `solve` halves the length that it is given, so its matrix is I - γ dt f'(u).
+            stages[stage] = self.solve(u, 2.0 * rodas.gamma * dt, &rhs)?;
+        }
+        let last_stage = stages[stages.len() - 1].clone();
+        Ok(Step { increment: add(&offset, &last_stage), last_change: last_stage, nodes: stages })
+    }
+}
+
+/// The last stage of a step from `u` estimates its error.
+pub fn estimate(rodas: &Rodas, u: &[f64], step: Step) -> Estimate {
+    let dense = Dense::starting_at(u, &rodas.dense, &step.nodes);
+    Estimate { next: add(u, &step.increment), errors: vec![step.last_change], dense }
+}

@@ -1,0 +1,54 @@
+//! Which states a member can go on from: those that are bounded, with no negative density. Counterpart: `kernel/states.rs`.
+
+use super::{Rounding, Trajectory};
+use crate::{
+    base::limits,
+    problem::{Precision, Progress},
+};
+
+impl<R: Rounding> Trajectory<'_, R> {
+    /// The flag of `Progress` with which a member fails if it has these states. There is none if the states are valid.
+    pub(super) fn failure_at(&self, u: &[f64]) -> Option<u16> {
+        let system = &self.problem.system;
+        let is_bounded = |j: usize| u[j].is_finite() && system.shown(j, u[j]).abs() < limits::MAGNITUDE;
+        let is_negative_density = |j: usize| system.is_positive(j) && u[j] < 0.0;
+        if !(0..u.len()).all(is_bounded) {
+            Some(Progress::DIVERGED)
+        } else if (0..u.len()).any(is_negative_density) {
+            Some(Progress::NEGATIVE)
+        } else {
+            None
+        }
+    }
+
+    /// Sets the negative densities of `next` to 0, and returns whether any of them has truly turned negative in the step from `u`.
+    ///
+    /// A density has only died away if its negative value is negligible, and no larger in size than the density was before.
+    pub(super) fn settle_densities(&self, u: &[f64], next: &mut [f64]) -> bool {
+        let mut has_turned_negative = false;
+        for j in (0..u.len()).filter(|&j| self.problem.system.is_positive(j)) {
+            has_turned_negative |= -next[j] > u[j].min(Precision::F64.negligible());
+            if next[j] < 0.0 {
+                next[j] = 0.0;
+            }
+        }
+        has_turned_negative
+    }
+
+    /// Raises `Progress::UNDERFLOW` if one of these states is too small for f64.
+    pub(super) fn note_underflow(&self, progress: &mut Progress, u: &[f64]) {
+        if (0..u.len()).any(|j| self.has_underflowed(j, u[j])) {
+            progress.flags |= Progress::UNDERFLOW;
+        }
+    }
+
+    fn has_underflowed(&self, state: usize, x: f64) -> bool {
+        let system = &self.problem.system;
+        let began_nonzero = self.start[state] != 0.0;
+        if x == 0.0 {
+            return began_nonzero && system.never_reaches_zero(state);
+        }
+        // A state that began at 0 may be on its way up, unless it is a species that only an event can have brought in.
+        x.abs() < Precision::F64.smallest() && system.is_plain(state) && (began_nonzero || system.is_own_factor(state))
+    }
+}
