@@ -1,68 +1,49 @@
 //! The reference back end: one member at a time, in plain f64 with pivoting.
 //!
 //! It shares the model's coefficients, the method's weights and the order of elimination with the fast paths, and none of
-//! their arithmetic.
+//! their arithmetic. Its files match those of `kernel`: methods propose a step, a controller accepts it, and events and
+//! observers follow. Most files add methods to `Trajectory`, of which callers need only `advance`, `attempt`, `start_if_new`
+//! and `forced_step`.
 
+mod attempt;
 mod control;
 mod dense;
 mod events;
+mod expansion;
 mod field;
 pub mod linear;
-mod long_run;
 mod methods;
 mod observers;
-mod period;
-mod series;
+mod rounding;
+mod states;
+mod tolerances;
+
+pub use rounding::{Exact, Rounding};
 
 use crate::{
-    base::limits,
-    method::{EqualSteps, Stop},
-    problem::{Feature, Precision, Problem, Progress},
+    method::{Stepping, Stop},
+    problem::{Problem, Progress, schema::Clock},
 };
+use control::cut::Cut;
 use field::Field;
-use linear::{Vector, add, scale};
+use linear::{Vector, scale};
 
-/// The places where round-off enters. The cross-check disturbs them to measure sensitivity.
-pub trait Rounding {
-    fn coefficient(&mut self, coefficient: f64) -> f64 {
-        coefficient
-    }
-
-    fn operation(&mut self, result: Vector) -> Vector {
-        result
-    }
-
-    fn state(&mut self, state: Vector) -> Vector {
-        state
-    }
-
-    /// One of the products that add up to a slope, or to the term of this order in a Taylor series.
-    fn product(&mut self, _order: usize, product: f64) -> f64 {
-        product
-    }
-
-    fn before_sweep(&mut self, _sweeps_left: usize, _slopes: &mut [Vector]) {}
-}
-
-/// No disturbance beyond that of f64 itself.
-pub struct Exact;
-
-impl Rounding for Exact {}
-
-/// One member's integration.
+/// One member's integration. The caller keeps the member's progress and the cells of its record.
 pub struct Trajectory<'a, R> {
     problem: &'a Problem,
-    steps: EqualSteps,
     inputs: &'a [f64],
     field: Field<'a, R>,
+    /// The initial state.
     start: Vec<f64>,
-    /// That of the period's section, where its anchor is the start.
+    /// The normal of the period's section through the initial state.
     normal: Vector,
-    /// The event that the latest attempt fired, if it is recorded.
+    /// The event that the latest attempt fired, if that event is recorded.
     pub fired: Option<Firing>,
 }
 
+/// A row for the log of events.
 pub struct Firing {
+    /// The event's number in `System::events`.
     pub event: usize,
     /// The time since the start.
     pub elapsed: f64,
@@ -72,67 +53,19 @@ pub struct Firing {
 
 impl<'a, R: Rounding> Trajectory<'a, R> {
     pub fn new(problem: &'a Problem, inputs: &'a [f64], rounding: R) -> Self {
-        let steps = problem.stepping.equal_steps().unwrap_or(EqualSteps { span: problem.span(), count: 0 });
         let mut field = Field::new(&problem.system, inputs, rounding);
         let start = problem.system.start(inputs);
-        let mut normal =
-            scale(if problem.stepping.has_clock() { steps.span.length() } else { steps.dt() }, &field.f(&start));
-        normal.truncate(problem.system.own_states());
-        Self { problem, steps, inputs, field, start, normal, fired: None }
-    }
-
-    /// Takes the member to the equal step `to`, or as far as it gets.
-    pub fn advance(&mut self, progress: &mut Progress, cells: &mut [f64], to: u32) {
-        let (problem, n) = (self.problem, self.start.len());
-        if problem.stepping.has_clock() {
-            while !progress.has(Progress::ENDED) && !self.attempt(progress, cells, Stop::after_steps(to)) {}
-            progress.steps = problem.layout.get::<f64, 7>(cells, Feature::Clock, 0)[3] as u32;
-            return;
-        }
-        self.start_if_new(progress, cells);
-        while progress.steps < to && !progress.has(Progress::FAILED) {
-            let u = Vector::from_slice(&cells[..n]);
-            let step = self.field.step(&problem.scheme, &u, self.steps.dt());
-            let mut next = step.map_or(scale(f64::NAN, &u), |step| self.field.rounding.state(add(&u, &step.increment)));
-            problem.system.time.inspect(|&time| next[time] = f64::from(progress.steps + 1) * self.steps.dt());
-            progress.flags |= self.failure_at(&next);
-            if progress.has(Progress::FAILED) {
-                return;
-            }
-            cells[..n].copy_from_slice(&next);
-            self.note_underflow(progress, &next);
-            self.observe(&u, &next, progress.steps, cells);
-            progress.steps += 1;
-            if problem.measures(progress.steps, self.steps.count) {
-                self.measure(&next, 1.0, cells);
-            }
-        }
-    }
-
-    /// The flag of a member that cannot have these states, or 0.
-    fn failure_at(&self, u: &[f64]) -> u16 {
-        let system = &self.problem.system;
-        if !(0..u.len()).all(|j| u[j].is_finite() && system.shown(j, u[j]).abs() < limits::MAGNITUDE) {
-            Progress::DIVERGED
-        } else if (0..u.len()).any(|j| system.is_positive(j) && u[j] < 0.0) {
-            Progress::NEGATIVE
-        } else {
-            0
-        }
-    }
-
-    /// A state that began at 0 may be on its way up. One that cannot pass through 0 has underflowed if it gets there.
-    fn note_underflow(&self, progress: &mut Progress, u: &[f64]) {
-        let system = &self.problem.system;
-        let is_present = |j: usize| match u[j] {
-            0.0 => self.start[j] != 0.0 && system.never_reaches_zero(j),
-            _ => system.is_plain(j) && (self.start[j] != 0.0 || system.is_own_factor(j)),
+        // A signed length of time keeps the normal in range whatever the unit of time, and turns it when going backward.
+        let time = match problem.stepping {
+            Stepping::Equal(steps) => steps.dt(),
+            Stepping::Cut(_) | Stepping::Controlled(_) => problem.span().length(),
         };
-        if (0..u.len()).any(|j| u[j].abs() < Precision::F64.smallest() && is_present(j)) {
-            progress.flags |= Progress::UNDERFLOW;
-        }
+        let mut normal = scale(time, &field.f(&start));
+        normal.truncate(problem.system.own_states());
+        Self { problem, inputs, field, start, normal, fired: None }
     }
 
+    /// Fills in the record of a member that has not started yet.
     pub fn start_if_new(&mut self, progress: &mut Progress, cells: &mut [f64]) {
         if progress.has(Progress::STARTED) {
             return;
@@ -140,11 +73,57 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         progress.flags |= Progress::STARTED;
         let start = self.field.rounding.state(Vector::from_slice(&self.start));
         cells.fill(0.0);
-        cells[..start.len()].copy_from_slice(&start);
-        if let Some(control) = &self.problem.clocked {
-            self.begin_control(control, &start, cells);
-            self.begin_events(control, &start, cells);
+        set_state(cells, &start);
+        match self.problem.stepping {
+            Stepping::Equal(_) => {}
+            Stepping::Cut(steps) => self.begin_attempts(&Cut { steps }, &start, cells),
+            Stepping::Controlled(controlled) => self.begin_attempts(&controlled, &start, cells),
         }
         self.begin_observers(&start, cells);
     }
+
+    /// Takes a member with equal steps, cut or not, to the step `to`, or as far as it gets.
+    pub fn advance(&mut self, progress: &mut Progress, cells: &mut [f64], to: u32) {
+        if let Stepping::Equal(steps) = self.problem.stepping {
+            self.start_if_new(progress, cells);
+            while progress.steps < to && !progress.has(Progress::FAILED) {
+                self.take_equal_step(steps, progress, cells);
+            }
+            return;
+        }
+        let mut has_arrived = false;
+        while !has_arrived && !progress.has(Progress::ENDED) {
+            has_arrived = self.attempt(progress, cells, Stop::after_steps(to));
+        }
+        progress.steps = self.clock(cells).steps as u32;
+    }
+
+    /// Makes one attempt towards `stop` for a member that has a clock, and then fires an event if one is due.
+    /// Returns whether the member has arrived at the stop.
+    pub fn attempt(&mut self, progress: &mut Progress, cells: &mut [f64], stop: Stop) -> bool {
+        self.start_if_new(progress, cells);
+        match self.problem.stepping {
+            Stepping::Equal(_) => unreachable!("members in lockstep make no attempts"),
+            Stepping::Cut(steps) => self.attempt_under(&Cut { steps }, progress, cells, stop),
+            Stepping::Controlled(controlled) => self.attempt_under(&controlled, progress, cells, stop),
+        }
+    }
+
+    /// The present state, which is the first cells of the record.
+    fn state(&self, cells: &[f64]) -> Vector {
+        Vector::from_slice(&cells[..self.start.len()])
+    }
+
+    fn clock(&self, cells: &[f64]) -> Clock {
+        self.problem.layout.read(cells, 0)
+    }
+
+    /// x times the direction of the span. That turns a length into a signed step, or a slope into a rate along the span.
+    fn directed(&self, x: f64) -> f64 {
+        self.problem.span().direction() * x
+    }
+}
+
+fn set_state(cells: &mut [f64], u: &[f64]) {
+    cells[..u.len()].copy_from_slice(u);
 }
