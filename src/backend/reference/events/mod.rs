@@ -1,0 +1,9 @@
+//! Events: cutting steps so that they end at an event, and firing it. `docs/method.md` explains the rules.
+//!
+//! An event is named by its number in `System::events`.
+
+mod conditions;
+mod crossings;
+mod firing;
+mod schedule;
+mod times;
