@@ -1,0 +1,93 @@
+//! Whether a member is at rest: its states are still, and its tangent shows that they will stay so.
+
+use super::AcceptedStep;
+use crate::{
+    backend::reference::{Rounding, Trajectory, linear::scale},
+    problem::{
+        Feature,
+        long_run::{DIED_AWAY, HALVINGS_AT_REST, Stillness},
+        schema::{EventCells, ExtentCells, LyapunovCells, RestCells},
+    },
+};
+
+/// An event whose next time is more than this many durations will not fire again. The excess is several roundings of a
+/// kernel's f32, so that an event at the very end of the span is still waited for.
+const BEYOND_SPAN: f64 = 1.000_001;
+
+impl<R: Rounding> Trajectory<'_, R> {
+    pub(super) fn begin_rest(&self, u: &[f64], cells: &mut [f64]) {
+        let layout = &self.problem.layout;
+        for (j, &x) in u.iter().enumerate().take(layout.sets(Feature::Extent)) {
+            layout.write(cells, j, ExtentCells { largest: self.problem.system.shown(j, x).abs() });
+        }
+    }
+
+    /// The largest rate, relative to a state's size, at which the state counts as still.
+    fn stillness_limit(&self, step: &AcceptedStep, cells: &[f64]) -> f64 {
+        let Stillness { rate, noise } = self.problem.stillness();
+        // A step that an event has cut short must not pass for a quiet one.
+        let usual_step = step.length.max(self.clock(cells).length);
+        rate.max(noise / usual_step)
+    }
+
+    /// Raises a state's largest size to its present `size`, and returns the size against which the state's rate is judged.
+    fn judged_size(&self, state: usize, size: f64, cells: &mut [f64]) -> f64 {
+        let layout = &self.problem.layout;
+        let largest = size.max(layout.read::<ExtentCells>(cells, state).largest);
+        layout.write(cells, state, ExtentCells { largest });
+        let has_died_away = size <= DIED_AWAY.max(self.problem.stillness().noise) * largest;
+        if has_died_away { largest } else { size }
+    }
+
+    /// Whether a state is still, where it holds x and its equation gives `slope`.
+    ///
+    /// A rare species that grows is not still, however small it is, because it is on its way back.
+    fn is_still(&self, state: usize, x: f64, slope: f64, limit: f64, cells: &mut [f64]) -> bool {
+        let system = &self.problem.system;
+        let size = system.shown(state, x).abs();
+        let allowed_rate = limit * self.judged_size(state, size, cells);
+        if system.is_logged(state) {
+            // The slope of a logarithm is the density's rate divided by the density.
+            return (size * slope).abs() <= allowed_rate && slope <= limit;
+        }
+        let grows = system.is_own_factor(state) && x.signum() * slope > limit * size;
+        slope.abs() <= allowed_rate && !grows
+    }
+
+    /// Whether none of the user's events with given times is still to fire.
+    fn timed_events_are_over(&self, cells: &[f64]) -> bool {
+        let beyond_span = BEYOND_SPAN * self.problem.span().duration();
+        self.problem.timed_events().all(|event| self.problem.layout.read_event(cells, event).next > beyond_span)
+    }
+
+    pub(super) fn rest_across_step(&mut self, step: &AcceptedStep, cells: &mut [f64]) {
+        let system = &self.problem.system;
+        let layout = &self.problem.layout;
+        if !layout.has(Feature::Rest) {
+            return;
+        }
+        // The tangent has been scaled since the step, so the state comes from the record.
+        let u = self.state(cells);
+        let slopes = scale(self.problem.span().direction(), &self.field.f(&u));
+        let limit = self.stillness_limit(step, cells);
+        let mut are_still = true;
+        for j in 0..system.own_states() {
+            are_still &= self.is_still(j, u[j], slopes[j], limit, cells);
+        }
+
+        let LyapunovCells { doublings, .. } = layout.read(cells, 0);
+        let doublings_when_moving = if are_still { layout.read::<RestCells>(cells, 0).doublings } else { doublings };
+        let tangent_has_shrunk = doublings_when_moving - doublings >= HALVINGS_AT_REST;
+        let tangent_is_still = slopes[system.tangent(0)].iter().all(|slope| slope.abs() <= limit);
+        let is_fixed_point = slopes[..system.own_states()].iter().all(|&slope| slope == 0.0);
+        let will_stay = tangent_has_shrunk || tangent_is_still || is_fixed_point;
+
+        let is_at_rest = are_still && will_stay && self.timed_events_are_over(cells);
+        layout.write(cells, 0, RestCells { doublings: doublings_when_moving, reached: f64::from(is_at_rest) });
+        if is_at_rest && let Some(event) = self.event_of(Feature::Steady) {
+            // The event that ends a member at rest becomes due now.
+            let due = EventCells { next: self.clock(cells).elapsed, ..layout.read_event(cells, event) };
+            layout.write_event(cells, event, due);
+        }
+    }
+}
