@@ -2,7 +2,7 @@
 //! `backend/reference` states the same things plainly, and shares no arithmetic with the kernel.
 //!
 //! Methods propose a step, a controller accepts it, and events and observers follow. Each file uses only the files before it
-//! in this table. The test in tests.rs reads the table, and holds the imports to it.
+//! in this table. A test in `tests.rs` reads the table, and holds the imports to it.
 //!
 //! | Part | Files, in order |
 //! |---|---|
@@ -19,7 +19,7 @@
 //! | Observers of the long run | `observers/lyapunov`, `observers/rest`, `observers/regime` |
 //! | Putting the parts together | `attempt`, `routines` |
 //!
-//! The file mod.rs of a folder comes after the folder's other files. To read the kernel from the top, start with attempt.rs.
+//! The `mod.rs` of a folder comes after the folder's other files. To read the kernel from the top, start with `attempt.rs`.
 
 pub mod algebra;
 mod attempt;

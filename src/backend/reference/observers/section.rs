@@ -51,7 +51,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         if !layout.has(Feature::Anchor) {
             return;
         }
-        // A kernel may go on from this record, so the normal has the length that a kernel gives it.
+        // The normal has the length that a kernel gives it, so that records are alike on every back end.
         let normal = scale(self.problem.span().length() * FIRST_STEP, &self.field.f(u));
         for j in 0..layout.sets(Feature::Anchor) {
             layout.write(cells, j, AnchorCells { point: u[j], normal: normal[j] });
