@@ -33,7 +33,9 @@ impl Reference<'_> {
 
     /// Where members have clocks, takes the reference's members towards the batch's stops.
     pub fn make_attempts(&self, batch: &mut Batch, quota: Quota) {
-        let is_finished = |stops: &Stops, progress: Progress| stops.are_final && stops.next_of(progress).is_none();
+        let is_finished = |stops: &Stops, progress: Progress| {
+            progress.has(Progress::STOPPED) || (stops.are_final && stops.next_of(progress).is_none())
+        };
         self.for_own_members(batch, is_finished, |problem, stops, member| {
             if stops.next_of(*member.progress).is_none() || quota.is_overdue() {
                 return;
@@ -70,8 +72,8 @@ impl Reference<'_> {
         };
         let mut own: Vec<MemberMut> = members.filter(is_own).collect();
         let take_over = |member: &mut MemberMut| {
-            if self.must_start_again(problem, member) {
-                start_again(problem, stops, member.progress);
+            if let Some(loss) = self.loss_of(problem, member) {
+                start_again(problem, stops, member, loss);
             }
             work(problem, stops, member);
         };
@@ -83,28 +85,40 @@ impl Reference<'_> {
         }
     }
 
-    /// Whether a member that has just come from a kernel cannot go on from the kernel's record.
-    fn must_start_again(&self, problem: &Problem, member: &MemberMut) -> bool {
-        let Some(precision) = self.assists else { return false };
+    /// Why a member that has just come from a kernel cannot go on from the kernel's record, if it cannot.
+    fn loss_of(&self, problem: &Problem, member: &MemberMut) -> Option<Loss> {
+        let precision = self.assists?;
         let progress = *member.progress;
         if !progress.has(Progress::STARTED) || progress.has(Progress::CARRIED) {
-            return false;
+            None
+        } else if precision.is_narrow() && progress.has(Progress::HANDED_OVER) && progress.has(Progress::UNDERFLOW) {
+            Some(Loss::Digits)
+        } else {
+            may_recover_invariant(problem, member.inputs, member.cells).then_some(Loss::Invariant)
         }
-        // What f32 words have lost to underflow is lost for good.
-        let has_lost_digits =
-            precision.is_narrow() && progress.has(Progress::HANDED_OVER) && progress.has(Progress::UNDERFLOW);
-        has_lost_digits || may_recover_invariant(problem, member.inputs, member.cells)
     }
 }
 
+/// What a kernel has lost of a member, which only a new start can bring back.
+#[derive(Clone, Copy, PartialEq)]
+enum Loss {
+    /// A state has underflowed in f32 words.
+    Digits,
+    /// The states are right, and an invariant could not be computed from them.
+    Invariant,
+}
+
 /// Sends a member back to the start, as the reference's.
-fn start_again(problem: &Problem, stops: &Stops, progress: &mut Progress) {
-    let stops_kept = match problem.stepping.equal_steps() {
-        // Equal steps do not depend on the stops, so the saves on the way stand. The one at the end is made again, to match the record.
-        Some(_) => progress.stops.min(stops.count_before(problem.stepping.end()) as u32),
-        None => 0,
-    };
-    *progress = Progress { steps: 0, stops: stops_kept, flags: Progress::HANDED_OVER };
+fn start_again(problem: &Problem, stops: &Stops, member: &mut MemberMut, loss: Loss) {
+    // Equal steps come to the same states again, so right saves on the way can stand. The one at the end is made again, to match
+    // the record to the last digit.
+    let saves_stand = loss == Loss::Invariant && problem.stepping.equal_steps().is_some();
+    let before_end = stops.count_before(problem.stepping.end()) as u32;
+    let stops_kept = if saves_stand { member.progress.stops.min(before_end) } else { 0 };
+    *member.progress = Progress { steps: 0, stops: stops_kept, flags: Progress::HANDED_OVER };
+    for frame in member.frames.chunks_mut(problem.frame_width()).skip(stops_kept as usize) {
+        frame.fill(f64::NAN);
+    }
 }
 
 fn take_equal_steps(problem: &Problem, stops: &Stops, member: &mut MemberMut, to: u32) {

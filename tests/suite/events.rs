@@ -209,3 +209,31 @@ fn a_member_that_stops_at_the_end_of_an_equal_step_is_saved_there() {
         assert_near(rows.numbers("x")[5], 6.0 * (-2f64).exp(), 1e-11);
     }
 }
+
+#[test]
+fn a_stopped_member_whose_invariant_df64_has_lost_gets_it_back_in_any_batch() {
+    let scratch = Scratch::with_model(
+        "state.x = 1\nparameters.T = 1\nequations.x = '-x'\ninvariants.H = 'ln(x) + t'\n[[events]]\nname = 'end'\nat = 'T'\nstop = true",
+    );
+    for batch in [1, 2] {
+        let sweep = format!("m.toml --grid T=95,100000 --t-end 300 --steps 3000 --method sdc --batch {batch} {DF64}");
+        let members = scratch.sweep_with_help(&sweep).members;
+        assert_near(members.number("x_final").ln(), -95.0, 1e-9);
+        assert_near(members.number("H_drift_max"), 0.0, 1e-9);
+    }
+}
+
+#[test]
+fn saves_that_underflowed_in_df64_are_made_again_when_the_reference_takes_over() {
+    let scratch = Scratch::with_model("state = { x = 1, z = 1 }\nequations = { x = '-x', z = '0.2*z' }");
+    for cuts in ["", "--transient 0"] {
+        scratch.sweep_with_help(&format!(
+            "m.toml --grid x=1,2 --t-end 200 --steps 1000 --method sdc --save-interval 20 {cuts} {DF64}"
+        ));
+        let rows = scratch.table("out/trajectories.csv");
+        assert_eq!(rows.rows.len(), 22);
+        for (t, x) in rows.numbers("t").into_iter().zip(rows.numbers("x")).take(11) {
+            assert_near(x.ln(), -t, 1e-8);
+        }
+    }
+}
