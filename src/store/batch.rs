@@ -62,6 +62,17 @@ impl BestPass {
     fn place(&self) -> usize {
         self.record.member as usize
     }
+
+    /// Puts the result back in its place.
+    fn restore(self, batch: &mut Batch, saves: Option<&Saves>) {
+        let place = self.place();
+        let frames = self.frames.chunks_exact(batch.problem.frame_width());
+        restore_member(batch, place, self.record.progress(), saves, frames);
+        batch.cells_of_mut(place).copy_from_slice(self.record.cells());
+        if let (Some(log), Some(best_log)) = (batch.logs.get_mut(place), self.log) {
+            *log = best_log;
+        }
+    }
 }
 
 /// The first `count` frames of every member, save by save.
@@ -82,7 +93,10 @@ impl StoredBatch {
         let mut best_passes = Vec::new();
         if let Some(retry) = &retry {
             for (retry_place, &place) in retry.places.iter().enumerate() {
-                best_passes.push(BestPass::of(&batch, place));
+                // A member that was resumed from format 1 has no earlier result.
+                if batch.record(place).problem.pass < retry.batch.problem.pass {
+                    best_passes.push(BestPass::of(&batch, place));
+                }
                 batch.copy_member(place, &retry.batch, retry_place);
             }
         }
@@ -135,7 +149,19 @@ impl StoredBatch {
         let has_passes = self.progress.iter().all(|progress| progress.pass <= self.pass)
             && self.progress.iter().any(|progress| progress.pass == self.pass)
             && self.best_passes.iter().all(is_earlier_result);
-        has_records && has_logs && has_saves && is_within_span && has_passes
+        let is_in_step = stepping.equal_steps().is_none() || self.is_in_step();
+        has_records && has_logs && has_saves && is_within_span && has_passes && is_in_step
+    }
+
+    /// With equal steps, whether all members of the pass stand at its step, or have ended before.
+    fn is_in_step(&self) -> bool {
+        let mut of_pass = self.progress.iter().filter(|stored| stored.pass == self.pass);
+        let has_begun = self.step > 0 || of_pass.clone().any(|stored| stored.flags & Progress::STARTED != 0);
+        of_pass.all(|stored| {
+            let progress = Progress { flags: stored.flags, ..Progress::default() };
+            let has_ended = progress.has(Progress::ENDED) && stored.position <= self.step;
+            progress.has(Progress::STARTED) == has_begun && (stored.position == self.step || has_ended)
+        })
     }
 
     /// Puts the work so far into a fresh batch of the same members, and returns the pass that is under way if it is a later one.
@@ -147,24 +173,18 @@ impl StoredBatch {
         streams_saves: bool,
         pool: &ThreadPool,
     ) -> Option<Retry> {
-        let problem = batch.problem.clone();
-        let has_equal_steps = problem.stepping.equal_steps().is_some();
         if let Some(saves) = saves {
             let wanted = self.saves.start..if streams_saves { self.saves.end } else { saves.count() };
-            batch.saved.saves = wanted.clone();
-            if !wanted.is_empty() {
+            if wanted.is_empty() {
+                // The job sends the batch on to its next saves, from this one on.
+                batch.saved.saves = wanted;
+            } else {
                 batch.head_for_saves(saves, wanted);
             }
         }
-
-        let width = problem.frame_width();
-        let saves_held = self.saves_held(&problem);
+        let problem = batch.problem.clone();
         for place in 0..self.members() {
-            let frames = (0..saves_held).map(|save| {
-                let frame = if has_equal_steps { save * self.members() + place } else { place * saves_held + save };
-                &self.frames[frame * width..][..width]
-            });
-            restore_member(batch, place, self.progress[place], saves, frames);
+            restore_member(batch, place, self.progress[place], saves, self.frames_of(place, &problem));
         }
         batch.step = self.step;
         batch.cells = self.cells;
@@ -173,26 +193,37 @@ impl StoredBatch {
         if self.pass == 0 {
             return None;
         }
-
-        let places = (0..batch.len()).filter(|&place| self.progress[place].pass == self.pass).collect();
-        let mut retry = batch.retry(places, self.pass, saves)?;
-        retry.batch.step = self.step;
-        for (retry_place, &place) in retry.places.iter().enumerate() {
-            retry.batch.copy_member(retry_place, batch, place);
-            // Format 1 kept no earlier result. Any result is better than this failure.
-            batch.progress[place].flags = Progress::DIVERGED;
-        }
+        let retry = take_out_retry(batch, self.pass, saves)?;
         for best in self.best_passes {
-            let place = best.place();
-            restore_member(batch, place, best.record.progress(), saves, best.frames.chunks_exact(width));
-            batch.cells_of_mut(place).copy_from_slice(best.record.cells());
-            if let (Some(log), Some(best_log)) = (batch.logs.get_mut(place), best.log) {
-                *log = best_log;
-            }
+            best.restore(batch, saves);
         }
         batch.complete_frames(pool);
         Some(retry)
     }
+
+    /// The stored frames of the member at `place`.
+    fn frames_of(&self, place: usize, problem: &Problem) -> impl Iterator<Item = &[f64]> {
+        let width = problem.frame_width();
+        let saves_held = self.saves_held(problem);
+        let come_by_save = problem.stepping.equal_steps().is_some();
+        (0..saves_held).map(move |save| {
+            let frame = if come_by_save { save * self.members() + place } else { place * saves_held + save };
+            &self.frames[frame * width..][..width]
+        })
+    }
+}
+
+/// Moves the members of this later pass into a batch of their own, and leaves failures in their places. A failure stands for no
+/// earlier result, which is all that format 1 has: any result is better.
+fn take_out_retry(batch: &mut Batch, pass: u16, saves: Option<&Saves>) -> Option<Retry> {
+    let places = (0..batch.len()).filter(|&place| batch.record(place).problem.pass == pass).collect();
+    let mut retry = batch.retry(places, pass, saves)?;
+    retry.batch.step = batch.step;
+    for (retry_place, &place) in retry.places.iter().enumerate() {
+        retry.batch.copy_member(retry_place, batch, place);
+        batch.progress[place].flags = Progress::DIVERGED;
+    }
+    Some(retry)
 }
 
 /// Gives the member at `place` its progress and its pass, and those of the stored `frames` that it has reached.

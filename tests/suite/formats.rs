@@ -104,6 +104,37 @@ fn checkpoints_within_a_later_pass_of_a_drift_budget_resume() {
     }
 }
 
+/// The sample of equal steps within a later pass, after `change` to its batch, and the sweep that resumes it.
+fn changed_retry(change: impl FnOnce(&mut serde_json::Value)) -> (Scratch, String) {
+    let (scratch, path) = (copy_of("retries"), "equal/stopped/unfinished/checkpoint.json");
+    let mut stored = scratch.json(path);
+    change(&mut stored["unfinished"]);
+    scratch.write(path, stored.to_string());
+    let flags = "--t-end 2000 --steps 8000 --max-drift 1e-6 --save-interval 500 --no-report --audit 0 --resume";
+    (scratch, format!("sweep model.toml --grid x=2:40:6 {flags} {CPU}"))
+}
+
+#[test]
+fn a_later_pass_without_earlier_results_as_in_format_1_resumes_twice() {
+    let (scratch, sweep) = changed_retry(|batch| drop(batch.as_object_mut().unwrap().remove("best_passes")));
+    let path = "equal/stopped/unfinished/checkpoint.json";
+    let before = scratch.read(path);
+    let mut first =
+        scratch.command(&format!("{sweep} --out equal/stopped --checkpoint-every 0 --quiet")).spawn().unwrap();
+    while scratch.read(path) == before {
+        assert!(first.try_wait().unwrap().is_none());
+    }
+    first.kill().unwrap();
+    first.wait().unwrap();
+    assert_ends_as(&scratch, &sweep, "equal/stopped", "equal/finished");
+}
+
+#[test]
+fn a_batch_whose_members_are_out_of_step_is_refused() {
+    let (scratch, sweep) = changed_retry(|batch| batch["step"] = 100.into());
+    assert_says(&scratch.run(&format!("{sweep} --out equal/stopped")).exits(1).err, &["checkpoint.json is damaged"]);
+}
+
 #[test]
 fn a_drift_budget_of_format_1_resumes_with_equal_steps() {
     let (scratch, sweep) = (stored("1"), "sweep model.toml --grid x=2:40:8 --max-drift 1e-8 --backend cpu --no-report");
