@@ -25,8 +25,8 @@ impl<T> Cache<T> {
     /// What `copy` makes of the value under this key, if there is one.
     pub fn find<U>(&self, key: &str, copy: impl FnOnce(&T) -> Option<U>) -> Option<U> {
         let mut entries = self.entries.try_lock().ok()?;
-        let place = entries.iter().position(|entry| entry.key == key)?;
-        entries[..=place].rotate_right(1);
+        let position = entries.iter().position(|entry| entry.key == key)?;
+        entries[..=position].rotate_right(1);
         copy(&entries[0].value)
     }
 

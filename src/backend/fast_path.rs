@@ -100,14 +100,14 @@ impl FastPaths {
         if is_wanted(&self.own) {
             return Ok(&mut *self.own.fast_path);
         }
-        let place = match self.others.iter().position(is_wanted) {
-            Some(place) => place,
+        let position = match self.others.iter().position(is_wanted) {
+            Some(position) => position,
             None => self.add(problem, group, notes)?,
         };
-        Ok(&mut *self.others[place].fast_path)
+        Ok(&mut *self.others[position].fast_path)
     }
 
-    /// Makes a variant, and returns its place among the others.
+    /// Makes a variant, and returns its position among the others.
     fn add(&mut self, problem: &Arc<Problem>, group: Group, notes: &Notes) -> Result<usize> {
         let of_group = match group {
             Group::Usual => problem.clone(),

@@ -13,6 +13,7 @@ use crate::{
 };
 use rayon::ThreadPool;
 use std::{
+    collections::BTreeMap,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -56,7 +57,8 @@ pub struct Integrator {
     pub notes: Notes,
     /// The reference back end has none.
     fast_paths: Option<FastPaths>,
-    leg_pace: Option<LegPace>,
+    /// One for each pass of `--max-drift` that has taken a timed leg.
+    leg_paces: BTreeMap<u16, LegPace>,
 }
 
 /// How many equal steps fit the allowed time, as measured on batches of one size.
@@ -70,7 +72,7 @@ impl Integrator {
         let pool = thread_pool(request.threads)?;
         let Placed { placement, fast_path } = place(&problem, request, &pool, notes)?;
         let fast_paths = fast_path.map(|fast_path| FastPaths::new(&problem, fast_path));
-        Ok(Self { problem, placement, pool, notes: notes.clone(), fast_paths, leg_pace: None })
+        Ok(Self { problem, placement, pool, notes: notes.clone(), fast_paths, leg_paces: BTreeMap::new() })
     }
 
     /// On the CPU in f64, so that what a pilot finds is the same wherever the sweep runs.
@@ -88,7 +90,7 @@ impl Integrator {
             pool: self.pool.clone(),
             notes: self.notes.clone(),
             fast_paths: Some(FastPaths::new(&self.problem, fast_path)),
-            leg_pace: None,
+            leg_paces: BTreeMap::new(),
         })
     }
 
@@ -158,6 +160,7 @@ impl Integrator {
         }
 
         batch.step = to;
+        // Back ends count the saves that they make. That leaves out stops that are no saves, and may count the leg's own end.
         let reached_by_most = batch.stops.count_reached(to);
         for progress in &mut batch.progress {
             let reached =
@@ -167,13 +170,15 @@ impl Integrator {
         Ok(())
     }
 
+    /// The pace of the batch's pass. It starts afresh with each new size of batch, since time does not grow in proportion to size.
     fn pace_for(&mut self, batch: &Batch, time: Duration) -> &mut Pace {
-        self.leg_pace.take_if(|pace| pace.members != batch.len());
         let first_steps = (FIRST_LEG / FEWEST_SIDE_BY_SIDE.max(batch.len() as u64)).max(1);
-        &mut self
-            .leg_pace
-            .get_or_insert_with(|| LegPace { members: batch.len(), steps: Pace::new(first_steps, time) })
-            .steps
+        let fresh = || LegPace { members: batch.len(), steps: Pace::new(first_steps, time) };
+        let pace = self.leg_paces.entry(batch.problem.pass).or_insert_with(fresh);
+        if pace.members != batch.len() {
+            *pace = fresh();
+        }
+        &mut pace.steps
     }
 
     fn step_in_lockstep(&mut self, batch: &mut Batch, to: u32) -> Result<()> {

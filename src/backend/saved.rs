@@ -15,7 +15,7 @@ use std::ops::Range;
 pub struct SavedStates {
     /// The saves that the batch holds or has room for. Earlier ones have been written.
     pub saves: Range<u64>,
-    /// For each member, a frame for each of `saves`. A frame that the member has not reached is NaN.
+    /// For each member, a frame for each of `saves`. Only those that `Progress::stops` counts have been reached.
     pub frames: Vec<f64>,
 }
 

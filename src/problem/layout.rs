@@ -254,7 +254,7 @@ impl Layout {
         })
     }
 
-    /// The place of the regime among the outputs, which hold its code.
+    /// The position of the regime among the outputs, which hold its code.
     pub fn regime_column(&self) -> Option<usize> {
         self.output_columns().position(|column| column.feature == Feature::Regime)
     }

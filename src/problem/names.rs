@@ -6,7 +6,7 @@ use super::{
 };
 use crate::model::{
     Model,
-    columns::{Names, RESERVED},
+    columns::{Names, RESERVED, lyapunov},
 };
 
 /// For each set of a feature, the name of the state, invariant or event that it belongs to. The member itself has no name.
@@ -19,7 +19,7 @@ fn owners(model: &Model, per: Per) -> Vec<Option<String>> {
         }
         Per::Event => model.events.iter().map(|event| event.name.clone()).collect(),
         Per::Invariant => model.invariants().map(str::to_owned).collect(),
-        Per::Vector => (1..=model.options.vectors()).map(|k| format!("lyapunov_{k}")).collect(),
+        Per::Vector => (0..model.options.vectors()).map(lyapunov).collect(),
         Per::Sensitivity => model.sensitivity_columns().collect(),
         Per::Member => return vec![None],
     };

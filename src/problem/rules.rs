@@ -16,7 +16,7 @@ pub const RETURN_CLOSENESS: f64 = 1.0 / 16.0;
 /// of a point of rest, where round-off blurs its returns.
 pub const AT_REST: f64 = 1e-18;
 /// The steps of Newton's method that locate a crossing or an extreme within a step. Each doubles the order of the first
-/// estimate, so three give order 16, which no method here exceeds by much.
+/// estimate, so three give order 16.
 pub const LOCATING_STEPS: u32 = 3;
 
 impl Control {

@@ -31,7 +31,7 @@ pub struct Collector<'a> {
 struct MemberColumns {
     /// One for each of `Rows::given`. It stays empty if that quantity is fixed.
     given: Vec<Vec<f64>>,
-    /// Each member's place in `Status::ALL`.
+    /// The position of each member's status in `Status::ALL`.
     status: Vec<u32>,
     t_final: Vec<f64>,
     outputs: Vec<Vec<f64>>,
@@ -57,8 +57,8 @@ fn saved_names(rows: &Rows) -> Vec<String> {
 /// A column of regimes, from their codes. A member without a regime has an empty word.
 fn regime_column(codes: &[f64]) -> Column {
     let words = Regime::ALL.map(Regime::name).into_iter().chain([""]).map(str::to_owned).collect();
-    let place_of_word = |&code: &f64| Regime::of_code(code).map_or(Regime::ALL.len() as u32, |regime| regime as u32);
-    Column::Words(words, codes.iter().map(place_of_word).collect())
+    let position_of_word = |&code: &f64| Regime::of_code(code).map_or(Regime::ALL.len() as u32, |regime| regime as u32);
+    Column::Words(words, codes.iter().map(position_of_word).collect())
 }
 
 impl<'a> Collector<'a> {
@@ -185,8 +185,8 @@ impl<'a> Collector<'a> {
         }
         members.push(Column::Words(Status::ALL.map(|status| status.name().to_owned()).to_vec(), self.members.status));
         members.push(Column::Numbers(self.members.t_final));
-        for (place, values) in self.members.outputs.into_iter().enumerate() {
-            members.push(if self.rows.regime == Some(place) {
+        for (output, values) in self.members.outputs.into_iter().enumerate() {
+            members.push(if self.rows.regime == Some(output) {
                 regime_column(&values)
             } else {
                 Column::Numbers(values)

@@ -24,7 +24,8 @@ use std::{
     time::{Duration, Instant},
 };
 
-/// How long an integrator works before it looks up, to report progress or to be interrupted. Ctrl-C is then answered within a second.
+/// How long an integrator works before it looks up, to report progress or to be interrupted. Under step control each kernel, and
+/// the reference, may take a slice.
 const SLICE: Duration = Duration::from_millis(500);
 /// A job under way reports its progress at most this often. Finding it takes a look at every member.
 const BETWEEN_REPORTS: Duration = Duration::from_millis(60);
