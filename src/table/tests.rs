@@ -90,10 +90,16 @@ fn labels_keep_their_letters_and_their_rows() {
 }
 
 #[test]
-fn labels_that_all_look_like_comments_are_read_below_a_quoted_header() {
-    let file = b"\"site\",\"x\"\n#1,0.5\n#2,2\n";
-    assert_eq!(labels(file, None), ["#1", "#2"]);
-    assert_eq!(read(file, None).unwrap().values, [0.5, 2.0]);
+fn labels_that_all_look_like_comments_are_read_below_any_header() {
+    for file in [
+        "\"site\",\"x\"\n#1,0.5\n#2,2\n",
+        ",x\n#1,0.5\n#2,2\n",
+        "\"\",\"x\"\n#1,0.5\n#2,2\n",
+        "  site  x\n#1 0.5\n#2 2\n",
+    ] {
+        assert_eq!(labels(file.as_bytes(), None), ["#1", "#2"], "{file}");
+        assert_eq!(read(file.as_bytes(), None).unwrap().values, [0.5, 2.0]);
+    }
 }
 
 #[test]

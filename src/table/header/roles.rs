@@ -99,10 +99,11 @@ impl RoleFinder<'_> {
         Ok(roles)
     }
 
-    /// Whole numbers in the column are row numbers, in any order, as after sorting. Anything else is a label.
+    /// If the first rows have only whole numbers or nothing in the column, it holds row numbers, in any order, as after sorting.
+    /// Otherwise it holds labels.
     fn assign_unnamed_first_column(&self, name: &mut String) -> Role {
         let mut first_cells = self.first_rows.iter().filter_map(|row| row.first());
-        if first_cells.all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit())) {
+        if !self.first_rows.is_empty() && first_cells.all(|cell| cell.bytes().all(|byte| byte.is_ascii_digit())) {
             self.notes.inform(format!("{}: the unnamed first column was taken for row numbers", self.sheet.name));
             Role::Ignored
         } else {
