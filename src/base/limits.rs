@@ -64,8 +64,8 @@ pub const LINE_BYTES: usize = 1_000_000;
 pub const MEMBERS: u64 = 1_000_000_000_000_000;
 /// The equal steps of a run. Kernels count steps in 32 bits, and this is a round number below 2^32.
 pub const STEPS: u32 = 4_000_000_000;
-/// The accepted steps of one member under step control. The bound is lower than `STEPS`, to leave room in 32 bits for
-/// counting the rejected steps as well.
+/// The most that `--max-steps` allows: a round number below 2^32, since kernels count steps in 32 bits. It also bounds the saves
+/// and the periodic events that force steps, and the other attempts of steps that events cut.
 pub const CONTROLLED_STEPS: u32 = 1_000_000_000;
 /// The times in `--save-at`.
 pub const LISTED_SAVES: u64 = 1_000_000;

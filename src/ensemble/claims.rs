@@ -37,8 +37,8 @@ impl<'a> Claims<'a> {
         self.claim("--grid", name, points.validate(), &points.bounds())
     }
 
-    /// Gives `name` to a flag whose values all lie between the least and the greatest of `bounds`. `validity` is the
-    /// outcome of checking the values on their own, which is reported only if the name is right.
+    /// Records that `flag` gives the values of `name`, and returns its symbol. The values all lie between the least and the
+    /// greatest of `bounds`. `validity` is the outcome of checking the values on their own, which is reported only if the name is right.
     fn claim(&mut self, flag: &'static str, name: &str, validity: Result<()>, bounds: &[f64]) -> Result<Symbol> {
         let location = format!("{flag} {}", text::excerpt(name));
         let locate = |error: Error| error.at(&location);

@@ -1,5 +1,5 @@
-//! Reads the rows of a table of members from a file. There can be millions, so nothing here allocates for each row,
-//! and a location is put into words only when a message needs it.
+//! Reads the rows of a table of members from a file. There can be millions, so a row of unquoted cells and plain numbers is
+//! read without allocating, and a location is put into words only when a message needs it.
 
 use super::{
     Dialect, LabelList, Table,
@@ -78,7 +78,8 @@ impl<'a> RowReader<'a> {
         self.check_size(line.number)
     }
 
-    /// Whether a line that looks like a comment is really a row whose first cell is a label such as `#3`.
+    /// Whether a line that looks like a comment is really a row whose first cell is a label such as `#3`. A blank after `#`
+    /// always marks a comment.
     fn starts_with_label(&self, line: Line, cells: &StringRecord) -> bool {
         let first_column_has_labels = self.header.roles[0] == Role::Label;
         first_column_has_labels && !line.text.starts_with("# ") && self.header.has_every_value(cells)

@@ -16,7 +16,8 @@ enum MarkEvidence {
     None,
     /// The cell makes sense only with this decimal mark, as `0,5` and `1.250.000` do only with the comma.
     Certain(Decimal),
-    /// The cell has one to three digits, this mark and three more digits, so the mark could separate thousands.
+    /// The cell has one to three digits that do not start with 0, this mark, and three more digits. So the mark could
+    /// separate thousands.
     Doubtful(Decimal),
 }
 

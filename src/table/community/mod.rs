@@ -19,7 +19,7 @@ use crate::base::{
     notes::Notes,
     warning::{Guess, Warning},
 };
-use rates::Rates;
+use rates::SpeciesParameters;
 
 /// What the flags of `driftgrid import` say about a table. A column is given by its name, or by its position among the
 /// columns of numbers, counted from 1.
@@ -60,7 +60,7 @@ impl Community {
         options.validate()?;
         let mut matrix = read_matrix(sheet, notes)?;
         remove_totals(&mut matrix, notes);
-        let mut rates = Rates::take_from(&mut matrix, options, notes)?;
+        let mut rates = SpeciesParameters::take_from(&mut matrix, options, notes)?;
         square::cut_to_square(&mut matrix, notes).map_err(|error| error.at(&sheet.name))?;
 
         let name = &sheet.name;

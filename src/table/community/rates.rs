@@ -19,14 +19,14 @@ use crate::{
 
 /// What has been found so far of the numbers that are no interactions.
 #[derive(Default)]
-pub struct Rates {
+pub struct SpeciesParameters {
     pub growth: Option<SpeciesValues>,
     pub capacities: Option<SpeciesValues>,
     pub perturbation: Option<Perturbation>,
 }
 
-impl Rates {
-    /// Takes the rates out of the matrix: first the columns that flags name, and then what its own names show.
+impl SpeciesParameters {
+    /// Takes these numbers out of the matrix: first the columns that flags name, and then what its own names show.
     pub fn take_from(matrix: &mut NamedMatrix, options: &Options, notes: &Notes) -> Result<Self> {
         let mut rates = Self::default();
 

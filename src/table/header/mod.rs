@@ -142,6 +142,7 @@ fn omits_first_column(
     let header_is_like_r = header.starts_with_quotation();
     let header_is_like_pandas = delimiter == Delimiter::Space && header.text.starts_with(' ');
 
+    // There are no `first_rows` if every row starts like a comment, as with the label `#1`. The rows are then not numbered.
     let first_cells = first_rows.iter().map(|row| row.first().map_or("", String::as_str));
     let rows_are_numbered = are_row_numbers(first_cells);
     let rows_are_named = sheet.guessed_rows(Some(header)).nth(1).is_some_and(|row| row.starts_with_quotation());

@@ -19,8 +19,8 @@ use layout::MatrixLayout;
 pub use names::numeric_name;
 use std::cmp::Reverse;
 
-/// The most rows or columns that are read. It is far more than `limits::STATES`, so it only stops a wrong file from
-/// being held in memory as strings.
+/// The most columns, and the most rows after the first, that are read. It is far more than `limits::STATES`, so it only
+/// stops a wrong file from being held in memory as strings.
 pub const MOST_ROWS_OR_COLUMNS: usize = 1000;
 
 /// How many lines at the top of a file are studied to find its delimiter or its header. The number is a judgement: it
