@@ -53,9 +53,9 @@ fn is_conserved_at(system: &System, h: &Expr, states: &[f64], inputs: &[f64]) ->
     let mut rate: f64 = 0.0;
     let mut size: f64 = 0.0;
     for (state, slope) in system.gradient(h, states, inputs).into_iter().enumerate() {
-        let (rate_of_state, size_of_terms) = system.rate_and_size(state, states, inputs);
-        rate += slope * rate_of_state;
-        size += slope.abs() * size_of_terms;
+        let of_state = system.rate_and_size(state, states, inputs);
+        rate += slope * of_state.rate;
+        size += slope.abs() * of_state.size;
     }
     let is_defined = size.is_finite() && h.evaluate(&system.symbols(states, inputs)).is_finite();
     is_defined.then_some(rate.abs() <= TOLERANCE * size)

@@ -261,7 +261,7 @@ impl<'a> Binder<'a> {
         let first = self.clamped(first);
         let period = self.clamped(period);
         let last = self.clamped(last);
-        Trigger::Periodic([first, period, last])
+        Trigger::Periodic { first, period, last }
     }
 
     /// How long after the start a time is, in the direction of the span.

@@ -37,14 +37,14 @@ impl Differentiator {
                 let change = self.along(tangent, argument)?;
                 return Some(self.times(slope_of(*function, argument, expr)?, change));
             }
-            Kind::Sum(terms) => {
-                terms.iter().filter_map(|(subtract, term)| Some((*subtract, self.along(tangent, term)?))).collect()
-            }
+            Kind::Sum(terms) => terms
+                .iter()
+                .filter_map(|Part { is_inverse: subtract, expr: term }| {
+                    Some(Part { is_inverse: *subtract, expr: self.along(tangent, term)? })
+                })
+                .collect(),
             Kind::Product(factors) => self.product_rule(tangent, factors),
-            Kind::Power(pair) => {
-                let [base, exponent] = &**pair;
-                self.power_rule(tangent, base, exponent)
-            }
+            Kind::Power { base, exponent } => self.power_rule(tangent, base, exponent),
         };
         if terms.is_empty() { None } else { Some(Expr::sum(terms)) }
     }
@@ -52,7 +52,7 @@ impl Differentiator {
     /// The terms of the derivative of a product: one for each factor that changes.
     fn product_rule(&self, tangent: &Tangent, factors: &[Part]) -> Vec<Part> {
         let mut terms = Vec::new();
-        for (position, (divide, factor)) in factors.iter().enumerate() {
+        for (position, Part { is_inverse: divide, expr: factor }) in factors.iter().enumerate() {
             let Some(change) = self.along(tangent, factor) else { continue };
             let mut coefficient = vec![direct(Expr::number(1.0))];
             coefficient.extend_from_slice(&factors[..position]);

@@ -41,6 +41,14 @@ impl Field {
     }
 }
 
+pub struct RateAndSize {
+    /// The derivative of a state.
+    pub rate: f64,
+    /// For a quadratic field, the sum of the absolute values of the derivative's terms. For any other field, the bound
+    /// of `Expr::round_off`.
+    pub size: f64,
+}
+
 /// Counts the operations that are not linear in the states, in a program whose first `states` inputs are the states.
 pub fn nonlinear_operations(program: &Program, states: usize) -> usize {
     // For each operation so far, whether its result depends on a state.
@@ -77,9 +85,8 @@ impl System {
         self.own_factors[state] && self.is_plain(state)
     }
 
-    /// The state's derivative, and then a size to judge that derivative by. For a quadratic field the size is the sum
-    /// of the absolute values of the terms. For any other field it is the bound of `Expr::round_off`.
-    pub fn rate_and_size(&self, state: usize, u: &[f64], inputs: &[f64]) -> (f64, f64) {
+    /// The state's derivative, with a size to judge it by.
+    pub fn rate_and_size(&self, state: usize, u: &[f64], inputs: &[f64]) -> RateAndSize {
         match &self.field {
             Field::Quadratic(rows) => {
                 let mut rate = 0.0;
@@ -89,11 +96,11 @@ impl System {
                     rate += term;
                     size += term.abs();
                 }
-                (rate, size)
+                RateAndSize { rate, size }
             }
             Field::Smooth(equations) => {
                 let rate = equations[state].round_off(&self.symbols(u, inputs));
-                (rate.value, rate.error)
+                RateAndSize { rate: rate.value, size: rate.error }
             }
         }
     }

@@ -73,20 +73,19 @@ fn degree(expr: &Expr) -> Option<usize> {
     match &expr.kind {
         Kind::Symbol(_) => total = 1,
         Kind::Sum(terms) => {
-            for (_, term) in terms {
-                total = total.max(degree(term)?);
+            for term in terms {
+                total = total.max(degree(&term.expr)?);
             }
         }
         Kind::Product(factors) => {
-            for (divide, factor) in factors {
+            for Part { is_inverse: divide, expr: factor } in factors {
                 if *divide && factor.has_state {
                     return None;
                 }
                 total += degree(factor)?;
             }
         }
-        Kind::Power(pair) => {
-            let [base, exponent] = &**pair;
+        Kind::Power { base, exponent } => {
             total = degree(base)? * small_exponent(exponent)?;
         }
         Kind::Number(_) | Kind::Call(..) => return None,
@@ -132,17 +131,14 @@ impl<'a> Lowering<'a> {
             Kind::Symbol(Symbol::State(j)) => Ok(Polynomial::from([(Monomial::Linear(*j), Value::ONE)])),
             Kind::Sum(terms) => self.expand_sum(terms, expr),
             Kind::Product(factors) => self.expand_product(factors, expr),
-            Kind::Power(pair) => {
-                let [base, exponent] = &**pair;
-                self.expand_power(base, exponent, expr)
-            }
+            Kind::Power { base, exponent } => self.expand_power(base, exponent, expr),
             _ => unreachable!("a function of a state has no degree"),
         }
     }
 
     fn expand_sum(&mut self, terms: &[Part], culprit: &Expr) -> Result<Polynomial, Fault> {
         let mut sum = Polynomial::new();
-        for (subtract, term) in terms {
+        for Part { is_inverse: subtract, expr: term } in terms {
             for (monomial, coefficient) in self.expand(term)? {
                 let coefficient = if *subtract { -coefficient } else { coefficient };
                 self.add_term(&mut sum, monomial, coefficient, culprit)?;
@@ -153,7 +149,7 @@ impl<'a> Lowering<'a> {
 
     fn expand_product(&mut self, factors: &[Part], culprit: &Expr) -> Result<Polynomial, Fault> {
         let mut product = constant(Value::ONE);
-        for (divide, factor) in factors {
+        for Part { is_inverse: divide, expr: factor } in factors {
             if *divide {
                 product = self.divide(&product, factor)?;
             } else {

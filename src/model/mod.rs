@@ -32,7 +32,7 @@ pub(crate) use lower::Monomial;
 #[allow(unused_imports)]
 pub(crate) use options::PEAK;
 pub(crate) use options::{Options, Transforms};
-pub(crate) use system::{BoundEvent, Quantity, System, Trigger};
+pub(crate) use system::{BoundEvent, Jump, Quantity, System, Trigger};
 
 use crate::base::{
     error::{Result, refuse},

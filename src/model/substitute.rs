@@ -82,8 +82,7 @@ impl<'a> Substitution<'a> {
                 // The logarithm of an absent density has no value, which the division by 0 brings about.
                 Some(Expr::state(j) / presence(j))
             }
-            Kind::Power(pair) => {
-                let [base, exponent] = &**pair;
+            Kind::Power { base, exponent } => {
                 self.logged_state(base)?;
                 Some(self.logarithm(base)? * self.apply(exponent))
             }
@@ -98,12 +97,12 @@ impl<'a> Substitution<'a> {
     fn logarithm_of_product(&mut self, factors: &[Part]) -> Expr {
         let mut logarithms = Vec::new();
         let mut other_factors = vec![direct(Expr::number(1.0))];
-        for (divide, factor) in factors {
+        for Part { is_inverse: divide, expr: factor } in factors {
             let is_product = matches!(factor.kind, Kind::Product(_));
             if !is_product && let Some(logarithm) = self.logarithm(factor) {
-                logarithms.push((*divide, logarithm));
+                logarithms.push(Part { is_inverse: *divide, expr: logarithm });
             } else {
-                other_factors.push((*divide, self.apply(factor)));
+                other_factors.push(Part { is_inverse: *divide, expr: self.apply(factor) });
             }
         }
         Expr::sum(logarithms) + Expr::product(other_factors).apply(Unary::Ln)
@@ -119,7 +118,7 @@ impl<'a> Substitution<'a> {
             _ => vec![direct(value.clone())],
         };
         let (multiples, other_terms): (Vec<Part>, Vec<Part>) =
-            terms.into_iter().partition(|(_, term)| term.without_factor(state).is_some());
+            terms.into_iter().partition(|term| term.expr.without_factor(state).is_some());
         let factor = self.apply(&Expr::sum(multiples).without_factor(state).unwrap_or(Expr::number(0.0)));
         let added = self.apply(&Expr::sum(other_terms));
         let value = self.apply(value);

@@ -44,8 +44,8 @@ impl Quantity {
 pub enum Trigger {
     /// At each of these times, which are in no particular order.
     Times(Vec<Quantity>),
-    /// At regular times, given as the first time, the period, and the latest time allowed.
-    Periodic([Quantity; 3]),
+    /// At `first`, and then after each `period` while the time is at most `last`.
+    Periodic { first: Quantity, period: Quantity, last: Quantity },
     /// Each time that the inequality turns true.
     Condition(Inequality),
 }
@@ -70,6 +70,13 @@ pub struct BoundEvent {
     pub(super) numbers: Vec<Quantity>,
 }
 
+/// A hidden state that sums up what events add to an invariant.
+#[derive(Debug, Clone, Copy)]
+pub struct Jump {
+    pub state: usize,
+    pub invariant: usize,
+}
+
 /// What back ends integrate. `transform.rs` lists its states and its events, of which the user's own come first.
 #[derive(Debug, Clone)]
 pub struct System {
@@ -90,8 +97,7 @@ pub struct System {
     pub events: Vec<BoundEvent>,
     /// The state that holds the time since the start. Back ends set it from their clocks after each step.
     pub time: Option<usize>,
-    /// Each state that sums up what events add to an invariant, with the number of that invariant.
-    pub jumps: Vec<(usize, usize)>,
+    pub jumps: Vec<Jump>,
     /// Computes a member's inputs from the values that the ensemble gives the member.
     pub derivation: Program,
     /// Kernels read only the first `kernel_width` inputs. The remaining inputs serve the results.

@@ -13,11 +13,7 @@ fn seeded() -> Config {
 
 /// The derivative of each state, for a system whose members have no inputs.
 fn field(system: &System, u: &[f64]) -> Vec<f64> {
-    let rate = |j: usize| {
-        let (rate, _) = system.rate_and_size(j, u, &[]);
-        rate
-    };
-    (0..u.len()).map(rate).collect()
+    (0..u.len()).map(|j| system.rate_and_size(j, u, &[]).rate).collect()
 }
 
 /// A model with the states x and y and the parameter p = 1.5, in which `equation` is the derivative of x.

@@ -22,6 +22,7 @@ use super::{
     events::{Assignment, Event, Inequality, When},
     expr::{Expr, Symbol, TIME},
     substitute::{Substitution, presence},
+    system::Jump,
     tangent::Tangent,
 };
 use crate::{
@@ -46,8 +47,7 @@ pub struct Rewritten {
     pub set_parameters: Vec<usize>,
     /// The state that holds the time since the start.
     pub time: Option<usize>,
-    /// Each state that sums up what events add to an invariant, with the number of that invariant.
-    pub jumps: Vec<(usize, usize)>,
+    pub jumps: Vec<Jump>,
 }
 
 impl Rewritten {
@@ -268,7 +268,7 @@ impl<'a> Rewriter<'a> {
             let can_jump = expr.mentions(|symbol| self.rewritten.events.iter().any(|event| event.sets(symbol)));
             if can_jump {
                 let state = self.add_state(Expr::number(0.0));
-                self.rewritten.jumps.push((state, number));
+                self.rewritten.jumps.push(Jump { state, invariant: number });
                 expr = expr - Expr::state(state);
             }
             self.rewritten.invariants.push(expr);

@@ -71,7 +71,7 @@ impl System {
         let shortest_period = self.model.options.duration() / f64::from(limits::CONTROLLED_STEPS);
         for (event, declared) in self.events.iter().zip(&self.model.events) {
             let name = &declared.name;
-            if let Trigger::Periodic([_, period, _]) = event.trigger
+            if let Trigger::Periodic { period, .. } = event.trigger
                 && period.of(inputs) <= shortest_period
             {
                 refuse!(

@@ -66,7 +66,7 @@ fn scale_of_plain_state(system: &System, inputs: &[f64], snapshots: &[Snapshot],
 /// the state forgets its past, or for the time so far if that is less.
 fn size_from_terms(system: &System, inputs: &[f64], snapshot: &Snapshot, state: usize) -> f64 {
     let states = &snapshot.outputs.state;
-    let (_, size_of_terms) = system.rate_and_size(state, states, inputs);
+    let size_of_terms = system.rate_and_size(state, states, inputs).size;
     let forgetting_rate = system.own_rate(state, states, inputs).abs().max(1.0 / snapshot.elapsed);
     size_of_terms / forgetting_rate
 }

@@ -99,23 +99,22 @@ pub fn expand(expr: &Expr, length: usize, symbol_term: &impl Fn(Symbol, usize) -
         Kind::Symbol(symbol) => (0..length).map(|k| symbol_term(*symbol, k)).collect(),
         Kind::Sum(summands) => {
             let mut sum = constant(0.0, length);
-            for (subtracts, summand) in summands {
-                for (total, x) in sum.iter_mut().zip(series_of(summand)) {
-                    *total = if *subtracts { *total - x } else { *total + x };
+            for summand in summands {
+                for (total, x) in sum.iter_mut().zip(series_of(&summand.expr)) {
+                    *total = if summand.is_inverse { *total - x } else { *total + x };
                 }
             }
             sum
         }
         Kind::Product(factors) => {
             let mut so_far = constant(1.0, length);
-            for (divides, factor) in factors {
-                let factor = series_of(factor);
-                so_far = if *divides { quotient(&so_far, &factor) } else { product(&so_far, &factor) };
+            for factor in factors {
+                let series = series_of(&factor.expr);
+                so_far = if factor.is_inverse { quotient(&so_far, &series) } else { product(&so_far, &series) };
             }
             so_far
         }
-        Kind::Power(pair) => {
-            let [base, exponent] = &**pair;
+        Kind::Power { base, exponent } => {
             if exponent.has_state {
                 let logarithm = call(Unary::Ln, &series_of(base));
                 call(Unary::Exp, &product(&series_of(exponent), &logarithm))

@@ -26,10 +26,9 @@ pub struct Field<'a, R> {
 /// The equation with a rounded number in place of each part that holds no state. Exponents stay as they are.
 fn rounded(expr: &Expr, system: &System, inputs: &[f64], rounding: &mut impl Rounding) -> Expr {
     expr.map(&mut |part| match &part.kind {
-        Kind::Power(pair) => {
-            let [base, exponent] = &**pair;
-            let base = rounded(base, system, inputs, rounding);
-            Some(Expr::of(Kind::Power(Box::new([base, exponent.clone()]))))
+        Kind::Power { base, exponent } => {
+            let base = Box::new(rounded(base, system, inputs, rounding));
+            Some(Expr::of(Kind::Power { base, exponent: exponent.clone() }))
         }
         _ if part.has_state => None,
         _ => {

@@ -46,8 +46,8 @@ pub fn next_time(r: &Recorder, trigger: &Trigger, count: Value, after: Value) ->
             }
             next
         }
-        Trigger::Periodic(times) => {
-            let [first, period, last] = times.map(|time| time.record(r, &r.given));
+        Trigger::Periodic { first, period, last } => {
+            let [first, period, last] = [first, period, last].map(|time| time.record(r, &r.given));
             let next = r.renormalized(r.mul_add(count, period, first));
             let is_allowed = r.at_most(next, r.add(last, slack(r, next)));
             r.select(is_allowed, next, never)

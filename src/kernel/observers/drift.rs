@@ -6,6 +6,7 @@ use crate::{
         recorder::{Recorder, Vector, zero_cells},
         variables::STEP_SHARE,
     },
+    model::Jump,
     problem::{UNIT_EXPONENTS, schema::DriftCells},
     tape::{Bitwise, Condition, Conversion, Value},
 };
@@ -58,7 +59,7 @@ impl Observer for Drift {
     fn after_event(&self, r: &Recorder, before: &[Value]) {
         let after = r.state();
         let mut with_jumps = after.clone();
-        for &(state, invariant) in &r.problem.system.jumps {
+        for &Jump { state, invariant } in &r.problem.system.jumps {
             let (earlier, had_value) = invariant_at(r, invariant, before);
             let (later, has_value) = invariant_at(r, invariant, &after);
             let jump = r.renormalized(r.sub(later, earlier));

@@ -70,9 +70,9 @@ impl Expr {
     /// `|a|*(|b| + |c|)/|d - e|`.
     pub fn size_of_terms(&self) -> Self {
         match &self.kind {
-            Kind::Sum(terms) => Self::sum(terms.iter().map(|(_, term)| direct(term.size_of_terms())).collect()),
+            Kind::Sum(terms) => Self::sum(terms.iter().map(|term| direct(term.expr.size_of_terms())).collect()),
             Kind::Product(factors) => {
-                let sizes = factors.iter().map(|(divide, factor)| {
+                let sizes = factors.iter().map(|Part { is_inverse: divide, expr: factor }| {
                     if *divide { inverse(factor.absolute()) } else { direct(factor.size_of_terms()) }
                 });
                 Self::product(sizes.collect())
@@ -95,16 +95,13 @@ impl Expr {
             Kind::Symbol(Symbol::State(j)) if *j == state => Some(Self::number(1.0)),
             Kind::Sum(terms) => {
                 let mut quotients = Vec::new();
-                for (subtract, term) in terms {
-                    quotients.push((*subtract, term.without_factor(state)?));
+                for Part { is_inverse: subtract, expr: term } in terms {
+                    quotients.push(Part { is_inverse: *subtract, expr: term.without_factor(state)? });
                 }
                 Some(Self::sum(quotients))
             }
             Kind::Product(factors) => product_without_factor(factors, state),
-            Kind::Power(pair) => {
-                let [base, exponent] = &**pair;
-                power_without_factor(base, exponent, state)
-            }
+            Kind::Power { base, exponent } => power_without_factor(base, exponent, state),
             _ => None,
         }
     }
@@ -112,7 +109,7 @@ impl Expr {
 
 /// Takes the state out of the first factor that has it, divisors aside.
 fn product_without_factor(factors: &[Part], state: usize) -> Option<Expr> {
-    for (position, (divide, factor)) in factors.iter().enumerate() {
+    for (position, Part { is_inverse: divide, expr: factor }) in factors.iter().enumerate() {
         if !divide && let Some(quotient) = factor.without_factor(state) {
             let before = &factors[..position];
             let after = &factors[position + 1..];

@@ -27,18 +27,15 @@ impl Expr {
         let value = match &self.kind {
             Kind::Number(value) => *value,
             Kind::Symbol(name) => symbol(*name),
-            Kind::Sum(terms) => terms.iter().fold(0.0, |sum, (subtract, term)| {
+            Kind::Sum(terms) => terms.iter().fold(0.0, |sum, Part { is_inverse: subtract, expr: term }| {
                 let term = term.evaluate(symbol);
                 if *subtract { sum - term } else { sum + term }
             }),
-            Kind::Product(factors) => factors.iter().fold(1.0, |product, (divide, factor)| {
+            Kind::Product(factors) => factors.iter().fold(1.0, |product, Part { is_inverse: divide, expr: factor }| {
                 let factor = factor.evaluate(symbol);
                 if *divide { product / factor } else { product * factor }
             }),
-            Kind::Power(pair) => {
-                let [base, exponent] = &**pair;
-                base.evaluate(symbol).powf(exponent.evaluate(symbol))
-            }
+            Kind::Power { base, exponent } => base.evaluate(symbol).powf(exponent.evaluate(symbol)),
             Kind::Call(function, argument) => function.apply(argument.evaluate(symbol)),
         };
         if value.is_finite() { value } else { f64::NAN }
@@ -60,13 +57,12 @@ impl Expr {
             Kind::Symbol(Symbol::State(j)) => gradient[*j] += weight,
             Kind::Number(_) | Kind::Symbol(Symbol::Parameter(_)) => {}
             Kind::Sum(terms) => {
-                for (subtract, term) in terms {
+                for Part { is_inverse: subtract, expr: term } in terms {
                     term.add_gradient(symbol, if *subtract { -weight } else { weight }, gradient);
                 }
             }
             Kind::Product(factors) => add_gradient_of_product(factors, symbol, weight, gradient),
-            Kind::Power(pair) => {
-                let [base, exponent] = &**pair;
+            Kind::Power { base, exponent } => {
                 // d(a^b) = b a^(b - 1) da + a^b ln(a) db.
                 let a = base.evaluate(symbol);
                 let b = exponent.evaluate(symbol);
@@ -90,12 +86,9 @@ impl Expr {
         let relative = |child: &Expr| child.round_off(symbol).relative_error();
         let inherited = match &self.kind {
             Kind::Number(_) | Kind::Symbol(_) => 0.0,
-            Kind::Sum(terms) => terms.iter().map(|(_, term)| absolute(term)).sum(),
-            Kind::Product(factors) => value.abs() * factors.iter().map(|(_, factor)| relative(factor)).sum::<f64>(),
-            Kind::Power(pair) => {
-                let [base, exponent] = &**pair;
-                (value * exponent.evaluate(symbol)).abs() * relative(base)
-            }
+            Kind::Sum(terms) => terms.iter().map(|term| absolute(&term.expr)).sum(),
+            Kind::Product(factors) => value.abs() * factors.iter().map(|factor| relative(&factor.expr)).sum::<f64>(),
+            Kind::Power { base, exponent } => (value * exponent.evaluate(symbol)).abs() * relative(base),
             Kind::Call(Unary::Ln, argument) => relative(argument),
             Kind::Call(Unary::Exp, argument) => value * absolute(argument),
             // The slopes of these three functions are at most 1 in size.
@@ -110,8 +103,10 @@ impl Expr {
 /// that factor would fail where it is 0.
 fn add_gradient_of_product(factors: &[Part], symbol: &impl Fn(Symbol) -> f64, weight: f64, gradient: &mut [f64]) {
     // A divisor f counts as the multiplier 1/f.
-    let multipliers: PerFactor =
-        factors.iter().map(|(divide, factor)| factor.evaluate(symbol).powi(if *divide { -1 } else { 1 })).collect();
+    let multipliers: PerFactor = factors
+        .iter()
+        .map(|Part { is_inverse: divide, expr: factor }| factor.evaluate(symbol).powi(if *divide { -1 } else { 1 }))
+        .collect();
 
     // `after[k]` is the product of the multipliers that follow number k.
     let mut after: PerFactor = smallvec![1.0; factors.len()];
@@ -121,7 +116,7 @@ fn add_gradient_of_product(factors: &[Part], symbol: &impl Fn(Symbol) -> f64, we
 
     // `before` is the weight times the multipliers that precede number k.
     let mut before = weight;
-    for (k, (divide, factor)) in factors.iter().enumerate() {
+    for (k, Part { is_inverse: divide, expr: factor }) in factors.iter().enumerate() {
         let slope = if *divide { -multipliers[k] * multipliers[k] } else { 1.0 };
         factor.add_gradient(symbol, before * after[k] * slope, gradient);
         before *= multipliers[k];

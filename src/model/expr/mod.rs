@@ -56,22 +56,29 @@ pub enum Kind {
     Sum(Vec<Part>),
     /// 1, times or divided by each factor.
     Product(Vec<Part>),
-    /// The base, and then the exponent.
-    Power(Box<[Expr; 2]>),
+    Power {
+        base: Box<Expr>,
+        exponent: Box<Expr>,
+    },
     Call(Unary, Box<Expr>),
 }
 
-/// A term of a sum or a factor of a product. The flag is set if the term is subtracted, or if the factor divides.
-pub type Part = (bool, Expr);
+/// A term of a sum, or a factor of a product.
+#[derive(Debug, Clone)]
+pub struct Part {
+    /// Whether the term is subtracted, or the factor divides.
+    pub is_inverse: bool,
+    pub expr: Expr,
+}
 
 /// A term that is added, or a factor that multiplies.
 pub fn direct(expr: Expr) -> Part {
-    (false, expr)
+    Part { is_inverse: false, expr }
 }
 
 /// A term that is subtracted, or a factor that divides.
 pub fn inverse(expr: Expr) -> Part {
-    (true, expr)
+    Part { is_inverse: true, expr }
 }
 
 impl Expr {
@@ -125,16 +132,14 @@ impl Expr {
         if let Some(replacement) = replace(self) {
             return Expr { span: self.span.clone(), ..replacement };
         }
-        let mut map_parts =
-            |parts: &[Part]| parts.iter().map(|(is_inverse, part)| (*is_inverse, part.map(replace))).collect();
+        let mut map_parts = |parts: &[Part]| {
+            parts.iter().map(|part| Part { is_inverse: part.is_inverse, expr: part.expr.map(replace) }).collect()
+        };
         let kind = match &self.kind {
             Kind::Number(_) | Kind::Symbol(_) => self.kind.clone(),
             Kind::Sum(terms) => Kind::Sum(map_parts(terms)),
             Kind::Product(factors) => Kind::Product(map_parts(factors)),
-            Kind::Power(pair) => {
-                let [base, exponent] = &**pair;
-                Kind::power(base.map(replace), exponent.map(replace))
-            }
+            Kind::Power { base, exponent } => Kind::power(base.map(replace), exponent.map(replace)),
             Kind::Call(function, argument) => Kind::Call(*function, Box::new(argument.map(replace))),
         };
         Expr::new(kind, self.span.clone())
@@ -143,7 +148,7 @@ impl Expr {
 
 impl Kind {
     pub fn power(base: Expr, exponent: Expr) -> Self {
-        Self::Power(Box::new([base, exponent]))
+        Self::Power { base: Box::new(base), exponent: Box::new(exponent) }
     }
 
     fn children(&self) -> impl Iterator<Item = &Expr> {
@@ -151,11 +156,11 @@ impl Kind {
             Self::Sum(parts) | Self::Product(parts) => parts,
             _ => &[],
         };
-        let arguments: &[Expr] = match self {
-            Self::Power(pair) => &pair[..],
-            Self::Call(_, argument) => std::slice::from_ref(argument),
-            _ => &[],
+        let arguments: [Option<&Expr>; 2] = match self {
+            Self::Power { base, exponent } => [Some(base), Some(exponent)],
+            Self::Call(_, argument) => [Some(argument), None],
+            _ => [None, None],
         };
-        parts.iter().map(|(_, part)| part).chain(arguments)
+        parts.iter().map(|part| &part.expr).chain(arguments.into_iter().flatten())
     }
 }

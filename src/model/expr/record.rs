@@ -38,21 +38,18 @@ impl<S: Fn(Symbol) -> Value> Recording<'_, S> {
             Kind::Symbol(name) => (self.symbol)(*name),
             Kind::Sum(terms) => self.sum(terms),
             Kind::Product(factors) => self.product(factors, expr),
-            Kind::Power(pair) => {
-                let [base, exponent] = &**pair;
-                self.power(base, exponent)
-            }
+            Kind::Power { base, exponent } => self.power(base, exponent),
             Kind::Call(function, argument) => self.tape.call(*function, self.expr(argument)),
         }
     }
 
     fn sum(&self, terms: &[Part]) -> Value {
         let mut sum = Value::ZERO;
-        for (subtract, term) in terms {
+        for Part { is_inverse: subtract, expr: term } in terms {
             let signed = |value: Value| if *subtract { -value } else { value };
             if self.fuses
                 && let Kind::Product(factors) = &term.kind
-                && let [others @ .., (divide, last)] = factors.as_slice()
+                && let [others @ .., Part { is_inverse: divide, expr: last }] = factors.as_slice()
                 && !divide
             {
                 let others = self.product(others, term);
@@ -68,7 +65,7 @@ impl<S: Fn(Symbol) -> Value> Recording<'_, S> {
     /// The product of `factors`, which are some or all of the factors of `whole`.
     fn product(&self, factors: &[Part], whole: &Expr) -> Value {
         let mut product = Value::ONE;
-        for (divide, factor) in factors {
+        for Part { is_inverse: divide, expr: factor } in factors {
             let factor = self.factor(factor, whole);
             product = if *divide { self.tape.div(product, factor) } else { self.tape.mul(product, factor) };
         }

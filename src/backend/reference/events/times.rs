@@ -38,8 +38,8 @@ impl<R: Rounding> Trajectory<'_, R> {
                 let later = times.iter().map(|time| time.of(self.inputs)).filter(|&time| time > after);
                 later.fold(self.never(), f64::min)
             }
-            Trigger::Periodic(times) => {
-                let [first, period, last] = times.map(|time| time.of(self.inputs));
+            Trigger::Periodic { first, period, last } => {
+                let [first, period, last] = [first, period, last].map(|time| time.of(self.inputs));
                 let next = first + count * period;
                 if next <= last + self.slack(next) { next } else { self.never() }
             }

@@ -2,6 +2,7 @@
 
 use crate::{
     backend::reference::{Rounding, Trajectory},
+    model::Jump,
     problem::{Feature, schema::DriftCells},
 };
 
@@ -20,7 +21,7 @@ impl<R: Rounding> Trajectory<'_, R> {
 
     /// What an event adds to an invariant is no drift. It is summed in a hidden state.
     pub(super) fn drift_after_event(&self, before: &[f64], after: &[f64], cells: &mut [f64]) {
-        for &(state, invariant) in &self.problem.system.jumps {
+        for &Jump { state, invariant } in &self.problem.system.jumps {
             let jump = self.invariant_at(invariant, after) - self.invariant_at(invariant, before);
             if jump.is_finite() {
                 cells[state] += jump;
