@@ -75,8 +75,8 @@ impl Integrator {
         Ok(Self { problem, placement, pool, notes: notes.clone(), fast_paths, leg_paces: BTreeMap::new() })
     }
 
-    /// On the CPU in f64, so that what a pilot finds is the same wherever the sweep runs.
-    pub fn for_pilot(problem: Problem, threads: Option<usize>) -> Result<Self> {
+    /// For a probe. It runs on the CPU in f64, so that what it finds is the same wherever the sweep runs.
+    pub fn on_cpu(problem: Problem, threads: Option<usize>) -> Result<Self> {
         let request = Request { backend: Backend::Cpu, threads, ..Request::default() };
         Self::new(Arc::new(problem), &request, &Notes::default())
     }

@@ -68,11 +68,6 @@ impl Members {
         Ok(())
     }
 
-    /// The sizes of the table, the sample and each axis. An absent table or sample has size 1.
-    pub fn shape(&self) -> Vec<u64> {
-        shape(&self.ensemble, self.table.as_ref())
-    }
-
     /// How many members each row of the table has. Without a table, that is all of them.
     pub fn per_row(&self) -> u64 {
         self.count / table_size(self.table.as_ref())

@@ -48,7 +48,7 @@ impl System {
         let invariant_numbers = binder.take_numbers();
         let kernel_width = binder.inputs.len();
 
-        let densities = binder.quantities(&start.states);
+        let own_initial = binder.quantities(&start.states);
         let scales: Vec<Value> = tangents.iter().filter_map(|tangent| tangent.scale).collect();
         let scales = binder.quantities(&scales);
 
@@ -62,7 +62,7 @@ impl System {
             time: rewritten.time,
             jumps: rewritten.jumps,
             initial,
-            densities,
+            own_initial,
             scales,
             field,
             events,

@@ -11,7 +11,6 @@ use rustc_hash::FxHashSet;
 pub const RESERVED: [&str; 6] = ["member", "status", "t_final", "steps", "period", "period_spread"];
 
 /// The column of a Lyapunov exponent. `exponent` counts from 0, and the names count from `lyapunov_1`.
-#[allow(dead_code)]
 pub fn lyapunov(exponent: usize) -> String {
     format!("lyapunov_{}", exponent + 1)
 }

@@ -26,11 +26,9 @@ mod tests;
 mod transform;
 mod validate;
 
-pub(crate) use events::Inequality as Condition;
+pub(crate) use events::Inequality;
 pub(crate) use field::{Field, nonlinear_operations};
 pub(crate) use lower::Monomial;
-#[allow(unused_imports)]
-pub(crate) use options::PEAK;
 pub(crate) use options::{Options, Transforms};
 pub(crate) use system::{BoundEvent, Jump, Quantity, System, Trigger};
 

@@ -22,7 +22,6 @@ const LEAST_THRESHOLD: f64 = 1e-300;
 #[derive(Debug, Clone, Copy)]
 pub struct Peak {
     /// The event's number, in both `Model::events` and `System::events`.
-    #[allow(dead_code)]
     pub event: usize,
     /// The state whose maxima the event records.
     pub state: usize,

@@ -88,7 +88,7 @@ pub struct System {
     /// The initial value of every state, as back ends hold it.
     pub initial: Vec<Quantity>,
     /// The initial values of the user's own states as the user gave them, before any logarithm is taken.
-    pub densities: Vec<Quantity>,
+    pub own_initial: Vec<Quantity>,
     /// For each name of `--sensitivity`, the number p such that its tangent holds p times the derivatives.
     pub scales: Vec<Quantity>,
     /// The model's parameters, and then those that tangents and binding add.
@@ -119,7 +119,7 @@ impl System {
 
     /// The number of the user's own states, which come first.
     pub fn own_states(&self) -> usize {
-        self.densities.len()
+        self.own_initial.len()
     }
 
     /// The states of tangent number k.
@@ -224,7 +224,7 @@ impl System {
     /// A parameter, or a state's initial value as the user gave it.
     pub fn quantity(&self, symbol: Symbol) -> Quantity {
         match symbol {
-            Symbol::State(j) => self.densities[j],
+            Symbol::State(j) => self.own_initial[j],
             Symbol::Parameter(k) => self.parameters[k],
         }
     }

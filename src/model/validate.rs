@@ -52,7 +52,7 @@ impl System {
 
     fn validate_states(&self, inputs: &[f64]) -> Result<()> {
         for (j, name) in self.model.states().enumerate() {
-            self.model.validate_initial(name, self.densities[j].of(inputs))?;
+            self.model.validate_initial(name, self.own_initial[j].of(inputs))?;
             // The user's value is a number, so only taking its logarithm can have given NaN.
             if self.initial[j].of(inputs).is_nan() {
                 refuse!("`{name}` starts under 0, where it has no logarithm. Leave out --log-states");

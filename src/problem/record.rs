@@ -222,7 +222,7 @@ impl<'a> Record<'a> {
             sum
         } else {
             // By the trapezoidal rule, the start and the end each count half.
-            let start = system.densities[state].of(self.inputs);
+            let start = system.own_initial[state].of(self.inputs);
             (sum + (start - final_value) / 2.0) / self.steps() as f64
         };
         Some(StateRange { min: system.shown(state, min), max: system.shown(state, max), mean })

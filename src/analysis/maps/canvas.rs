@@ -95,7 +95,7 @@ struct SweptQuantity {
 fn grid_axes(members: &Members) -> Vec<SweptQuantity> {
     let mut axes = Vec::new();
     // The shape starts with the table's rows and the samples, and goes on with the grid's axes. The last varies fastest.
-    let mut stride: u64 = members.shape()[2..].iter().product();
+    let mut stride = members.grid_size();
     for (name, values) in &members.ensemble.grid {
         let points = values.count();
         stride /= points;

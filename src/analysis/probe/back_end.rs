@@ -14,7 +14,7 @@ pub type BackEndProbe<'a> = Probe<&'a mut Integrator>;
 /// An integrator for probes whose findings must not depend on where the sweep runs. It has one thread of the CPU, in
 /// f64.
 pub fn on_cpu(problem: Problem) -> Result<Integrator> {
-    Integrator::for_pilot(problem, Some(1))
+    Integrator::on_cpu(problem, Some(1))
 }
 
 impl<'a> BackEndProbe<'a> {

@@ -61,7 +61,7 @@ fn initial_sizes(problem: &Problem, members: &Members) -> Result<Vec<f64>> {
         let sizes = (0..corners).map(|corner| initial.of(&inputs[corner * width..]).abs());
         sizes.fold(0.0, f64::max)
     };
-    Ok(problem.system.densities.iter().map(largest_size).collect())
+    Ok(problem.system.own_initial.iter().map(largest_size).collect())
 }
 
 impl Tally {

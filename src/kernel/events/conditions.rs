@@ -4,7 +4,7 @@
 
 use crate::{
     kernel::{expansion::Expansion, recorder::Recorder},
-    model::Condition as Inequality,
+    model::Inequality,
     problem::{events::Watch, schema::EventCells},
     tape::{Condition, Value},
 };

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     kernel::recorder::Recorder,
-    model::Condition as Inequality,
+    model::Inequality,
     problem::{
         events::{FAR, MONOTONE, Watch},
         schema::Locator,

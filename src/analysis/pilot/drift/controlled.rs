@@ -58,7 +58,7 @@ impl Pilot<'_> {
         let max_steps = most_attempts.saturating_mul(count).min(control.max_steps.into()) as u32;
         let max_steps = max_steps.min(self.affordable_steps(&problem)).max(1);
         let stepping = Stepping::controlled(Control { max_steps, switches: true, ..control }, span);
-        let mut integrator = Integrator::for_pilot(problem.with_stepping(stepping), self.threads)?;
+        let mut integrator = Integrator::on_cpu(problem.with_stepping(stepping), self.threads)?;
         let probe = self.run(&mut integrator, stepping)?;
 
         let attempts: u64 = probe.records().map(|member| attempts_of(&member)).sum();

@@ -53,7 +53,7 @@ impl Pilot<'_> {
 
     /// An integrator for any number of equal steps of this method.
     pub(super) fn integrator_for(&self, method: Method) -> Result<Integrator> {
-        Integrator::for_pilot(self.problem(method, Stepping::Equal(self.usual))?, self.threads)
+        Integrator::on_cpu(self.problem(method, Stepping::Equal(self.usual))?, self.threads)
     }
 
     /// The most steps of this problem that the members can take with the work that is left.

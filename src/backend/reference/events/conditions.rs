@@ -4,7 +4,7 @@
 
 use crate::{
     backend::reference::{Rounding, Trajectory, linear::dot},
-    model::Condition as Inequality,
+    model::Inequality,
     problem::{events::Watch, schema::EventCells},
 };
 
