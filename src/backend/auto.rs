@@ -38,9 +38,7 @@ impl Workload<'_> {
             ))
         } else if self.operations.is_some_and(|each| each * (self.members as f64) < LEAST_OPERATIONS) {
             Some("it is done before a GPU would have compiled its shader".to_owned())
-        } else if n > MOST_STATES
-            || Algebra::new(self.system).costs(n, self.system.width()).iter().sum::<usize>() > MOST_IN_REGISTERS
-        {
+        } else if n > MOST_STATES || Algebra::new(self.system).operations().total() > MOST_IN_REGISTERS {
             Some(format!("a member of these {n} states would not fit in a GPU's registers"))
         } else {
             None

@@ -51,12 +51,6 @@ impl Batch {
         }
     }
 
-    /// These members, which all have the same problem, as a batch that starts again.
-    pub fn again(members: &[Record]) -> Self {
-        let inputs = members.iter().flat_map(|member| member.inputs).copied().collect();
-        Self::new(Arc::new(members[0].problem.clone()), members.len(), inputs)
-    }
-
     pub fn len(&self) -> usize {
         self.progress.len()
     }

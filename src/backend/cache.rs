@@ -41,19 +41,8 @@ impl<T> Cache<T> {
 
 /// All of a problem that a kernel can depend on. The pattern names every field, so that a new one cannot be forgotten.
 pub fn key_of(problem: &Problem) -> String {
-    let Problem {
-        system,
-        method,
-        scheme,
-        stepping,
-        pass: _,
-        monitor_every,
-        observe,
-        saves,
-        layout,
-        for_audit,
-        clocked: _,
-    } = problem;
+    let Problem { system, method, scheme, stepping, pass: _, monitor_every, observe, saves, layout, for_audit } =
+        problem;
     let system = (system.digest, system.invariants());
     format!("{:?}", (system, method, scheme, stepping, monitor_every, observe, saves, layout, for_audit))
 }

@@ -80,7 +80,7 @@ pub struct Jacobian<'a> {
 impl Algebra {
     /// The algebra in f64, for a caller that only counts its operations.
     pub fn new(system: &System) -> Self {
-        Self::on(system, Target::Cpu { dt: 0.0 })
+        Self::on(system, Target::Cpu)
     }
 
     pub fn on(system: &System, target: Target) -> Self {
@@ -123,17 +123,6 @@ impl Algebra {
             solve: field_and_solve.arithmetic() - field.arithmetic() + pivot_tests,
             calls_exp_or_ln: field.ops.iter().any(|op| matches!(op, Op::Unary(Unary::Exp | Unary::Ln, _))),
         }
-    }
-
-    /// `Operations::field` and `Operations::solve`.
-    pub fn costs(&self, _states: usize, _inputs: usize) -> [usize; 2] {
-        let operations = self.operations();
-        [operations.field, operations.solve]
-    }
-
-    /// `Operations::calls_exp_or_ln`.
-    pub fn calls_exp_or_ln(&self, _states: usize, _inputs: usize) -> bool {
-        self.operations().calls_exp_or_ln
     }
 
     /// f(u), and whether it has a value. `given` holds the member's inputs.

@@ -155,7 +155,7 @@ impl Functions<'_> {
     /// leave too few digits.
     fn largest_angle_exponent(&self) -> i32 {
         match self.target {
-            Target::Cpu { .. } => 45,
+            Target::Cpu => 45,
             Target::Gpu { precision: Precision::F32, .. } => 16,
             Target::Gpu { precision: Precision::Df64, .. } => 23,
             Target::Gpu { .. } => 30,

@@ -4,10 +4,12 @@ use crate::problem::{Exponents, Precision};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Target {
-    /// The length of equal steps is compiled in.
-    Cpu { dt: f64 },
+    Cpu,
     /// `flushes` says whether the device may flush subnormal numbers to 0.
-    Gpu { precision: Precision, flushes: bool },
+    Gpu {
+        precision: Precision,
+        flushes: bool,
+    },
 }
 
 impl Target {
@@ -17,7 +19,7 @@ impl Target {
 
     pub(super) fn precision(self) -> Precision {
         match self {
-            Self::Cpu { .. } => Precision::F64,
+            Self::Cpu => Precision::F64,
             Self::Gpu { precision, .. } => precision,
         }
     }

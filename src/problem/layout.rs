@@ -212,20 +212,6 @@ impl Layout {
         cells.for_each(|offset, number| record[first + offset] = number);
     }
 
-    /// The feature's cells for `index`, in the schema's order.
-    #[inline]
-    pub fn get<T: Copy, const N: usize>(&self, record: &[T], feature: Feature, index: usize) -> [T; N] {
-        debug_assert_eq!(N, feature.schema().cells.len());
-        let first = self.first(feature, index);
-        std::array::from_fn(|cell| record[first + cell])
-    }
-
-    #[inline]
-    pub fn set<T: Copy, const N: usize>(&self, record: &mut [T], feature: Feature, index: usize, cells: [T; N]) {
-        debug_assert_eq!(N, feature.schema().cells.len());
-        record[self.first(feature, index)..][..N].copy_from_slice(&cells);
-    }
-
     /// Every cell of the record, in order.
     pub fn cells(self) -> impl Iterator<Item = Cell> {
         let sets =

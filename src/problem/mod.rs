@@ -1,7 +1,6 @@
 //! What a back end is asked to do, and the record in which it answers for each member.
 
 mod cells;
-mod clocked;
 pub mod events;
 mod layout;
 pub mod long_run;
@@ -13,7 +12,6 @@ mod rules;
 pub mod schema;
 
 pub use cells::Cells;
-pub use clocked::Clocked;
 pub use layout::{Cell, Layout, OutputColumn};
 pub use long_run::Regime;
 pub use names::{columns, every_column};
@@ -58,7 +56,6 @@ pub struct Problem {
     pub layout: Layout,
     /// In the problem that the audit solves, the tolerance of members that prove stiff.
     pub for_audit: Option<f64>,
-    pub clocked: Option<Clocked>,
 }
 
 /// Refuses a method that does not suit the equations.
@@ -94,7 +91,6 @@ impl Problem {
         let Tracking { monitor_every, observe, local_error, saves } = tracking;
         Ok(Self {
             layout: Layout::new(&system.model, &stepping, observe, local_error),
-            clocked: Clocked::of(&stepping),
             system,
             method,
             scheme,
@@ -112,7 +108,7 @@ impl Problem {
         debug_assert_eq!(stepping.control().is_some(), self.stepping.control().is_some());
         let stepping = with_cuts(&self.system, stepping);
         let layout = Layout::new(&self.system.model, &stepping, self.observe, self.layout.has(Feature::LocalError));
-        Self { stepping, layout, clocked: Clocked::of(&stepping), ..self.clone() }
+        Self { stepping, layout, ..self.clone() }
     }
 
     /// A run's own problem as it is in a later pass of `--max-drift`. There is none if the steps would be too many.

@@ -75,8 +75,7 @@ pub struct Compiled {
 impl Compiled {
     /// There is none if the system gives no memory for machine code.
     pub fn new(problem: &Problem, set: InstructionSet) -> Option<Self> {
-        let dt = problem.stepping.equal_steps().map_or(0.0, |steps| steps.dt());
-        let kernel = Kernel::new(problem, Target::Cpu { dt });
+        let kernel = Kernel::new(problem, Target::Cpu);
         let slots = Slots::of(&kernel);
         let has_clock = problem.stepping.has_clock();
 
