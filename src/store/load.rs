@@ -4,7 +4,6 @@ use super::{
     Finished,
     damage::{compare_length, damaged},
     folder::{EVENTS, MEMBERS, TRAJECTORIES},
-    guard::unguarded,
     rows::{EVENT_KEYS, TRAJECTORY_KEYS},
 };
 use crate::{
@@ -14,6 +13,7 @@ use crate::{
     },
     model::columns::Names,
     results::{Arrays, Column, Columns, Trajectories},
+    table::guard::unguarded,
 };
 use csv::{Reader, StringRecord};
 use indexmap::IndexSet;

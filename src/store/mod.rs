@@ -7,7 +7,6 @@ mod damage;
 mod differences;
 pub mod finished;
 pub mod folder;
-mod guard;
 pub mod json;
 pub mod load;
 pub mod merge;

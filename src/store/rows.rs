@@ -1,6 +1,6 @@
 //! The rows of members.csv, trajectories.csv and events.csv, formatted in parallel.
 
-use super::{Setup, guard::guarded};
+use super::Setup;
 use crate::{
     backend::{Batch, LoggedEvent},
     base::{error::Result, text::Unique},
@@ -8,6 +8,7 @@ use crate::{
     method::Saves,
     model::{Quantity, expr::Symbol},
     problem::{Problem, Record, Regime, columns},
+    table::guard::guarded,
 };
 use rayon::{ThreadPool, prelude::*};
 

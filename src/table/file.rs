@@ -59,6 +59,7 @@ impl<'a> RowReader<'a> {
             lines: Vec::new(),
             label_names: header.label_names(),
             labels: LabelList::default(),
+            digest_with_guards: None,
         };
         let numbers = NumberReader::new(&sheet.dialect);
         Self { sheet, header, model, numbers, table, skipped_comments: 0, first_comment_line: None }
@@ -129,7 +130,10 @@ impl<'a> RowReader<'a> {
 
     /// Makes the checks that need the whole file, and reports what was skipped.
     fn finish(self, notes: &Notes) -> Result<Table> {
-        let table = self.table;
+        let mut table = self.table;
+        if self.header.is_of_results() {
+            table.unguard_labels();
+        }
         self.numbers.finish(self.header.delimiter, self.header.names.len())?;
         if table.rows == 0 {
             refuse!("{} has a header and no rows. Add a row for each member", table.name);

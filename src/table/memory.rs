@@ -77,6 +77,7 @@ impl Table {
             lines: Vec::new(),
             label_names,
             labels: labels_by_row(&label_columns, rows)?,
+            digest_with_guards: None,
         })
     }
 }

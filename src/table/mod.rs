@@ -12,6 +12,7 @@
 pub mod community;
 mod dialect;
 mod file;
+pub mod guard;
 mod header;
 pub mod import;
 mod long;
@@ -49,6 +50,8 @@ pub struct Table {
     pub label_names: Vec<String>,
     /// The labels, row after row.
     labels: LabelList,
+    /// If guards were taken off the labels, the digest of the table with them. Earlier releases kept them, and stored that digest.
+    digest_with_guards: Option<String>,
 }
 
 impl Table {
@@ -74,9 +77,26 @@ impl Table {
         format!("{}, row {number}", self.name)
     }
 
+    /// For a table that is an earlier sweep's members.csv, takes off the guards that the sweep put on the labels.
+    fn unguard_labels(&mut self) {
+        let mut labels = LabelList::default();
+        for position in 0..self.labels.count() {
+            labels.push(&guard::unguarded(self.labels.get(position)));
+        }
+        let label_names: Vec<String> = self.label_names.iter().map(|name| guard::unguarded(name)).collect();
+        if labels.text != self.labels.text || label_names != self.label_names {
+            self.digest_with_guards = Some(self.digest());
+            self.labels = labels;
+            self.label_names = label_names;
+        }
+    }
+
     /// The SHA-256 of the values and the labels, which does not depend on how the file spelt them. Result folders
     /// store the digest to recognise the table on a resume, so the bytes that are hashed are part of a format.
     pub fn digest(&self) -> String {
+        if let Some(digest) = &self.digest_with_guards {
+            return digest.clone();
+        }
         let mut digest = Sha256::new();
         // These are little-endian bytes, because `base::packed` compiles for no other kind of target.
         digest.update(bytemuck::cast_slice::<f64, u8>(&self.values));

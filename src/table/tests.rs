@@ -103,6 +103,15 @@ fn labels_that_all_look_like_comments_are_read_below_any_header() {
 }
 
 #[test]
+fn the_labels_of_an_earlier_members_csv_lose_their_guards_and_keep_their_digest() {
+    let results = b"member,site,x_init,status,t_final\n0,'+N,0.5,ok,1\n1,a;'=b,2,ok,1\n";
+    let own = b"site,x\n'+N,0.5\na;'=b,2\n";
+    assert_eq!(labels(results, None), ["+N", "a;=b"]);
+    assert_eq!(labels(own, None), ["'+N", "a;'=b"]);
+    assert_eq!(read(results, None).unwrap().digest(), read(own, None).unwrap().digest());
+}
+
+#[test]
 fn what_is_ambiguous_or_missing_is_refused_with_its_location() {
     for (text, parts) in [
         ("x\ty\n1,250\t2\n", &["row 2, column 1", "ambiguous"][..]),

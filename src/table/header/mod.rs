@@ -65,6 +65,11 @@ impl<'a> Header<'a> {
         Ok(Self { line, delimiter, names, roles })
     }
 
+    /// Whether this is the header of an earlier sweep's members.csv.
+    pub fn is_of_results(&self) -> bool {
+        roles::are_of_results(&self.names)
+    }
+
     /// The states and parameters that the columns give, in order.
     pub fn symbols(&self) -> Vec<Symbol> {
         let symbol = |role: &Role| match role {

@@ -16,6 +16,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// A table that has all of these columns is taken for the members.csv of an earlier sweep.
 const SIGNS_OF_RESULTS: [&str; 3] = ["member", "status", "t_final"];
 
+pub fn are_of_results(names: &[String]) -> bool {
+    SIGNS_OF_RESULTS.iter().all(|sign| names.iter().any(|name| name == sign))
+}
+
 /// What pandas calls a first column without a name, when it reads one of its own files and writes it again.
 const PANDAS_UNNAMED: &str = "Unnamed: 0";
 
@@ -52,7 +56,7 @@ pub struct RoleFinder<'a> {
 impl RoleFinder<'_> {
     /// The role of each column. An unnamed first column of text is given the name `label`.
     pub fn assign(&self, names: &mut [String]) -> Result<Vec<Role>> {
-        let has_results = SIGNS_OF_RESULTS.iter().all(|sign| names.iter().any(|name| name == sign));
+        let has_results = are_of_results(names);
         let result_names = if has_results { self.output_names.results() } else { FxHashSet::default() };
 
         let mut roles = Vec::new();

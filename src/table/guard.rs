@@ -1,4 +1,4 @@
-//! The apostrophes that keep a spreadsheet from running a label as a formula, and their removal when a folder is loaded.
+//! The apostrophes that keep a spreadsheet from running a label as a formula, and their removal when a members.csv is read.
 //!
 //! There are two guards. One is an apostrophe in front of a label that starts as a formula does. The other is an apostrophe
 //! after each semicolon and tab, because the spreadsheets of some countries cut cells there and may start a formula after
@@ -7,7 +7,7 @@
 //! A label that only looks guarded, such as `'+N`, is guarded once more. So no two labels are written alike, and
 //! [`unguarded`] undoes [`guarded`] exactly. Every other label, such as `'tis`, is written as it is.
 
-use crate::table::number::is_number;
+use super::number::is_number;
 use std::borrow::Cow;
 
 const APOSTROPHE: char = '\'';
