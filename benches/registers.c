@@ -5,7 +5,7 @@
 #include <time.h>
 #include <vulkan/vulkan.h>
 
-// Those of shaders/sweep.wgsl and shaders/member.wgsl: the settings, and then storage buffers.
+// Those of shaders/lockstep.wgsl and shaders/member.wgsl: the uniform, and then storage buffers.
 enum { BINDINGS = 6, MOST_STATISTICS = 64, MOST_WORDS = 1 << 24 };
 
 #define TRY(call)                                                                                                      \

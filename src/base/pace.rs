@@ -24,7 +24,7 @@ impl Pace {
 
     /// Takes note of a piece of which it is only known that its size was from `least` to `most`. It counts as the size that changes
     /// the next piece least.
-    pub fn record_between(&mut self, [least, most]: [u64; 2], elapsed: Duration) {
+    pub fn record_between(&mut self, least: u64, most: u64, elapsed: Duration) {
         self.record(if elapsed > self.target { most } else { least }, elapsed);
     }
 

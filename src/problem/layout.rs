@@ -69,7 +69,7 @@ struct Extent {
 pub struct Cell {
     pub feature: Feature,
     /// Which of the feature's sets it belongs to.
-    pub index: usize,
+    pub set: usize,
     pub name: &'static str,
     pub storage: Storage,
 }
@@ -84,6 +84,9 @@ pub struct OutputColumn {
     pub offset: usize,
     pub scale: Scale,
 }
+
+/// The features that hold the cells of events, in the order of `System::events`.
+const EVENT_FEATURES: [Feature; 4] = [Feature::Event, Feature::Extinction, Feature::Transient, Feature::Steady];
 
 /// How many sets a feature of this model has, leaving out hidden states.
 fn count_sets(model: &Model, per: Per) -> usize {
@@ -183,22 +186,22 @@ impl Layout {
         self.write(record, set, cells);
     }
 
-    /// The feature and the set that hold the cells of one of `System::events`.
-    pub fn of_event(&self, event: usize) -> (Feature, usize) {
+    /// The position of the first cell of one of `System::events`.
+    pub fn first_of_event(&self, event: usize) -> usize {
         let mut set = event;
-        for feature in [Feature::Event, Feature::Extinction, Feature::Transient] {
+        for feature in EVENT_FEATURES {
             if set < self.sets(feature) {
-                return (feature, set);
+                return self.first(feature, set);
             }
             set -= self.sets(feature);
         }
-        (Feature::Steady, 0)
+        unreachable!("the system has no event {event}")
     }
 
-    /// The position of the first cell of one of `System::events`.
-    pub fn first_of_event(&self, event: usize) -> usize {
-        let (feature, set) = self.of_event(event);
-        self.first(feature, set)
+    /// Which of `System::events` is the one event of `Feature::Transient` or `Feature::Steady`, if the run has that feature.
+    pub fn event_of(&self, feature: Feature) -> Option<usize> {
+        let earlier = EVENT_FEATURES.into_iter().take_while(|&other| other != feature);
+        self.has(feature).then(|| earlier.map(|other| self.sets(other)).sum())
     }
 
     /// Reads the cells of one of `System::events`, whichever feature holds them.
@@ -216,13 +219,8 @@ impl Layout {
     pub fn cells(self) -> impl Iterator<Item = Cell> {
         let sets =
             Feature::ALL.into_iter().flat_map(move |feature| (0..self.sets(feature)).map(move |set| (feature, set)));
-        sets.flat_map(|(feature, index)| {
-            feature.schema().cells.iter().map(move |cell| Cell {
-                feature,
-                index,
-                name: cell.name,
-                storage: cell.storage,
-            })
+        sets.flat_map(|(feature, set)| {
+            feature.schema().cells.iter().map(move |cell| Cell { feature, set, name: cell.name, storage: cell.storage })
         })
     }
 

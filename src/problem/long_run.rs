@@ -33,7 +33,12 @@ const REGULAR: f64 = 1.0 / 16.0;
 /// A tangent vector may err by this many times `rtol` in a step. Its exponent is an average over all steps, and chaos scatters
 /// that average far more.
 pub const VECTOR_SLACK: f64 = 32.0;
+/// What stands for the size of a tangent vector that an event has made 0. Its square is still within the range of f32.
+pub const LEAST_SIZE: f64 = 1e-18;
 
+/// An event whose next time is more than this many durations will not fire again, and does not keep a member from rest. The
+/// excess is several roundings of f32, so that an event at the very end of the span is still waited for.
+pub const BEYOND_SPAN: f64 = 1.000_001;
 /// A state has died away when it is less than this share of its largest size. Its rate is then judged against that size.
 pub const DIED_AWAY: f64 = 1e-6;
 /// A member is at rest once its tangent has halved this often while its states were still. Beside a saddle the tangent grows.

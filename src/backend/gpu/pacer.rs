@@ -90,8 +90,8 @@ impl Pacer {
         let given_steps = u64::from(report.steps);
         let known_work = report.completed as u64 * given_steps + report.ended as u64;
         let known_steps = if report.completed > 0 { given_steps } else { 0 };
-        self.work.record_between([known_work, self.latest_work], report.elapsed);
-        self.steps.record_between([known_steps, given_steps], report.elapsed);
+        self.work.record_between(known_work, self.latest_work, report.elapsed);
+        self.steps.record_between(known_steps, given_steps, report.elapsed);
     }
 
     /// Starts again after a failure. Dispatches aim at a shorter time from now on, and have less work until `recover`.

@@ -66,8 +66,7 @@ impl Effects {
 
     /// Whether the event is the end of the transient. There is no such condition if the run has no transient.
     pub fn ends_transient(&self, r: &Recorder) -> Option<Condition> {
-        let is_transient = |&event: &usize| matches!(r.problem.layout.of_event(event), (Feature::Transient, _));
-        (0..self.chosen.len()).find(is_transient).map(|event| self.chosen[event])
+        r.problem.layout.event_of(Feature::Transient).map(|event| self.chosen[event])
     }
 
     /// Stores the effects. The caller makes that depend on `fires`.

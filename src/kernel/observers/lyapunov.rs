@@ -3,15 +3,12 @@
 use super::observer::{AcceptedStep, Observer};
 use crate::{
     kernel::recorder::{Recorder, Vector, zero_cells},
-    problem::{Feature, schema::LyapunovCells},
+    problem::{Feature, long_run::LEAST_SIZE, schema::LyapunovCells},
     tape::{Bitwise, Value},
 };
 use std::ops::Range;
 
 pub struct Lyapunov;
-
-/// What stands for the size of a vector that an event has made 0. Its square is still within the range of f32.
-const LEAST_SIZE: f64 = 1e-18;
 
 fn vectors(r: &Recorder) -> Range<usize> {
     0..r.problem.layout.sets(Feature::Lyapunov)

@@ -5,15 +5,11 @@ use crate::{
     kernel::recorder::{Recorder, zero_cells},
     problem::{
         Feature,
-        long_run::{DIED_AWAY, HALVINGS_AT_REST, Stillness},
+        long_run::{BEYOND_SPAN, DIED_AWAY, HALVINGS_AT_REST, Stillness},
         schema::{EventCells, ExtentCells, LyapunovCells, RestCells},
     },
     tape::{Condition, Value},
 };
-
-/// An event whose next time is more than this many durations will not fire again. The excess is several roundings of f32,
-/// so that an event at the very end of the span is still waited for.
-const BEYOND_SPAN: f64 = 1.000_001;
 
 pub struct Rest;
 

@@ -163,10 +163,10 @@ fn declare_record(source: &mut Source, layout: Layout) -> Vec<Typed> {
     for cell in layout.cells() {
         let array = format!("{}_{}", cell.feature.schema().name, cell.name);
         let form = Form::of(&cell);
-        if cell.index == 0 {
+        if cell.set == 0 {
             declare(source, &array, form, Some(layout.sets(cell.feature)));
         }
-        slots.push(Typed::new(format!("{array}[{}]", cell.index), form));
+        slots.push(Typed::new(format!("{array}[{}]", cell.set), form));
     }
     slots
 }

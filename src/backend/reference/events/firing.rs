@@ -53,7 +53,7 @@ impl<R: Rounding> Trajectory<'_, R> {
             after,
             stops: rules.stop,
             logs: rules.record && transient_is_over,
-            ends_transient: matches!(layout.of_event(event), (Feature::Transient, _)),
+            ends_transient: layout.event_of(Feature::Transient) == Some(event),
         }
     }
 

@@ -5,11 +5,8 @@ use crate::{
         Rounding, Trajectory,
         linear::{Vector, axpy, dot, scale},
     },
-    problem::{Feature, schema::LyapunovCells},
+    problem::{Feature, long_run::LEAST_SIZE, schema::LyapunovCells},
 };
-
-/// What stands for the size of a vector that an event has made 0. Kernels need its square to be within the range of f32.
-const LEAST_SIZE: f64 = 1e-18;
 
 impl<R: Rounding> Trajectory<'_, R> {
     /// Gram and Schmidt's method. The vectors are scaled by powers of two, which is exact.

@@ -14,7 +14,6 @@ mod returns;
 mod section;
 
 use super::{Rounding, Trajectory, dense::Dense};
-use crate::problem::Feature;
 
 /// A step that a member with a clock has taken. The record's state and clock are already those at the step's end.
 pub struct AcceptedStep<'a> {
@@ -80,10 +79,5 @@ impl<R: Rounding> Trajectory<'_, R> {
         self.begin_range(&u, cells);
         self.begin_period(&u, time, cells);
         self.lyapunov_after_transient(&u, cells);
-    }
-
-    /// The one event of `Feature::Transient` or `Feature::Steady`, if the run has that feature.
-    fn event_of(&self, feature: Feature) -> Option<usize> {
-        (0..self.problem.system.events.len()).find(|&event| self.problem.layout.of_event(event) == (feature, 0))
     }
 }

@@ -5,14 +5,10 @@ use crate::{
     backend::reference::{Rounding, Trajectory, linear::scale},
     problem::{
         Feature,
-        long_run::{DIED_AWAY, HALVINGS_AT_REST, Stillness},
+        long_run::{BEYOND_SPAN, DIED_AWAY, HALVINGS_AT_REST, Stillness},
         schema::{EventCells, ExtentCells, LyapunovCells, RestCells},
     },
 };
-
-/// An event whose next time is more than this many durations will not fire again. The excess is several roundings of a
-/// kernel's f32, so that an event at the very end of the span is still waited for.
-const BEYOND_SPAN: f64 = 1.000_001;
 
 impl<R: Rounding> Trajectory<'_, R> {
     pub(super) fn begin_rest(&self, u: &[f64], cells: &mut [f64]) {
@@ -84,7 +80,7 @@ impl<R: Rounding> Trajectory<'_, R> {
 
         let is_at_rest = are_still && will_stay && self.timed_events_are_over(cells);
         layout.write(cells, 0, RestCells { doublings: doublings_when_moving, reached: f64::from(is_at_rest) });
-        if is_at_rest && let Some(event) = self.event_of(Feature::Steady) {
+        if is_at_rest && let Some(event) = self.problem.layout.event_of(Feature::Steady) {
             // The event that ends a member at rest becomes due now.
             let due = EventCells { next: self.clock(cells).elapsed, ..layout.read_event(cells, event) };
             layout.write_event(cells, event, due);

@@ -63,7 +63,7 @@ impl<R: Rounding> Trajectory<'_, R> {
     pub(super) fn enter_crossing(&self, crossing: &Crossing, cells: &mut [f64]) {
         let layout = &self.problem.layout;
         let mut period: PeriodCells = layout.read(cells, 0);
-        let anchored_at = match self.event_of(Feature::Transient) {
+        let anchored_at = match self.problem.layout.event_of(Feature::Transient) {
             Some(event) if self.problem.transient() > 0.0 => layout.read_event(cells, event).first,
             _ => 0.0,
         };
