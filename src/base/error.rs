@@ -1,8 +1,9 @@
-//! The one error type.
+//! The one error type, which every fallible function of the crate returns.
 
-use std::{io, path::Path};
+use super::message;
+use std::{fmt, io, path::Path};
 
-/// Whose move it is after an [`Error`].
+/// Whether an [`Error`] is the fault of the input or of the run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
@@ -13,11 +14,18 @@ pub enum ErrorKind {
 }
 
 /// A failure, with a message that names the place and the remedy.
-#[derive(Debug, Clone, thiserror::Error)]
-#[error("{message}")]
+#[derive(Clone, thiserror::Error)]
+#[error("{}", message::plain(.marked))]
 pub struct Error {
     kind: ErrorKind,
-    message: String,
+    /// The message, with marks around the settings that it names.
+    marked: String,
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Error").field("kind", &self.kind).field("message", &self.to_string()).finish()
+    }
 }
 
 /// The result of anything in driftgrid that can fail.
@@ -29,12 +37,31 @@ impl Error {
         self.kind
     }
 
+    /// The setting that the error is about, if there is one. The name is that of the flag with underscores, such as
+    /// `"max_steps"`. Of settings that conflict it is the first in the message. A setting that only the remedy names does not count.
+    ///
+    /// ```
+    /// use driftgrid::{Ensemble, Model, Sweep};
+    ///
+    /// let error = Sweep::new(Model::open("lorenz")?, Ensemble::new()).bins(0).run().unwrap_err();
+    /// assert_eq!(error.setting().as_deref(), Some("bins"));
+    /// # Ok::<(), driftgrid::Error>(())
+    /// ```
+    pub fn setting(&self) -> Option<String> {
+        message::subject(&self.marked)
+    }
+
+    /// The message with its marks, to be made a part of another message.
+    pub(crate) fn marked(&self) -> &str {
+        &self.marked
+    }
+
     pub(crate) fn input(message: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Input, message: message.into() }
+        Self { kind: ErrorKind::Input, marked: message.into() }
     }
 
     pub(crate) fn run(message: impl Into<String>) -> Self {
-        Self { kind: ErrorKind::Run, message: message.into() }
+        Self { kind: ErrorKind::Run, marked: message.into() }
     }
 
     pub(crate) fn reading(path: &Path, cause: &io::Error) -> Self {
@@ -52,13 +79,13 @@ impl Error {
     }
 
     /// Puts the place in front of the message.
-    pub(crate) fn at(self, place: impl std::fmt::Display) -> Self {
-        Self { message: format!("{place}: {}", self.message), ..self }
+    pub(crate) fn at(self, place: impl fmt::Display) -> Self {
+        Self { marked: format!("{place}: {}", self.marked), ..self }
     }
 
-    /// Adds a sentence.
-    pub(crate) fn and(self, sentence: impl std::fmt::Display) -> Self {
-        Self { message: format!("{}. {sentence}", self.message), ..self }
+    /// Adds a sentence at the end of the message.
+    pub(crate) fn and(self, sentence: impl fmt::Display) -> Self {
+        Self { marked: format!("{}. {sentence}", self.marked), ..self }
     }
 }
 

@@ -1,7 +1,8 @@
-//! What the library has to say while it works, and a caller's wish that it stop. It prints nothing itself.
+//! How the library reports to its caller while it works, and how the caller cancels it. The library prints nothing itself.
 
 use super::{
     error::{Error, Result},
+    message::{self, Spelling},
     warning::Warning,
 };
 use std::sync::{
@@ -28,6 +29,8 @@ type Listener = dyn Fn(Note<'_>) + Send + Sync;
 pub struct Monitor {
     listener: Option<Arc<Listener>>,
     is_cancelled: Arc<AtomicBool>,
+    /// How notes name settings, if not by their flags.
+    spelling: Option<Spelling>,
 }
 
 impl Monitor {
@@ -36,17 +39,22 @@ impl Monitor {
         Self { listener: Some(Arc::new(listener)), ..Self::default() }
     }
 
-    /// Makes its runs end with an error, mostly within a second. A run that has a folder can be resumed.
+    pub(crate) fn with_spelling(self, spelling: Spelling) -> Self {
+        Self { spelling: Some(spelling), ..self }
+    }
+
+    /// Makes the monitor's runs end with an error, mostly within a second. A run that has a folder can be resumed.
     pub fn cancel(&self) {
         self.is_cancelled.store(true, Ordering::SeqCst);
     }
 }
 
-/// One run's way to its monitor. It also keeps the warnings for the summary.
+/// What one run reports through. It passes notes on to the monitor, and keeps the warnings for the summary.
 #[derive(Clone, Default)]
 pub struct Notes {
     monitor: Monitor,
     warnings: Arc<Mutex<Vec<Warning>>>,
+    /// The task that progress is reported for; see [`Note::Progress`].
     task: &'static str,
 }
 
@@ -59,7 +67,7 @@ impl Notes {
         Self { monitor: monitor.clone(), ..Self::default() }
     }
 
-    /// The same notes, whose progress is that of this task.
+    /// The same notes, with progress reported for this task.
     pub fn during(&self, task: &'static str) -> Self {
         Self { task, ..self.clone() }
     }
@@ -70,12 +78,25 @@ impl Notes {
         }
     }
 
-    pub fn inform(&self, text: impl AsRef<str>) {
-        self.tell(Note::Information(text.as_ref()));
+    fn spelled(&self, marked: &str) -> String {
+        match self.monitor.spelling {
+            Some(spelling) => message::spelled(marked, spelling),
+            None => message::plain(marked),
+        }
     }
 
+    pub fn inform(&self, text: impl AsRef<str>) {
+        self.tell(Note::Information(&self.spelled(text.as_ref())));
+    }
+
+    /// Warns of something that concerns this call and not the results, and that the summary therefore does not keep.
+    pub fn warn_caller(&self, text: impl AsRef<str>) {
+        self.tell(Note::Warning(&self.spelled(text.as_ref())));
+    }
+
+    /// Warns of something in the results, and keeps the warning for the summary.
     pub fn warn(&self, warning: Warning) {
-        self.tell(Note::Warning(&warning.to_string()));
+        self.warn_caller(warning.to_string());
         self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
     }
 
