@@ -20,7 +20,7 @@
 //!
 //! The library prints nothing: whatever a user should know is in [`Summary::warnings`]. Mesa's
 //! drivers do print on a headless Linux machine, unless `XDG_RUNTIME_DIR` is set to some path.
-//! And if a GPU is lost, wgpu panics. The library catches that and tries again, but leaves the panic
+//! If a GPU is lost, wgpu panics. The library catches the panic and tries again, but leaves the panic
 //! hook alone, so the program's hook still sees it.
 //!
 //! The default feature `cli` builds the command. Turn it off to do without clap and its kin.
@@ -32,6 +32,10 @@ mod analysis;
 mod backend;
 mod base;
 #[cfg(feature = "cli")]
+#[doc(hidden)]
+#[allow(missing_docs)]
+pub mod binding;
+#[cfg(feature = "cli")]
 mod cli;
 mod ensemble;
 #[cfg(fuzzing)]
@@ -42,6 +46,7 @@ mod model;
 mod problem;
 mod report;
 mod results;
+mod settings;
 mod store;
 mod sweep;
 mod table;
@@ -62,5 +67,6 @@ pub use method::{Corrector, Family, Method, Tuning};
 pub use model::Model;
 pub use problem::{Drift, Period, Precision, Regime, StateRange, Status};
 pub use results::*;
-pub use sweep::{Results, Sweep};
+pub use settings::Sweep;
+pub use sweep::Results;
 pub use table::{Decimal, Delimiter};

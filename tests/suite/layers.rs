@@ -3,42 +3,55 @@
 use crate::common::*;
 use std::path::{Path, PathBuf};
 
-/// Each may use only those before it.
-const FOLDERS: [&str; 15] = [
-    "base", "tape", "model", "table", "ensemble", "method", "problem", "kernel", "backend", "analysis", "results",
-    "store", "report", "sweep", "cli",
+/// Each folder may use only the folders before it.
+const FOLDERS: [&str; 17] = [
+    "base", "tape", "model", "table", "ensemble", "method", "problem", "kernel", "backend", "analysis", "settings",
+    "results", "store", "report", "sweep", "binding", "cli",
 ];
 
+/// The Rust files at or below a path.
 fn sources(path: &Path) -> Vec<PathBuf> {
     match std::fs::read_dir(path) {
         Ok(entries) => entries.flat_map(|entry| sources(&entry.unwrap().path())).collect(),
-        Err(_) => Vec::from_iter(path.extension().is_some_and(|extension| extension == "rs").then(|| path.to_owned())),
+        Err(_) if path.extension().is_some_and(|extension| extension == "rs") => vec![path.to_owned()],
+        Err(_) => Vec::new(),
     }
 }
 
-/// What the code names from the crate's root, which is `depth` modules up. Comments and unit tests are left out.
-fn named_from_root(source: &str, depth: usize) -> Vec<String> {
-    let code = source
-        .lines()
-        .take_while(|line| !line.starts_with("mod tests {"))
-        .filter(|line| !line.trim().starts_with("//"));
-    let code = code.collect::<String>().replace(&"super::".repeat(depth), "crate::");
-    let word = |text: &str| text.trim().chars().take_while(|&c| c.is_alphanumeric() || c == '_').collect::<String>();
-    let mut names = Vec::new();
-    for path in code.split("crate::").skip(1) {
-        names.push(word(path));
-        let mut open = 0;
-        for (at, c) in path.char_indices() {
-            open += i32::from(c == '{') - i32::from(c == '}');
-            match (open, c) {
-                (0, _) => break,
-                (1, '{' | ',') => names.push(word(&path[at + 1..])),
-                _ => {}
-            }
+/// The lines of a file, without its comments and its unit tests.
+fn code_lines(source: &str) -> impl Iterator<Item = &str> {
+    source.lines().take_while(|line| !line.starts_with("mod tests {")).filter(|line| !line.trim().starts_with("//"))
+}
+
+fn first_name(text: &str) -> String {
+    text.trim().chars().take_while(|&c| c.is_alphanumeric() || c == '_').collect()
+}
+
+/// The first name of the path that the text starts with, or of each path in the braces that it starts with.
+fn first_names(text: &str) -> Vec<String> {
+    let mut names = vec![first_name(text)];
+    let mut open_braces = 0;
+    for (position, c) in text.char_indices() {
+        match c {
+            '{' => open_braces += 1,
+            '}' => open_braces -= 1,
+            _ => {}
+        }
+        if open_braces == 0 {
+            break;
+        }
+        if open_braces == 1 && matches!(c, '{' | ',') {
+            names.push(first_name(&text[position + 1..]));
         }
     }
     names.retain(|name| !name.is_empty());
     names
+}
+
+/// What the code names from the crate's root, which is `depth` modules up.
+fn named_from_root(source: &str, depth: usize) -> Vec<String> {
+    let code = code_lines(source).collect::<String>().replace(&"super::".repeat(depth), "crate::");
+    code.split("crate::").skip(1).flat_map(first_names).collect()
 }
 
 #[test]
