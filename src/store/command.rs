@@ -1,181 +1,160 @@
-//! A setup as the flags and the commands that repeat it.
+//! The commands that repeat a run, or one member of it.
 
 use super::Setup;
 use crate::{
     base::text::number,
-    ensemble::{Interval, Points},
     method::{Control, EqualSteps},
-    model::Transforms,
+    settings::{Command, Role, Setting, Settings, list_or_axis, range_text},
 };
 
-fn ends(interval: &Interval, count: Option<u64>) -> String {
-    let count = count.map(|count| format!(":{count}")).unwrap_or_default();
-    format!("{}:{}{count}{}", number(interval.lo), number(interval.hi), if interval.log { ":log" } else { "" })
+/// A flag of a command.
+pub(super) struct Flag {
+    /// The name, without the two hyphens in front.
+    pub name: String,
+    /// A switch has no argument.
+    pub argument: Option<String>,
 }
 
-fn axis(points: &Points) -> String {
-    match points {
-        Points::Spaced { interval, count } => ends(interval, Some(*count)),
-        // No shell takes a word that long. The setup has the values.
-        Points::Listed(values) if values.len() > 65_536 => "V1,V2,...".to_owned(),
-        Points::Listed(values) => values.iter().map(|&value| number(value)).collect::<Vec<_>>().join(","),
+impl Flag {
+    pub fn new(name: &str, argument: String) -> Self {
+        Self { name: name.to_owned(), argument: Some(argument) }
+    }
+
+    /// The flags of those `wanted` settings that are not at their defaults.
+    pub fn all<'a>(wanted: impl Iterator<Item = &'a Setting>, settings: &Settings) -> Vec<Self> {
+        let flag = |setting: &Setting| {
+            let value = setting.changed_value(settings)?;
+            Some(Self { name: setting.flag(), argument: value.argument() })
+        };
+        wanted.filter_map(flag).collect()
     }
 }
 
-pub(super) fn control_flags(control: Option<Control>) -> Flags {
-    let Some(Control { rtol, atol, max_steps, .. }) = control else { return Vec::new() };
-    let flags = [("rtol", Some(number(rtol))), ("atol", atol.map(number)), ("max-steps", Some(max_steps.to_string()))];
-    flags.into_iter().filter_map(|(flag, value)| Some((flag, value?))).collect()
-}
-
-/// Flags and their values. A switch has an empty value.
-pub(super) type Flags = Vec<(&'static str, String)>;
-
-pub(super) fn words(flags: Flags) -> Vec<String> {
-    flags.into_iter().flat_map(|(flag, value)| [format!("--{flag}"), value]).filter(|word| !word.is_empty()).collect()
-}
-
-/// A word as a shell takes it for text and nothing else.
+/// Quotes a word, if a shell would take it for more than text.
 fn quoted(word: &str) -> String {
-    let plain =
-        !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_./=:,+".contains(&byte));
-    if plain { word.to_owned() } else { shlex::try_quote(word).map_or_else(|_| "''".to_owned(), String::from) }
+    let is_harmless = |byte: u8| byte.is_ascii_alphanumeric() || b"-_./=:,+".contains(&byte);
+    if !word.is_empty() && word.bytes().all(is_harmless) {
+        return word.to_owned();
+    }
+    // Only a word with a zero byte cannot be quoted.
+    shlex::try_quote(word).map_or_else(|_| "''".to_owned(), String::from)
 }
 
-/// A path that no program takes for a flag.
-fn path(path: &str) -> String {
+/// A form of the path that no program takes for a flag.
+fn unlike_a_flag(path: &str) -> String {
     if path.starts_with('-') && path != "-" { format!("./{path}") } else { path.to_owned() }
 }
 
+fn set_control(settings: &mut Settings, control: Option<Control>) {
+    settings.rtol = control.map(|control| control.rtol);
+    settings.atol = control.and_then(|control| control.atol);
+    settings.max_steps = control.map(|control| control.max_steps.into());
+}
+
 impl Setup {
-    fn fixed_flags(&self) -> Flags {
-        self.ensemble.set.iter().map(|(name, value)| ("set", format!("{name}={}", number(*value)))).collect()
+    /// The settings that repeat the run: those that were asked for, with all that was chosen spelled out. Wherever the setup
+    /// has a key of its own for a setting, the value comes from that key, which the setups of all releases have.
+    pub fn settled(&self) -> Settings {
+        let mut settings = Settings {
+            t_start: self.span.t_start,
+            t_end: Some(self.span.t_end),
+            dt: self.dt_limit,
+            steps: None,
+            max_drift: self.max_drift,
+            monitor_every: self.monitor_every,
+            observe: self.observe,
+            log_states: self.transforms.log_states,
+            extinction: self.transforms.extinction,
+            transient: self.transforms.transient,
+            until_steady: self.transforms.until_steady,
+            peaks: self.transforms.peaks.clone(),
+            sensitivity: self.transforms.sensitivity.clone(),
+            backend: Some(self.placement.backend),
+            precision: self.placement.precision,
+            audit: self.audit.map_or(Some(0), |audit| audit.asked.then_some(audit.members)),
+            save_interval: self.save_interval,
+            save_at: self.save_at.clone(),
+            no_members: !self.members_listed,
+            shard: self.shard,
+            ..self.asked.clone().unwrap_or_default()
+        };
+        // With a budget, `--dt` would only bound a pilot's choice. `--steps` takes the pilot's place.
+        if self.control.is_none() && (self.max_drift.is_some() || self.dt_limit.is_none()) {
+            settings.dt = None;
+            settings.steps = Some(self.span.steps);
+        }
+        settings.set_method(self.method);
+        // No flag names the switch to the stiff method. A series that switches is asked for by its order alone.
+        if self.control.is_some_and(|control| control.switches) {
+            settings.method = None;
+        }
+        set_control(&mut settings, self.control);
+        settings
     }
 
-    pub(super) fn ensemble_flags(&self) -> Flags {
-        let mut flags = self.fixed_flags();
-        if let Some(sample) = &self.ensemble.sample {
-            flags.extend([
-                ("sample", format!("{:?}", sample.sampling).to_lowercase()),
-                ("count", sample.count.to_string()),
-                ("seed", sample.seed.to_string()),
-            ]);
-        }
-        flags.extend(
-            self.ensemble.ranges.iter().map(|(name, interval)| ("range", format!("{name}={}", ends(interval, None)))),
-        );
-        flags.extend(self.ensemble.grid.iter().map(|(name, points)| ("grid", format!("{name}={}", axis(points)))));
+    fn fixed_value_flags(&self) -> Vec<Flag> {
+        self.ensemble.set.iter().map(|(name, value)| Flag::new("set", format!("{name}={}", number(*value)))).collect()
+    }
+
+    fn table_flags(&self) -> Vec<Flag> {
+        let Some(table) = &self.table else { return Vec::new() };
+        let mut flags = vec![Flag::new("members", unlike_a_flag(&table.path))];
+        flags.extend(table.dialect.flags().map(|(name, argument)| Flag::new(name, argument)));
         flags
     }
 
-    pub(super) fn span_flags(&self, dt: Option<f64>) -> Flags {
-        let flags = [
-            ("t-start", Some(self.span.t_start).filter(|&t| t != 0.0)),
-            ("t-end", Some(self.span.t_end)),
-            ("dt", dt.filter(|&dt| dt > 0.0)),
-        ];
-        flags.into_iter().filter_map(|(flag, value)| Some((flag, number(value?)))).collect()
-    }
-
-    /// The equal steps that a pilot chose are given by their number, so that no pilot runs again.
-    fn step_flags(&self) -> Flags {
-        if self.control.is_none() && (self.max_drift.is_some() || self.dt_limit.is_none()) {
-            return [self.span_flags(None), vec![("steps", self.span.steps.to_string())]].concat();
+    /// The flags that describe the members, apart from a table.
+    pub(super) fn ensemble_flags(&self) -> Vec<Flag> {
+        let mut flags = self.fixed_value_flags();
+        if let Some(sample) = &self.ensemble.sample {
+            flags.push(Flag::new("sample", format!("{:?}", sample.sampling).to_lowercase()));
+            flags.push(Flag::new("count", sample.count.to_string()));
+            flags.push(Flag::new("seed", sample.seed.to_string()));
         }
-        self.span_flags(self.dt_limit)
-    }
-
-    /// No flag names the switch to the stiff method, so a series that has it is known by its order alone.
-    fn method_flags(&self) -> Flags {
-        if self.control.is_some_and(|control| control.switches) {
-            return self.method.settings();
+        for (name, interval) in &self.ensemble.ranges {
+            flags.push(Flag::new("range", format!("{name}={}", range_text(interval, None))));
         }
-        [vec![("method", self.method.family().to_owned())], self.method.settings()].concat()
+        for (name, points) in &self.ensemble.grid {
+            flags.push(Flag::new("grid", format!("{name}={}", list_or_axis(points))));
+        }
+        flags
     }
 
-    pub(super) fn transform_flags(&self) -> Flags {
-        let Transforms { log_states, extinction, transient, until_steady, peaks, sensitivity } = &self.transforms;
-        let flags = [
-            ("log-states", log_states.then(String::new)),
-            ("extinction", extinction.map(number)),
-            ("transient", transient.map(number)),
-            ("until-steady", until_steady.map(number)),
-            ("peaks", peaks.clone()),
-            ("sensitivity", (!sensitivity.is_empty()).then(|| sensitivity.join(","))),
-        ];
-        flags.into_iter().filter_map(|(flag, value)| Some((flag, value?))).collect()
+    fn command_line(&self, command: &str, flags: Vec<Flag>) -> String {
+        let mut words = vec!["driftgrid".to_owned(), command.to_owned(), unlike_a_flag(&self.model.origin)];
+        for flag in flags {
+            words.push(format!("--{}", flag.name));
+            words.extend(flag.argument);
+        }
+        words.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(" ")
     }
 
-    pub(super) fn placement_flags(&self) -> Flags {
-        vec![("backend", self.placement.backend.to_string()), ("precision", self.placement.precision.to_string())]
-    }
-
-    fn observed(&self) -> Option<String> {
-        Some(Vec::from_iter(self.observe.chosen().map(|feature| feature.schema().name)).join(","))
-            .filter(|names| !names.is_empty())
-    }
-
-    pub(super) fn output_flags(&self) -> Flags {
-        let flags = [
-            ("max-drift", self.max_drift.map(number)),
-            ("monitor-every", (self.monitor_every != 1).then(|| self.monitor_every.to_string())),
-            ("observe", self.observed()),
-            ("save-interval", self.save_interval.map(number)),
-            ("save-at", self.save_at.as_ref().map(axis)),
-            ("no-members", (!self.members_listed).then(String::new)),
-            ("shard", self.shard.map(|shard| shard.to_string())),
-        ];
-        flags.into_iter().filter_map(|(flag, value)| Some((flag, value?))).collect()
-    }
-
-    fn command(&self, name: &str, flags: &[Flags]) -> String {
-        let head = ["driftgrid".to_owned(), name.to_owned(), path(&self.model.origin)];
-        head.into_iter().chain(words(flags.concat())).map(|word| quoted(&word)).collect::<Vec<_>>().join(" ")
-    }
-
-    /// The command that repeats the sweep, less its `--out`.
+    /// The command that repeats the sweep. It has every setting that the results depend on, and so no `--out`.
     pub fn sweep_command(&self) -> String {
-        let table = self
-            .table
-            .iter()
-            .flat_map(|table| [("members", path(&table.path))].into_iter().chain(table.dialect.flags()))
-            .collect();
-        let audit = self.audit.map_or(Some(0), |audit| audit.asked.then_some(audit.members));
-        self.command(
-            "sweep",
-            &[
-                table,
-                self.ensemble_flags(),
-                self.step_flags(),
-                self.method_flags(),
-                control_flags(self.control),
-                self.transform_flags(),
-                self.placement_flags(),
-                self.output_flags(),
-                Vec::from_iter(audit.map(|members| ("audit", members.to_string()))),
-            ],
-        )
+        let mut flags = self.table_flags();
+        flags.extend(self.ensemble_flags());
+        flags.extend(Flag::all(Role::STORED.into_iter().flat_map(Role::settings), &self.settled()));
+        self.command_line("sweep", flags)
     }
 
-    /// The command that replays a member with these values of its own, and these `Worst::steps`.
-    pub fn trace_command(&self, set: &[String], steps: u32) -> String {
-        let own = set.iter().map(|assignment| ("set", assignment.clone())).collect();
+    /// The command that replays one member. `own_values` are its assignments `NAME=VALUE`. `steps` is its `Worst::steps`: the
+    /// number of its equal steps, or under step control its pass of `--max-drift`.
+    pub fn trace_command(&self, own_values: &[String], steps: u32) -> String {
+        // A trace has a row for every step, and its usual audit.
+        let mut settings = Settings { steps: None, save_interval: None, save_at: None, audit: None, ..self.settled() };
         let control = self.control.map(|control| control.in_pass(steps as u16));
-        let dt = control.map_or(Some(EqualSteps { count: steps, ..self.span.equal_steps() }.dt().abs()), |control| {
-            control.longest_step
-        });
-        self.command(
-            "trace",
-            &[
-                self.fixed_flags(),
-                own,
-                self.span_flags(dt),
-                self.method_flags(),
-                control_flags(control),
-                Vec::from_iter(self.observed().map(|names| ("observe", names))),
-                self.transform_flags(),
-                self.placement_flags(),
-            ],
-        )
+        set_control(&mut settings, control);
+        let dt = match control {
+            Some(control) => control.longest_step,
+            None => Some(EqualSteps { count: steps, ..self.span.equal_steps() }.dt().abs()),
+        };
+        // The step of an empty span is 0, which `--dt` does not take.
+        settings.dt = dt.filter(|&dt| dt > 0.0);
+
+        let mut flags = self.fixed_value_flags();
+        flags.extend(own_values.iter().map(|assignment| Flag::new("set", assignment.clone())));
+        let stored = Role::STORED.into_iter().flat_map(Role::settings);
+        flags.extend(Flag::all(stored.filter(|setting| setting.commands.contains(&Command::Trace)), &settings));
+        self.command_line("trace", flags)
     }
 }

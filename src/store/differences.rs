@@ -1,91 +1,129 @@
-//! How two setups differ. The values are compared; flags only put a difference into words.
+//! How two setups differ, for a resume or a merge that has to be refused. Values are compared, and flags only put a
+//! difference into words.
 
-use super::{
-    Setup,
-    command::{control_flags, words},
+use super::{Setup, StoredModel, command::Flag};
+use crate::{
+    base::{
+        flags::METHOD,
+        message,
+        text::{self, number},
+    },
+    settings::Role,
 };
-use crate::{base::text, problem::Observe};
 
-/// A part of a setup: its name, whether two setups agree in it, and how to show it.
-type Part = (&'static str, fn(&Setup, &Setup) -> bool, fn(&Setup) -> String);
+/// A message shows this many characters of a part of a setup, which are a few lines. A list of values can be far longer.
+const SHOWN_CHARACTERS: usize = 300;
 
-const PARTS: [Part; 8] = [
-    ("ensemble", same_ensemble, |setup| words(setup.ensemble_flags()).join(" ")),
-    ("table of members", same_table, table),
-    ("span", |a, b| a.span == b.span, span),
-    ("method", |a, b| a.method == b.method, |setup| setup.method.to_string()),
-    ("step control", |a, b| a.control == b.control, control),
-    ("treatment of the model", |a, b| a.transforms == b.transforms, |setup| words(setup.transform_flags()).join(" ")),
-    ("back end", same_arithmetic, |setup| words(setup.placement_flags()).join(" ")),
-    ("output", same_output, |setup| words(setup.output_flags()).join(" ")),
+/// The roles whose settings must have the same values in both setups, and what a message calls each.
+const COMPARED_ROLES: [(Role, &str); 3] =
+    [(Role::Treatment, "treatment of the model"), (Role::Arithmetic, "back end"), (Role::Rows, "output")];
+
+/// A part of a setup that is not compared setting by setting.
+struct Part {
+    name: &'static str,
+    is_same: fn(&Setup, &Setup) -> bool,
+    show: fn(&Setup) -> String,
+}
+
+/// The members, and what the settings of the role `Stepping` came to.
+const PARTS: [Part; 5] = [
+    Part { name: "ensemble", is_same: same_ensemble, show: |setup| in_words(setup.ensemble_flags()) },
+    Part { name: "table of members", is_same: same_table, show: show_table },
+    Part { name: "span", is_same: |a, b| a.span == b.span, show: show_span },
+    Part { name: "method", is_same: |a, b| a.method == b.method, show: |setup| setup.method.to_string() },
+    Part { name: "step control", is_same: |a, b| a.control == b.control, show: show_control },
 ];
 
-fn same_ensemble(Setup { ensemble: a, .. }: &Setup, Setup { ensemble: b, .. }: &Setup) -> bool {
-    (&a.set, &a.grid, &a.sample, &a.ranges) == (&b.set, &b.grid, &b.sample, &b.ranges)
+fn same_ensemble(a: &Setup, b: &Setup) -> bool {
+    let a = &a.ensemble;
+    let b = &b.ensemble;
+    a.set == b.set && a.grid == b.grid && a.sample == b.sample && a.ranges == b.ranges
 }
 
-/// A table may have moved, or have been saved again in another encoding.
+/// Only the contents count. A table may have moved, or have been saved again in another encoding.
 fn same_table(a: &Setup, b: &Setup) -> bool {
-    let [a, b] = [a, b].map(|setup| setup.table.as_ref().map(|table| (table.rows, &table.columns, &table.sha256)));
-    a == b
+    match (&a.table, &b.table) {
+        (Some(a), Some(b)) => a.rows == b.rows && a.columns == b.columns && a.sha256 == b.sha256,
+        (None, None) => true,
+        _ => false,
+    }
 }
 
-fn same_arithmetic(Setup { placement: a, .. }: &Setup, Setup { placement: b, .. }: &Setup) -> bool {
-    (a.backend, a.precision) == (b.backend, b.precision)
+fn in_words(flags: Vec<Flag>) -> String {
+    let mention = |Flag { name, argument }| match argument {
+        Some(argument) => message::mark(format_args!("--{name} {argument}")),
+        None => message::mark(format_args!("--{name}")),
+    };
+    flags.into_iter().map(mention).collect::<Vec<_>>().join(" ")
 }
 
-fn same_output(a: &Setup, b: &Setup) -> bool {
-    let [a, b] = [a, b].map(|of| {
-        (
-            of.max_drift,
-            of.monitor_every,
-            Observe { returns: false, ..of.observe },
-            of.save_interval,
-            &of.save_at,
-            of.members_listed,
-            of.shard,
-        )
-    });
-    a == b
+fn show_table(setup: &Setup) -> String {
+    let Some(table) = &setup.table else { return String::new() };
+    let rows = text::count(table.rows as u64, "row");
+    format!("{rows} of {} with the digest {:.12}", text::list(&table.columns), table.sha256)
 }
 
-fn table(setup: &Setup) -> String {
-    setup.table.as_ref().map_or(String::new(), |table| {
-        let (rows, columns) = (text::count(table.rows as u64, "row"), text::list(&table.columns));
-        format!("{rows} of {columns} with the digest {:.12}", table.sha256)
-    })
+fn show_span(setup: &Setup) -> String {
+    let mut flags = Vec::new();
+    if setup.span.t_start != 0.0 {
+        flags.push(Flag::new("t-start", number(setup.span.t_start)));
+    }
+    flags.push(Flag::new("t-end", number(setup.span.t_end)));
+    match setup.control {
+        Some(_) => in_words(flags),
+        None => format!("{} in {}", in_words(flags), text::count(setup.span.steps.into(), "step")),
+    }
 }
 
-fn span(setup: &Setup) -> String {
-    let steps = format!(" in {}", text::count(setup.span.steps.into(), "step"));
-    words(setup.span_flags(None)).join(" ") + if setup.control.is_some() { "" } else { &steps }
-}
-
-fn control(setup: &Setup) -> String {
+fn show_control(setup: &Setup) -> String {
     let Some(control) = setup.control else { return String::new() };
-    let longest = control.longest_step.map(|dt| format!(" --dt {}", text::number(dt))).unwrap_or_default();
-    format!(
-        "{}{longest}{}",
-        words(control_flags(setup.control)).join(" "),
-        if control.switches { " without --method" } else { "" }
-    )
+    let mut flags = vec![Flag::new("rtol", number(control.rtol))];
+    flags.extend(control.atol.map(|atol| Flag::new("atol", number(atol))));
+    flags.push(Flag::new("max-steps", control.max_steps.to_string()));
+    flags.extend(control.longest_step.map(|dt| Flag::new("dt", number(dt))));
+    if control.switches { format!("{} without {METHOD}", in_words(flags)) } else { in_words(flags) }
 }
 
-fn quoted(part: String) -> String {
-    if part.is_empty() { "none".to_owned() } else { format!("\"{}\"", part.chars().take(300).collect::<String>()) }
+fn quoted(part: &str) -> String {
+    let plain = message::plain(part);
+    if plain.is_empty() {
+        return "none".to_owned();
+    }
+    match plain.char_indices().nth(SHOWN_CHARACTERS) {
+        Some((end, _)) => format!("\"{}\"", &plain[..end]),
+        None => format!("\"{part}\""),
+    }
+}
+
+fn difference(name: &str, found: &str, expected: &str) -> String {
+    format!("the {name} is {}, not {}", quoted(found), quoted(expected))
+}
+
+fn model_difference(found: &StoredModel, expected: &StoredModel) -> Option<String> {
+    if found.source == expected.source {
+        return None;
+    }
+    let same_lines = found.source.lines().zip(expected.source.lines()).take_while(|(a, b)| a == b).count();
+    Some(format!("the model {} differs from {} at line {}", found.origin, expected.origin, same_lines + 1))
 }
 
 impl Setup {
-    /// In words, how `other` differs in anything that would change a number.
+    /// In words, how `other` differs from this setup in anything that would change a member's numbers or the rows.
     pub fn differences(&self, other: &Self) -> Vec<String> {
-        let (ours, theirs) = (&self.model, &other.model);
-        let model = (ours.source != theirs.source).then(|| {
-            let line = 1 + ours.source.lines().zip(theirs.source.lines()).take_while(|(a, b)| a == b).count();
-            format!("the model {} differs from {} at line {line}", theirs.origin, ours.origin)
-        });
-        let parts = PARTS.iter().filter(|(_, same, _)| !same(self, other));
-        let parts =
-            parts.map(|(name, _, show)| format!("the {name} is {}, not {}", quoted(show(other)), quoted(show(self))));
-        model.into_iter().chain(parts).collect()
+        let mut differences = Vec::from_iter(model_difference(&other.model, &self.model));
+        for Part { name, is_same, show } in PARTS {
+            if !is_same(self, other) {
+                differences.push(difference(name, &show(other), &show(self)));
+            }
+        }
+        let expected = self.settled();
+        let found = other.settled();
+        for (role, name) in COMPARED_ROLES {
+            if !found.agree_in(role, &expected) {
+                let show = |settings| in_words(Flag::all(role.settings(), settings));
+                differences.push(difference(name, &show(&found), &show(&expected)));
+            }
+        }
+        differences
     }
 }

@@ -1,4 +1,4 @@
-//! All that a sweep's results depend on. Result folders and checkpoints store it.
+//! The setup of a sweep, which is all that its results depend on. Result folders and checkpoints store it.
 
 use super::folder::{EVENTS, MEMBERS, TRAJECTORIES};
 use crate::{
@@ -7,8 +7,9 @@ use crate::{
     base::error::Result,
     ensemble::{Ensemble, Points, Shard},
     method::{Control, EqualSteps, Method, Saves, Span, Stepping},
-    model::Transforms,
+    model::{Transforms, columns},
     problem::Observe,
+    settings::{Role, Settings},
     table::Dialect,
 };
 use serde::{Deserialize, Serialize};
@@ -22,6 +23,7 @@ pub struct StoredModel {
     pub states: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub events: Vec<String>,
+    /// The text of the model file.
     pub source: String,
 }
 
@@ -31,6 +33,7 @@ impl StoredModel {
     }
 }
 
+/// What identifies a table of members. The values themselves are not stored.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct StoredTable {
     pub path: String,
@@ -38,11 +41,11 @@ pub struct StoredTable {
     pub dialect: Dialect,
     pub columns: Vec<String>,
     pub rows: usize,
-    /// Of the values and labels as they were read, not of the file.
+    /// The digest of the values and labels as they were read, and not of the file.
     pub sha256: String,
 }
 
-/// A span and its equal steps. Under step control there are none.
+/// A span and the number of its equal steps, which is 0 under step control.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct StoredSpan {
     pub t_start: f64,
@@ -61,18 +64,20 @@ impl StoredSpan {
     }
 }
 
+/// What was run. `asked` holds what the user asked for, and the other fields hold what that came to, once the defaults were
+/// filled in and the pilots had chosen. A new setting needs no field here, since `asked` stores it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Setup {
     pub model: StoredModel,
     pub ensemble: Ensemble,
     pub table: Option<StoredTable>,
-    /// In all shards together.
+    /// The number of members in all shards together.
     pub members: u64,
     pub shard: Option<Shard>,
     pub span: StoredSpan,
     pub method: Method,
     pub max_drift: Option<f64>,
-    /// The `--dt` that was given.
+    /// The longest step that was allowed: `--dt`, or else the model's or the default one if the steps were made from it.
     pub dt_limit: Option<f64>,
     pub monitor_every: u32,
     pub observe: Observe,
@@ -81,7 +86,7 @@ pub struct Setup {
     pub save_at: Option<Points>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub control: Option<Control>,
-    /// Whether a pilot put that step control in the default step's place.
+    /// Whether a pilot put step control in the default step's place.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub instead_of_default: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -94,16 +99,21 @@ pub struct Setup {
     /// Whether there is an events.csv.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub records_events: bool,
+    /// Whether there is a members.csv.
     pub members_listed: bool,
     pub placement: Placement,
+    /// The first release did not store this; see `asked_or_inferred`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub asked: Option<Settings>,
 }
 
 impl Setup {
+    /// The indices of the members that this run, or this shard, integrates.
     pub fn range(&self) -> Range<u64> {
         self.shard.map_or(0..self.members, |shard| shard.members(self.members))
     }
 
-    /// The run's steps. Equal ones are `Equal` here even if events cut them.
+    /// The run's steps. Equal steps are `Equal` here even if events cut them.
     pub fn stepping(&self) -> Stepping {
         let steps = self.span.equal_steps();
         self.control.map_or(Stepping::Equal(steps), |control| Stepping::controlled(control, steps.span))
@@ -118,26 +128,28 @@ impl Setup {
         self.save_interval.is_some() || self.save_at.is_some()
     }
 
-    pub fn has_events(&self) -> bool {
+    /// Whether the run has events of the model's own, or those of `--peaks`, `--extinction` or `--until-steady`. Such events
+    /// can stop or stall a member. The end of `--transient` can do neither, though `Model::has_events` counts it, as it cuts a step.
+    pub fn has_events_besides_transient(&self) -> bool {
         !self.model.events.is_empty() || self.transforms.extinction.is_some() || self.transforms.until_steady.is_some()
     }
 
+    pub fn has_events(&self) -> bool {
+        self.has_events_besides_transient()
+    }
+
+    /// The number of Lyapunov exponents.
     fn exponents(&self) -> usize {
         self.observe.exponents(self.model.states.len())
     }
 
-    /// What the audit compares, in its order.
+    /// The names of the quantities that the audit compares, in the audit's order.
     pub fn audited_names(&self) -> Vec<String> {
-        let exponents = (1..=self.exponents()).map(|k| format!("lyapunov_{k}"));
-        let sensitivities = self.transforms.sensitivity.iter().map(|name| format!("a sensitivity to {name}"));
-        self.model
-            .states
-            .iter()
-            .cloned()
-            .chain(exponents)
-            .chain(sensitivities)
-            .chain(["period", "regime"].map(str::to_owned))
-            .collect()
+        let mut names = self.model.states.clone();
+        names.extend((0..self.exponents()).map(columns::lyapunov));
+        names.extend(self.transforms.sensitivity.iter().map(|name| format!("a sensitivity to {name}")));
+        names.extend(["period", "regime"].map(str::to_owned));
+        names
     }
 
     /// The files of rows, each with whether the run writes it.
@@ -145,19 +157,42 @@ impl Setup {
         [(MEMBERS, self.members_listed), (TRAJECTORIES, self.has_saves()), (EVENTS, self.records_events)]
     }
 
-    /// The earliest format that can hold the run.
+    /// The earliest format that can hold the run. The key `asked` does not count, since a reader may ignore it.
     pub fn format(&self) -> u32 {
-        let new_method = matches!(self.method, Method::Taylor { .. } | Method::Rosenbrock);
-        if self.audit.is_some()
+        let needs_format_3 = self.audit.is_some()
             || self.local_error
             || self.instead_of_default
-            || self.has_events()
+            || self.has_events_besides_transient()
             || !self.transforms.is_empty()
             || self.observe.returns
-            || self.exponents() > 0
-        {
-            return 3;
+            || self.exponents() > 0;
+        let needs_format_2 = matches!(self.method, Method::Taylor { .. } | Method::Rosenbrock)
+            || self.control.is_some()
+            || self.save_at.is_some();
+        if needs_format_3 {
+            3
+        } else if needs_format_2 {
+            2
+        } else {
+            1
         }
-        if new_method || self.control.is_some() || self.save_at.is_some() { 2 } else { 1 }
+    }
+
+    /// What the user asked for.
+    ///
+    /// This is the one migration for setups that were stored without `asked`. Such a run is taken to have asked for all that
+    /// it got, except that it asked nothing about the steps if a pilot put step control in the default step's place.
+    pub fn asked_or_inferred(&self) -> Settings {
+        if let Some(asked) = &self.asked {
+            return asked.clone();
+        }
+        let settled = self.settled();
+        if !self.instead_of_default {
+            return settled;
+        }
+        let only_span = Settings { t_start: settled.t_start, t_end: settled.t_end, ..Settings::default() };
+        let mut inferred = settled;
+        inferred.take_over(Role::Stepping, &only_span);
+        inferred
     }
 }
