@@ -1,6 +1,7 @@
-//! What is decided about a sweep before a back end is chosen: its members, its method and its steps.
+//! Settles what a sweep's settings leave open: the method, the steps, logarithms and the kind of back end. Pilots choose these
+//! for a new run, and a resumed run takes them over from its folder.
 
-use super::Sweep;
+use super::asked::LimitedStepping;
 use crate::{
     analysis::{
         audit::{Audit, USUAL_MEMBERS},
@@ -14,332 +15,344 @@ use crate::{
     },
     backend::{Backend, Placement, Request, Workload, gpu},
     base::{
-        error::{Result, refuse},
+        error::Result,
+        flags::{LOG_STATES, TRANSIENT},
         notes::Notes,
     },
-    ensemble::{Ensemble, Members, Shard},
+    ensemble::{Ensemble, Members},
     kernel::cost::cost_of_step,
-    method::{Control, Controlled, EqualSteps, Method, Saves, Span, Stepping, validate_dt},
-    model::{Model, Options, Transforms},
-    problem::{Observe, Precision, Problem, Tracking, every_column},
+    method::{Control, Controlled, EqualSteps, Method, Stepping},
+    problem::{Observe, Precision, Problem, Tracking},
+    settings::{Role, Settings, Sweep},
     store::{Setup, StoredModel, StoredSpan, StoredTable, folder},
 };
 
-/// Members whose derived values are checked before anything runs. The rest are as their turn comes.
-const CHECKED_AHEAD: u64 = 1 << 21;
-
-impl Sweep {
-    /// The model as this sweep transforms it, with logarithms or without, and for this tolerance or for equal steps.
-    fn transformed(&self, log_states: bool, rtol: Option<f64>) -> Result<Model> {
-        let Span { t_start, t_end } = self.uncut_span()?;
-        let transient = self.transforms.transient.or(self.observe.regime.then(|| (t_end - t_start).abs() / 2.0));
-        let least = if self.request.precision == Precision::F32 { 1e-5 } else { 1e-12 };
-        self.model.with(Options {
-            t_start,
-            t_end,
-            asked: Transforms { log_states, transient, ..self.transforms.clone() },
-            exponents: self.observe.completed().exponents(self.model.states.len()),
-            noise: rtol.map_or(least, |rtol| (30.0 * rtol).clamp(least, 1e-2)),
-        })
-    }
-
-    pub(crate) fn members(&self, notes: &Notes) -> Result<Members> {
-        self.model.note.iter().for_each(|note| notes.inform(note));
-        let model = self.transformed(self.transforms.log_states, self.rtol)?;
-        let members = Members::new(&model, &self.ensemble, &every_column(&model), notes)?;
-        self.shard.map(|shard| Shard::new(shard.index, shard.count)).transpose()?;
-        let range = self.shard.map_or(0..members.count, |shard| shard.members(members.count));
-        let ahead = if members.system.derivation.arithmetic() > 0 { CHECKED_AHEAD } else { 1 };
-        let end = range.end.min(range.start + ahead);
-        (range.start..end)
-            .step_by(1 << 12)
-            .try_for_each(|first| members.inputs(first..end.min(first + (1 << 12))).map(drop))?;
-        Ok(members)
-    }
-
-    fn uncut_span(&self) -> Result<Span> {
-        self.dt.map(validate_dt).transpose()?;
-        Span::new(self.t_start, self.t_end.or(self.model.t_end).unwrap_or(100.0))
-    }
-
-    /// The steps that were asked for, or else those of `default_dt`; and the `dt` that bounds them.
-    pub(crate) fn usual_stepping(&self, default_dt: f64) -> Result<(Stepping, Option<f64>)> {
-        let (span, dt) = (self.uncut_span()?, self.dt.or(self.model.dt).unwrap_or(default_dt));
-        if self.steps.is_some() && self.dt.or(self.rtol).is_some() {
-            refuse!("--steps takes the place of --dt and --rtol. Give one or the other");
-        }
-        Ok(match (self.control(span)?, self.steps) {
-            (Some(control), _) => (Stepping::controlled(control, span), self.dt),
-            (None, Some(count)) => (Stepping::Equal(EqualSteps::counted(count, span)?), None),
-            (None, None) => (Stepping::Equal(EqualSteps::no_longer_than(dt, span)?), Some(dt)),
-        })
-    }
-
-    /// The method that the user has asked for, if any.
-    fn asked_method(&self) -> Result<Option<Method>> {
-        self.method.map_or_else(|| self.tuning.method(self.rtol), |method| Ok(Some(method)))
-    }
-
-    fn names_method(&self) -> bool {
-        !matches!(self.asked_method(), Ok(None))
-    }
-
-    /// Whether neither the user nor the model has said anything about the steps.
-    fn leaves_steps_open(&self) -> bool {
-        let numbers = [self.dt, self.model.dt, self.rtol, self.max_drift];
-        numbers.iter().all(Option::is_none) && !self.names_method() && self.steps.is_none()
-    }
-
-    /// Whether a pilot may turn on `--log-states`.
-    fn may_take_logarithms(&self) -> bool {
-        let is_open = [self.dt, self.rtol].iter().all(Option::is_none) && !self.names_method() && self.steps.is_none();
-        is_open && (self.max_drift.is_some() || self.model.dt.is_none())
-    }
-
-    /// The step control that was asked for.
-    fn control(&self, span: Span) -> Result<Option<Control>> {
-        let Some(rtol) = self.rtol else {
-            for (flag, given) in [("--atol", self.atol.is_some()), ("--max-steps", self.max_steps.is_some())] {
-                if given {
-                    refuse!(
-                        "{flag} belongs to step control, and would have no effect. Give --rtol too, or leave it out"
-                    );
-                }
-            }
-            return Ok(None);
-        };
-        let control = Control::new(rtol, self.atol, self.max_steps, self.dt, span.length())?;
-        self.request.precision.validate_tolerance(rtol).map(|()| Some(control))
-    }
-
-    pub(super) fn saves(&self, stepping: &Stepping) -> Result<Option<Saves>> {
-        if self.save_interval.is_some() && self.save_at.is_some() {
-            refuse!("--save-interval and --save-at both say when to save. Give one of them");
-        }
-        Saves::new(stepping, self.save_interval, self.save_at.as_ref())
-    }
-
-    /// The span with a few more steps, if that makes the saved times those asked for.
-    fn aligned_with_saves(&self, stepping: Stepping) -> Stepping {
-        let Some(EqualSteps { span, count: steps }) = stepping.equal_steps() else { return stepping };
-        let intervals = self.save_interval.map(|interval| span.length().abs() / interval);
-        let intervals = intervals.filter(|count| (count - count.round()).abs() < 1e-9 * count);
-        let aligned = intervals.and_then(|count| steps.checked_next_multiple_of(count.round() as u32));
-        Stepping::Equal(EqualSteps { span, count: aligned.unwrap_or(steps) })
-    }
-}
+/// The span counts as a whole number of intervals between saves if it misses one by less than this share. That is far more
+/// than round-off, and far less than any interval that a user means to be different.
+const NEARLY_WHOLE: f64 = 1e-9;
 
 pub struct Choices {
     pub members: Members,
     pub choice: Choice,
-    /// The user's, with `auto` settled as far as that needs no device.
+    /// The user's request, with `auto` settled as far as that needs no device.
     pub request: Request,
-    /// The `--dt` that bounds the steps.
-    dt_limit: Option<f64>,
     pub budget: Option<Budget>,
+    /// What the setup stores as asked. In a resumed run, the settings of the steps are those that the run began with.
+    asked: Settings,
+    /// See `Setup::dt_limit`.
+    dt_limit: Option<f64>,
     audit: Option<Audit>,
     observe: Observe,
     /// Whether the kernels keep the indicator of local error.
     local_error: bool,
 }
 
+/// The steps that were asked for. Where they are left open, these are the default steps, which a pilot has yet to judge.
+fn stepping_before_pilots(sweep: &Sweep) -> Result<LimitedStepping> {
+    if !sweep.settings.leaves_steps_open(&sweep.model) {
+        return sweep.asked_stepping(DEFAULT_DT);
+    }
+    let span = sweep.asked_span()?;
+    // There is no step control, but this refuses settings that would belong to it.
+    sweep.settings.control(span)?;
+    // If the default steps are too many, the pilot turns to step control.
+    let steps = default_steps(span).unwrap_or(EqualSteps { span, count: 0 });
+    Ok(LimitedStepping { stepping: Stepping::Equal(steps), dt_limit: Some(DEFAULT_DT) })
+}
+
+/// Adds a few equal steps, if that puts every saved time at the end of a step.
+fn aligned_with_saves(stepping: Stepping, save_interval: Option<f64>) -> Stepping {
+    let Some(steps) = stepping.equal_steps() else { return stepping };
+    let Some(interval) = save_interval else { return stepping };
+    let intervals = steps.span.duration() / interval;
+    let is_whole = (intervals - intervals.round()).abs() < NEARLY_WHOLE * intervals;
+    match steps.count.checked_next_multiple_of(intervals.round() as u32) {
+        Some(count) if is_whole => Stepping::Equal(EqualSteps { count, ..steps }),
+        _ => stepping,
+    }
+}
+
 impl Choices {
     pub fn new(sweep: &Sweep, notes: &Notes) -> Result<Self> {
-        let span = sweep.uncut_span()?;
-        let (stepping, dt_limit) = if sweep.leaves_steps_open() {
-            sweep.control(span)?;
-            (Stepping::Equal(default_steps(span).unwrap_or(EqualSteps { span, count: 0 })), Some(DEFAULT_DT))
-        } else {
-            sweep.usual_stepping(DEFAULT_DT)?
-        };
-        let choice = Choice { method: sweep.asked_method()?.unwrap_or_default(), stepping };
-        choice.method.scheme()?;
-        stepping.control().map(|_| choice.method.validate_control()).transpose()?;
-        sweep.saves(&stepping)?;
-        let members = sweep.members(notes)?;
-        let budget = sweep.max_drift.map(|max_drift| Budget::new(&members, max_drift)).transpose()?;
-        budget.map(|budget| budget.validate(sweep.request.precision)).transpose()?;
-        let audited = sweep.audit.unwrap_or(USUAL_MEMBERS);
-        let audit = (audited > 0).then_some(Audit { members: audited, asked: sweep.audit.is_some() });
-
-        // Starting a thread for each core can take longer than one member does.
-        let is_alone = members.count == 1 && sweep.output.folder.is_none();
-        let mut choices = Self {
-            members,
-            choice,
-            request: Request { threads: sweep.request.threads.or(is_alone.then_some(1)), ..sweep.request.clone() },
-            dt_limit,
-            budget,
-            audit,
-            observe: sweep.observe.completed(),
-            local_error: false,
-        };
-        let stored = sweep.output.folder.as_deref().filter(|_| sweep.output.resume).and_then(folder::stored_setup);
-        if sweep.observe.regime && sweep.transforms.transient.is_none() {
-            notes.inform("without --transient, regimes are judged on the second half of the span");
+        let settings = &sweep.settings;
+        let mut choices = Self::as_asked(sweep, notes)?;
+        if settings.observe.regime && settings.transient.is_none() {
+            notes.inform(format!("without {TRANSIENT}, regimes are judged on the second half of the span"));
         }
-        let log_states = match stored.filter(|stored| choices.repeat(sweep, stored)) {
-            Some(stored) => stored.transforms.log_states,
-            None => {
+        let stored = match &settings.out {
+            Some(path) if settings.resume => folder::stored_setup(path),
+            _ => None,
+        };
+        let log_states = match stored {
+            Some(stored) if choices.can_take_over(sweep, &stored) => {
+                choices.take_over(&stored);
+                stored.transforms.log_states
+            }
+            _ => {
                 choices.run_pilots(sweep, &notes.during("pilot"))?;
-                choices.members.system.model.options.asked.log_states
+                choices.has_logarithms()
             }
         };
+        // The transformed model depends on both of these choices.
         let rtol = choices.choice.stepping.control().map(|control| control.rtol);
-        if (log_states, rtol) != (choices.members.system.model.options.asked.log_states, sweep.rtol) {
-            choices.members.rebind(&sweep.transformed(log_states, rtol)?)?;
+        if log_states != choices.has_logarithms() || rtol != settings.rtol {
+            choices.members.rebind(&sweep.transformed_model(log_states, rtol)?)?;
         }
         Ok(choices)
     }
 
-    /// Takes the choices of the run that is resumed, if they answer what the user asks now. Returns whether they do.
-    fn repeat(&mut self, sweep: &Sweep, stored: &Setup) -> bool {
-        let (asked, same_method) = (self.choice.stepping, stored.method == self.choice.method);
-        let same_steps = stored.stepping() == asked && same_method;
-        let was_picked = |control: Control| match (stored.method, control.switches) {
-            (Method::Taylor { order }, true) => sweep.tuning.order.is_none_or(|picked| picked == order),
-            (method, _) => method == Method::Rosenbrock,
-        };
-        let may_be_a_pilots = match asked.control() {
-            Some(control) => {
-                let picked = stored.control.filter(|&stored| !sweep.names_method() && was_picked(stored));
-                picked.is_some_and(|picked| Control { switches: false, ..picked } == control)
-            }
-            None if self.budget.is_some() && sweep.steps.is_none() => {
-                stored.dt_limit == sweep.dt && (!sweep.names_method() || (same_method && stored.control.is_none()))
-            }
-            None => sweep.leaves_steps_open() && stored.instead_of_default,
-        };
-        let mut repeated = Setup {
-            method: stored.method,
-            span: StoredSpan { steps: stored.span.steps, ..StoredSpan::of(&asked) },
-            control: stored.control,
-            ..self.setup(sweep, stored.placement.clone())
-        };
-        repeated.transforms.log_states |= stored.transforms.log_states && sweep.may_take_logarithms();
-        let repeats = (same_steps || may_be_a_pilots) && stored.differences(&repeated).is_empty();
-        if repeats {
-            (self.choice, self.dt_limit) =
-                (Choice { method: stored.method, stepping: stored.stepping() }, stored.dt_limit);
-            if self.request.is_open() && !self.request.precision.is_narrow() && stored.placement.backend == Backend::Cpu
-            {
-                self.request.backend = Backend::Cpu;
-            }
-            // The records in a checkpoint have the cells that they have.
-            (self.local_error, self.observe) = (stored.local_error, stored.observe);
+    /// Checks the settings, and fills in the defaults of what they leave open.
+    fn as_asked(sweep: &Sweep, notes: &Notes) -> Result<Self> {
+        let settings = &sweep.settings;
+        let LimitedStepping { stepping, dt_limit } = stepping_before_pilots(sweep)?;
+        let method = settings.asked_method()?.unwrap_or_default();
+        method.scheme()?;
+        if stepping.control().is_some() {
+            method.validate_control()?;
         }
-        repeats
+        settings.saves(&stepping)?;
+        let members = sweep.members(notes)?;
+        if stepping.control().is_some() {
+            // A pilot must not start with a tolerance that cannot be met. Equal steps are checked once they are chosen.
+            Problem::new(members.system.clone(), method, stepping, Tracking::default())?
+                .validate_for(settings.precision)?;
+        }
+        let mut budget = None;
+        if let Some(max_drift) = settings.max_drift {
+            budget.insert(Budget::new(&members, max_drift)?).validate(settings.precision)?;
+        }
+        let audited = settings.audit.unwrap_or(USUAL_MEMBERS);
+        let mut request = sweep.full_request();
+        // Starting a thread for each core can take longer than one member does.
+        if members.count == 1 && settings.out.is_none() {
+            request.threads.get_or_insert(1);
+        }
+        Ok(Self {
+            members,
+            choice: Choice { method, stepping },
+            request,
+            budget,
+            asked: settings.stored(),
+            dt_limit,
+            audit: (audited > 0).then_some(Audit { members: audited, asked: settings.audit.is_some() }),
+            observe: settings.observe.completed(),
+            local_error: false,
+        })
+    }
+
+    fn has_logarithms(&self) -> bool {
+        self.members.system.model.options.asked.log_states
+    }
+
+    /// Whether the stored run is the one that the sweep asks for, so that its choices hold.
+    fn can_take_over(&self, sweep: &Sweep, stored: &Setup) -> bool {
+        let asked_before = stored.asked_or_inferred();
+        let asks_the_same = sweep.settings.agree_in(Role::Stepping, &asked_before);
+        if !asks_the_same && !self.allows_steps_of(sweep, stored, &asked_before) {
+            return false;
+        }
+        let own = self.setup(sweep, stored.placement.clone());
+        let mut with_stored_choices = Setup {
+            method: stored.method,
+            span: StoredSpan { steps: stored.span.steps, ..own.span },
+            control: stored.control,
+            ..own
+        };
+        if stored.transforms.log_states && sweep.settings.may_take_logarithms(&sweep.model) {
+            with_stored_choices.transforms.log_states = true;
+        }
+        stored.differences(&with_stored_choices).is_empty()
+    }
+
+    /// For a resume that words the steps differently, as the summary's own command does: whether the stored method and steps
+    /// meet all that the sweep fixes. The sweep takes over whatever it leaves open.
+    fn allows_steps_of(&self, sweep: &Sweep, stored: &Setup, asked_before: &Settings) -> bool {
+        let settings = &sweep.settings;
+        let same_method = stored.method == self.choice.method;
+        if same_method && stored.stepping() == self.choice.stepping {
+            return true;
+        }
+        if let Some(control) = self.choice.stepping.control() {
+            // The tolerances are fixed. The method may be left open, to be Rosenbrock's or a series that switches to it.
+            let Some(stored_control) = stored.control else { return false };
+            let is_allowed = match stored.method {
+                Method::Taylor { order } => {
+                    stored_control.switches && settings.order.is_none_or(|asked| asked == order)
+                }
+                method => method == Method::Rosenbrock,
+            };
+            return !settings.names_method() && is_allowed && Control { switches: false, ..stored_control } == control;
+        }
+        if self.budget.is_some() && settings.steps.is_none() {
+            // A budget leaves the steps open, within `--dt`. A method that is named with it has equal steps.
+            let is_allowed = !settings.names_method() || (same_method && stored.control.is_none());
+            return is_allowed && stored.dt_limit == settings.dt;
+        }
+        settings.leaves_steps_open(&sweep.model) && asked_before.leaves_steps_open(&sweep.model)
+    }
+
+    fn take_over(&mut self, stored: &Setup) {
+        self.choice = Choice { method: stored.method, stepping: stored.stepping() };
+        self.dt_limit = stored.dt_limit;
+        self.asked.take_over(Role::Stepping, &stored.asked_or_inferred());
+        let allows_cpu = self.request.is_open() && !self.request.precision.is_narrow();
+        if allows_cpu && stored.placement.backend == Backend::Cpu {
+            self.request.backend = Backend::Cpu;
+        }
+        // These two decide which cells a record has, and the checkpoint's records must still fit.
+        self.local_error = stored.local_error;
+        self.observe = stored.observe;
     }
 
     fn run_pilots(&mut self, sweep: &Sweep, notes: &Notes) -> Result<()> {
-        let Self { members, choice, request, dt_limit, .. } = self;
-        let uncut = choice.stepping.span();
-        let take_logarithms = |members: &mut Members| {
-            notes.inform("a density falls out of the range of numbers and grows again, so this runs with --log-states");
-            members.rebind(&sweep.transformed(true, None)?)
-        };
-        if let Some(budget) = self.budget.filter(|_| sweep.steps.is_none())
-            && let Some(usual) = choice.stepping.equal_steps()
+        let settings = &sweep.settings;
+        if let Some(budget) = self.budget
+            && settings.steps.is_none()
+            && let Some(usual_steps) = self.choice.stepping.equal_steps()
         {
-            if sweep.may_take_logarithms() && needs_logarithms(members, uncut, request.precision)? {
-                take_logarithms(members)?;
-            }
-            let mut pilot = Pilot::new(members, budget, usual, sweep.monitor_every, request.threads, notes)?;
-            *choice = pilot.choose(sweep.asked_method()?, sweep.dt, request.precision != Precision::F32)?;
-            (choice.stepping, *dt_limit) = (sweep.aligned_with_saves(choice.stepping), sweep.dt);
-        } else if sweep.leaves_steps_open() {
-            let mut need = default_step::judge(members, uncut, request.precision, notes)?;
-            if let Need::Logarithms = need {
-                take_logarithms(members)?;
-                need = default_step::judge(members, uncut, request.precision, notes)?;
-            }
-            if let Need::Control(control) = need {
-                (choice.stepping, *dt_limit) = (Stepping::controlled(control, uncut), None);
-            }
+            self.meet_budget(sweep, budget, usual_steps, notes)?;
+        } else if settings.leaves_steps_open(&sweep.model) {
+            self.judge_default_step(sweep, notes)?;
         }
-        let cost =
-            cost_of_step(&Problem::new(members.system.clone(), choice.method, choice.stepping, Tracking::default())?);
-        let operations = choice.stepping.equal_steps().map(|steps| cost as f64 * f64::from(steps.count));
-        let share = members.count / sweep.shard.map_or(1, |shard| shard.count);
-        request.settle(&Workload { system: &members.system, members: share, operations }, notes);
-        if let Stepping::Controlled(Controlled { control, .. }) = &mut choice.stepping
-            && !sweep.names_method()
+        self.settle_back_end(settings, notes)?;
+        if let Stepping::Controlled(Controlled { control, span }) = &mut self.choice.stepping
+            && !settings.names_method()
         {
-            choice.method = stiffness::pick_method(members, *control, uncut, sweep.tuning.order, request, notes)?;
-            control.switches = choice.method != Method::Rosenbrock;
+            let method = stiffness::pick_method(&self.members, *control, *span, settings.order, &self.request, notes)?;
+            control.switches = method != Method::Rosenbrock;
+            self.choice.method = method;
         }
-        // If every member is audited, or their steps are counted, nothing need point to the worst.
-        self.local_error =
-            choice.stepping.control().is_none() && self.audit.is_some_and(|audit| audit.members < members.count);
+        // The indicator points the audit to the worst members. Under step control their numbers of steps do that.
+        let audits_only_some = self.audit.is_some_and(|audit| audit.members < self.members.count);
+        self.local_error = audits_only_some && self.choice.stepping.control().is_none();
+        Ok(())
+    }
+
+    fn take_logarithms(&mut self, sweep: &Sweep, notes: &Notes) -> Result<()> {
+        notes.inform(format!(
+            "a density falls out of the range of numbers and grows again, so this runs with {LOG_STATES}"
+        ));
+        self.members.rebind(&sweep.transformed_model(true, None)?)
+    }
+
+    /// Lets a pilot choose the steps for `--max-drift`, and the method unless one is named.
+    fn meet_budget(&mut self, sweep: &Sweep, budget: Budget, usual_steps: EqualSteps, notes: &Notes) -> Result<()> {
+        let settings = &sweep.settings;
+        if settings.may_take_logarithms(&sweep.model)
+            && needs_logarithms(&self.members, usual_steps.span, settings.precision)?
+        {
+            self.take_logarithms(sweep, notes)?;
+        }
+        let threads = self.request.threads;
+        let mut pilot = Pilot::new(&self.members, budget, usual_steps, settings.monitor_every, threads, notes)?;
+        let may_control_steps = settings.precision != Precision::F32;
+        self.choice = pilot.choose(settings.asked_method()?, settings.dt, may_control_steps)?;
+        self.choice.stepping = aligned_with_saves(self.choice.stepping, settings.save_interval);
+        self.dt_limit = settings.dt;
+        Ok(())
+    }
+
+    /// Lets a pilot try the default step, and turns to logarithms or to step control where that step will not do.
+    fn judge_default_step(&mut self, sweep: &Sweep, notes: &Notes) -> Result<()> {
+        let span = self.choice.stepping.span();
+        let precision = sweep.settings.precision;
+        let mut need = default_step::judge(&self.members, span, precision, notes)?;
+        if let Need::Logarithms = need {
+            self.take_logarithms(sweep, notes)?;
+            need = default_step::judge(&self.members, span, precision, notes)?;
+        }
+        if let Need::Control(control) = need {
+            self.choice.stepping = Stepping::controlled(control, span);
+            self.dt_limit = None;
+        }
+        Ok(())
+    }
+
+    /// Turns `--backend auto` into the CPU if a GPU would be slower.
+    fn settle_back_end(&mut self, settings: &Settings, notes: &Notes) -> Result<()> {
+        let Choice { method, stepping } = self.choice;
+        let system = &self.members.system;
+        let step_cost = cost_of_step(&Problem::new(system.clone(), method, stepping, Tracking::default())?);
+        let operations = stepping.equal_steps().map(|steps| step_cost as f64 * f64::from(steps.count));
+        let members = self.members.count / settings.shard.map_or(1, |shard| shard.count);
+        self.request.settle(&Workload { system, members, operations }, notes);
         Ok(())
     }
 
     pub fn problem(&self, sweep: &Sweep) -> Result<Problem> {
         let tracking = Tracking {
-            monitor_every: sweep.monitor_every,
+            monitor_every: sweep.settings.monitor_every,
             observe: self.observe,
             local_error: self.local_error,
-            saves: sweep.save_interval.is_some() || sweep.save_at.is_some(),
+            saves: sweep.settings.has_saves(),
         };
         Problem::new(self.members.system.clone(), self.choice.method, self.choice.stepping, tracking)
     }
 
-    pub fn setup(&self, sweep: &Sweep, placement: Placement) -> Setup {
-        let (model, members, Choice { method, stepping }) = (&sweep.model, &self.members, self.choice);
-        let (span, control) = (StoredSpan::of(&stepping), stepping.control());
-        let table = members.table.as_ref().map(|table| StoredTable {
+    fn stored_table(&self, sweep: &Sweep) -> Option<StoredTable> {
+        let table = self.members.table.as_ref()?;
+        let file = sweep.ensemble.table.as_ref();
+        // A digest takes time. A table from memory needs one only if there is a folder, which may be resumed or merged.
+        let needs_digest = file.is_some() || sweep.settings.out.is_some();
+        Some(StoredTable {
             // A command would read members from memory on its standard input.
-            path: sweep.ensemble.table.as_ref().map_or("-".to_owned(), |path| path.display().to_string()),
+            path: file.map_or("-".to_owned(), |path| path.display().to_string()),
             dialect: sweep.ensemble.dialect.clone(),
-            columns: table.symbols.iter().map(|&symbol| model.name_of(symbol).to_owned()).collect(),
+            columns: table.symbols.iter().map(|&symbol| sweep.model.name_of(symbol).to_owned()).collect(),
             rows: table.rows(),
-            // Only a folder of a table in memory needs one, to be resumed or merged.
-            sha256: sweep
-                .ensemble
-                .table
-                .as_ref()
-                .or(sweep.output.folder.as_ref())
-                .map(|_| table.digest())
-                .unwrap_or_default(),
-        });
+            sha256: if needs_digest { table.digest() } else { String::new() },
+        })
+    }
+
+    pub fn setup(&self, sweep: &Sweep, placement: Placement) -> Setup {
+        let Sweep { model, ensemble, settings, .. } = sweep;
+        let system = &self.members.system;
+        let control = self.choice.stepping.control();
         Setup {
             model: StoredModel {
                 name: model.name().to_owned(),
                 origin: model.origin.clone(),
                 states: model.states().map(str::to_owned).collect(),
-                events: members.system.model.events.iter().map(|event| event.name.clone()).collect(),
+                events: system.model.events.iter().map(|event| event.name.clone()).collect(),
                 source: model.source.clone(),
             },
-            ensemble: Ensemble {
-                table: None,
-                dialect: Default::default(),
-                columns: Vec::new(),
-                ..sweep.ensemble.clone()
-            },
-            table,
-            members: members.count,
-            shard: sweep.shard,
-            span,
-            method,
-            max_drift: sweep.max_drift,
+            // The key `table` stands for the ensemble's table.
+            ensemble: Ensemble { table: None, dialect: Default::default(), columns: Vec::new(), ..ensemble.clone() },
+            table: self.stored_table(sweep),
+            members: self.members.count,
+            shard: settings.shard,
+            span: StoredSpan::of(&self.choice.stepping),
+            method: self.choice.method,
+            max_drift: settings.max_drift,
             dt_limit: self.dt_limit,
-            monitor_every: sweep.monitor_every,
+            monitor_every: settings.monitor_every,
             observe: self.observe,
-            save_interval: sweep.save_interval,
-            save_at: sweep.save_at.clone(),
+            save_interval: settings.save_interval,
+            save_at: settings.save_at.clone(),
             control,
-            instead_of_default: control.is_some() && sweep.leaves_steps_open(),
+            instead_of_default: control.is_some() && self.asked.leaves_steps_open(model),
             audit: self.audit,
             local_error: self.local_error,
-            transforms: members.system.model.options.asked.clone(),
-            records_events: members.system.records_events(),
-            members_listed: sweep.output.members,
+            transforms: system.model.options.asked.clone(),
+            records_events: system.records_events(),
+            members_listed: !settings.no_members,
             placement,
+            asked: Some(self.asked.clone()),
         }
     }
 }
 
 /// The shader that the sweep would run.
 pub fn shader(sweep: &Sweep, pairs: Option<gpu::Pairs>, as_spirv: bool, notes: &Notes) -> Result<Vec<u8>> {
-    gpu::shader(&Choices::new(sweep, notes)?.problem(sweep)?, &sweep.request, pairs, as_spirv, notes)
+    let choices = Choices::new(sweep, notes)?;
+    let problem = choices.problem(sweep)?;
+    let request = sweep.full_request();
+    // There is no shader of a sweep that `Plan::with` would refuse.
+    sweep.settings.saves(&problem.stepping)?;
+    if let Some(budget) = choices.budget
+        && let Some(precision) = request.expected_on_gpu()
+    {
+        budget.validate(precision)?;
+    }
+    gpu::shader(&problem, &request, pairs, as_spirv, notes)
 }

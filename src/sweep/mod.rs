@@ -1,14 +1,19 @@
-//! A sweep: from what the user asks for, through a back end, to the results.
+//! Runs a sweep: from what the user asks for, through a back end, to the results.
+//!
+//! `asked` reads and checks the settings, `choices` settles what they leave open, and `plan` sets up the back end. `run` then
+//! drives the `pipeline`, whose jobs end in the `sink`. This file has the public ways to start all that.
 
+mod asked;
 pub(crate) mod benchmark;
 mod choices;
+mod closing;
 mod collector;
 mod job;
 mod pipeline;
 mod plan;
 mod results;
+mod resume;
 mod run;
-mod settings;
 mod sink;
 #[cfg(test)]
 mod tests;
@@ -23,105 +28,17 @@ pub(crate) use trace::trace;
 
 use crate::{
     analysis::check::Agreement,
-    backend::Request,
     base::{
         error::Result,
+        flags::SAVE_INTERVAL,
         memory,
         notes::{Monitor, Notes},
     },
-    ensemble::{Ensemble, Points, Shard},
-    method::{Method, Tuning},
-    model::{Model, Transforms},
-    problem::Observe,
     results::{Column, Columns, Member, Summary},
+    settings::Sweep,
 };
-use std::{path::PathBuf, time::Duration};
-
-/// An ensemble of a model to integrate, and how. Each setting has the default of the command's flag
-/// of the same name.
-#[derive(Debug, Clone)]
-#[must_use]
-pub struct Sweep {
-    pub(crate) model: Model,
-    pub(crate) ensemble: Ensemble,
-    pub(crate) t_start: f64,
-    pub(crate) t_end: Option<f64>,
-    pub(crate) dt: Option<f64>,
-    pub(crate) steps: Option<u32>,
-    pub(crate) method: Option<Method>,
-    /// What counts if there is no `method`.
-    pub(crate) tuning: Tuning,
-    pub(crate) rtol: Option<f64>,
-    pub(crate) atol: Option<f64>,
-    pub(crate) max_steps: Option<u64>,
-    pub(crate) max_drift: Option<f64>,
-    pub(crate) monitor_every: u32,
-    pub(crate) observe: Observe,
-    pub(crate) transforms: Transforms,
-    pub(crate) request: Request,
-    pub(crate) batch: Option<usize>,
-    pub(crate) verify: Option<u64>,
-    pub(crate) audit: Option<u64>,
-    pub(crate) save_interval: Option<f64>,
-    pub(crate) save_at: Option<Points>,
-    pub(crate) shard: Option<Shard>,
-    pub(crate) output: OutputSettings,
-}
-
-/// What is written, and how.
-#[derive(Debug, Clone)]
-pub(crate) struct OutputSettings {
-    pub folder: Option<PathBuf>,
-    pub force: bool,
-    pub resume: bool,
-    pub members: bool,
-    pub report: bool,
-    pub bins: usize,
-    pub checkpoint_every: Duration,
-    /// Whether the rows are gathered in memory.
-    pub collects: bool,
-}
 
 impl Sweep {
-    /// A sweep of these members, over the model's default span. Unless a step, a method, a tolerance or a budget
-    /// is set, it takes the default step where that is accurate, and else runs under step control.
-    pub fn new(model: Model, ensemble: Ensemble) -> Self {
-        Self {
-            model,
-            ensemble,
-            t_start: 0.0,
-            t_end: None,
-            dt: None,
-            steps: None,
-            method: None,
-            tuning: Tuning::default(),
-            rtol: None,
-            atol: None,
-            max_steps: None,
-            max_drift: None,
-            monitor_every: 1,
-            observe: Observe::default(),
-            transforms: Transforms::default(),
-            request: Request::default(),
-            batch: None,
-            verify: None,
-            audit: None,
-            save_interval: None,
-            save_at: None,
-            shard: None,
-            output: OutputSettings {
-                folder: None,
-                force: false,
-                resume: false,
-                members: true,
-                report: true,
-                bins: 30,
-                checkpoint_every: Duration::from_secs(20),
-                collects: false,
-            },
-        }
-    }
-
     /// Integrates every member.
     ///
     /// # Errors
@@ -135,14 +52,23 @@ impl Sweep {
     ///
     /// # Errors
     /// As [`Sweep::run`].
-    pub fn run_with(&self, mut visit: impl FnMut(&Member<'_>)) -> Result<Summary> {
-        run::run(self, &Notes::default(), &Interrupt::default(), &mut visit).map(|results| results.finished.summary)
+    pub fn run_with(&self, visit: impl FnMut(&Member<'_>)) -> Result<Summary> {
+        self.run_monitored(&Monitor::default(), visit)
     }
 
-    /// The sweep for a program that may well run it again, and that wants the rows in memory or not.
-    fn for_repeats(&self, collects: bool) -> Self {
+    /// Like [`Sweep::run_with`], with a monitor that follows the run and can cancel it.
+    ///
+    /// # Errors
+    /// As [`Sweep::run`], or if `monitor` cancels the run.
+    pub fn run_monitored(&self, monitor: &Monitor, mut visit: impl FnMut(&Member<'_>)) -> Result<Summary> {
+        let results = run(self, &Notes::to(monitor), &Interrupt::default(), &mut visit)?;
+        Ok(results.finished.summary)
+    }
+
+    /// The same sweep, whose device stays open for a program that may well run the sweep again.
+    fn keeping_device(&self) -> Self {
         let mut sweep = self.clone();
-        (sweep.request.keeps_device, sweep.output.collects) = (true, collects);
+        sweep.request.keeps_device = true;
         sweep
     }
 
@@ -153,8 +79,14 @@ impl Sweep {
     /// # Errors
     /// As [`Sweep::run`]; if `monitor` cancels it; or if the arrays would not fit in memory, before any work.
     pub fn collect(&self, monitor: &Monitor) -> Result<Results> {
-        let results = run::run(&self.for_repeats(true), &Notes::to(monitor), &Interrupt::default(), &mut |_| {})?;
-        self.output.folder.as_ref().map_or(Ok(results), Results::load)
+        let sweep = Self { collects: true, ..self.keeping_device() };
+        let notes = Notes::to(monitor);
+        let mut results = run(&sweep, &notes, &Interrupt::default(), &mut |_| {})?;
+        if let Some(folder) = &self.settings.out {
+            results = Results::load(folder)?;
+        }
+        results.given_warnings = notes.warnings();
+        Ok(results)
     }
 
     /// Integrates an ensemble of one member, and returns the columns `t`, the states, the drifts and the sensitivities.
@@ -163,16 +95,19 @@ impl Sweep {
     /// # Errors
     /// As [`Sweep::collect`], or if there are more members.
     pub fn trace(&self, monitor: &Monitor) -> Result<Columns> {
-        let (notes, mut columns) = (Notes::to(monitor), Vec::<Vec<f64>>::new());
-        let context = trace(&self.for_repeats(false), &notes, None, |t, frame| {
+        let notes = Notes::to(monitor);
+        let remedy = format!("Give {SAVE_INTERVAL}");
+        let mut columns: Vec<Vec<f64>> = Vec::new();
+        let context = trace(&self.keeping_device(), &notes, None, |t, frame| {
             columns.resize(1 + frame.len(), Vec::new());
-            memory::expect_growth(columns[0].len(), columns.len(), "rows", "Give --save-interval")?;
-            columns
-                .iter_mut()
-                .zip([t].iter().chain(frame))
-                .for_each(|(column, &value)| column.push(collector::as_printed(value)));
+            memory::expect_growth(columns[0].len(), columns.len(), "rows", &remedy)?;
+            let row = std::iter::once(&t).chain(frame);
+            for (column, &value) in columns.iter_mut().zip(row) {
+                column.push(collector::as_printed(value));
+            }
             notes.stop_if_cancelled()
         })?;
+        // The first column of trajectories.csv is the member's index, which a trace does not have.
         let names = context.rows()?.trajectory_columns().split_off(1);
         columns.resize(names.len(), Vec::new());
         Ok(names.into_iter().zip(columns.into_iter().map(Column::Numbers)).collect())
@@ -184,7 +119,7 @@ impl Sweep {
     /// On bad input, or if the device fails.
     pub fn check(&self) -> Result<Agreement> {
         let notes = Notes::default();
-        Plan::new(self, &notes)?.check(None, None, &notes).map(|comparison| comparison.agreement)
+        Ok(Plan::new(self, &notes)?.check(None, None, &notes)?.agreement)
     }
 
     /// Like [`Sweep::check`], for a `subset` of members spread over the ensemble, and with an absolute `tolerance` in place of the
@@ -194,8 +129,7 @@ impl Sweep {
     /// As [`Sweep::check`], or if `monitor` cancels it.
     pub fn check_with(&self, subset: Option<u64>, tolerance: Option<f64>, monitor: &Monitor) -> Result<Agreement> {
         let notes = Notes::to(monitor);
-        Plan::new(&self.for_repeats(false), &notes)?
-            .check(subset, tolerance, &notes)
-            .map(|comparison| comparison.agreement)
+        let mut plan = Plan::new(&self.keeping_device(), &notes)?;
+        Ok(plan.check(subset, tolerance, &notes)?.agreement)
     }
 }

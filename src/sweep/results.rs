@@ -1,8 +1,8 @@
-//! A finished sweep in memory.
+//! The results of a finished sweep as a program gets them, in memory.
 
 use crate::{
     analysis::orbit::Orbit,
-    base::error::Result,
+    base::{error::Result, warning::Warning},
     model::{Model, columns::Names},
     problem::Problem,
     report::{page, terminal},
@@ -17,24 +17,35 @@ pub struct Results {
     pub arrays: Arrays,
     pub(crate) finished: Finished,
     axes: Vec<(String, u64)>,
-    /// If a lone member's orbit has not been followed for a report yet, its problem and its inputs.
-    pub(super) lone_member: Option<(Arc<Problem>, Vec<f64>)>,
+    /// The sweep's only member, if its orbit has yet to be followed for a report.
+    pub(super) lone_member: Option<LoneMember>,
+    /// The warnings that this process gave, as values. The summary has only their words.
+    pub(crate) given_warnings: Vec<Warning>,
+}
+
+/// All that is needed to follow a member's orbit.
+pub(super) struct LoneMember {
+    pub problem: Arc<Problem>,
+    pub inputs: Vec<f64>,
 }
 
 impl Results {
     pub(super) fn new(finished: Finished, arrays: Arrays, model: &Model) -> Self {
-        let (grid, names) = (&finished.setup.ensemble.grid, Names::new(model));
-        let column = |name: &str| {
-            names.given.iter().find(|(symbol, _)| model.symbol(name).is_ok_and(|wanted| wanted == *symbol))
+        let names = Names::new(model);
+        let column_of = |name: &str| {
+            let wanted = model.symbol(name).ok()?;
+            let (_, column) = names.given.iter().find(|(symbol, _)| *symbol == wanted)?;
+            Some(column.clone())
         };
-        let axes = grid.iter().filter_map(|(name, points)| Some((column(name)?.1.clone(), points.count()))).collect();
-        Self { arrays, finished, axes, lone_member: None }
+        let grid = &finished.setup.ensemble.grid;
+        let axes = grid.iter().filter_map(|(name, points)| Some((column_of(name)?, points.count()))).collect();
+        Self { arrays, finished, axes, lone_member: None, given_warnings: Vec::new() }
     }
 
     /// Reads a result folder, of this release or an earlier one.
     ///
     /// # Errors
-    /// If it is unfinished or damaged, or would not fit in memory.
+    /// If the folder is unfinished or damaged, or would not fit in memory.
     pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
         let finished = Finished::read(folder.as_ref())?;
         let model = Model::parse(&finished.setup.model.source)?;
@@ -67,7 +78,7 @@ impl Results {
     /// # Errors
     /// If a figure cannot be drawn.
     pub fn report(&self) -> Result<String> {
-        let Some((problem, inputs)) = &self.lone_member else { return page::html(&self.finished) };
+        let Some(LoneMember { problem, inputs }) = &self.lone_member else { return page::html(&self.finished) };
         let mut finished = self.finished.clone();
         finished.tally.orbit = Some(Orbit::of(problem, inputs, finished.summary.steps)?);
         page::html(&finished)

@@ -1,19 +1,21 @@
 //! Sweeps whose device fails in mid-run.
 
-use super::Sweep;
-use crate::{Backend, Ensemble, ErrorKind, Model, Precision, backend::gpu::Sabotage};
+use crate::{Backend, Ensemble, ErrorKind, Model, Precision, Sweep, backend::gpu::Sabotage};
 use std::path::Path;
 
-/// Three batches, each of which goes to the device twice: for its start, and for the rest.
+/// A sweep of three batches, each of which goes to the device twice: for its start, and for the rest.
 fn sweep(folder: &Path, sabotage: Sabotage) -> Sweep {
     let ensemble = Ensemble::new().grid("u1", 0.1, 0.5, 900);
     let mut sweep = Sweep::new(Model::open("lv-reversible").unwrap(), ensemble)
         .span(0.0, 1.0)
         .backend(Backend::Gpu)
         .precision(Precision::Df64)
-        .out(folder);
-    (sweep.batch, sweep.save_interval, sweep.request.sabotage) = (Some(300), Some(0.25), sabotage);
-    (sweep.output.resume, sweep.output.report) = (true, false);
+        .batch(300)
+        .save_interval(0.25)
+        .out(folder)
+        .resume()
+        .no_report();
+    sweep.request.sabotage = sabotage;
     sweep
 }
 
@@ -88,13 +90,18 @@ fn each_retry_of_a_small_run_is_smaller() {
 #[test]
 fn two_integrators_on_one_device_deliver_in_order_even_if_it_is_lost() {
     let scratch = tempfile::tempdir().unwrap();
-    let run = |name: &str, batch: usize, lost| {
-        let mut sweep = sweep(&scratch.path().join(name), Sabotage { lost, ..Sabotage::default() }).dt(0.125);
-        (sweep.ensemble, sweep.batch) = (Ensemble::new().grid("u1", 0.1, 0.5, 21_000), Some(batch));
-        sweep.output.checkpoint_every = std::time::Duration::ZERO;
-        (sweep.run().unwrap().warnings.len(), rows(&scratch.path().join(name)))
+    let warnings_of = |name: &str, batch: usize, lost| {
+        let mut sweep = sweep(&scratch.path().join(name), Sabotage { lost, ..Sabotage::default() })
+            .dt(0.125)
+            .batch(batch)
+            .checkpoint_every(std::time::Duration::ZERO);
+        sweep.ensemble = Ensemble::new().grid("u1", 0.1, 0.5, 21_000);
+        sweep.run().unwrap().warnings.len()
     };
-    let (whole, overlapped, broken) =
-        (run("whole", 21_000, 0..0), run("overlapped", 4096, 0..0), run("broken", 4096, 5..6));
-    assert!(whole == overlapped && whole.1 == broken.1 && broken.0 > whole.0);
+    let usual_warnings = warnings_of("whole", 21_000, 0..0);
+    assert_eq!(warnings_of("overlapped", 4096, 0..0), usual_warnings);
+    assert!(warnings_of("broken", 4096, 5..6) > usual_warnings);
+    for name in ["overlapped", "broken"] {
+        assert!(rows(&scratch.path().join(name)) == rows(&scratch.path().join("whole")), "{name}");
+    }
 }
