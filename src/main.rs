@@ -12,9 +12,8 @@ fn main() -> ExitCode {
 #[allow(unsafe_code)]
 fn quiet_wayland() {
     const VARIABLE: &str = "XDG_RUNTIME_DIR";
-    if cfg!(target_os = "linux")
-        && !std::env::var_os(VARIABLE).is_some_and(|folder| std::path::Path::new(&folder).is_absolute())
-    {
+    let is_set = std::env::var_os(VARIABLE).is_some_and(|folder| std::path::Path::new(&folder).is_absolute());
+    if cfg!(target_os = "linux") && !is_set {
         // SAFETY: this is the first thing that the process does, so no other thread reads the environment.
         unsafe { std::env::set_var(VARIABLE, "/nonexistent") };
     }

@@ -1,11 +1,16 @@
 //! `driftgrid check`.
 
-use super::{Passed, console, flags::RunFlags};
+use super::{
+    Passed, console,
+    flags::MemberFlags,
+    settings::{SettingFlags, TakesSettings},
+};
 use crate::{
-    backend::Backend,
+    analysis::check::Comparison,
     base::error::Result,
     report::{self, Figure, terminal},
-    store::json,
+    settings::Command,
+    store::Setup,
     sweep::Plan,
 };
 use serde_json::json;
@@ -21,7 +26,9 @@ Examples:
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
 pub struct Args {
     #[command(flatten)]
-    run: RunFlags,
+    members: MemberFlags,
+    #[command(flatten)]
+    settings: SettingFlags<Self>,
     /// Compare only this many members, spread over the ensemble
     #[arg(long, value_name = "N", help_heading = "Measurements")]
     subset: Option<u64>,
@@ -39,23 +46,40 @@ pub struct Args {
     quiet: bool,
 }
 
+impl TakesSettings for Args {
+    const COMMAND: Command = Command::Check;
+}
+
+fn as_json(setup: &Setup, comparison: &Comparison) -> serde_json::Value {
+    let mut report = json!(comparison.agreement);
+    report["backend"] = json!(setup.placement.backend);
+    report["precision"] = json!(setup.placement.precision);
+    report["device"] = json!(setup.placement.device);
+    report["differences"] = json!(comparison.statistics());
+    report
+}
+
 impl Args {
     pub fn run(self) -> Result<Passed> {
-        self.plot.as_deref().map(Figure::validate).transpose()?;
+        if let Some(path) = &self.plot {
+            Figure::validate(path)?;
+        }
         let notes = console::notes(self.quiet);
-        let mut plan = Plan::new(&self.run.sweep(Backend::Gpu)?, &notes)?;
+        let mut sweep = self.members.sweep()?;
+        sweep.settings = self.settings.read()?;
+        let mut plan = Plan::new(&sweep, &notes)?;
         let comparison = plan.check(self.subset, self.tolerance, &notes)?;
-        let (agreement, setup) = (&comparison.agreement, &plan.context.setup);
+
+        let setup = &plan.context.setup;
+        let passed = comparison.agreement.passed;
         if self.json {
-            let mut report = json!(agreement);
-            (report["backend"], report["precision"], report["device"]) =
-                (json!(setup.placement.backend), json!(setup.placement.precision), json!(setup.placement.device));
-            report["differences"] = json!(comparison.statistics());
-            console::print(json::bytes(&report, true)?)?;
-        } else if !(self.quiet && agreement.passed) {
+            console::print_json(&as_json(setup, &comparison))?;
+        } else if !self.quiet || !passed {
             console::print(terminal::check(setup, &comparison))?;
         }
-        self.plot.map(|path| report::agreement::figure(setup, &comparison).save(&path)).transpose()?;
-        Ok(agreement.passed)
+        if let Some(path) = &self.plot {
+            report::agreement::figure(setup, &comparison).save(path)?;
+        }
+        Ok(passed)
     }
 }

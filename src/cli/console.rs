@@ -1,4 +1,4 @@
-//! Results go to standard output; progress, notes and warnings to standard error.
+//! Where the command prints. Results go to standard output. Progress, notes and warnings go to standard error.
 
 use crate::{
     base::{
@@ -6,6 +6,7 @@ use crate::{
         notes::{Note, Notes},
     },
     report::layout,
+    store::json,
 };
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 use std::{
@@ -15,37 +16,62 @@ use std::{
 };
 use terminal_size::{Width, terminal_size_of};
 
+/// The positions of the progress bar. They are far more than a terminal has columns.
 const BAR_LENGTH: u64 = 10_000;
+/// Messages are wrapped to the terminal, but never to fewer columns than this.
+const LEAST_WIDTH: u16 = 40;
+/// The time that is left is estimated once a task has run this long. An earlier estimate would jump about.
+const SECONDS_BEFORE_ESTIMATE: f64 = 0.5;
 
-/// A line on standard error. If that is closed, there is nobody to tell.
-fn say(label: &str, colour: u8, text: &str) {
-    let mut line = format!("{label}: {text}");
+/// The word in front of a message.
+#[derive(Clone, Copy)]
+struct Label {
+    word: &'static str,
+    /// The ANSI code of its colour.
+    colour: u8,
+}
+
+const RED_ERROR: Label = Label { word: "error", colour: 31 };
+const YELLOW_WARNING: Label = Label { word: "warning", colour: 33 };
+const CYAN_NOTE: Label = Label { word: "note", colour: 36 };
+
+fn wrapped(message: &str, width: u16) -> String {
+    let wrap = |line: &str| {
+        // A quoted line of a model file must stay above the marks that point into it.
+        let is_quotation = line.starts_with("  |");
+        if is_quotation { line.to_owned() } else { layout::wrapped(line, width.max(LEAST_WIDTH).into(), "  ") }
+    };
+    message.lines().map(wrap).collect::<Vec<_>>().join("\n")
+}
+
+/// Prints a message on standard error.
+fn say(Label { word, colour }: Label, text: &str) {
+    let mut message = format!("{word}: {text}");
     if let Some((Width(width), _)) = terminal_size_of(io::stderr()) {
-        // A line of a model file stays above its marks.
-        let wrap = |line: &str| {
-            if line.starts_with("  |") { line.to_owned() } else { layout::wrapped(line, width.max(40).into(), "  ") }
-        };
-        line = line.lines().map(wrap).collect::<Vec<_>>().join("\n");
+        message = wrapped(&message, width);
     }
-    if io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()) {
-        line.replace_range(..=label.len(), &format!("\x1b[1;{colour}m{label}:\x1b[0m"));
+    let allows_colour = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    if io::stderr().is_terminal() && allows_colour {
+        message.replace_range(..=word.len(), &format!("\x1b[1;{colour}m{word}:\x1b[0m"));
     }
-    drop(io::stderr().write_all((line + "\n").as_bytes()));
+    // If standard error is closed, there is nobody to tell.
+    drop(io::stderr().write_all((message + "\n").as_bytes()));
 }
 
 pub fn complain(error: &Error) {
-    say("error", 31, &error.to_string());
+    say(RED_ERROR, &error.to_string());
 }
 
 struct Bar {
     drawn: ProgressBar,
-    /// The share that was done when it appeared. A resumed run does not start at 0.
+    /// The share that was done when the bar appeared. A resumed run does not start at 0.
     first: f64,
 }
 
 impl Bar {
     fn new(task: &'static str, first: f64) -> Self {
-        let template = format!("{task}{}{{wide_bar}} {{msg}}", if task.is_empty() { "" } else { " " });
+        let gap = if task.is_empty() { "" } else { " " };
+        let template = format!("{task}{gap}{{wide_bar}} {{msg}}");
         let style = ProgressStyle::with_template(&template).unwrap_or_else(|_| ProgressStyle::default_bar());
         Self { drawn: ProgressBar::new(BAR_LENGTH).with_style(style).with_finish(ProgressFinish::AndClear), first }
     }
@@ -56,15 +82,19 @@ impl Bar {
     }
 }
 
-/// For a task that has come from the share `first` to `share` in this time.
+/// The percentage that is done and the time that is left, of a task that has come from the share `first` to `share`.
 fn progress_in_words(first: f64, share: f64, elapsed: Duration) -> String {
+    // A small percentage gets the decimals that show two of its digits.
     let decimals = if share > 0.0 { (-1.0 - share.log10()).ceil().clamp(0.0, 6.0) as usize } else { 0 };
-    let left = Duration::try_from_secs_f64(elapsed.as_secs_f64() * (1.0 - share) / (share - first));
-    let left = left.ok().filter(|_| elapsed.as_secs_f64() > 0.5).map(|left| format!(", {} left", HumanDuration(left)));
-    format!("{:.decimals$}%{}", 100.0 * share, left.unwrap_or_default())
+    let percentage = format!("{:.decimals$}%", 100.0 * share);
+    let seconds = elapsed.as_secs_f64();
+    match Duration::try_from_secs_f64(seconds * (1.0 - share) / (share - first)) {
+        Ok(left) if seconds > SECONDS_BEFORE_ESTIMATE => format!("{percentage}, {} left", HumanDuration(left)),
+        _ => percentage,
+    }
 }
 
-/// Notes for the terminal. `quiet` leaves the warnings alone. The bar shows only on a terminal.
+/// Notes for the terminal. With `quiet`, only warnings are printed. The bar shows only on a terminal.
 pub fn notes(quiet: bool) -> Notes {
     notes_with(quiet, !quiet)
 }
@@ -73,12 +103,13 @@ pub fn notes_with(quiet: bool, shows_progress: bool) -> Notes {
     let bar: Mutex<Option<Bar>> = Mutex::default();
     Notes::new(move |note| {
         let mut bar = bar.lock().unwrap_or_else(PoisonError::into_inner);
-        let above_bar = |label: &str, colour: u8, text: &str| {
-            bar.as_ref().map_or_else(|| say(label, colour, text), |bar| bar.drawn.suspend(|| say(label, colour, text)))
+        let above_bar = |label: Label, text: &str| match bar.as_ref() {
+            Some(bar) => bar.drawn.suspend(|| say(label, text)),
+            None => say(label, text),
         };
         match note {
-            Note::Warning(warning) => above_bar("warning", 33, warning),
-            Note::Information(text) if !quiet => above_bar("note", 36, text),
+            Note::Warning(warning) => above_bar(YELLOW_WARNING, warning),
+            Note::Information(text) if !quiet => above_bar(CYAN_NOTE, text),
             Note::Progress(task, share) if shows_progress && share < 1.0 => {
                 bar.get_or_insert_with(|| Bar::new(task, share)).show(share);
             }
@@ -88,7 +119,7 @@ pub fn notes_with(quiet: bool, shows_progress: bool) -> Notes {
     })
 }
 
-/// Writes to standard output. Returns whether anyone still reads it; a closed pipe is no error.
+/// Writes to standard output. Returns whether anyone still reads it, since a closed pipe is no error.
 pub fn stream(bytes: &[u8]) -> Result<bool> {
     let mut out = io::stdout().lock();
     match out.write_all(bytes).and_then(|()| out.flush()) {
@@ -100,6 +131,10 @@ pub fn stream(bytes: &[u8]) -> Result<bool> {
 
 pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
     stream(bytes.as_ref()).map(drop)
+}
+
+pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
+    print(json::bytes(value, true)?)
 }
 
 #[test]

@@ -2,7 +2,8 @@
 
 use super::{
     Passed, console,
-    flags::{BackendFlags, ModelFlags, SpanFlags},
+    flags::ModelFlags,
+    settings::{SettingFlags, TakesSettings},
 };
 use crate::{
     analysis::{
@@ -10,7 +11,6 @@ use crate::{
         converge::{Row, study},
         tolerances,
     },
-    backend::Backend,
     base::{
         error::Result,
         text::{Unique, number},
@@ -18,7 +18,8 @@ use crate::{
     },
     method::{Controlled, Corrector, Family, Method, Stepping},
     report::{Figure, convergence},
-    store::{json, rows::record},
+    settings::Command,
+    store::rows::record,
 };
 use std::path::PathBuf;
 
@@ -27,6 +28,13 @@ Examples:
   driftgrid converge lv-bihamiltonian --corrections 1,2,3,4 --nodes 5,6,7,8,9,10,11 --halvings 1
   driftgrid converge lv-reversible --method kahan,cdc,sdc --dt 1 --format csv --plot orders.png
   driftgrid converge lv-bihamiltonian --method cdc,taylor,rosenbrock --rtol 1e-6 --halvings 5";
+
+/// The longest step if neither the user nor the model gives one. It is long, so that errors stay above round-off as it is halved.
+const DEFAULT_DT: f64 = 0.25;
+/// A place in `--help` that is after all the settings of the same section.
+const LAST_IN_SECTION: usize = 100;
+/// The settings of methods, as columns of the CSV.
+const METHOD_COLUMNS: [&str; 4] = ["corrections", "nodes", "corrector", "order"];
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Format {
@@ -41,10 +49,8 @@ enum Format {
 pub struct Args {
     #[command(flatten)]
     model: ModelFlags,
-    #[command(flatten)]
-    span: SpanFlags,
     /// How often the step is halved; or with --rtol, how often the tolerance is divided by 10
-    #[arg(long, value_name = "N", default_value_t = 3, help_heading = "Time")]
+    #[arg(long, value_name = "N", default_value_t = 3, help_heading = "Time", display_order = LAST_IN_SECTION)]
     halvings: u32,
     /// The methods. Each runs with every combination of the settings that it has
     #[arg(long, value_delimiter = ',', default_value = "cdc", help_heading = "Method")]
@@ -62,7 +68,7 @@ pub struct Args {
     #[arg(long, value_delimiter = ',', help_heading = "Method")]
     order: Vec<usize>,
     #[command(flatten)]
-    backend: BackendFlags,
+    settings: SettingFlags<Self>,
     /// How to print the results
     #[arg(long, default_value = "table", help_heading = "Output")]
     format: Format,
@@ -77,75 +83,108 @@ pub struct Args {
     quiet: bool,
 }
 
-/// The listed values, or the default alone.
-fn choices<T: Copy>(listed: &[T]) -> Vec<Option<T>> {
+impl TakesSettings for Args {
+    const COMMAND: Command = Command::Converge;
+}
+
+/// Each of the listed values, or else `None` alone, which stands for the default.
+fn or_default<T: Copy>(listed: &[T]) -> Vec<Option<T>> {
     if listed.is_empty() { vec![None] } else { listed.iter().copied().map(Some).collect() }
 }
 
-fn csv(rows: &[Row]) -> Vec<u8> {
-    const SETTINGS: [&str; 4] = ["corrections", "nodes", "corrector", "order"];
+fn csv_header(rows: &[Row]) -> Vec<String> {
+    let mut names = vec!["method"];
+    names.extend(METHOD_COLUMNS);
+    names.extend(["dt", "steps", "status", "seconds"]);
+    if rows.iter().any(|row| row.rtol.is_some()) {
+        names.extend(["rtol", "rejected"]);
+    }
+    let mut names = Vec::from_iter(names.into_iter().map(str::to_owned));
+    if let Some(row) = rows.first() {
+        for (error, _) in row.errors() {
+            names.extend(["l2", "order", "round_off"].map(|suffix| format!("{error}_{suffix}")));
+        }
+    }
+    // An invariant may be named `solution`.
     let mut unique = Unique::after(&[]);
-    let errors = rows
-        .iter()
-        .take(1)
-        .flat_map(Row::errors)
-        .flat_map(|(name, _)| ["l2", "order", "round_off"].map(|suffix| format!("{name}_{suffix}")));
-    let control: &[&str] = if rows.iter().any(|row| row.rtol.is_some()) { &["rtol", "rejected"] } else { &[] };
-    let fixed = [&["method"][..], &SETTINGS, &["dt", "steps", "status", "seconds"], control].concat();
-    let mut text = record(fixed.into_iter().map(str::to_owned).chain(errors).map(|name| unique.name(name)));
+    names.into_iter().map(|name| unique.name(name)).collect()
+}
+
+fn csv_row(row: &Row) -> Vec<String> {
+    let mut fields = vec![row.method.family().to_owned()];
+    let settings = row.method.settings();
+    for column in METHOD_COLUMNS {
+        let setting = settings.iter().find(|(name, _)| *name == column);
+        fields.push(setting.map(|(_, value)| value.clone()).unwrap_or_default());
+    }
+    fields.extend([number(row.dt), row.steps.to_string(), row.status.to_owned(), number(row.seconds)]);
+    fields.extend(row.rtol.map(number));
+    fields.extend(row.rejected.map(|count| count.to_string()));
+    let or_empty = |value: Option<f64>| value.map(number).unwrap_or_default();
+    for (_, error) in row.errors() {
+        fields.extend([or_empty(error.l2), or_empty(error.order), error.round_off.to_string()]);
+    }
+    fields
+}
+
+fn csv(rows: &[Row]) -> Vec<u8> {
+    let mut text = record(csv_header(rows));
     for row in rows {
-        let (settings, cell) = (row.method.settings(), |value: Option<f64>| value.map(number).unwrap_or_default());
-        let mut cells = vec![row.method.family().to_owned()];
-        cells.extend(SETTINGS.map(|wanted| {
-            settings.iter().find(|(name, _)| *name == wanted).map(|(_, value)| value.clone()).unwrap_or_default()
-        }));
-        cells.extend([number(row.dt), row.steps.to_string(), row.status.to_owned(), number(row.seconds)]);
-        cells.extend(row.rtol.map(number).into_iter().chain(row.rejected.map(|count| count.to_string())));
-        cells.extend(
-            row.errors().flat_map(|(_, error)| [cell(error.l2), cell(error.order), error.round_off.to_string()]),
-        );
-        text.extend(record(cells));
+        text.extend(record(csv_row(row)));
     }
     text
 }
 
 impl Args {
-    fn methods(&self) -> Result<Vec<Method>> {
-        Family::validate(
-            &self.method,
-            [self.corrections.len(), self.nodes.len(), self.corrector.len(), self.order.len()].map(|count| count > 0),
-        )?;
+    /// Each listed family with every combination of the listed settings that it has.
+    fn methods(&self, rtol: Option<f64>) -> Result<Vec<Method>> {
+        let lengths = [self.corrections.len(), self.nodes.len(), self.corrector.len(), self.order.len()];
+        Family::validate(&self.method, lengths.map(|length| length > 0))?;
         let mut methods = Vec::new();
-        for (family, corrector) in self
-            .method
-            .iter()
-            .flat_map(|family| choices(&self.corrector).into_iter().map(move |corrector| (family, corrector)))
-        {
-            for (corrections, nodes) in choices(&self.corrections)
-                .into_iter()
-                .flat_map(|corrections| choices(&self.nodes).into_iter().map(move |nodes| (corrections, nodes)))
-            {
-                for method in choices(&self.order)
-                    .into_iter()
-                    .map(|order| family.with(corrections, nodes, corrector, order, self.span.rtol))
-                {
-                    methods.extend((!methods.contains(&method)).then_some(method));
+        for family in &self.method {
+            for corrector in or_default(&self.corrector) {
+                for corrections in or_default(&self.corrections) {
+                    for nodes in or_default(&self.nodes) {
+                        for order in or_default(&self.order) {
+                            let method = family.with(corrections, nodes, corrector, order, rtol);
+                            if !methods.contains(&method) {
+                                methods.push(method);
+                            }
+                        }
+                    }
                 }
             }
         }
         Ok(methods)
     }
 
+    fn print(&self, rows: &[Row]) -> Result<()> {
+        let format = if self.json { Format::Json } else { self.format };
+        match format {
+            Format::Table => console::print(convergence::table(rows)),
+            Format::Csv => console::print(csv(rows)),
+            Format::Json => console::print_json(&rows),
+        }
+    }
+
     pub fn run(self) -> Result<Passed> {
-        self.plot.as_deref().map(Figure::validate).transpose()?;
-        let (notes, methods, mut sweep) = (console::notes(self.quiet), self.methods()?, self.model.sweep()?);
-        self.span.apply(&mut sweep);
-        let (members, (stepping, _)) = (sweep.members(&notes)?, sweep.usual_stepping(0.25)?);
-        let span = stepping.span();
-        conservation::violations(&members, &[0])?.into_iter().for_each(|(_, warning)| notes.warn(warning));
-        let request = self.backend.request(Backend::Cpu);
+        if let Some(path) = &self.plot {
+            Figure::validate(path)?;
+        }
+        let notes = console::notes(self.quiet);
+        let settings = self.settings.read()?;
+        let methods = self.methods(settings.rtol)?;
+        let mut sweep = self.model.sweep()?;
+        sweep.settings = settings;
+        let members = sweep.members(&notes)?;
+        let stepping = sweep.asked_stepping(DEFAULT_DT)?.stepping;
+        for (_, warning) in conservation::violations(&members, &[0])? {
+            notes.warn(warning);
+        }
+
+        let request = sweep.full_request();
         let rows = match stepping {
-            Stepping::Controlled(Controlled { control, .. }) => {
+            Stepping::Controlled(Controlled { control, span }) => {
                 tolerances::study(&members.system, &methods, (control, span), self.halvings, &request, &notes)?
             }
             Stepping::Equal(steps) | Stepping::Cut(steps) => {
@@ -156,12 +195,10 @@ impl Args {
             let effort = row.rtol.map_or(format!("dt {}", number(row.dt)), |rtol| format!("rtol {rtol:e}"));
             notes.warn(Warning::RowFromReference { row: format!("{} at {effort}", row.method) });
         }
-        console::print(match if self.json { Format::Json } else { self.format } {
-            Format::Table => convergence::table(&rows).into_bytes(),
-            Format::Csv => csv(&rows),
-            Format::Json => json::bytes(&rows, true)?,
-        })?;
-        self.plot.map(|path| convergence::figure(&rows, sweep.model.name(), span).save(&path)).transpose()?;
+        self.print(&rows)?;
+        if let Some(path) = &self.plot {
+            convergence::figure(&rows, sweep.model.name(), stepping.span()).save(path)?;
+        }
         Ok(true)
     }
 }

@@ -10,6 +10,7 @@ use crate::{
     method::{Corrector, Method},
     problem::Precision,
     report::layout,
+    settings::Settings,
     sweep::benchmark::{self, Measurement, measure},
 };
 
@@ -41,8 +42,10 @@ impl Args {
         for (index, adapter) in adapters.iter().enumerate() {
             print_wrapped(&format!("{index}: {}\n   driver: {}", adapter.describe(), adapter.driver()))?;
             for (precision, outcome) in gpu::qualifications(adapter) {
-                let outcome = outcome
-                    .map_or_else(|fault| format!("refused, as {fault}"), |found| format!("passed its test; {found}"));
+                let outcome = match outcome {
+                    Ok(found) => format!("passed its test; {found}"),
+                    Err(fault) => format!("refused, as {fault}"),
+                };
                 print_wrapped(&format!("   {precision}: {outcome}"))?;
             }
         }
@@ -54,49 +57,90 @@ impl Args {
     }
 }
 
-/// Prints each row as soon as it is known, so that a crash of the driver shows where it happened.
-fn run_benchmark(device: Option<String>) -> Result<Passed> {
-    use benchmark::{DT, MODEL, RTOL, T_END};
-    let gpu = Request { backend: Backend::Gpu, device, ..Request::default() };
-    let adapter = adapters::candidates(&gpu, &console::notes(false))?.swap_remove(0);
-    let mut columns = vec![("cpu".to_owned(), Request { backend: Backend::Cpu, ..Request::default() })];
-    let precisions = [Precision::F64, Precision::Df64, Precision::F32];
-    let offered = precisions.into_iter().filter(|&precision| precision != Precision::F64 || adapter.has_f64());
-    columns.extend(offered.map(|precision| {
-        (format!("gpu {precision}"), Request { precision, device: Some(adapter.describe()), ..gpu.clone() })
-    }));
-    let (system, version) = ((std::env::consts::OS, std::env::consts::ARCH), env!("CARGO_PKG_VERSION"));
-    print_wrapped(&format!(
-        "\ndriftgrid {version} on {} {}, with {}\nMembers a second of {MODEL} to t = {T_END}, at dt {DT} or rtol {RTOL:e}\n\n{:<20}{}",
-        system.0,
-        system.1,
-        adapter.describe(),
-        "method",
-        columns.iter().map(|(name, _)| format!("{name:>12}")).collect::<String>()
-    ))?;
+/// The width of the benchmark's first column, which holds the longest name of a row.
+const NAME_WIDTH: usize = 20;
+/// The width of each other column.
+const RATE_WIDTH: usize = 12;
 
-    let mut faults = Vec::new();
-    for (name, method, controlled) in [
-        ("kahan", Method::Kahan, false),
-        ("cdc", Method::default(), false),
-        ("cdc, linear", Method::cdc(1, 5, Corrector::Linear), false),
-        ("sdc", Method::sdc(7, 6), false),
-        ("composition", Method::composition(6), false),
-        ("taylor, --rtol", Method::taylor(10), true),
-        ("rosenbrock, --rtol", Method::Rosenbrock, true),
-    ] {
-        console::print(format!("{name:<20}"))?;
-        for (column, request) in &columns {
-            let (cell, fault) = match measure(method, controlled, request.clone()) {
-                Ok(Measurement { fault: None, members_a_second }) => (format!("{members_a_second:.0}"), None),
-                Ok(Measurement { fault, .. }) => ("WRONG".to_owned(), fault),
-                Err(error) => ("FAILED".to_owned(), Some(error.to_string())),
+/// A row of the benchmark's table.
+struct MethodRow {
+    name: &'static str,
+    method: Method,
+    is_controlled: bool,
+}
+
+/// A column of the benchmark's table.
+struct BackEndColumn {
+    name: String,
+    settings: Settings,
+}
+
+fn method_rows() -> [MethodRow; 7] {
+    let equal = |name, method| MethodRow { name, method, is_controlled: false };
+    let controlled = |name, method| MethodRow { name, method, is_controlled: true };
+    [
+        equal("kahan", Method::Kahan),
+        equal("cdc", Method::default()),
+        equal("cdc, linear", Method::cdc(1, 5, Corrector::Linear)),
+        equal("sdc", Method::sdc(7, 6)),
+        equal("composition", Method::composition(6)),
+        controlled("taylor, --rtol", Method::taylor(10)),
+        controlled("rosenbrock, --rtol", Method::Rosenbrock),
+    ]
+}
+
+/// The CPU, and the adapter of this description in each precision that it has.
+fn back_end_columns(adapter: &str, has_f64: bool) -> Vec<BackEndColumn> {
+    let on = |backend| Settings { backend: Some(backend), ..Settings::default() };
+    let mut columns = vec![BackEndColumn { name: "cpu".to_owned(), settings: on(Backend::Cpu) }];
+    for precision in [Precision::F64, Precision::Df64, Precision::F32] {
+        if precision != Precision::F64 || has_f64 {
+            let settings = Settings { precision, device: Some(adapter.to_owned()), ..on(Backend::Gpu) };
+            columns.push(BackEndColumn { name: format!("gpu {precision}"), settings });
+        }
+    }
+    columns
+}
+
+fn print_heading(adapter: &str, columns: &[BackEndColumn]) -> Result<()> {
+    use benchmark::{DT, MODEL, RTOL, T_END};
+    use std::env::consts::{ARCH, OS};
+    let version = env!("CARGO_PKG_VERSION");
+    let names: String = columns.iter().map(|column| format!("{:>RATE_WIDTH$}", column.name)).collect();
+    print_wrapped(&format!("\ndriftgrid {version} on {OS} {ARCH}, with {adapter}"))?;
+    print_wrapped(&format!("Members a second of {MODEL} to t = {T_END}, at dt {DT} or rtol {RTOL:e}"))?;
+    print_wrapped(&format!("\n{:<NAME_WIDTH$}{names}", "method"))
+}
+
+/// Prints each entry as soon as it is known, so that a crash of the driver shows where it happened.
+fn run_benchmark(device: Option<String>) -> Result<Passed> {
+    let request = Request { backend: Backend::Gpu, device, ..Request::default() };
+    let adapter = adapters::candidates(&request, &console::notes(false))?.swap_remove(0);
+    let columns = back_end_columns(&adapter.describe(), adapter.has_f64());
+    print_heading(&adapter.describe(), &columns)?;
+
+    let mut faults = String::new();
+    for row in method_rows() {
+        console::print(format!("{:<NAME_WIDTH$}", row.name))?;
+        for column in &columns {
+            let mut note_fault = |fault: String| faults += &format!("{}, {}: {fault}\n", row.name, column.name);
+            let entry = match measure(row.method, row.is_controlled, column.settings.clone()) {
+                Ok(Measurement { fault: None, members_a_second }) => format!("{members_a_second:.0}"),
+                Ok(Measurement { fault: Some(fault), .. }) => {
+                    note_fault(fault);
+                    "WRONG".to_owned()
+                }
+                Err(error) => {
+                    note_fault(error.to_string());
+                    "FAILED".to_owned()
+                }
             };
-            faults.extend(fault.map(|fault| format!("{name}, {column}: {fault}\n")));
-            console::print(format!("{cell:>12}"))?;
+            console::print(format!("{entry:>RATE_WIDTH$}"))?;
         }
         console::print("\n")?;
     }
-    let verdict = if faults.is_empty() { "PASS: the reference agrees with each of these.\n" } else { "FAIL\n" };
-    print_wrapped(&format!("\n{verdict}{}", faults.concat())).map(|()| faults.is_empty())
+    let passed = faults.is_empty();
+    let verdict = if passed { "PASS: the reference agrees with each of these." } else { "FAIL" };
+    print_wrapped(&format!("\n{verdict}\n{faults}"))?;
+    Ok(passed)
 }

@@ -46,13 +46,18 @@ impl Args {
     pub fn run(self) -> Result<Passed> {
         let notes = console::notes(false);
         let open = |path: &PathBuf| Sheet::open(path, &self.dialect, &notes);
-        let (table, growth) = (open(&self.table)?, self.growth.as_ref().map(open).transpose()?);
+        let table = open(&self.table)?;
+        let growth = match &self.growth {
+            Some(path) => Some(open(path)?),
+            None => None,
+        };
         let options = Options {
             growth: growth.as_ref(),
             growth_column: self.growth_column.as_deref(),
             transpose: self.transpose,
             perturbation: self.perturbation.as_deref().zip(self.from.zip(self.until)),
         };
-        console::print(import(&table, &options, &notes)?).map(|()| true)
+        console::print(import(&table, &options, &notes)?)?;
+        Ok(true)
     }
 }

@@ -18,7 +18,8 @@ impl Completions {
     pub fn run(self) -> Result<Passed> {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut Cli::command(), "driftgrid", &mut script);
-        console::print(script).map(|()| true)
+        console::print(script)?;
+        Ok(true)
     }
 }
 
@@ -34,14 +35,16 @@ pub struct Man {
 impl Man {
     pub fn run(self) -> Result<Passed> {
         if let Some(folder) = self.out {
-            let written =
-                std::fs::create_dir_all(&folder).and_then(|()| clap_mangen::generate_to(Cli::command(), &folder));
-            return written.map(|()| true).map_err(|cause| Error::writing(&folder, &cause));
+            let unwritable = |cause| Error::writing(&folder, &cause);
+            std::fs::create_dir_all(&folder).map_err(unwritable)?;
+            clap_mangen::generate_to(Cli::command(), &folder).map_err(unwritable)?;
+            return Ok(true);
         }
         let mut page = Vec::new();
         clap_mangen::Man::new(Cli::command())
             .render(&mut page)
             .map_err(|cause| Error::writing("the man page".as_ref(), &cause))?;
-        console::print(page).map(|()| true)
+        console::print(page)?;
+        Ok(true)
     }
 }

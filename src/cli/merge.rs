@@ -1,7 +1,11 @@
 //! `driftgrid merge`.
 
-use super::{Passed, console, sweep::ResultFlags};
-use crate::{base::error::Result, report::page, store::merge::merge};
+use super::{
+    Passed, console,
+    settings::{SettingFlags, TakesSettings},
+    sweep::PrintingFlags,
+};
+use crate::{base::error::Result, report::page, settings::Command, store::merge::merge};
 use std::path::PathBuf;
 
 /// Join the shards of a sweep into the result of a single run
@@ -15,15 +19,21 @@ pub struct Args {
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     #[command(flatten)]
-    results: ResultFlags,
+    settings: SettingFlags<Self>,
+    #[command(flatten)]
+    printing: PrintingFlags,
+}
+
+impl TakesSettings for Args {
+    const COMMAND: Command = Command::Merge;
 }
 
 impl Args {
     pub fn run(self) -> Result<Passed> {
-        let ResultFlags { force, no_report, quiet, .. } = self.results;
-        self.results.show(
-            &merge(&self.shards, &self.out, force, (!no_report).then_some(page::draw), &console::notes(quiet))?,
-            Some(&self.out),
-        )
+        let settings = self.settings.read()?;
+        let notes = console::notes(self.printing.quiet);
+        let whole =
+            merge(&self.shards, &self.out, settings.force, (!settings.no_report).then_some(page::draw), &notes)?;
+        self.printing.show(&whole, Some(&self.out))
     }
 }

@@ -8,11 +8,12 @@ mod flags;
 mod import;
 mod invariants;
 mod manual;
-mod measurements;
 mod merge;
 mod models;
 mod report;
+mod settings;
 mod shader;
+mod shard;
 mod sweep;
 mod trace;
 
@@ -60,7 +61,7 @@ enum Command {
     Man(manual::Man),
 }
 
-/// Whether whatever the command checked has held.
+/// Whether all of a command's checks have held. A command that checks nothing has passed.
 type Passed = bool;
 
 fn run(command: Command) -> Result<Passed> {
@@ -91,41 +92,60 @@ fn hide_caught_panics() {
     }));
 }
 
-/// Names a flag that the command lacks. clap would offer to take it for the model's name.
-fn unknown_flag(error: &clap::Error, arguments: &[OsString]) -> Option<Error> {
-    let flag = error
-        .get(ContextKind::InvalidArg)
-        .filter(|_| error.kind() == clap::error::ErrorKind::UnknownArgument)?
-        .to_string();
-    let (cli, long) = (Cli::command(), flag.strip_prefix('-')?.trim_start_matches('-'));
-    let command = cli.find_subcommand(arguments.get(1)?)?;
-    let longs = |command| clap::Command::get_arguments(command).filter_map(clap::Arg::get_long);
-    let owners = cli.get_subcommands().filter(|other| longs(other).any(|known| known == long));
-    let (name, owners) = (command.get_name(), Vec::from_iter(owners.map(clap::Command::get_name)));
-    let nearest = text::nearest(long, longs(command))
-        .map(str::to_owned)
-        .or_else(|| Some(error.get(ContextKind::SuggestedArg)?.to_string()));
-    let remedy = match nearest {
-        _ if !owners.is_empty() => format!("It belongs to {}", text::list(&owners)),
+fn long_flags(command: &clap::Command) -> impl Iterator<Item = &str> {
+    command.get_arguments().filter_map(clap::Arg::get_long)
+}
+
+/// What to do about a flag that `command` lacks. `long` is the flag without its hyphens.
+fn remedy_for_unknown(long: &str, cli: &clap::Command, command: &clap::Command, error: &clap::Error) -> String {
+    let owners = cli.get_subcommands().filter(|other| long_flags(other).any(|known| known == long));
+    let owners = Vec::from_iter(owners.map(clap::Command::get_name));
+    if !owners.is_empty() {
+        return format!("It belongs to {}", text::list(&owners));
+    }
+    let suggested_by_clap = error.get(ContextKind::SuggestedArg).map(ToString::to_string);
+    match text::nearest(long, long_flags(command)).or(suggested_by_clap.as_deref()) {
         Some(nearest) => format!("The nearest is --{}", nearest.trim_start_matches('-')),
         None => "Leave it out".to_owned(),
-    };
+    }
+}
+
+/// A better error than clap's, if the fault is a flag that the command lacks. clap would offer to take the flag for the
+/// model's name.
+fn unknown_flag(error: &clap::Error, arguments: &[OsString]) -> Option<Error> {
+    if error.kind() != clap::error::ErrorKind::UnknownArgument {
+        return None;
+    }
+    let flag = error.get(ContextKind::InvalidArg)?.to_string();
+    let long = flag.strip_prefix('-')?.trim_start_matches('-');
+    let cli = Cli::command();
+    let command = cli.find_subcommand(arguments.get(1)?)?;
+    let name = command.get_name();
+    let remedy = remedy_for_unknown(long, &cli, command, error);
     Some(Error::input(format!(
         "`{name}` has no flag {}. {remedy}; `driftgrid {name} --help` lists those that it has",
         text::excerpt(&flag)
     )))
 }
 
+// The exit statuses, as `--help` lists them.
+const DONE: u8 = 0;
+const FAILED: u8 = 1;
+const BAD_INPUT: u8 = 2;
+
 /// Runs the command that a process's arguments name, and returns its exit status.
 pub fn main(arguments: &[OsString]) -> u8 {
     hide_caught_panics();
-    let parsed =
-        Cli::try_parse_from(arguments).map_err(|error| unknown_flag(&error, arguments).unwrap_or_else(|| error.exit()));
-    match parsed.and_then(|cli| run(cli.command)) {
-        Ok(passed) => u8::from(!passed),
+    let outcome = match Cli::try_parse_from(arguments) {
+        Ok(cli) => run(cli.command),
+        Err(error) => Err(unknown_flag(&error, arguments).unwrap_or_else(|| error.exit())),
+    };
+    match outcome {
+        Ok(true) => DONE,
+        Ok(false) => FAILED,
         Err(error) => {
             console::complain(&error);
-            if error.kind() == ErrorKind::Input { 2 } else { 1 }
+            if error.kind() == ErrorKind::Input { BAD_INPUT } else { FAILED }
         }
     }
 }

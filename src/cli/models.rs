@@ -11,19 +11,27 @@ pub struct Args {
     name: Option<String>,
 }
 
+/// A model's description, and a line with the names of its states and invariants.
+fn overview(model: &Model) -> String {
+    let mut text = format!("{}\nstates: {}", model.description, Vec::from_iter(model.states()).join(", "));
+    let invariants = Vec::from_iter(model.invariants());
+    if !invariants.is_empty() {
+        text += &format!("; invariants: {}", invariants.join(", "));
+    }
+    text
+}
+
 impl Args {
     pub fn run(self) -> Result<Passed> {
         if let Some(name) = self.name {
-            return console::print(Model::open(name)?.source).map(|()| true);
+            console::print(Model::open(name)?.source)?;
+            return Ok(true);
         }
         let mut entries = Vec::new();
         for name in Model::built_in() {
-            let model = Model::open(name)?;
-            let [states, invariants] =
-                [Vec::from_iter(model.states()), model.invariants().collect()].map(|names| names.join(", "));
-            let invariants = if invariants.is_empty() { String::new() } else { format!("; invariants: {invariants}") };
-            entries.push((name, format!("{}\nstates: {states}{invariants}", model.description)));
+            entries.push((name, overview(&Model::open(name)?)));
         }
-        console::print(layout::list(&entries)).map(|()| true)
+        console::print(layout::list(&entries))?;
+        Ok(true)
     }
 }

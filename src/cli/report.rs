@@ -19,13 +19,11 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result<Passed> {
         let names = finished::redraw(&self.folder, page::draw)?;
-        console::print(
-            names
-                .iter()
-                .filter(|_| !self.quiet)
-                .map(|name| format!("{}\n", self.folder.join(name).display()))
-                .collect::<String>(),
-        )?;
+        if !self.quiet {
+            for name in names {
+                console::print(format!("{}\n", self.folder.join(name).display()))?;
+            }
+        }
         Ok(true)
     }
 }

@@ -1,11 +1,11 @@
 //! `driftgrid shader`.
 
-use super::{Passed, console, flags::RunFlags};
-use crate::{
-    backend::{Backend, gpu::Pairs},
-    base::error::Result,
-    sweep,
+use super::{
+    Passed, console,
+    flags::MemberFlags,
+    settings::{SettingFlags, TakesSettings},
 };
+use crate::{backend::gpu::Pairs, base::error::Result, settings::Command, sweep};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -17,7 +17,9 @@ Examples:
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
 pub struct Args {
     #[command(flatten)]
-    run: RunFlags,
+    members: MemberFlags,
+    #[command(flatten)]
+    settings: SettingFlags<Self>,
     /// How df64 keeps its rounding errors [default: as this machine's adapter does]
     #[arg(long, help_heading = "Output")]
     pairs: Option<Pairs>,
@@ -26,9 +28,15 @@ pub struct Args {
     spirv: bool,
 }
 
+impl TakesSettings for Args {
+    const COMMAND: Command = Command::Shader;
+}
+
 impl Args {
     pub fn run(self) -> Result<Passed> {
-        console::print(sweep::shader(&self.run.sweep(Backend::Gpu)?, self.pairs, self.spirv, &console::notes(false))?)
-            .map(|()| true)
+        let mut sweep = self.members.sweep()?;
+        sweep.settings = self.settings.read()?;
+        console::print(sweep::shader(&sweep, self.pairs, self.spirv, &console::notes(false))?)?;
+        Ok(true)
     }
 }

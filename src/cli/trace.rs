@@ -2,13 +2,13 @@
 
 use super::{
     Passed, console,
-    flags::{BackendFlags, MethodFlags, ModelFlags, SpanFlags, save_times},
-    measurements::MeasurementFlags,
+    flags::ModelFlags,
+    settings::{SettingFlags, TakesSettings},
 };
 use crate::{
-    backend::Backend,
     base::error::{Error, Result},
     report::{Figure, orbit::Samples},
+    settings::{Command, Heading},
     sweep::trace,
 };
 use std::{io::IsTerminal, path::PathBuf};
@@ -25,28 +25,7 @@ pub struct Args {
     #[command(flatten)]
     model: ModelFlags,
     #[command(flatten)]
-    span: SpanFlags,
-    #[command(flatten)]
-    method: MethodFlags,
-    #[command(flatten)]
-    measurements: MeasurementFlags,
-    #[command(flatten)]
-    backend: BackendFlags,
-    /// 0 leaves out the estimate of the error, and 1 gives it a hundred times its usual budget of work
-    #[arg(long, value_name = "N", help_heading = "Output")]
-    audit: Option<u64>,
-    /// The time between rows [default: every step]
-    #[arg(long, value_name = "TIME", allow_hyphen_values = true, help_heading = "Output")]
-    save_interval: Option<f64>,
-    /// The times of the rows: T1,T2,... or LO:HI:N[:log]
-    #[arg(
-        long,
-        value_name = "TIMES",
-        conflicts_with = "save_interval",
-        allow_hyphen_values = true,
-        help_heading = "Output"
-    )]
-    save_at: Option<String>,
+    settings: SettingFlags<Self>,
     /// Draw the phase portrait, the states and the invariant errors, as .svg or .png
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     plot: Option<PathBuf>,
@@ -55,30 +34,60 @@ pub struct Args {
     quiet: bool,
 }
 
+impl TakesSettings for Args {
+    const COMMAND: Command = Command::Trace;
+    const HEADINGS: [Heading; Heading::COUNT] = [
+        Heading::Time,
+        Heading::Method,
+        Heading::Measurements,
+        Heading::Densities,
+        Heading::BackEnd,
+        Heading::Output,
+        Heading::LongRuns,
+    ];
+
+    /// A trace has one member and no folder, so some settings have other words here.
+    fn adjust(flag: clap::Arg) -> clap::Arg {
+        match flag.get_id().as_str() {
+            "audit" => flag
+                .help("0 leaves out the estimate of the error, and 1 gives it a hundred times its usual budget of work")
+                .help_heading(Heading::Output.title()),
+            "save_interval" => flag.help("The time between rows [default: every step]"),
+            "save_at" => flag.help("The times of the rows: T1,T2,... or LO:HI:N[:log]"),
+            _ => flag,
+        }
+    }
+}
+
 impl Args {
     pub fn run(self) -> Result<Passed> {
-        self.plot.as_deref().map(Figure::validate).transpose()?;
-        let mut sweep = self.model.sweep()?.tune(self.method.tuning());
-        self.span.apply(&mut sweep);
-        self.measurements.apply(&mut sweep);
-        (sweep.request, sweep.audit) = (self.backend.request(Backend::Cpu), self.audit);
-        (sweep.save_interval, sweep.save_at) = (self.save_interval, save_times(self.save_at.as_deref())?);
+        if let Some(path) = &self.plot {
+            Figure::validate(path)?;
+        }
+        let mut sweep = self.model.sweep()?;
+        sweep.settings = self.settings.read()?;
         // A bar would break into the rows where both go to the terminal.
-        let notes = console::notes_with(self.quiet, !self.quiet && !std::io::stdout().is_terminal());
-        let (plotting, mut samples, mut has_reader) = (self.plot.is_some(), Samples::default(), true);
+        let shows_progress = !self.quiet && !std::io::stdout().is_terminal();
+        let notes = console::notes_with(self.quiet, shows_progress);
+
+        // Once the reader of the rows has gone, as `head` does, only a figure is a reason to go on.
+        let mut is_wanted = true;
         let mut write = |bytes: &[u8]| {
-            has_reader &= console::stream(bytes)?;
-            if has_reader || plotting { Ok(()) } else { Err(Error::run("nobody reads the rows")) }
+            let has_reader = console::stream(bytes)?;
+            is_wanted = has_reader || self.plot.is_some();
+            if is_wanted { Ok(()) } else { Err(Error::run("nobody reads the rows")) }
         };
+        let mut samples = Samples::default();
         let outcome = trace(&sweep, &notes, Some(&mut write), |t, frame| {
             samples.add(t, frame);
             Ok(())
         });
-        if has_reader || plotting {
-            let setup = outcome?.setup;
-            self.plot
-                .map(|path| samples.figure(&setup, &Vec::from_iter(sweep.model.invariants())).save(&path))
-                .transpose()?;
+        if !is_wanted {
+            return Ok(true);
+        }
+        let setup = outcome?.setup;
+        if let Some(path) = &self.plot {
+            samples.figure(&setup, &Vec::from_iter(sweep.model.invariants())).save(path)?;
         }
         Ok(true)
     }
