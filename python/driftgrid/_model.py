@@ -1,4 +1,4 @@
-"""Models."""
+"""The class of models, around the native one."""
 
 from __future__ import annotations
 
@@ -11,6 +11,23 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._inputs import Array, path, reals, word
 from ._notes import python_errors
+
+
+def _count_communities(rates: Array, matrices: Array) -> int | None:
+    """The number of members that the arrays have values for, or None if they describe one community for all."""
+    species = rates.shape[-1]
+    counts = set()
+    if rates.ndim == 2:
+        counts.add(len(rates))
+    if matrices.ndim == 3:
+        counts.add(len(matrices))
+    is_empty = rates.size == 0 or matrices.size == 0
+    if matrices.shape[-2:] != (species, species) or len(counts) > 1 or is_empty:
+        raise ValueError(
+            f"growth has the shape {rates.shape} and interactions {matrices.shape}. "
+            "Give (n,) or (members, n), and (n, n) or (members, n, n)"
+        )
+    return counts.pop() if counts else None
 
 
 class Model:
@@ -40,28 +57,30 @@ class Model:
         The states are x1, x2 and so on, and start at 0.1. The parameters are r_x1, and a_x1_x2 for the effect of x2 on x1.
         Either argument may have one more dimension in front, for a value in each member. A sweep then has those members.
         """
-        rates, matrices = reals("growth", growth, [1, 2]), reals("interactions", interactions, [2, 3])
-        n = rates.shape[-1]
-        counts = {len(array) for array, plain in ((rates, 1), (matrices, 2)) if array.ndim > plain}
-        if matrices.shape[-2:] != (n, n) or len(counts) > 1 or rates.size == 0 or matrices.size == 0:
-            raise ValueError(
-                f"growth has the shape {rates.shape} and interactions {matrices.shape}. "
-                "Give (n,) or (members, n), and (n, n) or (members, n, n)"
-            )
-        rates, matrices = rates.reshape(-1, n), matrices.reshape(-1, n * n)
+        rates = reals("growth", growth, [1, 2])
+        matrices = reals("interactions", interactions, [2, 3])
+        rates_vary = rates.ndim == 2
+        members = _count_communities(rates, matrices)
+        species = rates.shape[-1]
+        rates = rates.reshape(-1, species)
+        matrices = matrices.reshape(-1, species * species)
         with python_errors():
             native = _native.Model.lotka_volterra(rates[0].tolist(), matrices[0].tolist())
-        if not counts:
+        if members is None:
             return cls(native)
-        # Each species has its rate, and then its row of the matrix.
-        (count,) = counts
-        values = np.empty((n, 1 + n, count))
-        values[:, 0], values[:, 1:] = rates.T, matrices.T.reshape(n, n, -1)
-        columns = dict(zip(native.parameters(), values.reshape(-1, count)))
-        # Entries that all members share are compiled in, so zeros cost nothing. One column must count the members.
-        members = {name: column for name, column in columns.items() if (column != column[0]).any()}
-        spare = "r_x1" if np.ndim(growth) == 2 else "a_x1_x1"
-        return cls(native, members or {spare: columns[spare]})
+
+        # Among the parameters, each species has its rate and then its row of the matrix.
+        values = np.empty((species, 1 + species, members))
+        values[:, 0] = rates.T
+        values[:, 1:] = matrices.T.reshape(species, species, -1)
+        columns = dict(zip(native.parameters(), values.reshape(-1, members)))
+        # Entries that all members share are compiled in, so zeros cost nothing.
+        varying = {name: column for name, column in columns.items() if (column != column[0]).any()}
+        if not varying:
+            # The members are all alike, but one column must still say how many they are.
+            name = "r_x1" if rates_vary else "a_x1_x1"
+            varying = {name: columns[name]}
+        return cls(native, varying)
 
     @staticmethod
     def built_in() -> list[str]:

@@ -11,10 +11,16 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ._settings import SWITCHES, SweepSettings
+from ._keywords import SweepSettings
 
-# A bar appears after this many seconds, and is drawn again at most this often.
-DELAY, INTERVAL = 0.5, 0.1
+SWITCHES = ("log_states", "no_members", "no_report", "force", "resume", "quiet")
+
+# A bar appears after this many seconds, so that a short call shows none.
+DELAY = 0.5
+# The least seconds between two drawings of a bar. The eye follows no more, and a notebook would be flooded.
+INTERVAL = 0.1
+# The characters of a bar in a terminal. With its task and its percentage it fits in 80 columns.
+BAR_WIDTH = 40
 
 _PHRASES = {
     "`driftgrid models`": "Model.built_in()",
@@ -64,55 +70,75 @@ def python_errors() -> Iterator[None]:
 
 
 def warn(messages: Iterable[str]) -> None:
-    """For a public function to call, so that the warning names its caller's line."""
+    """Only a public function may call this, since each warning names the line that called that function."""
     for message in messages:
         warnings.warn(in_keywords(message), DriftgridWarning, stacklevel=3)
 
 
 def _in_notebook() -> bool:
     ipython = sys.modules.get("IPython")
-    return hasattr(ipython and ipython.get_ipython(), "kernel")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+class _NotebookBar:
+    def __init__(self) -> None:
+        self._handle: Any = None
+
+    def draw(self, task: str, share: float) -> None:
+        from IPython.display import display
+
+        bar = {"text/html": f"{task} <progress value='{share}'></progress> {share:.1%}"}
+        if self._handle is None:
+            self._handle = display(display_id=True)
+            self._handle.display(bar, raw=True)
+        else:
+            self._handle.update(bar, raw=True)
+
+    def clear(self) -> None:
+        if self._handle is not None:
+            self._handle.update({"text/html": ""}, raw=True)
+
+
+class _TerminalBar:
+    def __init__(self) -> None:
+        self._drawn_width = 0
+
+    def draw(self, task: str, share: float) -> None:
+        if sys.stderr and sys.stderr.isatty():
+            filled = "#" * round(BAR_WIDTH * share)
+            line = f"{task} [{filled:{BAR_WIDTH}}] {share:6.1%}"
+            self._drawn_width = len(line)
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        if self._drawn_width:
+            blanks = " " * self._drawn_width
+            print(f"\r{blanks}\r", end="", file=sys.stderr, flush=True)
 
 
 class Listener:
-    """Takes the notes of one call."""
+    """Takes the notes of one call: it keeps the warnings, logs information, and shows progress."""
 
     def __init__(self, quiet: bool) -> None:
         self.warnings: list[str] = []
         self._next_drawing = float("inf") if quiet else time.monotonic() + DELAY
-        self._display: Any = None
-        self._width = 0
+        self._bar = _NotebookBar() if _in_notebook() else _TerminalBar()
 
     def __call__(self, kind: str, text: str, share: float) -> None:
+        """For the kind "progress", `text` names the task, and is empty for the sweep itself."""
         if kind == "warning":
             self.warnings.append(text)
         elif kind == "note":
-            if (logger := logging.getLogger("driftgrid")).isEnabledFor(logging.INFO):
-                logger.info(in_keywords(text))
+            logging.getLogger("driftgrid").info(in_keywords(text))
         elif time.monotonic() >= self._next_drawing:
             self._next_drawing = time.monotonic() + INTERVAL
-            self._draw(text or "sweep", share)
-
-    def _draw(self, task: str, share: float) -> None:
-        if _in_notebook():
-            from IPython.display import display
-
-            bar = {"text/html": f"{task} <progress value='{share}'></progress> {share:.1%}"}
-            self._display = self._display or display(display_id=True)
-            (self._display.update if self._width else self._display.display)(bar, raw=True)
-            self._width = 1
-        elif sys.stderr and sys.stderr.isatty():
-            line = f"{task} [{'#' * round(40 * share):40}] {share:6.1%}"
-            self._width = len(line)
-            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+            self._bar.draw(text or "sweep", share)
 
     @contextlib.contextmanager
     def listening(self) -> Iterator[None]:
+        """Clears the bar when the call ends, however it ends."""
         try:
             with python_errors():
                 yield
         finally:
-            if self._display:
-                self._display.update({"text/html": ""}, raw=True)
-            elif self._width:
-                print(f"\r{'':{self._width}}\r", end="", file=sys.stderr, flush=True)
+            self._bar.clear()

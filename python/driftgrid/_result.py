@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,6 +73,15 @@ class Trace(Columns):
         return np.column_stack([self[name] for name in list(self)[1 : 1 + self._states]])
 
 
+class _Saves(NamedTuple):
+    """The saved trajectories."""
+
+    times: Array
+    names: list[str]
+    values: Array
+    """The shape is (members, times, names)."""
+
+
 class Result:
     """A finished sweep. Printing it gives the command's tables, and a notebook shows its report."""
 
@@ -85,8 +94,11 @@ class Result:
 
     def __init__(self, native: _native.Results) -> None:
         self._native: _native.Results | None = native
-        self._saves, self._axes = native.trajectories, native.axes()
-        self.states, self.columns, self.events = native.states(), Columns(native.members), Columns(native.events)
+        self._saves = native.trajectories
+        self._axes = native.axes()
+        self.states = native.states()
+        self.columns = Columns(native.members)
+        self.events = Columns(native.events)
 
     def _live(self) -> _native.Results:
         if self._native is None:
@@ -98,11 +110,11 @@ class Result:
             raise ValueError("the sweep kept no members. Run it without no_members")
         return self.columns
 
-    def _saved(self) -> tuple[Array, list[str], Array]:
+    def _saved(self) -> _Saves:
         if self._saves is None:
             raise ValueError("the sweep saved no trajectories. Give save_at or save_interval")
         times, names, values = self._saves
-        return times, names, values.reshape(-1, len(times), len(names))
+        return _Saves(times, names, values.reshape(-1, len(times), len(names)))
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -113,6 +125,7 @@ class Result:
     def final(self) -> Array:
         """The final states, with the shape (members, states). A failed member has its last good state: see `status`."""
         names = list(self._listed())
+        # The final states are the columns that follow t_final.
         first = names.index("t_final") + 1
         return np.stack([self.columns[name] for name in names[first : first + len(self.states)]]).T
 
@@ -124,22 +137,33 @@ class Result:
     @property
     def times(self) -> Array:
         """The saved times, in the order of the integration."""
-        return self._saved()[0]
+        return self._saved().times
 
     @property
     def trajectories(self) -> Array:
         """The saved states, with the shape (members, times, states). They are NaN after a member has ended."""
-        return self._saved()[2][:, :, : len(self.states)]
+        return self._saved().values[:, :, : len(self.states)]
 
     @property
     def saved(self) -> dict[str, Array]:
         """Each state, drift and sensitivity of trajectories.csv, with the shape (members, times)."""
-        _, names, values = self._saved()
-        return {name: values[:, :, place] for place, name in enumerate(names)}
+        saves = self._saved()
+        return {name: saves.values[:, :, position] for position, name in enumerate(saves.names)}
 
     def to_pandas(self) -> pandas.DataFrame:
         """The members as a data frame, like members.csv."""
         return self._listed().to_pandas()
+
+    def _sizes(self) -> dict[str, int]:
+        """The name and the length of each dimension that the members have in `to_xarray`."""
+        columns = self._listed()
+        count = len(columns["member"])
+        is_shard = self.summary["setup"]["shard"] is not None
+        if is_shard or not self._axes:
+            return {"member": count}
+        axes = dict(self._axes)
+        rows = count // math.prod(axes.values())
+        return {_unused("row", columns): rows, **axes} if rows > 1 else axes
 
     def to_xarray(self) -> xarray.Dataset:
         """The members and the trajectories, with a dimension for each axis of the grid.
@@ -150,20 +174,17 @@ class Result:
         import xarray
 
         columns = self._listed()
-        count, is_whole = len(columns["member"]), self.summary["setup"]["shard"] is None
-        sizes = dict(self._axes) if is_whole else {}
-        rows = count // math.prod(sizes.values())
-        if not sizes:
-            sizes = {"member": count}
-        elif rows > 1:
-            sizes = {_unused("row", columns): rows, **sizes}
-        dimensions, shape = list(sizes), tuple(sizes.values())
+        sizes = self._sizes()
+        dimensions = list(sizes)
+        shape = tuple(sizes.values())
         data: dict[str, Any] = {name: (dimensions, column.reshape(shape)) for name, column in columns.items()}
         coordinates = {}
-        for place, name in enumerate(dimensions):
+        for position, name in enumerate(dimensions):
             if name in data:
-                along = np.moveaxis(data.pop(name)[1], place, -1)
-                coordinates[name] = along[(0,) * (along.ndim - 1)]
+                # The column of an axis varies along that axis alone, so one line through it holds the coordinates.
+                _, values = data.pop(name)
+                line = tuple(slice(None) if other == position else 0 for other in range(len(dimensions)))
+                coordinates[name] = values[line]
         if self._saves is not None:
             time = _unused("t", columns)
             coordinates[time] = self.times
@@ -192,4 +213,5 @@ class Result:
 
 
 def _unused(name: str, taken: Mapping[str, Any]) -> str:
+    """The name, with underscores added until it is not taken."""
     return _unused(f"{name}_", taken) if name in taken else name

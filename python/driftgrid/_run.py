@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import json
 import os
 import sys
@@ -9,16 +10,17 @@ from typing import Any, Unpack
 
 from . import _native
 from ._inputs import path, real, whole
+from ._keywords import CheckSettings, SweepSettings, TraceSettings
 from ._model import Model
 from ._notes import Listener, warn
 from ._result import Result, Trace
-from ._settings import CheckSettings, SweepSettings, TraceSettings, prepared
+from ._settings import prepared, settings_by_heading
 
 ModelLike = Model | str | os.PathLike[str]
 
 
 def quiet_mesa() -> None:
-    """Without a desktop, Mesa's layer that picks a device complains on standard error. Driftgrid picks its own."""
+    """Turns off Mesa's layer that picks a device, where it would complain of a missing desktop on standard error."""
     if sys.platform == "linux" and not os.path.isabs(os.environ.get("XDG_RUNTIME_DIR", "")):
         os.environ.setdefault("NODEVICE_SELECT", "1")
 
@@ -39,33 +41,31 @@ def sweep(model: ModelLike, **settings: Unpack[SweepSettings]) -> Result:
         grid: {name: array or "LO:HI:N[:log]"}. Every combination runs, and the last axis varies fastest.
         sample, count, range, seed: sampled members, with range as {name: (lo, hi)} or {name: (lo, hi, "log")}.
         encoding, delimiter, decimal: how a table's file is written.
-    Time and method
-        t_start, t_end, dt, steps: the span, and equal steps.
-        rtol, atol, max_steps: step control.
-        method, corrections, nodes, corrector, order, max_drift, until_steady
-    Measurements
+    Settings that are not given as their flags are
         observe: any of "range", "period", "lyapunov", "spectrum" and "regime".
-        save_at, save_interval: the times of `Result.trajectories`.
-        transient, peaks, sensitivity, extinction, log_states, monitor_every, verify, audit
-    Back end
-        backend, precision, device, threads, batch
-    Output
-        out: a folder for the result files, with force, resume, checkpoint_every and shard=(index, count).
-        no_members, no_report, bins
+        save_at, save_interval: the times of `Result.trajectories`, with or without a folder as out.
+        shard: (index, count).
         quiet: no progress bar.
 
     Raises ValueError for bad input, and RuntimeError if the run fails or the reference disagrees with it.
     Failed members and large errors draw a `DriftgridWarning`.
     """
     model = _opened(model)
-    ready = prepared(model, settings, SweepSettings, "auto")
+    ready = prepared(model, settings, "sweep")
     listener = Listener(ready.pop("quiet", False))
     with listener.listening():
         native = _native.sweep(model._native, ready, listener)
-    warn(native.warnings())
+    # The summary has the warnings about the results. Those about this call alone reach only the listener.
+    of_results = native.warnings()
+    warn(of_results + [warning for warning in listener.warnings if warning not in of_results])
     if native.is_disputed():
         raise RuntimeError(f"the reference disagrees. Try another precision, device or backend\n\n{native.text()}")
     return Result(native)
+
+
+# Under `python -OO` there are no docstrings.
+if sweep.__doc__:
+    sweep.__doc__ = f"{inspect.cleandoc(sweep.__doc__)}\n\nAll settings\n{settings_by_heading()}"
 
 
 def trace(model: ModelLike, **settings: Unpack[TraceSettings]) -> Trace:
@@ -74,7 +74,7 @@ def trace(model: ModelLike, **settings: Unpack[TraceSettings]) -> Trace:
     It takes those keywords of `sweep` that `driftgrid trace` has, and runs on the CPU by default.
     """
     model = _opened(model)
-    ready = prepared(model, settings, TraceSettings, "cpu")
+    ready = prepared(model, settings, "trace")
     listener = Listener(ready.pop("quiet", False))
     with listener.listening():
         columns = _native.trace(model._native, ready, listener)
@@ -92,14 +92,15 @@ def check(
     "disagreeing", "chaotic" and the "worst" comparisons, and warns unless it has passed.
     """
     model = _opened(model)
-    ready = prepared(model, settings, CheckSettings, "gpu")
+    ready = prepared(model, settings, "check")
     subset = None if subset is None else whole("subset", subset)
     tolerance = None if tolerance is None else real("tolerance", tolerance)
     listener = Listener(ready.pop("quiet", False))
     with listener.listening():
         agreement = dict(json.loads(_native.check(model._native, ready, listener, subset, tolerance)))
-    failure = f"the check has failed: the reference disagrees on {agreement['disagreeing']} of {agreement['members']}"
-    warn(listener.warnings + ([] if agreement["passed"] else [failure]))
+    warn(listener.warnings)
+    if not agreement["passed"]:
+        warn([f"the check has failed: the reference disagrees on {agreement['disagreeing']} of {agreement['members']}"])
     return agreement
 
 
@@ -108,5 +109,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
     listener = Listener(quiet=True)
     with listener.listening():
         native = _native.load(path("folder", folder), listener)
-    warn(native.warnings() + ["the reference disagrees with these results. Do not rely on them"] * native.is_disputed())
+    warn(native.warnings())
+    if native.is_disputed():
+        warn(["the reference disagrees with these results. Do not rely on them"])
     return Result(native)

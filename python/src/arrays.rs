@@ -1,4 +1,5 @@
-//! Hands the library's vectors to NumPy, without a copy. `_result.py` makes arrays of the pairs.
+//! Hands the library's vectors to NumPy, without a copy. A column of words or of one constant goes as a pair, which
+//! `_result.py` expands when the column is asked for.
 
 use driftgrid::{Column, Columns, Trajectories};
 use numpy::IntoPyArray;
@@ -18,6 +19,8 @@ pub fn columns_to_python(py: Python<'_>, columns: Columns) -> PyResult<Py<PyDict
     Ok(all.unbind())
 }
 
+/// `None`, or the tuple that `_result.py` names `_Saves`.
 pub fn trajectories_to_python(py: Python<'_>, trajectories: Option<Trajectories>) -> PyResult<Py<PyAny>> {
-    trajectories.map(|all| (all.times.into_pyarray(py), all.names, all.values.into_pyarray(py))).into_py_any(py)
+    let Some(Trajectories { times, names, values, .. }) = trajectories else { return Ok(py.None()) };
+    (times.into_pyarray(py), names, values.into_pyarray(py)).into_py_any(py)
 }

@@ -3,10 +3,14 @@
 mod arrays;
 mod background;
 mod settings;
+mod spelling;
 
 use arrays::{columns_to_python, trajectories_to_python};
 use background::in_background;
-use driftgrid::{Error, ErrorKind};
+use driftgrid::{
+    Error, ErrorKind,
+    binding::{self, Command},
+};
 use pyo3::{
     exceptions::{PyRuntimeError, PyValueError},
     prelude::*,
@@ -14,10 +18,12 @@ use pyo3::{
 };
 use std::{ffi::OsString, path::PathBuf};
 
+/// The exception for an error of the library.
 fn raised(error: Error) -> PyErr {
+    let message = binding::spelled_error(&error, spelling::in_python);
     match error.kind() {
-        ErrorKind::Input => PyValueError::new_err(error.to_string()),
-        _ => PyRuntimeError::new_err(error.to_string()),
+        ErrorKind::Input => PyValueError::new_err(message),
+        _ => PyRuntimeError::new_err(message),
     }
 }
 
@@ -71,7 +77,7 @@ impl Model {
     }
 }
 
-/// Its arrays have moved to NumPy.
+/// The library's results. Their arrays have moved into the other fields, where NumPy owns them.
 #[pyclass(frozen, module = "driftgrid._native")]
 struct Results {
     results: driftgrid::Results,
@@ -102,9 +108,10 @@ impl Results {
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.results.summary().warnings.clone()
+        binding::spelled_warnings(&self.results, spelling::in_python)
     }
 
+    /// Whether the reference disagrees with the results.
     fn is_disputed(&self) -> bool {
         self.results.summary().verify.as_ref().is_some_and(|agreement| !agreement.passed)
     }
@@ -128,14 +135,17 @@ impl Results {
 
 #[pyfunction]
 fn sweep(model: &Model, settings: &Bound<'_, PyDict>, listener: &Bound<'_, PyAny>) -> PyResult<Results> {
-    let (sweep, has_folder) = (settings::sweep(&model.0, settings)?, settings.contains("out")?);
-    Results::new(listener.py(), in_background(listener, has_folder, move |monitor| sweep.collect(monitor))?)
+    let sweep = settings::sweep(&model.0, Command::Sweep, settings)?;
+    let has_folder = settings.contains("out")?;
+    let results = in_background(listener, has_folder, move |monitor| sweep.collect(monitor))?;
+    Results::new(listener.py(), results)
 }
 
 #[pyfunction]
 fn trace(model: &Model, settings: &Bound<'_, PyDict>, listener: &Bound<'_, PyAny>) -> PyResult<Py<PyDict>> {
-    let sweep = settings::sweep(&model.0, settings)?;
-    columns_to_python(listener.py(), in_background(listener, false, move |monitor| sweep.trace(monitor))?)
+    let sweep = settings::sweep(&model.0, Command::Trace, settings)?;
+    let columns = in_background(listener, false, move |monitor| sweep.trace(monitor))?;
+    columns_to_python(listener.py(), columns)
 }
 
 #[pyfunction]
@@ -146,13 +156,15 @@ fn check(
     subset: Option<u64>,
     tolerance: Option<f64>,
 ) -> PyResult<String> {
-    let sweep = settings::sweep(&model.0, settings)?;
-    json(&in_background(listener, false, move |monitor| sweep.check_with(subset, tolerance, monitor))?)
+    let sweep = settings::sweep(&model.0, Command::Check, settings)?;
+    let agreement = in_background(listener, false, move |monitor| sweep.check_with(subset, tolerance, monitor))?;
+    json(&agreement)
 }
 
 #[pyfunction]
 fn load(folder: PathBuf, listener: &Bound<'_, PyAny>) -> PyResult<Results> {
-    Results::new(listener.py(), in_background(listener, false, move |_| driftgrid::Results::load(folder))?)
+    let results = in_background(listener, false, move |_| driftgrid::Results::load(folder))?;
+    Results::new(listener.py(), results)
 }
 
 #[pyfunction]
@@ -165,6 +177,8 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<Model>()?;
     module.add_class::<Results>()?;
+    module.add_class::<settings::Keyword>()?;
+    module.add_function(wrap_pyfunction!(settings::keywords, module)?)?;
     module.add_function(wrap_pyfunction!(sweep, module)?)?;
     module.add_function(wrap_pyfunction!(trace, module)?)?;
     module.add_function(wrap_pyfunction!(check, module)?)?;

@@ -4,6 +4,7 @@ import array
 import re
 from decimal import Decimal
 from fractions import Fraction
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import driftgrid as dg
-from driftgrid._settings import SweepSettings
+from driftgrid import _keywords, _native, _settings
+from driftgrid._keywords import CheckSettings, SweepSettings, TraceSettings
 
 DECAY = dg.Model.parse(
     "positive = true\nstate = { x = 1, y = 1 }\nparameters.k = 1\nequations = { x = '-k*x', y = '0' }"
@@ -109,6 +111,30 @@ def test_every_flag_of_the_command_is_a_keyword(command):
     }
     assert flags - {"help", "json"} == SweepSettings.__optional_keys__
     assert all(re.search(rf"\b{keyword}\b", dg.sweep.__doc__) for keyword in SweepSettings.__optional_keys__)
+
+
+@pytest.mark.parametrize(
+    ("function", "annotated"), [("sweep", SweepSettings), ("trace", TraceSettings), ("check", CheckSettings)]
+)
+def test_the_annotations_have_the_keywords_of_the_librarys_table(function, annotated):
+    assert set(_settings.converters(function)) == annotated.__optional_keys__
+
+
+def test_the_annotations_have_the_choices_of_the_librarys_table():
+    choices = {keyword.name: tuple(keyword.choices) for keyword in _native.keywords("sweep") if keyword.choices}
+    assert choices == {
+        "method": get_args(_keywords.Method),
+        "corrector": get_args(_keywords.Corrector),
+        "observe": get_args(_keywords.Observable),
+        "backend": get_args(_keywords.Backend),
+        "precision": get_args(_keywords.Precision),
+    }
+
+
+def test_a_resume_warns_of_a_keyword_that_comes_too_late():
+    dg.sweep(DECAY, t_end=1, out="run", no_report=True)
+    with pytest.warns(dg.DriftgridWarning, match="without audit=50, .* with force=True and without resume=True"):
+        dg.sweep(DECAY, t_end=1, out="run", resume=True, audit=50)
 
 
 @pytest.mark.parametrize("varying", ["neither", "growth", "interactions", "both"])

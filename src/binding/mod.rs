@@ -1,0 +1,77 @@
+//! What the Python package needs beyond the public interface: the table of settings, and messages in its own spelling.
+//! This is no part of the library's interface, and may change in any release.
+
+pub use crate::{
+    base::message::{Mention, Spelling},
+    settings::{Command, Kind, Value},
+};
+
+use crate::{
+    base::{
+        error::{Error, Result, refuse},
+        message,
+        notes::Monitor,
+    },
+    ensemble::{Points, Shard},
+    settings::{Setting, Sweep},
+    sweep::Results,
+};
+
+/// A setting, as a keyword of a function.
+#[non_exhaustive]
+pub struct Keyword {
+    pub name: &'static str,
+    pub kind: Kind,
+    /// The words that the setting takes, if it takes only certain ones.
+    pub choices: Vec<String>,
+    /// The section of `--help` that lists the setting.
+    pub heading: &'static str,
+}
+
+/// The settings that a command takes.
+pub fn keywords(command: Command) -> impl Iterator<Item = Keyword> {
+    Setting::of(command).map(|setting| Keyword {
+        name: setting.name,
+        kind: setting.kind,
+        choices: (setting.choices)().iter().map(|choice| choice.get_name().to_owned()).collect(),
+        heading: setting.heading.title(),
+    })
+}
+
+/// The kind of the setting of this name, if there is such a setting.
+pub fn kind_of(name: &str) -> Option<Kind> {
+    Setting::named(name).map(|setting| setting.kind)
+}
+
+pub fn times(times: &[f64]) -> Value {
+    Value::Times(Points::Listed(times.into()))
+}
+
+pub fn shard(index: u64, count: u64) -> Value {
+    Value::Shard(Shard { index, count })
+}
+
+/// Gives the sweep these settings, and then the command's default back end unless they name one.
+pub fn configure(mut sweep: Sweep, command: Command, given: Vec<(String, Value)>) -> Result<Sweep> {
+    for (name, value) in given {
+        if Setting::named(&name).and_then(|setting| setting.set(&mut sweep.settings, value)).is_none() {
+            refuse!("{name} does not take that value");
+        }
+    }
+    sweep.settings.default_backend_for(command);
+    Ok(sweep)
+}
+
+pub fn spelled_error(error: &Error, spelling: Spelling) -> String {
+    message::spelled(error.marked(), spelling)
+}
+
+/// The same monitor, whose notes and warnings come in this spelling.
+pub fn spelling_monitor(monitor: Monitor, spelling: Spelling) -> Monitor {
+    monitor.with_spelling(spelling)
+}
+
+/// The warnings of the summary, in this spelling.
+pub fn spelled_warnings(results: &Results, _spelling: Spelling) -> Vec<String> {
+    results.summary().warnings.clone()
+}
