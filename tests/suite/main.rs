@@ -28,6 +28,7 @@ mod pilots;
 mod results;
 mod resume;
 mod samples;
+mod settings;
 mod shards;
 mod smooth;
 mod stiff;

@@ -21,9 +21,9 @@ const COMMANDS: [&str; 13] = [
 #[test]
 fn help_completions_and_the_man_page_cover_every_command() {
     let scratch = Scratch::new();
-    COMMANDS.into_iter().for_each(|command| {
-        assert_says(&scratch.ok(&format!("{command} --help")).out, &["Examples:", &format!("  driftgrid {command}")])
-    });
+    for command in COMMANDS {
+        assert_says(&scratch.ok(&format!("{command} --help")).out, &["Examples:", &format!("  driftgrid {command}")]);
+    }
     for listing in ["--help", "completions bash", "completions zsh", "completions fish", "man"] {
         assert_says(&scratch.ok(listing).out, &COMMANDS);
     }
@@ -37,7 +37,8 @@ fn a_piped_gpu_sweep_on_a_headless_machine_only_announces_itself_on_standard_err
     let ran =
         Ran::of(scratch.command("sweep lv-reversible --grid u1=0.1:0.5:8 --backend gpu").env_remove("XDG_RUNTIME_DIR"))
             .exits(0);
-    assert_eq!((ran.err.as_str(), ran.out.contains('\x1b')), ("note: sweeping 8 members\n", false));
+    assert_eq!(ran.err, "note: sweeping 8 members\n");
+    assert!(!ran.out.contains('\x1b'), "a pipe has got colours");
     assert_says(&ran.out, &["8 ok", "the reference agrees", "median", "largest |drift| of H2", "###"]);
     let quiet = scratch.ok("sweep lv-reversible --quiet");
     assert_eq!(quiet.out + &quiet.err, "");
@@ -46,13 +47,15 @@ fn a_piped_gpu_sweep_on_a_headless_machine_only_announces_itself_on_standard_err
 #[test]
 fn a_closed_pipe_ends_the_command_quietly() {
     let ran = Scratch::new().shell("driftgrid trace lorenz --t-end 1e7 --dt 0.01 | head -n 2").exits(0);
-    assert_eq!((ran.out.as_str(), ran.err.as_str()), ("t,x,y,z\n0,1,0,0\n", ""));
+    assert_eq!(ran.out, "t,x,y,z\n0,1,0,0\n");
+    assert_eq!(ran.err, "");
 }
 
 #[test]
 fn negative_numbers_are_values() {
     let rows = Table::parse(&Scratch::new().ok("trace lorenz --t-start -1e-2 --t-end -.02 --set x=-1").out);
-    assert_eq!((rows.numbers("t"), rows.number("x")), (vec![-0.01, -0.02], -1.0));
+    assert_eq!(rows.numbers("t"), [-0.01, -0.02]);
+    assert_eq!(rows.number("x"), -1.0);
 }
 
 #[test]
@@ -71,11 +74,9 @@ fn the_shader_of_a_run_is_printed_as_valid_wgsl_without_the_users_names() {
             .validate(&module)
             .unwrap();
         assert_says(&source, &[part, "@compute", "given[0]", "range_min[0]"]);
-        assert!(
-            !["hare", "birth", "wealth"]
-                .iter()
-                .any(|name| source.split(|c: char| !c.is_alphabetic()).any(|word| word == *name))
-        );
+        for word in source.split(|c: char| !c.is_alphabetic()) {
+            assert!(!["hare", "birth", "wealth"].contains(&word), "the shader has the name {word}");
+        }
     }
     scratch.refuses("shader m.toml --backend cpu", &["runs no shader"]);
 }

@@ -7,6 +7,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+/// A model with an event that is recorded in every cycle, and one that stops each member at its own time.
 const CYCLES: &str = "positive = true\nstate = { x = 2, y = 1 }\nequations = { x = 'x*(1 - y)', y = 'y*(x - 1)' }\n\
     [[events]]\nname = 'peak'\nwhen = 'y > 1'\nrecord = true\n[[events]]\nname = 'end'\nwhen = 't > 1e5*x'\nstop = true";
 
@@ -22,20 +23,23 @@ fn wait_for(condition: impl Fn() -> bool) {
     }
 }
 
-/// Kills and resumes runs until `kills` have hit, and holds each finished one against an unbroken run.
+/// Kills and resumes runs until `kills` have hit, and compares each finished run with an unbroken one.
 fn survives_kills(sweep: &str, kills: u32, seed: u64) {
-    let (scratch, mut random) = (Scratch::new(), Random(seed));
+    let scratch = Scratch::new();
+    let mut random = Random(seed);
     scratch.write("cycles.toml", CYCLES);
     let verify = if sweep.contains("--verify") { "" } else { "--verify 2" };
     let sweep = format!("sweep {sweep} --checkpoint-every 0 --resume {verify}");
     let started = Instant::now();
     scratch.ok(&format!("{sweep} --out unbroken"));
-    let (whole, mut hits) = (started.elapsed(), 0);
+    let unbroken_time = started.elapsed();
+    let mut hits = 0;
     for round in 0.. {
         // Each try lives a little longer on average, so that every round ends.
-        for attempt in 0.. {
+        for earlier_tries in 0.. {
             let mut child = start(&scratch, &format!("{sweep} --out run{round}"));
-            let deadline = Instant::now() + whole.mul_f64(random.unit() * (0.5 + 0.05 * f64::from(attempt)));
+            let deadline =
+                Instant::now() + unbroken_time.mul_f64(random.unit() * (0.5 + 0.05 * f64::from(earlier_tries)));
             wait_for(|| Instant::now() > deadline);
             child.kill().unwrap();
             let output = child.wait_with_output().unwrap();
@@ -105,7 +109,8 @@ fn a_signal_stops_within_a_batch_and_the_run_carries_on_from_there() {
     let sweep = "sweep lv-reversible --grid u1=0.1:0.5:64 --t-end 6000 --backend cpu --no-report";
     scratch.ok(&format!("{sweep} --out unbroken"));
     for signal in ["INT", "TERM"] {
-        let (sweep, checkpoint) = (format!("{sweep} --out {signal}"), format!("{signal}/unfinished/checkpoint.json"));
+        let sweep = format!("{sweep} --out {signal}");
+        let checkpoint = format!("{signal}/unfinished/checkpoint.json");
         let child = start(&scratch, &format!("{sweep} --checkpoint-every 0"));
         wait_for(|| {
             std::fs::read_to_string(scratch.path(&checkpoint)).is_ok_and(|text| !text.contains("\"unfinished\":null"))
@@ -142,8 +147,10 @@ fn two_runs_cannot_write_one_folder() {
     let sweep = "sweep lorenz --t-end 1e7 --dt 0.01 --backend cpu --out run";
     let mut first = start(&scratch, sweep);
     wait_for(|| scratch.path("run/unfinished/checkpoint.json").exists());
-    let seconds = ["--force", "--resume"].map(|flag| scratch.run(&format!("{sweep} {flag}")));
+    let second_runs = ["--force", "--resume"].map(|flag| scratch.run(&format!("{sweep} {flag}")));
     first.kill().unwrap();
     first.wait().unwrap();
-    seconds.into_iter().for_each(|second| assert_says(&second.exits(1).err, &["another driftgrid is writing"]));
+    for second in second_runs {
+        assert_says(&second.exits(1).err, &["another driftgrid is writing"]);
+    }
 }
