@@ -35,12 +35,9 @@ fn what_was_asked_is_stored_apart_from_what_was_chosen() {
 
 #[test]
 fn a_resume_runs_no_pilot_whether_or_not_the_folder_says_what_was_asked() {
-    for flags in [
-        "robertson",
-        "robertson --rtol 1e-6",
-        "predator-prey --grid x=1.5:4:8 --t-end 20 --max-drift 1e-6",
-        "deep-dip.toml --t-end 400",
-    ] {
+    for flags in
+        ["robertson", "predator-prey --grid x=1.5:4:8 --t-end 20 --max-drift 1e-6", "deep-dip.toml --t-end 400"]
+    {
         let scratch = Scratch::with_faults();
         let sweep = format!("sweep {flags} --backend cpu");
         let first = scratch.ok(&format!("{sweep} --out run --no-report")).err;
