@@ -178,8 +178,8 @@ impl Args {
         sweep.settings = settings;
         let members = sweep.members(&notes)?;
         let stepping = sweep.asked_stepping(DEFAULT_DT)?.stepping;
-        for (_, warning) in conservation::violations(&members, &[0])? {
-            notes.warn(warning);
+        for broken in conservation::broken_invariants(&members, &[0])? {
+            notes.warn(broken.warning);
         }
 
         let request = sweep.full_request();

@@ -1,7 +1,11 @@
 //! `driftgrid models`.
 
 use super::{Passed, console};
-use crate::{base::error::Result, model::Model, report::layout};
+use crate::{
+    base::error::Result,
+    model::Model,
+    report::layout::{self, Fact},
+};
 
 /// List the built-in models, or print one as a file to edit
 #[derive(clap::Args)]
@@ -29,9 +33,9 @@ impl Args {
         }
         let mut entries = Vec::new();
         for name in Model::built_in() {
-            entries.push((name, overview(&Model::open(name)?)));
+            entries.push(Fact::new(name, overview(&Model::open(name)?)));
         }
-        console::print(layout::list(&entries))?;
+        console::print(layout::list_facts(&entries))?;
         Ok(true)
     }
 }

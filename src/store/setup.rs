@@ -27,12 +27,6 @@ pub struct StoredModel {
     pub source: String,
 }
 
-impl StoredModel {
-    pub fn names(&self) -> [&[String]; 2] {
-        [&self.states, &self.events]
-    }
-}
-
 /// What identifies a table of members. The values themselves are not stored.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct StoredTable {

@@ -132,7 +132,8 @@ impl Choices {
             choice: Choice { method, stepping },
             request,
             budget,
-            asked: settings.stored(),
+            // All shards ask the same, and so does their merge. The setup has its own key for the shard.
+            asked: Settings { shard: None, ..settings.stored() },
             dt_limit,
             audit: (audited > 0).then_some(Audit { members: audited, asked: settings.audit.is_some() }),
             observe: settings.observe.completed(),

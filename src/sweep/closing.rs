@@ -28,9 +28,9 @@ pub fn verify(integrator: &mut Integrator, context: &RunContext, kept: &[KeptRec
 pub fn warn_of_unconserved(context: &RunContext, tally: &Tally, notes: &Notes) -> Result<()> {
     let worst = tally.invariants.iter().flat_map(|invariant| &invariant.worst);
     let indices: Vec<u64> = worst.map(|worst| worst.member).collect();
-    for (invariant, warning) in conservation::violations(&context.members, &indices)? {
-        if !context.unconserved.contains(&invariant) {
-            notes.warn(warning);
+    for broken in conservation::broken_invariants(&context.members, &indices)? {
+        if !context.unconserved.contains(&broken.invariant) {
+            notes.warn(broken.warning);
         }
     }
     Ok(())

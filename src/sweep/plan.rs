@@ -98,11 +98,10 @@ fn batch_size(settings: &Settings, integrator: &Integrator, saves: Option<&Saves
 fn warn_of_unconserved(members: &Members, notes: &Notes) -> Result<Vec<usize>> {
     let mut unconserved = Vec::new();
     if members.system.invariants() > 0 {
-        for (invariant, warning) in
-            conservation::violations(members, &members.representatives(TESTED_FOR_CONSERVATION))?
-        {
-            unconserved.push(invariant);
-            notes.warn(warning);
+        let indices = members.representatives(TESTED_FOR_CONSERVATION);
+        for broken in conservation::broken_invariants(members, &indices)? {
+            unconserved.push(broken.invariant);
+            notes.warn(broken.warning);
         }
     }
     Ok(unconserved)
