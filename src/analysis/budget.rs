@@ -8,7 +8,8 @@ use crate::{
     backend::{Batch, Retry},
     base::{
         error::{Result, refuse},
-        text,
+        flags::{DT, MAX_DRIFT, PRECISION},
+        message, text,
     },
     ensemble::Members,
     method::{Saves, Stepping},
@@ -39,16 +40,16 @@ impl Budget {
     pub fn new(members: &Members, max_drift: f64) -> Result<Self> {
         let system = &members.system;
         if !(max_drift.is_finite() && max_drift > 0.0) {
-            refuse!("--max-drift is {}, and must be a finite number above 0", text::number(max_drift));
+            refuse!("{MAX_DRIFT} is {}, and must be a finite number above 0", text::number(max_drift));
         }
         if system.invariants() == 0 {
             refuse!(
-                "--max-drift needs an invariant, and the model declares none. `driftgrid invariants` may find one to add; otherwise set --dt"
+                "{MAX_DRIFT} needs an invariant, and the model declares none. `driftgrid invariants` may find one to add; otherwise set {DT}"
             );
         }
         let indices = members.representatives(PILOT_MEMBERS);
         if let Some(broken) = broken_invariants(members, &indices)?.first() {
-            refuse!("no step can meet --max-drift: {}", broken.warning);
+            refuse!("no step can meet {MAX_DRIFT}: {}", broken.warning.marked());
         }
 
         let mut sizes = Vec::new();
@@ -58,7 +59,7 @@ impl Budget {
         }
         let Some(size_of_terms) = sizes.into_iter().filter(|size| size.is_finite()).reduce(f64::max) else {
             refuse!(
-                "--max-drift needs an invariant, and each is undefined at the start of every member tried. Set --dt instead"
+                "{MAX_DRIFT} needs an invariant, and each is undefined at the start of every member tried. Set {DT} instead"
             );
         };
         Ok(Self { max_drift, size_of_terms })
@@ -71,10 +72,10 @@ impl Budget {
         let floor = self.size_of_terms * precision.epsilon();
         if self.max_drift < floor {
             let named = if precision.is_narrow() { precision } else { Precision::F64 };
-            let or_finer = if precision.is_narrow() { ", or use a finer --precision" } else { "" };
+            let or_finer = if precision.is_narrow() { format!(", or use a finer {PRECISION}") } else { String::new() };
             refuse!(
-                "--max-drift {:e} is under the round-off of {named}, which is about {floor:.0e} for these invariants. Allow at least {:.0e}{or_finer}",
-                self.max_drift,
+                "{} is under the round-off of {named}, which is about {floor:.0e} for these invariants. Allow at least {:.0e}{or_finer}",
+                message::with_value(MAX_DRIFT, format_args!("{:e}", self.max_drift)),
                 SUGGESTED_ROUNDINGS * floor
             );
         }

@@ -11,6 +11,7 @@ use crate::{
     backend::{Integrator, Request},
     base::{
         error::{Result, refuse},
+        flags::{DT, T_END},
         limits,
         notes::Notes,
     },
@@ -31,7 +32,7 @@ pub fn study(
 ) -> Result<Vec<Row>> {
     if steps.count == 0 || steps.halved(halvings).is_none() {
         refuse!(
-            "the span must have from 1 to {} steps at every halving. Change --t-end, --dt or --halvings",
+            "the span must have from 1 to {} steps at every halving. Change {T_END}, {DT} or --halvings",
             limits::STEPS
         );
     }

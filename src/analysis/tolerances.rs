@@ -9,6 +9,7 @@ use crate::{
     backend::{Integrator, Request},
     base::{
         error::{Result, refuse},
+        flags::T_END,
         notes::Notes,
     },
     method::{Control, Method, Span, Stepping},
@@ -27,7 +28,7 @@ pub fn study(
     notes: &Notes,
 ) -> Result<Vec<Row>> {
     if span.length() == 0.0 {
-        refuse!("the span is empty. Change --t-end");
+        refuse!("the span is empty. Change {T_END}");
     }
     let tightest = tightened(control, decades).rtol;
     request

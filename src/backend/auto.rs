@@ -4,7 +4,7 @@
 
 use super::{Backend, Request, gpu::adapters};
 use crate::{
-    base::{notes::Notes, text},
+    base::{flags::BACKEND_GPU, notes::Notes, text},
     kernel::algebra::Algebra,
     model::System,
     problem::Precision,
@@ -73,7 +73,7 @@ impl Request {
             && let Some(reason) = workload.reason_for_cpu()
             && self.expected_on_gpu().is_some()
         {
-            notes.inform(format!("using the cpu back end, in f64: {reason}. --backend gpu overrides that"));
+            notes.inform(format!("using the cpu back end, in f64: {reason}. {BACKEND_GPU} overrides that"));
             self.backend = Backend::Cpu;
         }
     }

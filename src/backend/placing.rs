@@ -8,6 +8,7 @@ use super::{
 use crate::{
     base::{
         error::{Error, Result, refuse},
+        flags::{BACKEND_GPU, DEVICE, PRECISION, THREADS},
         limits,
         notes::Notes,
     },
@@ -19,10 +20,10 @@ use std::sync::Arc;
 /// A pool of this many threads, or of one for each core.
 pub fn thread_pool(threads: Option<usize>) -> Result<Arc<ThreadPool>> {
     if threads.is_some_and(|threads| !(1..=limits::THREADS).contains(&threads)) {
-        refuse!("--threads takes 1 to {}", limits::THREADS);
+        refuse!("{THREADS} takes 1 to {}", limits::THREADS);
     }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
-    pool.map(Arc::new).map_err(|cause| Error::run(format!("cannot start threads: {cause}. Lower --threads")))
+    pool.map(Arc::new).map_err(|cause| Error::run(format!("cannot start threads: {cause}. Lower {THREADS}")))
 }
 
 pub struct Placed {
@@ -47,11 +48,11 @@ pub fn place(problem: &Arc<Problem>, request: &Request, pool: &Arc<ThreadPool>, 
         Backend::Gpu => on_gpu(),
         Backend::Auto if names_device => on_gpu(),
         Backend::Auto => on_gpu().or_else(|reason| {
-            notes.inform(format!("using the cpu back end, in f64: {reason}"));
+            notes.inform(format!("using the cpu back end, in f64: {}", reason.marked()));
             Ok(on_cpu())
         }),
         backend if names_device || request.precision.is_narrow() => refuse!(
-            "the {backend} back end has f64 alone and no devices. Leave out --precision and --device, or use --backend gpu"
+            "the {backend} back end has f64 alone and no devices. Leave out {PRECISION} and {DEVICE}, or use {BACKEND_GPU}"
         ),
         Backend::Cpu => Ok(on_cpu()),
         Backend::Reference => Ok(Placed { placement: on_host(Backend::Reference, "scalar code"), fast_path: None }),

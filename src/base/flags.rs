@@ -10,7 +10,6 @@ pub const AUDIT: &str = marked!("--audit");
 pub const BACKEND: &str = marked!("--backend");
 pub const BATCH: &str = marked!("--batch");
 pub const BINS: &str = marked!("--bins");
-pub const CHECKPOINT_EVERY: &str = marked!("--checkpoint-every");
 pub const CORRECTIONS: &str = marked!("--corrections");
 pub const CORRECTOR: &str = marked!("--corrector");
 pub const COUNT: &str = marked!("--count");

@@ -96,7 +96,7 @@ impl Notes {
 
     /// Warns of something in the results, and keeps the warning for the summary.
     pub fn warn(&self, warning: Warning) {
-        self.warn_caller(warning.to_string());
+        self.warn_caller(warning.marked());
         self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
     }
 

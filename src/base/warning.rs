@@ -2,7 +2,14 @@
 //!
 //! A new warning needs a variant of [`Warning`] and an arm in `Warning::describe`, which gives its kind and its words.
 
-use super::text::{count, excerpt, list, number};
+use super::{
+    flags::{
+        ATOL, AUDIT, BACKEND_CPU, DEVICE, DT, ENCODING, LOG_STATES, MAX_DRIFT, MAX_STEPS, METHOD, PRECISION,
+        PRECISION_F64, RTOL, TIGHT_RTOL, TRANSIENT, UNTIL_STEADY,
+    },
+    message,
+    text::{count, excerpt, list, number},
+};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 
@@ -191,27 +198,33 @@ pub struct Steps {
 
 impl Steps {
     /// Why a kernel leaves a member to the reference, and what avoids that.
-    fn handover(self) -> &'static str {
+    fn handover(self) -> String {
         match (self.controlled, self.is_narrow) {
             (false, false) => {
-                "A step was too long for the kernel's linear solve. To avoid that, give --rtol 1e-10 and no --method"
+                format!(
+                    "A step was too long for the kernel's linear solve. To avoid that, give {TIGHT_RTOL} and no {METHOD}"
+                )
             }
             (false, true) => {
-                "A number left this precision's range, or a step was too long for the kernel's linear solve. To avoid that, use --backend cpu or --precision f64, with --rtol 1e-10 and no --method"
+                format!(
+                    "A number left this precision's range, or a step was too long for the kernel's linear solve. To avoid that, use {BACKEND_CPU} or {PRECISION_F64}, with {TIGHT_RTOL} and no {METHOD}"
+                )
             }
-            (true, false) => "A number came near the end of f64's range. To avoid that, rescale the model",
+            (true, false) => "A number came near the end of f64's range. To avoid that, rescale the model".to_owned(),
             (true, true) => {
-                "This precision lacked the range or the digits. To avoid that, use --backend cpu or --precision f64"
+                format!(
+                    "This precision lacked the range or the digits. To avoid that, use {BACKEND_CPU} or {PRECISION_F64}"
+                )
             }
         }
     }
 
-    fn remedy(self) -> &'static str {
+    fn remedy(self) -> String {
         match (self.controlled, self.in_f32) {
-            (false, false) => "Give --rtol 1e-10 and no --method, or a shorter --dt",
-            (false, true) => "Give --rtol 1e-10 and no --method, or a shorter --dt, and a finer --precision",
-            (true, false) => "Lower --rtol, and --atol if it is given",
-            (true, true) => "Lower --rtol, with a finer --precision",
+            (false, false) => format!("Give {TIGHT_RTOL} and no {METHOD}, or a shorter {DT}"),
+            (false, true) => format!("Give {TIGHT_RTOL} and no {METHOD}, or a shorter {DT}, and a finer {PRECISION}"),
+            (true, false) => format!("Lower {RTOL}, and {ATOL} if it is given"),
+            (true, true) => format!("Lower {RTOL}, with a finer {PRECISION}"),
         }
     }
 }
@@ -266,7 +279,9 @@ fn causes_of_stall(max_steps: Option<u64>, has_events: bool) -> String {
 }
 
 fn remedy_for_stall(controlled: bool, has_events: bool) -> String {
-    let for_control = "Raise --max-steps. If the system is stiff, leave out --method; if a state is so near 0 that it holds only rounding errors, give --atol";
+    let for_control = format!(
+        "Raise {MAX_STEPS}. If the system is stiff, leave out {METHOD}; if a state is so near 0 that it holds only rounding errors, give {ATOL}"
+    );
     let for_events =
         "If events pile up, as a ball's bounces do, end the member sooner with an event that has `stop = true`";
     let mut remedies = Vec::new();
@@ -274,34 +289,36 @@ fn remedy_for_stall(controlled: bool, has_events: bool) -> String {
         remedies.push(for_control);
     }
     if has_events {
-        remedies.push(for_events);
+        remedies.push(for_events.to_owned());
     }
     remedies.join(". ")
 }
 
-fn remedy_for_failure(is_real: bool) -> &'static str {
+fn remedy_for_failure(is_real: bool) -> String {
     if is_real {
-        "The solution itself blows up, turns negative or comes to where an equation has no value, so no shorter step will help. Check the equations and the parameters, or end the span sooner"
+        "The solution itself blows up, turns negative or comes to where an equation has no value, so no shorter step will help. Check the equations and the parameters, or end the span sooner".to_owned()
     } else {
-        "Unless the solution itself blows up, a shorter step will help: lower --dt, or give --rtol"
+        format!("Unless the solution itself blows up, a shorter step will help: lower {DT}, or give {RTOL}")
     }
 }
 
-fn remedy_for_lost_species(least: f64) -> &'static str {
+fn remedy_for_lost_species(least: f64) -> String {
     // The least size is near 1e-38 in the range of f32, and near 1e-301 in that of f64. Any size between tells them apart.
     let has_range_of_f32 = least > 1e-100;
     if has_range_of_f32 {
-        "Give --log-states; or use --precision f64 or --backend cpu, which reach 1e-301"
+        format!("Give {LOG_STATES}; or use {PRECISION_F64} or {BACKEND_CPU}, which reach 1e-301")
     } else {
-        "Give --log-states"
+        format!("Give {LOG_STATES}")
     }
 }
 
-fn remedy_for_excess_drift(is_round_off: bool) -> &'static str {
+fn remedy_for_excess_drift(is_round_off: bool) -> String {
     if is_round_off {
-        "The drift is round-off, and more steps would only add to it. Allow more drift, or take fewer steps with --rtol"
+        format!(
+            "The drift is round-off, and more steps would only add to it. Allow more drift, or take fewer steps with {RTOL}"
+        )
     } else {
-        "Shorter steps did not help enough, or only added round-off. Allow more drift, or give --rtol"
+        format!("Shorter steps did not help enough, or only added round-off. Allow more drift, or give {RTOL}")
     }
 }
 
@@ -322,6 +339,11 @@ impl Warning {
         self.describe().kind
     }
 
+    /// The words, with marks around the settings that they name.
+    pub fn marked(&self) -> String {
+        self.describe().words
+    }
+
     fn describe(&self) -> Description {
         let some = |members: &u64| count(*members, "member");
         match self {
@@ -335,7 +357,7 @@ impl Warning {
                 ))
             }
             Self::SavesBetweenSteps { dt } => WarningKind::SettingNotMet.with(format!(
-                "a time to save falls between two steps of {}, so the nearest steps are saved, with their true times in the column t. With --rtol the times are met exactly",
+                "a time to save falls between two steps of {}, so the nearest steps are saved, with their true times in the column t. With {RTOL} the times are met exactly",
                 number(*dt)
             )),
             Self::F64Refused { reason } => WarningKind::SettingNotMet.with(format!(
@@ -345,7 +367,7 @@ impl Warning {
                 "the GPU failed: {reason}. Trying again with fewer members at a time, and fewer steps"
             )),
             Self::CardUnknown { variable } => WarningKind::Device.with(format!(
-                "{variable} names this job's GPU, but driftgrid cannot tell which adapter that is, and may take another job's. Name it with --device, or set CUDA_DEVICE_ORDER=PCI_BUS_ID"
+                "{variable} names this job's GPU, but driftgrid cannot tell which adapter that is, and may take another job's. Name it with {DEVICE}, or set CUDA_DEVICE_ORDER=PCI_BUS_ID"
             )),
             Self::ResumedOnAnotherDevice { earlier } => WarningKind::Device.with(format!(
                 "the run began on {earlier}, whose round-off may differ from this device's"
@@ -386,7 +408,7 @@ impl Warning {
                 "the kernel left {row} to the reference back end, so that row shows the reference's errors and time, in f64"
             )),
             Self::Underflow { members, least } => WarningKind::Underflow.with(format!(
-                "{} had a state under {}, where it loses digits and at last becomes 0. That matters only if it would grow again, which --audit finds out and --log-states prevents",
+                "{} had a state under {}, where it loses digits and at last becomes 0. That matters only if it would grow again, which {AUDIT} finds out and {LOG_STATES} prevents",
                 some(members),
                 smallest(*least)
             )),
@@ -417,8 +439,9 @@ impl Warning {
                 some(members)
             )),
             Self::OverBudget { members, at_round_off, max_drift } => WarningKind::OverBudget.with(format!(
-                "{} stayed over --max-drift {max_drift:e}, and the best run of each was kept. {}",
+                "{} stayed over {}, and the best run of each was kept. {}",
                 some(members),
+                message::with_value(MAX_DRIFT, format_args!("{max_drift:e}")),
                 remedy_for_excess_drift(at_round_off == members)
             )),
             Self::InvariantUndefined { members, invariant, all } => WarningKind::NoValue.with(format!(
@@ -427,7 +450,7 @@ impl Warning {
                 if *all { "throughout" } else { "in those rows" }
             )),
             Self::NoPeriod { returned: false } => WarningKind::NoValue.with(
-                "the columns period and period_spread are empty, because no member's state returned at regular times. Lengthen the span, or give --transient to let the members reach their cycles",
+                format!("the columns period and period_spread are empty, because no member's state returned at regular times. Lengthen the span, or give {TRANSIENT} to let the members reach their cycles"),
             ),
             Self::NoPeriod { returned: true } => WarningKind::NoValue.with(
                 "the column period_spread is empty, because no member's state returned twice. Lengthen the span",
@@ -441,7 +464,7 @@ impl Warning {
                 list(states)
             )),
             Self::NeverSteady => WarningKind::NoValue.with(
-                "no member came to rest. If some should have, lengthen the span or raise --until-steady, which must be well over what the errors of the steps leave",
+                format!("no member came to rest. If some should have, lengthen the span or raise {UNTIL_STEADY}, which must be well over what the errors of the steps leave"),
             ),
             Self::NoExponent => WarningKind::NoValue.with(
                 "the columns of the exponents are empty: no member ran beyond the transient, or an event has wiped out its tangent",
@@ -453,14 +476,14 @@ impl Warning {
 
 impl fmt::Display for Warning {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(&self.describe().words)
+        out.write_str(&message::plain(&self.marked()))
     }
 }
 
 impl fmt::Display for Guess {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&match self {
-            Self::Windows1252 => format!("{}, or give --encoding", super::text::ASSUMED_ENCODING),
+            Self::Windows1252 => format!("{}, or give {ENCODING}", super::text::ASSUMED_ENCODING),
             Self::UnnamedFirstColumn => "the first column has no name. It is carried into members.csv as `label`".to_owned(),
             Self::UnknownColumn { name, nearest } => format!(
                 "the column `{}` is no state or parameter, so it is only copied to members.csv as a label{}",

@@ -11,6 +11,7 @@ use crate::{
         error::{Error, Result, refuse},
         message,
         notes::Monitor,
+        warning::Warning,
     },
     ensemble::{Points, Shard},
     settings::{Setting, Sweep},
@@ -72,6 +73,20 @@ pub fn spelling_monitor(monitor: Monitor, spelling: Spelling) -> Monitor {
 }
 
 /// The warnings of the summary, in this spelling.
-pub fn spelled_warnings(results: &Results, _spelling: Spelling) -> Vec<String> {
-    results.summary().warnings.clone()
+///
+/// A summary holds only words. To spell them anew, they are matched with the warnings that this process gave, or that follow
+/// from the stored results. Any other warning of an earlier run keeps its stored words.
+pub fn spelled_warnings(results: &Results, spelling: Spelling) -> Vec<String> {
+    let summary = results.summary();
+    if summary.warnings.is_empty() {
+        return Vec::new();
+    }
+    let mut known = results.given_warnings.clone();
+    known.extend(results.finished.closing_warnings());
+    known.push(Warning::SavesBetweenSteps { dt: summary.dt.abs() });
+    let spelled = |words: &String| match known.iter().find(|warning| warning.to_string() == *words) {
+        Some(warning) => message::spelled(&warning.marked(), spelling),
+        None => words.clone(),
+    };
+    summary.warnings.iter().map(spelled).collect()
 }

@@ -50,7 +50,7 @@ impl Args {
             }
         }
         if adapters.is_empty() {
-            console::notes(false).inform(adapters::NO_ADAPTER);
+            console::notes(false).inform(adapters::no_adapter_message());
         }
         console::print(format!("cpu: {}, {} threads, f64\n", cpu::instruction_set(), rayon::current_num_threads()))?;
         if self.benchmark { run_benchmark(self.device) } else { Ok(true) }

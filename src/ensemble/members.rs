@@ -7,7 +7,8 @@ use super::{Ensemble, claims::Claims, sample::Sampler};
 use crate::{
     base::{
         error::{Result, refuse},
-        limits,
+        flags::{COUNT, GRID, MEMBERS_FILE, RANGE, RANGE_ENTRIES, SAMPLE},
+        limits, message,
         notes::Notes,
         text,
     },
@@ -125,7 +126,8 @@ fn read_table(model: &Model, ensemble: &Ensemble, output_names: &Names, notes: &
         return Table::read(path, &ensemble.dialect, model, output_names, notes).map(Some);
     }
     if let Some((flag, _)) = ensemble.dialect.flags().next() {
-        refuse!("--{flag} describes the file of a table, and there is none. Give --members FILE, or leave it out");
+        let flag = message::mark(format_args!("--{flag}"));
+        refuse!("{flag} describes the file of a table, and there is none. Give {MEMBERS_FILE}, or leave it out");
     }
     if has_columns_in_memory {
         return Table::from_memory(&ensemble.columns, model).map(Some);
@@ -137,15 +139,15 @@ fn make_sampler(ensemble: &Ensemble) -> Result<Option<Sampler>> {
     let dimensions = ensemble.ranges.len();
     let Some(sample) = &ensemble.sample else {
         if dimensions > 0 {
-            refuse!("--range needs --sample and --count. For an axis of a grid, use --grid");
+            refuse!("{RANGE} needs {SAMPLE} and {COUNT}. For an axis of a grid, use {GRID}");
         }
         return Ok(None);
     };
     if sample.count == 0 {
-        refuse!("--count is 0. Sample at least 1 member");
+        refuse!("{COUNT} is 0. Sample at least 1 member");
     }
     if !(1..=limits::SAMPLED_NAMES).contains(&dimensions) {
-        refuse!("--sample needs from 1 to {} of --range NAME=LO:HI", limits::SAMPLED_NAMES);
+        refuse!("{SAMPLE} needs from 1 to {} of {RANGE_ENTRIES}", limits::SAMPLED_NAMES);
     }
     Ok(Some(Sampler::new(sample.sampling, sample.count, sample.seed, dimensions)))
 }

@@ -2,6 +2,7 @@
 
 use crate::base::{
     error::{Result, refuse},
+    flags::{ATOL, MAX_STEPS, RTOL},
     limits,
     text::number,
 };
@@ -75,12 +76,12 @@ impl Control {
         duration: f64,
     ) -> Result<Self> {
         if !(rtol > 0.0 && rtol <= 0.1) {
-            refuse!("--rtol is {}, and must be above 0 and at most 0.1", number(rtol));
+            refuse!("{RTOL} is {}, and must be above 0 and at most 0.1", number(rtol));
         }
         if let Some(atol) = atol
             && !(0.0..limits::MAGNITUDE).contains(&atol)
         {
-            refuse!("--atol is {}, and must be from 0 to under {:e}", number(atol), limits::MAGNITUDE);
+            refuse!("{ATOL} is {}, and must be from 0 to under {:e}", number(atol), limits::MAGNITUDE);
         }
         let forced_steps = longest_step.map_or(0.0, |dt| (duration / dt).abs());
         let usual_max_steps = (f64::from(USUAL_MAX_STEPS) + forced_steps).min(limits::CONTROLLED_STEPS.into());
@@ -89,7 +90,7 @@ impl Control {
             Ok(max_steps @ 1..=limits::CONTROLLED_STEPS) => {
                 Ok(Self { rtol, atol, max_steps, longest_step, switches: false })
             }
-            _ => refuse!("--max-steps is {max_steps}, and takes 1 to {}", limits::CONTROLLED_STEPS),
+            _ => refuse!("{MAX_STEPS} is {max_steps}, and takes 1 to {}", limits::CONTROLLED_STEPS),
         }
     }
 

@@ -16,7 +16,11 @@ pub(crate) use stepping::{Controlled, Stepping, Stop};
 pub use tuning::{Family, Tuning};
 pub(crate) use weights::{Equispaced, Gauss};
 
-use crate::base::error::{Result, refuse};
+use crate::base::{
+    error::{Result, refuse},
+    flags::{CORRECTIONS, METHOD, NODES, ORDER, RTOL},
+    message,
+};
 use serde::{Deserialize, Serialize};
 use std::{fmt, ops::RangeInclusive};
 
@@ -163,18 +167,18 @@ impl Method {
         Ok(match *self {
             Self::Kahan => Scheme::Composition(vec![1.0]),
             Self::Cdc { corrections, nodes, corrector } => Scheme::Cdc {
-                corrections: within("--corrections", corrections, 0..=6)?,
+                corrections: within(CORRECTIONS, corrections, 0..=6)?,
                 corrector,
-                weights: Equispaced::new(within("--nodes", nodes, 2..=15)?),
+                weights: Equispaced::new(within(NODES, nodes, 2..=15)?),
             },
             Self::Sdc { corrections, nodes } => Scheme::Sdc {
-                corrections: within("--corrections", corrections, 0..=30)?,
-                gauss: Gauss::new(within("--nodes", nodes, 1..=15)?),
+                corrections: within(CORRECTIONS, corrections, 0..=30)?,
+                gauss: Gauss::new(within(NODES, nodes, 1..=15)?),
             },
             Self::Composition { order: order @ (4 | 6 | 8) } => Scheme::Composition(weights::composition(order)),
-            Self::Composition { order } => refuse!("--order is {order}, and composition takes 4, 6 or 8"),
+            Self::Composition { order } => refuse!("{ORDER} is {order}, and composition takes 4, 6 or 8"),
             Self::Taylor { order } => {
-                let order = within("--order", order, 1..=30)?;
+                let order = within(ORDER, order, 1..=30)?;
                 Scheme::Taylor((1..=order).map(|k| 1.0 / k as f64).collect())
             }
             Self::Rosenbrock => Scheme::Rosenbrock(Rodas::new()),
@@ -185,16 +189,18 @@ impl Method {
     pub(crate) fn validate_control(&self) -> Result<()> {
         match *self {
             Self::Kahan | Self::Composition { .. } => refuse!(
-                "{} takes no --rtol: its drift stays bounded only while its steps are equal. Leave out --rtol, or use --method taylor, rosenbrock, cdc or sdc",
-                self.family()
+                "{} takes no {RTOL}: its drift stays bounded only while its steps are equal. Leave out {RTOL}, or use {}, rosenbrock, cdc or sdc",
+                self.family(),
+                message::with_value(METHOD, "taylor")
             ),
             Self::Cdc { corrections: 0, .. } | Self::Sdc { corrections: 0, .. } => {
                 refuse!(
-                    "--rtol takes the last correction for the error, and there is none. Give --corrections 1 or more"
+                    "{RTOL} takes the last correction for the error, and there is none. Give {} or more",
+                    message::with_value(CORRECTIONS, 1)
                 )
             }
             Self::Taylor { order: ..4 } => {
-                refuse!("--rtol needs a series of order 4 or more. Raise --order, or leave it out")
+                refuse!("{RTOL} needs a series of order 4 or more. Raise {ORDER}, or leave it out")
             }
             _ => Ok(()),
         }

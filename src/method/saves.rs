@@ -4,6 +4,7 @@ use super::{EqualSteps, Span, Stepping, Stop};
 use crate::{
     base::{
         error::{Result, refuse},
+        flags::{SAVE_AT, SAVE_INTERVAL, T_END, T_START},
         limits,
         text::number,
     },
@@ -57,7 +58,7 @@ fn ordered_times(points: &Points, span: Span) -> Result<Vec<f64>> {
     points.validate()?;
     if points.count() > limits::LISTED_SAVES {
         refuse!(
-            "there are {} times, and the limit is {}. Give fewer, or use --save-interval",
+            "there are {} times, and the limit is {}. Give fewer, or use {SAVE_INTERVAL}",
             points.count(),
             limits::LISTED_SAVES
         );
@@ -66,7 +67,7 @@ fn ordered_times(points: &Points, span: Span) -> Result<Vec<f64>> {
     let within = span.t_start.min(span.t_end)..=span.t_start.max(span.t_end);
     if let Some(&time) = times.iter().find(|time| !within.contains(time)) {
         refuse!(
-            "the time {} is outside the span from {} to {}. Leave it out, or change --t-start or --t-end",
+            "the time {} is outside the span from {} to {}. Leave it out, or change {T_START} or {T_END}",
             number(time),
             number(span.t_start),
             number(span.t_end)
@@ -82,14 +83,14 @@ impl Saves {
     pub fn new(stepping: &Stepping, interval: Option<f64>, at: Option<&Points>) -> Result<Option<Self>> {
         match (interval, at) {
             (Some(interval), _) => Self::regular(stepping, interval).map(Some),
-            (None, Some(points)) => Self::listed(stepping, points).map(Some).map_err(|error| error.at("--save-at")),
+            (None, Some(points)) => Self::listed(stepping, points).map(Some).map_err(|error| error.at(SAVE_AT)),
             (None, None) => Ok(None),
         }
     }
 
     fn regular(stepping: &Stepping, interval: f64) -> Result<Self> {
         if !(interval.is_finite() && interval > 0.0) {
-            refuse!("--save-interval is {}, and must be a finite number above 0", number(interval));
+            refuse!("{SAVE_INTERVAL} is {}, and must be a finite number above 0", number(interval));
         }
         if let Some(steps) = stepping.equal_steps() {
             let asked = (interval / steps.dt().abs()).min(f64::from(steps.count.max(1)));
@@ -100,7 +101,7 @@ impl Saves {
         let intervals = span.duration() / interval;
         if intervals > f64::from(limits::CONTROLLED_STEPS) {
             refuse!(
-                "--save-interval gives {intervals:.1e} saves, and the limit is {}. Raise it",
+                "{SAVE_INTERVAL} gives {intervals:.1e} saves, and the limit is {}. Raise it",
                 limits::CONTROLLED_STEPS
             );
         }

@@ -2,6 +2,7 @@
 
 use crate::base::{
     error::{Result, refuse},
+    flags::{DT, RTOL, STEPS, T_END, T_START},
     limits, text,
 };
 
@@ -14,7 +15,7 @@ pub struct Span {
 
 impl Span {
     pub fn new(t_start: f64, t_end: f64) -> Result<Self> {
-        for (name, time) in [("--t-start", t_start), ("--t-end", t_end), ("the span's length", t_end - t_start)] {
+        for (name, time) in [(T_START, t_start), (T_END, t_end), ("the span's length", t_end - t_start)] {
             if !time.is_finite() {
                 refuse!("{name} is {time}, and must be a finite number");
             }
@@ -47,7 +48,7 @@ impl Span {
 pub fn validate_dt(dt: f64) -> Result<()> {
     if !(dt.is_finite() && dt > 0.0) {
         refuse!(
-            "--dt is {}, and must be a finite number above 0. To go backward, put --t-end before --t-start",
+            "{DT} is {}, and must be a finite number above 0. To go backward, put {T_END} before {T_START}",
             text::number(dt)
         );
     }
@@ -73,7 +74,7 @@ impl EqualSteps {
         let count = (span.duration() / dt - round_off).ceil().max(fewest);
         if count > f64::from(limits::STEPS) {
             refuse!(
-                "the span takes {count:e} steps, and the limit is {}. Raise --dt, shorten the span, or give --rtol",
+                "the span takes {count:e} steps, and the limit is {}. Raise {DT}, shorten the span, or give {RTOL}",
                 limits::STEPS
             );
         }
@@ -86,7 +87,7 @@ impl EqualSteps {
             return Ok(Self { span, count: 0 });
         }
         if !(1..=limits::STEPS).contains(&count) {
-            refuse!("--steps is {count}, and takes 1 to {}", limits::STEPS);
+            refuse!("{STEPS} is {count}, and takes 1 to {}", limits::STEPS);
         }
         Ok(Self { span, count })
     }

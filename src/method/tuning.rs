@@ -1,7 +1,11 @@
 //! A method as a user asks for it, with any of its settings left to their defaults.
 
 use super::{Control, Corrector, Method};
-use crate::base::error::{Result, refuse};
+use crate::base::{
+    error::{Result, refuse},
+    flags::{CORRECTIONS, CORRECTOR, METHOD, NODES, ORDER},
+    message,
+};
 use serde::Deserialize;
 
 /// A method without its settings.
@@ -58,16 +62,17 @@ impl Family {
     /// Refuses a setting that none of the families has. `given` follows the arguments of `with`.
     pub(crate) fn validate(families: &[Self], given: [bool; 4]) -> Result<()> {
         let owners: [(&str, &[Self]); 4] = [
-            ("--corrections", &[Self::Cdc, Self::Sdc]),
-            ("--nodes", &[Self::Cdc, Self::Sdc]),
-            ("--corrector", &[Self::Cdc]),
-            ("--order", &[Self::Composition, Self::Taylor]),
+            (CORRECTIONS, &[Self::Cdc, Self::Sdc]),
+            (NODES, &[Self::Cdc, Self::Sdc]),
+            (CORRECTOR, &[Self::Cdc]),
+            (ORDER, &[Self::Composition, Self::Taylor]),
         ];
         for ((flag, owners), given) in owners.into_iter().zip(given) {
             if given && !owners.iter().any(|owner| families.contains(owner)) {
-                let owners: Vec<String> = owners.iter().map(|owner| format!("{owner:?}").to_lowercase()).collect();
+                let mut owners: Vec<String> = owners.iter().map(|owner| format!("{owner:?}").to_lowercase()).collect();
+                owners[0] = message::with_value(METHOD, &owners[0]);
                 refuse!(
-                    "{flag} belongs to --method {}, and would have no effect. Leave it out, or choose that method",
+                    "{flag} belongs to {}, and would have no effect. Leave it out, or choose that method",
                     owners.join(" or ")
                 );
             }

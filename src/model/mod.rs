@@ -34,6 +34,7 @@ pub(crate) use system::{BoundEvent, Jump, Quantity, System, Trigger};
 
 use crate::base::{
     error::{Result, refuse},
+    flags::MODELS_COMMAND,
     limits, text,
 };
 use expr::{Expr, Symbol};
@@ -218,7 +219,7 @@ fn validate_bare_name(path: &Path, origin: &str) -> Result<()> {
             Some(name) => format!("The nearest name is `{name}`. "),
             None => String::new(),
         };
-        refuse!("`{origin}` is no built-in model and no file. {hint}`driftgrid models` lists the built-in ones");
+        refuse!("`{origin}` is no built-in model and no file. {hint}{MODELS_COMMAND} lists the built-in ones");
     }
     Ok(())
 }

@@ -7,6 +7,7 @@ use super::{
 };
 use crate::base::{
     error::{Result, refuse},
+    flags::{EXTINCTION, LOG_STATES, PEAKS, T_END, TRANSIENT, UNTIL_STEADY},
     limits, text,
 };
 use serde::{Deserialize, Serialize};
@@ -98,15 +99,15 @@ impl Options {
     }
 
     fn validate_numbers(&self) -> Result<()> {
-        validate_threshold("--extinction", self.asked.extinction)?;
-        validate_threshold("--until-steady", self.asked.until_steady)?;
+        validate_threshold(EXTINCTION, self.asked.extinction)?;
+        validate_threshold(UNTIL_STEADY, self.asked.until_steady)?;
         // A transient of 0 is allowed even for a span of length 0.
         if let Some(length) = self.asked.transient
             && length != 0.0
             && !(0.0..self.duration()).contains(&length)
         {
             refuse!(
-                "--transient is {}, and must be from 0 to under the span's length of {}. Lower it, or raise --t-end",
+                "{TRANSIENT} is {}, and must be from 0 to under the span's length of {}. Lower it, or raise {T_END}",
                 text::number(length),
                 text::number(self.duration())
             );
@@ -137,7 +138,7 @@ impl Model {
         let logged = if options.asked.log_states { self.loggable() } else { vec![false; self.states.len()] };
         let mut model = Self { options, logged, ..self.clone() };
         if let Some(name) = &model.options.asked.peaks {
-            let peak = model.new_peak(name).map_err(|error| error.at("--peaks"))?;
+            let peak = model.new_peak(name).map_err(|error| error.at(PEAKS))?;
             model.events.push(model.event_at_peaks(peak.state));
             model.peak = Some(peak);
         }
@@ -148,17 +149,17 @@ impl Model {
     fn validate_transforms(&self, asked: &Transforms) -> Result<()> {
         if asked.extinction.is_some() && !self.positive {
             refuse!(
-                "--extinction is for densities. If the states are such, put `positive = true` at the top of the model file"
+                "{EXTINCTION} is for densities. If the states are such, put `positive = true` at the top of the model file"
             );
         }
         if asked.log_states && !self.loggable().contains(&true) {
             refuse!(
-                "--log-states is for a density that is a factor of its own equation, as in x*(1 - y), and the model has none. Leave it out"
+                "{LOG_STATES} is for a density that is a factor of its own equation, as in x*(1 - y), and the model has none. Leave it out"
             );
         }
         if asked.until_steady.is_some() && self.equations.iter().any(Expr::mentions_time) {
             refuse!(
-                "--until-steady cannot tell that a member will stay at rest, since the equations depend on t. Leave it out"
+                "{UNTIL_STEADY} cannot tell that a member will stay at rest, since the equations depend on t. Leave it out"
             );
         }
         Ok(())

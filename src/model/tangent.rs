@@ -16,6 +16,7 @@ use super::{
 use crate::{
     base::{
         error::{Result, refuse},
+        flags::{EXTINCTION, LOG_STATES, SENSITIVITY},
         limits, text,
     },
     tape::Value,
@@ -104,7 +105,7 @@ impl Tangent {
             let holds_parameter = target.state().is_some_and(|j| j >= self.end_of_tangents);
             if holds_parameter && changes(value) {
                 refuse!(
-                    "tangents cannot be carried across `{name}`, which sets a parameter from a state or from a name in --sensitivity. Make that parameter a state, with the equation \"0\""
+                    "tangents cannot be carried across `{name}`, which sets a parameter from a state or from a name in {SENSITIVITY}. Make that parameter a state, with the equation \"0\""
                 );
             }
         }
@@ -190,9 +191,9 @@ impl Model {
     pub(super) fn validate_tangents(&self) -> Result<()> {
         let asked = &self.options.asked;
         for (position, name) in asked.sensitivity.iter().enumerate() {
-            self.symbol(name).map_err(|error| error.at("--sensitivity"))?;
+            self.symbol(name).map_err(|error| error.at(SENSITIVITY))?;
             if asked.sensitivity[..position].contains(name) {
-                refuse!("--sensitivity names `{}` twice. Give each name once", text::excerpt(name));
+                refuse!("{SENSITIVITY} names `{}` twice. Give each name once", text::excerpt(name));
             }
         }
         let count = self.options.tangents() * self.states.len();
@@ -202,7 +203,7 @@ impl Model {
                 limits::TANGENT_STATES
             );
         }
-        for (flag, is_asked) in [("--log-states", asked.log_states), ("--extinction", asked.extinction.is_some())] {
+        for (flag, is_asked) in [(LOG_STATES, asked.log_states), (EXTINCTION, asked.extinction.is_some())] {
             if is_asked && self.options.shows_tangents() {
                 refuse!(
                     "exponents, regimes and sensitivities would be wrong for a species that dies out under {flag}. Leave out one or the other"

@@ -28,6 +28,7 @@ use super::{
 use crate::{
     base::{
         error::{Result, refuse},
+        flags::SENSITIVITY,
         limits,
     },
     tape::ABSENT,
@@ -132,7 +133,7 @@ impl<'a> Rewriter<'a> {
             let feeds_set_parameter = self.rewritten.set_parameters.iter().any(|&k| tangent.changes_parameter(k));
             if changes_itself || feeds_set_parameter {
                 refuse!(
-                    "--sensitivity cannot take `{name}`, since an event sets it, its source or a parameter derived from it. Make that parameter a state, with the equation \"0\""
+                    "{SENSITIVITY} cannot take `{name}`, since an event sets it, its source or a parameter derived from it. Make that parameter a state, with the equation \"0\""
                 );
             }
         }

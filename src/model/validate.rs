@@ -3,6 +3,7 @@
 use super::{Field, Model, Quantity, System, Trigger, nonlinear_operations};
 use crate::base::{
     error::{Result, refuse},
+    flags::LOG_STATES,
     limits, text,
 };
 
@@ -55,7 +56,7 @@ impl System {
             self.model.validate_initial(name, self.own_initial[j].of(inputs))?;
             // The user's value is a number, so only taking its logarithm can have given NaN.
             if self.initial[j].of(inputs).is_nan() {
-                refuse!("`{name}` starts under 0, where it has no logarithm. Leave out --log-states");
+                refuse!("`{name}` starts under 0, where it has no logarithm. Leave out {LOG_STATES}");
             }
             if !are_finite(&self.coefficients[j], inputs) {
                 refuse!("a coefficient in the equation of `{name}` is not finite. {LIKELY_CAUSES}");

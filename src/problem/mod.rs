@@ -22,7 +22,11 @@ pub use rules::{AT_REST, LOCATING_STEPS, RETURN_CLOSENESS};
 pub use schema::{Feature, Observe, Scale, Storage, UNIT_EXPONENTS};
 
 use crate::{
-    base::error::{Result, refuse},
+    base::{
+        error::{Result, refuse},
+        flags::{DT, LOG_STATES, METHOD},
+        message,
+    },
     method::{Control, Method, Rodas, Scheme, Span, Stepping},
     model::System,
 };
@@ -61,10 +65,14 @@ pub struct Problem {
 /// Refuses a method that does not suit the equations.
 fn validate_method(system: &System, method: Method) -> Result<()> {
     if matches!(method, Method::Composition { .. }) && !system.is_quadratic() {
-        let of_logarithms =
-            if system.model.options.asked.log_states { ", which --log-states does not leave" } else { "" };
+        let of_logarithms = if system.model.options.asked.log_states {
+            format!(", which {LOG_STATES} does not leave")
+        } else {
+            String::new()
+        };
         refuse!(
-            "composition needs quadratic equations{of_logarithms}: on others Kahan's step is not symmetric, and composing it gains no order. Use --method cdc, sdc or taylor"
+            "composition needs quadratic equations{of_logarithms}: on others Kahan's step is not symmetric, and composing it gains no order. Use {}, sdc or taylor",
+            message::with_value(METHOD, "cdc")
         );
     }
     Ok(())
@@ -137,7 +145,7 @@ impl Problem {
         const EXACT_IN_F32: u32 = 1 << f32::MANTISSA_DIGITS;
         match self.stepping {
             Stepping::Cut(steps) if precision == Precision::F32 && steps.count > EXACT_IN_F32 => {
-                refuse!("with events, f32 takes at most {EXACT_IN_F32} equal steps. Raise --dt, or use df64")
+                refuse!("with events, f32 takes at most {EXACT_IN_F32} equal steps. Raise {DT}, or use df64")
             }
             Stepping::Equal(_) | Stepping::Cut(_) => Ok(()),
             Stepping::Controlled(controlled) => precision.validate_tolerance(controlled.control.rtol),

@@ -1,7 +1,11 @@
 //! The precisions, and the range of numbers in which each keeps its digits.
 
 use crate::{
-    base::error::{Result, refuse},
+    base::{
+        error::{Result, refuse},
+        flags::RTOL,
+        message,
+    },
     method::control::LEAST_RTOL,
 };
 use serde::{Deserialize, Serialize};
@@ -84,7 +88,8 @@ impl Precision {
         };
         let least = self.least_tolerance();
         if rtol < least {
-            refuse!("--rtol {rtol:e} is beyond the reach of {precision}. Allow at least {least:e}{finer}");
+            let asked = message::with_value(RTOL, format_args!("{rtol:e}"));
+            refuse!("{asked} is beyond the reach of {precision}. Allow at least {least:e}{finer}");
         }
         Ok(())
     }

@@ -4,7 +4,10 @@ use super::{
     chart::Bitmap,
     colours::{self, BLANK, Shade},
 };
-use crate::base::error::{Error, Result};
+use crate::base::{
+    error::{Error, Result},
+    flags::NO_REPORT,
+};
 use base64::{Engine, engine::general_purpose::STANDARD};
 use plotters::style::RGBColor;
 use resvg::{tiny_skia, usvg};
@@ -15,7 +18,7 @@ pub const FONT: &str = "DejaVu Sans";
 
 /// The error for anything that goes wrong in drawing. No input should be able to cause it.
 pub fn failure(cause: impl std::fmt::Display) -> Error {
-    Error::run(format!("cannot draw a figure: {cause}. This is a fault in driftgrid; --no-report avoids it"))
+    Error::run(format!("cannot draw a figure: {cause}. This is a fault in driftgrid; {NO_REPORT} avoids it"))
 }
 
 /// A rectangle of pixels, counted from the top left corner of the figure.

@@ -9,7 +9,10 @@ use super::{
 use crate::{
     analysis::{audit::Suspects, tally::Tally},
     backend::KeptRecord,
-    base::error::{Error, Result},
+    base::{
+        error::{Error, Result},
+        flags::{FORCE, RESUME},
+    },
     problem::Problem,
 };
 use serde::{Deserialize, Serialize};
@@ -74,7 +77,7 @@ impl Checkpoint {
     pub fn validate(&self, problem: &Problem, folder: &Folder) -> Result<()> {
         let damaged = |name: &str| {
             Error::run(format!(
-                "cannot resume: {} is damaged or cut short. Start again with --force and without --resume",
+                "cannot resume: {} is damaged or cut short. Start again with {FORCE} and without {RESUME}",
                 folder.staged(name).display()
             ))
         };

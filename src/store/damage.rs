@@ -1,12 +1,15 @@
 //! Telling that a stored file is no longer what its sweep wrote.
 
-use crate::base::error::{Error, Result};
+use crate::base::{
+    error::{Error, Result},
+    flags::FORCE,
+};
 use std::{cmp::Ordering, fmt::Display, fs, path::Path};
 
 /// The error for a stored file that cannot be parsed.
 pub fn damaged(path: &Path, cause: impl Display) -> Error {
     Error::input(format!(
-        "{} is damaged, or not driftgrid's: {cause}. Restore it, or run the sweep again with --force or in another folder",
+        "{} is damaged, or not driftgrid's: {cause}. Restore it, or run the sweep again with {FORCE} or in another folder",
         path.display()
     ))
 }

@@ -15,6 +15,7 @@ use crate::{
     },
     base::{
         error::{Error, Result, refuse},
+        flags::{FORCE, RESUME, SWEEP_WITH_OUT},
         limits,
         notes::Notes,
         text::number,
@@ -163,7 +164,7 @@ impl Finished {
     }
 
     /// The warnings that follow from how the members ended. They are the last of the summary's warnings.
-    pub(super) fn closing_warnings(&self) -> Vec<Warning> {
+    pub fn closing_warnings(&self) -> Vec<Warning> {
         let Self { summary, setup, tally } = self;
         let evidence = Evidence {
             summary,
@@ -255,10 +256,10 @@ pub fn read_summary(folder: &Path) -> Result<(Summary, Setup)> {
     let path = folder.join(SUMMARY);
     if !path.exists() {
         if folder.join(UNFINISHED).exists() {
-            refuse!("{} is unfinished. Wait for its sweep, or run that again with --resume", folder.display());
+            refuse!("{} is unfinished. Wait for its sweep, or run that again with {RESUME}", folder.display());
         }
         refuse!(
-            "{} is no result folder: it has no {SUMMARY}. Give a folder that `driftgrid sweep --out` wrote",
+            "{} is no result folder: it has no {SUMMARY}. Give a folder that {SWEEP_WITH_OUT} wrote",
             folder.display()
         );
     }
@@ -280,7 +281,7 @@ pub fn damaged_file(folder: &Path, summary: &Summary) -> Result<Option<String>> 
         match compare_length(&path, written) {
             Ok(Ordering::Equal) => {}
             Ok(Ordering::Greater) => refuse!(
-                "{} has changed since its sweep wrote it. Restore it, or replace the result with --force",
+                "{} has changed since its sweep wrote it. Restore it, or replace the result with {FORCE}",
                 path.display()
             ),
             Ok(Ordering::Less) | Err(_) => return Ok(Some(name.clone())),

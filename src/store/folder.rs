@@ -6,6 +6,7 @@
 use super::{Setup, json};
 use crate::base::{
     error::{Error, Result, refuse},
+    flags::{FORCE, OUT, RESUME},
     text,
 };
 use std::{
@@ -237,7 +238,7 @@ impl Folder {
         folder.refuse_foreign(&earlier_files(path, &path.join(SUMMARY))?)?;
         if let Some(foreign) = names_in(&folder.staging).into_iter().find(|name| !is_staged_name(name)) {
             refuse!(
-                "{} holds {foreign}, which driftgrid did not write. Move it, or choose another --out",
+                "{} holds {foreign}, which driftgrid did not write. Move it, or choose another {OUT}",
                 folder.staging.display()
             );
         }
@@ -251,11 +252,11 @@ impl Folder {
         let place = self.path.display();
         if self.staged(CHECKPOINT).exists() {
             refuse!(
-                "{place} holds an unfinished run. Carry on with --resume, start again with --force, or choose another --out"
+                "{place} holds an unfinished run. Carry on with {RESUME}, start again with {FORCE}, or choose another {OUT}"
             );
         }
         if self.is_finished() {
-            refuse!("{place} holds an earlier result. Replace it with --force, or choose another --out");
+            refuse!("{place} holds an earlier result. Replace it with {FORCE}, or choose another {OUT}");
         }
         Ok(())
     }
@@ -264,7 +265,7 @@ impl Folder {
     pub fn refuse_foreign(&self, ours: &[String]) -> Result<()> {
         match names_in(&self.path).into_iter().find(|name| is_result_name(name) && !ours.contains(name)) {
             Some(name) => refuse!(
-                "{} is not part of a driftgrid result, and is never replaced, even with --force. Move it, or choose another folder",
+                "{} is not part of a driftgrid result, and is never replaced, even with {FORCE}. Move it, or choose another folder",
                 self.path.join(name).display()
             ),
             None => Ok(()),

@@ -11,6 +11,7 @@ use crate::{
     analysis::check::Agreement,
     base::{
         error::{Error, Result, refuse},
+        flags::{OUT, RESUME, SHARD},
         notes::Notes,
         text,
         warning::{Warning, WarningKind},
@@ -64,7 +65,7 @@ impl ExpectedSweep<'_> {
             missing.take(NAMED_MISSING).map(|index| Shard { index, count }.to_string()).collect();
         if !examples.is_empty() {
             refuse!(
-                "missing: {} of {count}, such as {}. Run each with --shard, and give its folder too",
+                "missing: {} of {count}, such as {}. Run each with {SHARD}, and give its folder too",
                 text::count(count - found.len() as u64, "shard"),
                 examples.join(", ")
             );
@@ -80,7 +81,7 @@ fn arrange(folders: &[PathBuf]) -> Result<(Vec<&Path>, Setup)> {
     for folder in folders {
         let (_, mut setup) = read_summary(folder)?;
         let Some(shard) = setup.shard.take() else {
-            refuse!("{} is no shard: its sweep ran without --shard. Leave it out", folder.display())
+            refuse!("{} is no shard: its sweep ran without {SHARD}. Leave it out", folder.display())
         };
         let expected = expected.get_or_insert_with(|| ExpectedSweep {
             first_folder: folder,
@@ -172,7 +173,7 @@ fn concatenate(files: &[RowFile], name: &str, out: &Folder) -> Result<()> {
     for (position, RowFile { path, bytes }) in files.iter().enumerate() {
         if compare_length(path, *bytes)?.is_ne() {
             refuse!(
-                "{} has changed since its sweep wrote it, or was not copied whole. Restore it, or run that shard again with --resume",
+                "{} has changed since its sweep wrote it, or was not copied whole. Restore it, or run that shard again with {RESUME}",
                 path.display()
             );
         }
@@ -213,7 +214,7 @@ fn stage_rows(row_files: &IndexMap<&'static str, Vec<RowFile>>, folder: &Folder)
 pub fn merge(folders: &[PathBuf], out: &Path, force: bool, draw: Option<Draw>, notes: &Notes) -> Result<Finished> {
     let (shards, mut setup) = arrange(folders)?;
     if let Some(shard) = shards.iter().find(|shard| out.canonicalize().ok() == shard.canonicalize().ok()) {
-        refuse!("--out is the shard {}. Choose another folder", shard.display());
+        refuse!("{OUT} is the shard {}. Choose another folder", shard.display());
     }
 
     let mut totals = Totals::default();

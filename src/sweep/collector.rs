@@ -2,15 +2,16 @@
 
 use super::{job::Job, plan::RunContext};
 use crate::{
-    base::{error::Result, memory},
+    base::{
+        error::Result,
+        flags::{NO_MEMBERS, SHARD},
+        memory,
+    },
     model::Quantity,
     problem::{Feature, Record, Regime, Status},
     results::{Arrays, Column, Trajectories},
     store::rows::Rows,
 };
-
-const FEWER_ROWS: &str =
-    "Take fewer members or saved times, or a part at a time with --shard. --no-members keeps the statistics alone";
 
 /// A number as it reads back from a CSV file: an infinity is an empty cell there, and -0 is 0.
 pub fn as_printed(value: f64) -> f64 {
@@ -70,7 +71,10 @@ impl<'a> Collector<'a> {
         let in_saves =
             context.saves.as_ref().map_or(0.0, |saves| saves.count() as f64 * saved_names(&rows).len() as f64);
         let numbers = members as f64 * (in_row as f64 + in_saves);
-        memory::expect(size_of::<f64>() as f64 * numbers, "the results", FEWER_ROWS)
+        let remedy = format!(
+            "Take fewer members or saved times, or a part at a time with {SHARD}. {NO_MEMBERS} keeps the statistics alone"
+        );
+        memory::expect(size_of::<f64>() as f64 * numbers, "the results", &remedy)
     }
 
     pub fn new(context: &'a RunContext) -> Result<Self> {

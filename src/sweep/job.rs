@@ -6,6 +6,7 @@ use crate::{
     backend::{Allowance, Batch, Integrator, LOG_BYTES, Retry},
     base::{
         error::{Result, refuse},
+        flags::{DT, MAX_DRIFT, RTOL},
         text,
     },
     problem::{Progress, Record},
@@ -151,7 +152,7 @@ impl Job {
         let log_bytes = self.batch.log_bytes().max(self.under_way().log_bytes());
         if self.batch.len() == 1 && !self.streams(context) && log_bytes > LOG_BYTES {
             refuse!(
-                "with --max-drift a member's recorded events wait in memory, and those of member {} take over {}. Give --rtol or --dt in its place",
+                "with {MAX_DRIFT} a member's recorded events wait in memory, and those of member {} take over {}. Give {RTOL} or {DT} in its place",
                 self.first,
                 text::bytes(LOG_BYTES as f64)
             );

@@ -198,7 +198,7 @@ fn judge(setup: &Setup, integrator: &mut Integrator, batch: &Batch, notes: &Note
     report_early_end(setup, &member, findings.as_deref(), notes);
     if let Some(findings) = findings {
         let accuracy = Accuracy::of(&findings, &setup.audited_names(), setup.span.t_start);
-        notes.inform(accuracy.sentence());
+        notes.inform(accuracy.marked_sentence());
         for warning in accuracy.warnings(placement, controlled) {
             notes.warn(warning);
         }

@@ -11,6 +11,7 @@ use super::{
 use crate::{
     base::{
         error::{Result, refuse},
+        flags::{GRID, SAMPLE},
         limits,
         notes::Notes,
         text,
@@ -119,7 +120,7 @@ impl<'a> RowReader<'a> {
         let cells_in_use = self.table.values.len() + self.table.labels.count();
         if cells_in_use > limits::TABLE_VALUES || self.table.labels.bytes() > limits::TABLE_LABEL_BYTES {
             refuse!(
-                "{}: the table passes the limit of {} cells or {} of labels here. Split it, or use --grid or --sample",
+                "{}: the table passes the limit of {} cells or {} of labels here. Split it, or use {GRID} or {SAMPLE}",
                 self.sheet.row_location(line),
                 limits::TABLE_VALUES,
                 text::bytes(limits::TABLE_LABEL_BYTES as f64)

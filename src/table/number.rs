@@ -6,7 +6,8 @@
 use super::{Decimal, Delimiter, Dialect};
 use crate::base::{
     error::{Result, refuse},
-    text,
+    flags::DECIMAL,
+    message, text,
 };
 
 /// What a cell shows about its file's decimal mark.
@@ -174,7 +175,7 @@ impl NumberReader {
             // The mark separates thousands after all. The true value is whole, so rounding makes the product exact.
             MarkEvidence::Doubtful(mark) if mark != given_mark => Ok((1000.0 * value).round()),
             MarkEvidence::Certain(mark) if mark != given_mark => refuse!(
-                "{}: `{}` does not have `{}` as its decimal mark. Correct the cell, or --decimal",
+                "{}: `{}` does not have `{}` as its decimal mark. Correct the cell, or {DECIMAL}",
                 location(),
                 text::excerpt(cell),
                 given_mark.character()
@@ -229,7 +230,9 @@ impl NumberReader {
                 let as_decimal = with_point.trim_end_matches('0').trim_end_matches('.');
                 refuse!(
                     "{location}: `{text}` is ambiguous: it could be {as_thousands} or {as_decimal}. \
-                     Say which with --decimal point or --decimal comma"
+                     Say which with {} or {}",
+                    message::with_value(DECIMAL, "point"),
+                    message::with_value(DECIMAL, "comma")
                 );
             }
         }

@@ -6,6 +6,7 @@ use super::{
 };
 use crate::base::{
     error::{Result, refuse},
+    flags::ENCODING,
     limits,
     notes::Notes,
     text,
@@ -95,8 +96,9 @@ impl Sheet {
     /// Decodes the bytes of a file.
     pub fn new(name: &Path, bytes: Vec<u8>, dialect: &Dialect, notes: &Notes) -> Result<Self> {
         let name = name.display().to_string();
-        let remedy = "Name its encoding with --encoding, such as gbk or shift_jis, or save the file again as UTF-8";
-        let decoded = text::decode(bytes, dialect.encoding.as_deref(), remedy).map_err(|error| error.at(&name))?;
+        let remedy =
+            format!("Name its encoding with {ENCODING}, such as gbk or shift_jis, or save the file again as UTF-8");
+        let decoded = text::decode(bytes, dialect.encoding.as_deref(), &remedy).map_err(|error| error.at(&name))?;
         if decoded.assumed {
             notes.warn(Guess::Windows1252.at(&name));
         }

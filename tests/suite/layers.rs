@@ -1,4 +1,4 @@
-//! The folders of `src` depend one way.
+//! Rules that the source must keep: the folders of `src` depend one way, and messages mark the settings that they name.
 
 use crate::common::*;
 use std::path::{Path, PathBuf};
@@ -86,5 +86,22 @@ fn the_reference_takes_no_arithmetic_from_the_kernels() {
     for file in files {
         let names = named_from_root(&std::fs::read_to_string(&file).unwrap(), 3);
         assert!(!names.iter().any(|name| name == "kernel" || name == "tape"), "{file:?} uses {names:?}");
+    }
+}
+
+#[test]
+fn the_librarys_messages_mark_the_settings_that_they_name() {
+    let help = Scratch::new().ok("sweep --help").out;
+    let flags: Vec<&str> = help.split_whitespace().filter(|word| word.starts_with("--")).collect();
+    // These write for the command line alone, or define the marks.
+    let exempt = ["cli", "report", "settings/table.rs", "base/flags.rs"].map(|path| repository("src").join(path));
+    for file in sources(&repository("src")) {
+        if file.ends_with("tests.rs") || exempt.iter().any(|path| file.starts_with(path)) {
+            continue;
+        }
+        for line in code_lines(&std::fs::read_to_string(&file).unwrap()).filter(|line| !line.contains("marked!")) {
+            let mut words = line.split(|c: char| !c.is_alphanumeric() && c != '-');
+            assert!(!words.any(|word| flags.contains(&word)), "{file:?} needs a constant of base/flags.rs in: {line}");
+        }
     }
 }

@@ -110,8 +110,13 @@ fn a_transient_alone_is_no_event_that_can_stop_a_member() {
 #[test]
 fn an_error_names_its_setting() {
     let sweep = || Sweep::new(Model::open("lorenz").unwrap(), Ensemble::new());
-    for (bad, setting) in [(sweep().bins(0), "bins"), (sweep().max_steps(5), "max_steps"), (sweep().resume(), "resume")]
-    {
+    for (bad, setting) in [
+        (sweep().bins(0), "bins"),
+        (sweep().max_steps(5), "max_steps"),
+        (sweep().resume(), "resume"),
+        (sweep().rtol(5.0), "rtol"),
+        (sweep().t_end(f64::NAN), "t_end"),
+    ] {
         assert_eq!(bad.run().unwrap_err().setting().as_deref(), Some(setting));
     }
     let error = Model::open("no --dt 1.toml").unwrap_err();

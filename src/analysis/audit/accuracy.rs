@@ -4,6 +4,8 @@ use super::finding::{Assessment, CHAOTIC, Finding, LARGE_ERROR, SENSITIVE};
 use crate::{
     backend::Placement,
     base::{
+        flags::AUDIT,
+        message,
         text::{count, number},
         warning::Warning,
     },
@@ -131,6 +133,11 @@ impl Accuracy {
 
     /// The audit's line in the terminal and in the report.
     pub(crate) fn sentence(&self) -> String {
+        message::plain(&self.marked_sentence())
+    }
+
+    /// The audit's line, for a note.
+    pub(crate) fn marked_sentence(&self) -> String {
         let members = count(self.members, "member");
         let mut sentence = match (self.error, self.worst_member) {
             (Some(0.0), Some(_)) => format!("no error on {members} audited"),
@@ -142,7 +149,7 @@ impl Accuracy {
             (self.missed_failures, "should have failed"),
             (self.lost_species, "lost a species that returns"),
             (self.chaotic, "chaotic"),
-            (self.unsettled, "beyond the audit's budget, which --audit N raises"),
+            (self.unsettled, &format!("beyond the audit's budget, which {AUDIT} N raises")),
         ] {
             if members > 0 {
                 sentence += &format!("; {members} {kind}");

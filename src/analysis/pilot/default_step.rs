@@ -4,7 +4,7 @@
 use super::{AuditedChoice, Choice, audit_choice, needs_logarithms, stiffness::count_stiff_members};
 use crate::{
     analysis::audit::{Accuracy, LEAST_WORK},
-    base::{error::Result, limits, notes::Notes, text::number},
+    base::{error::Result, flags::RTOL, limits, message, notes::Notes, text::number},
     ensemble::Members,
     kernel::cost::cost_of_step,
     method::{Control, EqualSteps, Method, Span, Stepping},
@@ -87,10 +87,10 @@ pub fn judge(members: &Members, span: Span, precision: Precision, notes: &Notes)
     };
     let control = choose_control(members, span, precision, objection.errors_grow)?;
     notes.inform(format!(
-        "the default step of {} {}, so this runs under step control, with --rtol {:e}",
+        "the default step of {} {}, so this runs under step control, with {}",
         number(DEFAULT_DT),
         objection.reason,
-        control.rtol
+        message::with_value(RTOL, format_args!("{:e}", control.rtol))
     ));
     Ok(Need::Control(control))
 }

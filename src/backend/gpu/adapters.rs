@@ -5,6 +5,8 @@ use crate::{
     backend::{Backend, Request},
     base::{
         error::{Error, Result},
+        flags::{BACKEND_CPU, DEVICE},
+        message,
         notes::Notes,
         text,
         warning::Warning,
@@ -14,8 +16,13 @@ use crate::{
 use std::sync::OnceLock;
 use wgpu::{DeviceType, Features, Instance, InstanceDescriptor};
 
-pub const NO_ADAPTER: &str = "no GPU adapter was found. Install your GPU's Vulkan, Metal or DX12 driver \
-    (for a software adapter on Debian: apt install mesa-vulkan-drivers libvulkan1), or use --backend cpu";
+/// What a user is told if there is no adapter at all.
+pub fn no_adapter_message() -> String {
+    format!(
+        "no GPU adapter was found. Install your GPU's Vulkan, Metal or DX12 driver \
+    (for a software adapter on Debian: apt install mesa-vulkan-drivers libvulkan1), or use {BACKEND_CPU}"
+    )
+}
 
 /// What the f64 shaders need. They read exponents through u64, so they need 64-bit integers too.
 pub const F64_FEATURES: Features = Features::SHADER_F64.union(Features::SHADER_INT64);
@@ -103,7 +110,7 @@ pub fn candidates(request: &Request, notes: &Notes) -> Result<Vec<Adapter>> {
     } else if request.backend != Backend::Gpu {
         return Err(Error::run("there is no hardware GPU"));
     } else if software.is_empty() {
-        return Err(Error::run(NO_ADAPTER));
+        return Err(Error::run(no_adapter_message()));
     } else {
         software
     };
@@ -121,7 +128,7 @@ fn allotted(adapters: Vec<Adapter>, notes: &Notes) -> Result<Vec<Adapter>> {
         Allotment::Any => Ok(adapters),
         Allotment::Cards(positions) => Ok(positions.into_iter().map(|position| adapters[position].clone()).collect()),
         Allotment::Nothing(variable) => Err(Error::run(format!(
-            "{variable} gives this job no GPU that Vulkan, Metal or DX12 can use. Ask for a whole GPU, or name one with --device"
+            "{variable} gives this job no GPU that Vulkan, Metal or DX12 can use. Ask for a whole GPU, or name one with {DEVICE}"
         ))),
         Allotment::Unknown(variable) => {
             notes.warn(Warning::CardUnknown { variable });
@@ -133,7 +140,7 @@ fn allotted(adapters: Vec<Adapter>, notes: &Notes) -> Result<Vec<Adapter>> {
 /// The adapter that `--device` names, by its index or by a part of its description. Without a name, it is the best one.
 pub fn choose(wanted: Option<&str>) -> Result<Adapter> {
     let adapters = all();
-    let best = adapters.first().ok_or_else(|| Error::run(NO_ADAPTER))?;
+    let best = adapters.first().ok_or_else(|| Error::run(no_adapter_message()))?;
     let Some(wanted) = wanted else { return Ok(best.clone()) };
     // A longer number, such as 4090, is a part of a name.
     let index = if wanted.len() <= 2 { wanted.parse::<usize>().ok() } else { None };
@@ -145,8 +152,8 @@ pub fn choose(wanted: Option<&str>) -> Result<Adapter> {
         let known: Vec<String> =
             adapters.iter().enumerate().map(|(index, adapter)| format!("{index}: {}", adapter.describe())).collect();
         Error::input(format!(
-            "--device {} matches no adapter. Give an index or a part of a name from: {}",
-            text::excerpt(wanted),
+            "{} matches no adapter. Give an index or a part of a name from: {}",
+            message::with_value(DEVICE, text::excerpt(wanted)),
             known.join("; ")
         ))
     })

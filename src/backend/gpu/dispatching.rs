@@ -12,6 +12,7 @@ use crate::{
     backend::DeviceTime,
     base::{
         error::{Error, Result},
+        flags::BACKEND_CPU,
         notes::Notes,
         warning::Warning,
     },
@@ -98,7 +99,7 @@ impl Gpu {
     fn given_up(&self, failure: &DeviceFailure) -> Error {
         let device = self.shader.adapter.describe();
         Error::run(format!(
-            "{device}, failed {} times in a row: {failure}. Check the driver and the device's free memory, or use --backend cpu",
+            "{device}, failed {} times in a row: {failure}. Check the driver and the device's free memory, or use {BACKEND_CPU}",
             RETRIES + 1
         ))
     }

@@ -18,6 +18,7 @@ use crate::{
     },
     base::{
         error::{Error, Result, refuse},
+        flags::BACKEND,
         notes::Notes,
         warning::Warning,
     },
@@ -133,7 +134,7 @@ fn first_success<T>(adapters: &[Adapter], notes: &Notes, open: impl Fn(&Adapter)
             Err(refusal) => refusals.push(refusal),
         }
     }
-    Err(refusals.into_iter().next().unwrap_or_else(|| Error::run(adapters::NO_ADAPTER)))
+    Err(refusals.into_iter().next().unwrap_or_else(|| Error::run(adapters::no_adapter_message())))
 }
 
 /// The shader that a run would compile, as WGSL or as SPIR-V. With `pairs`, it is the shader of a device that keeps its
@@ -146,7 +147,7 @@ pub fn shader(
     notes: &Notes,
 ) -> Result<Vec<u8>> {
     if !matches!(request.backend, Backend::Auto | Backend::Gpu) {
-        refuse!("the {} back end runs no shader. Leave out --backend", request.backend);
+        refuse!("the {} back end runs no shader. Leave out {BACKEND}", request.backend);
     }
     size::validate_model(&problem.system)?;
     let mut arithmetic = arithmetic_of_run(problem, request, notes)?;

@@ -11,6 +11,7 @@ use crate::{
     backend::Request,
     base::{
         error::{Error, Result, refuse},
+        flags::{BACKEND_CPU, DEVICE, PRECISION},
         notes::Notes,
         warning::Warning,
     },
@@ -47,7 +48,7 @@ pub fn qualifications(adapter: &Adapter) -> [(Precision, DeviceResult<Arithmetic
 
 pub fn unusable(adapter: &Adapter, failure: &str) -> Error {
     Error::run(format!(
-        "cannot use {}: {failure}. Try another --precision or --device, or --backend cpu",
+        "cannot use {}: {failure}. Try another {PRECISION} or {DEVICE}, or {BACKEND_CPU}",
         adapter.describe()
     ))
 }
@@ -89,16 +90,18 @@ pub fn validate_for(problem: &Problem, precision: Precision, notes: &Notes) -> R
     problem.validate_for(precision)?;
     if let Some(value) = problem.system.fixed_numbers().find(|&value| !precision.exponents().hold(value)) {
         refuse!(
-            "the model holds the number {value:e}, and {precision} keeps its digits only from 2e-31 to 1e15. Rescale the model, or use f64 or --backend cpu"
+            "the model holds the number {value:e}, and {precision} keeps its digits only from 2e-31 to 1e15. Rescale the model, or use f64 or {BACKEND_CPU}"
         );
     }
     match size::compile_time(problem, precision) {
         CompileTime::Usual => {}
         CompileTime::Minutes => {
-            notes.inform("a shader this large in df64 can take minutes to compile. --backend cpu starts at once");
+            notes.inform(format!(
+                "a shader this large in df64 can take minutes to compile. {BACKEND_CPU} starts at once"
+            ));
         }
         CompileTime::Endless => refuse!(
-            "this model is too large for rosenbrock in df64, which takes about 11 dense states. Use f64 or --backend cpu"
+            "this model is too large for rosenbrock in df64, which takes about 11 dense states. Use f64 or {BACKEND_CPU}"
         ),
     }
     Ok(())

@@ -1,7 +1,10 @@
 //! Which models are too large for a GPU. A shader writes out all its work on the states, so the driver's compiler sets the limit.
 
 use crate::{
-    base::error::{Result, refuse},
+    base::{
+        error::{Result, refuse},
+        flags::BACKEND_CPU,
+    },
     kernel::{algebra::Algebra, cost::cost_of_step},
     method::Method,
     model::System,
@@ -60,17 +63,17 @@ pub fn validate_model(system: &System) -> Result<()> {
 
     if has_tangents && (all_states > STATES_WITH_TANGENTS || *is_costly) {
         refuse!(
-            "with its tangents the model has {all_states} states, and is too large for the GPU, which takes {STATES_WITH_TANGENTS} and {most_operations} operations. Use --backend cpu"
+            "with its tangents the model has {all_states} states, and is too large for the GPU, which takes {STATES_WITH_TANGENTS} and {most_operations} operations. Use {BACKEND_CPU}"
         );
     }
     if states <= DENSE_STATES && !system.is_quadratic() && *is_costly {
         refuse!(
-            "these equations are too long for the GPU: a Kahan step has over {KAHAN_OPERATIONS} operations. Use --backend cpu"
+            "these equations are too long for the GPU: a Kahan step has over {KAHAN_OPERATIONS} operations. Use {BACKEND_CPU}"
         );
     }
     if states > SPARSE_STATES || (states > DENSE_STATES && *is_costly) {
         refuse!(
-            "a model of {states} states is too large for the GPU, which takes {DENSE_STATES}, or {SPARSE_STATES} if they are sparsely coupled. Use --backend cpu"
+            "a model of {states} states is too large for the GPU, which takes {DENSE_STATES}, or {SPARSE_STATES} if they are sparsely coupled. Use {BACKEND_CPU}"
         );
     }
     Ok(())

@@ -19,6 +19,8 @@ use crate::{
     },
     base::{
         error::{Result, refuse},
+        flags::{MAX_DRIFT, RTOL},
+        message,
         notes::Notes,
         text,
     },
@@ -119,7 +121,10 @@ impl<'a> Pilot<'a> {
             Stepping::Equal(steps) | Stepping::Cut(steps) => {
                 format!("{} with {}", choice.method, text::count(steps.count.into(), "step"))
             }
-            Stepping::Controlled(controlled) => format!("step control with --rtol {:e}", controlled.control.rtol),
+            Stepping::Controlled(controlled) => format!(
+                "step control with {}",
+                message::with_value(RTOL, format_args!("{:e}", controlled.control.rtol))
+            ),
         };
         self.notes.inform(format!("a pilot on {members} chose {setting}"));
         Ok(choice)
@@ -129,7 +134,7 @@ impl<'a> Pilot<'a> {
     fn choose_by_drift(&mut self, freedom: Freedom) -> Result<Choice> {
         let usual = self.equal_choice(freedom.method.unwrap_or_default(), self.usual.count);
         if !self.drift_depends_on_step()? {
-            self.notes.inform("--max-drift cannot guide the step: the members tried either fail or keep their invariants to round-off at any step. The audit judges the step instead");
+            self.notes.inform(format!("{MAX_DRIFT} cannot guide the step: the members tried either fail or keep their invariants to round-off at any step. The audit judges the step instead"));
             return Ok(usual);
         }
         // That coarse run is no candidate.
@@ -149,8 +154,8 @@ impl<'a> Pilot<'a> {
             Some(cheapest) => Ok(cheapest.choice),
             None if self.is_inconclusive => Ok(self.closest.map_or(usual, |closest| closest.choice)),
             None => refuse!(
-                "no step meets --max-drift {:e}: round-off grows to more than that over this span. Allow more drift, or use a method of higher order",
-                self.budget.max_drift
+                "no step meets {}: round-off grows to more than that over this span. Allow more drift, or use a method of higher order",
+                message::with_value(MAX_DRIFT, format_args!("{:e}", self.budget.max_drift))
             ),
         }
     }
