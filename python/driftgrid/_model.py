@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._inputs import Array, path, reals, word
-from ._notes import python_errors
 
 
 def _count_communities(rates: Array, matrices: Array) -> int | None:
@@ -41,14 +40,12 @@ class Model:
     @classmethod
     def open(cls, name: str | os.PathLike[str]) -> Model:
         """The built-in model of this name, or else the model file at this path."""
-        with python_errors():
-            return cls(_native.Model.open(path("model", name)))
+        return cls(_native.Model.open(path("model", name)))
 
     @classmethod
     def parse(cls, text: str) -> Model:
         """Reads the text of a model file."""
-        with python_errors():
-            return cls(_native.Model.parse(word("text", text)))
+        return cls(_native.Model.parse(word("text", text)))
 
     @classmethod
     def lotka_volterra(cls, growth: ArrayLike, interactions: ArrayLike) -> Model:
@@ -64,8 +61,7 @@ class Model:
         species = rates.shape[-1]
         rates = rates.reshape(-1, species)
         matrices = matrices.reshape(-1, species * species)
-        with python_errors():
-            native = _native.Model.lotka_volterra(rates[0].tolist(), matrices[0].tolist())
+        native = _native.Model.lotka_volterra(rates[0].tolist(), matrices[0].tolist())
         if members is None:
             return cls(native)
 

@@ -1,19 +1,14 @@
-"""What the library says, in Python's words and by Python's ways: exceptions, warnings, logging and a progress bar."""
+"""Passes on what the library says by Python's ways: warnings, logging and a progress bar."""
 
 from __future__ import annotations
 
 import contextlib
 import logging
-import re
 import sys
 import time
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
-
-from ._keywords import SweepSettings
-
-SWITCHES = ("log_states", "no_members", "no_report", "force", "resume", "quiet")
 
 # A bar appears after this many seconds, so that a short call shows none.
 DELAY = 0.5
@@ -22,57 +17,15 @@ INTERVAL = 0.1
 # The characters of a bar in a terminal. With its task and its percentage it fits in 80 columns.
 BAR_WIDTH = 40
 
-_PHRASES = {
-    "`driftgrid models`": "Model.built_in()",
-    "`driftgrid check`": "driftgrid.check",
-    "`driftgrid sweep --out`": "a sweep with out",
-    "the same command": "the same call",
-    "--members FILE": "a path as members",
-    "--range NAME=LO:HI": "entries in range",
-}
-_KEYWORDS = SweepSettings.__optional_keys__ | {"subset", "tolerance"}
-_WORDS = "auto|gpu|cpu|reference|f64|df64|f32|cdc|kahan|sdc|composition|taylor|rosenbrock|range|period|regime"
-_FLAG = re.compile(rf"(?<![\w`/.-])--([a-z-]+)(?: (\w+)(?=:)| ({_WORDS})\b| (-?\d(?:[\d.e+-]*\d)?)\b)?")
-
 
 class DriftgridWarning(UserWarning):
     """Something to know before trusting the numbers."""
 
 
-def _keyword(match: re.Match[str]) -> str:
-    keyword, name, word, number = match[1].replace("-", "_"), match[2], match[3], match[4]
-    if keyword not in _KEYWORDS:
-        return match[0]
-    if name and keyword in ("set", "grid", "range"):
-        return f"{keyword}[{name!r}]"
-    if keyword in SWITCHES:
-        return f"{keyword}=True{match[0][2 + len(keyword) :]}"
-    if word or number:
-        return f"{keyword}={number or repr(word)}"
-    return keyword + match[0][2 + len(keyword) :]
-
-
-def in_keywords(message: str) -> str:
-    """The message with keywords in place of flags. Lines that quote a model file stay as they are."""
-    for phrase, ours in _PHRASES.items():
-        message = message.replace(phrase, ours)
-    return "\n".join(line if line.startswith("  |") else _FLAG.sub(_keyword, line) for line in message.split("\n"))
-
-
-@contextlib.contextmanager
-def python_errors() -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, RuntimeError) as error:
-        if type(error) in (ValueError, RuntimeError):
-            error.args = (in_keywords(str(error)),)
-        raise
-
-
 def warn(messages: Iterable[str]) -> None:
     """Only a public function may call this, since each warning names the line that called that function."""
     for message in messages:
-        warnings.warn(in_keywords(message), DriftgridWarning, stacklevel=3)
+        warnings.warn(message, DriftgridWarning, stacklevel=3)
 
 
 def _in_notebook() -> bool:
@@ -129,7 +82,7 @@ class Listener:
         if kind == "warning":
             self.warnings.append(text)
         elif kind == "note":
-            logging.getLogger("driftgrid").info(in_keywords(text))
+            logging.getLogger("driftgrid").info(text)
         elif time.monotonic() >= self._next_drawing:
             self._next_drawing = time.monotonic() + INTERVAL
             self._bar.draw(text or "sweep", share)
@@ -138,7 +91,6 @@ class Listener:
     def listening(self) -> Iterator[None]:
         """Clears the bar when the call ends, however it ends."""
         try:
-            with python_errors():
-                yield
+            yield
         finally:
             self._bar.clear()

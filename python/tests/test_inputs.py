@@ -4,6 +4,7 @@ import array
 import re
 from decimal import Decimal
 from fractions import Fraction
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -102,6 +103,28 @@ def test_unknown_keywords_and_models_are_named():
         dg.sweep("lorentz")
     with pytest.raises(ValueError, match=r"\| equations.x = 'x --dt'"):
         dg.Model.parse("state.x = 1\nequations.x = 'x --dt'")
+
+
+def test_a_users_own_text_is_never_respelled():
+    with pytest.raises(ValueError, match="cannot read a --dt 1 the same command.csv"):
+        dg.sweep(DECAY, members="a --dt 1 the same command.csv")
+    Path("starts.csv").write_text("x,a --rtol 1\n1,2\n")
+    with pytest.warns(dg.DriftgridWarning, match="the column `a --rtol 1`"):
+        dg.sweep(DECAY, members="starts.csv", t_end=1)
+
+
+def test_warnings_and_notes_name_keywords(caplog):
+    with pytest.warns(dg.DriftgridWarning, match="With rtol the times are met"):
+        dg.sweep(DECAY, t_end=1, steps=30, save_at=[0.55], out="run", no_report=True)
+    with pytest.warns(dg.DriftgridWarning, match="With rtol the times are met"):
+        dg.load("run")
+    with pytest.warns(dg.DriftgridWarning, match="raise until_steady, which"):
+        dg.sweep(DECAY, t_end=1, until_steady=1e-9, out="steady", no_report=True)
+    with pytest.warns(dg.DriftgridWarning, match="raise until_steady, which"):
+        assert "--until-steady" in dg.load("steady").summary["warnings"][0]
+    with caplog.at_level("INFO", "driftgrid"):
+        dg.sweep("robertson", backend="cpu")
+    assert "under step control, with rtol=1e-8" in caplog.text
 
 
 def test_every_flag_of_the_command_is_a_keyword(command):
