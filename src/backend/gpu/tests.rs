@@ -329,7 +329,10 @@ fn a_wrong_logarithm_fails_check_though_the_states_are_right() {
 #[test]
 fn a_dispatch_that_is_cut_short_fails_check() {
     let cuts = [
-        Sabotage::replacing("if steps == last { break; }", "if steps == last || steps == 9999u { break; }"),
+        Sabotage::replacing(
+            "if steps == last { break; }",
+            "if steps == 10000u { steps--; break; } if steps == last { break; }",
+        ),
         Sabotage::replacing("if correction == 3u { break; }", "if correction == 2u { break; }"),
         Sabotage::replacing(
             "if member >= dispatch.end_member { return; }",
