@@ -179,7 +179,10 @@ fn a_large_error_always_draws_a_warning_and_a_small_one_never() {
         if summary["accuracy"]["chaotic"] == 1 {
             // The claim must be true: a change of 1e-10 in the start shows in the end. The error is then the horizon's.
             let nudged: Vec<f64> = draw.start.iter().zip(1..).map(|(x, j)| x * (1.0 + 1e-10 / f64::from(j))).collect();
-            assert!(draw.solve(&nudged, draw.t_end).is_none_or(|[twin, _]| error(&twin, &exact) > 1e-5), "seed {seed}");
+            assert!(
+                draw.solve(&nudged, draw.t_end).is_none_or(|[moved, _]| error(&moved, &exact) > 1e-5),
+                "seed {seed}"
+            );
             let horizon = summary["accuracy"]["compared_at"].as_f64().unwrap();
             let early = run(&sweep.span(0.0, horizon).audit(0)).0;
             error_of_run =
