@@ -56,10 +56,8 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
         }
         if SAVES {
             if arrived && stop < dispatch.saves {
-                // `saved` has the states for each member and, within a member, for each save.
-                for (var j = 0u; j < STATES; j++) {
-                    saved[(member * dispatch.saves + stop) * STATES + j] = pack(state_value[j]);
-                }
+                // `saved` has a frame for each member and, within a member, for each save.
+                save_frame((member * dispatch.saves + stop) * (STATES + INVARIANTS));
                 next_stop = value(unpack(stops[min(stop + 1u, dispatch.stops - 1u)]));
             }
         }

@@ -71,3 +71,14 @@ fn run_method(is_trial: bool) {
         plan();
     }
 }
+
+// Saves the states and then the latest drifts, from the cell `first` of `saved` on. A drift whose total of squares is negative
+// is undefined. Its cell gets all bits set, which is a NaN.
+fn save_frame(first: u32) {
+    for (var j = 0u; j < STATES; j++) {
+        saved[first + j] = pack(state_value[j]);
+    }
+    for (var k = 0u; k < INVARIANTS; k++) {
+        saved[first + STATES + k] = select(pack(total(drift_last[k])), ~Cell(), lead(value(drift_squares[k])) < 0.0);
+    }
+}

@@ -237,3 +237,14 @@ fn saves_that_underflowed_in_df64_are_made_again_when_the_reference_takes_over()
         }
     }
 }
+
+#[test]
+fn saved_drifts_of_steps_that_events_cut_begin_at_0_and_end_as_the_members_do() {
+    let scratch = Scratch::new();
+    for backend in EVERY {
+        let sweep = "lv-reversible --grid u1=0.3,0.4 --t-end 4 --steps 64 --transient 2 --save-interval 1";
+        let members = scratch.sweep(&format!("{sweep} {backend}")).members;
+        let saved = scratch.table("out/trajectories.csv").numbers("H1_drift");
+        assert_eq!([saved[0], saved[4]], [0.0, members.number("H1_drift_final")], "{backend}");
+    }
+}

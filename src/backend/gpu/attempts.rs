@@ -38,7 +38,7 @@ struct AttemptsDispatch {
 /// The cells that one member has in `Binding::Saved`. That buffer holds the saves of all members, and then their logs.
 #[derive(Clone, Copy)]
 struct SavedCells {
-    /// The states at each save.
+    /// A frame for each save.
     of_saves: usize,
     /// A ring of `LOG_ROWS` recorded events, if the batch keeps logs.
     of_log: usize,
@@ -66,7 +66,7 @@ impl Gpu {
 
     fn saved_cells(&self, batch: &Batch) -> SavedCells {
         SavedCells {
-            of_saves: batch.stops.saves * self.problem.system.dimension(),
+            of_saves: batch.stops.saves * self.problem.frame_width(),
             of_log: if batch.logs.is_empty() { 0 } else { LOG_ROWS * self.problem.log_width() },
         }
     }
@@ -215,13 +215,13 @@ impl Gpu {
         }
     }
 
-    /// Enters into a member's frames the states that it has `saved` since it had reached `stops_before`.
+    /// Enters into the batch the frames that a member has `saved` since it had reached `stops_before`.
     fn take_saves(&self, batch: &mut Batch, place: usize, stops_before: u32, saved: &[u64]) {
-        let states = self.problem.system.dimension();
+        let width = self.problem.frame_width();
         let saves_reached = (batch.progress[place].stops as usize).min(batch.stops.saves);
         for save in stops_before as usize..saves_reached {
-            let frame = &mut batch.frames_of_mut(place)[save * self.problem.frame_width()..];
-            self.decode_into(&mut frame[..states], &saved[save * states..]);
+            let stop = batch.stops.at[save];
+            self.decode_frame(&mut batch.frames_of_mut(place)[save * width..][..width], stop, &saved[save * width..]);
         }
     }
 }

@@ -211,9 +211,7 @@ impl Gpu {
         let frames_ahead = batch.frames_of_mut(place).chunks_mut(frame_width).skip(progress.stops as usize);
         for (save_of_leg, (&save, frame)) in saves.iter().zip(frames_ahead).enumerate() {
             let first_cell = (save_of_leg * on_device.members + on_device.thread) * frame_width;
-            // The device saves the latest drifts, which are out of date unless they were measured at this step.
-            let known = if self.problem.has_measured_at(save) { frame_width } else { self.problem.system.dimension() };
-            self.decode_into(&mut frame[..known], &self.staged_saves[first_cell..]);
+            self.decode_frame(frame, save, &self.staged_saves[first_cell..]);
         }
         batch.progress[place].stops += saves.len() as u32;
     }

@@ -5,7 +5,7 @@ use super::{
     device::DeviceResult,
     words::{self, DeviceRecord},
 };
-use crate::{backend::Batch, problem::Progress};
+use crate::{backend::Batch, method::Stop, problem::Progress};
 
 impl Gpu {
     /// The cells of a record on the device, with its header.
@@ -25,11 +25,13 @@ impl Gpu {
         numbers.map(|number| words::encode(precision, number)).collect()
     }
 
-    /// Fills `numbers` from the first of the device's `cells`.
+    /// Fills a frame from the first of the `cells` that the device has saved at this stop.
     #[inline]
-    pub(super) fn decode_into(&self, numbers: &mut [f64], cells: &[u64]) {
+    pub(super) fn decode_frame(&self, frame: &mut [f64], stop: Stop, cells: &[u64]) {
+        // The device saves the latest drifts, which are out of date unless they were measured at this stop.
+        let known = if self.problem.has_measured_at(stop) { frame.len() } else { self.problem.system.dimension() };
         let precision = self.precision();
-        for (number, &cell) in numbers.iter_mut().zip(cells) {
+        for (number, &cell) in frame[..known].iter_mut().zip(cells) {
             *number = words::decode(precision, cell);
         }
     }

@@ -148,6 +148,7 @@ fn declare_run_constants(source: &mut Source, problem: &Problem, kernel: &Kernel
     source.switch("CONTROLLED", problem.stepping.control().is_some());
     source.switch("USES_KAHAN", problem.scheme.uses_kahan());
     source.switch("SAVES", problem.saves);
+    source.bound("INVARIANTS", problem.system.invariants(), Loop::WrittenOut);
     if problem.stepping.has_clock() {
         // Drift at the end alone could be measured after the loop of attempts. But a save or an event at the end of the span
         // is followed by one more attempt, which would forget that a measurement was due.
@@ -155,7 +156,6 @@ fn declare_run_constants(source: &mut Source, problem: &Problem, kernel: &Kernel
         source.switch("MEASURES_ON_THE_WAY", problem.monitor_every > 0 || problem.saves || has_events);
         source.switch("HAS_EVENTS", has_events);
     } else {
-        source.bound("INVARIANTS", problem.system.invariants(), Loop::WrittenOut);
         source.switch("MONITORS", problem.monitor_every > 0);
         source.integer("MONITOR_EVERY", problem.monitor_every as usize);
         source.integer("SURVEY_EVERY", kernel.survey_every as usize);
