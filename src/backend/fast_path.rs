@@ -18,6 +18,11 @@ pub trait FastPath: Send {
     /// a member that is new. It may mark a member as `HANDED_OVER` or `STIFF`, and then leaves that member.
     fn make_attempts(&mut self, batch: &mut Batch, group: Group, quota: Quota, notes: &Notes) -> Result<()>;
 
+    /// Whether it can also run a problem that differs from its own only in having this stepping.
+    fn also_serves(&self, _stepping: &Stepping) -> bool {
+        false
+    }
+
     /// The same back end for a problem that differs in its steps, or in having the method for stiff members.
     fn for_problem(&self, problem: Arc<Problem>, notes: &Notes) -> Result<Box<dyn FastPath>>;
 
@@ -97,7 +102,7 @@ impl FastPaths {
     /// The fast path for a group of the members of a problem, which is the run's own or differs from it in its steps.
     pub fn of(&mut self, problem: &Arc<Problem>, group: Group, notes: &Notes) -> Result<&mut dyn FastPath> {
         let is_wanted = |variant: &Variant| variant.stepping == problem.stepping && variant.group == group;
-        if is_wanted(&self.own) {
+        if is_wanted(&self.own) || self.own.fast_path.also_serves(&problem.stepping) {
             return Ok(&mut *self.own.fast_path);
         }
         let position = match self.others.iter().position(is_wanted) {

@@ -56,7 +56,7 @@ pub struct Resident {
 
 impl Gpu {
     /// Does the work of `FastPath::take_steps`.
-    pub(super) fn step_in_lockstep(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
+    pub(super) fn run_lockstep(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
         if batch.step == 0 || batch.device_words.is_empty() {
             self.admit_members(batch, std::iter::once(self.dt()));
         }
@@ -65,21 +65,21 @@ impl Gpu {
             progress.is_for_kernel() && batch.stops.next_save_of(*progress).is_some_and(|save| save.steps() == 0)
         };
         if batch.step == 0 && batch.progress.iter().any(awaits_save_at_start) {
-            self.take_leg(batch, 0, notes)?;
+            self.run_leg(batch, 0, notes)?;
             batch.save_standing_members();
         }
-        self.take_leg(batch, to, notes)
+        self.run_leg(batch, to, notes)
     }
 
     /// The length of the equal steps.
     fn dt(&self) -> f64 {
-        self.problem.stepping.equal_steps().map_or(0.0, |steps| steps.dt())
+        self.problem.stepping.equal_steps().map_or_else(|| unreachable!("lockstep has equal steps"), |steps| steps.dt())
     }
 
     /// Takes the kernel's members from `batch.step` to the step `to`, and saves them after each step that has a save.
-    fn take_leg(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
-        let saves_reached = |step: u32| batch.stops.count_reached(step).min(batch.stops.saves);
-        let saves = batch.stops.at[saves_reached(batch.step)..saves_reached(to)].to_vec();
+    fn run_leg(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
+        let saves_of_batch_by = |step: u32| batch.stops.count_reached(step).min(batch.stops.saves);
+        let saves = batch.stops.at[saves_of_batch_by(batch.step)..saves_of_batch_by(to)].to_vec();
         let leg = Leg { from: batch.step, to, saves: &saves };
         let saved_cells = saves.len() * self.problem.frame_width();
         self.in_parts(batch.len(), saved_cells, notes, |gpu, session, places| {
@@ -203,7 +203,7 @@ impl Gpu {
         Ok(())
     }
 
-    /// Enters into the batch the frames that a member has saved during the leg. Its record must have been taken already.
+    /// Enters into the batch the frames that a member has saved during the leg. Its record must have been entered already.
     fn take_frames(&self, batch: &mut Batch, place: usize, on_device: OnDevice, leg: Leg) {
         let frame_width = self.problem.frame_width();
         let progress = batch.progress[place];

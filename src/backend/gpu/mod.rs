@@ -47,6 +47,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 /// A problem's shader on a device, and what the host keeps in order to run batches through it.
 pub struct Gpu {
+    /// In lockstep, this has the steps of the latest batch.
     problem: Arc<Problem>,
     request: Request,
     /// The threads on which stiff members run if their shader would be too large.
@@ -115,20 +116,20 @@ impl Gpu {
 
 impl FastPath for Gpu {
     fn take_steps(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
-        self.step_in_lockstep(batch, to, notes)
+        self.problem = batch.problem.clone();
+        self.run_lockstep(batch, to, notes)
     }
 
     fn make_attempts(&mut self, batch: &mut Batch, group: Group, quota: Quota, notes: &Notes) -> Result<()> {
         self.attempt_group(batch, group, quota, notes)
     }
 
+    fn also_serves(&self, stepping: &Stepping) -> bool {
+        // The shader for lockstep is told its steps in each dispatch. So all passes share the buffers, and what failures have taught.
+        matches!((self.problem.stepping, stepping), (Stepping::Equal(_), Stepping::Equal(_)))
+    }
+
     fn for_problem(&self, problem: Arc<Problem>, notes: &Notes) -> Result<Box<dyn FastPath>> {
-        // The shader for lockstep is told its steps in each dispatch, so it serves any equal steps.
-        if let Stepping::Equal(_) = problem.stepping
-            && let Some(sibling) = self.with_own_buffers()
-        {
-            return Ok(Box::new(Self { problem, ..sibling }));
-        }
         if size::compile_time(&problem, self.precision()) == size::CompileTime::Endless {
             notes.inform("stiff members go to the cpu back end: their df64 shader would be too large");
             return Ok(Box::new(Cpu::new(problem, self.pool.clone())));
