@@ -23,7 +23,7 @@ pub struct Batch {
     /// A record for each member, as the problem's `Layout` describes.
     pub cells: Vec<f64>,
     /// The GPU's own bits of the records. A pair of f32 does not always survive a trip through f64.
-    pub device_words: Vec<u64>,
+    pub device_cells: Vec<u64>,
     pub saved: SavedStates,
     /// One for each member, or none if recorded events are not kept.
     pub logs: Vec<EventLog>,
@@ -43,7 +43,7 @@ impl Batch {
             inputs,
             progress: vec![Progress::default(); members],
             cells: vec![0.0; members * problem.layout.width],
-            device_words: Vec::new(),
+            device_cells: Vec::new(),
             saved: SavedStates::default(),
             logs: Vec::new(),
             later_problems: Vec::new(),

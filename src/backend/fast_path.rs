@@ -16,7 +16,7 @@ pub trait FastPath: Send {
 
     /// Where members have clocks, takes each member of the `group` towards the batch's stops, and saves it on the way. It starts
     /// a member that is new. It may mark a member as `HANDED_OVER` or `STIFF`, and then leaves that member.
-    fn make_attempts(&mut self, batch: &mut Batch, group: Group, quota: Quota, notes: &Notes) -> Result<()>;
+    fn make_attempts(&mut self, batch: &mut Batch, group: MemberGroup, quota: Quota, notes: &Notes) -> Result<()>;
 
     /// Whether it can also run a problem that differs from its own only in having this stepping.
     fn also_serves(&self, _stepping: &Stepping) -> bool {
@@ -43,14 +43,14 @@ pub trait FastPath: Send {
 
 /// The members of a batch that one kernel advances.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Group {
+pub enum MemberGroup {
     /// Those that have the problem's own method.
     Usual,
     /// Those that have proved stiff, and have Rosenbrock's.
     Stiff,
 }
 
-impl Group {
+impl MemberGroup {
     /// Whether a member is in the group, and has further to go.
     #[inline]
     pub fn has(self, progress: Progress, stops: &Stops) -> bool {
@@ -83,7 +83,7 @@ pub struct FastPaths {
 
 struct Variant {
     stepping: Stepping,
-    group: Group,
+    group: MemberGroup,
     fast_path: Box<dyn FastPath>,
 }
 
@@ -92,7 +92,7 @@ const MOST_VARIANTS: usize = 18;
 
 impl FastPaths {
     pub fn new(problem: &Problem, fast_path: Box<dyn FastPath>) -> Self {
-        Self { own: Variant { stepping: problem.stepping, group: Group::Usual, fast_path }, others: Vec::new() }
+        Self { own: Variant { stepping: problem.stepping, group: MemberGroup::Usual, fast_path }, others: Vec::new() }
     }
 
     pub fn own(&self) -> &dyn FastPath {
@@ -100,7 +100,7 @@ impl FastPaths {
     }
 
     /// The fast path for a group of the members of a problem, which is the run's own or differs from it in its steps.
-    pub fn of(&mut self, problem: &Arc<Problem>, group: Group, notes: &Notes) -> Result<&mut dyn FastPath> {
+    pub fn of(&mut self, problem: &Arc<Problem>, group: MemberGroup, notes: &Notes) -> Result<&mut dyn FastPath> {
         let is_wanted = |variant: &Variant| variant.stepping == problem.stepping && variant.group == group;
         if is_wanted(&self.own) || self.own.fast_path.also_serves(&problem.stepping) {
             return Ok(&mut *self.own.fast_path);
@@ -113,10 +113,10 @@ impl FastPaths {
     }
 
     /// Makes a variant, and returns its position among the others.
-    fn add(&mut self, problem: &Arc<Problem>, group: Group, notes: &Notes) -> Result<usize> {
+    fn add(&mut self, problem: &Arc<Problem>, group: MemberGroup, notes: &Notes) -> Result<usize> {
         let of_group = match group {
-            Group::Usual => problem.clone(),
-            Group::Stiff => Arc::new(problem.for_stiff_members()),
+            MemberGroup::Usual => problem.clone(),
+            MemberGroup::Stiff => Arc::new(problem.for_stiff_members()),
         };
         let fast_path = self.own.fast_path.for_problem(of_group, notes)?;
         if self.others.len() == MOST_VARIANTS {

@@ -2,7 +2,7 @@
 
 use super::{
     Backend, Batch, DeviceTime, Placement, Quota, Request,
-    fast_path::{FastPaths, Group},
+    fast_path::{FastPaths, MemberGroup},
     handover::Reference,
     placing::{Placed, place, thread_pool},
 };
@@ -97,7 +97,7 @@ impl Integrator {
     /// Compiles the kernel of a problem, so that timings can leave that out.
     pub fn prepare(&mut self, problem: &Arc<Problem>) -> Result<()> {
         match &mut self.fast_paths {
-            Some(fast_paths) => fast_paths.of(problem, Group::Usual, &self.notes)?.prepare(),
+            Some(fast_paths) => fast_paths.of(problem, MemberGroup::Usual, &self.notes)?.prepare(),
             None => Ok(()),
         }
     }
@@ -183,7 +183,7 @@ impl Integrator {
 
     fn step_in_lockstep(&mut self, batch: &mut Batch, to: u32) -> Result<()> {
         if let Some(fast_paths) = &mut self.fast_paths {
-            fast_paths.of(&batch.problem, Group::Usual, &self.notes)?.take_steps(batch, to, &self.notes)?;
+            fast_paths.of(&batch.problem, MemberGroup::Usual, &self.notes)?.take_steps(batch, to, &self.notes)?;
         }
         self.reference().take_steps(batch, to);
         Ok(())
@@ -215,7 +215,7 @@ impl Integrator {
         // that moves is not stepped twice.
         self.reference().make_attempts(batch, allowance.starting_now());
         let Some(fast_paths) = &mut self.fast_paths else { return Ok(()) };
-        for group in [Group::Stiff, Group::Usual] {
+        for group in [MemberGroup::Stiff, MemberGroup::Usual] {
             if batch.progress.iter().any(|&progress| group.has(progress, &batch.stops)) {
                 let fast_path = fast_paths.of(&batch.problem, group, &self.notes)?;
                 fast_path.make_attempts(batch, group, allowance.starting_now(), &self.notes)?;

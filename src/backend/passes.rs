@@ -33,11 +33,11 @@ impl Batch {
         if let Some(log) = source.logs.get(source_place) {
             self.logs[place] = log.clone();
         }
-        if !source.device_words.is_empty() {
-            let width = source.device_words.len() / source.len();
-            self.device_words.resize(self.len() * width, 0);
-            let words = &source.device_words[source_place * width..][..width];
-            self.device_words[place * width..][..width].copy_from_slice(words);
+        if !source.device_cells.is_empty() {
+            let width = source.device_cells.len() / source.len();
+            self.device_cells.resize(self.len() * width, 0);
+            let cells = &source.device_cells[source_place * width..][..width];
+            self.device_cells[place * width..][..width].copy_from_slice(cells);
         }
         self.set_pass(place, source.record(source_place).problem.pass);
     }

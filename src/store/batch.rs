@@ -29,8 +29,8 @@ pub struct StoredBatch {
     progress: Vec<StoredProgress>,
     #[serde(with = "packed")]
     cells: Vec<f64>,
-    #[serde(with = "packed")]
-    device_words: Vec<u64>,
+    #[serde(with = "packed", rename = "device_words")]
+    device_cells: Vec<u64>,
     #[serde(with = "packed")]
     frames: Vec<f64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -115,8 +115,8 @@ impl StoredBatch {
         } else {
             (batch.saved.saves, batch.saved.frames)
         };
-        let Batch { cells, device_words, logs, .. } = batch;
-        Self { pass, step, saves, progress, cells, device_words, frames, best_passes, logs }
+        let Batch { cells, device_cells, logs, .. } = batch;
+        Self { pass, step, saves, progress, cells, device_cells, frames, best_passes, logs }
     }
 
     pub fn members(&self) -> usize {
@@ -137,7 +137,7 @@ impl StoredBatch {
         }
         let width = problem.layout.width;
         let has_records =
-            self.cells.len() == members * width && [0, members * (width + 1)].contains(&self.device_words.len());
+            self.cells.len() == members * width && [0, members * (width + 1)].contains(&self.device_cells.len());
         let has_logs = self.logs.len() == if setup.records_events { members } else { 0 };
         let run_saves = setup.saves().ok().flatten().map_or(0, |saves| saves.count());
         let has_saves =
@@ -188,7 +188,7 @@ impl StoredBatch {
         }
         batch.step = self.step;
         batch.cells = self.cells;
-        batch.device_words = self.device_words;
+        batch.device_cells = self.device_cells;
         batch.logs = self.logs;
         if self.pass == 0 {
             return None;

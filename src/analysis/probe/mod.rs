@@ -101,7 +101,7 @@ impl<Engine> Probe<Engine> {
     }
 
     fn own_states_mut(&mut self, place: usize) -> &mut [f64] {
-        debug_assert!(self.batch.device_words.is_empty());
+        debug_assert!(self.batch.device_cells.is_empty());
         let own_states = self.batch.problem.system.own_states();
         &mut self.batch.cells_of_mut(place)[..own_states]
     }

@@ -24,7 +24,6 @@ use crate::{
 pub const RECORD: Slot = 0;
 
 /// A model of up to this many states has too little independent work in one vector to keep the processor busy, and gets two.
-/// For a larger one, a second vector would mostly compete for the registers.
 const MOST_STATES_FOR_TWO_VECTORS: usize = 6;
 
 /// The first slots of the variables that the back end sets or reads. `kernel::variables` says what each means.

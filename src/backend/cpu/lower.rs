@@ -19,7 +19,7 @@ pub struct Subroutines {
 
 /// Adds a routine to the code, and returns its blocks.
 pub fn lower(code: &mut Code, routine: &Routine, subroutines: &Subroutines) -> Blocks {
-    let mut lowering = Lowering {
+    let mut lowering = RoutineLowering {
         routine,
         subroutines,
         lifetimes: Lifetimes::of(routine),
@@ -96,7 +96,7 @@ impl Lifetimes {
 }
 
 /// A routine that is being lowered.
-struct Lowering<'a> {
+struct RoutineLowering<'a> {
     routine: &'a Routine,
     subroutines: &'a Subroutines,
     lifetimes: Lifetimes,
@@ -105,7 +105,7 @@ struct Lowering<'a> {
     builder: Builder<'a>,
 }
 
-impl Lowering<'_> {
+impl RoutineLowering<'_> {
     fn add(&mut self, position: usize, op: Op) {
         let mut read: Vec<Id> = op.operands().to_vec();
         let home = if let Some(CallResult { call, result }) = CallResult::of(self.routine, op) {

@@ -28,7 +28,7 @@ mod x86;
 use super::{
     Batch, FastPath, MemberMut, OpenBatch, Quota,
     cache::{Cache, key_of},
-    fast_path::Group,
+    fast_path::MemberGroup,
     members::MembersMut,
 };
 use crate::{
@@ -134,7 +134,7 @@ impl FastPath for Cpu {
         Ok(())
     }
 
-    fn make_attempts(&mut self, batch: &mut Batch, group: Group, quota: Quota, _: &Notes) -> Result<()> {
+    fn make_attempts(&mut self, batch: &mut Batch, group: MemberGroup, quota: Quota, _: &Notes) -> Result<()> {
         let compiled = self.compiled()?;
         let Some(slots) = compiled.attempt_slots else { return Ok(()) };
         let lanes = compiled.engine.lanes;

@@ -39,7 +39,7 @@ impl Arithmetic {
 
 impl fmt::Display for Arithmetic {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // The least number of f64 is 2^-1000, or 9.3e-302, which must not be rounded down.
+        // The least size that kernels allow in f64 is 2^-1000, or 9.3e-302, which must not be rounded down.
         let least = self.range().least().max(1e-301);
         write!(out, "all digits from {:.0e}", least)?;
         if self.precision == Precision::Df64 {

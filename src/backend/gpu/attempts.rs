@@ -11,7 +11,7 @@ use super::{
     words::{self, CELL_BYTES, DeviceRecord},
 };
 use crate::{
-    backend::{Batch, LOG_ROWS, Quota, fast_path::Group},
+    backend::{Batch, LOG_ROWS, Quota, fast_path::MemberGroup},
     base::{error::Result, notes::Notes},
     problem::{Progress, schema::Locator},
 };
@@ -52,7 +52,13 @@ impl SavedCells {
 
 impl Gpu {
     /// Does the work of `FastPath::make_attempts`.
-    pub(super) fn attempt_group(&mut self, batch: &mut Batch, group: Group, quota: Quota, notes: &Notes) -> Result<()> {
+    pub(super) fn attempt_group(
+        &mut self,
+        batch: &mut Batch,
+        group: MemberGroup,
+        quota: Quota,
+        notes: &Notes,
+    ) -> Result<()> {
         let mut times: Vec<f64> = batch.stops.at.iter().map(|stop| stop.number()).collect();
         times.push(self.problem.span().length());
         self.admit_members(batch, times.into_iter());
@@ -77,7 +83,7 @@ impl Gpu {
         session: &mut Session,
         batch: &mut Batch,
         places: &[usize],
-        group: Group,
+        group: MemberGroup,
         quota: Quota,
     ) -> DeviceResult<()> {
         self.upload_members(session, batch, places)?;
@@ -87,11 +93,11 @@ impl Gpu {
 
         let cells = self.saved_cells(batch);
         let (all_saves, all_logs) = self.staged_saves.split_at(places.len() * cells.of_saves);
-        for (thread, (&place, record)) in places.iter().zip(self.downloaded_records()).enumerate() {
+        for (position, (&place, record)) in places.iter().zip(self.downloaded_records()).enumerate() {
             let stops_before = batch.progress[place].stops;
-            self.take_rows(batch, place, record, &all_logs[thread * cells.of_log..]);
-            self.take_record(batch, place, record);
-            self.take_saves(batch, place, stops_before, &all_saves[thread * cells.of_saves..]);
+            self.enter_rows(batch, place, record, &all_logs[position * cells.of_log..]);
+            self.enter_record(batch, place, record);
+            self.enter_saves(batch, place, stops_before, &all_saves[position * cells.of_saves..]);
         }
         Ok(())
     }
@@ -104,10 +110,10 @@ impl Gpu {
         let stops = batch.stops.at.iter().map(|stop| stop.number());
         session.write(Binding::Stops, &self.encoded(stops))?;
 
-        let width = self.record_width();
+        let width = self.width_with_header();
         self.staged_records.clear();
         for &place in places {
-            let record = DeviceRecord(&batch.device_words[place * width..][..width]);
+            let record = DeviceRecord(&batch.device_cells[place * width..][..width]);
             self.staged_records.push(words::encode_header(batch.progress[place], &self.problem.stepping));
             self.staged_records.extend_from_slice(record.cells());
         }
@@ -172,7 +178,13 @@ impl Gpu {
 
     /// Fails unless the records show as many members with further to go as the device has `listed`. A thread that was killed
     /// has neither stored its member nor listed it.
-    fn validate_attempts(&self, batch: &Batch, places: &[usize], group: Group, listed: usize) -> DeviceResult<()> {
+    fn validate_attempts(
+        &self,
+        batch: &Batch,
+        places: &[usize],
+        group: MemberGroup,
+        listed: usize,
+    ) -> DeviceResult<()> {
         let mut going_on = 0;
         for (&place, record) in places.iter().zip(self.downloaded_records()) {
             let rows = self.new_rows(batch, place, record);
@@ -206,7 +218,7 @@ impl Gpu {
     }
 
     /// Enters a member's new rows into its log, from its `ring` on the device.
-    fn take_rows(&self, batch: &mut Batch, place: usize, record: DeviceRecord, ring: &[u64]) {
+    fn enter_rows(&self, batch: &mut Batch, place: usize, record: DeviceRecord, ring: &[u64]) {
         for row in self.new_rows(batch, place, record) {
             let width = self.problem.log_width();
             let cells = &ring[row % LOG_ROWS * width..];
@@ -216,7 +228,7 @@ impl Gpu {
     }
 
     /// Enters into the batch the frames that a member has `saved` since it had reached `stops_before`.
-    fn take_saves(&self, batch: &mut Batch, place: usize, stops_before: u32, saved: &[u64]) {
+    fn enter_saves(&self, batch: &mut Batch, place: usize, stops_before: u32, saved: &[u64]) {
         let width = self.problem.frame_width();
         let saves_reached = (batch.progress[place].stops as usize).min(batch.stops.saves);
         for save in stops_before as usize..saves_reached {

@@ -20,8 +20,8 @@ use crate::{
 use encase::{ShaderType, internal::WriteInto};
 use std::{ops::Range, sync::PoisonError, time::Instant};
 
-/// The tries that follow a failure. Each is smaller than the one before by the factor `RETREAT`, so the last is 64 times
-/// smaller than the one that failed first. A device that cannot do that either is taken to be broken.
+/// The tries that follow a failure. Each is smaller than the one before by the factor `RETREAT`, so the last is up to 64
+/// times smaller than the one that failed first. A device that cannot do that either is taken to be broken.
 const RETRIES: u32 = 3;
 
 /// The work of one dispatch.
@@ -45,7 +45,7 @@ impl Gpu {
         notes: &Notes,
         mut work: impl FnMut(&mut Self, &mut Session, Range<usize>) -> DeviceResult<()>,
     ) -> Result<()> {
-        let cells_in_largest_buffer = self.problem.system.width().max(self.record_width()).max(saved_cells);
+        let cells_in_largest_buffer = self.problem.system.width().max(self.width_with_header()).max(saved_cells);
         let buffer_bytes = wgpu::Limits::default().max_storage_buffer_binding_size as usize;
         let fitting_buffers = buffer_bytes / (CELL_BYTES * cells_in_largest_buffer);
 

@@ -57,7 +57,7 @@ pub struct Resident {
 impl Gpu {
     /// Does the work of `FastPath::take_steps`.
     pub(super) fn run_lockstep(&mut self, batch: &mut Batch, to: u32, notes: &Notes) -> Result<()> {
-        if batch.step == 0 || batch.device_words.is_empty() {
+        if batch.step == 0 || batch.device_cells.is_empty() {
             self.admit_members(batch, std::iter::once(self.dt()));
         }
         // The shader saves only after a step. So a leg of no steps starts the members, and the host saves them from their records.
@@ -105,10 +105,10 @@ impl Gpu {
         self.occupy_device(session, |gpu, session| gpu.dispatch_leg(session, members, live, leg))?;
 
         self.validate_leg(batch, places.clone(), leg)?;
-        for (thread, (place, record)) in places.zip(self.downloaded_records()).enumerate() {
+        for (position, (place, record)) in places.zip(self.downloaded_records()).enumerate() {
             if batch.progress[place].is_for_kernel() {
-                self.take_record(batch, place, record);
-                self.take_frames(batch, place, OnDevice { thread, members }, leg);
+                self.enter_record(batch, place, record);
+                self.enter_frames(batch, place, OnDevice { position, members }, leg);
             }
         }
         self.resident = Some(Resident { step: leg.to, ..needed });
@@ -121,14 +121,14 @@ impl Gpu {
         let inputs = &batch.inputs[places.start * input_width..places.end * input_width];
         session.write(Binding::Inputs, &self.encoded(inputs.iter().copied()))?;
 
-        let width = self.record_width();
+        let width = self.width_with_header();
         let progress = &batch.progress[places.clone()];
         let all_are_new = progress.iter().all(|&progress| progress == Progress::default());
         if all_are_new {
             // The shader fills in new records. But if its work is killed, the previous members' results must not be read.
             return session.clear(Binding::Records, CELL_BYTES * width * places.len());
         }
-        let records = &mut batch.device_words[places.start * width..places.end * width];
+        let records = &mut batch.device_cells[places.start * width..places.end * width];
         for (record, &progress) in records.chunks_mut(width).zip(progress) {
             record[0] = words::encode_header(progress, &self.problem.stepping);
         }
@@ -138,7 +138,7 @@ impl Gpu {
     /// Tells the device at which steps to save, and makes room for the results of this many members.
     fn prepare_leg(&mut self, session: &mut Session, members: usize, leg: Leg) -> DeviceResult<()> {
         const NEVER_REACHED: u32 = u32::MAX;
-        self.staged_records.resize(members * self.record_width(), 0);
+        self.staged_records.resize(members * self.width_with_header(), 0);
         self.staged_saves.resize(leg.saves.len() * members * self.problem.frame_width(), 0);
         let save_steps: Vec<u64> =
             leg.saves.iter().map(|save| save.steps()).chain([NEVER_REACHED]).map(u64::from).collect();
@@ -204,13 +204,13 @@ impl Gpu {
     }
 
     /// Enters into the batch the frames that a member has saved during the leg. Its record must have been entered already.
-    fn take_frames(&self, batch: &mut Batch, place: usize, on_device: OnDevice, leg: Leg) {
+    fn enter_frames(&self, batch: &mut Batch, place: usize, on_device: OnDevice, leg: Leg) {
         let frame_width = self.problem.frame_width();
         let progress = batch.progress[place];
         let saves = &leg.saves[..leg.saves_reached(progress.steps)];
         let frames_ahead = batch.frames_of_mut(place).chunks_mut(frame_width).skip(progress.stops as usize);
         for (save_of_leg, (&save, frame)) in saves.iter().zip(frames_ahead).enumerate() {
-            let first_cell = (save_of_leg * on_device.members + on_device.thread) * frame_width;
+            let first_cell = (save_of_leg * on_device.members + on_device.position) * frame_width;
             self.decode_frame(frame, save, &self.staged_saves[first_cell..]);
         }
         batch.progress[place].stops += saves.len() as u32;
@@ -220,6 +220,6 @@ impl Gpu {
 /// Which of how many members on the device a member is.
 #[derive(Clone, Copy)]
 struct OnDevice {
-    thread: usize,
+    position: usize,
     members: usize,
 }

@@ -32,7 +32,7 @@ pub use qualify::qualifications;
 pub use tests::Sabotage;
 pub use wgsl::FINE_SWEEPS;
 
-use super::{Backend, Batch, DeviceTime, FastPath, Placement, Quota, Request, cpu::Cpu, fast_path::Group};
+use super::{Backend, Batch, DeviceTime, FastPath, Placement, Quota, Request, cpu::Cpu, fast_path::MemberGroup};
 use crate::{
     base::{error::Result, notes::Notes},
     method::Stepping,
@@ -120,7 +120,7 @@ impl FastPath for Gpu {
         self.run_lockstep(batch, to, notes)
     }
 
-    fn make_attempts(&mut self, batch: &mut Batch, group: Group, quota: Quota, notes: &Notes) -> Result<()> {
+    fn make_attempts(&mut self, batch: &mut Batch, group: MemberGroup, quota: Quota, notes: &Notes) -> Result<()> {
         self.attempt_group(batch, group, quota, notes)
     }
 

@@ -20,7 +20,8 @@ const FIRST_WORK: u64 = 4096;
 const FIRST_STEPS: u64 = 64;
 /// Lavapipe silently ends all of a thread's loops after 65,535 turns in total. This leaves a margin.
 const TURNS_PER_DISPATCH: u32 = 60_000;
-/// After a failure, the members on the device, the work of a dispatch and its time are all divided by this.
+/// After a failure, the members on the device, the work of a dispatch and its time are all divided by this. The members
+/// never become fewer than one workgroup.
 pub const RETREAT: u32 = 4;
 
 #[derive(Clone)]

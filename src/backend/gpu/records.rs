@@ -10,13 +10,13 @@ use crate::{backend::Batch, method::Stop, problem::Progress};
 impl Gpu {
     /// The cells of a record on the device, with its header.
     #[inline]
-    pub(super) fn record_width(&self) -> usize {
+    pub(super) fn width_with_header(&self) -> usize {
         words::HEADER_CELLS + self.problem.layout.width
     }
 
     /// The records in `staged_records`.
     pub(super) fn downloaded_records(&self) -> impl Iterator<Item = DeviceRecord<'_>> {
-        self.staged_records.chunks(self.record_width()).map(DeviceRecord)
+        self.staged_records.chunks(self.width_with_header()).map(DeviceRecord)
     }
 
     /// Numbers as the device's cells.
@@ -39,7 +39,7 @@ impl Gpu {
     /// Makes room in the batch for the device's records. Hands over to the reference each new member that needs a number
     /// outside the device's range: one of its inputs, one of the model's fixed numbers, or one of `times`.
     pub(super) fn admit_members(&self, batch: &mut Batch, times: impl Iterator<Item = f64>) {
-        batch.device_words.resize(batch.len() * self.record_width(), 0);
+        batch.device_cells.resize(batch.len() * self.width_with_header(), 0);
         let range = self.shader.arithmetic.range();
         if !range.are_narrow() {
             return;
@@ -70,10 +70,10 @@ impl Gpu {
     }
 
     /// Enters a record from the device into the batch.
-    pub(super) fn take_record(&self, batch: &mut Batch, place: usize, record: DeviceRecord) {
+    pub(super) fn enter_record(&self, batch: &mut Batch, place: usize, record: DeviceRecord) {
         words::decode_cells(&self.storages, self.precision(), record.cells(), batch.cells_of_mut(place));
         batch.progress[place] = record.progress(&self.problem.stepping, batch.progress[place]);
-        let width = self.record_width();
-        batch.device_words[place * width..][..width].copy_from_slice(record.with_header());
+        let width = self.width_with_header();
+        batch.device_cells[place * width..][..width].copy_from_slice(record.with_header());
     }
 }

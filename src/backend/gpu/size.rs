@@ -12,7 +12,7 @@ use crate::{
 };
 use std::cell::LazyCell;
 
-/// Any quadratic model of this many states runs, however densely they are coupled.
+/// `validate_model` accepts any quadratic model of this many states without tangents, however densely they are coupled.
 const DENSE_STATES: usize = 16;
 /// A model of up to this many states runs if its Kahan step has at most `KAHAN_OPERATIONS`.
 const SPARSE_STATES: usize = 2 * DENSE_STATES;
