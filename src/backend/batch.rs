@@ -57,7 +57,7 @@ impl Batch {
 
     #[inline]
     pub fn inputs_of(&self, place: usize) -> &[f64] {
-        let width = self.problem.system.width();
+        let width = self.problem.system.input_width();
         &self.inputs[place * width..][..width]
     }
 

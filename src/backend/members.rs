@@ -42,7 +42,7 @@ impl Batch {
     pub fn open(&mut self) -> OpenBatch<'_> {
         let frames = self.frames_width();
         let Self { problem, stops, inputs, progress, cells, saved, logs, .. } = self;
-        let widths = Widths { inputs: problem.system.width(), cells: problem.layout.width, frames };
+        let widths = Widths { inputs: problem.system.input_width(), cells: problem.layout.width, frames };
         let members = MembersMut { inputs, progress, cells, frames: &mut saved.frames, logs, widths };
         OpenBatch { problem, stops, members }
     }

@@ -16,14 +16,14 @@ const MEMBERS_PER_TASK: usize = 2048;
 impl Members {
     /// The inputs of the members with these indices.
     pub fn inputs_of(&self, indices: &[u64]) -> Result<Vec<f64>> {
-        let mut inputs = vec![0.0; indices.len() * self.system.width()];
+        let mut inputs = vec![0.0; indices.len() * self.system.input_width()];
         self.fill_inputs(indices.iter().copied(), &mut inputs)?;
         Ok(inputs)
     }
 
     /// The inputs of consecutive members, made in parallel. An error is that of the first member that has one.
     pub fn inputs(&self, indices: Range<u64>) -> Result<Vec<f64>> {
-        let width = self.system.width();
+        let width = self.system.input_width();
         if width == 0 {
             // All members are the same and have no inputs, but the numbers that they share can still be wrong.
             self.system.validate(&[])?;
@@ -44,7 +44,7 @@ impl Members {
     }
 
     fn fill_inputs(&self, indices: impl Iterator<Item = u64>, inputs: &mut [f64]) -> Result<()> {
-        let width = self.system.width();
+        let width = self.system.input_width();
         let validates_each_member = self.must_validate_each_member();
         let mut values = vec![0.0; self.free.len()];
         let mut scratch = Vec::new();

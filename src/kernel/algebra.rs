@@ -88,7 +88,7 @@ impl Algebra {
             Field::Quadratic(rows) => Equations::Quadratic(Quadratic::new(rows)),
             Field::Smooth(equations) => Equations::Smooth(system.program(equations, true)),
         };
-        Self { equations, target, order: system.elimination_order(), given_width: system.width() }
+        Self { equations, target, order: system.elimination_order(), given_width: system.input_width() }
     }
 
     pub fn quadratic(&self) -> Option<&Quadratic> {

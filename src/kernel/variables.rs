@@ -44,7 +44,7 @@ impl Length {
         match self {
             Self::One => 1,
             Self::States => n,
-            Self::Inputs => problem.system.width(),
+            Self::Inputs => problem.system.input_width(),
             Self::Arguments => {
                 let brackets = algebra.quadratic().map_or(0, |quadratic| quadratic.groups().len());
                 brackets.max(2 * n + 1)

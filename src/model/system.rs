@@ -206,7 +206,7 @@ impl System {
 /// A member's numbers.
 impl System {
     /// The number of a member's inputs.
-    pub fn width(&self) -> usize {
+    pub fn input_width(&self) -> usize {
         self.derivation.outputs.len()
     }
 

@@ -69,7 +69,8 @@ fn batch_size(settings: &Settings, integrator: &Integrator, saves: Option<&Saves
     let problem = &integrator.problem;
     let is_on_gpu = integrator.placement.backend == Backend::Gpu;
     // The inputs and the record are counted twice, to allow for a back end's own copy.
-    let member_bytes = NUMBER_BYTES * (2 * problem.system.width() + 2 * problem.layout.width + BOOKKEEPING_NUMBERS);
+    let member_bytes =
+        NUMBER_BYTES * (2 * problem.system.input_width() + 2 * problem.layout.width + BOOKKEEPING_NUMBERS);
     let usual = if is_on_gpu { GPU_BATCH } else { CPU_BATCH_PER_THREAD * integrator.pool.current_num_threads() };
     let mut size = match settings.batch {
         Some(0) => refuse!("{BATCH} is 0. Give at least 1, or leave it out"),

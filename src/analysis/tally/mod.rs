@@ -56,7 +56,7 @@ pub struct Tally {
 fn initial_sizes(problem: &Problem, members: &Members) -> Result<Vec<f64>> {
     let corners = members.corners().len();
     let inputs = members.inputs_of(members.corners())?;
-    let width = problem.system.width();
+    let width = problem.system.input_width();
     let largest_size = |initial: &Quantity| {
         let sizes = (0..corners).map(|corner| initial.of(&inputs[corner * width..]).abs());
         sizes.fold(0.0, f64::max)

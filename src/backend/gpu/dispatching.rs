@@ -45,7 +45,7 @@ impl Gpu {
         notes: &Notes,
         mut work: impl FnMut(&mut Self, &mut Session, Range<usize>) -> DeviceResult<()>,
     ) -> Result<()> {
-        let cells_in_largest_buffer = self.problem.system.width().max(self.width_with_header()).max(saved_cells);
+        let cells_in_largest_buffer = self.problem.system.input_width().max(self.width_with_header()).max(saved_cells);
         let buffer_bytes = wgpu::Limits::default().max_storage_buffer_binding_size as usize;
         let fitting_buffers = buffer_bytes / (CELL_BYTES * cells_in_largest_buffer);
 

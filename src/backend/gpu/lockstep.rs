@@ -117,7 +117,7 @@ impl Gpu {
 
     /// Sends the inputs and the records of the members at these places to the device.
     fn upload_part(&self, session: &mut Session, batch: &mut Batch, places: Range<usize>) -> DeviceResult<()> {
-        let input_width = self.problem.system.width();
+        let input_width = self.problem.system.input_width();
         let inputs = &batch.inputs[places.start * input_width..places.end * input_width];
         session.write(Binding::Inputs, &self.encoded(inputs.iter().copied()))?;
 

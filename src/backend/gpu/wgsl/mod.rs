@@ -138,7 +138,7 @@ fn declare_series(source: &mut Source) {
 fn declare_run_constants(source: &mut Source, problem: &Problem, kernel: &Kernel) {
     source.heading("Constants of the run");
     source.bound("STATES", problem.system.dimension(), Loop::WrittenOut);
-    source.bound("INPUTS", problem.system.width(), Loop::WrittenOut);
+    source.bound("INPUTS", problem.system.input_width(), Loop::WrittenOut);
     source.integer("RECORD_CELLS", problem.layout.width);
     source.integer("STARTED", Progress::STARTED.into());
     source.integer("HANDED_OVER", Progress::HANDED_OVER.into());

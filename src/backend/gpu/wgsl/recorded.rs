@@ -86,7 +86,7 @@ impl ModelWriter<'_> {
         let x = tape.inputs(n..2 * n);
         let h = tape.input(2 * n);
         let first_given = 2 * n + 1;
-        let given = tape.inputs(first_given..first_given + self.system.width());
+        let given = tape.inputs(first_given..first_given + self.system.input_width());
         Some(match function {
             ModelFunction::Field => {
                 let (vector, is_defined) = self.algebra.field(tape, &u, &given);
@@ -108,7 +108,7 @@ impl ModelWriter<'_> {
         names.extend((0..n).map(|j| format!("u[{j}]")));
         names.extend((0..n).map(|j| format!("x[{j}]")));
         names.push("h".to_owned());
-        names.extend((0..self.system.width()).map(|k| format!("given[{k}]{}", self.input_suffix)));
+        names.extend((0..self.system.input_width()).map(|k| format!("given[{k}]{}", self.input_suffix)));
         names.into_iter().map(Typed::real).collect()
     }
 }
