@@ -4,19 +4,24 @@
 
 use crate::{
     Ensemble, Model,
-    backend::{Backend, Batch, Integrator, Request},
+    backend::{Allowance, Backend, Batch, Integrator, Request},
     base::{error::Result, notes::Notes},
     ensemble::Members,
-    method::{Control, Method, Span},
+    method::{Control, Method, Span, Stepping},
     model::{Options, columns::Names},
-    problem::{Controlled, Observe, Problem, every_column},
-    table::{Dialect, Table, community, import::import, sheet::Sheet},
+    problem::{Problem, Tracking, every_column},
+    table::{
+        Dialect, Table,
+        community::{ImportOptions, PerturbationColumn},
+        import::import,
+        sheet::Sheet,
+    },
 };
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
 /// The span is short and the tolerance loose, and a member takes only a few attempts, so that each input is tried
 /// quickly.
-const SPAN: Span = Span { t_start: 0.0, t_end: 1.0, steps: 0 };
+const SPAN: Span = Span { t_start: 0.0, t_end: 1.0 };
 const RTOL: f64 = 1e-4;
 const ATTEMPTS: u32 = 4;
 
@@ -56,12 +61,12 @@ fn take_attempts(model: &Model, method: Method, backend: Backend) -> Result<()> 
     let notes = Notes::default();
     let members = Members::new(model, &Ensemble::new(), &Names::new(model), &notes)?;
     let inputs = members.inputs(0..1)?;
-    let control = Controlled { settings: Control::new(RTOL, None, None, None, 1.0)?, span: SPAN };
-    let problem = Problem::new(members.system, method, 1, Observe::default())?.under(control)?;
-    let mut batch = Batch::new(&problem, SPAN, 1, inputs);
+    let stepping = Stepping::controlled(Control::new(RTOL, None, None, None, SPAN.duration())?, SPAN);
+    let tracking = Tracking { monitor_every: 1, ..Tracking::default() };
+    let problem = Arc::new(Problem::new(members.system, method, stepping, tracking)?);
+    let mut batch = Batch::new(problem.clone(), 1, inputs);
     let request = Request { backend, threads: Some(1), ..Request::default() };
-    let mut integrator = Integrator::new(problem.into(), &request, &notes)?;
-    integrator.attempt(&mut batch, ATTEMPTS, None)?;
+    Integrator::new(problem, &request, &notes)?.advance(&mut batch, Allowance::steps(ATTEMPTS))?;
     Ok(())
 }
 
@@ -86,9 +91,9 @@ fn read_as_members(sheet: &Sheet) {
 
 /// Imports the sheet alone, and then with the same sheet as its table of growth rates and perturbations.
 fn read_as_community(sheet: &Sheet) {
-    let with_growth =
-        community::Options { growth: Some(sheet), perturbation: Some(("2", (0.0, 1.0))), ..Default::default() };
-    for options in [community::Options::default(), with_growth] {
+    let perturbation = Some(PerturbationColumn { column: "2", from: 0.0, until: 1.0 });
+    let with_growth = ImportOptions { growth: Some(sheet), perturbation, ..ImportOptions::default() };
+    for options in [ImportOptions::default(), with_growth] {
         let _ = import(sheet, &options, &Notes::default());
     }
 }

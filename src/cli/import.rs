@@ -3,7 +3,12 @@
 use super::{Passed, console};
 use crate::{
     base::error::Result,
-    table::{Dialect, community::Options, import::import, sheet::Sheet},
+    table::{
+        Dialect,
+        community::{ImportOptions, PerturbationColumn},
+        import::import,
+        sheet::Sheet,
+    },
 };
 use std::path::PathBuf;
 
@@ -51,11 +56,15 @@ impl Args {
             Some(path) => Some(open(path)?),
             None => None,
         };
-        let options = Options {
+        let perturbation = match (&self.perturbation, self.from, self.until) {
+            (Some(column), Some(from), Some(until)) => Some(PerturbationColumn { column, from, until }),
+            _ => None,
+        };
+        let options = ImportOptions {
             growth: growth.as_ref(),
             growth_column: self.growth_column.as_deref(),
             transpose: self.transpose,
-            perturbation: self.perturbation.as_deref().zip(self.from.zip(self.until)),
+            perturbation,
         };
         console::print(import(&table, &options, &notes)?)?;
         Ok(true)

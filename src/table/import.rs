@@ -1,7 +1,7 @@
 //! Makes a model from a Lotka-Volterra table or from its numbers, and tells the user how a table was read.
 
 use super::{
-    community::{Community, Options},
+    community::{Community, ImportOptions},
     matrix::SpeciesValues,
     model_file::{INITIAL_DENSITY, ModelWriter},
     sheet::Sheet,
@@ -17,7 +17,7 @@ use crate::{
 };
 
 /// The text of a model file for the table. How the table was read goes to `notes`, and into the file's first lines.
-pub fn import(sheet: &Sheet, options: &Options, notes: &Notes) -> Result<String> {
+pub fn import(sheet: &Sheet, options: &ImportOptions, notes: &Notes) -> Result<String> {
     let community = Community::read(sheet, options, notes)?;
     let writer = ModelWriter::new(&community);
 

@@ -24,15 +24,22 @@ use rates::SpeciesParameters;
 /// What the flags of `driftgrid import` say about a table. A column is given by its name, or by its position among the
 /// columns of numbers, counted from 1.
 #[derive(Default)]
-pub struct Options<'a> {
+pub struct ImportOptions<'a> {
     /// A second table that holds the growth rates.
     pub growth: Option<&'a Sheet>,
     /// The column of growth rates.
     pub growth_column: Option<&'a str>,
     /// Whether each row, and not each column, holds the effects of one species.
     pub transpose: bool,
-    /// A column that is added to the growth rates for a time, as `(column, (from, until))`.
-    pub perturbation: Option<(&'a str, (f64, f64))>,
+    pub perturbation: Option<PerturbationColumn<'a>>,
+}
+
+/// A column that is added to the growth rates between two times.
+#[derive(Clone, Copy)]
+pub struct PerturbationColumn<'a> {
+    pub column: &'a str,
+    pub from: f64,
+    pub until: f64,
 }
 
 /// The numbers of a generalised Lotka-Volterra model. Every list is in the order of `species`.
@@ -56,7 +63,7 @@ pub struct Perturbation {
 }
 
 impl Community {
-    pub fn read(sheet: &Sheet, options: &Options, notes: &Notes) -> Result<Self> {
+    pub fn read(sheet: &Sheet, options: &ImportOptions, notes: &Notes) -> Result<Self> {
         options.validate()?;
         let mut matrix = read_matrix(sheet, notes)?;
         remove_totals(&mut matrix, notes);
@@ -120,9 +127,9 @@ impl Community {
     }
 }
 
-impl Options<'_> {
+impl ImportOptions<'_> {
     fn validate(&self) -> Result<()> {
-        if let Some((_, (from, until))) = self.perturbation {
+        if let Some(PerturbationColumn { from, until, .. }) = self.perturbation {
             let is_finite_interval = from < until && (until - from).is_finite();
             if !is_finite_interval {
                 refuse!("--from and --until must be finite times, and --from the earlier one");

@@ -1,7 +1,7 @@
 //! Finds the numbers that each species has besides its interactions, in the same table or in a second one.
 
 use super::{
-    Options, Perturbation,
+    ImportOptions, Perturbation, PerturbationColumn,
     names::{match_names, means_capacity, means_growth, reordered, same_name},
 };
 use crate::{
@@ -27,7 +27,7 @@ pub struct SpeciesParameters {
 
 impl SpeciesParameters {
     /// Takes these numbers out of the matrix: first the columns that flags name, and then what its own names show.
-    pub fn take_from(matrix: &mut NamedMatrix, options: &Options, notes: &Notes) -> Result<Self> {
+    pub fn take_from(matrix: &mut NamedMatrix, options: &ImportOptions, notes: &Notes) -> Result<Self> {
         let mut rates = Self::default();
 
         // The user counts the columns as they are in the file, so both are found before either is removed.
@@ -35,7 +35,7 @@ impl SpeciesParameters {
         if let Some(wanted) = options.growth_column {
             growth_column = Some(find_column(matrix, "--growth-column", wanted)?);
         }
-        if let Some((wanted, (from, until))) = options.perturbation {
+        if let Some(PerturbationColumn { column: wanted, from, until }) = options.perturbation {
             let column = find_column(matrix, "--perturbation", wanted)?;
             validate_perturbation_column(matrix, column, growth_column)?;
             rates.perturbation = Some(Perturbation { effects: matrix.remove_column(column), from, until });
