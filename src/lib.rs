@@ -57,6 +57,7 @@ pub use backend::Backend;
 pub use base::{
     error::{Error, ErrorKind, Result},
     notes::{Monitor, Note},
+    warning::WarningKind,
 };
 /// The command's entry point, for `main.rs` and the Python package. It is no part of the library's interface.
 #[cfg(feature = "cli")]
@@ -66,7 +67,10 @@ pub use ensemble::{Ensemble, Sampling};
 pub use method::{Corrector, Family, Method, Tuning};
 pub use model::Model;
 pub use problem::{Drift, Period, Precision, Regime, StateRange, Status};
-pub use results::*;
+pub use results::{
+    Arrays, BudgetSummary, Column, Columns, ControlSummary, InvariantSummary, Member, Seconds, StatusCounts, Summary,
+    Trajectories,
+};
 pub use settings::Sweep;
 pub use sweep::Results;
 pub use table::{Decimal, Delimiter};

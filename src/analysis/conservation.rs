@@ -79,8 +79,3 @@ pub fn broken_invariants(members: &Members, indices: &[u64]) -> Result<Vec<Broke
     }
     Ok(broken)
 }
-
-/// `broken_invariants`, as pairs of the invariant's number and the warning.
-pub fn violations(members: &Members, indices: &[u64]) -> Result<Vec<(usize, Warning)>> {
-    Ok(broken_invariants(members, indices)?.into_iter().map(|broken| (broken.invariant, broken.warning)).collect())
-}

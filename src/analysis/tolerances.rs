@@ -22,7 +22,8 @@ use std::sync::Arc;
 pub fn study(
     system: &System,
     methods: &[Method],
-    (control, span): (Control, Span),
+    control: Control,
+    span: Span,
     decades: u32,
     request: &Request,
     notes: &Notes,

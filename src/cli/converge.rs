@@ -16,7 +16,7 @@ use crate::{
         text::{Unique, number},
         warning::Warning,
     },
-    method::{Controlled, Corrector, Family, Method, Stepping},
+    method::{Controlled, Corrector, Family, Method, Stepping, Tuning},
     report::{Figure, convergence},
     settings::Command,
     store::rows::record,
@@ -138,15 +138,15 @@ fn csv(rows: &[Row]) -> Vec<u8> {
 impl Args {
     /// Each listed family with every combination of the listed settings that it has.
     fn methods(&self, rtol: Option<f64>) -> Result<Vec<Method>> {
-        let lengths = [self.corrections.len(), self.nodes.len(), self.corrector.len(), self.order.len()];
-        Family::validate(&self.method, lengths.map(|length| length > 0))?;
         let mut methods = Vec::new();
         for family in &self.method {
             for corrector in or_default(&self.corrector) {
                 for corrections in or_default(&self.corrections) {
                     for nodes in or_default(&self.nodes) {
                         for order in or_default(&self.order) {
-                            let method = family.with(corrections, nodes, corrector, order, rtol);
+                            let tuning = Tuning { family: Some(*family), corrections, nodes, corrector, order };
+                            Family::validate(&self.method, tuning)?;
+                            let method = family.with(tuning, rtol);
                             if !methods.contains(&method) {
                                 methods.push(method);
                             }
@@ -185,7 +185,7 @@ impl Args {
         let request = sweep.full_request();
         let rows = match stepping {
             Stepping::Controlled(Controlled { control, span }) => {
-                tolerances::study(&members.system, &methods, (control, span), self.halvings, &request, &notes)?
+                tolerances::study(&members.system, &methods, control, span, self.halvings, &request, &notes)?
             }
             Stepping::Equal(steps) | Stepping::Cut(steps) => {
                 study(&members.system, &methods, steps, self.halvings, &request, &notes)?

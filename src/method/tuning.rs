@@ -32,15 +32,9 @@ pub enum Family {
 const USUAL_RTOL: f64 = 1e-8;
 
 impl Family {
-    /// The method with these settings, of which it takes those that it has. The others have their defaults.
-    pub(crate) fn with(
-        self,
-        corrections: Option<usize>,
-        nodes: Option<usize>,
-        corrector: Option<Corrector>,
-        order: Option<usize>,
-        rtol: Option<f64>,
-    ) -> Method {
+    /// The method of this family, with those settings of `tuning` that it has. The others have their defaults.
+    pub(crate) fn with(self, tuning: Tuning, rtol: Option<f64>) -> Method {
+        let Tuning { corrections, nodes, corrector, order, .. } = tuning;
         match self {
             Self::Kahan => Method::Kahan,
             Self::Cdc => {
@@ -59,16 +53,16 @@ impl Family {
         }
     }
 
-    /// Refuses a setting that none of the families has. `given` follows the arguments of `with`.
-    pub(crate) fn validate(families: &[Self], given: [bool; 4]) -> Result<()> {
-        let owners: [(&str, &[Self]); 4] = [
-            (CORRECTIONS, &[Self::Cdc, Self::Sdc]),
-            (NODES, &[Self::Cdc, Self::Sdc]),
-            (CORRECTOR, &[Self::Cdc]),
-            (ORDER, &[Self::Composition, Self::Taylor]),
+    /// Refuses a setting of `tuning` that none of the families has.
+    pub(crate) fn validate(families: &[Self], tuning: Tuning) -> Result<()> {
+        let settings: [(&str, bool, &[Self]); 4] = [
+            (CORRECTIONS, tuning.corrections.is_some(), &[Self::Cdc, Self::Sdc]),
+            (NODES, tuning.nodes.is_some(), &[Self::Cdc, Self::Sdc]),
+            (CORRECTOR, tuning.corrector.is_some(), &[Self::Cdc]),
+            (ORDER, tuning.order.is_some(), &[Self::Composition, Self::Taylor]),
         ];
-        for ((flag, owners), given) in owners.into_iter().zip(given) {
-            if given && !owners.iter().any(|owner| families.contains(owner)) {
+        for (flag, is_given, owners) in settings {
+            if is_given && !owners.iter().any(|owner| families.contains(owner)) {
                 let mut owners: Vec<String> = owners.iter().map(|owner| format!("{owner:?}").to_lowercase()).collect();
                 owners[0] = message::with_value(METHOD, &owners[0]);
                 refuse!(
@@ -100,12 +94,13 @@ pub struct Tuning {
 impl Tuning {
     /// The method that it comes to, unless that is left to a default or a pilot.
     pub(crate) fn method(self, rtol: Option<f64>) -> Result<Option<Method>> {
-        let Self { family, corrections, nodes, corrector, order } = self;
-        let given = [corrections.is_some(), nodes.is_some(), corrector.is_some(), order.is_some()];
-        if self == Self::default() || (rtol.is_some() && self == Self { order, ..Self::default() }) {
+        // With a tolerance, an order alone is that of the series which a pilot may pick.
+        let is_order_alone = self == Self { order: self.order, ..Self::default() };
+        if self == Self::default() || (rtol.is_some() && is_order_alone) {
             return Ok(None);
         }
-        let family = family.unwrap_or(Family::Cdc);
-        Family::validate(&[family], given).map(|()| Some(family.with(corrections, nodes, corrector, order, rtol)))
+        let family = self.family.unwrap_or(Family::Cdc);
+        Family::validate(&[family], self)?;
+        Ok(Some(family.with(self, rtol)))
     }
 }

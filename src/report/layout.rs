@@ -42,7 +42,7 @@ pub fn list_facts(facts: &[Fact]) -> String {
 }
 
 /// Lays out pairs of a heading and a text, with the texts aligned.
-pub fn list(entries: &[(impl AsRef<str>, String)]) -> String {
+fn list(entries: &[(impl AsRef<str>, String)]) -> String {
     let width = entries.iter().map(|(heading, _)| heading.as_ref().width()).max().unwrap_or(0) + GAP.len();
     let indent = " ".repeat(width);
     let mut lines = String::new();

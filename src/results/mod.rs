@@ -1,6 +1,4 @@
 //! What a caller gets: each member as it streams past, and the summary at the end.
-//!
-//! Whatever this file exports with `pub use` is part of the public interface.
 
 mod arrays;
 mod lazy_json;
@@ -9,7 +7,6 @@ mod status_counts;
 mod summary;
 mod warnings;
 
-pub use crate::base::warning::WarningKind;
 pub use arrays::{Arrays, Column, Columns, Trajectories};
 pub(crate) use lazy_json::LazyJson;
 pub use member::Member;

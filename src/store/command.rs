@@ -130,10 +130,12 @@ impl Setup {
     }
 
     /// The command that repeats the sweep. It has every setting that the results depend on, and so no `--out`.
-    pub fn sweep_command(&self) -> String {
+    /// `bins` are those of the histograms, which a setup without `asked` does not know.
+    pub fn sweep_command(&self, bins: usize) -> String {
         let mut flags = self.table_flags();
         flags.extend(self.ensemble_flags());
-        flags.extend(Flag::all(Role::STORED.into_iter().flat_map(Role::settings), &self.settled()));
+        flags
+            .extend(Flag::all(Role::STORED.into_iter().flat_map(Role::settings), &Settings { bins, ..self.settled() }));
         self.command_line("sweep", flags)
     }
 

@@ -59,8 +59,8 @@ fn status_counts(setup: &Setup, counts: &Counts) -> StatusCounts {
         negative: counts.status.negative,
         stalled: counts.controlled.stalled,
         stopped: counts.stopped,
-        can_stall: setup.control.is_some() || setup.has_events(),
-        can_stop: setup.has_events(),
+        can_stall: setup.control.is_some() || setup.has_events_besides_transient(),
+        can_stop: setup.has_events_besides_transient(),
     }
 }
 
@@ -147,7 +147,7 @@ impl Finished {
             underflow: counts.underflow,
             warnings: Vec::new(),
             warning_kinds: Vec::new(),
-            command: setup.sweep_command(),
+            command: setup.sweep_command(bins),
             bins,
             files: Vec::new(),
             bytes: IndexMap::new(),

@@ -144,6 +144,12 @@ pub struct Rows<'a> {
     pub regime: Option<usize>,
 }
 
+/// The bytes of one member in members.csv and in trajectories.csv.
+pub struct RowBytes {
+    pub in_members: f64,
+    pub in_trajectories: f64,
+}
+
 impl<'a> Rows<'a> {
     pub fn new(members: &'a Members, problem: &'a Problem, setup: &'a Setup) -> Result<Self> {
         let system = &problem.system;
@@ -181,8 +187,8 @@ impl<'a> Rows<'a> {
         })
     }
 
-    /// Roughly, the bytes that a member adds to members.csv and to trajectories.csv.
-    pub fn bytes_per_member(&self) -> [f64; 2] {
+    /// Roughly, the bytes that a member adds to the files.
+    pub fn bytes_per_member(&self) -> RowBytes {
         // These are typical widths with the comma. A computed number has 17 digits, and a drift also has an exponent.
         // Inputs and times are often round numbers.
         const STATUS_AND_END: f64 = 8.0;
@@ -199,7 +205,7 @@ impl<'a> Rows<'a> {
         let frame = index + TIME + STATE * states_and_sensitivities as f64 + DRIFT * system.invariants() as f64;
         let in_members = if self.setup.members_listed { row } else { 0.0 };
         let in_trajectories = self.saves.as_ref().map_or(0.0, |saves| saves.count() as f64 * frame);
-        [in_members, in_trajectories]
+        RowBytes { in_members, in_trajectories }
     }
 
     pub fn members_header(&self) -> Vec<u8> {

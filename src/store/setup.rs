@@ -128,10 +128,6 @@ impl Setup {
         !self.model.events.is_empty() || self.transforms.extinction.is_some() || self.transforms.until_steady.is_some()
     }
 
-    pub fn has_events(&self) -> bool {
-        self.has_events_besides_transient()
-    }
-
     /// The number of Lyapunov exponents.
     fn exponents(&self) -> usize {
         self.observe.exponents(self.model.states.len())

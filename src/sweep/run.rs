@@ -139,8 +139,9 @@ impl Run<'_> {
 
         let Some(folder) = self.folder else { return Ok(()) };
         let members_left = range.end - next_member;
-        let [members_bytes, trajectories_bytes] =
-            self.context.rows()?.bytes_per_member().map(|bytes| bytes * members_left as f64);
+        let of_member = self.context.rows()?.bytes_per_member();
+        let members_bytes = of_member.in_members * members_left as f64;
+        let trajectories_bytes = of_member.in_trajectories * members_left as f64;
         if let Some(saves) = &self.context.saves {
             let rows = u128::from(saves.count()) * u128::from(members_left);
             let size = text::bytes(trajectories_bytes);
