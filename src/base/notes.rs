@@ -89,14 +89,9 @@ impl Notes {
         self.tell(Note::Information(&self.spelled(text.as_ref())));
     }
 
-    /// Warns of something that concerns this call and not the results, and that the summary therefore does not keep.
-    pub fn warn_caller(&self, text: impl AsRef<str>) {
-        self.tell(Note::Warning(&self.spelled(text.as_ref())));
-    }
-
     /// Warns of something in the results, and keeps the warning for the summary.
     pub fn warn(&self, warning: Warning) {
-        self.warn_caller(warning.marked());
+        self.tell(Note::Warning(&self.spelled(&warning.marked())));
         self.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
     }
 

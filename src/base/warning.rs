@@ -4,8 +4,8 @@
 
 use super::{
     flags::{
-        ATOL, AUDIT, BACKEND_CPU, DEVICE, DT, ENCODING, LOG_STATES, MAX_DRIFT, MAX_STEPS, METHOD, PRECISION,
-        PRECISION_F64, RTOL, TIGHT_RTOL, TRANSIENT, UNTIL_STEADY,
+        ATOL, AUDIT, BACKEND_CPU, DEVICE, DT, ENCODING, FORCE, LOG_STATES, MAX_DRIFT, MAX_STEPS, METHOD, PRECISION,
+        PRECISION_F64, RESUME, RTOL, TIGHT_RTOL, TRANSIENT, UNTIL_STEADY,
     },
     message,
     text::{count, excerpt, list, number},
@@ -79,6 +79,15 @@ pub enum Warning {
     },
     ResumedOnAnotherDevice {
         earlier: String,
+    },
+    /// A resume has changed the settings of the checks, and that cannot reach the members before `first`.
+    ChecksBeganLate {
+        flags: Vec<String>,
+        first: u64,
+    },
+    /// A resume has found its run finished, and without these settings.
+    FinishedWithout {
+        flags: Vec<String>,
     },
     MembersFailed {
         diverged: u64,
@@ -371,6 +380,14 @@ impl Warning {
             )),
             Self::ResumedOnAnotherDevice { earlier } => WarningKind::Device.with(format!(
                 "the run began on {earlier}, whose round-off may differ from this device's"
+            )),
+            Self::ChecksBeganLate { flags, first } => WarningKind::SettingNotMet.with(format!(
+                "the run began without {}, so that holds only from member {first} on. To have it for all members, start again with {FORCE} and without {RESUME}",
+                flags.join(" and ")
+            )),
+            Self::FinishedWithout { flags } => WarningKind::SettingNotMet.with(format!(
+                "the run finished without {}, and a resume leaves a finished run as it is. To change that, run it again with {FORCE} and without {RESUME}",
+                flags.join(" and ")
             )),
             Self::MembersFailed { diverged, negative, first, is_real, all } => WarningKind::Failed.with(format!(
                 "{} failed ({diverged} diverged, {negative} negative; the first is member {first}){}. {}",

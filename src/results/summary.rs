@@ -9,7 +9,7 @@ use crate::{
         tally::{Dwarfed, Metric, Worst},
     },
     backend::{Backend, DeviceTime},
-    base::warning::WarningKind,
+    base::warning::{Warning, WarningKind},
     problem::{Precision, Regime},
 };
 use indexmap::IndexMap;
@@ -181,6 +181,12 @@ pub struct Summary {
 }
 
 impl Summary {
+    pub(crate) fn add_warning(&mut self, warning: &Warning) {
+        self.warning_kinds = self.warning_kinds();
+        self.warning_kinds.push(warning.kind());
+        self.warnings.push(warning.to_string());
+    }
+
     /// The kind of each of [`Summary::warnings`], in the same order.
     ///
     /// ```

@@ -157,9 +157,9 @@ impl Finished {
         for warning in finished.closing_warnings() {
             notes.warn(warning);
         }
-        let warnings = notes.warnings();
-        finished.summary.warnings = warnings.iter().map(Warning::to_string).collect();
-        finished.summary.warning_kinds = warnings.iter().map(Warning::kind).collect();
+        for warning in notes.warnings() {
+            finished.summary.add_warning(&warning);
+        }
         finished
     }
 

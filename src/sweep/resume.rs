@@ -51,8 +51,12 @@ pub fn examine(
         return Ok(Found::Nothing);
     }
     match read_finished(folder, context, notes) {
-        Ok(Some(finished)) => {
-            warn_of_unused(&finished, settings, context, to_verify, notes);
+        Ok(Some(mut finished)) => {
+            if let Some(warning) = unmet_settings(&finished, settings, context, to_verify) {
+                // The caller's copy of the summary gets the warning, and the folder stays as it is.
+                finished.summary.add_warning(&warning);
+                notes.warn(warning);
+            }
             Ok(Found::Finished(Box::new(finished)))
         }
         Ok(None) => Ok(Found::Nothing),
@@ -134,21 +138,28 @@ fn change_checks(
     if wanted_so_far.eq(checkpoint.samples.iter().map(|sample| sample.member)) {
         before.verify = settings.verify;
     }
+    if context.setup.audit.is_none() {
+        // The audit is left out for all members, whenever that is asked.
+        before.audit = settings.audit;
+    }
     let flags = changed_flags(Role::Checks.settings(), settings, &before);
     if !flags.is_empty() {
-        notes.warn_caller(format!(
-            "the run began without {}, so that holds only from member {next_member} on. To have it for all members, start again with {FORCE} and without {RESUME}",
-            flags.join(" and ")
-        ));
+        notes.warn(Warning::ChecksBeganLate { flags, first: next_member });
     }
 }
 
-/// Warns of each setting that a finished run does not meet already.
-fn warn_of_unused(finished: &Finished, settings: &Settings, context: &RunContext, to_verify: &[u64], notes: &Notes) {
+/// The warning of the settings that a finished run does not meet already, if there are any.
+fn unmet_settings(
+    finished: &Finished,
+    settings: &Settings,
+    context: &RunContext,
+    to_verify: &[u64],
+) -> Option<Warning> {
     let Finished { summary, setup, .. } = finished;
     // The folder itself shows some of what the setup does not store.
     let mut met = setup.settled();
-    met.bins = summary.bins;
+    // The default number of bins cannot be told from no request.
+    met.bins = if settings.bins == Settings::default().bins { settings.bins } else { summary.bins };
     met.no_report = !summary.files.iter().any(|name| name.ends_with(".html"));
     if summary.verify.as_ref().map_or(0, |agreement| agreement.members) == to_verify.len() as u64 {
         met.verify = settings.verify;
@@ -160,10 +171,5 @@ fn warn_of_unused(finished: &Finished, settings: &Settings, context: &RunContext
     let visible_in_folder = ["device", "no_report"].into_iter().filter_map(Setting::named);
     let wanted = Role::Checks.settings().chain(Role::Closing.settings()).chain(visible_in_folder);
     let flags = changed_flags(wanted, settings, &met);
-    if !flags.is_empty() {
-        notes.warn_caller(format!(
-            "the run finished without {}, and a resume leaves a finished run as it is. To change that, run it again with {FORCE} and without {RESUME}",
-            flags.join(" and ")
-        ));
-    }
+    (!flags.is_empty()).then_some(Warning::FinishedWithout { flags })
 }

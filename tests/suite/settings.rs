@@ -66,6 +66,12 @@ fn a_finished_run_warns_of_each_setting_that_a_resume_cannot_apply() {
     assert_eq!(scratch.ok(&format!("{sweep} --verify 2 --audit 3 --bins 5")).err, "");
     let said = scratch.ok(&format!("{sweep} --verify 8 --audit 50 --bins 6")).err;
     assert_says(&said, &["warning:", "without --verify 8 and --audit 50 and --bins 6", "--force and without --resume"]);
+    assert_eq!(scratch.ok(&sweep).err, "", "a setting that is left out is no request");
+
+    let ensemble = Ensemble::new().grid("x", 1.5, 4.0, 20);
+    let sweep = Sweep::new(Model::open("predator-prey").unwrap(), ensemble).t_end(10.0).backend(Backend::Cpu);
+    let results = sweep.no_report().out(scratch.path("run")).resume().verify(8).run().unwrap();
+    assert_eq!(results.summary().warning_kinds(), [driftgrid::WarningKind::SettingNotMet]);
     assert_eq!(scratch.read("run/summary.json"), summary);
 }
 
