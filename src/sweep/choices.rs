@@ -349,7 +349,6 @@ pub fn shader(sweep: &Sweep, pairs: Option<gpu::Pairs>, as_spirv: bool, notes: &
     let problem = choices.problem(sweep)?;
     let request = sweep.full_request();
     // There is no shader of a sweep that `Plan::with` would refuse.
-    sweep.settings.saves(&problem.stepping)?;
     if let Some(budget) = choices.budget
         && let Some(precision) = request.expected_on_gpu()
     {

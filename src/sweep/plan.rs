@@ -151,8 +151,11 @@ impl Plan {
         if setup.placement.backend == Backend::Reference {
             refuse!("the reference cannot check itself. Use {BACKEND_GPU} or {BACKEND_CPU}");
         }
-        if subset == Some(0) || tolerance.is_some_and(|tolerance| !(0.0..f64::INFINITY).contains(&tolerance)) {
-            refuse!("{SUBSET} must be at least 1, and {TOLERANCE} a finite number that is not negative");
+        if subset == Some(0) {
+            refuse!("{SUBSET} must be at least 1");
+        }
+        if tolerance.is_some_and(|tolerance| !(0.0..f64::INFINITY).contains(&tolerance)) {
+            refuse!("{TOLERANCE} must be a finite number that is not negative");
         }
         let count = subset.map_or(members.count, |subset| subset.min(members.count));
         let mut remaining = Members::spread(0..members.count, count);

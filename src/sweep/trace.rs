@@ -37,10 +37,15 @@ pub fn trace(
     visit: impl FnMut(f64, &[f64]) -> Result<()>,
 ) -> Result<RunContext> {
     let choices = Choices::new(sweep, notes)?;
-    if choices.members.count != 1 || sweep.settings.max_drift.is_some() || sweep.settings.shard.is_some() {
-        refuse!(
-            "a trace follows one member once, and takes no ensemble, {MAX_DRIFT} or {SHARD}. Use a sweep with {SAVE_INTERVAL}"
-        );
+    let unwanted = [
+        (choices.members.count != 1, "ensemble"),
+        (sweep.settings.max_drift.is_some(), MAX_DRIFT),
+        (sweep.settings.shard.is_some(), SHARD),
+    ];
+    for (is_given, what) in unwanted {
+        if is_given {
+            refuse!("a trace follows one member once, and takes no {what}. Use a sweep with {SAVE_INTERVAL}");
+        }
     }
     let mut sweep = sweep.clone();
     if !sweep.settings.has_saves() {
