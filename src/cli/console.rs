@@ -134,7 +134,7 @@ pub fn print(bytes: impl AsRef<[u8]>) -> Result<()> {
 }
 
 pub fn print_json(value: &impl serde::Serialize) -> Result<()> {
-    print(json::bytes(value, true)?)
+    print(json::indented(value)?)
 }
 
 #[test]

@@ -19,7 +19,7 @@ use crate::{
     method::{Controlled, Corrector, Family, Method, Stepping, Tuning},
     report::{Figure, convergence},
     settings::Command,
-    store::rows::record,
+    store::rows::csv_line,
 };
 use std::path::PathBuf;
 
@@ -128,9 +128,9 @@ fn csv_row(row: &Row) -> Vec<String> {
 }
 
 fn csv(rows: &[Row]) -> Vec<u8> {
-    let mut text = record(csv_header(rows));
+    let mut text = csv_line(csv_header(rows));
     for row in rows {
-        text.extend(record(csv_row(row)));
+        text.extend(csv_line(csv_row(row)));
     }
     text
 }

@@ -138,7 +138,7 @@ fn fill(finished: &Finished, figures: &[NamedFigure], svgs: &[String]) -> Result
         warnings: &summary.warnings,
         has_drift: summary.has_drift(),
         statistics: terminal::statistics(summary),
-        results: terminal::results(finished, true),
+        results: terminal::results(finished, with_final_states),
         sections: sections(figures, svgs),
         worst: worst_rows(finished),
         verification,

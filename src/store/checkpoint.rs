@@ -70,7 +70,7 @@ impl Checkpoint {
     }
 
     pub fn write(&self, folder: &Folder) -> Result<()> {
-        folder.stage(CHECKPOINT, &json::bytes(self, false)?)
+        folder.stage(CHECKPOINT, &json::compact(self)?)
     }
 
     /// Refuses a checkpoint that does not match its own files or the run.

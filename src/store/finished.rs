@@ -5,7 +5,7 @@ use super::{
     damage::{compare_length, damaged},
     folder::{Folder, HISTOGRAM, SUMMARY, TALLY, UNFINISHED},
     json,
-    rows::record,
+    rows::csv_line,
 };
 use crate::{
     analysis::{
@@ -200,17 +200,17 @@ impl Finished {
         summary.files = summary.bytes.keys().cloned().collect();
         summary.files.extend(files.into_iter().map(|file| file.name));
         summary.seconds.total += started.elapsed().as_secs_f64();
-        folder.stage(SUMMARY, &json::bytes(summary, true)?)?;
+        folder.stage(SUMMARY, &json::indented(summary)?)?;
         folder.publish()
     }
 
     fn histogram_file(&self) -> NamedFile {
-        let mut bytes = record(["invariant", "metric", "bin_lo", "bin_hi", "count"]);
+        let mut bytes = csv_line(["invariant", "metric", "bin_lo", "bin_hi", "count"]);
         for (name, invariant) in self.summary.invariants.keys().zip(&self.tally.invariants) {
             for metric in Metric::ALL {
                 for bin in invariant.sketch(metric).histogram(self.summary.bins) {
                     let count = bin.count.to_string();
-                    bytes.extend(record([name, metric.name(), &number(bin.lo), &number(bin.hi), &count]));
+                    bytes.extend(csv_line([name, metric.name(), &number(bin.lo), &number(bin.hi), &count]));
                 }
             }
         }
@@ -219,17 +219,15 @@ impl Finished {
 
     fn tally_file(&self) -> Result<NamedFile> {
         let contents = TallyFile { format: self.summary.format, tally: Cow::Borrowed(&self.tally) };
-        Ok(NamedFile { name: TALLY.to_owned(), bytes: json::bytes(&contents, false)? })
+        Ok(NamedFile { name: TALLY.to_owned(), bytes: json::compact(&contents)? })
     }
 
     /// Enters the length of each staged file of rows into the summary.
     fn measure_row_files(&mut self, folder: &Folder) -> Result<()> {
-        for (name, is_written) in self.setup.row_files() {
-            if is_written {
-                let path = folder.staged(name);
-                let metadata = std::fs::metadata(&path).map_err(|cause| Error::writing(&path, &cause))?;
-                self.summary.bytes.insert(name.to_owned(), metadata.len());
-            }
+        for name in self.setup.row_files() {
+            let path = folder.staged(name);
+            let metadata = std::fs::metadata(&path).map_err(|cause| Error::writing(&path, &cause))?;
+            self.summary.bytes.insert(name.to_owned(), metadata.len());
         }
         Ok(())
     }
@@ -305,7 +303,7 @@ pub fn redraw(path: &Path, draw: Draw) -> Result<Vec<String>> {
     let unlisted: Vec<String> = names.iter().filter(|name| !summary.files.contains(name)).cloned().collect();
     if !unlisted.is_empty() {
         summary.files.extend(unlisted);
-        folder.amend(SUMMARY, &json::bytes(&summary, true)?)?;
+        folder.amend(SUMMARY, &json::indented(&summary)?)?;
     }
     for file in &files {
         folder.amend(&file.name, &file.bytes)?;

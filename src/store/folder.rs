@@ -220,6 +220,13 @@ pub struct Folder {
     _lock: File,
 }
 
+/// What to do about a folder that holds an earlier run, finished or not.
+#[derive(Clone, Copy, PartialEq)]
+pub enum EarlierRun {
+    Refuse,
+    Allow,
+}
+
 impl Folder {
     /// Locks a folder that exists, and completes a move of finished files that was cut short.
     pub fn lock(path: &Path) -> Result<Self> {
@@ -231,8 +238,8 @@ impl Folder {
         Ok(folder)
     }
 
-    /// Makes or opens a folder for new results. An earlier run in the folder is refused without `force` or `resume`.
-    pub fn claim(path: &Path, force: bool, resume: bool) -> Result<Self> {
+    /// Makes or opens a folder for new results.
+    pub fn claim(path: &Path, earlier_run: EarlierRun) -> Result<Self> {
         fs::create_dir_all(path).map_err(|cause| Error::writing(path, &cause))?;
         let folder = Self::lock(path)?;
         folder.refuse_foreign(&earlier_files(path, &path.join(SUMMARY))?)?;
@@ -242,7 +249,7 @@ impl Folder {
                 folder.staging.display()
             );
         }
-        if !force && !resume {
+        if earlier_run == EarlierRun::Refuse {
             folder.refuse_earlier_run()?;
         }
         Ok(folder)
@@ -286,7 +293,7 @@ impl Folder {
     }
 
     /// Refuses this many more bytes if the disk is known not to have room.
-    pub fn expect(&self, bytes: f64) -> Result<()> {
+    pub fn expect_room(&self, bytes: f64) -> Result<()> {
         match fs4::available_space(&self.path) {
             Ok(free) if bytes > free as f64 => {
                 let needed = text::bytes(bytes);

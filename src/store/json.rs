@@ -20,9 +20,17 @@ pub fn format_of(path: &Path) -> Option<u32> {
     Some(format)
 }
 
-/// A value as JSON with a final line end. `pretty` JSON is indented for a person to read.
-pub fn bytes(value: &impl Serialize, pretty: bool) -> Result<Vec<u8>> {
-    let bytes = if pretty { serde_json::to_vec_pretty(value) } else { serde_json::to_vec(value) };
+/// A value as one line of JSON.
+pub fn compact(value: &impl Serialize) -> Result<Vec<u8>> {
+    with_line_end(serde_json::to_vec(value))
+}
+
+/// A value as JSON that is indented for a person to read.
+pub fn indented(value: &impl Serialize) -> Result<Vec<u8>> {
+    with_line_end(serde_json::to_vec_pretty(value))
+}
+
+fn with_line_end(bytes: serde_json::Result<Vec<u8>>) -> Result<Vec<u8>> {
     let mut bytes = bytes.map_err(|cause| Error::run(format!("cannot write JSON: {cause}")))?;
     bytes.push(b'\n');
     Ok(bytes)

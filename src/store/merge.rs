@@ -5,7 +5,7 @@ use super::{
     Finished, Setup,
     damage::compare_length,
     finished::{Draw, read_summary},
-    folder::Folder,
+    folder::{EarlierRun, Folder},
 };
 use crate::{
     analysis::check::Agreement,
@@ -128,7 +128,7 @@ impl Totals {
         self.seconds = self.seconds.plus(&summary.seconds);
         self.devices.insert(summary.device.clone());
         self.flushes |= shard.setup.placement.flushes;
-        for (name, _) in shard.setup.row_files() {
+        for name in shard.setup.row_files() {
             if let Some(&bytes) = summary.bytes.get(name) {
                 self.row_files.entry(name).or_default().push(RowFile { path: folder.join(name), bytes });
             }
@@ -198,7 +198,7 @@ fn concatenate(files: &[RowFile], name: &str, out: &Folder) -> Result<()> {
 }
 
 fn stage_rows(row_files: &IndexMap<&'static str, Vec<RowFile>>, folder: &Folder) -> Result<()> {
-    folder.expect(row_files.values().flatten().map(|file| file.bytes as f64).sum())?;
+    folder.expect_room(row_files.values().flatten().map(|file| file.bytes as f64).sum())?;
     folder.begin()?;
     for (name, files) in row_files {
         if let Err(error) = concatenate(files, name, folder) {
@@ -232,7 +232,7 @@ pub fn merge(folders: &[PathBuf], out: &Path, force: bool, draw: Option<Draw>, n
     setup.placement.flushes = totals.flushes;
     setup.placement.device = Vec::from_iter(totals.devices).join("; ");
 
-    let folder = Folder::claim(out, force, false)?;
+    let folder = Folder::claim(out, if force { EarlierRun::Allow } else { EarlierRun::Refuse })?;
     stage_rows(&totals.row_files, &folder)?;
     let invariants = first.summary.invariants.keys().map(String::as_str);
     let bins = first.summary.bins;

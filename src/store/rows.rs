@@ -23,7 +23,7 @@ const TASK_CELLS: usize = 16_384;
 const TASKS_PER_THREAD: usize = 8;
 
 /// A row of text cells with its line end, quoted as the cells need.
-pub fn record<T: AsRef<[u8]>>(cells: impl IntoIterator<Item = T>) -> Vec<u8> {
+pub fn csv_line<T: AsRef<[u8]>>(cells: impl IntoIterator<Item = T>) -> Vec<u8> {
     // The default buffer has 8 kB, which is wasteful for one row. A longer row only flushes the buffer more often.
     let mut writer = csv::WriterBuilder::new().buffer_capacity(256).from_writer(Vec::new());
     // Writing to memory cannot fail.
@@ -63,8 +63,8 @@ fn push_label(line: &mut Vec<u8>, label: &str) {
     let cell = guarded(label);
     if cell.contains([',', '"', '\n', '\r']) {
         line.push(b',');
-        line.extend(record([cell.as_bytes()]));
-        // `record` has ended the line.
+        line.extend(csv_line([cell.as_bytes()]));
+        // `csv_line` has ended the line.
         line.pop();
     } else {
         push_word(line, &cell);
@@ -213,7 +213,7 @@ impl<'a> Rows<'a> {
         for name in &mut names[1..1 + self.labels] {
             *name = guarded(name).into_owned();
         }
-        record(names)
+        csv_line(names)
     }
 
     /// Writes the rows of members.csv for these finished members.
@@ -259,10 +259,13 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// The header of trajectories.csv. A trace has one member, and leaves out the column `member`.
-    pub fn trajectories_header(&self, with_member: bool) -> Vec<u8> {
-        let columns = self.trajectory_columns();
-        record(if with_member { &columns[..] } else { &columns[1..] })
+    pub fn trajectories_header(&self) -> Vec<u8> {
+        csv_line(self.trajectory_columns())
+    }
+
+    /// The header of a trace, which has one member and so no column `member`.
+    pub fn trace_header(&self) -> Vec<u8> {
+        csv_line(&self.trajectory_columns()[1..])
     }
 
     pub fn trajectory_columns(&self) -> Vec<String> {

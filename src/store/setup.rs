@@ -142,9 +142,12 @@ impl Setup {
         names
     }
 
-    /// The files of rows, each with whether the run writes it.
-    pub fn row_files(&self) -> [(&'static str, bool); 3] {
-        [(MEMBERS, self.members_listed), (TRAJECTORIES, self.has_saves()), (EVENTS, self.records_events)]
+    /// The names of the files of rows that the run writes.
+    pub fn row_files(&self) -> Vec<&'static str> {
+        let members = self.members_listed.then_some(MEMBERS);
+        let trajectories = self.has_saves().then_some(TRAJECTORIES);
+        let events = self.records_events.then_some(EVENTS);
+        [members, trajectories, events].into_iter().flatten().collect()
     }
 
     /// The earliest format that can hold the run. The key `asked` does not count, since a reader may ignore it.

@@ -23,7 +23,11 @@ use crate::{
     report::page,
     results::{Arrays, Member, Seconds},
     settings::{Settings, Sweep},
-    store::{Finished, Setup, checkpoint::Checkpoint, folder::Folder},
+    store::{
+        Finished, Setup,
+        checkpoint::Checkpoint,
+        folder::{EarlierRun, Folder},
+    },
 };
 use std::time::Instant;
 
@@ -76,7 +80,8 @@ pub fn run(sweep: &Sweep, notes: &Notes, interrupt: &Interrupt, visit: &mut dyn 
     let mut folder = None;
     let mut checkpoint = None;
     if let Some(path) = &settings.out {
-        let folder = folder.insert(Folder::claim(path, settings.force, settings.resume)?);
+        let earlier_run = if settings.force || settings.resume { EarlierRun::Allow } else { EarlierRun::Refuse };
+        let folder = folder.insert(Folder::claim(path, earlier_run)?);
         match resume::examine(folder, settings, &context, &to_verify, notes)? {
             Found::Finished(finished) => return Ok(Results::new(*finished, Arrays::default(), &sweep.model)),
             Found::Unfinished(found) => checkpoint = Some(*found),
@@ -148,7 +153,7 @@ impl Run<'_> {
             self.notes.inform(format!("trajectories.csv will have {rows} rows and take about {size}"));
         }
         folder
-            .expect(members_bytes + trajectories_bytes)
+            .expect_room(members_bytes + trajectories_bytes)
             .map_err(|error| error.and(format!("A longer {SAVE_INTERVAL}, or {NO_MEMBERS}, takes less")))
     }
 

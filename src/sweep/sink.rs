@@ -10,7 +10,7 @@ use crate::{
     store::{
         checkpoint::Checkpoint,
         folder::{EVENTS, Folder, MEMBERS, Stream, TRAJECTORIES},
-        rows::{Rows, record},
+        rows::{Rows, csv_line},
     },
 };
 use rayon::{ThreadPool, prelude::*};
@@ -57,11 +57,11 @@ impl RowFiles {
             files.members = Some(folder.stream(MEMBERS, state.members_bytes, &rows.members_header())?);
         }
         if context.saves.is_some() {
-            let header = rows.trajectories_header(true);
+            let header = rows.trajectories_header();
             files.trajectories = Some(folder.stream(TRAJECTORIES, state.trajectories_bytes, &header)?);
         }
         if context.setup.records_events {
-            files.events = Some(folder.stream(EVENTS, state.events_bytes, &record(rows.event_columns()))?);
+            files.events = Some(folder.stream(EVENTS, state.events_bytes, &csv_line(rows.event_columns()))?);
         }
         Ok(files)
     }

@@ -52,7 +52,7 @@ pub fn trace(
         sweep.settings.save_interval = interval_of_every_step(&choices.choice.stepping);
     }
     let Plan { context, mut integrator } = Plan::with(&sweep, choices, notes)?;
-    let header = context.rows()?.trajectories_header(false);
+    let header = context.rows()?.trace_header();
     if let Some(write) = &mut write {
         write(&header)?;
     }
