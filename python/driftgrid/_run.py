@@ -41,7 +41,7 @@ def sweep(model: ModelLike, **settings: Unpack[SweepSettings]) -> Result:
         grid: {name: array or "LO:HI:N[:log]"}. Every combination runs, and the last axis varies fastest.
         sample, count, range, seed: sampled members, with range as {name: (lo, hi)} or {name: (lo, hi, "log")}.
         encoding, delimiter, decimal: how a table's file is written.
-    Settings that are not given as their flags are
+    Keywords that differ from their flags
         observe: any of "range", "period", "lyapunov", "spectrum" and "regime".
         save_at, save_interval: the times of `Result.trajectories`, with or without a folder as out.
         shard: (index, count).
@@ -55,9 +55,7 @@ def sweep(model: ModelLike, **settings: Unpack[SweepSettings]) -> Result:
     listener = Listener(ready.pop("quiet", False))
     with listener.listening():
         native = _native.sweep(model._native, ready, listener)
-    # The summary has the warnings about the results. Those about this call alone reach only the listener.
-    of_results = native.warnings()
-    warn(of_results + [warning for warning in listener.warnings if warning not in of_results])
+    warn(native.warnings())
     if native.is_disputed():
         raise RuntimeError(f"the reference disagrees. Try another precision, device or backend\n\n{native.text()}")
     return Result(native)

@@ -2,8 +2,8 @@
 //!
 //! A message is built from the constants of [`flags`](super::flags), as in `refuse!("{RTOL} is too small")`. Each constant is
 //! its flag between two marks, and the marks travel with the text through any formatting. They are taken out where the text
-//! leaves the library: in `Error`, in `Notes` and in `Warning`. A mark holds a zero byte, which no path, argument or text
-//! file can, so a user's own text is never taken for a setting.
+//! leaves the library: in `Error`, in `Notes` and in `Warning`. A mark holds a zero byte, which no path or argument can.
+//! `text::excerpt` blanks that byte in quoted text, so a user's own text is never taken for a setting.
 
 use std::fmt::Display;
 

@@ -56,7 +56,8 @@ pub enum Role {
     Treatment,
     /// The setting decides the arithmetic. A resume or a merge needs the same value.
     Arithmetic,
-    /// The setting decides what is measured, and which rows there are. A resume or a merge needs the same value.
+    /// The setting decides what is measured, and which rows there are. A resume or a merge needs the same value, except that a
+    /// merge needs each `shard` once.
     Rows,
     /// The setting picks members to be checked at the end. A resume may change it, for the members that are still to come.
     Checks,
@@ -80,9 +81,9 @@ impl Role {
 pub struct Syntax {
     /// What `--help` calls the value. If this is empty, it is the setting's name in capitals.
     pub value_name: &'static str,
-    /// The settings that must be given with this one, in a command that has them.
+    /// The settings that must be given with this one, in a command that has them. Only the command line checks this.
     pub needs: &'static [&'static str],
-    /// The settings that must not be given with this one.
+    /// The settings that must not be given with this one. Only the command line checks this, so `sweep` must refuse the pair too.
     pub excludes: &'static [&'static str],
 }
 

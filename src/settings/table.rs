@@ -147,6 +147,7 @@ settings! {
 
     // What is measured.
 
+    // The role is not `Stepping`. The budget also decides which members run again, so a resume must compare its value.
     max_drift: Option<f64> = None => {
         help: "Choose the step, and the method unless one is given, to keep every drift under X",
         heading: Method,

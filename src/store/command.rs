@@ -78,7 +78,8 @@ impl Setup {
             shard: self.shard,
             ..self.asked.clone().unwrap_or_default()
         };
-        // With a budget, `--dt` would only bound a pilot's choice. `--steps` takes the pilot's place.
+        // Equal steps are given by their number if no `--dt` made them, or if there is a budget. With a budget, `--dt` would
+        // only bound a pilot's choice, and `--steps` takes the pilot's place.
         if self.control.is_none() && (self.max_drift.is_some() || self.dt_limit.is_none()) {
             settings.dt = None;
             settings.steps = Some(self.span.steps);

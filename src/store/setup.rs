@@ -96,7 +96,7 @@ pub struct Setup {
     /// Whether there is a members.csv.
     pub members_listed: bool,
     pub placement: Placement,
-    /// The first release did not store this; see `asked_or_inferred`.
+    /// Earlier releases did not store this, so a setup of any format may lack it; see `asked_or_inferred`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub asked: Option<Settings>,
 }

@@ -42,6 +42,7 @@ pub fn histogram(name: &str, invariant: &InvariantTally, metric: Metric, bins: u
         Metric::L2 => ("L2 norm of the drift", GREEN),
     };
     let mut bins = invariant.sketch(metric).histogram(bins);
+    // The first bin counts the drifts of exactly 0, which a logarithmic axis cannot show.
     let zeros = bins.remove(0).count;
     bins.retain(|bin| bin.count > 0);
 

@@ -163,6 +163,7 @@ impl Gallery<'_> {
 
     /// Adds a figure with a map of each measure, if anything is swept and the tally has layers of the measures.
     fn add_map(&mut self, kind: &str, name: &str, measures: &[Measure]) {
+        // The first layer is always that of `Measure::Failed`.
         let Some(failures) = self.tally.layers.first() else { return };
         if self.coordinates.is_empty() {
             return;
