@@ -131,6 +131,7 @@ fn fill(finished: &Finished, figures: &[NamedFigure], svgs: &[String]) -> Result
         .verify
         .as_ref()
         .map(|agreement| PageVerification { sentence: agreement.sentence(), rows: terminal::verdicts(agreement) });
+    let with_final_states = true;
     let page = Page {
         name: &setup.model.name,
         passed: summary.passed(),
