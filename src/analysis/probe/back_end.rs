@@ -64,7 +64,9 @@ impl<'a> BackEndProbe<'a> {
 
     /// Makes this the stop that `advance` takes the members towards.
     pub fn head_for(&mut self, stop: Stop) {
-        self.batch.head_for(Stops::only(stop));
+        // With equal steps, only the last step ends the run.
+        let are_final = self.batch.problem.stepping.equal_steps().is_none_or(|steps| stop.steps() >= steps.count);
+        self.batch.head_for(Stops { are_final, ..Stops::only(stop) });
     }
 
     /// Gives each member this many equal steps, or this many attempts under step control. Returns whether every member
