@@ -3,7 +3,7 @@
 //! The cross-check and the audit both compare in this way. What each makes of a pair of values depends on the column's
 //! `Scale`: see `check/bounds.rs` and `audit/errors.rs`.
 
-use crate::problem::{OutputColumn, Record, Regime, Scale, Status};
+use crate::problem::{Feature, OutputColumn, Record, Regime, Status};
 
 /// A member's results at one time. They outlive the record that they were read from.
 #[derive(Debug, Clone)]
@@ -87,7 +87,8 @@ impl ColumnPair {
     /// anything.
     pub fn difference(&self) -> f64 {
         let undecided = Regime::Undecided.code();
-        let is_undecided = self.column.scale == Scale::Word && (self.found == undecided || self.expected == undecided);
+        let is_undecided =
+            self.column.feature == Feature::Regime && (self.found == undecided || self.expected == undecided);
         let has_no_value = self.found.is_nan() && self.expected.is_nan();
         if is_undecided || has_no_value {
             0.0

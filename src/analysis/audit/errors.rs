@@ -6,7 +6,7 @@
 use crate::{
     analysis::compare::{ColumnPair, Outputs, line_up},
     model::System,
-    problem::{Feature, Regime, Scale},
+    problem::{Feature, Regime},
 };
 
 /// The error of a tangent vector's growth is relative to that growth's logarithm, or to this if it is more. An exponent
@@ -57,20 +57,20 @@ impl Errors<'_> {
 
         let column = pair.column;
         let set = column.set;
-        Some(match column.scale {
-            Scale::State if column.feature == Feature::State => {
+        Some(match column.feature {
+            Feature::State => {
                 let error =
                     error_of_state(self.system, set, self.found.state[set], self.exact.state[set], self.scales[set]);
                 QuantityError { quantity: set, error }
             }
-            Scale::Rate => QuantityError { quantity: first_exponent + set, error: self.of_exponent(set)? },
-            Scale::Own if column.feature == Feature::Sensitivity => {
+            Feature::Lyapunov => QuantityError { quantity: first_exponent + set, error: self.of_exponent(set)? },
+            Feature::Sensitivity => {
                 QuantityError { quantity: first_sensitivity + set / states, error: self.of_sensitivity(set) }
             }
-            Scale::FirstColumn if column.offset == 0 && pair.has_both_values() => {
+            Feature::Period if column.offset == 0 && pair.has_both_values() => {
                 QuantityError { quantity: period, error: relative_error(pair.found, pair.expected, 0.0) }
             }
-            Scale::Word => {
+            Feature::Regime => {
                 let contradicts = Regime::of_code(pair.found)?.contradicts(Regime::of_code(pair.expected)?);
                 QuantityError { quantity: regime, error: if contradicts { 1.0 } else { 0.0 } }
             }
@@ -118,6 +118,7 @@ pub fn error_of_state(system: &System, state: usize, found: f64, exact: f64, sca
 
 /// The most by which a Lyapunov exponent differs, if both sides have one.
 pub fn exponent_difference(found: &Outputs, exact: &Outputs) -> Option<f64> {
-    let exponents = line_up(found, exact).filter(|pair| pair.column.scale == Scale::Rate && pair.has_both_values());
+    let exponents =
+        line_up(found, exact).filter(|pair| pair.column.feature == Feature::Lyapunov && pair.has_both_values());
     exponents.map(|pair| pair.difference()).reduce(f64::max)
 }

@@ -8,7 +8,7 @@ use crate::{
     analysis::compare::{Outputs, line_up},
     base::text,
     method::Stop,
-    problem::{Record, Scale},
+    problem::{Feature, Record},
 };
 
 /// The reference's outputs at some time, and how far a right kernel's may be from them.
@@ -111,7 +111,7 @@ impl Expectation {
             let found = Outputs::of(member);
             for (column, pair) in line_up(&found, &at_end.outputs).enumerate() {
                 let difference = pair.difference();
-                if pair.column.scale == Scale::Rate && difference.is_finite() {
+                if pair.column.feature == Feature::Lyapunov && difference.is_finite() {
                     let name = names[column].clone();
                     figures.push(FurtherFigure { name, t: member.t_final(), difference, bound: at_end.bounds[column] });
                 }
