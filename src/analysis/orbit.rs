@@ -13,8 +13,7 @@ use serde::{Deserialize, Serialize};
 
 /// The most rows of an orbit. They are several to each pixel of a picture's width.
 const MOST_ROWS: u32 = 4000;
-/// The rows that an orbit aims at. Under step control it has at least this many, and the other half are room for short
-/// steps.
+/// The rows that an orbit aims at. The other half of `MOST_ROWS` is room for the steps that `with_enough_steps` adds.
 const USUAL_ROWS: u32 = MOST_ROWS / 2;
 /// The rows are spaced for a run of at most this many operations, which take a fraction of a second. An orbit shows the
 /// beginning of a much longer run.

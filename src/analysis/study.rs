@@ -22,7 +22,8 @@ const TIMING: Duration = Duration::from_millis(10);
 /// The error of the solution or of one invariant, in one run.
 #[derive(Debug, Clone, Copy, Default, Serialize)]
 pub struct MeasuredError {
-    /// There is none if the member did not reach the end, or the invariant was undefined.
+    /// There is none if the member failed, or the invariant was undefined. With equal steps, a member that an event stopped
+    /// has none for the solution.
     pub l2: Option<f64>,
     /// The order of convergence from the previous row's steps to this row's.
     pub order: Option<f64>,

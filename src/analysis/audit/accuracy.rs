@@ -18,8 +18,8 @@ use serde::{Deserialize, Serialize, Serializer};
 pub struct Accuracy {
     /// How many members were audited.
     pub members: u64,
-    /// The largest error of a final state, relative to that state's scale. It is `None` if no member had a state
-    /// to compare.
+    /// The largest relative error of a state, a Lyapunov exponent, a sensitivity or the period. A contradicted regime
+    /// counts as 1. A chaotic or unsettled member is compared before its end. It is `None` if no member could be compared.
     pub error: Option<f64>,
     /// The member that has that error.
     pub worst_member: Option<u64>,

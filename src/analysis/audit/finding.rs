@@ -100,7 +100,7 @@ impl Finding {
     }
 }
 
-/// Whether some members that failed were audited, and the solutions of all of those fail too.
+/// Whether the audit confirmed at least one member's failure, and showed none to be false.
 pub fn confirms_failures(findings: &[Finding]) -> bool {
     let has = |assessment: Assessment| findings.iter().any(|finding| finding.at_end == assessment);
     has(Assessment::TrueFailure) && !has(Assessment::FalseFailure)

@@ -95,10 +95,10 @@ fn most_ranked(audited: u64) -> usize {
 
 impl Suspects {
     /// The indices of the members that are candidates however they look, in order. They are the ensemble's corners in
-    /// `range`, and as many members from all over `range` as are `audited`.
-    pub fn planned(members: &Members, range: Range<u64>, audited: u64) -> Vec<u64> {
-        let corners = members.corners().iter().copied().filter(|corner| range.contains(corner));
-        let mut indices: Vec<u64> = corners.chain(Members::spread(range.clone(), audited)).collect();
+    /// `shard`, and as many members from all over `shard` as are `audited`.
+    pub fn planned(members: &Members, shard: Range<u64>, audited: u64) -> Vec<u64> {
+        let corners = members.corners().iter().copied().filter(|corner| shard.contains(corner));
+        let mut indices: Vec<u64> = corners.chain(Members::spread(shard.clone(), audited)).collect();
         indices.sort_unstable();
         indices.dedup();
         indices
@@ -133,11 +133,11 @@ impl Suspects {
         }
     }
 
-    /// Whether every record could be that of a member of this problem, with an index in `range`. A checkpoint may be
+    /// Whether every record could be that of a member of this problem, with an index in `shard`. A checkpoint may be
     /// damaged.
-    pub fn fit(&self, problem: &Problem, range: &Range<u64>) -> bool {
+    pub fn fit(&self, problem: &Problem, shard: &Range<u64>) -> bool {
         let ranked = self.ranked.iter().flatten().map(|suspect| &suspect.record);
-        self.planned.iter().chain(ranked).all(|record| range.contains(&record.member) && record.fits(problem))
+        self.planned.iter().chain(ranked).all(|record| shard.contains(&record.member) && record.fits(problem))
     }
 
     /// At most `audited` members, in order. Up to half are those that look worst, up to half of the rest are corners,

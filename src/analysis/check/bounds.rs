@@ -62,13 +62,13 @@ impl CheckedMember<'_> {
         if self.precision.is_narrow() { 2f64.powi(-100) } else { 2.0 * Precision::F64.negligible() }
     }
 
-    /// The reference's `outputs` with their floors as bounds, or with the user's `tolerance` if there is one. `path`
+    /// The reference's `outputs` with their floors as bounds, or with the user's `given_bound` if there is one. `path`
     /// holds some of the states that the reference passed through.
-    pub fn expect_without_noise(&self, outputs: &Outputs, path: &[Vec<f64>], tolerance: Option<f64>) -> Expected {
-        let bounds = match tolerance {
-            Some(tolerance) => {
+    pub fn expect_without_noise(&self, outputs: &Outputs, path: &[Vec<f64>], given_bound: Option<f64>) -> Expected {
+        let bounds = match given_bound {
+            Some(given_bound) => {
                 let bound =
-                    |column: &OutputColumn| if column.scale == Scale::Steps { f64::INFINITY } else { tolerance };
+                    |column: &OutputColumn| if column.scale == Scale::Steps { f64::INFINITY } else { given_bound };
                 outputs.columns.iter().map(bound).collect()
             }
             None => self.floors(outputs, path),
@@ -119,7 +119,7 @@ impl CheckedMember<'_> {
         &self.record.problem.system
     }
 
-    /// The tolerance of step control; 0 with equal steps.
+    /// The tolerance of step control in the member's own pass of `--max-drift`; 0 with equal steps.
     fn rtol(&self) -> f64 {
         self.record.problem.stepping.control().map_or(0.0, |control| control.rtol)
     }

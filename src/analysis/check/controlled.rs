@@ -28,19 +28,19 @@ const TOLERANCE_FACTORS: [f64; NOISY_RUNS as usize] = [0.5, 0.7, 1.0, 1.4, 2.0];
 /// of a time.
 const LAST_POWER: i32 = 60;
 
-/// `stops` are those at which the members halted, with the end. `tolerance` is an absolute bound that replaces the
+/// `stops` are those at which the members halted, with the end. `given_bound` is an absolute bound that replaces the
 /// measured ones.
 pub fn expectations(
     integrator: &mut Integrator,
     members: &[Record],
     stops: &[Stop],
-    tolerance: Option<f64>,
+    given_bound: Option<f64>,
 ) -> Result<Vec<Expectation>> {
-    let mut expectations = expect_each(integrator, members, |member| expectation(member, stops, tolerance))?;
+    let mut expectations = expect_each(integrator, members, |member| expectation(member, stops, given_bound))?;
     // The reference went straight to a member's early stop, so the back end must too.
     for places in places_that_run_alike(members, &expectations) {
         find_early_outputs(integrator, members, &mut expectations, places.iter().copied())?;
-        if tolerance.is_none() {
+        if given_bound.is_none() {
             let group: Vec<Record> = places.iter().map(|&place| members[place]).collect();
             for (place, worst_step) in places.into_iter().zip(worst_steps(integrator, &group)?) {
                 expectations[place].worst_step = worst_step;
@@ -61,10 +61,10 @@ fn places_that_run_alike(members: &[Record], expectations: &[Expectation]) -> Ve
 }
 
 /// The member's expectation, with its outputs at the end as those that were found.
-fn expectation(member: &CheckedMember, stops: &[Stop], tolerance: Option<f64>) -> Expectation {
+fn expectation(member: &CheckedMember, stops: &[Stop], given_bound: Option<f64>) -> Expectation {
     let span = member.record.span();
     let found = Outputs::of(&member.record);
-    let at_end = |expected: Expected, found: Outputs| Expectation {
+    let over_whole_span = |expected: Expected, found: Outputs| Expectation {
         t: span.t_end,
         early_stop: None,
         found,
@@ -74,16 +74,16 @@ fn expectation(member: &CheckedMember, stops: &[Stop], tolerance: Option<f64>) -
     };
 
     let baseline = Baseline::new(member, stops);
-    let by_floors = member.expect_without_noise(&baseline.outputs, &baseline.path, tolerance);
+    let by_floors = member.expect_without_noise(&baseline.outputs, &baseline.path, given_bound);
     // Noisy runs can only widen the bounds, so they are spared where the floors already hold.
-    if tolerance.is_some() || by_floors.admits(&found) {
-        return at_end(by_floors, found);
+    if given_bound.is_some() || by_floors.admits(&found) {
+        return over_whole_span(by_floors, found);
     }
     let whole = baseline.with_noise();
     // If only the back end meets another fate, that is no chaos, and the mismatch must be shown.
     let has_wrong_fate = whole.share_fate && !found.has_fate_of(&whole.expected.outputs);
     if whole.is_useful || has_wrong_fate {
-        return at_end(whole.expected, found);
+        return over_whole_span(whole.expected, found);
     }
 
     let mut power = 1;
@@ -95,8 +95,10 @@ fn expectation(member: &CheckedMember, stops: &[Stop], tolerance: Option<f64>) -
             return Expectation {
                 t: span.after(elapsed),
                 early_stop: Some(stop),
+                found,
+                expected: part.expected,
+                worst_step: None,
                 at_end: whole.has_all_runs.then_some(whole.expected),
-                ..at_end(part.expected, found)
             };
         }
         // The steps in the power grow, so that the search ends after about ten tries.
@@ -185,6 +187,8 @@ impl<'a> Baseline<'a> {
             max_steps: far_more_steps.min(control.max_steps.into()) as u32,
             ..control
         };
+        // The tolerance also decides whether a tiny orbit has a period. Near that limit only some runs have one, and the
+        // period is then not compared.
         let problem = problem.with_stepping(Stepping::controlled(control, span));
         let mut probe = ReferenceProbe::on_reference(&problem, inputs, self.member.noise(run));
         for &stop in self.stops {

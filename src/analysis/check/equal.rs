@@ -25,19 +25,19 @@ use crate::{
 /// more work.
 const PARTS: u64 = 32;
 
-/// `tolerance` is an absolute bound that replaces the measured ones.
+/// `given_bound` is an absolute bound that replaces the measured ones.
 pub fn expectations(
     integrator: &mut Integrator,
     members: &[Record],
-    tolerance: Option<f64>,
+    given_bound: Option<f64>,
 ) -> Result<Vec<Expectation>> {
-    let mut expectations = expect_each(integrator, members, |member| expectation(member, tolerance))?;
+    let mut expectations = expect_each(integrator, members, |member| expectation(member, given_bound))?;
     find_early_outputs(integrator, members, &mut expectations, 0..members.len())?;
     Ok(expectations)
 }
 
 /// The member's expectation, with its outputs at the end as those that were found.
-fn expectation(member: &CheckedMember, tolerance: Option<f64>) -> Expectation {
+fn expectation(member: &CheckedMember, given_bound: Option<f64>) -> Expectation {
     let problem = member.record.problem;
     let Some(steps) = problem.stepping.equal_steps() else { unreachable!("these members took equal steps") };
     let found = Outputs::of(&member.record);
@@ -45,10 +45,10 @@ fn expectation(member: &CheckedMember, tolerance: Option<f64>) -> Expectation {
 
     let mut horizon = Horizon {
         step: steps.count,
-        expected: member.expect_without_noise(baseline.at_end(), &baseline.path, tolerance),
+        expected: member.expect_without_noise(baseline.at_end(), &baseline.path, given_bound),
     };
     // Noisy runs can only widen the bounds, so they are spared where the floors already hold.
-    if tolerance.is_none() && !horizon.expected.admits(&found) {
+    if given_bound.is_none() && !horizon.expected.admits(&found) {
         horizon = baseline.last_useful_mark().unwrap_or(horizon);
     }
     let is_early = horizon.step < steps.count;

@@ -42,7 +42,7 @@ pub struct Comparison {
     /// The first members' verdicts, for a picture.
     pub verdicts: Vec<Verdict>,
     /// An absolute bound that the user gave in place of the measured ones.
-    tolerance: Option<f64>,
+    given_bound: Option<f64>,
     /// The name of each column.
     names: Vec<String>,
     /// For each column, the members' differences from the reference.
@@ -50,12 +50,12 @@ pub struct Comparison {
 }
 
 impl Comparison {
-    pub fn new(problem: &Problem, tolerance: Option<f64>) -> Self {
+    pub fn new(problem: &Problem, given_bound: Option<f64>) -> Self {
         let names = columns(&problem.system.model, &problem.layout).outputs;
         Self {
             agreement: Agreement { passed: true, ..Agreement::default() },
             verdicts: Vec::new(),
-            tolerance,
+            given_bound,
             differences: vec![Sketch::default(); names.len()],
             names,
         }
@@ -78,12 +78,12 @@ impl Comparison {
             indices.iter().enumerate().map(|(place, &index)| batch.member(place, index)).collect();
         let stepping = batch.problem.stepping;
         let expectations = match stepping {
-            Stepping::Equal(_) | Stepping::Cut(_) => equal::expectations(integrator, &members, self.tolerance)?,
+            Stepping::Equal(_) | Stepping::Cut(_) => equal::expectations(integrator, &members, self.given_bound)?,
             Stepping::Controlled(_) => {
                 // A save shortens a step, so the reference must halt wherever the members did.
                 let at_saves = saves.iter().flat_map(|saves| (0..saves.count()).map(|save| saves.stop(save, 0)));
                 let stops: Vec<Stop> = at_saves.chain([stepping.end()]).collect();
-                controlled::expectations(integrator, &members, &stops, self.tolerance)?
+                controlled::expectations(integrator, &members, &stops, self.given_bound)?
             }
         };
         for (member, expectation) in members.iter().zip(&expectations) {

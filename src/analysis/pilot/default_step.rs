@@ -117,7 +117,7 @@ fn describe_fault(accuracy: &Accuracy) -> String {
 
 /// The step control that takes the default step's place.
 fn choose_control(members: &Members, span: Span, precision: Precision, errors_grow: bool) -> Result<Control> {
-    // A member may take as many steps as it would have taken default ones.
+    // A member may take ten million steps, or as many as it would have taken default ones if that is more.
     let max_steps = length_in_steps(span).clamp(MOST_DEFAULT_STEPS, limits::CONTROLLED_STEPS.into()) as u64;
     let control = Control::new(RTOL_IF_STIFF, None, Some(max_steps), None, span.length())?;
     let taylor = Method::taylor(Control::taylor_order(control.rtol));

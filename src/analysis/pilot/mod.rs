@@ -6,7 +6,8 @@
 //! | `--max-drift` | `drift` | The method, and the steps or the tolerance |
 //! | A tolerance, but no method | `stiffness` | Taylor's method or Rosenbrock's |
 //!
-//! Before the first two, `needs_logarithms` may turn on `--log-states`.
+//! `needs_logarithms` may turn on `--log-states`. It is asked before `drift`, and by `default_step` unless that pilot's own
+//! run shows that no state leaves the range.
 //!
 //! Pilots are the exception to the rule that a member's numbers depend on its own inputs alone. A pilot chooses one
 //! setting for the whole sweep from a few members, so the setting depends on the ensemble, and a member may get other
