@@ -70,8 +70,8 @@ fn a_finished_run_warns_of_each_setting_that_a_resume_cannot_apply() {
 
     let ensemble = Ensemble::new().grid("x", 1.5, 4.0, 20);
     let sweep = Sweep::new(Model::open("predator-prey").unwrap(), ensemble).t_end(10.0).backend(Backend::Cpu);
-    let summary = sweep.no_report().out(scratch.path("run")).resume().verify(8).run().unwrap();
-    assert_eq!(summary.warning_kinds(), [driftgrid::WarningKind::SettingNotMet]);
+    let returned = sweep.no_report().out(scratch.path("run")).resume().verify(8).run().unwrap();
+    assert_eq!(returned.warning_kinds(), [driftgrid::WarningKind::SettingNotMet]);
     assert_eq!(scratch.read("run/summary.json"), summary);
 }
 
