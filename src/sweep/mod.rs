@@ -83,7 +83,10 @@ impl Sweep {
         let notes = Notes::to(monitor);
         let mut results = run(&sweep, &notes, &Interrupt::default(), &mut |_| {})?;
         if let Some(folder) = &self.settings.out {
-            results = Results::load(folder)?;
+            let mut loaded = Results::load(folder)?;
+            // The run's own summary may have a warning that a finished folder does not get.
+            loaded.finished.summary = results.finished.summary;
+            results = loaded;
         }
         results.given_warnings = notes.warnings();
         Ok(results)
