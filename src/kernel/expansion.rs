@@ -57,6 +57,7 @@ impl FirstTerm {
             Op::Pow(a, b) => Self::in_domain(f.pow(x(a), x(b))),
             Op::Unary(Unary::Neg, a) => Self::everywhere(-x(a)),
             Op::Unary(Unary::Step, a) => Self::everywhere(f.step(x(a))),
+            Op::Unary(Unary::OrOne, a) => Self::everywhere(f.select(f.is_zero(x(a)), Value::ONE, x(a))),
             Op::Unary(Unary::Sqrt, a) => Self::in_domain(f.sqrt(x(a))),
             Op::Unary(Unary::Ln, a) => Self::in_domain(f.ln(x(a))),
             Op::Unary(Unary::LnOrAbsent, a) => Self::in_domain(f.ln_or_absent(x(a))),
@@ -109,6 +110,52 @@ impl<'a> Expansion<'a> {
         self.terms.truncate(1);
         self.slopes.truncate(1);
         self.extend(direction)
+    }
+
+    /// A first-order bound on the error of each output's value, as a word. The states are off by `state_errors`, and each
+    /// operation that depends on a state adds a rounding. Counterpart: `Expr::round_off_from`.
+    pub fn errors(&self, state_errors: &[Value]) -> Vec<Value> {
+        let f = self.f;
+        let epsilon = f.constant(f.target.precision().epsilon());
+        let mut errors = Vec::new();
+        for (id, &op) in self.program.ops.iter().enumerate() {
+            let is_state = matches!(op, Op::Input(input) if (input as usize) < state_errors.len());
+            let inherited = match op {
+                Op::Input(input) if is_state => state_errors[input as usize],
+                _ => self.inherited_error(op, id as Id, &errors),
+            };
+            let is_exact = inherited.is_zero() && !is_state;
+            errors.push(if is_exact { inherited } else { f.mul_add(epsilon, self.size(id as Id), inherited) });
+        }
+        self.program.outputs.iter().map(|&id| errors[id as usize]).collect()
+    }
+
+    fn size(&self, id: Id) -> Value {
+        self.f.abs(self.f.word(self.terms[0][id as usize]))
+    }
+
+    /// What the `errors` of the operations before it do to `op`, which is the operation `own` of the program.
+    fn inherited_error(&self, op: Op, own: Id, errors: &[Value]) -> Value {
+        let f = self.f;
+        let error = |id: Id| errors[id as usize];
+        let size = |id: Id| self.size(id);
+        let of_product = |a: Id, b: Id, base: Value| f.mul_add(size(a), error(b), f.mul_add(size(b), error(a), base));
+        let divided = |x: Value, id: Id| f.mul(x, f.abs(f.word(f.inverse_or_zero(self.terms[0][id as usize]))));
+        match op {
+            Op::Convert(_, a) | Op::Unary(Unary::Neg | Unary::OrOne, a) => error(a),
+            Op::Binary(Binary::Add | Binary::Sub, a, b) => f.add(error(a), error(b)),
+            Op::Binary(Binary::Mul, a, b) => of_product(a, b, Value::ZERO),
+            Op::MulAdd { a, b, c, .. } => of_product(a, b, error(c)),
+            Op::Binary(Binary::Div, a, b) => divided(f.mul_add(size(own), error(b), error(a)), b),
+            Op::Unary(Unary::Sqrt, a) => divided(f.mul(f.constant(0.5), error(a)), own),
+            Op::Unary(Unary::Ln, a) => divided(error(a), a),
+            Op::Pow(a, p) => f.mul(f.mul(size(p), size(own)), divided(error(a), a)),
+            Op::Unary(Unary::Exp, a) => f.mul(size(own), error(a)),
+            Op::Unary(Unary::Sin | Unary::Cos | Unary::Tanh, a) => {
+                f.mul(f.abs(f.word(self.slopes[0][own as usize])), error(a))
+            }
+            _ => Value::ZERO,
+        }
     }
 
     /// Adds an order, given the states' terms of that order, and returns the outputs' terms.
@@ -187,7 +234,7 @@ impl<'a> Expansion<'a> {
         match op {
             // The member's own inputs are constant in time.
             Op::Input(input) => states.get(input as usize).copied().unwrap_or(Value::ZERO),
-            Op::Convert(_, a) => newest(a),
+            Op::Convert(_, a) | Op::Unary(Unary::OrOne, a) => newest(a),
             Op::Unary(Unary::Neg, a) => -newest(a),
             Op::Binary(Binary::Add, a, b) => f.add(newest(a), newest(b)),
             Op::Binary(Binary::Sub, a, b) => f.sub(newest(a), newest(b)),
@@ -215,7 +262,9 @@ impl<'a> Expansion<'a> {
                 let right_side = self.convolve(1..=k, |i| self.weighted(a, i), series(own), Value::ZERO);
                 let known = self.convolve(1..k, |i| self.weighted(own, i), series(a), Value::ZERO);
                 let factor = f.mul(per_order(), f.inverse_or_zero(first(a)));
-                f.mul(factor, f.mul_add(first(p), right_side, -known))
+                let term = f.mul(factor, f.mul_add(first(p), right_side, -known));
+                // At a base of 0 that is 0, which is wrong for an exponent that happens to be 1.
+                f.select(f.equal(first(p), Value::ONE), newest(a), term)
             }
             Op::Unary(Unary::Exp, a) => self.chain(a, series(own)),
             Op::Unary(Unary::Sin | Unary::Cos | Unary::Tanh, a) => {

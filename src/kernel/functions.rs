@@ -107,18 +107,15 @@ impl Functions<'_> {
         (value, self.and(is_finite, self.less(rough_x, largest_argument)))
     }
 
-    /// The power, as exp(exponent ln base).
-    ///
-    /// At a base of 0, every term of the power's series is taken for 0. So a constant exponent must then be positive. An
-    /// exponent that varies between members must be more than 1, since the first power does have a slope at 0.
+    /// The power, as exp(exponent ln base). At a base of 0 the exponent must not be negative.
     pub fn pow(&self, base: Value, exponent: Value) -> (Value, Condition) {
         let base_is_zero = self.is_zero(base);
         let (logarithm, has_logarithm) = self.ln(self.select(base_is_zero, Value::ONE, base));
         let (power, is_in_range) = self.exp(self.mul(exponent, logarithm));
-        let bound_at_zero = if self.as_constant(exponent).is_some() { Value::ZERO } else { Value::ONE };
-        let is_singular = self.and(base_is_zero, self.at_most(exponent, bound_at_zero));
+        let vanishes = self.and(base_is_zero, self.less(Value::ZERO, exponent));
+        let is_singular = self.and(base_is_zero, self.less(exponent, Value::ZERO));
         let is_allowed = self.unless(is_in_range, is_singular);
-        (self.select(base_is_zero, Value::ZERO, power), self.and(has_logarithm, is_allowed))
+        (self.select(vanishes, Value::ZERO, power), self.and(has_logarithm, is_allowed))
     }
 
     /// The whole number nearest to a word. The sum with a number whose last bit stands for 1 rounds the fraction away.

@@ -125,7 +125,7 @@ impl<'a> Substitution<'a> {
 
         // Expressions cannot branch, so both cases are computed and weighted: one of `adds` and `only_scales` is 1, and
         // the other is 0. In the case that does not apply, the logarithm gets the harmless argument 1 or 0.
-        let adds = added.clone().apply(Unary::Step) + (Expr::number(0.0) - added).apply(Unary::Step);
+        let adds = added.nonzero();
         let only_scales = Expr::number(1.0) - adds.clone();
         let ln_factor = (only_scales.clone() * factor + adds.clone()).apply(Unary::LnOrAbsent);
         let if_scaled = Expr::state(state) + presence(state) * ln_factor;

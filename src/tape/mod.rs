@@ -3,6 +3,7 @@
 //! Recording folds constants, drops products with 0 and 1 and shares repeated operations. That is
 //! how a model's sparsity and its unit coefficients reach the kernels.
 
+pub mod bernoulli;
 mod logic;
 mod op;
 mod program;
@@ -41,6 +42,11 @@ impl Value {
     /// Whether the value is the constant 0. A value that merely comes out as 0 does not count.
     pub fn is_zero(self) -> bool {
         self.id == ZERO_ID
+    }
+
+    /// Whether the value is the negative of a recorded result.
+    pub fn is_negated(self) -> bool {
+        self.negative
     }
 
     /// Whether the value is the constant 1 or the constant -1.

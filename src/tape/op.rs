@@ -1,5 +1,6 @@
 //! The operations that a tape can hold, and what each means in f64.
 
+use super::bernoulli;
 use smallvec::{SmallVec, smallvec};
 
 /// The position of an operation on a tape. It also stands for the operation's result.
@@ -20,6 +21,15 @@ pub enum Unary {
     Step,
     /// The logarithm of a density, or `ABSENT` for a density of 0.
     LnOrAbsent,
+    /// x, or 1 if x is 0. Its slope counts as 1 everywhere. It keeps a logarithm or a divisor finite where another factor
+    /// makes the whole term 0.
+    OrOne,
+    /// 1/(1 + exp(-x)). This function and the next two are recorded in simpler operations, and never reach a tape.
+    Logistic,
+    /// x/(exp(x) - 1), which is 1 at 0.
+    Bernoulli,
+    /// The derivative of `Bernoulli`.
+    BernoulliSlope,
     /// Rounds up to a whole number. It serves to derive a member's inputs, and never reaches a kernel.
     Ceil,
 }
@@ -140,6 +150,11 @@ impl Unary {
             Self::Step => f64::from(x > 0.0),
             Self::LnOrAbsent if x == 0.0 => ABSENT,
             Self::LnOrAbsent => x.ln(),
+            Self::OrOne if x == 0.0 => 1.0,
+            Self::OrOne => x,
+            Self::Logistic => x.min(0.0).exp() / (1.0 + (-x.abs()).exp()),
+            Self::Bernoulli => bernoulli::value(x),
+            Self::BernoulliSlope => bernoulli::slope(x),
             Self::Ceil => x.ceil(),
         }
     }

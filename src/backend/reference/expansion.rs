@@ -2,7 +2,7 @@
 //!
 //! Each function has a recurrence that gives a term from the terms before it. The comments call the result c.
 
-use crate::model::expr::{Expr, Kind, Symbol, Unary};
+use crate::model::expr::{Expr, Kind, Symbol, Unary, bernoulli};
 
 /// The terms from order 0 on. Within one expression, all series are equally long.
 type Series = Vec<f64>;
@@ -69,6 +69,39 @@ fn sin_cos(a: &[f64]) -> (Series, Series) {
     (sin, cos)
 }
 
+/// From c' = c (1 - c) a'. The first term of 1 - c is found without a subtraction.
+fn logistic(a: &[f64]) -> Series {
+    recurrence(Unary::Logistic.apply(a[0]), a.len(), |k, c| {
+        let mut complement: Series = c.iter().map(|x| -x).collect();
+        complement[0] = Unary::Logistic.apply(-a[0]);
+        chain(k, a, &product(c, &complement))
+    })
+}
+
+/// Bernoulli's function B for the `order` 0, and its slope for the order 1.
+fn bernoulli_function(order: usize, a: &[f64]) -> Series {
+    if a[0].abs() < bernoulli::NEAR_ZERO {
+        let mut sum = constant(0.0, a.len());
+        for coefficient in bernoulli::polynomial(order).into_iter().rev() {
+            sum = product(&sum, a);
+            sum[0] += coefficient;
+        }
+        return sum;
+    }
+    // With L for the logistic function, exp(a) = L(a)/L(-a).
+    let rising = logistic(a);
+    let falling = logistic(&call(Unary::Neg, a));
+    let gap: Series = rising.iter().zip(&falling).map(|(x, y)| x - y).collect();
+    let value = quotient(&product(a, &falling), &gap);
+    if order == 0 {
+        return value;
+    }
+    // From a B' = B (1 - B(-a)).
+    let mut bracket = call(Unary::Neg, &quotient(&product(a, &rising), &gap));
+    bracket[0] += 1.0;
+    quotient(&product(&value, &bracket), a)
+}
+
 fn call(function: Unary, a: &[f64]) -> Series {
     let first = function.apply(a[0]);
     let length = a.len();
@@ -86,6 +119,10 @@ fn call(function: Unary, a: &[f64]) -> Series {
         }
         // From c' = (1 - c²) a'.
         Unary::Tanh => recurrence(first, length, |k, c| a[k] - chain(k, a, &product(c, c))),
+        Unary::OrOne => recurrence(first, length, |k, _| a[k]),
+        Unary::Logistic => logistic(a),
+        Unary::Bernoulli => bernoulli_function(0, a),
+        Unary::BernoulliSlope => bernoulli_function(1, a),
         Unary::Step | Unary::LnOrAbsent | Unary::Ceil => constant(first, length),
     }
 }

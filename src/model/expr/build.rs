@@ -1,7 +1,7 @@
 //! Expressions that driftgrid makes itself, from the user's. Nothing here simplifies: the tape does that later.
 
 use super::{Expr, Kind, Part, Symbol, Unary, direct, inverse};
-use std::ops::{Add, Div, Mul, Sub};
+use std::ops::{Add, Div, Mul, Neg, Sub};
 
 impl Add for Expr {
     type Output = Self;
@@ -14,6 +14,13 @@ impl Sub for Expr {
     type Output = Self;
     fn sub(self, other: Self) -> Self {
         Self::sum(vec![direct(self), inverse(other)])
+    }
+}
+
+impl Neg for Expr {
+    type Output = Self;
+    fn neg(self) -> Self {
+        Self::sum(vec![inverse(self)])
     }
 }
 
@@ -64,6 +71,11 @@ impl Expr {
     /// `function` of this expression.
     pub fn apply(self, function: Unary) -> Self {
         Self::of(Kind::Call(function, Box::new(self)))
+    }
+
+    /// 0 where this expression is 0, and otherwise 1.
+    pub fn nonzero(&self) -> Self {
+        self.clone().apply(Unary::Step) + (-self.clone()).apply(Unary::Step)
     }
 
     /// The sum of the absolute values of the terms, as if the expression were multiplied out. `a*(b - c)/(d - e)` gives

@@ -1,6 +1,6 @@
 //! An expression's value, gradient and round-off in plain f64. Throughout, `symbol` gives the value of each symbol.
 
-use super::{Expr, Kind, Part, Symbol, Unary};
+use super::{Expr, Kind, Part, Symbol, Unary, bernoulli};
 use smallvec::{SmallVec, smallvec};
 
 /// A computed value, with a bound on its round-off.
@@ -12,9 +12,24 @@ pub struct Rounded {
 }
 
 impl Rounded {
-    /// The bound relative to the value. A value of 0 counts as exact.
-    fn relative_error(self) -> f64 {
-        if self.value == 0.0 { 0.0 } else { self.error / self.value.abs() }
+    fn exact(value: f64) -> Self {
+        Self { value, error: 0.0 }
+    }
+
+    fn plus(self, term: Self, subtract: bool) -> Self {
+        let value = if subtract { self.value - term.value } else { self.value + term.value };
+        Self { value, error: self.error + term.error }
+    }
+
+    fn times(self, factor: Self, divide: bool) -> Self {
+        if divide {
+            let value = self.value / factor.value;
+            return Self { value, error: (self.error + value.abs() * factor.error) / factor.value.abs() };
+        }
+        Self {
+            value: self.value * factor.value,
+            error: self.error * factor.value.abs() + self.value.abs() * factor.error,
+        }
     }
 }
 
@@ -66,9 +81,7 @@ impl Expr {
                 // d(a^b) = b a^(b - 1) da + a^b ln(a) db.
                 let a = base.evaluate(symbol);
                 let b = exponent.evaluate(symbol);
-                let is_root_of_zero = a == 0.0 && b < 1.0;
-                let slope = if is_root_of_zero { 0.0 } else { b * a.powf(b - 1.0) };
-                base.add_gradient(symbol, weight * slope, gradient);
+                base.add_gradient(symbol, weight * slope_of_power(a, b), gradient);
                 exponent.add_gradient(symbol, weight * a.powf(b) * a.ln(), gradient);
             }
             Kind::Call(function, argument) => {
@@ -81,22 +94,39 @@ impl Expr {
     /// The value, with a first-order bound on its round-off. Each node, numbers and symbols included, adds the error of
     /// one operation to what it inherits from its children.
     pub fn round_off(&self, symbol: &impl Fn(Symbol) -> f64) -> Rounded {
-        let value = self.evaluate(symbol);
-        let absolute = |child: &Expr| child.round_off(symbol).error;
-        let relative = |child: &Expr| child.round_off(symbol).relative_error();
-        let inherited = match &self.kind {
-            Kind::Number(_) | Kind::Symbol(_) => 0.0,
-            Kind::Sum(terms) => terms.iter().map(|term| absolute(&term.expr)).sum(),
-            Kind::Product(factors) => value.abs() * factors.iter().map(|factor| relative(&factor.expr)).sum::<f64>(),
-            Kind::Power { base, exponent } => (value * exponent.evaluate(symbol)).abs() * relative(base),
-            Kind::Call(Unary::Ln, argument) => relative(argument),
-            Kind::Call(Unary::Exp, argument) => value * absolute(argument),
-            // The slopes of these three functions are at most 1 in size.
-            Kind::Call(Unary::Sin | Unary::Cos | Unary::Tanh, argument) => absolute(argument),
-            Kind::Call(_, argument) => value.abs() * relative(argument),
-        };
-        Rounded { value, error: inherited + value.abs() }
+        self.round_off_from(&|name| Rounded::exact(symbol(name)))
     }
+
+    /// `round_off`, for symbols that come with errors of their own.
+    pub fn round_off_from(&self, symbol: &impl Fn(Symbol) -> Rounded) -> Rounded {
+        let of = |child: &Expr| child.round_off_from(symbol);
+        let Rounded { value, error } = match &self.kind {
+            Kind::Number(value) => Rounded::exact(*value),
+            Kind::Symbol(name) => symbol(*name),
+            Kind::Sum(terms) => {
+                terms.iter().fold(Rounded::exact(0.0), |sum, term| sum.plus(of(&term.expr), term.is_inverse))
+            }
+            Kind::Product(factors) => factors
+                .iter()
+                .fold(Rounded::exact(1.0), |product, factor| product.times(of(&factor.expr), factor.is_inverse)),
+            Kind::Power { base, exponent } => {
+                let base = of(base);
+                let exponent = of(exponent).value;
+                let error = slope_of_power(base.value, exponent).abs() * base.error;
+                Rounded { value: base.value.powf(exponent), error }
+            }
+            Kind::Call(function, argument) => {
+                let Rounded { value: x, error } = of(argument);
+                Rounded { value: function.apply(x), error: slope_of(*function, x).abs() * error }
+            }
+        };
+        Rounded { value, error: error + value.abs() }
+    }
+}
+
+/// The derivative of a^b by a. A root has the slope 0 at 0.
+fn slope_of_power(a: f64, b: f64) -> f64 {
+    if a == 0.0 && b < 1.0 { 0.0 } else { b * a.powf(b - 1.0) }
 }
 
 /// The product rule. The other factors are multiplied together for each factor, since dividing the whole product by
@@ -134,6 +164,10 @@ fn slope_of(function: Unary, x: f64) -> f64 {
         Unary::Sin => x.cos(),
         Unary::Cos => -x.sin(),
         Unary::Tanh => 1.0 - x.tanh().powi(2),
+        Unary::OrOne => 1.0,
+        Unary::Logistic => function.apply(x) * function.apply(-x),
+        Unary::Bernoulli => bernoulli::slope(x),
+        Unary::BernoulliSlope => bernoulli::curvature(x),
         Unary::Step | Unary::Ceil => 0.0,
     }
 }

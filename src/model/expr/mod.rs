@@ -1,14 +1,18 @@
 //! Expressions as trees, in the shape in which the user wrote them.
 //!
-//! `build.rs` makes new expressions from old ones, `evaluate.rs` computes with them in f64, and `record.rs` puts them
-//! on a tape.
+//! `build.rs` makes new expressions from old ones, `evaluate.rs` computes with them in f64, `record.rs` puts them
+//! on a tape, and `shape.rs` takes them apart.
 
 mod build;
 mod evaluate;
 mod record;
+mod shape;
+mod special;
 
 /// The reference back end names the functions through this module, since it takes nothing from `tape`.
-pub use crate::tape::Unary;
+pub use crate::tape::{Unary, bernoulli};
+pub use evaluate::Rounded;
+pub use shape::{Factor, Factors};
 use std::ops::Range;
 
 /// What a name stands for. States and parameters are each numbered from 0, in the order of the model file.

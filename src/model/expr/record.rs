@@ -1,6 +1,6 @@
 //! Records an expression on a tape.
 
-use super::{Expr, Kind, Part, Symbol, Unary};
+use super::{Expr, Kind, Part, Symbol, Unary, special};
 use crate::tape::{Conversion, Tape, Value};
 
 /// The largest whole exponent, in size, for which a power of a state is written as products. The value is a judgement.
@@ -39,6 +39,9 @@ impl<S: Fn(Symbol) -> Value> Recording<'_, S> {
             Kind::Sum(terms) => self.sum(terms),
             Kind::Product(factors) => self.product(factors, expr),
             Kind::Power { base, exponent } => self.power(base, exponent),
+            Kind::Call(Unary::Logistic, argument) => special::logistic(self.tape, self.expr(argument)),
+            Kind::Call(Unary::Bernoulli, argument) => special::bernoulli(self.tape, self.expr(argument)),
+            Kind::Call(Unary::BernoulliSlope, argument) => special::bernoulli_slope(self.tape, self.expr(argument)),
             Kind::Call(function, argument) => self.tape.call(*function, self.expr(argument)),
         }
     }

@@ -1,0 +1,92 @@
+//! The logistic function and Bernoulli's, recorded in the functions that a kernel can expand into series.
+//!
+//! Each has two formulas that are equal in exact arithmetic, and takes the one that keeps its digits. The choice is a weight of
+//! 0 or 1 that stays the same during a step, so the series of the whole is that of the chosen formula.
+
+use crate::tape::{
+    Tape, Unary, Value,
+    bernoulli::{NEAR_ZERO, polynomial},
+};
+
+/// `yes` where the weight is 1, and `no` where it is 0. Both must be finite.
+fn choose(tape: &Tape, weight: Value, yes: Value, no: Value) -> Value {
+    tape.mul_add(weight, yes, tape.mul(tape.sub(Value::ONE, weight), no))
+}
+
+/// A number's sign and size.
+struct Split {
+    /// 1 if the number is the size, and 0 if it is minus the size.
+    is_positive: Value,
+    size: Value,
+}
+
+impl Split {
+    /// x and -x get the same size on the tape, so that they share its exponential.
+    fn of(tape: &Tape, x: Value) -> Self {
+        if x.is_negated() {
+            let opposite = Self::of(tape, -x);
+            return Self { is_positive: tape.sub(Value::ONE, opposite.is_positive), size: opposite.size };
+        }
+        let is_positive = tape.call(Unary::Step, x);
+        let sign = tape.mul_add(tape.constant(2.0), is_positive, -Value::ONE);
+        Self { is_positive, size: tape.mul(sign, x) }
+    }
+}
+
+/// With d = exp(-|x|), the logistic function is 1/(1 + d) for a positive x, and d/(1 + d) for a negative one.
+pub fn logistic(tape: &Tape, x: Value) -> Value {
+    let Split { is_positive, size } = Split::of(tape, x);
+    let decay = tape.call(Unary::Exp, -size);
+    tape.div(choose(tape, is_positive, Value::ONE, decay), tape.add(Value::ONE, decay))
+}
+
+/// What Bernoulli's function and its slope share at x.
+struct Bernoulli {
+    is_positive: Value,
+    /// 1 where the polynomial serves, and 0 where the formula does.
+    is_near: Value,
+    /// x where the polynomial serves, and otherwise 0.
+    near_x: Value,
+    /// |x| where the formula serves, and otherwise a harmless number.
+    size: Value,
+    /// B(size).
+    of_size: Value,
+}
+
+impl Bernoulli {
+    fn at(tape: &Tape, x: Value) -> Self {
+        let Split { is_positive, size } = Split::of(tape, x);
+        let is_near = tape.call(Unary::Step, tape.sub(tape.constant(NEAR_ZERO), size));
+        let size = tape.add(size, is_near);
+        let decay = tape.call(Unary::Exp, -size);
+        let of_size = tape.div(tape.mul(size, decay), tape.sub(Value::ONE, decay));
+        Self { is_positive, is_near, near_x: tape.mul(is_near, x), size, of_size }
+    }
+
+    /// The polynomial for the derivative of this order. Its even and its odd powers are summed apart, as most of one kind are
+    /// missing.
+    fn by_polynomial(&self, tape: &Tape, order: usize) -> Value {
+        let coefficients: Vec<Value> = polynomial(order).into_iter().map(|number| tape.constant(number)).collect();
+        let square = tape.mul(self.near_x, self.near_x);
+        let every_other = |first: usize| coefficients[first..].iter().copied().step_by(2).collect::<Vec<_>>();
+        let even = tape.horner(&every_other(0), square);
+        let odd = tape.horner(&every_other(1), square);
+        tape.mul_add(self.near_x, odd, even)
+    }
+}
+
+/// For a negative x, B(x) = B(|x|) + |x|.
+pub fn bernoulli(tape: &Tape, x: Value) -> Value {
+    let parts = Bernoulli::at(tape, x);
+    let by_formula = tape.add(parts.of_size, choose(tape, parts.is_positive, Value::ZERO, parts.size));
+    choose(tape, parts.is_near, parts.by_polynomial(tape, 0), by_formula)
+}
+
+/// For a positive x, B' = B (1 - B - x)/x. For a negative x, B'(x) = -1 - B'(|x|).
+pub fn bernoulli_slope(tape: &Tape, x: Value) -> Value {
+    let parts = Bernoulli::at(tape, x);
+    let bracket = tape.sub(tape.sub(Value::ONE, parts.of_size), parts.size);
+    let of_size = tape.div(tape.mul(parts.of_size, bracket), parts.size);
+    let by_formula = choose(tape, parts.is_positive, of_size, tape.sub(-Value::ONE, of_size));
+    choose(tape, parts.is_near, parts.by_polynomial(tape, 1), by_formula)
+}
