@@ -36,7 +36,7 @@ impl Yardstick {
         let stepping = Stepping::controlled(Control { switches: true, ..control }, span);
         let method = Method::taylor(Control::taylor_order(RTOL));
         let problem = Problem::new(system.clone(), method, stepping, Tracking::default())?;
-        Ok(Self { problem, needs_reference: !system.is_quadratic() || system.has_events() })
+        Ok(Self { problem, needs_reference: !system.is_multiplied_out() || system.has_events() })
     }
 
     /// The same, but with the reference if the system proves stiff. The series would crawl through such a system.

@@ -333,7 +333,7 @@ impl Recorder<'_> {
         }
         let n = u.len();
         let results = self.call_subroutine(Subroutine::Field, u, n + 1);
-        if !self.problem.system.is_quadratic() {
+        if !self.problem.system.is_multiplied_out() {
             self.require(self.less(Value::ZERO, results[n]));
         }
         results[..n].to_vec()

@@ -6,15 +6,16 @@
 
 use super::{
     Definition, Model, Options,
+    cancellation::costs_digits,
     derivative::Differentiator,
     events::{Event, Inequality, When},
     expr::{Expr, Symbol},
-    field::Field,
+    field::{Field, QuadraticRows},
     lower::{Lowering, Polynomial},
     start::Start,
     system::{BoundEvent, Quantity, System, Trigger},
     tangent::Tangent,
-    transform::Rewritten,
+    transform::{Form, Rewritten},
 };
 use crate::{
     base::error::{Error, Result},
@@ -32,17 +33,29 @@ impl System {
     /// `fixed` are the values that the ensemble gives all members alike. `free` are the symbols whose values differ
     /// between members, in the order in which the ensemble gives them.
     pub fn new(model: &Model, fixed: &[(Symbol, f64)], free: &[Symbol]) -> Result<Self> {
+        Self::in_form(Form::Careful, model, fixed, free).or_else(|_| Self::in_form(Form::Compact, model, fixed, free))
+    }
+
+    fn in_form(form: Form, model: &Model, fixed: &[(Symbol, f64)], free: &[Symbol]) -> Result<Self> {
         let tape = Tape::default();
         let differentiator = Differentiator::default();
         let mut start = Start::new(model, &tape, fixed, free);
         let tangents = start.tangents(&differentiator)?;
-        let rewritten = Rewritten::new(model, |symbol| start.is_given(symbol), &tangents, &differentiator)?;
+        let rewritten = Rewritten::new(model, form, |symbol| start.is_given(symbol), &tangents, &differentiator)?;
 
         // Inputs are numbered in the order in which they are met, and those that kernels read must come first.
         let mut binder = Binder::new(&start);
         let initial = binder.quantities(&initial_values(&start, &tangents, &rewritten));
         binder.parameters = binder.quantities(&start.parameters);
-        let BoundField { field, coefficients } = binder.field(&rewritten.equations)?;
+        let polynomials = binder.polynomials(&rewritten.equations)?;
+        let own = ..model.states.len();
+        let multiplied_out = polynomials
+            .as_ref()
+            .filter(|polynomials| form == Form::Compact || !costs_digits(&rewritten.equations[own], &polynomials[own]));
+        let BoundField { field, coefficients } = match multiplied_out {
+            Some(polynomials) => binder.quadratic_field(polynomials),
+            None => binder.smooth_field(&rewritten.equations),
+        };
         let events = rewritten.events.iter().map(|event| binder.event(event)).collect();
         let invariants = binder.invariants(&model.invariants, &rewritten.invariants);
         let invariant_numbers = binder.take_numbers();
@@ -51,9 +64,11 @@ impl System {
         let own_initial = binder.quantities(&start.states);
         let scales: Vec<Value> = tangents.iter().filter_map(|tangent| tangent.scale).collect();
         let scales = binder.quantities(&scales);
+        let unused_rows =
+            polynomials.as_ref().filter(|_| multiplied_out.is_none()).map(|polynomials| binder.rows(polynomials));
 
         let hidden = rewritten.equations.len() - model.states.len();
-        let system = Self {
+        let mut system = Self {
             model: Model { invariants, hidden, ..model.clone() },
             digest: digest(model, fixed, free),
             derivation: binder.derivation(),
@@ -69,8 +84,17 @@ impl System {
             kernel_width,
             coefficients,
             invariant_numbers,
+            unused_rows,
+            gates: Vec::new(),
+            condition_gates: Vec::new(),
+            may_regrow: Vec::new(),
         };
         system.validate_size()?;
+        if let Field::Smooth(equations) = &system.field {
+            system.gates = system.gates_of_equations(&equations[own]);
+        }
+        system.condition_gates = system.gates_of_conditions();
+        system.may_regrow = system.states_that_may_regrow();
         Ok(system)
     }
 }
@@ -179,13 +203,6 @@ impl<'a> Binder<'a> {
         })
     }
 
-    fn field(&mut self, equations: &[Expr]) -> Result<BoundField> {
-        Ok(match self.polynomials(equations)? {
-            Some(polynomials) => self.quadratic_field(&polynomials),
-            None => self.smooth_field(equations),
-        })
-    }
-
     /// The equations multiplied out, if all of them are quadratic.
     fn polynomials(&self, equations: &[Expr]) -> Result<Option<Vec<Polynomial>>> {
         let mut polynomials = Vec::new();
@@ -199,14 +216,17 @@ impl<'a> Binder<'a> {
         Ok(Some(polynomials))
     }
 
-    fn quadratic_field(&mut self, polynomials: &[Polynomial]) -> BoundField {
-        let mut rows = Vec::new();
-        let mut coefficients = Vec::new();
-        for polynomial in polynomials {
+    fn rows(&mut self, polynomials: &[Polynomial]) -> QuadraticRows {
+        let mut row = |polynomial: &Polynomial| {
             let nonzero = polynomial.iter().filter(|(_, coefficient)| !coefficient.is_zero());
-            rows.push(nonzero.map(|(&monomial, &coefficient)| (monomial, self.number(coefficient))).collect());
-            coefficients.push(self.take_numbers());
-        }
+            nonzero.map(|(&monomial, &coefficient)| (monomial, self.quantity(coefficient))).collect()
+        };
+        polynomials.iter().map(&mut row).collect()
+    }
+
+    fn quadratic_field(&mut self, polynomials: &[Polynomial]) -> BoundField {
+        let rows = self.rows(polynomials);
+        let coefficients = rows.iter().map(|row| row.iter().map(|&(_, coefficient)| coefficient).collect()).collect();
         BoundField { field: Field::Quadratic(rows), coefficients }
     }
 

@@ -8,12 +8,14 @@ use super::{
 };
 use crate::tape::{Binary, Id, Op, Program, Tape, Unary, Value};
 
+/// For each state, the monomials of its derivative with their coefficients. A term whose coefficient is fixed at 0 is left out.
+pub type QuadraticRows = Vec<Vec<(Monomial, Quantity)>>;
+
 /// The derivative of each state.
 #[derive(Debug, Clone)]
 pub enum Field {
-    /// Each derivative has degree two at most, and is a list of monomials with their coefficients. A term whose
-    /// coefficient is fixed at 0 is left out.
-    Quadratic(Vec<Vec<(Monomial, Quantity)>>),
+    /// Each derivative has degree two at most, and is multiplied out.
+    Quadratic(QuadraticRows),
     /// Each derivative is an expression, in the shape in which it was written.
     Smooth(Vec<Expr>),
 }
@@ -59,7 +61,7 @@ pub fn nonlinear_operations(program: &Program, states: usize) -> usize {
         let is_nonlinear = match op {
             Op::Binary(Binary::Mul, a, b) | Op::MulAdd { a, b, .. } => varies(a) && varies(b),
             Op::Binary(Binary::Div, _, divisor) => varies(divisor),
-            Op::Unary(Unary::Neg | Unary::Step, _) => false,
+            Op::Unary(Unary::Neg | Unary::Step | Unary::OrOne, _) => false,
             Op::Unary(_, argument) => varies(argument),
             // Binding leaves no power whose base is without a state.
             Op::Pow(..) => true,
@@ -75,7 +77,20 @@ pub fn nonlinear_operations(program: &Program, states: usize) -> usize {
 }
 
 impl System {
+    /// The equations multiplied out, if they are quadratic.
+    pub fn quadratic_rows(&self) -> Option<&QuadraticRows> {
+        match &self.field {
+            Field::Quadratic(rows) => Some(rows),
+            Field::Smooth(_) => self.unused_rows.as_ref(),
+        }
+    }
+
     pub fn is_quadratic(&self) -> bool {
+        self.quadratic_rows().is_some()
+    }
+
+    /// Whether the equations are quadratic, and are integrated in that form.
+    pub fn is_multiplied_out(&self) -> bool {
         matches!(self.field, Field::Quadratic(_))
     }
 

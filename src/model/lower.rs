@@ -19,7 +19,7 @@ pub enum Monomial {
 }
 
 impl Monomial {
-    fn times(self, other: Self) -> Self {
+    pub(super) fn times(self, other: Self) -> Self {
         match (self, other) {
             (Self::Constant, product) | (product, Self::Constant) => product,
             (Self::Linear(j), Self::Linear(k)) => Self::Quadratic(j.min(k), j.max(k)),

@@ -3,9 +3,12 @@
 //! 1. `file` reads the text into a [`Model`], whose formulas are the trees of `expr`.
 //! 2. `Model::with`, in `options.rs`, adds the settings of a run that change the model.
 //! 3. `System::new`, in `bind.rs`, binds the model to an ensemble. On the way, `transform.rs` turns time, tangents and
-//!    the parameters that events set into states, and `lower.rs` multiplies out quadratic equations.
+//!    the parameters that events set into states, `singular` gives terms their limits, and `lower.rs` multiplies out
+//!    quadratic equations, unless `cancellation.rs` objects.
+//! 4. `gates.rs` and `loops.rs` find in the bound equations what step control must know of them.
 
 mod bind;
+mod cancellation;
 pub(crate) mod columns;
 mod derivative;
 mod elimination;
@@ -14,9 +17,12 @@ pub(crate) mod expr;
 mod fault;
 mod field;
 mod file;
+mod gates;
+mod loops;
 mod lower;
 mod options;
 pub(crate) mod parse;
+mod singular;
 mod start;
 mod substitute;
 mod system;
@@ -28,6 +34,7 @@ mod validate;
 
 pub(crate) use events::Inequality;
 pub(crate) use field::{Field, nonlinear_operations};
+pub(crate) use gates::{Gate, GateKind};
 pub(crate) use lower::Monomial;
 pub(crate) use options::{Options, Transforms};
 pub(crate) use system::{BoundEvent, Jump, Quantity, System, Trigger};

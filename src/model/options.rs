@@ -170,6 +170,11 @@ impl Model {
         self.equations[state].without_factor(state).is_some()
     }
 
+    /// Whether every state is a density that is a factor of its own equation.
+    pub(crate) fn has_only_species(&self) -> bool {
+        self.positive && (0..self.states.len()).all(|j| self.is_own_factor(j))
+    }
+
     /// For each state, whether `--log-states` would integrate its logarithm. The state must be a factor of its own
     /// equation, and the file must not give it a negative number as its initial value.
     pub(crate) fn loggable(&self) -> Vec<bool> {

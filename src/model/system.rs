@@ -6,7 +6,8 @@ use super::{
     Model,
     events::Inequality,
     expr::{Expr, Symbol},
-    field::Field,
+    field::{Field, QuadraticRows},
+    gates::Gate,
 };
 use crate::tape::{ABSENT, Program, Tape, Value};
 use std::{borrow::Cow, ops::Range};
@@ -93,7 +94,14 @@ pub struct System {
     pub scales: Vec<Quantity>,
     /// The model's parameters, and then those that tangents and binding add.
     pub parameters: Vec<Quantity>,
+    /// The equations in the form in which they are integrated.
     pub field: Field,
+    /// The equations multiplied out, if they are quadratic and yet integrated as they were written.
+    pub(super) unused_rows: Option<QuadraticRows>,
+    /// The gates of the user's own equations.
+    pub gates: Vec<Gate>,
+    /// The gates of the events' conditions.
+    pub condition_gates: Vec<Gate>,
     pub events: Vec<BoundEvent>,
     /// The state that holds the time since the start. Back ends set it from their clocks after each step.
     pub time: Option<usize>,
@@ -104,6 +112,8 @@ pub struct System {
     pub kernel_width: usize,
     /// For each state, whether it is a factor of each term of its own equation.
     pub(super) own_factors: Vec<bool>,
+    /// For each of the user's own states, whether it may grow again after a deep dip.
+    pub(super) may_regrow: Vec<bool>,
     /// The numbers in each equation.
     pub(super) coefficients: Vec<Vec<Quantity>>,
     /// The numbers in all the invariants.
@@ -164,6 +174,11 @@ impl System {
         self.is_own_factor(state) && !self.is_set_by_event(state)
     }
 
+    /// Whether one of the user's own states may grow again after it has all but vanished.
+    pub fn may_regrow(&self, state: usize) -> bool {
+        self.may_regrow[state]
+    }
+
     pub fn is_set_by_event(&self, state: usize) -> bool {
         self.events.iter().flat_map(|event| &event.set).any(|&(target, _)| target == state)
     }
@@ -174,6 +189,11 @@ impl System {
     /// Whether there is any event. This agrees with `Model::has_events`, which lists what counts.
     pub fn has_events(&self) -> bool {
         !self.events.is_empty()
+    }
+
+    /// Whether any event fires on a condition.
+    pub fn has_conditions(&self) -> bool {
+        self.events.iter().any(|event| event.trigger.condition().is_some())
     }
 
     /// Whether any event adds rows to events.csv.
@@ -219,6 +239,12 @@ impl System {
             Quantity::Fixed(value) if value.is_finite() => Some(value),
             _ => None,
         })
+    }
+
+    /// The initial values of the user's own states, and the numbers in their equations.
+    pub fn own_numbers(&self) -> impl Iterator<Item = Quantity> {
+        let own = ..self.own_states();
+        self.initial[own].iter().chain(self.coefficients[own].iter().flatten()).copied()
     }
 
     /// A parameter, or a state's initial value as the user gave it.

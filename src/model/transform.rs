@@ -21,6 +21,7 @@ use super::{
     derivative::Differentiator,
     events::{Assignment, Event, Inequality, When},
     expr::{Expr, Symbol, TIME},
+    singular::{with_finite_quotients, with_guarded_logarithms},
     substitute::{Substitution, presence},
     system::Jump,
     tangent::Tangent,
@@ -37,6 +38,16 @@ use crate::{
 /// The most states that a rewritten model may have, apart from those of tangents. The value is a judgement, which lets
 /// the largest model have as many hidden states as it has states of its own. `docs/limits.md` states it.
 const MOST_STATES: usize = 2 * limits::STATES;
+
+/// How much may be spent on the accuracy of the equations.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    /// Terms get their limits, and equations are multiplied out only if that costs no digits.
+    Careful,
+    /// For a model that would otherwise pass the limits on size: terms stay as they are, and quadratic equations are
+    /// multiplied out.
+    Compact,
+}
 
 /// A model in terms of all its states.
 pub struct Rewritten {
@@ -55,12 +66,13 @@ impl Rewritten {
     /// `is_given` tells whether the ensemble gives a symbol its value, which then replaces the symbol's formula.
     pub fn new(
         model: &Model,
+        form: Form,
         is_given: impl Fn(Symbol) -> bool,
         tangents: &[Tangent],
         differentiator: &Differentiator,
     ) -> Result<Self> {
         let asked = &model.options.asked;
-        let mut rewriter = Rewriter::new(model, tangents, differentiator);
+        let mut rewriter = Rewriter::new(model, form, tangents, differentiator);
         rewriter.substitute_changing_parameters(is_given);
         rewriter.validate_sensitivities()?;
         rewriter.substitute_time();
@@ -90,6 +102,7 @@ impl Rewritten {
 /// Builds a `Rewritten` step by step. Its methods are called in the order in which they stand here.
 struct Rewriter<'a> {
     model: &'a Model,
+    form: Form,
     tangents: &'a [Tangent],
     differentiator: &'a Differentiator,
     substitution: Substitution<'a>,
@@ -97,7 +110,7 @@ struct Rewriter<'a> {
 }
 
 impl<'a> Rewriter<'a> {
-    fn new(model: &'a Model, tangents: &'a [Tangent], differentiator: &'a Differentiator) -> Self {
+    fn new(model: &'a Model, form: Form, tangents: &'a [Tangent], differentiator: &'a Differentiator) -> Self {
         let is_set = |k: usize| model.events.iter().any(|event| event.sets(Symbol::Parameter(k)));
         let rewritten = Rewritten {
             equations: Vec::new(),
@@ -107,7 +120,7 @@ impl<'a> Rewriter<'a> {
             time: None,
             jumps: Vec::new(),
         };
-        Self { model, tangents, differentiator, substitution: Substitution::new(&model.logged), rewritten }
+        Self { model, form, tangents, differentiator, substitution: Substitution::new(&model.logged), rewritten }
     }
 
     /// Lets a state stand for each parameter that an event sets. A parameter that is derived from such a one changes
@@ -152,12 +165,20 @@ impl<'a> Rewriter<'a> {
         }
     }
 
+    /// One of the user's formulas in terms of all states, with its singular terms given their limits.
+    fn formula(&mut self, expr: &Expr) -> Expr {
+        match self.form {
+            Form::Careful => with_guarded_logarithms(&self.substitution.apply(&with_finite_quotients(expr))),
+            Form::Compact => self.substitution.apply(expr),
+        }
+    }
+
     fn add_own_equations(&mut self) {
         for j in 0..self.model.states.len() {
             let equation = match self.model.rate_of_logarithm(j) {
                 // The logarithm of an absent species must stay where it is.
-                Some(rate) => presence(j) * self.substitution.apply(&rate),
-                None => self.substitution.apply(&self.model.equations[j]),
+                Some(rate) => presence(j) * self.formula(&rate),
+                None => self.formula(&self.model.equations[j]),
             };
             self.add_state(equation);
         }
@@ -187,7 +208,7 @@ impl<'a> Rewriter<'a> {
         for event in &self.model.events {
             let mut event = event.clone();
             if let When::Condition(inequality) = &mut event.when {
-                inequality.margin = self.substitution.apply(&inequality.margin);
+                inequality.margin = self.formula(&inequality.margin);
             }
             event.set = event.set.iter().map(|assignment| self.assignment_to_state(assignment)).collect();
             self.rewritten.events.push(event);
@@ -199,7 +220,7 @@ impl<'a> Rewriter<'a> {
         let value = if self.substitution.is_logged(assignment.target) {
             self.substitution.new_logarithm(state, &assignment.value)
         } else {
-            self.substitution.apply(&assignment.value)
+            self.formula(&assignment.value)
         };
         Assignment::to_state(state, value)
     }
@@ -265,7 +286,7 @@ impl<'a> Rewriter<'a> {
     /// subtracted from the invariant.
     fn add_invariants(&mut self) {
         for (number, invariant) in self.model.invariants.iter().enumerate() {
-            let mut expr = self.substitution.apply(&invariant.expr);
+            let mut expr = self.formula(&invariant.expr);
             let can_jump = expr.mentions(|symbol| self.rewritten.events.iter().any(|event| event.sets(symbol)));
             if can_jump {
                 let state = self.add_state(Expr::number(0.0));

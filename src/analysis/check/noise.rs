@@ -51,7 +51,7 @@ impl Noise {
     pub fn new(run: u64, problem: &Problem, precision: Precision) -> Self {
         /// 2^64 divided by the golden ratio. Its multiples are seeds with well mixed bits.
         const SEED: u64 = 0x9e37_79b9_7f4a_7c15;
-        let is_mixed = precision == Precision::Df64 && problem.system.is_quadratic();
+        let is_mixed = precision == Precision::Df64 && problem.system.is_multiplied_out();
         let full_orders = problem.stepping.control().map(|control| match &problem.scheme {
             Scheme::Taylor(reciprocals) if is_mixed => pair_orders(reciprocals.len(), control.rtol),
             _ => usize::MAX,

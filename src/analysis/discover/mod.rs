@@ -8,7 +8,7 @@ mod null_space;
 use super::conservation::{general_points, is_conserved};
 use crate::{
     base::text,
-    model::{Field, Monomial, Quantity, System, expr::Expr, parse::parse},
+    model::{Monomial, Quantity, System, expr::Expr, parse::parse},
 };
 use null_space::{SparseEntry, null_space};
 use rustc_hash::FxHashMap;
@@ -236,7 +236,7 @@ fn independent(system: &System, candidates: Vec<ConservedCombination>) -> Vec<St
 
 /// Searches a system in which nothing varies among members, or says why the search cannot be made.
 pub fn discover(system: &System) -> Result<Discovery, &'static str> {
-    let Field::Quadratic(equations) = &system.field else { return Err("the equations are not quadratic") };
+    let Some(equations) = system.quadratic_rows() else { return Err("the equations are not quadratic") };
     let states = system.own_states();
     // Time, and the parameters that events set, are states that follow the user's own.
     if (0..states).flat_map(|j| system.field.dependencies(j)).any(|j| j >= states) {

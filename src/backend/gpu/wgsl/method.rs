@@ -82,7 +82,7 @@ impl<'a> ShaderMethod<'a> {
         let node_loops = if is_small { Loop::WrittenOut } else { Loop::Counted };
 
         let f32_sweeps = match scheme {
-            SchemeInFile::Sdc { corrections, .. } if in_pairs && problem.system.is_quadratic() => {
+            SchemeInFile::Sdc { corrections, .. } if in_pairs && problem.system.is_multiplied_out() => {
                 corrections.checked_sub(FINE_SWEEPS)
             }
             _ => None,

@@ -169,7 +169,7 @@ fn write_model_and_method(source: &mut Source, method: &ShaderMethod, algebra: &
     let model = ModelWriter { algebra, system, input_suffix: "" };
     // df64 solves in single words, and refines the result. That needs the field's derivative as a function of its own, which
     // only a quadratic field has cheaply.
-    if source.precision == Precision::Df64 && system.is_quadratic() {
+    if source.precision == Precision::Df64 && system.is_multiplied_out() {
         model.write_field_and(source, ModelFunction::Derivative);
         source.file(shader_file!("precision/df64_solve"));
         write_in_single_words(source, method, model);

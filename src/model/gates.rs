@@ -1,0 +1,189 @@
+//! The *gates* of a formula: the inner quantities whose motion must be followed, however flat the formula itself is.
+//!
+//! In the tail of a pulse, neither a step's start nor its end shows the pulse. The argument of its `exp` or `tanh`, or its
+//! divisor, does. `problem/gates.rs` says how far each kind of gate may move in one step.
+
+use super::{
+    Quantity, System,
+    expr::{Expr, Kind, Part, Symbol, Unary},
+};
+use rustc_hash::FxHashSet;
+use std::mem::discriminant;
+
+/// A power up to this one makes no pulse. Its series is too short to vanish in all the terms that a method sees.
+const LOW_POWER: f64 = 4.0;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum GateKind {
+    /// The argument of a function that is flat or straight far from 0, such as `tanh`.
+    Switch,
+    /// The argument of `exp`. It is a switch, and its peaks are pulses too.
+    Exponent,
+    /// The argument of `sin` or `cos`, inside another gate or in a condition.
+    Wave,
+    /// A divisor, or a factor under a root or a logarithm. It may reach 0.
+    Zero,
+    /// The same, for a sum such as 1 + x², which stays away from 0.
+    Trough,
+    /// The base of a power with this exponent. Its peaks are pulses if the exponent is high.
+    Base(Quantity),
+}
+
+#[derive(Debug, Clone)]
+pub struct Gate {
+    pub kind: GateKind,
+    pub argument: Expr,
+}
+
+impl System {
+    /// The gates of these bound equations.
+    pub(super) fn gates_of_equations(&self, equations: &[Expr]) -> Vec<Gate> {
+        let mut finder = Finder { system: self, gates: Vec::new() };
+        for equation in equations {
+            finder.search(equation, Place::Open);
+        }
+        finder.distinct()
+    }
+
+    /// The gates of the events' conditions. A condition is itself a switch.
+    pub(super) fn gates_of_conditions(&self) -> Vec<Gate> {
+        let mut finder = Finder { system: self, gates: Vec::new() };
+        for condition in self.events.iter().filter_map(|event| event.trigger.condition()) {
+            finder.search(&condition.margin, Place::InGate);
+        }
+        finder.distinct()
+    }
+}
+
+/// Where an expression stands. Step control follows a wave in the open by itself.
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Open,
+    InGate,
+}
+
+/// What is singular where an expression is 0.
+#[derive(Clone, Copy, PartialEq)]
+enum Singularity {
+    Pole,
+    /// A root or a logarithm. That of a bare state is no gate, since a state may rise from 0 or decay towards it for long.
+    Branch,
+}
+
+struct Finder<'a> {
+    system: &'a System,
+    gates: Vec<Gate>,
+}
+
+impl Finder<'_> {
+    fn add(&mut self, kind: GateKind, argument: &Expr) {
+        self.gates.push(Gate { kind, argument: argument.clone() });
+    }
+
+    fn search(&mut self, expr: &Expr, place: Place) {
+        if !expr.has_state {
+            return;
+        }
+        match &expr.kind {
+            Kind::Number(_) | Kind::Symbol(_) => {}
+            Kind::Sum(terms) => terms.iter().for_each(|term| self.search(&term.expr, place)),
+            Kind::Product(factors) => {
+                for Part { is_inverse: divides, expr: factor } in factors {
+                    if *divides {
+                        self.add_zeros(factor, Singularity::Pole);
+                    }
+                    self.search(factor, if *divides { Place::InGate } else { place });
+                }
+            }
+            Kind::Power { base, exponent } if exponent.has_state => {
+                let logarithm = *exponent.clone() * base.clone().apply(Unary::Ln);
+                self.search_call(Unary::Exp, &logarithm, place);
+            }
+            Kind::Power { base, exponent } => self.search_power(base, exponent, place),
+            Kind::Call(function, argument) => self.search_call(*function, argument, place),
+        }
+    }
+
+    fn search_power(&mut self, base: &Expr, exponent: &Expr, place: Place) {
+        // Binding has left a number or a parameter as the exponent.
+        let exponent = match exponent.kind {
+            Kind::Symbol(Symbol::Parameter(k)) => self.system.parameters[k],
+            _ => Quantity::Fixed(exponent.fixed_value().unwrap_or(f64::NAN)),
+        };
+        let may_be = |test: fn(f64) -> bool| match exponent {
+            Quantity::Fixed(value) => test(value),
+            Quantity::Varying(_) => true,
+        };
+        let gates_before = self.gates.len();
+        if matches!(exponent, Quantity::Fixed(value) if value < 0.0) {
+            self.add_zeros(base, Singularity::Pole);
+        } else if may_be(|value| value.fract() != 0.0) {
+            self.add_zeros(base, Singularity::Branch);
+        }
+        if may_be(|value| value > LOW_POWER) {
+            self.add(GateKind::Base(exponent), base);
+        }
+        self.search(base, if self.gates.len() > gates_before { Place::InGate } else { place });
+    }
+
+    fn search_call(&mut self, function: Unary, argument: &Expr, place: Place) {
+        match function {
+            Unary::Exp => self.add(GateKind::Exponent, argument),
+            Unary::Tanh | Unary::Logistic | Unary::Bernoulli | Unary::BernoulliSlope => {
+                self.add(GateKind::Switch, argument)
+            }
+            Unary::Sqrt | Unary::Ln => self.add_zeros(argument, Singularity::Branch),
+            Unary::Sin | Unary::Cos if place == Place::InGate => self.add(GateKind::Wave, argument),
+            Unary::Sin | Unary::Cos | Unary::Neg | Unary::OrOne => return self.search(argument, place),
+            // These are constant during a step.
+            Unary::Step | Unary::LnOrAbsent | Unary::Ceil => return,
+        }
+        self.search(argument, Place::InGate);
+    }
+
+    /// Adds a gate for each factor of `expr` that can make it 0, or nearly so.
+    fn add_zeros(&mut self, expr: &Expr, singularity: Singularity) {
+        for factor in expr.factors().list.into_iter().filter(|factor| !factor.divides && factor.expr.has_state) {
+            match &factor.expr.kind {
+                Kind::Power { base, exponent } if !exponent.has_state => self.add_zeros(base, singularity),
+                Kind::Call(Unary::Sqrt | Unary::OrOne, argument) => self.add_zeros(argument, singularity),
+                Kind::Power { .. } | Kind::Call(Unary::Exp | Unary::Logistic | Unary::Bernoulli | Unary::Step, _) => {}
+                Kind::Symbol(_) if singularity == Singularity::Branch => {}
+                Kind::Sum(terms) if stays_positive(terms) => self.add(GateKind::Trough, factor.expr),
+                _ => self.add(GateKind::Zero, factor.expr),
+            }
+        }
+    }
+
+    /// The gates, without those that repeat an earlier one.
+    fn distinct(mut self) -> Vec<Gate> {
+        // A tape records equal expressions once.
+        let program = self.system.program(self.gates.iter().map(|gate| &gate.argument), true);
+        let mut operations = program.outputs.into_iter();
+        let mut seen = FxHashSet::default();
+        self.gates.retain(|gate| {
+            let operation = operations.next();
+            // Powers of one base may differ in their exponents.
+            matches!(gate.kind, GateKind::Base(_)) || seen.insert((discriminant(&gate.kind), operation))
+        });
+        self.gates
+    }
+}
+
+/// Whether the sum is a constant plus terms that cannot be negative, if its constants are positive.
+fn stays_positive(terms: &[Part]) -> bool {
+    let has_constant = terms.iter().any(|term| !term.expr.has_state);
+    has_constant && terms.iter().all(|term| !term.is_inverse && is_never_negative(&term.expr))
+}
+
+fn is_never_negative(expr: &Expr) -> bool {
+    let factors = expr.factors();
+    let has_no_sign = |factor: &Expr| match &factor.kind {
+        Kind::Number(value) => *value >= 0.0,
+        _ if !factor.has_state => true,
+        Kind::Power { exponent, .. } => exponent.fixed_value().is_none_or(|exponent| exponent.rem_euclid(2.0) != 1.0),
+        Kind::Call(Unary::Exp | Unary::Logistic | Unary::Sqrt, _) => true,
+        _ => factors.list.iter().filter(|other| other.expr.is_same_as(factor)).count().is_multiple_of(2),
+    };
+    !factors.is_negated && factors.list.iter().all(|factor| has_no_sign(factor.expr))
+}
