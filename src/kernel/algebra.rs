@@ -25,6 +25,13 @@ pub enum Pivots {
 }
 
 impl Pivots {
+    /// The reciprocal of a pivot that may be negative.
+    pub fn inverse_of_signed(self, f: Functions, pivot: Value) -> Value {
+        let is_trusted = f.less(f.constant(SMALLEST_PIVOT), f.abs(f.word(pivot)));
+        let divisor = if self == Self::Bare { pivot } else { f.select(is_trusted, pivot, Value::ONE) };
+        f.div(Value::ONE, divisor)
+    }
+
     pub fn divide(self, tape: &Tape, dividend: Value, pivot: Value) -> Value {
         let divisor = match self {
             Self::Bare => pivot,
@@ -146,6 +153,29 @@ impl Algebra {
                 let columns = (0..u.len()).flat_map(|j| expansion.along(&unit_vector(j, u.len()))).collect();
                 Jacobian { u, given, parts: columns, defined: expansion.defined }
             }
+        }
+    }
+
+    /// The derivative of each state's rate by that state.
+    pub fn diagonal(&self, tape: &Tape, u: &[Value], given: &[Value]) -> Vec<Value> {
+        let jacobian = self.jacobian(tape, u, given);
+        let entry = |j: usize| match &self.equations {
+            Equations::Quadratic(quadratic) => quadratic.own_rate(tape, j, u, &jacobian.parts, given),
+            Equations::Smooth(_) => jacobian.parts[j * u.len() + j],
+        };
+        (0..u.len()).map(entry).collect()
+    }
+
+    /// A bound on the round-off in each component of f(u), as a word.
+    pub fn round_off(&self, tape: &Tape, u: &[Value], given: &[Value]) -> Vec<Value> {
+        let f = Functions { tape, target: self.target };
+        match &self.equations {
+            Equations::Quadratic(quadratic) => {
+                let sizes = |x: &[Value]| x.iter().map(|&x| f.abs(f.word(x))).collect::<Vec<_>>();
+                let terms = quadratic.sizes_of_terms(tape, &sizes(u), &sizes(given));
+                tape.scaled(tape.constant(self.target.precision().epsilon()), &terms)
+            }
+            Equations::Smooth(program) => Expansion::new(f, program, u, given).errors(&vec![Value::ZERO; u.len()]),
         }
     }
 

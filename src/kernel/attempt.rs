@@ -9,13 +9,14 @@ use super::{
         clock::Measuring,
         controller::Controller,
         limits,
+        pace::Pace,
         stiffness::Stiffness,
     },
     events::{crossings::Crossings, firing::Effects, schedule},
     methods::proposal::Limits,
     observers::observer::{AcceptedStep, Observer},
     recorder::{Recorder, zero_cells},
-    states, tolerances,
+    sizes, states,
     variables::{
         ARRIVED, FIRE_DUE, HALTED, INTERRUPTED, LOGS, MEASURE_DUE, PROVED_STIFF, STEP_LENGTH, STEP_SHARE, STOPPED,
     },
@@ -28,7 +29,8 @@ use crate::{
 /// Fills in the cells of the controller and of the events, for a member that starts.
 pub fn begin(r: &Recorder, controller: &dyn Controller) {
     r.write(0, Clock { length: r.constant(controller.first_length(r)), ..zero_cells() });
-    tolerances::begin_largest_sizes(r);
+    sizes::begin(r);
+    Pace::begin(r);
     if r.problem.system.has_events() {
         schedule::begin(r);
     }
@@ -56,7 +58,7 @@ pub fn attempt(r: &Recorder, controller: &dyn Controller, observers: &[&dyn Obse
     let candidate = Candidate::new(r, controller, &limits, proposal);
 
     // The controller decides, once it has heard the events.
-    let crossings = Crossings::find(r, &candidate.proposal.next, candidate.proposal.length);
+    let crossings = Crossings::find(r, &candidate.proposal);
     let events = EventsView {
         is_due: schedule::any_due(r),
         allow_step: crossings.allow_step,

@@ -68,6 +68,18 @@ impl Dense {
         (0..n).map(|j| r.horner(&self.of_state(j), x)).collect()
     }
 
+    /// The value of x at the step's middle.
+    pub fn middle(&self, r: &Recorder) -> Value {
+        r.mul(r.constant(0.5), r.add(self.from, self.to))
+    }
+
+    /// The slope at x, in units of the whole step.
+    pub fn slope_at(&self, r: &Recorder, x: Value) -> Vector {
+        let width = r.sub(self.to, self.from);
+        let slope_of = |j: usize| r.mul(width, with_slope(r, &self.of_state(j), x).1);
+        (0..self.coefficients[0].len()).map(slope_of).collect()
+    }
+
     /// Equally spaced values of x, including both ends. They are meant to be so close that the polynomial turns at most once
     /// between neighbours.
     pub fn samples(&self, r: &Recorder) -> Vector {

@@ -8,12 +8,12 @@
 //! |---|---|
 //! | The model's algebra | `target`, `functions`, `expansion`, `quadratic`, `algebra`, `cost` |
 //! | Recording | `variables`, `recorder` |
-//! | States and their errors | `dense`, `states`, `tolerances` |
+//! | States and their errors | `dense`, `states`, `sizes`, `tolerances`, `gates` |
 //! | Methods | `methods/proposal`, `methods/kahan`, `methods/rosenbrock`, `methods/series`, `methods/step` |
 //! | Methods under step control | `methods/planned`, `methods/taylor` |
 //! | Controllers | `control/equal`, `control/controller`, `control/clock`, `control/cut`, `control/controlled` |
-//! | What controllers with clocks share | `control/limits`, `control/stiffness`, `control/acceptance` |
-//! | Events | `events/times`, `events/conditions`, `events/schedule`, `events/crossings`, `events/firing` |
+//! | What controllers with clocks share | `control/limits`, `control/pace`, `control/stiffness`, `control/acceptance` |
+//! | Events | `events/times`, `events/conditions`, `events/schedule`, `events/hull`, `events/crossings`, `events/firing` |
 //! | Observers | `observers/observer`, `observers/drift`, `observers/range`, `observers/local_error` |
 //! | Observers of periods | `observers/section`, `observers/returns`, `observers/period` |
 //! | Observers of the long run | `observers/lyapunov`, `observers/rest`, `observers/regime` |
@@ -29,11 +29,13 @@ mod dense;
 mod events;
 mod expansion;
 mod functions;
+mod gates;
 mod methods;
 mod observers;
 mod quadratic;
 mod recorder;
 mod routines;
+mod sizes;
 mod states;
 mod target;
 #[cfg(test)]

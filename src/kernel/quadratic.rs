@@ -141,6 +141,34 @@ impl Quadratic {
         self.add_groups(tape, u, &brackets, constants)
     }
 
+    /// For each equation, the sum of the sizes of its terms. The states and the member's inputs are given by their sizes.
+    pub fn sizes_of_terms(&self, tape: &Tape, u: &[Value], given: &[Value]) -> Vec<Value> {
+        let size = |number: Quantity| match number {
+            Quantity::Fixed(value) => tape.constant(value.abs()),
+            Quantity::Varying(input) => given[input],
+        };
+        let bracket = |group: &Group| {
+            let add_term = |sum: Value, term: &LinearTerm| tape.mul_add(size(term.coefficient), u[term.state], sum);
+            group.linear.iter().fold(size(group.constant), add_term)
+        };
+        let brackets: Vec<Value> = self.groups.iter().map(bracket).collect();
+        self.add_groups(tape, u, &brackets, self.constants.iter().copied().map(size).collect())
+    }
+
+    /// The derivative of a state's equation by that state, where `brackets` are those at `u`.
+    pub fn own_rate(&self, tape: &Tape, state: usize, u: &[Value], brackets: &[Value], given: &[Value]) -> Value {
+        let mut rate = Value::ZERO;
+        for (group, &bracket) in self.groups.iter().zip(brackets).filter(|(group, _)| group.row == state) {
+            if group.factor == state {
+                rate = tape.add(rate, bracket);
+            }
+            for term in group.linear.iter().filter(|term| term.state == state) {
+                rate = tape.mul_add(u[group.factor], term.coefficient.record(tape, given), rate);
+            }
+        }
+        rate
+    }
+
     /// f'(u) x, by the product rule.
     pub fn derivative(&self, tape: &Tape, u: &[Value], x: &[Value], given: &[Value]) -> Vec<Value> {
         let brackets_at_u = self.brackets(tape, u, given);

@@ -25,11 +25,18 @@ pub fn are_valid(r: &Recorder, u: &[Value]) -> Condition {
 
 /// Sets the negative densities of `next` to 0, and returns whether any of them has truly turned negative in the step from `u`.
 ///
-/// A density has only died away if its negative value is negligible, and no larger in size than the density was before.
-pub fn settle_densities(r: &Recorder, u: &[Value], next: &mut [Value]) -> Condition {
+/// A density has only died away if its negative value is negligible, and no larger in size than the density was before. One
+/// that was not falling may be negative by the error in `tolerances`, if there are any.
+pub fn settle_densities(r: &Recorder, u: &[Value], next: &mut [Value], tolerances: &[Value]) -> Condition {
+    let (slope, _) = r.algebra().field(r, u, &r.given);
+    let round_off = r.algebra().round_off(r, u, &r.given);
     let mut has_turned_negative = Condition::FALSE;
     for j in (0..u.len()).filter(|&j| r.problem.system.is_positive(j)) {
-        let lowest_allowed = r.max(-r.word(u[j]), r.constant(-r.precision.negligible()));
+        let mut lowest_allowed = r.max(-r.word(u[j]), r.constant(-r.precision.negligible()));
+        if let Some(&tolerance) = tolerances.get(j).filter(|_| r.problem.allows_for_round_off(j)) {
+            let is_falling = r.less(r.directed(r.word(slope[j])), -round_off[j]);
+            lowest_allowed = r.select(is_falling, lowest_allowed, -tolerance);
+        }
         let density = r.word(next[j]);
         has_turned_negative = r.or(has_turned_negative, r.less(density, lowest_allowed));
         next[j] = r.select(r.less(density, Value::ZERO), Value::ZERO, next[j]);

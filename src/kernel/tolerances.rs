@@ -1,9 +1,12 @@
 //! The error that each state may have in one step under step control. Counterpart: `reference/tolerances.rs`.
 
-use super::recorder::{Recorder, Vector};
+use super::{
+    recorder::{Recorder, Vector},
+    sizes,
+};
 use crate::{
-    method::Control,
-    problem::{Feature, long_run::VECTOR_SLACK, schema::SizeCells},
+    method::{Control, Scheme},
+    problem::long_run::VECTOR_SLACK,
     tape::Value,
 };
 
@@ -21,7 +24,7 @@ pub fn at(r: &Recorder, control: &Control, u: &[Value]) -> Vector {
             // The error of a logarithm is relative already.
             rtol
         } else if system.is_plain(j) {
-            r.max(r.mul(rtol, reference_size(r, j, x)), floor)
+            r.max(r.mul(rtol, sizes::of(r, j, x)), floor)
         } else if let Some(own) = system.differentiated_state(j) {
             // A sensitivity may start at 0, and need never be more accurate than its state.
             r.max(r.mul(rtol, r.size(x)), tolerances[own])
@@ -33,9 +36,22 @@ pub fn at(r: &Recorder, control: &Control, u: &[Value]) -> Vector {
     tolerances
 }
 
-/// The size to which a state's tolerance is relative, where the state holds x.
-fn reference_size(r: &Recorder, state: usize, x: Value) -> Value {
-    if r.problem.is_held_to_largest_size(state) { r.word(r.read::<SizeCells<Value>>(state).largest) } else { r.size(x) }
+/// The tolerances, raised to what the round-off of the rates at `u` can add to a step of this length. No shorter step could
+/// do better, since its round-off would be the same share of its length.
+pub fn above_round_off(r: &Recorder, tolerances: &[Value], u: &[Value], length: Value) -> Vector {
+    let round_off = r.algebra().round_off(r, u, &r.given);
+    let gain = r.constant(r.problem.scheme.noise_gain());
+    // In a stiff step, a fast state forgets the round-off of all but the last moment.
+    let diagonal = matches!(r.problem.scheme, Scheme::Rosenbrock(_)).then(|| r.algebra().diagonal(r, u, &r.given));
+
+    let mut raised = tolerances.to_vec();
+    for j in (0..raised.len()).filter(|&j| r.problem.allows_for_round_off(j)) {
+        let forgetting =
+            diagonal.as_ref().map_or(Value::ONE, |diagonal| r.mul_add(r.word(length), r.size(diagonal[j]), Value::ONE));
+        let time = r.div(r.mul(gain, r.word(length)), forgetting);
+        raised[j] = r.max(r.mul(time, round_off[j]), raised[j]);
+    }
+    raised
 }
 
 /// The tolerances once the step's end is known to be `next`. A state that has grown may err by `rtol` times its new size.
@@ -63,18 +79,4 @@ pub fn largest_ratio(r: &Recorder, x: &[Value], weights: &[Value]) -> Value {
         ratios = ratios.chunks(2).map(larger).collect();
     }
     ratios[0]
-}
-
-/// Takes the present sizes of the states for their largest, if the record keeps those.
-pub fn begin_largest_sizes(r: &Recorder) {
-    for (j, x) in r.state().into_iter().enumerate().take(r.problem.layout.sets(Feature::Size)) {
-        r.write(j, SizeCells { largest: r.size(x) });
-    }
-}
-
-/// Raises the largest sizes of the states to their present ones.
-pub fn keep_largest_sizes(r: &Recorder) {
-    for (j, x) in r.state().into_iter().enumerate().take(r.problem.layout.sets(Feature::Size)) {
-        r.update(j, |size: &mut SizeCells<Value>| size.largest = r.max(r.word(size.largest), r.size(x)));
-    }
 }

@@ -41,8 +41,6 @@ pub const SERIES_CHANGE: ChangeBounds = ChangeBounds { least: -1.0, most: 3.0 };
 pub const AFTER_OVERFLOW: f64 = 1.0 / 256.0;
 /// The first step, as a share of the span. It is a guess, which three attempts can change by a factor of hundreds.
 pub const FIRST_STEP: f64 = 1.0 / 1024.0;
-/// The first unit of a series, as a share of the span. With `SERIES_CHANGE`, the first step may be the whole span.
-pub const FIRST_SERIES: f64 = 1.0 / 8.0;
 /// The factor on a step that failed for another reason than its error, such as a negative density.
 pub const AFTER_FAILURE: f64 = 0.5;
 /// A Taylor step is rejected if its last term is more than this many tolerances. The step is sized by the term before, so the
@@ -53,6 +51,21 @@ pub const LAST_TERM_LIMIT: f64 = 2.0;
 pub const NEGLIGIBLE_STEP: f64 = 1e-18;
 /// A step may be longer than `--dt` by this factor, so that rounding leaves no sliver before a stop.
 pub const STRETCH: f64 = 1.0 + 1e-6;
+
+/// A state's seed is this share of the smallest number in the model, or of 1 if that is less. It is far below any size that
+/// those numbers suggest. A state that rises from 0 by a fractional power climbs from there, and not from the end of f64's range.
+pub const SEED_SHARE: f64 = 1e-24;
+
+/// `--max-steps` is divided into this many windows of attempts. A member's pace is judged at the end of each.
+const WINDOWS: u32 = 256;
+/// No window has fewer attempts than this. At the tightest tolerances, following a density to the end of f64's range can take
+/// that many.
+const LEAST_WINDOW: u32 = 1 << 15;
+/// A member is given up if, at its pace, it would need more than this many times `--max-steps`.
+const HOPELESS: f64 = 10.0;
+/// A member is gathering pace, and is not given up, if a window has lengthened its elapsed time by this share. At an even pace
+/// the second window adds 1, and the third 1/2.
+pub const GATHERING_PACE: f64 = 0.6;
 
 /// A member has proved stiff when its count of stiff steps reaches this. It never changes back, so one step must not decide.
 pub const STIFF_STEPS: f64 = 8.0;
@@ -65,6 +78,16 @@ pub const STIFF_STEPS_TO_END: f64 = 50.0;
 
 /// The least tolerance that round-off in f64 does not exceed.
 pub const LEAST_RTOL: f64 = 1e-15;
+
+/// Where a series is dominated by a mode of rate λ, its term of order k goes as (λ h)^k / k!. So a term in the middle of the
+/// series and its last term give λ h.
+pub struct RateBaseline {
+    /// The order of the term in the middle.
+    pub middle: usize,
+    pub orders_apart: f64,
+    /// The binary logarithm of the last order's factorial, divided by the middle order's.
+    pub log_factorials: f64,
+}
 
 impl Control {
     /// Checks the settings for a span of this `duration`.
@@ -101,6 +124,16 @@ impl Control {
         Self { rtol, atol: self.atol.map(|atol| atol * (rtol / self.rtol)), ..self }
     }
 
+    /// The attempts from one judgement of a member's pace to the next.
+    pub fn window(&self) -> u32 {
+        (self.max_steps / WINDOWS).max(LEAST_WINDOW)
+    }
+
+    /// A member is given up if a window gains less than this share of the time that the member has yet to cover.
+    pub fn least_gain(&self) -> f64 {
+        f64::from(self.window()) / (HOPELESS * f64::from(self.max_steps))
+    }
+
     /// The order at which a Taylor series costs least. The work of a step grows with the square of the order, which puts the
     /// least cost near -ln(rtol)/2. Three more orders pay for the work that does not grow.
     pub fn taylor_order(rtol: f64) -> usize {
@@ -117,6 +150,17 @@ impl Control {
     /// that product is about 1.4 + 0.37 `order`, and this is 0.7 of the way there.
     pub fn stiff_rate(order: usize) -> f64 {
         0.7 * (1.4 + 0.37 * order as f64)
+    }
+
+    /// For a series of this `order`. Complex rates make neighbouring terms swing, which matters little over half of the series.
+    pub fn rate_baseline(order: usize) -> RateBaseline {
+        let last = order - 1;
+        let middle = last / 2;
+        RateBaseline {
+            middle,
+            orders_apart: (last - middle) as f64,
+            log_factorials: (middle + 1..=last).map(|k| (k as f64).log2()).sum(),
+        }
     }
 
     /// The binary logarithm of the ratio of one term of a series to the next, if the terms fall geometrically from the state's

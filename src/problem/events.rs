@@ -25,12 +25,11 @@ impl Watch {
     }
 }
 
-/// A step hides no crossing if, at both ends, the margin's slope times the step is within this many times the margin's distance
-/// from 0. Neither slope could then take the margin to 0 within half of the step.
-pub const FAR: f64 = 2.0;
-/// A step hides no crossing if both slopes have the sign of the margin's change, and are within this many times that change.
-/// The cubic through the ends is then monotone (Fritsch and Carlson, 1980).
-pub const MONOTONE: f64 = 3.0;
+/// A margin has no sign while it is within this many times its round-off of 0.
+pub const MARGIN_NOISE: f64 = 16.0;
+/// The next step may be twice as long only if this one would hide no crossing with its margins bent this many times as much.
+/// The bend of a parabola grows with the square of the step.
+pub const BEND_OF_DOUBLED_STEP: f64 = 4.0;
 /// Times within this many roundings of each other are the same. A time comes from a few operations, of which each rounds.
 pub const SAME_TIME: f64 = 4.0;
 /// An event has piled up if it fires again within this many roundings of the time. No step is cut shorter than that to look for

@@ -2,6 +2,7 @@
 
 mod cells;
 pub mod events;
+pub mod gates;
 mod layout;
 pub mod long_run;
 mod names;
@@ -10,6 +11,7 @@ mod progress;
 mod record;
 mod rules;
 pub mod schema;
+mod upgrade;
 
 pub use cells::Cells;
 pub use layout::{Cell, Layout, OutputColumn};
@@ -18,7 +20,7 @@ pub use names::{columns, every_column};
 pub use precision::{Exponents, Precision};
 pub use progress::{Progress, Status};
 pub use record::{Drift, Period, Record, StateRange};
-pub use rules::{AT_REST, LOCATING_STEPS, RETURN_CLOSENESS};
+pub use rules::{AT_REST, LOCATING_STEPS, RETURN_CLOSENESS, Sizing};
 pub use schema::{Feature, Observe, Scale, Storage, UNIT_EXPONENTS};
 
 use crate::{

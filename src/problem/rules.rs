@@ -4,8 +4,8 @@ use super::{Feature, Precision, Problem};
 use crate::{
     base::limits,
     method::{
-        Control, EqualSteps, Scheme, Span,
-        control::{FIRST_SERIES, FIRST_STEP, USUAL_MAX_STEPS},
+        Control, EqualSteps, Scheme,
+        control::{FIRST_STEP, SERIES_CHANGE, USUAL_MAX_STEPS},
     },
 };
 
@@ -35,26 +35,89 @@ impl EqualSteps {
 }
 
 impl Scheme {
-    /// The first value of `Clock::length` under step control. It is not so short that the precision cannot hold it.
-    pub fn first_length(&self, span: Span, precision: Precision) -> f64 {
-        let share = if let Self::Taylor(_) = self { FIRST_SERIES } else { FIRST_STEP };
-        let least = span.duration().min(2.0 * precision.smallest());
-        (share * span.duration()).max(least)
+    /// The longest step that can follow, divided by `Clock::length`.
+    pub fn reach_of_length(&self) -> f64 {
+        if let Self::Taylor(_) = self { SERIES_CHANGE.most.exp2() } else { 1.0 }
+    }
+
+    /// How many times an error estimate can magnify the round-off of the rates. Taylor's estimate is a fraction of one rate.
+    /// The others combine their stages with weights of tens.
+    pub fn noise_gain(&self) -> f64 {
+        if let Self::Taylor(_) = self { 1.0 } else { 16.0 }
     }
 }
 
+/// The size to which the tolerance of one of the user's plain states is relative, without `--atol`.
+///
+/// A state that is fed from elsewhere has no size while it is 0. Until it has outgrown a *seed*, it is held to that.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sizing {
+    /// Its present size, however small. Nothing feeds such a state, so it needs no seed.
+    Present,
+    /// Its present size, or the seed.
+    Density,
+    /// As `Density` until the state changes its sign. From then on, as `Largest`.
+    DensityIfUnsigned,
+    /// The largest size that it has had, or the seed.
+    Largest,
+}
+
 impl Problem {
+    /// The first value of `Clock::length` under step control. It is not so short that the precision cannot hold it.
+    pub fn first_length(&self, precision: Precision) -> f64 {
+        // A series knows its error, so it may cover the span at once. A gate is known only from the steps that it has seen.
+        let trusts_series = matches!(self.scheme, Scheme::Taylor(_)) && self.system.gates.is_empty();
+        let share = if trusts_series { 1.0 } else { FIRST_STEP };
+        let duration = self.span().duration();
+        let least = duration.min(2.0 * precision.smallest());
+        (share * duration / self.scheme.reach_of_length()).max(least)
+    }
+
     /// `AT_REST` for this problem. Under step control, an orbit within 30 tolerances of its anchor has no period either.
     pub fn at_rest(&self) -> f64 {
         let of_tolerance = self.stepping.control().map_or(0.0, |control| (30.0 * control.rtol).powi(2));
         of_tolerance.max(AT_REST)
     }
 
-    /// Whether the state's tolerance is relative to the largest size that it has had, and not to its present one.
-    pub fn is_held_to_largest_size(&self, state: usize) -> bool {
-        // The audit follows a density through its dips, even where the model does not say that it is one.
-        let is_audited_density = self.for_audit.is_some() && self.system.is_own_factor(state);
-        self.layout.has(Feature::Size) && self.system.is_plain(state) && !is_audited_density
+    /// `state` is one of the user's plain states.
+    pub fn sizing(&self, state: usize) -> Sizing {
+        let system = &self.system;
+        let is_density = system.model.positive;
+        // The audit follows every species through its dips.
+        let follows_dips = is_density || system.may_regrow(state) || self.for_audit.is_some();
+        if !self.layout.has(Feature::Size) || (system.is_own_factor(state) && follows_dips) {
+            Sizing::Present
+        } else if is_density {
+            Sizing::Density
+        } else if system.may_regrow(state) {
+            Sizing::DensityIfUnsigned
+        } else {
+            Sizing::Largest
+        }
+    }
+
+    /// Whether the state's tolerance allows for the round-off of its rate. The round-off of a species or of a logarithm is
+    /// relative to the state itself, and a vector needs few digits.
+    pub fn allows_for_round_off(&self, state: usize) -> bool {
+        let system = &self.system;
+        (system.is_plain(state) && !system.is_own_factor(state)) || system.differentiated_state(state).is_some()
+    }
+
+    /// The factor by which the defect of Rosenbrock's polynomial at the step's middle counts as an error, if it counts.
+    ///
+    /// A fast state is right at the step's end however long the step is, so the usual estimate says nothing about the inside.
+    /// Observers and conditions need all digits there, and gates only half of them.
+    pub fn middle_weight(&self, rtol: f64) -> Option<f64> {
+        if self.observe.looks_inside_steps() || self.system.has_conditions() {
+            Some(1.0)
+        } else {
+            (!self.system.gates.is_empty()).then(|| rtol.sqrt())
+        }
+    }
+
+    /// Whether an event may end a member, which then need not be able to reach the end of the span.
+    pub fn may_stop_early(&self) -> bool {
+        self.system.events.iter().any(|event| event.stop)
     }
 
     /// The factor by which the defect of CDC's or SDC's polynomial at the step's start counts as an error.

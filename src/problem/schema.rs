@@ -41,7 +41,7 @@ features! {
     Period: PERIOD,
     /// A member's own time and step, unless all members go in lockstep.
     Clock: CLOCK,
-    /// Each state's largest size so far, where step control is relative to that.
+    /// What each state's tolerance is relative to, where that can be more than its present size.
     Size: SIZE,
     /// What points the audit to the members whose equal steps were too long.
     LocalError: LOCAL_ERROR,
@@ -70,6 +70,8 @@ features! {
     Rest: REST,
     Regime: REGIME,
     Sensitivity: SENSITIVITY,
+    /// How fast a member gets on under step control.
+    Pace: PACE,
 }
 
 /// The features that a run has only if it asks for them. Result folders and checkpoints store it.
@@ -304,7 +306,10 @@ const CLOCK: Schema = Schema {
 
 cells! {
     struct SizeCells of Size {
-        largest: Real,
+        /// The tolerance is relative to this size if the state is smaller. `Sizing` says what the size is.
+        least: Real,
+        /// 1 until the state changes its sign.
+        keeps_sign: Real,
     }
 }
 
@@ -456,6 +461,17 @@ const REGIME: Schema = Schema {
 
 const SENSITIVITY: Schema =
     Schema { name: "sensitivity", per: Per::Sensitivity, columns: &[column("", Scale::Own)], ..BARE };
+
+cells! {
+    /// Where a member stood when its present window of attempts began; see `Control::window`.
+    struct PaceCells of Pace {
+        elapsed: Real,
+        /// The attempts that the member had made.
+        attempts: Count,
+    }
+}
+
+const PACE: Schema = Schema { name: "pace", cells: PaceCells::DECLARED, ..BARE };
 
 impl Feature {
     /// Passes on the value of each column of the feature's set `set`, and NaN where there is none.

@@ -28,9 +28,9 @@ struct Taken {
 impl<R: Rounding> Trajectory<'_, R> {
     /// Fills in the cells of the controller and of the events, for a member that starts at `u`.
     pub(super) fn begin_attempts(&self, controller: &impl Controller, u: &[f64], cells: &mut [f64]) {
-        let length = controller.first_length(&self.problem.scheme);
+        let length = controller.first_length(self.problem);
         self.problem.layout.write(cells, 0, Clock { length, ..Clock::default() });
-        self.begin_largest_sizes(u, cells);
+        self.begin_sizes(u, cells);
         if self.problem.system.has_events() {
             self.begin_events(u, cells);
         }
@@ -77,14 +77,21 @@ impl<R: Rounding> Trajectory<'_, R> {
         cells: &mut [f64],
         stop: Stop,
     ) -> Option<Taken> {
+        if self.judge_pace(cells) {
+            progress.flags |= Progress::STALLED;
+            return None;
+        }
+
         // The method proposes.
         let limits = self.step_limits(controller, cells, stop);
         let proposal = controller.propose(self, *progress, cells, &limits);
+        if proposal.length == limits.reach && proposal.is_accurate {
+            self.limiting_state = None;
+        }
         let candidate = self.candidate(controller, &limits, proposal, cells, stop);
 
         // The controller decides, once it has heard the events.
-        let crossings =
-            self.find_crossings(&candidate.from, &candidate.proposal.next, candidate.proposal.length, cells);
+        let crossings = self.find_crossings(&candidate.from, &candidate.proposal, cells);
         let events = EventsView {
             are_defined: crossings.are_defined,
             allow_step: crossings.allow_step,

@@ -25,6 +25,10 @@ impl Dense {
         Self { coefficients: Vec::new(), from: 0.0, to: 1.0 }
     }
 
+    pub fn is_unused(&self) -> bool {
+        self.coefficients.is_empty()
+    }
+
     /// `u` plus a polynomial on x from -1 to 1. Row m, times `factor`, weighs `vectors` for the coefficient of x^m.
     pub fn centred(u: &[f64], factor: f64, rows: &[Vec<f64>], vectors: &[Vector]) -> Self {
         let mut coefficients: Vec<Vector> = rows.iter().map(|row| scale(factor, &combine(row, vectors))).collect();
@@ -51,6 +55,16 @@ impl Dense {
     pub fn derivative(&self) -> Self {
         let coefficients = self.coefficients.iter().enumerate().skip(1).map(|(m, c)| scale(m as f64, c)).collect();
         Self { coefficients, ..*self }
+    }
+
+    /// The value of x at the step's middle.
+    pub fn middle(&self) -> f64 {
+        f64::midpoint(self.from, self.to)
+    }
+
+    /// The slope at x, in units of the whole step.
+    pub fn slope_at(&self, x: f64) -> Vector {
+        scale(self.to - self.from, &self.derivative().at(x))
     }
 
     /// The average of one state during the step.

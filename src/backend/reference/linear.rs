@@ -75,7 +75,7 @@ pub fn horner(coefficients: &[Vector], x: f64) -> Vector {
 /// `kernel_order` gives the order in which kernels eliminate the unknowns.
 pub fn solve(matrix: &[f64], rhs: &[f64], kernel_order: impl Fn() -> Vec<usize>) -> Result<Vector, Pole> {
     let n = rhs.len();
-    let matrix = without_absent_species(matrix, rhs);
+    let matrix = without_dormant_states(matrix, rhs);
     let mut upper = matrix.clone();
     let mut x = Vector::from_slice(rhs);
     let signs = eliminate(&mut upper, &mut x)?;
@@ -93,15 +93,20 @@ pub fn solve(matrix: &[f64], rhs: &[f64], kernel_order: impl Fn() -> Vec<usize>)
     Ok(x)
 }
 
-/// The matrix with 1 on the diagonal of each row that holds nothing else, and whose right-hand side is 0. Such a row is
-/// that of an absent species, which has no pole to cross however fast it would grow.
-fn without_absent_species(matrix: &[f64], rhs: &[f64]) -> Matrix {
+/// The matrix with the identity's rows for the *dormant* states, whose right-hand sides are 0 and whose rows hold only each other.
+/// Such states do not move, as an absent species does not. They have no pole to cross, however fast they would grow.
+fn without_dormant_states(matrix: &[f64], rhs: &[f64]) -> Matrix {
     let n = rhs.len();
+    let mut is_dormant: SmallVec<[bool; 16]> = rhs.iter().map(|&x| x == 0.0).collect();
+    let is_woken =
+        |i: usize, is_dormant: &[bool]| is_dormant[i] && (0..n).any(|j| !is_dormant[j] && matrix[i * n + j] != 0.0);
+    while let Some(woken) = (0..n).find(|&i| is_woken(i, &is_dormant)) {
+        is_dormant[woken] = false;
+    }
     let mut matrix = Matrix::from_slice(matrix);
-    for (i, row) in matrix.chunks_mut(n).enumerate() {
-        if rhs[i] == 0.0 && (0..n).all(|j| j == i || row[j] == 0.0) {
-            row[i] = 1.0;
-        }
+    for (i, row) in matrix.chunks_mut(n).enumerate().filter(|&(i, _)| is_dormant[i]) {
+        row.fill(0.0);
+        row[i] = 1.0;
     }
     matrix
 }

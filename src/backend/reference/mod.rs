@@ -11,10 +11,12 @@ mod dense;
 mod events;
 mod expansion;
 mod field;
+mod gates;
 pub mod linear;
 mod methods;
 mod observers;
 mod rounding;
+mod sizes;
 mod states;
 mod tolerances;
 
@@ -39,6 +41,8 @@ pub struct Trajectory<'a, R> {
     normal: Vector,
     /// The event that the latest attempt fired, if that event is recorded.
     pub fired: Option<Firing>,
+    /// The state that had the largest error in the latest attempt under step control, unless a bound had cut that step short.
+    pub limiting_state: Option<usize>,
 }
 
 /// A row for the log of events.
@@ -62,7 +66,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         };
         let mut normal = scale(time, &field.f(&start));
         normal.truncate(problem.system.own_states());
-        Self { problem, inputs, field, start, normal, fired: None }
+        Self { problem, inputs, field, start, normal, fired: None, limiting_state: None }
     }
 
     /// Fills in the record of a member that has not started yet.

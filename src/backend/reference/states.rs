@@ -23,12 +23,19 @@ impl<R: Rounding> Trajectory<'_, R> {
 
     /// Sets the negative densities of `next` to 0, and returns whether any of them has truly turned negative in the step from `u`.
     ///
-    /// A density has only died away if its negative value is negligible, and no larger in size than the density was before.
-    pub(super) fn settle_densities(&self, u: &[f64], next: &mut [f64]) -> bool {
+    /// A density has only died away if its negative value is negligible, and no larger in size than the density was before. One
+    /// that was not falling may be negative by the error in `tolerances`, if there are any.
+    pub(super) fn settle_densities(&self, u: &[f64], next: &mut [f64], tolerances: &[f64]) -> bool {
+        let system = &self.problem.system;
         let mut has_turned_negative = false;
-        for j in (0..u.len()).filter(|&j| self.problem.system.is_positive(j)) {
-            has_turned_negative |= -next[j] > u[j].min(Precision::F64.negligible());
+        for j in (0..u.len()).filter(|&j| system.is_positive(j)) {
             if next[j] < 0.0 {
+                let is_falling = self.directed(system.rate_and_size(j, u, self.inputs).rate) < -self.round_off(j, u);
+                let allowed = match tolerances.get(j) {
+                    Some(&tolerance) if self.problem.allows_for_round_off(j) && !is_falling => tolerance,
+                    _ => u[j].min(Precision::F64.negligible()),
+                };
+                has_turned_negative |= -next[j] > allowed;
                 next[j] = 0.0;
             }
         }

@@ -2,8 +2,8 @@
 
 use super::{Rounding, Trajectory, linear::Vector};
 use crate::{
-    method::Control,
-    problem::{Feature, Precision, long_run::VECTOR_SLACK, schema::SizeCells},
+    method::{Control, Scheme},
+    problem::{Precision, long_run::VECTOR_SLACK},
 };
 
 /// The largest of the |x_j|, each divided by its tolerance. It is NaN if any of them is.
@@ -12,12 +12,18 @@ pub fn largest_ratio(x: &[f64], tolerances: &[f64]) -> f64 {
     ratios.max_by(f64::total_cmp).unwrap_or(0.0)
 }
 
+/// The state j whose |x_j| is the most tolerances.
+pub fn worst_state(x: &[f64], tolerances: &[f64]) -> Option<usize> {
+    let ratio = |j: usize| (x[j] / tolerances[j]).abs();
+    (0..tolerances.len()).max_by(|&j, &k| ratio(j).total_cmp(&ratio(k)))
+}
+
 impl<R: Rounding> Trajectory<'_, R> {
     /// The tolerance of each controlled state, for a step from the present state.
     pub(super) fn tolerances(&self, control: &Control, cells: &[f64]) -> Vector {
         let system = &self.problem.system;
-        let relative = |j: usize| control.rtol * self.reference_size(j, cells);
-        let of_plain_state = |j: usize| control.error_floor(Precision::F64).max(relative(j));
+        let of_plain_state =
+            |j: usize| control.error_floor(Precision::F64).max(control.rtol * self.reference_size(j, cells));
         let tolerance = |j: usize| {
             if system.is_logged(j) {
                 // The error of a logarithm is relative already.
@@ -26,7 +32,7 @@ impl<R: Rounding> Trajectory<'_, R> {
                 of_plain_state(j)
             } else if let Some(own) = system.differentiated_state(j) {
                 // A sensitivity may start at 0, and need never be more accurate than its state.
-                of_plain_state(own).max(relative(j))
+                of_plain_state(own).max(control.rtol * cells[j].abs())
             } else {
                 // A vector whose growth is followed is kept near the size 1.
                 VECTOR_SLACK * control.rtol
@@ -35,34 +41,28 @@ impl<R: Rounding> Trajectory<'_, R> {
         (0..system.controlled_states()).map(tolerance).collect()
     }
 
-    /// The size to which a state's tolerance is relative.
-    fn reference_size(&self, state: usize, cells: &[f64]) -> f64 {
-        if self.problem.is_held_to_largest_size(state) {
-            self.problem.layout.read::<SizeCells>(cells, state).largest
-        } else {
-            cells[state].abs()
+    /// A bound on the round-off in a state's rate at `u`.
+    pub(super) fn round_off(&self, state: usize, u: &[f64]) -> f64 {
+        f64::EPSILON * self.problem.system.rate_and_size(state, u, self.inputs).size
+    }
+
+    /// The tolerances, raised to what the round-off of the rates at `u` can add to a step of this length. No shorter step could
+    /// do better, since its round-off would be the same share of its length.
+    pub(super) fn above_round_off(&self, scheme: &Scheme, tolerances: &[f64], u: &[f64], length: f64) -> Vector {
+        let mut raised = Vector::from_slice(tolerances);
+        for j in (0..raised.len()).filter(|&j| self.problem.allows_for_round_off(j)) {
+            // In a stiff step, a fast state forgets the round-off of all but the last moment.
+            let own_rate =
+                if let Scheme::Rosenbrock(_) = scheme { self.problem.system.own_rate(j, u, self.inputs) } else { 0.0 };
+            let time = length / (1.0 + length * own_rate.abs());
+            raised[j] = raised[j].max(scheme.noise_gain() * time * self.round_off(j, u));
         }
+        raised
     }
 
     /// The tolerances once the step's end is known to be `next`. A state that has grown may err by `rtol` times its new size.
     pub(super) fn widened(&self, control: &Control, tolerances: &[f64], next: &[f64]) -> Vector {
         let relative = |j: usize| if self.problem.system.is_logged(j) { 0.0 } else { control.rtol * next[j].abs() };
         tolerances.iter().enumerate().map(|(j, tolerance)| tolerance.max(relative(j))).collect()
-    }
-
-    /// Takes the sizes of `u` for the states' largest, if the record keeps those.
-    pub(super) fn begin_largest_sizes(&self, u: &[f64], cells: &mut [f64]) {
-        let layout = &self.problem.layout;
-        for (j, x) in u.iter().enumerate().take(layout.sets(Feature::Size)) {
-            layout.write(cells, j, SizeCells { largest: x.abs() });
-        }
-    }
-
-    /// Raises the largest sizes of the states to those of `u`.
-    pub(super) fn keep_largest_sizes(&self, u: &[f64], cells: &mut [f64]) {
-        let layout = &self.problem.layout;
-        for (j, x) in u.iter().enumerate().take(layout.sets(Feature::Size)) {
-            layout.update(cells, j, |size: &mut SizeCells| size.largest = size.largest.max(x.abs()));
-        }
     }
 }

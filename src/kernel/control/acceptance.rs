@@ -5,13 +5,14 @@
 use super::{
     clock::{Measuring, Time, time_after},
     controller::Controller,
+    pace::Pace,
     stiffness::Stiffness,
 };
 use crate::{
     kernel::{
         methods::proposal::{Limits, Proposal},
         recorder::{Recorder, Vector},
-        states, tolerances,
+        sizes, states,
     },
     method::control::NEGLIGIBLE_STEP,
     problem::schema::Clock,
@@ -36,6 +37,7 @@ pub struct Candidate {
     /// The sum of the sizes of the proposed states. It is NaN if any of them is.
     size: Value,
     turns_negative: Condition,
+    pace: Pace,
 }
 
 /// What the events have to say about a candidate.
@@ -81,8 +83,9 @@ impl Candidate {
             proposal.next[state] = r.directed(time.elapsed);
         }
         let size = r.words(&proposal.next).into_iter().fold(Value::ZERO, |sum, x| r.add(sum, r.abs(x)));
-        let turns_negative = states::settle_densities(r, &from, &mut proposal.next);
-        Self { clock, from, proposal, ends_at_boundary, completes_step, steps, time, size, turns_negative }
+        let turns_negative = states::settle_densities(r, &from, &mut proposal.next, &proposal.tolerances);
+        let pace = Pace::of(r, &clock);
+        Self { clock, from, proposal, ends_at_boundary, completes_step, steps, time, size, turns_negative, pace }
     }
 
     pub fn decide(&self, r: &Recorder, controller: &dyn Controller, events: &EventsView) -> Decision {
@@ -120,6 +123,7 @@ impl Candidate {
         let lost_in_round_off = controller.is_lost_in_round_off(r, &self.clock);
         r.any([
             out_of_steps,
+            self.pace.is_hopeless,
             step_too_short,
             has_lost_digits,
             grows_too_large,
@@ -127,6 +131,7 @@ impl Candidate {
             fails_without_retry,
             events_have_piled_up,
             lost_in_round_off,
+            self.proposal.outruns_clock,
         ])
     }
 
@@ -142,6 +147,7 @@ impl Candidate {
             clock.length = r.select(decision.is_tried, if_tried, old_length);
             clock.other_attempts = r.count_if(is_other_attempt, clock.other_attempts);
         });
+        r.when(decision.is_tried, || self.pace.store(r));
     }
 
     /// Moves the member to the step's end.
@@ -154,6 +160,6 @@ impl Candidate {
             clock.stiff_steps = stiffness.stiff_steps;
         });
         r.set_state(&self.proposal.next);
-        tolerances::keep_largest_sizes(r);
+        sizes::follow(r, &self.from);
     }
 }

@@ -8,6 +8,7 @@ use super::{
 };
 use crate::{
     kernel::{
+        gates::{Passage, Path},
         methods::{
             planned,
             proposal::{Limits, Proposal},
@@ -17,7 +18,12 @@ use crate::{
         variables::NEXT_STOP,
     },
     method::{Controlled, Scheme},
-    problem::{Precision, events::SAME_TIME, schema::Clock},
+    problem::{
+        Precision,
+        events::{PILED_UP, SAME_TIME},
+        gates::AFTER_REFUSAL,
+        schema::Clock,
+    },
     tape::{Condition, Value},
 };
 
@@ -32,9 +38,33 @@ const SPARE_REJECTIONS_IN_F32: f64 = 100.0;
 /// The rejections that a member may have besides in df64, where a short step adds far less round-off.
 const SPARE_REJECTIONS_IN_DF64: f64 = 10_000.0;
 
+/// Rejects a step that sweeps a gate of the equations too far, and keeps the next one within the gates' plans.
+fn heed_gates(r: &Recorder, proposal: &mut Proposal) {
+    let path = Path::of(r, &proposal.dense, &proposal.next);
+    let passage = Passage::through(r, &r.problem.system.gates, &path, &proposal.tolerances);
+    let h = r.word(proposal.length);
+    // No gate can be followed more closely than the time can be told.
+    let finest = r.mul(r.constant(PILED_UP * r.precision.epsilon()), r.word(r.clock().elapsed));
+    let is_finest = r.at_most(h, finest);
+    let is_refused = r.unless(r.not(passage.is_allowed), is_finest);
+    if r.precision.is_narrow() {
+        let wants_finer = r.or(r.not(passage.is_allowed), r.less(Value::ONE, passage.crowding));
+        proposal.outruns_clock = r.all([proposal.is_accurate, is_finest, wants_finer]);
+    }
+
+    let reach = r.constant(r.problem.scheme.reach_of_length());
+    let as_length = |step: Value| r.mul(step, r.constant(1.0 / r.problem.scheme.reach_of_length()));
+    let wanted = r.mul(proposal.after_success, reach);
+    let planned = r.max(passage.planned(r, h, wanted), r.min(wanted, r.mul(r.constant(0.5), finest)));
+    let after_refusal = r.min(proposal.after_failure, as_length(r.mul(h, r.constant(AFTER_REFUSAL))));
+    proposal.after_success = as_length(planned);
+    proposal.after_failure = r.select(is_refused, after_refusal, proposal.after_failure);
+    proposal.is_accurate = r.unless(proposal.is_accurate, is_refused);
+}
+
 impl Controller for Controlled {
     fn first_length(&self, r: &Recorder) -> f64 {
-        r.problem.scheme.first_length(self.span, r.precision)
+        r.problem.first_length(r.precision)
     }
 
     fn has_way_to_go(&self, r: &Recorder, clock: &Clock<Value>) -> Condition {
@@ -51,10 +81,14 @@ impl Controller for Controlled {
     }
 
     fn propose(&self, r: &Recorder, limits: &Limits) -> Proposal {
-        match &r.problem.scheme {
+        let mut proposal = match &r.problem.scheme {
             Scheme::Taylor(reciprocals) => taylor::propose(r, &self.control, reciprocals, limits),
             _ => planned::propose(r, &self.control, limits),
+        };
+        if !r.problem.system.gates.is_empty() {
+            heed_gates(r, &mut proposal);
         }
+        proposal
     }
 
     fn completes_step(&self, _: Condition) -> Condition {

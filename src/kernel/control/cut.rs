@@ -53,8 +53,8 @@ impl Controller for Cut {
         let Step { next, solved } = step(r, &u, h);
         let remainder = r.renormalized(r.sub(limits.left, limits.reach));
         let after_success = r.select(limits.reaches_boundary, r.constant(self.whole_length()), remainder);
-        let dense =
-            if r.problem.observe.looks_inside_steps() { Dense::cubic(r, &u, &next, h) } else { Dense::unused() };
+        let looks_inside = r.problem.observe.looks_inside_steps() || r.problem.system.has_conditions();
+        let dense = if looks_inside { Dense::cubic(r, &u, &next, h) } else { Dense::unused() };
         Proposal {
             length: limits.reach,
             is_clipped: Condition::TRUE,
@@ -63,7 +63,9 @@ impl Controller for Cut {
             after_success,
             after_failure: limits.left,
             is_stiff: Condition::FALSE,
+            outruns_clock: Condition::FALSE,
             dense,
+            tolerances: Vec::new(),
         }
     }
 

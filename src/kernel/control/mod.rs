@@ -7,4 +7,5 @@ pub mod controller;
 pub mod cut;
 pub mod equal;
 pub mod limits;
+pub mod pace;
 pub mod stiffness;

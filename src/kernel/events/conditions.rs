@@ -15,10 +15,6 @@ pub fn conditions<'a>(r: &Recorder<'a>) -> impl Iterator<Item = (usize, &'a Ineq
     events.filter_map(|(number, event)| Some((number, event.trigger.condition()?)))
 }
 
-pub fn has_conditions(r: &Recorder) -> bool {
-    conditions(r).next().is_some()
-}
-
 /// Whether the condition holds where it has this margin.
 pub fn holds(r: &Recorder, condition: &Inequality, margin: Value) -> Condition {
     if condition.inclusive { r.at_most(Value::ZERO, margin) } else { r.less(Value::ZERO, margin) }
@@ -36,6 +32,8 @@ pub struct Margin {
     pub value: Value,
     /// How fast the margin rises as the span goes on.
     pub rate: Value,
+    /// A bound on the value's round-off.
+    pub round_off: Value,
 }
 
 impl Margin {
@@ -45,7 +43,8 @@ impl Margin {
         let mut expansion = Expansion::new(r.functions(), &program, u, &r.given);
         r.require(expansion.defined);
         let value = r.renormalized(expansion.outputs()[0]);
-        Self { value, rate: r.directed(r.word(expansion.along(slope)[0])) }
+        let round_off = expansion.errors(&vec![Value::ZERO; u.len()])[0];
+        Self { value, round_off, rate: r.directed(r.word(expansion.along(slope)[0])) }
     }
 }
 

@@ -1,17 +1,23 @@
 //! Locates the crossings at which conditions turn true. Counterpart: `reference/events/crossings.rs`.
 //!
-//! A step that might hide a crossing is refused, and the next one is half as long. A step that ends too far past a crossing is
-//! refused too, and the next one aims at the crossing by Newton's method. The `Locator` keeps the state of that search.
+//! A step that might hide a crossing is refused, and the next one is half as long. That is so if it sweeps a gate of a condition
+//! too far, or if a margin may turn twice. A step that ends too far past a crossing is refused too, and the next ones close in on
+//! the crossing by Newton's method. The `Locator` keeps the state of that search.
 
 use super::{
-    conditions::{Margin, NewWatch, code, conditions, has_conditions, has_watch, holds, store_watches, watch_of},
+    conditions::{Margin, NewWatch, code, conditions, has_watch, holds, store_watches, watch_of},
+    hull::{End, Hull},
     times::{never, piled_up_interval},
 };
 use crate::{
-    kernel::recorder::Recorder,
+    kernel::{
+        gates::{Passage, Path},
+        methods::proposal::Proposal,
+        recorder::Recorder,
+    },
     model::Inequality,
     problem::{
-        events::{FAR, MONOTONE, Watch},
+        events::{BEND_OF_DOUBLED_STEP, MARGIN_NOISE, Watch},
         schema::Locator,
     },
     tape::{Condition, Value},
@@ -29,9 +35,9 @@ pub struct Crossings {
 }
 
 impl Crossings {
-    /// Examines a step of this length from the present state to `next`.
-    pub fn find(r: &Recorder, next: &[Value], length: Value) -> Self {
-        if !has_conditions(r) {
+    /// Examines a step from the present state.
+    pub fn find(r: &Recorder, proposal: &Proposal) -> Self {
+        if !r.problem.system.has_conditions() {
             return Self {
                 allow_step: Condition::TRUE,
                 have_piled_up: Condition::FALSE,
@@ -39,16 +45,22 @@ impl Crossings {
                 watches: Vec::new(),
             };
         }
-        let mut search = Search::new(r, length);
-        let u = r.state();
-        let first_slope = r.field(&u);
-        let last_slope = r.field(next);
+        let Proposal { length, next, dense, tolerances, .. } = proposal;
+        let path = Path::of(r, dense, next);
+        // The polynomial gives the slopes. In a stiff system the field would magnify the errors of the fast states.
+        let per_time = r.directed(r.div(Value::ONE, r.max(r.word(*length), r.constant(r.precision.smallest()))));
+        let first_slope = r.scaled(per_time, &r.words(&dense.slope_at(r, dense.from)));
+        let last_slope = r.scaled(per_time, &r.words(&dense.slope_at(r, dense.to)));
+
+        let mut search = Search::new(r, *length);
         for (event, condition) in conditions(r) {
-            let first = Margin::at(r, condition, &u, &first_slope);
-            let last = Margin::at(r, condition, next, &last_slope);
+            let first = Margin::at(r, condition, &path.first, &first_slope);
+            let middle = Margin::at(r, condition, &path.middle, &first_slope);
+            let last = Margin::at(r, condition, &path.last, &last_slope);
+            search.look_inside(r, condition, first, middle.value, last);
             search.examine(r, event, condition, first, last);
         }
-        search.conclude(r)
+        search.conclude(r, &Passage::through(r, &r.problem.system.condition_gates, &path, tolerances))
     }
 
     /// Stores the locator, and the watches too if the step is allowed.
@@ -58,25 +70,6 @@ impl Crossings {
         }
         r.when(self.allow_step, || store_watches(r, &self.watches));
     }
-}
-
-/// Whether a margin with these values at the ends of a step of length h may cross 0 unseen in between.
-fn may_hide_crossing(r: &Recorder, first: Margin, last: Margin, h: Value) -> Condition {
-    let first_slope = r.mul(h, first.rate);
-    let last_slope = r.mul(h, last.rate);
-    let monotone_bound = r.mul(r.constant(MONOTONE), r.word(r.sub(last.value, first.value)));
-    let a = r.word(first.value);
-    let b = r.word(last.value);
-    let least_slope = r.min(first_slope, last_slope);
-    let greatest_slope = r.max(first_slope, last_slope);
-
-    let steepest = r.max(greatest_slope, -least_slope);
-    // The distance of the nearer end from 0 is negative if the ends are on different sides.
-    let distance = r.max(r.min(a, b), -r.max(a, b));
-    let is_far = r.at_most(steepest, r.mul(r.constant(FAR), distance));
-    let only_rises = r.and(r.at_most(Value::ZERO, least_slope), r.at_most(greatest_slope, monotone_bound));
-    let only_falls = r.and(r.at_most(greatest_slope, Value::ZERO), r.at_most(monotone_bound, least_slope));
-    r.not(r.any([is_far, only_rises, only_falls]))
 }
 
 /// What the conditions that have been examined so far say about one step.
@@ -89,6 +82,8 @@ struct Search {
     /// How far past a crossing the step may end.
     window: Value,
     may_hide_crossing: Condition,
+    /// Whether a step of twice the length might hide a crossing.
+    is_tight: Condition,
     crosses: Condition,
     /// Whether the step ends farther past a crossing than the window allows.
     overshoots: Condition,
@@ -115,6 +110,7 @@ impl Search {
             is_locating,
             window,
             may_hide_crossing: Condition::FALSE,
+            is_tight: Condition::FALSE,
             crosses: Condition::FALSE,
             overshoots: Condition::FALSE,
             have_piled_up: Condition::FALSE,
@@ -124,10 +120,22 @@ impl Search {
         }
     }
 
+    /// Notes whether a condition with these margins may turn unseen between the step's ends.
+    fn look_inside(&mut self, r: &Recorder, condition: &Inequality, first: Margin, middle: Value, last: Margin) {
+        let end = |margin: Margin| End {
+            value: r.word(margin.value),
+            slope: r.mul(r.word(self.length), margin.rate),
+            is_true: holds(r, condition, margin.value),
+        };
+        let noise = r.mul(r.constant(MARGIN_NOISE), first.round_off);
+        let hull = Hull::new(r, end(first), r.word(middle), end(last), noise);
+        self.may_hide_crossing = r.or(self.may_hide_crossing, hull.may_turn_twice(r, 1.0));
+        self.is_tight = r.or(self.is_tight, hull.may_turn_twice(r, BEND_OF_DOUBLED_STEP));
+    }
+
     /// Takes in one event, whose condition has the margins `first` and `last` at the step's ends.
     fn examine(&mut self, r: &Recorder, event: usize, condition: &Inequality, first: Margin, last: Margin) {
         let h = r.word(self.length);
-        self.may_hide_crossing = r.or(self.may_hide_crossing, may_hide_crossing(r, first, last, h));
         let is_true = holds(r, condition, last.value);
         let is_armed = has_watch(r, event, Watch::Armed);
         let is_rising = r.less(Value::ZERO, last.rate);
@@ -136,7 +144,14 @@ impl Search {
         // Newton's method from the step's end gives the crossing. Where it cannot, the secant does.
         let a = r.word(first.value);
         let b = r.word(last.value);
-        let newton_from_end = r.div(-b, r.select(is_rising, last.rate, Value::ONE));
+        let rising_rate = r.select(is_rising, last.rate, Value::ONE);
+        let newton_from_end = r.div(-b, rising_rate);
+        // If the margin is speeding up, Newton's method goes too far, and its step would be refused. So it is taken back by
+        // twice its expected error.
+        let speeding = r.div(r.max(r.sub(last.rate, first.rate), Value::ZERO), rising_rate);
+        let in_steps = r.div(r.min(r.abs(newton_from_end), h), r.max(h, r.constant(r.precision.smallest())));
+        let caution = r.mul(r.min(r.mul(speeding, in_steps), r.constant(0.5)), r.abs(newton_from_end));
+        let newton_from_end = r.sub(newton_from_end, caution);
         let secant_share = r.div(r.max(-a, Value::ZERO), r.select(r.less(a, b), r.sub(b, a), Value::ONE));
         let secant = r.mul(h, secant_share);
         let newton = r.renormalized(r.add(self.length, newton_from_end));
@@ -157,19 +172,20 @@ impl Search {
         self.watches.push(NewWatch { event, code: r.select(is_true, if_true, code(r, Watch::Armed)) });
     }
 
-    fn conclude(self, r: &Recorder) -> Crossings {
+    fn conclude(self, r: &Recorder, passage: &Passage) -> Crossings {
         let h = r.word(self.length);
         let finest = r.max(piled_up_interval(r), r.constant(r.problem.finest_resolution()));
-        let must_halve = r.unless(r.and(self.may_hide_crossing, r.less(finest, h)), self.is_locating);
+        let must_halve = r.and(r.or(self.may_hide_crossing, r.not(passage.is_allowed)), r.less(finest, h));
         let falls_short = r.unless(self.is_locating, self.crosses);
         let goes_on_locating = r.unless(r.or(self.overshoots, falls_short), must_halve);
 
         // The next step aims at the middle of the window.
         let crossing = r.select(self.overshoots, self.crossing_within, self.crossing_beyond);
         let aim = r.renormalized(r.mul_add(r.constant(0.5), self.window, crossing));
-        // A step that hides nothing lets the next one be twice as long.
-        let halved = r.mul(r.constant(0.5), h);
-        let resolution = r.select(must_halve, halved, r.max(self.locator.resolution, r.mul(r.constant(2.0), h)));
+        let grown = r.max(r.word(self.locator.resolution), r.select(self.is_tight, h, r.mul(r.constant(2.0), h)));
+        // The short steps of a search say nothing about the gates.
+        let planned = r.select(self.is_locating, grown, r.max(passage.planned(r, h, grown), finest));
+        let resolution = r.select(must_halve, r.mul(r.constant(0.5), h), planned);
         let allow_step = r.not(r.or(must_halve, self.overshoots));
         let locator = Locator {
             resolution,

@@ -3,16 +3,14 @@
 //! Members differ in which event that is. So every event's effect is recorded, and each member selects the effect of its own.
 
 use super::{
-    conditions::{
-        Margin, NewWatch, code, conditions, has_conditions, has_watch, holds, present_margin, store_watches, watch_of,
-    },
+    conditions::{Margin, NewWatch, code, conditions, has_watch, holds, present_margin, store_watches, watch_of},
     schedule::is_due,
     times::{has_come, next_time, piled_up_interval, slack},
 };
 use crate::{
     kernel::{
         recorder::{Recorder, Vector},
-        states, tolerances,
+        sizes, states,
         variables::{FIRE_DUE, FIRED_AT, FIRED_EVENT, PREVIOUS},
     },
     model::BoundEvent,
@@ -82,7 +80,7 @@ impl Effects {
         });
         r.set_vector(PREVIOUS, &self.before);
         r.set_state(&self.after);
-        tolerances::keep_largest_sizes(r);
+        sizes::follow(r, &self.before);
     }
 }
 
@@ -115,7 +113,7 @@ fn states_after(r: &Recorder, chosen: &[Condition]) -> (Vector, Condition) {
 
 /// Each condition's `Watch` once the chosen event has changed the states to `after`.
 fn watches_after(r: &Recorder, chosen: &[Condition], after: &[Value]) -> Vec<NewWatch> {
-    if !has_conditions(r) {
+    if !r.problem.system.has_conditions() {
         return Vec::new();
     }
     let slope = r.field(after);

@@ -5,5 +5,6 @@
 mod conditions;
 pub mod crossings;
 pub mod firing;
+mod hull;
 pub mod schedule;
 mod times;

@@ -1,7 +1,7 @@
 //! Which events are due, and how far a member may step before one is. Counterpart: `reference/events/schedule.rs`.
 
 use super::{
-    conditions::{code, has_conditions, holds, present_margin},
+    conditions::{code, holds, present_margin},
     times::{has_come, next_time, slack, until},
 };
 use crate::{
@@ -36,7 +36,7 @@ pub fn room(r: &Recorder) -> Option<Value> {
     let events = r.problem.system.events.iter().enumerate();
     let timed = events.filter(|(_, event)| event.trigger.condition().is_none());
     let until_times = timed.map(|(number, _)| until(r, r.read_event(number).next));
-    let for_conditions = has_conditions(r).then(|| room_for_conditions(r));
+    let for_conditions = r.problem.system.has_conditions().then(|| room_for_conditions(r));
     until_times.chain(for_conditions).reduce(|a, b| r.min(a, b))
 }
 

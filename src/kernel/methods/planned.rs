@@ -27,7 +27,8 @@ pub fn propose(r: &Recorder, control: &Control, limits: &Limits) -> Proposal {
     let (length, is_clipped) = limits.planned(r);
     let Estimate { step, errors, dense } = step::estimate(r, control.rtol, &u, r.directed(length));
 
-    let tolerances = tolerances::widened(r, control, &tolerances::at(r, control, &u), &step.next);
+    let tolerances = tolerances::above_round_off(r, &tolerances::at(r, control, &u), &u, length);
+    let tolerances = tolerances::widened(r, control, &tolerances, &step.next);
     let weights = tolerances::weights(r, &tolerances);
     let ratios = errors.iter().map(|error| tolerances::largest_ratio(r, error, &weights));
     let error = ratios.reduce(|a, b| r.max(a, b)).unwrap_or(Value::ZERO);
@@ -50,6 +51,8 @@ pub fn propose(r: &Recorder, control: &Control, limits: &Limits) -> Proposal {
         after_success,
         after_failure,
         is_stiff: Condition::FALSE,
+        outruns_clock: Condition::FALSE,
         dense,
+        tolerances,
     }
 }

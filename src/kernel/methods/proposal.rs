@@ -69,5 +69,9 @@ pub struct Proposal {
     pub after_failure: Value,
     /// Whether stability, and not accuracy, has kept the step short.
     pub is_stiff: Condition,
+    /// Whether a gate moves too fast for the digits of the time.
+    pub outruns_clock: Condition,
     pub dense: Dense,
+    /// The errors that the step was allowed. With equal steps there are none.
+    pub tolerances: Vector,
 }

@@ -18,7 +18,10 @@ use crate::{
 struct Factors {
     /// L is on and below the diagonal, with its diagonal entries as reciprocals. U is above, and its own diagonal is 1.
     rows: Vec<Vector>,
-    smallest_pivot: Value,
+    /// Each state's pivot, as a word.
+    pivots: Vector,
+    /// The smallest entry on the diagonal before elimination.
+    smallest_diagonal: Value,
 }
 
 impl Factors {
@@ -28,12 +31,10 @@ impl Factors {
         // Whether the field has a value at u is left for the first stage to find out.
         let mut jacobian = algebra.jacobian(r, u, &r.given);
         jacobian.parts = r.all_renormalized(&jacobian.parts);
-        // Two poles in one step can leave every pivot positive, and show only on the diagonal. Under step control the
-        // error estimate shows them.
-        let watches_diagonal = r.problem.stepping.equal_steps().is_some();
 
         let mut rows: Vec<Vector> = Vec::new();
-        let mut smallest_pivot = Value::ONE;
+        let mut pivots = vec![Value::ONE; n];
+        let mut smallest_diagonal = Value::ONE;
         for (i, &unknown) in algebra.order().iter().enumerate() {
             let mut row = algebra.matrix_row(r, unknown, -gamma_h, &jacobian);
             if r.problem.system.is_own_factor(unknown) {
@@ -41,9 +42,7 @@ impl Factors {
                 let is_absent = r.equal(r.word(u[unknown]), Value::ZERO);
                 row[i] = r.select(is_absent, Value::ONE, row[i]);
             }
-            if watches_diagonal {
-                smallest_pivot = r.min(smallest_pivot, r.word(row[i]));
-            }
+            smallest_diagonal = r.min(smallest_diagonal, r.word(row[i]));
             for (k, above) in rows.iter().enumerate() {
                 if row[k].is_zero() {
                     continue;
@@ -53,15 +52,41 @@ impl Factors {
                     row[j] = r.mul_add(-row[k], above[j], row[j]);
                 }
             }
-            smallest_pivot = r.min(smallest_pivot, r.word(row[i]));
-            let inverse = r.pivots().divide(r, Value::ONE, row[i]);
+            pivots[unknown] = r.word(row[i]);
+            let inverse = r.pivots().inverse_of_signed(r.functions(), row[i]);
             row[i] = inverse;
             for entry in &mut row[i + 1..] {
                 *entry = r.mul(inverse, r.renormalized(*entry));
             }
             rows.push(row);
         }
-        Self { rows, smallest_pivot }
+        Self { rows, pivots, smallest_diagonal }
+    }
+
+    /// Whether the factors can be trusted for a step that adds `increment` to the states.
+    fn are_trusted(&self, r: &Recorder, increment: &[Value]) -> Condition {
+        let is_large = |pivot: Value| r.less(r.constant(SMALLEST_PIVOT), pivot);
+        if r.problem.stepping.equal_steps().is_some() {
+            // The reference looks closer at any sign of a pole. Two poles can leave every pivot positive, and show only on the
+            // diagonal.
+            return is_large(self.pivots.iter().fold(self.smallest_diagonal, |least, &pivot| r.min(least, pivot)));
+        }
+        let smallest_size = self.pivots.iter().map(|&pivot| r.abs(pivot)).reduce(|a, b| r.min(a, b));
+        r.unless(smallest_size.map_or(Condition::TRUE, is_large), self.crosses_pole(r, increment))
+    }
+
+    /// Whether a mode grows too fast for the step, which would then damp it.
+    ///
+    /// A negative pivot alone shows no such thing: an activator that its inhibitor holds in check has one. The determinant of a
+    /// whole loop of states does. States that the step leaves exactly as they are do not count, however unstable their rest is.
+    fn crosses_pole(&self, r: &Recorder, increment: &[Value]) -> Condition {
+        let loops = r.problem.system.loops();
+        let mut signs = vec![Value::ONE; loops.len()];
+        for (j, &first_of_loop) in loops.iter().enumerate() {
+            let turns_sign = r.unless(r.less(self.pivots[j], Value::ZERO), r.equal(r.word(increment[j]), Value::ZERO));
+            signs[first_of_loop] = r.select(turns_sign, -signs[first_of_loop], signs[first_of_loop]);
+        }
+        r.any(signs.into_iter().map(|sign| r.less(sign, Value::ZERO)))
     }
 
     /// Substitutes forward and then backward. Both go column by column, so that many sums are under way at once.
@@ -89,6 +114,7 @@ impl Factors {
 
 /// The stages of one step, and what they add up to.
 pub struct Stages {
+    factors: Factors,
     stages: Vec<Vector>,
     pub increment: Vector,
     /// Whether the factorisation can be trusted.
@@ -112,14 +138,21 @@ pub fn stages(r: &Recorder, rodas: &Rodas, u: &[Value], h: Value) -> Stages {
         stages.push(factors.solve(r, &rhs));
     }
     let increment = r.sum(&offset, &stages[stages.len() - 1]);
-    let solved = r.less(r.constant(SMALLEST_PIVOT), factors.smallest_pivot);
-    Stages { stages, increment, solved }
+    let solved = factors.are_trusted(r, &increment);
+    Stages { factors, stages, increment, solved }
 }
 
-/// A step of signed length h from `u`. Its last stage estimates its error.
-pub fn estimate(r: &Recorder, rodas: &Rodas, u: &[Value], h: Value) -> Estimate {
-    let Stages { stages, increment, solved } = stages(r, rodas, u, h);
+/// A step of signed length h from `u`. Its last stage estimates the error at its end.
+pub fn estimate(r: &Recorder, rodas: &Rodas, rtol: f64, u: &[Value], h: Value) -> Estimate {
+    let Stages { factors, stages, increment, solved } = stages(r, rodas, u, h);
     let dense = Dense::starting_at(r, u, &rodas.dense, &stages);
-    let last_stage = stages[stages.len() - 1].clone();
-    Estimate { step: Step::by_increment(r, u, &increment, solved), errors: vec![last_stage], dense }
+    let mut errors = vec![stages[stages.len() - 1].clone()];
+    if let Some(weight) = r.problem.middle_weight(rtol) {
+        // The solve turns the defect of a fast state into that state's error.
+        let middle = dense.middle(r);
+        let slope = r.field(&r.all_renormalized(&dense.at(r, middle)));
+        let defect = r.difference(&r.scaled(h, &slope), &dense.slope_at(r, middle));
+        errors.push(factors.solve(r, &r.scaled(r.constant(weight * rodas.gamma), &r.all_renormalized(&defect))));
+    }
+    Estimate { step: Step::by_increment(r, u, &increment, solved), errors, dense }
 }

@@ -59,7 +59,7 @@ pub fn step(r: &Recorder, u: &[Value], h: Value) -> Step {
 /// A step of Rosenbrock's method, CDC or SDC, with the estimates of its error.
 pub fn estimate(r: &Recorder, rtol: f64, u: &[Value], h: Value) -> Estimate {
     if let Scheme::Rosenbrock(rodas) = &r.problem.scheme {
-        return rosenbrock::estimate(r, rodas, u, h);
+        return rosenbrock::estimate(r, rodas, rtol, u, h);
     }
     let (step, corrected) = if runs_apart(r) {
         let step = step(r, u, h);

@@ -22,8 +22,6 @@ use crate::{
 struct Tail {
     /// Whether neither term has overflowed.
     is_in_range: Condition,
-    /// The binary logarithm of the size of the term before the last.
-    log_before_last: Value,
     /// The binary logarithm of the size of the last term.
     log_last: Value,
     /// The binary logarithm of the longest step that both terms allow.
@@ -49,7 +47,7 @@ impl Tail {
         let by_last = log_step(log_last, order - 1);
         let log_longest = r.min(by_before_last, by_last);
         let natural = r.bitwise(Bitwise::RoughExp, r.min(log_longest, r.constant(SERIES_CHANGE.most)));
-        Self { is_in_range, log_before_last, log_last, log_longest, natural }
+        Self { is_in_range, log_last, log_longest, natural }
     }
 }
 
@@ -70,13 +68,15 @@ fn is_stiff(r: &Recorder, control: &Control, series: &Series, tail: &Tail, weigh
         return Condition::FALSE;
     }
     let order = series.terms.len();
-    // The ratio of the last two terms is about the step times the fastest rate, divided by the last term's order.
-    let log_ratio = r.add(r.sub(tail.log_last, tail.log_before_last), tail.log_longest);
+    let baseline = Control::rate_baseline(order);
+    let log_middle = r.bitwise(Bitwise::RoughLog, largest_ratio(r, &series.terms[baseline.middle], weights));
+    let log_growth = r.add(r.sub(tail.log_last, log_middle), r.constant(baseline.log_factorials));
+    let log_rate = r.mul_add(log_growth, r.constant(1.0 / baseline.orders_apart), tail.log_longest);
+    let is_near_instability = r.less(r.constant(Control::stiff_rate(order).log2()), log_rate);
+    let is_held_by_series = r.less(tail.log_longest, r.constant(SERIES_CHANGE.most));
     let change = r.mul(tail.natural, largest_ratio(r, &series.terms[1], weights));
-    let stiff_ratio = Control::stiff_rate(order) / (order - 1) as f64;
-    let is_near_instability = r.less(r.constant(stiff_ratio.log2()), log_ratio);
     let changes_slowly = r.less(change, r.constant(control.slow_change()));
-    r.and(is_near_instability, changes_slowly)
+    r.all([is_held_by_series, is_near_instability, changes_slowly])
 }
 
 /// Proposes a step from the present state.
@@ -90,7 +90,8 @@ pub fn propose(r: &Recorder, control: &Control, reciprocals: &[f64], limits: &Li
     let signed_unit = r.directed(unit);
     let reach_in_units = r.renormalized(r.div(limits.reach, unit));
     let tolerances = tolerances::at(r, control, &u);
-    let weights = tolerances::weights(r, &tolerances);
+    // The step's length is yet to be found, and the unit stands in for it.
+    let weights = tolerances::weights(r, &tolerances::above_round_off(r, &tolerances, &u, unit));
     let series = Series::new(r, &u, signed_unit, &reciprocals[..order - 1], pair_orders(order, control.rtol));
 
     let tail = Tail::of(r, control, &series, &weights, order);
@@ -99,8 +100,9 @@ pub fn propose(r: &Recorder, control: &Control, reciprocals: &[f64], limits: &Li
     let length = r.select(is_clipped, limits.reach, r.renormalized(r.mul(tail.natural, unit)));
 
     let end = series.end(signed_unit, x);
+    let tolerances = tolerances::above_round_off(r, &tolerances, &u, length);
     let tolerances = tolerances::widened(r, control, &tolerances, &end.next);
-    let last_term_is_small = r.all(end.error.iter().zip(tolerances).map(|(&error, most)| r.at_most(error, most)));
+    let last_term_is_small = r.all(end.error.iter().zip(&tolerances).map(|(&error, &most)| r.at_most(error, most)));
     let is_stiff = is_stiff(r, control, &series, &tail, &weights);
 
     let least_change = r.constant(SERIES_CHANGE.least.exp2());
@@ -118,5 +120,7 @@ pub fn propose(r: &Recorder, control: &Control, reciprocals: &[f64], limits: &Li
         is_stiff,
         dense: Dense { coefficients, from: Value::ZERO, to: x },
         next: end.next,
+        outruns_clock: Condition::FALSE,
+        tolerances,
     }
 }

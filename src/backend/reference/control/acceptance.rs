@@ -79,7 +79,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         if let Some(state) = self.problem.system.time {
             proposal.next[state] = self.directed(time.elapsed);
         }
-        let turns_negative = self.settle_densities(&from, &mut proposal.next);
+        let turns_negative = self.settle_densities(&from, &mut proposal.next, &proposal.tolerances);
         Candidate { clock, from, proposal, ends_at_boundary, completes_step, steps, time, turns_negative }
     }
 
@@ -137,6 +137,6 @@ impl<R: Rounding> Trajectory<'_, R> {
         };
         self.problem.layout.write(cells, 0, clock);
         set_state(cells, &candidate.proposal.next);
-        self.keep_largest_sizes(&candidate.proposal.next, cells);
+        self.follow_sizes(&candidate.from, &candidate.proposal.next, cells);
     }
 }

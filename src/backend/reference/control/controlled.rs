@@ -6,15 +6,36 @@ use super::controller::{Arrival, Controller};
 use crate::{
     backend::reference::{
         Rounding, Trajectory,
+        gates::Path,
         methods::proposal::{Limits, Proposal},
     },
     method::{Controlled, Scheme, Stop},
-    problem::{Precision, Progress, schema::Clock},
+    problem::{Precision, Problem, Progress, events::PILED_UP, gates::AFTER_REFUSAL, schema::Clock},
 };
 
+impl<R: Rounding> Trajectory<'_, R> {
+    /// Rejects a step that sweeps a gate of the equations too far, and keeps the next one within the gates' plans.
+    fn heed_gates(&self, scheme: &Scheme, proposal: &mut Proposal, cells: &[f64]) {
+        let u = self.state(cells);
+        let path = Path::of(&u, &proposal.dense, &proposal.next);
+        let passage = self.passage_through(&self.problem.system.gates, &path, &proposal.tolerances);
+        let h = proposal.length;
+        // No gate can be followed more closely than the time can be told.
+        let finest = PILED_UP * f64::EPSILON * self.clock(cells).elapsed;
+
+        let reach = scheme.reach_of_length();
+        let wanted = proposal.after_success * reach;
+        proposal.after_success = passage.planned(h, wanted).max(wanted.min(finest / 2.0)) / reach;
+        if !passage.is_allowed && h > finest {
+            proposal.is_accurate = false;
+            proposal.after_failure = proposal.after_failure.min(AFTER_REFUSAL * h / reach);
+        }
+    }
+}
+
 impl Controller for Controlled {
-    fn first_length(&self, scheme: &Scheme) -> f64 {
-        scheme.first_length(self.span, Precision::F64)
+    fn first_length(&self, problem: &Problem) -> f64 {
+        problem.first_length(Precision::F64)
     }
 
     fn has_way_to_go(&self, clock: &Clock, stop: Stop) -> bool {
@@ -36,10 +57,15 @@ impl Controller for Controlled {
         cells: &[f64],
         limits: &Limits,
     ) -> Proposal {
-        match trajectory.scheme(progress) {
+        let scheme = trajectory.scheme(progress);
+        let mut proposal = match scheme {
             Scheme::Taylor(reciprocals) => trajectory.propose_taylor(&self.control, reciprocals.len(), cells, limits),
-            scheme => trajectory.propose_planned(&self.control, scheme, cells, limits),
+            _ => trajectory.propose_planned(&self.control, scheme, cells, limits),
+        };
+        if !trajectory.problem.system.gates.is_empty() && !proposal.dense.is_unused() {
+            trajectory.heed_gates(scheme, &mut proposal, cells);
         }
+        proposal
     }
 
     fn completes_step(&self, _: bool) -> bool {

@@ -5,8 +5,8 @@ use crate::{
         Rounding, Trajectory,
         methods::proposal::{Limits, Proposal},
     },
-    method::{Scheme, Stop},
-    problem::{Progress, schema::Clock},
+    method::Stop,
+    problem::{Problem, Progress, schema::Clock},
 };
 
 /// Where a step has got a member to.
@@ -18,7 +18,7 @@ pub struct Arrival {
 /// The rules of one way of stepping. `Limits` says what the *boundary* is, and `stop` is always the member's next stop.
 pub trait Controller {
     /// The first value of `Clock::length`.
-    fn first_length(&self, scheme: &Scheme) -> f64;
+    fn first_length(&self, problem: &Problem) -> f64;
 
     /// Whether the member has yet to reach the stop.
     fn has_way_to_go(&self, clock: &Clock, stop: Stop) -> bool;

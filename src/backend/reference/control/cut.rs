@@ -8,11 +8,11 @@ use crate::{
     backend::reference::{
         Rounding, Trajectory,
         dense::Dense,
-        linear::{Pole, add, scale, undefined},
+        linear::{Pole, Vector, add, scale, undefined},
         methods::proposal::{Limits, Proposal},
     },
-    method::{EqualSteps, Scheme, Stop},
-    problem::{Progress, schema::Clock},
+    method::{EqualSteps, Stop},
+    problem::{Problem, Progress, schema::Clock},
 };
 
 pub struct Cut {
@@ -26,7 +26,7 @@ impl Cut {
 }
 
 impl Controller for Cut {
-    fn first_length(&self, _: &Scheme) -> f64 {
+    fn first_length(&self, _: &Problem) -> f64 {
         self.whole_length()
     }
 
@@ -69,6 +69,7 @@ impl Controller for Cut {
             after_failure: limits.left,
             is_stiff: false,
             dense: Dense::cubic(&u, change, first_slope, last_slope),
+            tolerances: Vector::new(),
         }
     }
 

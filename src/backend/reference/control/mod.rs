@@ -7,4 +7,5 @@ pub mod controller;
 pub mod cut;
 mod equal;
 pub mod limits;
+mod pace;
 pub mod stiffness;

@@ -1,13 +1,23 @@
 //! Locates the crossings at which conditions turn true. Counterpart: `kernel/events/crossings.rs`.
 //!
-//! A step that might hide a crossing is refused, and the next one is half as long. A step that ends too far past a crossing is
-//! refused too, and the next one aims at the crossing by Newton's method. The `Locator` keeps the state of that search.
+//! A step that might hide a crossing is refused, and the next one is half as long. That is so if it sweeps a gate of a condition
+//! too far, or if a margin may turn twice. A step that ends too far past a crossing is refused too, and the next ones close in on
+//! the crossing by Newton's method. The `Locator` keeps the state of that search.
 
-use super::conditions::{Margin, NewWatch, holds};
+use super::{
+    conditions::{Margin, NewWatch, holds},
+    hull::{End, Hull},
+};
 use crate::{
-    backend::reference::{Rounding, Trajectory},
+    backend::reference::{
+        Rounding, Trajectory,
+        gates::{Passage, Path},
+        linear::scale,
+        methods::proposal::Proposal,
+    },
+    model::Inequality,
     problem::{
-        events::{FAR, MONOTONE, Watch},
+        events::{BEND_OF_DOUBLED_STEP, MARGIN_NOISE, Watch},
         schema::Locator,
     },
 };
@@ -25,22 +35,21 @@ pub struct Crossings {
     watches: Vec<NewWatch>,
 }
 
-/// Whether a margin with these values at the ends of a step of length h may cross 0 unseen in between.
-fn may_hide_crossing(first: Margin, last: Margin, h: f64) -> bool {
-    let slopes = [h * first.rate, h * last.rate];
-    let distance = first.value.abs().min(last.value.abs());
-    let stays_on_one_side = first.value.signum() == last.value.signum();
-    let is_far = stays_on_one_side && slopes.iter().all(|slope| slope.abs() <= FAR * distance);
-    let monotone_bound = MONOTONE * (last.value - first.value);
-    let monotone_slopes = monotone_bound.min(0.0)..=monotone_bound.max(0.0);
-    let is_monotone = slopes.iter().all(|slope| monotone_slopes.contains(slope));
-    !is_far && !is_monotone
+/// The time from the end of a step of length h to a crossing, by Newton's method. The margin must be rising there.
+///
+/// If the margin is speeding up, Newton's method goes too far, and its step would be refused. So it is taken back by twice its
+/// expected error.
+fn newton_from_end(first: Margin, last: Margin, h: f64) -> f64 {
+    let newton = -last.value / last.rate;
+    let speeding = (last.rate - first.rate).max(0.0) / last.rate;
+    let in_steps = (newton.abs() / h).min(1.0);
+    newton - (speeding * in_steps).min(0.5) * newton.abs()
 }
 
 /// The time from the start of a step of length h to the crossing within it. Newton's method from the step's end gives that
 /// time. Where it cannot, the secant does.
 fn time_to_crossing(first: Margin, last: Margin, h: f64) -> f64 {
-    let newton = h - last.value / last.rate;
+    let newton = h + newton_from_end(first, last, h);
     if last.rate > 0.0 && newton > 0.0 {
         newton
     } else if first.value < 0.0 {
@@ -61,6 +70,8 @@ struct Search {
     window: f64,
     are_defined: bool,
     may_hide_crossing: bool,
+    /// Whether a step of twice the length might hide a crossing.
+    is_tight: bool,
     crosses: bool,
     /// Whether the step ends farther past a crossing than the window allows.
     overshoots: bool,
@@ -81,6 +92,7 @@ struct Watched {
     is_true: bool,
     first: Margin,
     last: Margin,
+    hull: Hull,
 }
 
 impl Search {
@@ -96,6 +108,7 @@ impl Search {
             window,
             are_defined: true,
             may_hide_crossing: false,
+            is_tight: false,
             crosses: false,
             overshoots: false,
             have_piled_up: false,
@@ -106,11 +119,12 @@ impl Search {
     }
 
     fn examine(&mut self, watched: Watched) {
-        let Watched { event, is_armed, is_leaving, is_true, first, last } = watched;
+        let Watched { event, is_armed, is_leaving, is_true, first, last, hull } = watched;
         let h = self.length;
         let is_rising = last.rate > 0.0;
         self.are_defined &= (first.value + last.value + first.rate + last.rate).is_finite();
-        self.may_hide_crossing |= may_hide_crossing(first, last, h);
+        self.may_hide_crossing |= hull.may_turn_twice(1.0);
+        self.is_tight |= hull.may_turn_twice(BEND_OF_DOUBLED_STEP);
         self.have_piled_up |= is_leaving && is_true && is_rising;
 
         if is_armed && is_true {
@@ -121,7 +135,7 @@ impl Search {
             self.overshoots |= ends_past_window && can_be_shortened;
             self.watches.push(NewWatch { event, watch: Watch::Crossed });
         } else if is_armed && is_rising {
-            self.crossing_beyond = self.crossing_beyond.min(-last.value / last.rate);
+            self.crossing_beyond = self.crossing_beyond.min(newton_from_end(first, last, h));
         }
         if !is_true {
             self.watches.push(NewWatch { event, watch: Watch::Armed });
@@ -129,13 +143,15 @@ impl Search {
     }
 
     /// A step no longer than `finest` is not halved.
-    fn conclude(self, finest: f64) -> Crossings {
+    fn conclude(self, passage: &Passage, finest: f64) -> Crossings {
         let h = self.length;
-        let must_halve = self.may_hide_crossing && !self.is_locating && h > finest;
+        let must_halve = (self.may_hide_crossing || !passage.is_allowed) && h > finest;
         let falls_short = self.is_locating && !self.crosses;
 
-        // A step that hides nothing lets the next one be twice as long.
-        let resolution = if must_halve { h / 2.0 } else { self.locator.resolution.max(2.0 * h) };
+        let grown = self.locator.resolution.max(if self.is_tight { h } else { 2.0 * h });
+        // The short steps of a search say nothing about the gates.
+        let planned = if self.is_locating { grown } else { passage.planned(h, grown).max(finest) };
+        let resolution = if must_halve { h / 2.0 } else { planned };
         let mut locator = Locator { resolution, aim: 0.0, window: 0.0, rows: self.locator.rows };
         if !must_halve && (self.overshoots || falls_short) {
             // The next step aims at the middle of the window.
@@ -154,27 +170,51 @@ impl Search {
 }
 
 impl<R: Rounding> Trajectory<'_, R> {
-    /// Examines a step of this length from `u` to `next`.
-    pub fn find_crossings(&mut self, u: &[f64], next: &[f64], length: f64, cells: &[f64]) -> Crossings {
-        if self.conditions().next().is_none() {
+    /// Examines a step from `u`.
+    pub fn find_crossings(&self, u: &[f64], proposal: &Proposal, cells: &[f64]) -> Crossings {
+        let Proposal { length, next, dense, tolerances, .. } = proposal;
+        let system = &self.problem.system;
+        if !system.has_conditions() || dense.is_unused() {
             let watches = Vec::new();
             return Crossings { are_defined: true, allow_step: true, have_piled_up: false, locator: None, watches };
         }
-        let mut search = Search::new(self.problem.layout.read(cells, 0), length, self.never());
-        let first_slope = self.field.f(u);
-        let last_slope = self.field.f(next);
+        let path = Path::of(u, dense, next);
+        // The polynomial gives the slopes. In a stiff system the field would magnify the errors of the fast states.
+        let first_slope = scale(self.directed(1.0 / length), &dense.slope_at(dense.from));
+        let last_slope = scale(self.directed(1.0 / length), &dense.slope_at(dense.to));
+
+        let mut search = Search::new(self.problem.layout.read(cells, 0), *length, self.never());
         for (event, condition) in self.conditions() {
+            let first = self.margin(condition, u, &first_slope);
             let last = self.margin(condition, next, &last_slope);
             search.examine(Watched {
                 event,
                 is_armed: self.has_watch(event, Watch::Armed, cells),
                 is_leaving: self.has_watch(event, Watch::Leaving, cells),
                 is_true: holds(condition, last.value),
-                first: self.margin(condition, u, &first_slope),
+                first,
                 last,
+                hull: self.hull(condition, &path, first, last, *length),
             });
         }
-        search.conclude(self.piled_up_interval(cells).max(self.problem.finest_resolution()))
+        let passage = self.passage_through(&system.condition_gates, &path, tolerances);
+        search.conclude(&passage, self.piled_up_interval(cells).max(self.problem.finest_resolution()))
+    }
+
+    /// The hull of a condition that has the margins `first` and `last` at the ends of a step of length h.
+    fn hull(&self, condition: &Inequality, path: &Path, first: Margin, last: Margin, h: f64) -> Hull {
+        let end = |margin: Margin| End {
+            value: margin.value,
+            slope: h * margin.rate,
+            is_true: holds(condition, margin.value),
+        };
+        let round_off = condition.margin.round_off(&self.problem.system.symbols(path.first, self.inputs)).error;
+        Hull::new(
+            end(first),
+            self.margin_value(condition, &path.middle),
+            end(last),
+            MARGIN_NOISE * f64::EPSILON * round_off,
+        )
     }
 
     /// Stores the locator, and the watches too if the step is allowed.

@@ -67,7 +67,7 @@ impl<R: Rounding> Trajectory<'_, R> {
             locator.rows += f64::from(effects.logs);
         });
         set_state(cells, &effects.after);
-        self.keep_largest_sizes(&effects.after, cells);
+        self.follow_sizes(&effects.before, &effects.after, cells);
     }
 
     /// The conditions' watches once the event has changed the states.

@@ -5,5 +5,6 @@
 mod conditions;
 mod crossings;
 mod firing;
+mod hull;
 mod schedule;
 mod times;

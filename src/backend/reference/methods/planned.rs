@@ -9,8 +9,8 @@ use crate::{
     backend::reference::{
         Rounding, Trajectory,
         dense::Dense,
-        linear::{Pole, undefined},
-        tolerances::largest_ratio,
+        linear::{Pole, Vector, undefined},
+        tolerances::{largest_ratio, worst_state},
     },
     method::{
         Control, Scheme,
@@ -36,9 +36,12 @@ impl<R: Rounding> Trajectory<'_, R> {
             }
         };
 
-        let tolerances = self.widened(control, &self.tolerances(control, cells), &next);
-        let ratios = errors.iter().map(|error| largest_ratio(error, &tolerances));
-        let error = ratios.max_by(f64::total_cmp).unwrap_or(0.0);
+        let tolerances = self.above_round_off(scheme, &self.tolerances(control, cells), &u, length);
+        let tolerances = self.widened(control, &tolerances, &next);
+        let ratio = |error: &Vector| largest_ratio(error, &tolerances);
+        let worst_estimate = errors.iter().max_by(|a, b| ratio(a).total_cmp(&ratio(b)));
+        let error = worst_estimate.map_or(0.0, ratio);
+        self.limiting_state = worst_estimate.and_then(|estimate| worst_state(estimate, &tolerances));
         let by_error = length * change_for(scheme, error);
         let is_accurate = error < 1.0;
         let is_clipped = length == limits.reach;
@@ -51,6 +54,7 @@ impl<R: Rounding> Trajectory<'_, R> {
             after_failure: if is_accurate { AFTER_FAILURE * length } else { by_error },
             is_stiff: false,
             dense,
+            tolerances,
         }
     }
 }

@@ -54,4 +54,6 @@ pub struct Proposal {
     /// Whether stability, and not accuracy, has kept the step short.
     pub is_stiff: bool,
     pub dense: Dense,
+    /// The errors that the step was allowed. With equal steps there are none.
+    pub tolerances: Vector,
 }

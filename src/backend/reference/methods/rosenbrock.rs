@@ -6,7 +6,7 @@ use crate::{
         Rounding,
         dense::Dense,
         field::Field,
-        linear::{Pole, add, axpy, combine, scale, zero},
+        linear::{Pole, add, axpy, combine, difference, scale, zero},
     },
     method::Rodas,
 };
@@ -26,10 +26,25 @@ impl<R: Rounding> Field<'_, R> {
         let last_stage = stages[stages.len() - 1].clone();
         Ok(Step { increment: add(&offset, &last_stage), last_change: last_stage, nodes: stages })
     }
-}
 
-/// The last stage of a step from `u` estimates its error.
-pub fn estimate(rodas: &Rodas, u: &[f64], step: Step) -> Estimate {
-    let dense = Dense::starting_at(u, &rodas.dense, &step.nodes);
-    Estimate { next: add(u, &step.increment), errors: vec![step.last_change], dense }
+    /// The last stage of a step from `u` estimates the error at the step's end. With a `middle_weight`, the defect of the
+    /// step's polynomial estimates the error at its middle.
+    pub(super) fn rosenbrock_estimate(
+        &mut self,
+        rodas: &Rodas,
+        middle_weight: Option<f64>,
+        u: &[f64],
+        dt: f64,
+        step: Step,
+    ) -> Result<Estimate, Pole> {
+        let dense = Dense::starting_at(u, &rodas.dense, &step.nodes);
+        let mut errors = vec![step.last_change];
+        if let Some(weight) = middle_weight {
+            let slope = self.f(&dense.at(dense.middle()));
+            let defect = difference(&scale(dt, &slope), &dense.slope_at(dense.middle()));
+            // The solve turns the defect of a fast state into that state's error.
+            errors.push(self.solve(u, 2.0 * rodas.gamma * dt, &scale(weight * rodas.gamma, &defect))?);
+        }
+        Ok(Estimate { next: add(u, &step.increment), errors, dense })
+    }
 }

@@ -3,7 +3,6 @@
 use super::{
     kahan,
     proposal::{Estimate, Step},
-    rosenbrock,
 };
 use crate::{
     backend::reference::{
@@ -44,12 +43,11 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
     /// A step of Rosenbrock's method, CDC or SDC, with the estimates of its error.
     pub(super) fn estimate(&mut self, scheme: &Scheme, rtol: f64, u: &[f64], dt: f64) -> Result<Estimate, Pole> {
         let step = self.field.step(scheme, u, dt)?;
-        // Rosenbrock's method does not need this slope. Leaving it out would change the noise that a noisy run draws.
+        if let Scheme::Rosenbrock(rodas) = scheme {
+            return self.field.rosenbrock_estimate(rodas, self.problem.middle_weight(rtol), u, dt, step);
+        }
         let slope = self.field.f(u);
-        Ok(match scheme {
-            Scheme::Rosenbrock(rodas) => rosenbrock::estimate(rodas, u, step),
-            _ => kahan::estimate(scheme, self.problem.defect_weight(rtol), u, &slope, dt, step),
-        })
+        Ok(kahan::estimate(scheme, self.problem.defect_weight(rtol), u, &slope, dt, step))
     }
 
     /// The state after the step that step control would make from `u` if it chose the signed length `dt`, whatever the step's

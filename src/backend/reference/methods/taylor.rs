@@ -6,7 +6,11 @@ use super::{
     rough::{rough_exp, rough_log},
 };
 use crate::{
-    backend::reference::{Rounding, Trajectory, linear::Vector, tolerances::largest_ratio},
+    backend::reference::{
+        Rounding, Trajectory,
+        linear::Vector,
+        tolerances::{largest_ratio, worst_state},
+    },
     method::{
         Control,
         control::{AFTER_FAILURE, AFTER_OVERFLOW, LAST_TERM_LIMIT, SERIES_CHANGE},
@@ -20,8 +24,6 @@ const OVERFLOW: f64 = 1e300;
 struct Tail {
     /// Whether neither term has overflowed.
     is_in_range: bool,
-    /// The binary logarithm of the size of the term before the last.
-    log_before_last: f64,
     /// The binary logarithm of the size of the last term.
     log_last: f64,
     /// The binary logarithm of the longest step that both terms allow.
@@ -44,7 +46,6 @@ impl Tail {
         let log_longest = by_before_last.min(by_last);
         Self {
             is_in_range: before_last < OVERFLOW && last < OVERFLOW,
-            log_before_last,
             log_last,
             log_longest,
             natural: rough_exp(log_longest.min(SERIES_CHANGE.most)),
@@ -55,11 +56,13 @@ impl Tail {
 /// Whether the natural step is near the limit of stability, though the states hardly change in it.
 fn is_stiff(control: &Control, terms: &[Vector], tail: &Tail, tolerances: &[f64]) -> bool {
     let order = terms.len();
-    // The ratio of the last two terms is about the step times the fastest rate, divided by the last term's order.
-    let ratio = (tail.log_last - tail.log_before_last + tail.log_longest).exp2();
-    let is_near_instability = (order - 1) as f64 * ratio > Control::stiff_rate(order);
+    let baseline = Control::rate_baseline(order);
+    let log_middle = rough_log(largest_ratio(&terms[baseline.middle], tolerances));
+    let log_rate = (tail.log_last - log_middle + baseline.log_factorials) / baseline.orders_apart + tail.log_longest;
+    let is_near_instability = log_rate.exp2() > Control::stiff_rate(order);
+    let is_held_by_series = tail.log_longest < SERIES_CHANGE.most;
     let change = tail.natural * largest_ratio(&terms[1], tolerances);
-    control.switches && is_near_instability && change < control.slow_change()
+    control.switches && is_held_by_series && is_near_instability && change < control.slow_change()
 }
 
 impl<R: Rounding> Trajectory<'_, R> {
@@ -74,11 +77,16 @@ impl<R: Rounding> Trajectory<'_, R> {
         let tolerances = self.tolerances(control, cells);
         let terms = self.field.series(&u, signed_unit, order - 1);
 
-        let tail = Tail::of(control, &terms, &tolerances);
-        let is_stiff = is_stiff(control, &terms, &tail, &tolerances);
+        // The step's length is yet to be found, and the unit stands in for it.
+        let scheme = &self.problem.scheme;
+        let for_unit = self.above_round_off(scheme, &tolerances, &u, unit);
+        let tail = Tail::of(control, &terms, &for_unit);
+        let is_stiff = is_stiff(control, &terms, &tail, &for_unit);
+        self.limiting_state = worst_state(&terms[order - 1], &for_unit);
         let length = limits.reach.min(tail.natural * unit);
         let end = self.field.series_end(terms, signed_unit, length / unit);
-        let error = largest_ratio(&end.last_term, &self.widened(control, &tolerances, &end.next));
+        let tolerances = self.widened(control, &self.above_round_off(scheme, &tolerances, &u, length), &end.next);
+        let error = largest_ratio(&end.last_term, &tolerances);
 
         let after_failure = if tail.is_in_range {
             // Even the longest step in the new unit is only a share of the step that failed.
@@ -94,6 +102,7 @@ impl<R: Rounding> Trajectory<'_, R> {
             after_failure,
             is_stiff,
             dense: end.dense,
+            tolerances,
         }
     }
 }

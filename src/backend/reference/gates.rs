@@ -1,0 +1,116 @@
+//! Whether a step stays within the room that the gates give it. `problem/gates.rs` has the rules.
+//! Counterpart: `kernel/gates.rs`.
+
+use super::{Rounding, Trajectory, dense::Dense, linear::Vector};
+use crate::{
+    model::{Gate, GateKind, expr::Rounded},
+    problem::gates::{
+        AFTER_REFUSAL, ERRORS_AT_ZERO, LEAST_EXPONENT, PEAK_HEIGHT, PLANNED_SHARE, PLANNED_WIDTH, SWEEP_PER_DISTANCE,
+        SWITCH_WIDTH, WAVE_SWEEP,
+    },
+};
+
+/// The states at the start, the middle and the end of a step.
+pub struct Path<'a> {
+    pub first: &'a [f64],
+    pub middle: Vector,
+    pub last: &'a [f64],
+}
+
+impl<'a> Path<'a> {
+    pub fn of(first: &'a [f64], dense: &Dense, last: &'a [f64]) -> Self {
+        Self { first, middle: dense.at(dense.middle()), last }
+    }
+}
+
+/// What some gates make of a step.
+pub struct Passage {
+    pub is_allowed: bool,
+    /// This step's length, divided by the longest that the gates plan for the next one.
+    crowding: f64,
+}
+
+impl Passage {
+    /// `wanted`, or less if the gates plan a shorter step to follow this one, which has the length h.
+    pub fn planned(&self, h: f64, wanted: f64) -> f64 {
+        wanted.min(h / self.crowding)
+    }
+}
+
+/// How one gate moves in a step.
+struct Motion {
+    first: f64,
+    control: f64,
+    last: f64,
+}
+
+impl Motion {
+    /// The sweep may be `width`, plus a part that grows with the distance from 0 if `distance_counts`.
+    fn by_sweep(&self, width: f64, distance_counts: bool) -> Passage {
+        let lowest = self.first.min(self.control).min(self.last);
+        let highest = self.first.max(self.control).max(self.last);
+        let sweep = highest - lowest;
+        let mut allowed = width;
+        let mut planned = PLANNED_WIDTH * width;
+        if distance_counts {
+            allowed += SWEEP_PER_DISTANCE * lowest.max(-highest).max(0.0);
+            planned += PLANNED_SHARE * self.last.abs();
+        }
+        let crowding = if sweep > 0.0 { (sweep / planned).min(1.0 / AFTER_REFUSAL) } else { 0.0 };
+        Passage { is_allowed: sweep <= allowed && self.control.is_finite(), crowding }
+    }
+}
+
+impl<R: Rounding> Trajectory<'_, R> {
+    /// `tolerances` are those of the controlled states. With equal steps there are none.
+    pub(super) fn passage_through(&self, gates: &[Gate], path: &Path, tolerances: &[f64]) -> Passage {
+        let mut passage = Passage { is_allowed: true, crowding: 0.0 };
+        for gate in gates {
+            let of_gate = self.passage_through_gate(gate, path, tolerances);
+            passage.is_allowed &= of_gate.is_allowed;
+            passage.crowding = passage.crowding.max(of_gate.crowding);
+        }
+        passage
+    }
+
+    fn passage_through_gate(&self, gate: &Gate, path: &Path, tolerances: &[f64]) -> Passage {
+        let value_at = |u: &[f64]| gate.argument.evaluate(&self.problem.system.symbols(u, self.inputs));
+        let first = value_at(path.first);
+        let last = value_at(path.last);
+        let control = 2.0 * value_at(&path.middle) - f64::midpoint(first, last);
+        let motion = Motion { first, control, last };
+        let slack = || ERRORS_AT_ZERO * self.error_of_gate(gate, path.first, tolerances);
+        match gate.kind {
+            GateKind::Switch => motion.by_sweep(SWITCH_WIDTH, true),
+            GateKind::Exponent => {
+                let passage = motion.by_sweep(SWITCH_WIDTH, true);
+                let hides_peak = control > first.max(last) + PEAK_HEIGHT && control >= LEAST_EXPONENT;
+                Passage { is_allowed: passage.is_allowed && !hides_peak, ..passage }
+            }
+            GateKind::Wave => motion.by_sweep(WAVE_SWEEP, false),
+            GateKind::Trough => motion.by_sweep(0.0, true),
+            GateKind::Zero => {
+                let passage = motion.by_sweep(slack(), true);
+                Passage { is_allowed: passage.is_allowed || first == 0.0, ..passage }
+            }
+            GateKind::Base(exponent) => {
+                let larger_end = first.abs().max(last.abs());
+                let excess = control.abs() - larger_end - slack();
+                Passage {
+                    is_allowed: exponent.of(self.inputs).abs() * excess <= PEAK_HEIGHT * larger_end,
+                    crowding: 0.0,
+                }
+            }
+        }
+    }
+
+    /// How far off a gate may be at `u`, by round-off and by the tolerances of the states.
+    fn error_of_gate(&self, gate: &Gate, u: &[f64], tolerances: &[f64]) -> f64 {
+        let value_of = self.problem.system.symbols(u, self.inputs);
+        let rounded = gate.argument.round_off_from(&|symbol| {
+            let tolerance = symbol.state().and_then(|j| tolerances.get(j)).copied().unwrap_or(0.0);
+            Rounded { value: value_of(symbol), error: tolerance / f64::EPSILON }
+        });
+        f64::EPSILON * rounded.error
+    }
+}

@@ -1,0 +1,56 @@
+//! Whether a member under step control is getting nowhere. Counterpart: `reference/control/pace.rs`.
+
+use crate::{
+    kernel::recorder::{Recorder, zero_cells},
+    method::control::GATHERING_PACE,
+    problem::{
+        Feature,
+        schema::{Clock, PaceCells},
+    },
+    tape::{Condition, Value},
+};
+
+/// How a member's pace stands before an attempt.
+pub struct Pace {
+    /// Whether the window is full, and has gained too little.
+    pub is_hopeless: Condition,
+    /// The cells for the attempt to store, if the member has a pace.
+    cells: Option<PaceCells<Value>>,
+}
+
+impl Pace {
+    pub fn begin(r: &Recorder) {
+        if r.problem.layout.has(Feature::Pace) {
+            r.write(0, zero_cells::<PaceCells<Value>>());
+        }
+    }
+
+    pub fn of(r: &Recorder, clock: &Clock<Value>) -> Self {
+        let Some(control) = r.problem.stepping.control() else {
+            return Self { is_hopeless: Condition::FALSE, cells: None };
+        };
+        let began: PaceCells<Value> = r.read(0);
+        let attempts = r.add(r.word(clock.steps), r.word(clock.other_attempts));
+        let is_full = r.at_most(r.constant(control.window().into()), r.sub(attempts, r.word(began.attempts)));
+
+        let elapsed = r.word(clock.elapsed);
+        let gain = r.sub(elapsed, r.word(began.elapsed));
+        let time_to_end = r.sub(r.constant(r.problem.span().duration()), elapsed);
+        let to_cover = if r.problem.may_stop_early() { r.min(time_to_end, elapsed) } else { time_to_end };
+        let is_slow = r.less(gain, r.mul(r.constant(control.least_gain()), to_cover));
+        let gathers_pace = r.less(r.mul(r.constant(GATHERING_PACE), r.word(began.elapsed)), gain);
+
+        let cells = PaceCells {
+            elapsed: r.select(is_full, clock.elapsed, began.elapsed),
+            attempts: r.select(is_full, attempts, began.attempts),
+        };
+        Self { is_hopeless: r.unless(r.and(is_full, is_slow), gathers_pace), cells: Some(cells) }
+    }
+
+    /// Begins a new window if this one is full.
+    pub fn store(&self, r: &Recorder) {
+        if let Some(cells) = self.cells {
+            r.write(0, cells);
+        }
+    }
+}

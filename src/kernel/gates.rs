@@ -1,0 +1,132 @@
+//! Whether a step stays within the room that the gates give it. `problem/gates.rs` has the rules.
+//! Counterpart: `reference/gates.rs`.
+
+use super::{
+    dense::Dense,
+    expansion::Expansion,
+    recorder::{Recorder, Vector},
+};
+use crate::{
+    model::{Gate, GateKind},
+    problem::gates::{
+        AFTER_REFUSAL, ERRORS_AT_ZERO, LEAST_EXPONENT, PEAK_HEIGHT, PLANNED_SHARE, PLANNED_WIDTH, SWEEP_PER_DISTANCE,
+        SWITCH_WIDTH, WAVE_SWEEP,
+    },
+    tape::{Condition, Value},
+};
+
+/// The states at the start, the middle and the end of a step.
+pub struct Path {
+    pub first: Vector,
+    pub middle: Vector,
+    pub last: Vector,
+}
+
+impl Path {
+    /// The path of a step from the present state to `next`.
+    pub fn of(r: &Recorder, dense: &Dense, next: &[Value]) -> Self {
+        Self { first: r.state(), middle: r.all_renormalized(&dense.at(r, dense.middle(r))), last: next.to_vec() }
+    }
+}
+
+/// What some gates make of a step.
+pub struct Passage {
+    pub is_allowed: Condition,
+    /// This step's length, divided by the longest that the gates plan for the next one.
+    pub crowding: Value,
+}
+
+impl Passage {
+    pub const FREE: Self = Self { is_allowed: Condition::TRUE, crowding: Value::ZERO };
+
+    /// `tolerances` are those of the controlled states. With equal steps there are none.
+    pub fn through(r: &Recorder, gates: &[Gate], path: &Path, tolerances: &[Value]) -> Self {
+        let program = r.problem.system.program(gates.iter().map(|gate| &gate.argument), true);
+        let [first, middle, last] =
+            [&path.first, &path.middle, &path.last].map(|u| Expansion::new(r.functions(), &program, u, &r.given));
+        let mut state_errors = tolerances.to_vec();
+        state_errors.resize(path.first.len(), Value::ZERO);
+        let errors = first.errors(&state_errors);
+
+        let mut passage = Self { is_allowed: middle.defined, ..Self::FREE };
+        let [first, middle, last] = [first, middle, last].map(|expansion| expansion.outputs());
+        for (number, gate) in gates.iter().enumerate() {
+            let motion = Motion::new(r, first[number], middle[number], last[number]);
+            let of_gate = motion.passage(r, gate.kind, errors[number]);
+            passage.is_allowed = r.and(passage.is_allowed, of_gate.is_allowed);
+            if !of_gate.crowding.is_zero() {
+                let is_first = passage.crowding.is_zero();
+                passage.crowding = if is_first { of_gate.crowding } else { r.max(passage.crowding, of_gate.crowding) };
+            }
+        }
+        passage
+    }
+
+    /// `wanted`, or less if the gates plan a shorter step to follow this one, which has the length h.
+    pub fn planned(&self, r: &Recorder, h: Value, wanted: Value) -> Value {
+        if self.crowding.is_zero() {
+            return wanted;
+        }
+        let is_too_long = r.less(h, r.mul(wanted, self.crowding));
+        r.select(is_too_long, r.div(h, r.select(is_too_long, self.crowding, Value::ONE)), wanted)
+    }
+}
+
+/// How one gate moves in a step. All numbers are words.
+struct Motion {
+    first: Value,
+    last: Value,
+    /// The last value and the control point, each less the first value.
+    to_last: Value,
+    to_control: Value,
+}
+
+impl Motion {
+    fn new(r: &Recorder, first: Value, middle: Value, last: Value) -> Self {
+        let from_first = |x: Value| r.word(r.renormalized(r.sub(x, first)));
+        let to_last = from_first(last);
+        let to_control = r.mul_add(r.constant(2.0), from_first(middle), r.mul(r.constant(-0.5), to_last));
+        Self { first: r.word(r.renormalized(first)), last: r.word(r.renormalized(last)), to_last, to_control }
+    }
+
+    fn passage(&self, r: &Recorder, kind: GateKind, error: Value) -> Passage {
+        let slack = r.mul(r.constant(ERRORS_AT_ZERO), error);
+        match kind {
+            GateKind::Switch => self.by_sweep(r, r.constant(SWITCH_WIDTH), Value::ONE),
+            GateKind::Exponent => {
+                let passage = self.by_sweep(r, r.constant(SWITCH_WIDTH), Value::ONE);
+                let is_low =
+                    r.at_most(r.sub(self.to_control, r.max(self.to_last, Value::ZERO)), r.constant(PEAK_HEIGHT));
+                let vanishes = r.less(r.add(self.first, self.to_control), r.constant(LEAST_EXPONENT));
+                Passage { is_allowed: r.and(passage.is_allowed, r.or(is_low, vanishes)), ..passage }
+            }
+            GateKind::Wave => self.by_sweep(r, r.constant(WAVE_SWEEP), Value::ZERO),
+            GateKind::Trough => self.by_sweep(r, Value::ZERO, Value::ONE),
+            GateKind::Zero => {
+                let passage = self.by_sweep(r, slack, Value::ONE);
+                Passage { is_allowed: r.or(passage.is_allowed, r.equal(self.first, Value::ZERO)), ..passage }
+            }
+            GateKind::Base(exponent) => {
+                let larger_end = r.max(r.abs(self.first), r.abs(self.last));
+                let excess = r.sub(r.sub(r.abs(r.add(self.first, self.to_control)), larger_end), slack);
+                let height = r.mul(r.size(exponent.record(r, &r.given)), excess);
+                Passage { is_allowed: r.at_most(height, r.mul(r.constant(PEAK_HEIGHT), larger_end)), ..Passage::FREE }
+            }
+        }
+    }
+
+    /// The sweep may be `width`, plus a part that grows with the distance from 0 if `distance_counts` is 1.
+    fn by_sweep(&self, r: &Recorder, width: Value, distance_counts: Value) -> Passage {
+        let to_lowest = r.min(r.min(self.to_last, self.to_control), Value::ZERO);
+        let to_highest = r.max(r.max(self.to_last, self.to_control), Value::ZERO);
+        let sweep = r.sub(to_highest, to_lowest);
+        let distance = r.max(r.max(r.add(self.first, to_lowest), -r.add(self.first, to_highest)), Value::ZERO);
+        let allowed = r.mul_add(r.mul(distance_counts, r.constant(SWEEP_PER_DISTANCE)), distance, width);
+
+        let planned_share = r.mul(distance_counts, r.constant(PLANNED_SHARE));
+        let planned = r.mul_add(planned_share, r.abs(self.last), r.mul(r.constant(PLANNED_WIDTH), width));
+        let planned = r.max(planned, r.constant(r.precision.negligible()));
+        let counted_sweep = r.min(sweep, r.mul(planned, r.constant(1.0 / AFTER_REFUSAL)));
+        Passage { is_allowed: r.at_most(sweep, allowed), crowding: r.div(counted_sweep, planned) }
+    }
+}

@@ -1,0 +1,88 @@
+//! The sizes to which the tolerances of the user's plain states are relative. `Sizing` has the rules.
+//! Counterpart: `reference/sizes.rs`.
+
+use super::recorder::Recorder;
+use crate::{
+    method::control::SEED_SHARE,
+    model::Quantity,
+    problem::{Sizing, schema::SizeCells},
+    tape::{Condition, Value},
+};
+
+/// The size to which a state's tolerance is relative, where the state holds x.
+pub fn of(r: &Recorder, state: usize, x: Value) -> Value {
+    match r.problem.sizing(state) {
+        Sizing::Present => r.size(x),
+        _ => r.max(r.size(x), r.word(r.read::<SizeCells<Value>>(state).least)),
+    }
+}
+
+/// The states whose cells are in use.
+fn kept_states<'a>(r: &'a Recorder) -> impl Iterator<Item = usize> + 'a {
+    let system = &r.problem.system;
+    (0..system.own_states()).filter(|&j| system.is_plain(j) && r.problem.sizing(j) != Sizing::Present)
+}
+
+fn seed(r: &Recorder) -> Value {
+    let mut least_fixed: f64 = 1.0;
+    let mut least_varying = Value::ONE;
+    for number in r.problem.system.own_numbers() {
+        match number {
+            Quantity::Fixed(0.0) => {}
+            Quantity::Fixed(value) => least_fixed = least_fixed.min(value.abs()),
+            Quantity::Varying(input) => {
+                let size = r.size(r.given[input]);
+                least_varying = r.min(least_varying, r.select(r.less(Value::ZERO, size), size, Value::ONE));
+            }
+        }
+    }
+    let seed = r.mul(r.constant(SEED_SHARE), r.min(r.constant(least_fixed), least_varying));
+    r.max(seed, r.constant(r.precision.negligible()))
+}
+
+/// Whether the state is held to its present size.
+fn is_density(r: &Recorder, state: usize, keeps_sign: Condition) -> Condition {
+    match r.problem.sizing(state) {
+        Sizing::Present | Sizing::Density => Condition::TRUE,
+        Sizing::DensityIfUnsigned => keeps_sign,
+        Sizing::Largest => Condition::FALSE,
+    }
+}
+
+/// Fills in the cells for a member that starts.
+pub fn begin(r: &Recorder) {
+    let u = r.state();
+    let seed = seed(r);
+    for j in kept_states(r) {
+        let size = r.size(u[j]);
+        let if_present = r.select(is_density(r, j, Condition::TRUE), Value::ZERO, size);
+        let least = r.select(r.less(Value::ZERO, size), if_present, seed);
+        r.write(j, SizeCells { least, keeps_sign: Value::ONE });
+    }
+}
+
+/// Brings the cells up to date, once a step or an event has led from `before` to the present state.
+pub fn follow(r: &Recorder, before: &[Value]) {
+    let u = r.state();
+    let seed = seed(r);
+    for j in kept_states(r) {
+        let cells: SizeCells<Value> = r.read(j);
+        let least = r.word(cells.least);
+        let size = r.size(u[j]);
+        let was_negative = r.less(r.word(before[j]), Value::ZERO);
+        // A state that is still below its seed has no sign that counts.
+        let has_opposite_sign = r.less(r.select(was_negative, -r.word(u[j]), r.word(u[j])), Value::ZERO);
+        let turns = r.and(has_opposite_sign, r.equal(least, Value::ZERO));
+        let keeps_sign = r.unless(r.less(Value::ZERO, r.word(cells.keeps_sign)), turns);
+
+        let if_present = r.select(r.less(least, size), Value::ZERO, least);
+        let of_density = r.select(r.less(Value::ZERO, size), if_present, seed);
+        let largest = r.max(least, r.max(size, r.size(before[j])));
+        let least = r.select(is_density(r, j, keeps_sign), of_density, largest);
+        let watches_sign = r.problem.sizing(j) == Sizing::DensityIfUnsigned;
+        r.write(
+            j,
+            SizeCells { least, keeps_sign: if watches_sign { r.indicator(keeps_sign) } else { cells.keeps_sign } },
+        );
+    }
+}
