@@ -52,6 +52,11 @@ impl KeptRecord {
         self.cells.len() == problem.layout.width && problem.stepping.in_pass(progress.pass).is_some()
     }
 
+    /// Brings a record of the formats before 4 up to date.
+    pub fn upgrade(&mut self, problem: &Problem) {
+        self.cells = problem.upgraded_records(&self.cells, 0);
+    }
+
     pub fn progress(&self) -> StoredProgress {
         self.progress[0]
     }

@@ -119,6 +119,16 @@ impl StoredBatch {
         Self { pass, step, saves, progress, cells, device_cells, frames, best_passes, logs }
     }
 
+    /// Brings a batch of the formats before 4 up to date.
+    pub(super) fn upgrade(&mut self, problem: &Problem) {
+        self.cells = problem.upgraded_records(&self.cells, 0);
+        // On a device, each record follows a header of one cell.
+        self.device_cells = problem.upgraded_records(&self.device_cells, 1);
+        for best in &mut self.best_passes {
+            best.record.upgrade(problem);
+        }
+    }
+
     pub fn members(&self) -> usize {
         self.progress.len()
     }

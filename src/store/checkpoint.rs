@@ -42,10 +42,17 @@ pub struct Checkpoint {
     pub unfinished: Option<StoredBatch>,
 }
 
+/// The first format whose records have all the cells of step control. Finished folders hold no records, and do not need it.
+const FORMAT_OF_CONTROL: u32 = 4;
+
+fn format_for(setup: &Setup) -> u32 {
+    if setup.control.is_some() { FORMAT_OF_CONTROL } else { setup.format() }
+}
+
 impl Checkpoint {
     pub fn new(setup: &Setup, tally: Tally) -> Self {
         Self {
-            format: setup.format(),
+            format: format_for(setup),
             setup: setup.clone(),
             next_member: setup.range().start,
             members_bytes: 0,
@@ -67,6 +74,20 @@ impl Checkpoint {
         let mut checkpoint: Self = json::read(&path)?;
         checkpoint.tally.upgrade();
         Ok(Some(checkpoint))
+    }
+
+    /// Brings the records of an earlier format up to date, for the `problem` of this checkpoint's run.
+    pub fn upgrade_records(&mut self, problem: &Problem) {
+        if self.setup.control.is_none() || self.format >= FORMAT_OF_CONTROL {
+            return;
+        }
+        self.format = FORMAT_OF_CONTROL;
+        for record in self.samples.iter_mut().chain(self.suspects.records_mut()) {
+            record.upgrade(problem);
+        }
+        if let Some(batch) = &mut self.unfinished {
+            batch.upgrade(problem);
+        }
     }
 
     pub fn write(&self, folder: &Folder) -> Result<()> {

@@ -6,7 +6,7 @@ use serde::{Serialize, de::DeserializeOwned};
 use std::{fs, path::Path};
 
 /// The latest version of result folders and checkpoints.
-pub const FORMAT: u32 = 3;
+pub const FORMAT: u32 = 4;
 
 #[derive(serde::Deserialize)]
 struct Versioned {

@@ -42,7 +42,7 @@ pub fn examine(
         return Ok(Found::Nothing);
     }
     if let Some(mut checkpoint) = Checkpoint::read(folder)? {
-        validate_unfinished(&checkpoint, folder, context, notes)?;
+        ready_unfinished(&mut checkpoint, folder, context, notes)?;
         notes.inform(format!("resuming at member {}", checkpoint.next_member));
         change_checks(&mut checkpoint, settings, context, to_verify, notes);
         return Ok(Found::Unfinished(Box::new(checkpoint)));
@@ -66,7 +66,8 @@ pub fn examine(
     }
 }
 
-fn validate_unfinished(checkpoint: &Checkpoint, folder: &Folder, context: &RunContext, notes: &Notes) -> Result<()> {
+/// Refuses a checkpoint of another run or a damaged one, and brings an old one up to date.
+fn ready_unfinished(checkpoint: &mut Checkpoint, folder: &Folder, context: &RunContext, notes: &Notes) -> Result<()> {
     let differences = checkpoint.setup.differences(&context.setup);
     if !differences.is_empty() {
         refuse!(
@@ -75,6 +76,7 @@ fn validate_unfinished(checkpoint: &Checkpoint, folder: &Folder, context: &RunCo
             differences.join("; ")
         );
     }
+    checkpoint.upgrade_records(&context.problem);
     checkpoint.validate(&context.problem, folder)?;
     let earlier = &checkpoint.setup.placement.device;
     let placement = &context.setup.placement;

@@ -140,6 +140,10 @@ impl Suspects {
         self.planned.iter().chain(ranked).all(|record| shard.contains(&record.member) && record.fits(problem))
     }
 
+    pub fn records_mut(&mut self) -> impl Iterator<Item = &mut KeptRecord> {
+        self.ranked.iter_mut().flatten().map(|suspect| &mut suspect.record).chain(&mut self.planned)
+    }
+
     /// At most `audited` members, in order. Up to half are those that look worst, up to half of the rest are corners,
     /// and the others are spread over the ensemble.
     pub fn choose(&self, corners: &[u64], audited: u64) -> Vec<KeptRecord> {
