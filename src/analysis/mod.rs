@@ -25,6 +25,7 @@ pub mod pilot;
 mod probe;
 pub mod scatter;
 pub mod sketch;
+pub mod stall;
 mod study;
 pub mod tally;
 mod taylor;

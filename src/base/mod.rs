@@ -8,5 +8,6 @@ pub mod message;
 pub mod notes;
 pub mod pace;
 pub mod packed;
+pub mod stall;
 pub mod text;
 pub mod warning;

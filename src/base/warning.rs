@@ -8,6 +8,7 @@ use super::{
         PRECISION_F64, RESUME, RTOL, TIGHT_RTOL, TRANSIENT, UNTIL_STEADY,
     },
     message,
+    stall::Stall,
     text::{count, excerpt, list, number},
 };
 use serde::{Deserialize, Serialize};
@@ -98,6 +99,13 @@ pub enum Warning {
         /// Whether every member failed.
         all: bool,
     },
+    /// Members stalled under step control, and the cause is known for the first.
+    Diagnosed {
+        members: u64,
+        first: Stall,
+    },
+    /// The same, for the one member of a trace.
+    TraceDiagnosed(Stall),
     Stalled {
         members: u64,
         /// The limit on a member's steps. Equal steps have none.
@@ -395,6 +403,13 @@ impl Warning {
                 if *all { ", so all columns of drift, range and period are empty" } else { "" },
                 remedy_for_failure(*is_real)
             )),
+            Self::Diagnosed { members, first } => WarningKind::Stalled.with(format!(
+                "{} stalled. Member {} did so {}",
+                some(members),
+                first.member,
+                first.in_words()
+            )),
+            Self::TraceDiagnosed(stall) => WarningKind::Stalled.with(format!("the member stalled {}", stall.in_words())),
             Self::Stalled { members, max_steps, has_events } => WarningKind::Stalled.with(format!(
                 "{} stalled: {}. {}",
                 some(members),

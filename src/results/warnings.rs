@@ -47,7 +47,9 @@ impl Evidence<'_> {
             let all = status.not_failed() == 0;
             warnings.push(Warning::MembersFailed { diverged, negative, first, is_real, all });
         }
-        if stalled > 0 {
+        if let Some(first) = self.tally.stall.clone() {
+            warnings.push(Warning::Diagnosed { members: stalled, first });
+        } else if stalled > 0 {
             let max_steps = self.summary.control.map(|control| control.max_steps);
             warnings.push(Warning::Stalled { members: stalled, max_steps, has_events: status.can_stop });
         }

@@ -7,7 +7,10 @@ use super::{
     plan::RunContext,
 };
 use crate::{
-    analysis::audit::{Accuracy, Finding, audit, confirms_failures},
+    analysis::{
+        audit::{Accuracy, Finding, audit, confirms_failures},
+        stall::diagnose,
+    },
     backend::{Batch, Integrator},
     base::{
         error::{Result, refuse},
@@ -174,7 +177,8 @@ fn report_early_end(setup: &Setup, member: &Record, findings: Option<&[Finding]>
             notes.inform(format!("{cause} at t = {}", text::number(t)));
         }
         Status::Stalled => {
-            notes.warn(Warning::TraceStalled { t, controlled, has_events: setup.has_events_besides_transient() });
+            let undiagnosed = Warning::TraceStalled { t, controlled, has_events: setup.has_events_besides_transient() };
+            notes.warn(diagnose(member).map_or(undiagnosed, Warning::TraceDiagnosed));
         }
         status if member.failed() => {
             let is_real = controlled || findings.is_some_and(confirms_failures);

@@ -27,6 +27,17 @@ impl<'a, R: Rounding> ReferenceProbe<'a, R> {
         self.record(0)
     }
 
+    /// Puts the member where a stalled `member` of the same problem stands, ready to go on with these further `flags`.
+    pub fn go_on_from(&mut self, member: &Record, flags: u16) {
+        self.batch.cells.copy_from_slice(member.cells);
+        self.batch.progress[0].flags = member.progress.flags & !Progress::STALLED | flags;
+    }
+
+    /// The state that kept the latest attempt under step control short, if an error did.
+    pub fn limiting_state(&self) -> Option<usize> {
+        self.engine.limiting_state
+    }
+
     /// Takes the member on from where it is to this stop, or as far as it gets.
     pub fn run_to(&mut self, stop: Stop) {
         match self.batch.problem.stepping {

@@ -15,13 +15,14 @@ use super::{
     maps::{Canvas, Coordinate, Layer, MOST_COORDINATES, Measure},
     orbit::Orbit,
     scatter::Scatter,
+    stall::diagnose,
 };
 use crate::{
-    base::error::Result,
+    base::{error::Result, stall::Stall},
     ensemble::Members,
     method::Saves,
     model::Quantity,
-    problem::{Precision, Problem, Record},
+    problem::{Precision, Problem, Record, Status},
 };
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -51,6 +52,9 @@ pub struct Tally {
     /// The audit's findings, which are entered once all members are in.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub findings: Vec<Finding>,
+    /// Why the first member that stalled did so.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stall: Option<Stall>,
 }
 
 fn initial_sizes(problem: &Problem, members: &Members) -> Result<Vec<f64>> {
@@ -79,6 +83,7 @@ impl Tally {
             orbit: None,
             snapshots: saves.map(|saves| DriftSnapshot::all(problem, saves)).unwrap_or_default(),
             findings: Vec::new(),
+            stall: None,
         })
     }
 
@@ -105,6 +110,7 @@ impl Tally {
         canvas: &Canvas,
         budget: Option<(f64, Precision)>,
     ) {
+        let had_none_stalled = self.counts.controlled.stalled == 0;
         let Self { counts, invariants, layers, distributions, .. } = self;
         rayon::scope(|scope| {
             scope.spawn(|_| {
@@ -125,10 +131,16 @@ impl Tally {
                 layers.par_iter_mut().for_each(|layer| layer.add(&tiles, batch));
             }
         });
+        if had_none_stalled && self.counts.controlled.stalled > 0 {
+            self.stall = batch.iter().find(|member| member.status() == Status::Stalled).and_then(diagnose);
+        }
     }
 
     /// Adds the tally of the members that follow this tally's members.
     pub fn merge(&mut self, other: &Self) {
+        if self.counts.controlled.stalled == 0 {
+            self.stall.clone_from(&other.stall);
+        }
         self.counts.merge(&other.counts);
         self.findings.extend_from_slice(&other.findings);
         for (ours, theirs) in self.invariants.iter_mut().zip(&other.invariants) {

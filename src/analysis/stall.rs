@@ -1,0 +1,119 @@
+//! Finds out why a member has stalled under step control. The reference takes the member a little further, first as it is and
+//! then with each remedy in turn. The first remedy that would get the member to the end is the one to name.
+
+use super::probe::ReferenceProbe;
+use crate::{
+    backend::reference::Exact,
+    base::{
+        limits::CONTROLLED_STEPS,
+        stall::{Remedy, Stall},
+    },
+    kernel::cost::cost_of_step,
+    method::{Control, Stepping, control::USUAL_MAX_STEPS},
+    problem::{Problem, Progress, Record},
+};
+
+/// The operations that one trial may take, counted as a kernel would take them. On the reference that is a few hundredths of a second.
+const WORK_OF_TRIAL: u64 = 2_000_000;
+/// A trial has two halves of at least this many attempts. In the first, the step can grow by twenty powers of ten.
+const FEWEST_ATTEMPTS: u64 = 32;
+/// More attempts in a half than this would tell no more about the pace.
+const MOST_ATTEMPTS: u64 = 256;
+/// A method or a tolerance is a remedy only if it makes the steps this many times as long.
+const REAL_GAIN: f64 = 10.0;
+/// The absolute tolerances that are tried, as shares of `rtol` times the largest state. The mildest comes first.
+const ATOL_SHARES: [f64; 3] = [1e-6, 1e-3, 1.0];
+
+/// How a member goes on from where it stalled.
+struct Trial {
+    /// The steps that it would need to reach the end, at its pace in the second half. They are infinite if it failed.
+    steps_to_end: f64,
+    /// The state that most often kept a step short.
+    limiting_state: Option<usize>,
+}
+
+impl Trial {
+    fn of(member: &Record, control: Control, as_stiff: bool) -> Self {
+        let span = member.span();
+        let control = Control { max_steps: CONTROLLED_STEPS, ..control };
+        // The layout stays that of the member's record.
+        let problem = Problem { stepping: Stepping::controlled(control, span), ..member.problem.clone() };
+        let mut probe = ReferenceProbe::on_reference(&problem, member.inputs, Exact);
+        probe.go_on_from(member, if as_stiff { Progress::STIFF } else { 0 });
+
+        let half = (WORK_OF_TRIAL / 2 / cost_of_step(&problem)).clamp(FEWEST_ATTEMPTS, MOST_ATTEMPTS);
+        let mut limits_of_state = vec![0; problem.system.own_states()];
+        let mut half_way = 0.0;
+        for attempt in 0..2 * half {
+            if attempt == half {
+                half_way = probe.member().elapsed();
+            }
+            let has_ended = probe.attempt(problem.stepping.end());
+            if let Some(state) = probe.limiting_state() {
+                // A tangent counts for the state that it belongs to.
+                limits_of_state[state % problem.system.own_states()] += 1;
+            }
+            if has_ended {
+                break;
+            }
+        }
+
+        let end = probe.member();
+        let steps_to_end = if end.failed() {
+            f64::INFINITY
+        } else if end.ended_early() || end.elapsed() >= span.duration() {
+            (end.steps() - member.steps()) as f64
+        } else {
+            (span.duration() - member.elapsed()) * half as f64 / (end.elapsed() - half_way)
+        };
+        let most_limits = (0..limits_of_state.len()).max_by_key(|&state| limits_of_state[state]);
+        Self { steps_to_end, limiting_state: most_limits.filter(|&state| limits_of_state[state] > 0) }
+    }
+}
+
+/// There is nothing to find for a member with equal steps, or for one whose events may have piled up.
+pub fn diagnose(member: &Record) -> Option<Stall> {
+    let control = member.problem.stepping.control()?;
+    let system = &member.problem.system;
+    let as_it_is = Trial::of(member, control, false);
+    if system.has_conditions() && as_it_is.steps_to_end.is_infinite() {
+        return None;
+    }
+    let state = as_it_is.limiting_state.and_then(|state| system.model.states().nth(state));
+    let remedy = find_remedy(member, control, as_it_is.steps_to_end);
+    Some(Stall { member: member.index, t: member.t_final(), state: state.map(str::to_owned), remedy })
+}
+
+/// `steps_to_end` are those that the member needs as it is.
+fn find_remedy(member: &Record, control: Control, steps_to_end: f64) -> Remedy {
+    let cures = |trial: Trial| {
+        trial.steps_to_end * REAL_GAIN < steps_to_end && trial.steps_to_end <= f64::from(control.max_steps)
+    };
+    if cures(Trial::of(member, control, true)) {
+        return Remedy::Rosenbrock;
+    }
+    let own_states = &member.state()[..member.problem.system.own_states()];
+    let largest_state = own_states.iter().fold(0.0, |largest, x| x.abs().max(largest));
+    for share in ATOL_SHARES {
+        let atol = power_of_ten((share * control.rtol * largest_state).log10().floor());
+        if atol > control.atol.unwrap_or(0.0)
+            && cures(Trial::of(member, Control { atol: Some(atol), ..control }, false))
+        {
+            return Remedy::Atol(atol);
+        }
+    }
+    // The pace may change, so the remedy allows at least twice as many steps as it shows.
+    let steps = power_of_ten((2.0 * (member.steps() as f64 + steps_to_end)).log10().ceil());
+    // A member that was allowed only few steps may not have found its pace yet.
+    let was_cut_short = control.max_steps < USUAL_MAX_STEPS && steps_to_end.is_finite();
+    if steps <= f64::from(CONTROLLED_STEPS) || was_cut_short {
+        Remedy::MaxSteps(steps.min(CONTROLLED_STEPS.into()) as u32)
+    } else {
+        Remedy::EndSooner
+    }
+}
+
+/// The number that a user gets by typing it. `powf` could be off by a rounding.
+fn power_of_ten(exponent: f64) -> f64 {
+    format!("1e{exponent}").parse().unwrap_or(exponent.exp())
+}
