@@ -141,11 +141,12 @@ impl Search {
         let is_rising = r.less(Value::ZERO, last.rate);
         let crosses = r.and(is_armed, is_true);
 
-        // Newton's method from the step's end gives the crossing. Where it cannot, the secant does.
+        // Newton's method from the step's end gives the crossing, with a margin that round-off cannot hide. Where it cannot,
+        // the secant does.
         let a = r.word(first.value);
         let b = r.word(last.value);
         let rising_rate = r.select(is_rising, last.rate, Value::ONE);
-        let newton_from_end = r.div(-b, rising_rate);
+        let newton_from_end = r.div(r.mul_add(r.constant(0.5), last.round_off, -b), rising_rate);
         // If the margin is speeding up, Newton's method goes too far, and its step would be refused. So it is taken back by
         // twice its expected error.
         let speeding = r.div(r.max(r.sub(last.rate, first.rate), Value::ZERO), rising_rate);
@@ -162,7 +163,7 @@ impl Search {
         self.crossing_beyond = r.select(approaches, r.min(self.crossing_beyond, newton_from_end), self.crossing_beyond);
         self.crosses = r.or(self.crosses, crosses);
 
-        let ends_past_window = r.less(r.mul(self.window, last.rate), b);
+        let ends_past_window = r.less(r.mul_add(self.window, last.rate, last.round_off), b);
         let can_be_shortened = r.less(self.window, h);
         self.overshoots = r.or(self.overshoots, r.all([crosses, ends_past_window, can_be_shortened]));
         let turns_back_in = r.all([has_watch(r, event, Watch::Leaving), is_true, is_rising]);

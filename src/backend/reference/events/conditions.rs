@@ -19,6 +19,8 @@ pub struct Margin {
     pub value: f64,
     /// How fast the margin rises as the span goes on.
     pub rate: f64,
+    /// A bound on the value's round-off.
+    pub round_off: f64,
 }
 
 /// A `Watch` that an event is to have.
@@ -41,7 +43,8 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
     /// The margin at `u`, where the field is `slope`.
     pub(super) fn margin(&self, condition: &Inequality, u: &[f64], slope: &[f64]) -> Margin {
         let gradient = self.problem.system.gradient(&condition.margin, u, self.inputs);
-        Margin { value: self.margin_value(condition, u), rate: self.directed(dot(&gradient, slope)) }
+        let round_off = f64::EPSILON * condition.margin.round_off(&self.problem.system.symbols(u, self.inputs)).error;
+        Margin { value: self.margin_value(condition, u), round_off, rate: self.directed(dot(&gradient, slope)) }
     }
 
     pub(super) fn has_watch(&self, event: usize, watch: Watch, cells: &[f64]) -> bool {

@@ -40,7 +40,8 @@ pub struct Crossings {
 /// If the margin is speeding up, Newton's method goes too far, and its step would be refused. So it is taken back by twice its
 /// expected error.
 fn newton_from_end(first: Margin, last: Margin, h: f64) -> f64 {
-    let newton = -last.value / last.rate;
+    // It aims at a margin that round-off cannot hide.
+    let newton = (last.round_off / 2.0 - last.value) / last.rate;
     let speeding = (last.rate - first.rate).max(0.0) / last.rate;
     let in_steps = (newton.abs() / h).min(1.0);
     newton - (speeding * in_steps).min(0.5) * newton.abs()
@@ -130,7 +131,7 @@ impl Search {
         if is_armed && is_true {
             self.crosses = true;
             self.crossing_within = self.crossing_within.min(time_to_crossing(first, last, h));
-            let ends_past_window = last.value > self.window * last.rate;
+            let ends_past_window = last.value > self.window * last.rate + last.round_off;
             let can_be_shortened = h > self.window;
             self.overshoots |= ends_past_window && can_be_shortened;
             self.watches.push(NewWatch { event, watch: Watch::Crossed });
@@ -208,13 +209,7 @@ impl<R: Rounding> Trajectory<'_, R> {
             slope: h * margin.rate,
             is_true: holds(condition, margin.value),
         };
-        let round_off = condition.margin.round_off(&self.problem.system.symbols(path.first, self.inputs)).error;
-        Hull::new(
-            end(first),
-            self.margin_value(condition, &path.middle),
-            end(last),
-            MARGIN_NOISE * f64::EPSILON * round_off,
-        )
+        Hull::new(end(first), self.margin_value(condition, &path.middle), end(last), MARGIN_NOISE * first.round_off)
     }
 
     /// Stores the locator, and the watches too if the step is allowed.
