@@ -16,7 +16,7 @@ use crate::{
     model::BoundEvent,
     problem::{
         Feature,
-        events::Watch,
+        events::{MARGIN_NOISE, Watch},
         schema::{EventCells, Locator},
     },
     tape::{Condition, Value},
@@ -127,7 +127,11 @@ fn watches_after(r: &Recorder, chosen: &[Condition], after: &[Value]) -> Vec<New
         let is_turned_back = r.all([chosen[event], has_crossed, is_falling, is_no_deeper]);
 
         let if_staying = r.select(has_watch(r, event, Watch::Armed), code(r, Watch::Jumped), code(r, Watch::Holds));
-        let is_true = holds(r, condition, margin.value);
+        // An event that changes the margin only by round-off does not end a condition that the motion goes further into.
+        let noise = r.mul(r.constant(MARGIN_NOISE), margin.round_off);
+        let is_unchanged = r.at_most(r.size(r.sub(margin.value, margin_before)), noise);
+        let stays_true = r.unless(r.and(is_unchanged, holds(r, condition, margin_before)), is_falling);
+        let is_true = r.or(holds(r, condition, margin.value), stays_true);
         let if_true = r.select(is_turned_back, code(r, Watch::Leaving), if_staying);
         let new_watch = r.select(is_true, if_true, code(r, Watch::Armed));
         // Another event that is due stays due.

@@ -5,7 +5,7 @@ use crate::{
     backend::reference::{Rounding, Trajectory, linear::Vector, set_state},
     problem::{
         Feature, Progress,
-        events::Watch,
+        events::{MARGIN_NOISE, Watch},
         schema::{EventCells, Locator},
     },
 };
@@ -83,8 +83,12 @@ impl<R: Rounding> Trajectory<'_, R> {
             let margin = self.margin(condition, &effects.after, &slope);
             let has_crossed = has_fired && self.has_watch(event, Watch::Crossed, cells);
             let is_falling = margin.rate < 0.0;
-            let is_no_deeper = margin.value <= self.margin_value(condition, &effects.before);
-            let watch = if !holds(condition, margin.value) {
+            let margin_before = self.margin_value(condition, &effects.before);
+            let is_no_deeper = margin.value <= margin_before;
+            // An event that changes the margin only by round-off does not end a condition that the motion goes further into.
+            let is_unchanged = (margin.value - margin_before).abs() <= MARGIN_NOISE * margin.round_off;
+            let stays_true = is_unchanged && holds(condition, margin_before) && !is_falling;
+            let watch = if !holds(condition, margin.value) && !stays_true {
                 Watch::Armed
             } else if has_crossed && is_falling && is_no_deeper {
                 Watch::Leaving
