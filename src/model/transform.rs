@@ -21,7 +21,7 @@ use super::{
     derivative::Differentiator,
     events::{Assignment, Event, Inequality, When},
     expr::{Expr, Symbol, TIME},
-    singular::{with_finite_quotients, with_guarded_logarithms},
+    singular::{with_guarded_logarithms, with_limits},
     substitute::{Substitution, presence},
     system::Jump,
     tangent::Tangent,
@@ -168,7 +168,7 @@ impl<'a> Rewriter<'a> {
     /// One of the user's formulas in terms of all states, with its singular terms given their limits.
     fn formula(&mut self, expr: &Expr) -> Expr {
         match self.form {
-            Form::Careful => with_guarded_logarithms(&self.substitution.apply(&with_finite_quotients(expr))),
+            Form::Careful => with_guarded_logarithms(&self.substitution.apply(&with_limits(expr))),
             Form::Compact => self.substitution.apply(expr),
         }
     }

@@ -6,11 +6,13 @@
 //! | `1/(1 + exp(u))` | For a large u | `fractions.rs` | The logistic function of -u |
 //! | `1/(1 + (K/x)^n)` | At x = 0 | `fractions.rs` | `x^n/(x^n + K^n)`, scaled to stay in range |
 //! | `x*ln(x)` | At x = 0 | `logarithms.rs` | The same, with ln(1) in place of ln(0) |
+//! | `a + v - v` | Where a is far less than v | `opposites.rs` | `a` |
 //!
 //! Each new term equals the old one wherever that has a value.
 
 mod fractions;
 mod logarithms;
+mod opposites;
 mod removable;
 
 pub use logarithms::with_guarded_logarithms;
@@ -18,10 +20,10 @@ pub use logarithms::with_guarded_logarithms;
 use super::expr::{Expr, Kind};
 use crate::base::limits;
 
-/// The expression, with its quotients rewritten by `removable.rs` and `fractions.rs`.
-pub fn with_finite_quotients(expr: &Expr) -> Expr {
+/// The expression, as all files but `logarithms.rs` rewrite it. That one must wait for `--log-states` to have had its turn.
+pub fn with_limits(expr: &Expr) -> Expr {
     let mut room = limits::SMOOTH_TERMS;
-    rewrite_quotients(expr, &mut room)
+    rewrite_quotients(&opposites::without_opposite_terms(expr), &mut room)
 }
 
 /// Rewriting copies arguments, so quotients within quotients could grow at each level. `room` bounds the nodes that it may make.
