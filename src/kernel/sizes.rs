@@ -3,7 +3,6 @@
 
 use super::recorder::Recorder;
 use crate::{
-    method::control::SEED_SHARE,
     model::Quantity,
     problem::{Sizing, schema::SizeCells},
     tape::{Condition, Value},
@@ -23,7 +22,8 @@ fn kept_states<'a>(r: &'a Recorder) -> impl Iterator<Item = usize> + 'a {
     (0..system.own_states()).filter(|&j| system.is_plain(j) && r.problem.sizing(j) != Sizing::Present)
 }
 
-fn seed(r: &Recorder) -> Value {
+/// The size of the smallest number in the model that is not 0, or 1 if that is less.
+fn smallest_number(r: &Recorder) -> Value {
     let mut least_fixed: f64 = 1.0;
     let mut least_varying = Value::ONE;
     for number in r.problem.system.own_numbers() {
@@ -36,8 +36,14 @@ fn seed(r: &Recorder) -> Value {
             }
         }
     }
-    let seed = r.mul(r.constant(SEED_SHARE), r.min(r.constant(least_fixed), least_varying));
-    r.max(seed, r.constant(r.precision.negligible()))
+    r.min(r.constant(least_fixed), least_varying)
+}
+
+/// Counterpart: `Problem::seed`.
+fn seed(r: &Recorder, state: usize, smallest_number: Value) -> Value {
+    let negligible = r.precision.negligible();
+    let share = r.problem.seed_share(state).max(negligible);
+    r.max(r.mul(r.constant(share), smallest_number), r.constant(negligible))
 }
 
 /// Whether the state is held to its present size.
@@ -52,11 +58,11 @@ fn is_density(r: &Recorder, state: usize, keeps_sign: Condition) -> Condition {
 /// Fills in the cells for a member that starts.
 pub fn begin(r: &Recorder) {
     let u = r.state();
-    let seed = seed(r);
+    let smallest_number = smallest_number(r);
     for j in kept_states(r) {
         let size = r.size(u[j]);
         let if_present = r.select(is_density(r, j, Condition::TRUE), Value::ZERO, size);
-        let least = r.select(r.less(Value::ZERO, size), if_present, seed);
+        let least = r.select(r.less(Value::ZERO, size), if_present, seed(r, j, smallest_number));
         r.write(j, SizeCells { least, keeps_sign: Value::ONE });
     }
 }
@@ -64,7 +70,7 @@ pub fn begin(r: &Recorder) {
 /// Brings the cells up to date, once a step or an event has led from `before` to the present state.
 pub fn follow(r: &Recorder, before: &[Value]) {
     let u = r.state();
-    let seed = seed(r);
+    let smallest_number = smallest_number(r);
     for j in kept_states(r) {
         let cells: SizeCells<Value> = r.read(j);
         let least = r.word(cells.least);
@@ -76,7 +82,7 @@ pub fn follow(r: &Recorder, before: &[Value]) {
         let keeps_sign = r.unless(r.less(Value::ZERO, r.word(cells.keeps_sign)), turns);
 
         let if_present = r.select(r.less(least, size), Value::ZERO, least);
-        let of_density = r.select(r.less(Value::ZERO, size), if_present, seed);
+        let of_density = r.select(r.less(Value::ZERO, size), if_present, seed(r, j, smallest_number));
         let largest = r.max(least, r.max(size, r.size(before[j])));
         let least = r.select(is_density(r, j, keeps_sign), of_density, largest);
         let watches_sign = r.problem.sizing(j) == Sizing::DensityIfUnsigned;

@@ -55,6 +55,8 @@ pub const STRETCH: f64 = 1.0 + 1e-6;
 /// A state's seed is this share of the smallest number in the model, or of 1 if that is less. It is far below any size that
 /// those numbers suggest. A state that rises from 0 by a fractional power climbs from there, and not from the end of f64's range.
 pub const SEED_SHARE: f64 = 1e-24;
+/// The share for a state whose traces may be amplified. They set the time of an outbreak, so their digits count much sooner.
+pub const DEEP_SEED_SHARE: f64 = 1e-100;
 
 /// `--max-steps` is divided into this many windows of attempts. A member's pace is judged at the end of each.
 const WINDOWS: u32 = 256;

@@ -11,6 +11,7 @@ use super::{
     events::{Event, Inequality, When},
     expr::{Expr, Symbol},
     field::{Field, QuadraticRows},
+    loops::Loops,
     lower::{Lowering, Polynomial},
     start::Start,
     system::{BoundEvent, Quantity, System, Trigger},
@@ -87,13 +88,17 @@ impl System {
             unused_rows,
             gates: Vec::new(),
             condition_gates: Vec::new(),
+            loops: Loops::default(),
             may_regrow: Vec::new(),
+            traces_matter: Vec::new(),
         };
         system.validate_size()?;
         if let Field::Smooth(equations) = &system.field {
             system.gates = system.gates_of_equations(&equations[own]);
         }
         system.condition_gates = system.gates_of_conditions();
+        system.loops = Loops::new((0..system.dimension()).map(|state| system.field.dependencies(state)).collect());
+        system.traces_matter = system.states_whose_traces_matter(&rewritten.equations[own]);
         system.may_regrow = system.states_that_may_regrow();
         Ok(system)
     }

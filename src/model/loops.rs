@@ -4,13 +4,52 @@
 
 use super::{
     Field, Monomial, System,
-    expr::{Expr, Kind, Symbol},
+    expr::{Expr, Kind, Symbol, Unary},
 };
 
-impl System {
+/// Which states depend on which.
+#[derive(Debug, Clone, Default)]
+pub struct Loops {
     /// For each state, the first state of its loop. A state that is in no loop with others stands for itself.
-    pub fn loops(&self) -> Vec<usize> {
-        first_of_each_loop((0..self.dimension()).map(|state| self.field.dependencies(state)).collect())
+    pub first: Vec<usize>,
+    /// All states, in an order in which each loop comes after those that feed it.
+    pub order: Vec<usize>,
+    /// Whether the state of each row depends on the state of each column, through any number of links.
+    depends: Vec<Vec<bool>>,
+}
+
+impl Loops {
+    /// `links[j]` are the states that state j depends on.
+    pub(super) fn new(mut links: Vec<Vec<usize>>) -> Self {
+        for sources in &mut links {
+            sources.sort_unstable();
+            sources.dedup();
+        }
+        let states = 0..links.len();
+        let depends: Vec<Vec<bool>> = states.clone().map(|state| all_sources(&links, state)).collect();
+        let first_of_loop = |j: usize| (0..j).find(|&k| depends[j][k] && depends[k][j]).unwrap_or(j);
+        let mut order: Vec<usize> = states.clone().collect();
+        order.sort_by_cached_key(|&j| states.clone().filter(|&k| k == j || depends[j][k]).count());
+        Self { first: states.map(first_of_loop).collect(), order, depends }
+    }
+}
+
+impl System {
+    /// For each of the user's own states, whether the least trace of it may be amplified. `equations` are theirs, before binding.
+    ///
+    /// That takes a state that is fed from elsewhere, and that feeds itself too or is in a loop of such states. A species that
+    /// nothing feeds stays absent, and amplifies no trace.
+    pub(super) fn states_whose_traces_matter(&self, equations: &[Expr]) -> Vec<bool> {
+        let states = 0..equations.len();
+        let is_fed = |state: &usize| states.contains(state) && !self.is_own_factor(*state);
+        let links = |state: usize| {
+            let is_link =
+                |source: &usize| is_fed(source) && (*source != state || feeds(&equations[state], state, false));
+            if is_fed(&state) { states_in(&equations[state]).into_iter().filter(is_link).collect() } else { Vec::new() }
+        };
+        let Loops { depends, .. } = Loops::new(states.clone().map(links).collect());
+        let amplifiers: Vec<usize> = states.clone().filter(|&state| depends[state][state]).collect();
+        states.map(|state| amplifiers.iter().any(|&amplifier| depends[amplifier][state])).collect()
     }
 
     /// For each of the user's own states, whether it may grow again after it has all but vanished.
@@ -31,7 +70,7 @@ impl System {
             let links = self.field.dependencies(state).into_iter().chain(changing_links[state].iter().copied());
             links.filter(is_own).collect()
         };
-        let loops = first_of_each_loop(states.clone().map(all_links).collect());
+        let loops = Loops::new(states.clone().map(all_links).collect()).first;
 
         let mut gain_can_change = vec![false; loops.len()];
         for state in states.clone() {
@@ -76,15 +115,48 @@ fn is_dose(state: usize, value: &Expr) -> bool {
     with_states.next().is_some_and(|term| term.expr.is_same_as(&Expr::state(state))) && with_states.next().is_none()
 }
 
-/// `links[j]` are the states that state j depends on.
-fn first_of_each_loop(mut links: Vec<Vec<usize>>) -> Vec<usize> {
-    for sources in &mut links {
-        sources.sort_unstable();
-        sources.dedup();
+/// Whether the expression, or minus it if it `is_negated`, may have a term that rises with the state. Names count as positive.
+fn feeds(expr: &Expr, state: usize, is_negated: bool) -> bool {
+    match &expr.kind {
+        Kind::Number(_) => false,
+        Kind::Symbol(symbol) => *symbol == Symbol::State(state) && !is_negated,
+        Kind::Sum(terms) => terms.iter().any(|term| feeds(&term.expr, state, is_negated != term.is_inverse)),
+        Kind::Product(factors) => {
+            factors.iter().enumerate().filter(|(_, factor)| !factor.is_inverse).any(|(position, factor)| {
+                if !factor.expr.has_state {
+                    return false;
+                }
+                let others = factors.iter().enumerate().filter(|&(other, _)| other != position);
+                match others
+                    .map(|(_, other)| is_negative(&other.expr))
+                    .try_fold(is_negated, |sign, other| Some(sign != other?))
+                {
+                    Some(is_negated) => feeds(&factor.expr, state, is_negated),
+                    None => factor.expr.mentions(|symbol| symbol == Symbol::State(state)),
+                }
+            })
+        }
+        Kind::Power { base: argument, .. } | Kind::Call(_, argument) => feeds(argument, state, is_negated),
     }
-    let depends: Vec<Vec<bool>> = (0..links.len()).map(|state| all_sources(&links, state)).collect();
-    let first_of_loop = |j: usize| (0..j).find(|&k| depends[j][k] && depends[k][j]).unwrap_or(j);
-    (0..links.len()).map(first_of_loop).collect()
+}
+
+/// Whether the expression is negative where its names are positive. There is no answer if it may have either sign.
+fn is_negative(expr: &Expr) -> Option<bool> {
+    match &expr.kind {
+        Kind::Number(value) => Some(*value < 0.0),
+        Kind::Symbol(_)
+        | Kind::Power { .. }
+        | Kind::Call(Unary::Exp | Unary::Sqrt | Unary::Logistic | Unary::Bernoulli, _) => Some(false),
+        Kind::Sum(terms) => {
+            let mut signs = terms.iter().map(|term| Some(is_negative(&term.expr)? != term.is_inverse));
+            let first = signs.next()??;
+            signs.all(|sign| sign == Some(first)).then_some(first)
+        }
+        Kind::Product(factors) => {
+            factors.iter().try_fold(false, |sign, factor| Some(sign != is_negative(&factor.expr)?))
+        }
+        Kind::Call(..) => None,
+    }
 }
 
 /// For each state, whether `state` depends on it through any number of links.

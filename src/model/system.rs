@@ -8,6 +8,7 @@ use super::{
     expr::{Expr, Symbol},
     field::{Field, QuadraticRows},
     gates::Gate,
+    loops::Loops,
 };
 use crate::tape::{ABSENT, Program, Tape, Value};
 use std::{borrow::Cow, ops::Range};
@@ -98,6 +99,7 @@ pub struct System {
     pub field: Field,
     /// The equations multiplied out, if they are quadratic and yet integrated as they were written.
     pub(super) unused_rows: Option<QuadraticRows>,
+    pub loops: Loops,
     /// The gates of the user's own equations.
     pub gates: Vec<Gate>,
     /// The gates of the events' conditions.
@@ -113,7 +115,9 @@ pub struct System {
     /// For each state, whether it is a factor of each term of its own equation.
     pub(super) own_factors: Vec<bool>,
     /// For each of the user's own states, whether it may grow again after a deep dip.
-    pub(super) may_regrow: Vec<bool>,
+    pub may_regrow: Vec<bool>,
+    /// For each of the user's own states, whether the least trace of it may be amplified.
+    pub traces_matter: Vec<bool>,
     /// The numbers in each equation.
     pub(super) coefficients: Vec<Vec<Quantity>>,
     /// The numbers in all the invariants.
@@ -172,11 +176,6 @@ impl System {
     /// Whether the exact solution cannot reach 0 in this state, so that only underflow can take the state there.
     pub fn never_reaches_zero(&self, state: usize) -> bool {
         self.is_own_factor(state) && !self.is_set_by_event(state)
-    }
-
-    /// Whether one of the user's own states may grow again after it has all but vanished.
-    pub fn may_regrow(&self, state: usize) -> bool {
-        self.may_regrow[state]
     }
 
     pub fn is_set_by_event(&self, state: usize) -> bool {

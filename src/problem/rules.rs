@@ -5,7 +5,7 @@ use crate::{
     base::limits,
     method::{
         Control, EqualSteps, Scheme,
-        control::{FIRST_STEP, SERIES_CHANGE, USUAL_MAX_STEPS},
+        control::{DEEP_SEED_SHARE, FIRST_STEP, SEED_SHARE, SERIES_CHANGE, USUAL_MAX_STEPS},
     },
 };
 
@@ -84,16 +84,28 @@ impl Problem {
         let system = &self.system;
         let is_density = system.model.positive;
         // The audit follows every species through its dips.
-        let follows_dips = is_density || system.may_regrow(state) || self.for_audit.is_some();
+        let follows_dips = is_density || system.may_regrow[state] || self.for_audit.is_some();
         if !self.layout.has(Feature::Size) || (system.is_own_factor(state) && follows_dips) {
             Sizing::Present
         } else if is_density {
             Sizing::Density
-        } else if system.may_regrow(state) {
+        } else if system.may_regrow[state] {
             Sizing::DensityIfUnsigned
         } else {
             Sizing::Largest
         }
+    }
+
+    /// A state's seed, divided by the smallest number in the model.
+    pub fn seed_share(&self, state: usize) -> f64 {
+        if self.system.traces_matter[state] { DEEP_SEED_SHARE } else { SEED_SHARE }
+    }
+
+    /// A state's seed in f64, for the member with these inputs.
+    pub fn seed(&self, state: usize, inputs: &[f64]) -> f64 {
+        let sizes = self.system.own_numbers().map(|number| number.of(inputs).abs());
+        let smallest = sizes.filter(|&size| size > 0.0).fold(1.0, f64::min);
+        (self.seed_share(state) * smallest).max(Precision::F64.negligible())
     }
 
     /// Whether the state's tolerance allows for the round-off of its rate. The round-off of a species or of a logarithm is

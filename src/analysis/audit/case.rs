@@ -41,7 +41,7 @@ impl<'a> Case<'a> {
     }
 
     fn scales_at(&self, mark: usize) -> Vec<f64> {
-        scales(&self.member.problem.system, self.member.inputs, &self.solution.snapshots[..=mark])
+        scales(self.member.problem, self.member.inputs, &self.solution.snapshots[..=mark])
     }
 
     /// The largest relative difference of a state between the solution and its nudged copy; 0 if the copy has failed.

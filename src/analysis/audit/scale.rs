@@ -1,7 +1,7 @@
 //! A state's *scale*: what its error is relative to. `docs/audit.md` gives the rule and its reasons.
 
 use super::solution::Snapshot;
-use crate::model::System;
+use crate::{model::System, problem::Problem};
 
 /// A state is dying away if its size in the last quarter of the time is less than this share of its size in the third
 /// quarter.
@@ -16,10 +16,14 @@ const DYING_SCALE: f64 = 1e-2;
 const CANCELLED: f64 = 1e-9;
 
 /// The scale of each of the user's own states at the last of these snapshots.
-pub fn scales(system: &System, inputs: &[f64], snapshots: &[Snapshot]) -> Vec<f64> {
+pub fn scales(problem: &Problem, inputs: &[f64], snapshots: &[Snapshot]) -> Vec<f64> {
+    let system = &problem.system;
     let scale_of = |state: usize| {
         if system.is_logged(state) {
             scale_of_logarithm(system, inputs, snapshots, state)
+        } else if system.initial[state].of(inputs) == 0.0 && !system.is_own_factor(state) {
+            // The solution itself has no digits below the seed.
+            scale_of_plain_state(system, inputs, snapshots, state).max(problem.seed(state, inputs))
         } else {
             scale_of_plain_state(system, inputs, snapshots, state)
         }

@@ -2,10 +2,7 @@
 //! Counterpart: `kernel/sizes.rs`.
 
 use super::{Rounding, Trajectory};
-use crate::{
-    method::control::SEED_SHARE,
-    problem::{Precision, Sizing, schema::SizeCells},
-};
+use crate::problem::{Sizing, schema::SizeCells};
 
 impl<R: Rounding> Trajectory<'_, R> {
     /// The size to which a state's tolerance is relative.
@@ -22,17 +19,11 @@ impl<R: Rounding> Trajectory<'_, R> {
         (0..system.own_states()).filter(|&j| system.is_plain(j) && self.problem.sizing(j) != Sizing::Present)
     }
 
-    fn seed(&self) -> f64 {
-        let sizes = self.problem.system.own_numbers().map(|number| number.of(self.inputs).abs());
-        let smallest = sizes.filter(|&size| size > 0.0).fold(1.0, f64::min);
-        (SEED_SHARE * smallest).max(Precision::F64.negligible())
-    }
-
     /// Fills in the cells for a member that starts at `u`.
     pub(super) fn begin_sizes(&self, u: &[f64], cells: &mut [f64]) {
         for j in self.kept_states() {
             let if_present = if self.problem.sizing(j) == Sizing::Largest { u[j].abs() } else { 0.0 };
-            let least = if u[j] == 0.0 { self.seed() } else { if_present };
+            let least = if u[j] == 0.0 { self.problem.seed(j, self.inputs) } else { if_present };
             self.problem.layout.write(cells, j, SizeCells { least, keeps_sign: 1.0 });
         }
     }
@@ -52,7 +43,7 @@ impl<R: Rounding> Trajectory<'_, R> {
                 if !is_density {
                     size.least = size.least.max(before[j].abs()).max(after[j].abs());
                 } else if after[j] == 0.0 {
-                    size.least = self.seed();
+                    size.least = self.problem.seed(j, self.inputs);
                 } else if after[j].abs() > size.least {
                     size.least = 0.0;
                 }

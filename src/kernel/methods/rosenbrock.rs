@@ -80,7 +80,7 @@ impl Factors {
     /// A negative pivot alone shows no such thing: an activator that its inhibitor holds in check has one. The determinant of a
     /// whole loop of states does. States that the step leaves exactly as they are do not count, however unstable their rest is.
     fn crosses_pole(&self, r: &Recorder, increment: &[Value]) -> Condition {
-        let loops = r.problem.system.loops();
+        let loops = &r.problem.system.loops.first;
         let mut signs = vec![Value::ONE; loops.len()];
         for (j, &first_of_loop) in loops.iter().enumerate() {
             let turns_sign = r.unless(r.less(self.pivots[j], Value::ZERO), r.equal(r.word(increment[j]), Value::ZERO));
