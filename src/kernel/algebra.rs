@@ -156,14 +156,13 @@ impl Algebra {
         }
     }
 
-    /// The derivative of each state's rate by that state.
-    pub fn diagonal(&self, tape: &Tape, u: &[Value], given: &[Value]) -> Vec<Value> {
-        let jacobian = self.jacobian(tape, u, given);
-        let entry = |j: usize| match &self.equations {
-            Equations::Quadratic(quadratic) => quadratic.own_rate(tape, j, u, &jacobian.parts, given),
-            Equations::Smooth(_) => jacobian.parts[j * u.len() + j],
-        };
-        (0..u.len()).map(entry).collect()
+    /// The derivative of one state's rate by each state.
+    pub fn gradient(&self, tape: &Tape, state: usize, jacobian: &Jacobian) -> Vec<Value> {
+        let Jacobian { u, given, parts, .. } = jacobian;
+        match &self.equations {
+            Equations::Quadratic(quadratic) => quadratic.gradient(tape, state, u, parts, given),
+            Equations::Smooth(_) => parts.chunks(u.len()).map(|column| column[state]).collect(),
+        }
     }
 
     /// A bound on the round-off in each component of f(u), as a word.
@@ -185,8 +184,7 @@ impl Algebra {
         let entries = match &self.equations {
             Equations::Quadratic(quadratic) => quadratic.matrix_row(tape, unknown, shift, u, parts, given),
             Equations::Smooth(_) => {
-                let derivatives: Vec<Value> = parts.chunks(u.len()).map(|column| column[unknown]).collect();
-                tape.axpy(shift, &derivatives, &unit_vector(unknown, u.len()))
+                tape.axpy(shift, &self.gradient(tape, unknown, jacobian), &unit_vector(unknown, u.len()))
             }
         };
         self.order.iter().map(|&column| entries[column]).collect()

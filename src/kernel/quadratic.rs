@@ -155,18 +155,17 @@ impl Quadratic {
         self.add_groups(tape, u, &brackets, self.constants.iter().copied().map(size).collect())
     }
 
-    /// The derivative of a state's equation by that state, where `brackets` are those at `u`.
-    pub fn own_rate(&self, tape: &Tape, state: usize, u: &[Value], brackets: &[Value], given: &[Value]) -> Value {
-        let mut rate = Value::ZERO;
-        for (group, &bracket) in self.groups.iter().zip(brackets).filter(|(group, _)| group.row == state) {
-            if group.factor == state {
-                rate = tape.add(rate, bracket);
-            }
-            for term in group.linear.iter().filter(|term| term.state == state) {
-                rate = tape.mul_add(u[group.factor], term.coefficient.record(tape, given), rate);
+    /// A row of f'(u), where `brackets` are those at `u`.
+    pub fn gradient(&self, tape: &Tape, row: usize, u: &[Value], brackets: &[Value], given: &[Value]) -> Vec<Value> {
+        let mut entries = vec![Value::ZERO; u.len()];
+        for (group, &bracket) in self.groups.iter().zip(brackets).filter(|(group, _)| group.row == row) {
+            entries[group.factor] = tape.add(bracket, entries[group.factor]);
+            for term in &group.linear {
+                entries[term.state] =
+                    tape.mul_add(u[group.factor], term.coefficient.record(tape, given), entries[term.state]);
             }
         }
-        rate
+        entries
     }
 
     /// f'(u) x, by the product rule.

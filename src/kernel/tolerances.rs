@@ -5,7 +5,7 @@ use super::{
     sizes,
 };
 use crate::{
-    method::{Control, Scheme},
+    method::{Control, Scheme, control::NOISE_GAIN},
     problem::long_run::VECTOR_SLACK,
     tape::Value,
 };
@@ -40,18 +40,37 @@ pub fn at(r: &Recorder, control: &Control, u: &[Value]) -> Vector {
 /// do better, since its round-off would be the same share of its length.
 pub fn above_round_off(r: &Recorder, tolerances: &[Value], u: &[Value], length: Value) -> Vector {
     let round_off = r.algebra().round_off(r, u, &r.given);
-    let gain = r.constant(r.problem.scheme.noise_gain());
-    // In a stiff step, a fast state forgets the round-off of all but the last moment.
-    let diagonal = matches!(r.problem.scheme, Scheme::Rosenbrock(_)).then(|| r.algebra().diagonal(r, u, &r.given));
+    let floors = match r.problem.scheme {
+        Scheme::Taylor(_) => r.scaled(r.word(length), &round_off),
+        _ => noise_of_stages(r, &round_off, u, r.word(length)),
+    };
+    let raised = |(j, &tolerance): (usize, &Value)| {
+        if r.problem.allows_for_round_off(j) { r.max(floors[j], tolerance) } else { tolerance }
+    };
+    tolerances.iter().enumerate().map(raised).collect()
+}
 
-    let mut raised = tolerances.to_vec();
-    for j in (0..raised.len()).filter(|&j| r.problem.allows_for_round_off(j)) {
-        let forgetting =
-            diagonal.as_ref().map_or(Value::ONE, |diagonal| r.mul_add(r.word(length), r.size(diagonal[j]), Value::ONE));
-        let time = r.div(r.mul(gain, r.word(length)), forgetting);
-        raised[j] = r.max(r.mul(time, round_off[j]), raised[j]);
+/// What the `round_off` of the rates can add to the error estimate of a method with stages, in a step of length h.
+///
+/// Each stage has round-off of its own, so a state passes its noise on to those that it feeds. Within a loop that is left out, as
+/// the feedback may damp the noise. A fast state forgets the noise of all but the last moment.
+fn noise_of_stages(r: &Recorder, round_off: &[Value], u: &[Value], h: Value) -> Vector {
+    let loops = &r.problem.system.loops;
+    let mut noise = vec![Value::ZERO; u.len()];
+    let noisy_states: Vec<usize> = loops.order.iter().copied().filter(|&j| r.problem.allows_for_round_off(j)).collect();
+    if noisy_states.is_empty() {
+        return noise;
     }
-    raised
+    let jacobian = r.algebra().jacobian(r, u, &r.given);
+    for j in noisy_states {
+        let gradient = r.algebra().gradient(r, j, &jacobian);
+        let mut of_rate = r.mul(r.constant(NOISE_GAIN), round_off[j]);
+        for k in (0..u.len()).filter(|&k| loops.first[k] != loops.first[j]) {
+            of_rate = r.mul_add(r.size(gradient[k]), noise[k], of_rate);
+        }
+        noise[j] = r.div(r.mul(h, of_rate), r.mul_add(h, r.size(gradient[j]), Value::ONE));
+    }
+    noise
 }
 
 /// The tolerances once the step's end is known to be `next`. A state that has grown may err by `rtol` times its new size.

@@ -52,6 +52,10 @@ pub const NEGLIGIBLE_STEP: f64 = 1e-18;
 /// A step may be longer than `--dt` by this factor, so that rounding leaves no sliver before a stop.
 pub const STRETCH: f64 = 1.0 + 1e-6;
 
+/// How many times the error estimate of a method with stages can magnify the round-off of the rates. It combines the stages with
+/// weights of tens. Taylor's estimate is a fraction of one rate, and magnifies nothing.
+pub const NOISE_GAIN: f64 = 16.0;
+
 /// A state's seed is this share of the smallest number in the model, or of 1 if that is less. It is far below any size that
 /// those numbers suggest. A state that rises from 0 by a fractional power climbs from there, and not from the end of f64's range.
 pub const SEED_SHARE: f64 = 1e-24;

@@ -39,12 +39,6 @@ impl Scheme {
     pub fn reach_of_length(&self) -> f64 {
         if let Self::Taylor(_) = self { SERIES_CHANGE.most.exp2() } else { 1.0 }
     }
-
-    /// How many times an error estimate can magnify the round-off of the rates. Taylor's estimate is a fraction of one rate.
-    /// The others combine their stages with weights of tens.
-    pub fn noise_gain(&self) -> f64 {
-        if let Self::Taylor(_) = self { 1.0 } else { 16.0 }
-    }
 }
 
 /// The size to which the tolerance of one of the user's plain states is relative, without `--atol`.

@@ -87,15 +87,27 @@ impl<'a, R: Rounding> Field<'a, R> {
         self.rounding.operation(slope)
     }
 
+    /// Subtracts `factor` times the gradient of a state's equation at `u` from `row`.
+    fn subtract_gradient(&self, state: usize, u: &[f64], factor: f64, row: &mut [f64]) {
+        match &self.equations {
+            Equations::Quadratic(rows) => subtract_gradient(&rows[state], u, factor, row),
+            Equations::Smooth(exprs) => exprs[state].add_gradient(&self.system.symbols(u, self.inputs), -factor, row),
+        }
+    }
+
+    /// The derivative of one state's rate by each state.
+    pub fn gradient(&self, state: usize, u: &[f64]) -> Vector {
+        let mut row = linear::zero(u.len());
+        self.subtract_gradient(state, u, -1.0, &mut row);
+        row
+    }
+
     /// Solves (I - h/2 f'(u)) x = rhs.
     pub fn solve(&mut self, u: &[f64], h: f64, rhs: &[f64]) -> Result<Vector, Pole> {
         let n = u.len();
         let mut matrix = Matrix::from_elem(0.0, n * n);
         for (i, row) in matrix.chunks_mut(n).enumerate() {
-            match &self.equations {
-                Equations::Quadratic(rows) => subtract_gradient(&rows[i], u, h / 2.0, row),
-                Equations::Smooth(exprs) => exprs[i].add_gradient(&self.system.symbols(u, self.inputs), -h / 2.0, row),
-            }
+            self.subtract_gradient(i, u, h / 2.0, row);
             row[i] += 1.0;
         }
         let x = linear::solve(&matrix, rhs, || self.system.elimination_order())?;

@@ -1,8 +1,11 @@
 //! The error that each state may have in one step under step control. Counterpart: `kernel/tolerances.rs`.
 
-use super::{Rounding, Trajectory, linear::Vector};
+use super::{
+    Rounding, Trajectory,
+    linear::{Vector, zero},
+};
 use crate::{
-    method::{Control, Scheme},
+    method::{Control, Scheme, control::NOISE_GAIN},
     problem::{Precision, long_run::VECTOR_SLACK},
 };
 
@@ -49,13 +52,21 @@ impl<R: Rounding> Trajectory<'_, R> {
     /// The tolerances, raised to what the round-off of the rates at `u` can add to a step of this length. No shorter step could
     /// do better, since its round-off would be the same share of its length.
     pub(super) fn above_round_off(&self, scheme: &Scheme, tolerances: &[f64], u: &[f64], length: f64) -> Vector {
+        let loops = &self.problem.system.loops;
         let mut raised = Vector::from_slice(tolerances);
-        for j in (0..raised.len()).filter(|&j| self.problem.allows_for_round_off(j)) {
-            // In a stiff step, a fast state forgets the round-off of all but the last moment.
-            let own_rate =
-                if let Scheme::Rosenbrock(_) = scheme { self.problem.system.own_rate(j, u, self.inputs) } else { 0.0 };
-            let time = length / (1.0 + length * own_rate.abs());
-            raised[j] = raised[j].max(scheme.noise_gain() * time * self.round_off(j, u));
+        let mut noise = zero(u.len());
+        for &j in loops.order.iter().filter(|&&j| self.problem.allows_for_round_off(j)) {
+            noise[j] = if let Scheme::Taylor(_) = scheme {
+                length * self.round_off(j, u)
+            } else {
+                // Each stage has round-off of its own, so a state passes its noise on to those that it feeds. Within a loop that
+                // is left out, as the feedback may damp the noise. A fast state forgets the noise of all but the last moment.
+                let gradient = self.field.gradient(j, u);
+                let feeders = (0..u.len()).filter(|&k| loops.first[k] != loops.first[j]);
+                let inherited: f64 = feeders.map(|k| gradient[k].abs() * noise[k]).sum();
+                length * (NOISE_GAIN * self.round_off(j, u) + inherited) / (1.0 + length * gradient[j].abs())
+            };
+            raised[j] = raised[j].max(noise[j]);
         }
         raised
     }
