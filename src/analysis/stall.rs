@@ -15,10 +15,12 @@ use crate::{
 
 /// The operations that one trial may take, counted as a kernel would take them. On the reference that is a few hundredths of a second.
 const WORK_OF_TRIAL: u64 = 2_000_000;
-/// A trial has two halves of at least this many attempts. In the first, the step can grow by twenty powers of ten.
+/// A trial has three parts of at least this many attempts. In the first, the step can grow by twenty powers of ten.
 const FEWEST_ATTEMPTS: u64 = 32;
-/// More attempts in a half than this would tell no more about the pace.
+/// More attempts in a part than this would tell no more about the pace.
 const MOST_ATTEMPTS: u64 = 256;
+/// If the third part gains this many times as much time as the second, the pace is taken to go on growing at that rate.
+const GROWING_PACE: f64 = 1.2;
 /// A method or a tolerance is a remedy only if it makes the steps this many times as long.
 const REAL_GAIN: f64 = 10.0;
 /// The absolute tolerances that are tried, as shares of `rtol` times the largest state. The mildest comes first.
@@ -26,7 +28,7 @@ const ATOL_SHARES: [f64; 3] = [1e-6, 1e-3, 1.0];
 
 /// How a member goes on from where it stalled.
 struct Trial {
-    /// The steps that it would need to reach the end, at its pace in the second half. They are infinite if it failed.
+    /// The steps that it would need to reach the end, at its pace in the last part. They are infinite if it failed.
     steps_to_end: f64,
     /// The state that most often kept a step short.
     limiting_state: Option<usize>,
@@ -41,22 +43,21 @@ impl Trial {
         let mut probe = ReferenceProbe::on_reference(&problem, member.inputs, Exact);
         probe.go_on_from(member, if as_stiff { Progress::STIFF } else { 0 });
 
-        let half = (WORK_OF_TRIAL / 2 / cost_of_step(&problem)).clamp(FEWEST_ATTEMPTS, MOST_ATTEMPTS);
+        let part = (WORK_OF_TRIAL / 3 / cost_of_step(&problem)).clamp(FEWEST_ATTEMPTS, MOST_ATTEMPTS);
         let mut limits_of_state = vec![0; problem.system.own_states()];
-        let mut half_way = 0.0;
-        for attempt in 0..2 * half {
-            if attempt == half {
-                half_way = probe.member().elapsed();
+        let [_, earlier_gain, gain] = [(); 3].map(|()| {
+            let before = probe.member().elapsed();
+            for _ in 0..part {
+                if probe.attempt(problem.stepping.end()) {
+                    break;
+                }
+                if let Some(state) = probe.limiting_state() {
+                    // A tangent counts for the state that it belongs to.
+                    limits_of_state[state % problem.system.own_states()] += 1;
+                }
             }
-            let has_ended = probe.attempt(problem.stepping.end());
-            if let Some(state) = probe.limiting_state() {
-                // A tangent counts for the state that it belongs to.
-                limits_of_state[state % problem.system.own_states()] += 1;
-            }
-            if has_ended {
-                break;
-            }
-        }
+            probe.member().elapsed() - before
+        });
 
         let end = probe.member();
         let steps_to_end = if end.failed() {
@@ -64,10 +65,21 @@ impl Trial {
         } else if end.ended_early() || end.elapsed() >= span.duration() {
             (end.steps() - member.steps()) as f64
         } else {
-            (span.duration() - member.elapsed()) * half as f64 / (end.elapsed() - half_way)
+            part as f64 * (3.0 + parts_to_cover(span.duration() - end.elapsed(), earlier_gain, gain))
         };
         let most_limits = (0..limits_of_state.len()).max_by_key(|&state| limits_of_state[state]);
         Self { steps_to_end, limiting_state: most_limits.filter(|&state| limits_of_state[state] > 0) }
+    }
+}
+
+/// How many further parts of a trial would cover this time, after two parts that have gained these times.
+fn parts_to_cover(time: f64, earlier_gain: f64, gain: f64) -> f64 {
+    let growth = gain / earlier_gain;
+    if growth > GROWING_PACE && growth.is_finite() {
+        // The gains are a geometric series.
+        (time / gain * (growth - 1.0)).ln_1p() / growth.ln()
+    } else {
+        time / gain
     }
 }
 

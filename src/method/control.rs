@@ -64,14 +64,16 @@ pub const DEEP_SEED_SHARE: f64 = 1e-100;
 
 /// `--max-steps` is divided into this many windows of attempts. A member's pace is judged at the end of each.
 const WINDOWS: u32 = 256;
-/// No window has fewer attempts than this. At the tightest tolerances, following a density to the end of f64's range can take
-/// that many.
+/// No window has fewer attempts than this, so that a short burst of small steps does not fill one.
 const LEAST_WINDOW: u32 = 1 << 15;
 /// A member is given up if, at its pace, it would need more than this many times `--max-steps`.
 const HOPELESS: f64 = 10.0;
 /// A member is gathering pace, and is not given up, if a window has lengthened its elapsed time by this share. At an even pace
 /// the second window adds 1, and the third 1/2.
 pub const GATHERING_PACE: f64 = 0.6;
+/// Nor is a member given up if its states have together halved this many times in a window. Rosenbrock's method can take several
+/// windows to follow a density to the end of f64's range, and then speeds up.
+pub const STEADY_DECAY: f64 = 32.0;
 
 /// A member has proved stiff when its count of stiff steps reaches this. It never changes back, so one step must not decide.
 pub const STIFF_STEPS: f64 = 8.0;

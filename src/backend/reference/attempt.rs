@@ -77,7 +77,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         cells: &mut [f64],
         stop: Stop,
     ) -> Option<Taken> {
-        if self.judge_pace(cells) {
+        if self.judge_pace(*progress, cells) {
             progress.flags |= Progress::STALLED;
             return None;
         }

@@ -2,12 +2,15 @@
 
 use crate::{
     kernel::recorder::{Recorder, zero_cells},
-    method::control::GATHERING_PACE,
+    method::{
+        Method,
+        control::{GATHERING_PACE, STEADY_DECAY},
+    },
     problem::{
         Feature,
         schema::{Clock, PaceCells},
     },
-    tape::{Condition, Value},
+    tape::{Bitwise, Condition, Value},
 };
 
 /// How a member's pace stands before an attempt.
@@ -16,6 +19,15 @@ pub struct Pace {
     pub is_hopeless: Condition,
     /// The cells for the attempt to store, if the member has a pace.
     cells: Option<PaceCells<Value>>,
+}
+
+/// See `PaceCells::magnitudes`.
+fn magnitudes(r: &Recorder) -> Value {
+    if r.problem.method != Method::Rosenbrock {
+        return Value::ZERO;
+    }
+    let plain = r.own_state().into_iter().enumerate().filter(|&(j, _)| r.problem.system.is_plain(j));
+    plain.fold(Value::ZERO, |sum, (_, x)| r.add(sum, r.bitwise(Bitwise::RoughLog, r.size(x))))
 }
 
 impl Pace {
@@ -40,11 +52,15 @@ impl Pace {
         let is_slow = r.less(gain, r.mul(r.constant(control.least_gain()), to_cover));
         let gathers_pace = r.less(r.mul(r.constant(GATHERING_PACE), r.word(began.elapsed)), gain);
 
+        let magnitudes = magnitudes(r);
+        let decays = r.less(r.add(magnitudes, r.constant(STEADY_DECAY)), r.word(began.magnitudes));
+
         let cells = PaceCells {
+            magnitudes: r.select(is_full, magnitudes, began.magnitudes),
             elapsed: r.select(is_full, clock.elapsed, began.elapsed),
             attempts: r.select(is_full, attempts, began.attempts),
         };
-        Self { is_hopeless: r.unless(r.and(is_full, is_slow), gathers_pace), cells: Some(cells) }
+        Self { is_hopeless: r.unless(r.and(is_full, is_slow), r.or(gathers_pace, decays)), cells: Some(cells) }
     }
 
     /// Begins a new window if this one is full.

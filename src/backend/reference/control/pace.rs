@@ -1,14 +1,17 @@
 //! Whether a member under step control is getting nowhere. Counterpart: `kernel/control/pace.rs`.
 
 use crate::{
-    backend::reference::{Rounding, Trajectory},
-    method::control::GATHERING_PACE,
-    problem::schema::PaceCells,
+    backend::reference::{Rounding, Trajectory, methods::rough::rough_log},
+    method::{
+        Scheme,
+        control::{GATHERING_PACE, STEADY_DECAY},
+    },
+    problem::{Progress, schema::PaceCells},
 };
 
 impl<R: Rounding> Trajectory<'_, R> {
     /// If the member's window of attempts is full, judges it and begins the next. Returns whether the member is hopeless.
-    pub fn judge_pace(&self, cells: &mut [f64]) -> bool {
+    pub fn judge_pace(&self, progress: Progress, cells: &mut [f64]) -> bool {
         let Some(control) = self.problem.stepping.control() else { return false };
         let clock = self.clock(cells);
         let began: PaceCells = self.problem.layout.read(cells, 0);
@@ -16,11 +19,19 @@ impl<R: Rounding> Trajectory<'_, R> {
         if attempts - began.attempts < f64::from(control.window()) {
             return false;
         }
-        self.problem.layout.write(cells, 0, PaceCells { elapsed: clock.elapsed, attempts });
+        let plain = (0..self.problem.system.own_states()).filter(|&j| self.problem.system.is_plain(j));
+        let magnitudes = match self.scheme(progress) {
+            Scheme::Rosenbrock(_) => plain.map(|j| rough_log(cells[j].abs())).sum(),
+            _ => 0.0,
+        };
+        self.problem.layout.write(cells, 0, PaceCells { elapsed: clock.elapsed, attempts, magnitudes });
 
         let gain = clock.elapsed - began.elapsed;
         let time_to_end = self.problem.span().duration() - clock.elapsed;
         let to_cover = if self.problem.may_stop_early() { time_to_end.min(clock.elapsed) } else { time_to_end };
-        gain < control.least_gain() * to_cover && gain <= GATHERING_PACE * began.elapsed
+        let is_slow = gain < control.least_gain() * to_cover;
+        let gathers_pace = gain > GATHERING_PACE * began.elapsed;
+        let decays = magnitudes + STEADY_DECAY < began.magnitudes;
+        is_slow && !gathers_pace && !decays
     }
 }

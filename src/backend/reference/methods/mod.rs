@@ -4,7 +4,7 @@ mod kahan;
 mod planned;
 pub mod proposal;
 mod rosenbrock;
-mod rough;
+pub mod rough;
 mod series;
 mod step;
 mod taylor;
