@@ -168,6 +168,12 @@ pub enum Warning {
         state: String,
         least: f64,
     },
+    /// A state has become so small that it holds the round-off of the time when it was large.
+    DecidedByRoundOff {
+        members: u64,
+        first: u64,
+        state: String,
+    },
     /// Members are `ok` with a drift that is larger than the invariant's terms. Member `worst` has the largest drift.
     InvariantDwarfed {
         members: u64,
@@ -465,6 +471,10 @@ impl Warning {
                 excerpt(state),
                 smallest(*least),
                 remedy_for_lost_species(*least)
+            )),
+            Self::DecidedByRoundOff { members, first, state } => WarningKind::Inaccurate.with(format!(
+                "round-off decides the final value of {state} in {} of those audited; the first is member {first}. The state has fallen so far that earlier rounding errors outweigh it, and no tolerance will help. If the equations conserve a sum of states, write one of those states as a definition from the others",
+                some(members)
             )),
             Self::InvariantDwarfed { members, invariant, worst, drift } => WarningKind::LargeDrift.with(format!(
                 "{} with the status ok drifted by more than the size of {invariant} itself; the worst is member {worst}, with {drift:.1e}. Such a member is about to blow up, or its steps are too long. Follow it with `driftgrid trace`",

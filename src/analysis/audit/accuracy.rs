@@ -33,6 +33,9 @@ pub struct Accuracy {
     pub missed_failures: u64,
     /// Members that lost a state to underflow that would have grown again.
     pub lost_species: u64,
+    /// Members with a final state that round-off has decided.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub by_round_off: u64,
     /// Members that ran out of the audit's budget. They were compared as far as the budget reached.
     pub unsettled: u64,
     /// The most by which a Lyapunov exponent differs from that of the second run. In chaos that is the scatter of an
@@ -47,9 +50,16 @@ pub struct Accuracy {
     pub(crate) first_missed_failure: Option<u64>,
     /// The first member among `lost_species`.
     pub(crate) first_lost: Option<LostState>,
+    /// The first member among `by_round_off`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) first_by_round_off: Option<LostState>,
 }
 
-/// A member, and the name of the state that it has lost. Summaries store it as a pair.
+fn is_zero(count: &u64) -> bool {
+    *count == 0
+}
+
+/// A member, and the name of the state that it has lost to underflow or to round-off. Summaries store it as a pair.
 #[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(from = "(u64, String)")]
 pub(crate) struct LostState {
@@ -84,6 +94,11 @@ impl Accuracy {
             let is_unsettled = !is_chaotic && finding.at_end == Assessment::Unsettled;
             accuracy.chaotic += u64::from(is_chaotic);
             accuracy.unsettled += u64::from(is_unsettled);
+            if let Some(state) = finding.by_round_off {
+                accuracy.by_round_off += 1;
+                let state = names.get(state).cloned().unwrap_or_default();
+                accuracy.first_by_round_off.get_or_insert(LostState { member: finding.member, state });
+            }
             match finding.earlier {
                 Some(earlier) if is_chaotic || is_unsettled => {
                     accuracy.note_comparison_at(earlier.t, t_start);
@@ -148,6 +163,7 @@ impl Accuracy {
             (self.false_failures, "failed falsely"),
             (self.missed_failures, "should have failed"),
             (self.lost_species, "lost a species that returns"),
+            (self.by_round_off, "decided by round-off"),
             (self.chaotic, "chaotic"),
             (self.unsettled, &format!("beyond the audit's budget, which {AUDIT} N raises")),
         ] {
@@ -185,6 +201,9 @@ impl Accuracy {
         if let Some(LostState { member: first, state }) = self.first_lost.clone() {
             let least = placement.range().least();
             warnings.push(Warning::LostSpecies { members: self.lost_species, first, state, least });
+        }
+        if let Some(LostState { member: first, state }) = self.first_by_round_off.clone() {
+            warnings.push(Warning::DecidedByRoundOff { members: self.by_round_off, first, state });
         }
         warnings
     }

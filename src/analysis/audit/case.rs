@@ -40,6 +40,14 @@ impl<'a> Case<'a> {
         case
     }
 
+    /// The largest size of each of the user's own states, as far as the solution has come.
+    pub fn largest_sizes(&self) -> Vec<f64> {
+        let largest = |state: usize| {
+            self.solution.snapshots.iter().map(|snapshot| snapshot.largest_sizes[state]).fold(0.0, f64::max)
+        };
+        (0..self.member.problem.system.own_states()).map(largest).collect()
+    }
+
     fn scales_at(&self, mark: usize) -> Vec<f64> {
         scales(self.member.problem, self.member.inputs, &self.solution.snapshots[..=mark])
     }
@@ -66,6 +74,7 @@ impl<'a> Case<'a> {
             at_end,
             magnification: self.magnifications.last().copied().unwrap_or(0.0),
             earlier: None,
+            by_round_off: None,
             exponent_difference: last_snapshot
                 .and_then(|snapshot| exponent_difference(&Outputs::of(&self.member), &snapshot.outputs)),
         }

@@ -80,6 +80,9 @@ pub struct Finding {
     /// The most by which a Lyapunov exponent differs from the solution's at the end.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exponent_difference: Option<f64>,
+    /// A state whose final value round-off has decided.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub by_round_off: Option<usize>,
 }
 
 impl Finding {
@@ -90,6 +93,7 @@ impl Finding {
             at_end: Assessment::Error { error: 0.0, quantity: 0 },
             magnification: 0.0,
             earlier: None,
+            by_round_off: None,
             exponent_difference: None,
         }
     }

@@ -5,13 +5,15 @@
 //!    `solution`.
 //! 3. `case` holds a member against its solution. `errors` says which columns count, and `scale` what a state's error
 //!    is relative to. A member whose end says nothing is run again, and compared at an earlier mark.
-//! 4. Each member gets a `finding`, and `accuracy` sums those up for the run.
+//! 4. `round_off` runs a member with a remnant of a density once more.
+//! 5. Each member gets a `finding`, and `accuracy` sums those up for the run.
 
 mod accuracy;
 mod case;
 mod errors;
 mod finding;
 mod marks;
+mod round_off;
 mod scale;
 mod solution;
 mod solver;
@@ -40,6 +42,8 @@ use solver::Solver;
 pub(crate) const USUAL_MEMBERS: u64 = 16;
 /// The operations that an audit may always spend. They take a few hundredths of a second, which a user does not notice.
 pub(crate) const LEAST_WORK: u64 = 50_000_000;
+/// The operations that the search for round-off may always spend. It repeats members, so it takes no longer than their run did.
+const ROUND_OFF_WORK: u64 = 10 * LEAST_WORK;
 /// The share of a longer run's operations that the audit may spend. `docs/performance.md` has what that costs in time.
 const SHARE_OF_RUN: f64 = 0.04;
 /// An audit that the user asks for may spend this many times as much on each group, since that user is willing to wait.
@@ -147,6 +151,12 @@ fn judge_cases(integrator: &mut Integrator, cases: &[Case], marks: &[AuditMark],
         let t = member.span().after(marks[mark].elapsed);
         findings[case].earlier = Some(EarlierAssessment { t, assessment: cases[case].judge_at(mark, member) });
     })?;
+
+    let decided = round_off::decided_states(cases, range, ROUND_OFF_WORK.max(work))?;
+    for (finding, state) in findings.iter_mut().zip(decided) {
+        // In chaos every error decides the end, and the audit's line says so.
+        finding.by_round_off = state.filter(|_| !finding.is_chaotic_beyond(finding::SENSITIVE));
+    }
     Ok(findings)
 }
 

@@ -13,7 +13,7 @@ const GONE: f64 = 1e-9;
 const DYING_SCALE: f64 = 1e-2;
 /// No scale is less than this share of what the terms of the state's equation add up to. A smaller state may be only
 /// the round-off that is left where those terms cancel.
-const CANCELLED: f64 = 1e-9;
+pub const CANCELLED: f64 = 1e-9;
 
 /// The scale of each of the user's own states at the last of these snapshots.
 pub fn scales(problem: &Problem, inputs: &[f64], snapshots: &[Snapshot]) -> Vec<f64> {
@@ -63,14 +63,13 @@ fn scale_of_plain_state(system: &System, inputs: &[f64], snapshots: &[Snapshot],
     } else {
         second_half
     };
-    scale.max(CANCELLED * size_from_terms(system, inputs, latest, state))
+    scale.max(CANCELLED * size_from_terms(system, inputs, &latest.outputs.state, latest.elapsed, state))
 }
 
 /// The size that the terms of a state's equation would give the state if none cancelled. They act for the time in which
 /// the state forgets its past, or for the time so far if that is less.
-fn size_from_terms(system: &System, inputs: &[f64], snapshot: &Snapshot, state: usize) -> f64 {
-    let states = &snapshot.outputs.state;
+pub fn size_from_terms(system: &System, inputs: &[f64], states: &[f64], elapsed: f64, state: usize) -> f64 {
     let size_of_terms = system.rate_and_size(state, states, inputs).size;
-    let forgetting_rate = system.own_rate(state, states, inputs).abs().max(1.0 / snapshot.elapsed);
+    let forgetting_rate = system.own_rate(state, states, inputs).abs().max(1.0 / elapsed);
     size_of_terms / forgetting_rate
 }

@@ -1,0 +1,98 @@
+//! Whether round-off has decided a final state.
+//!
+//! Step control keeps the digits of a density that dies away. It cannot undo the rounding of the time when the density was large.
+//! If the equations conserve a difference of such densities, that rounding stays for ever, and in the end it is all that is left.
+//! So a member with such a remnant runs once more, with other steps. Its round-off is then another, and its other errors are alike.
+
+use super::{
+    LARGE_ERROR,
+    case::Case,
+    scale::{CANCELLED, size_from_terms},
+};
+use crate::{
+    analysis::probe::{self, BackEndProbe, InputRows},
+    base::error::Result,
+    kernel::cost::cost_of_step,
+    method::{Control, Stepping},
+    problem::{Exponents, Problem, Record, Sizing, Tracking, schema::SizeCells},
+};
+
+/// The second run has this share of the tolerance, which is enough to move every step.
+const OTHER_TOLERANCE: f64 = 0.9;
+/// A state is a remnant if it ends below this share of its largest size. Round-off could not spoil the third digit of a larger one.
+const REMNANT: f64 = 1e-8;
+/// The steps' own errors may add up to this many tolerances for each step.
+const TOLERANCES_PER_STEP: f64 = 10.0;
+
+/// The states that the run claims to have followed to their last digits, and that are remnants beside their `largest` sizes.
+fn remnants(member: &Record, control: Control, range: Exponents, largest: &[f64]) -> Vec<usize> {
+    let problem = member.problem;
+    let least_followed = range.least().max(control.atol.unwrap_or(0.0) / control.rtol);
+    let is_remnant = |&j: &usize| {
+        let is_followed = problem.system.is_plain(j) && problem.sizing(j) != Sizing::Largest && !has_turned(member, j);
+        is_followed
+            && (least_followed..REMNANT * largest[j]).contains(&member.state()[j].abs())
+            && !is_own_noise(member, j)
+    };
+    if member.failed() { Vec::new() } else { (0..largest.len()).filter(is_remnant).collect() }
+}
+
+/// Whether the state has changed its sign, and has since been held to its largest size.
+fn has_turned(member: &Record, state: usize) -> bool {
+    let keeps_sign = || member.read::<SizeCells>(state).is_some_and(|size| size.keeps_sign > 0.0);
+    member.problem.sizing(state) == Sizing::DensityIfUnsigned && !keeps_sign()
+}
+
+/// Whether the state is what is left where the terms of its own equation cancel. Users read such a number as 0.
+fn is_own_noise(member: &Record, state: usize) -> bool {
+    let terms = size_from_terms(&member.problem.system, member.inputs, member.state(), member.elapsed(), state);
+    member.state()[state].abs() < CANCELLED * terms
+}
+
+/// For each case, a state whose final value round-off has decided, if there is one. The second run may take `work` operations.
+pub fn decided_states(cases: &[Case], range: Exponents, work: u64) -> Result<Vec<Option<usize>>> {
+    let mut decided = vec![None; cases.len()];
+    let Some(first) = cases.first().map(|case| case.member.problem) else { return Ok(decided) };
+    let Some(control) = first.stepping.control() else { return Ok(decided) };
+    let affordable_steps = work / cost_of_step(first);
+    let is_suspect = |&position: &usize| {
+        let case = &cases[position];
+        case.member.steps() <= affordable_steps
+            && !remnants(&case.member, control, range, &case.largest_sizes()).is_empty()
+    };
+    let suspects: Vec<usize> = (0..cases.len()).filter(is_suspect).collect();
+    if suspects.is_empty() {
+        return Ok(decided);
+    }
+
+    let most_steps = suspects.iter().map(|&position| cases[position].member.steps()).max().unwrap_or(0);
+    let other = Control { rtol: OTHER_TOLERANCE * control.rtol, ..control };
+    let stepping = Stepping::controlled(other, first.span());
+    let problem = Problem::new(first.system.without_invariants(), first.method, stepping, Tracking::default())?;
+    let mut integrator = probe::on_cpu(problem)?;
+    let members: Vec<Record> = suspects.iter().map(|&position| cases[position].member).collect();
+    let mut probe = BackEndProbe::new(&mut integrator, &InputRows::of_records(&members));
+    // A member that proves stiff takes two calls. One that needs far more steps than before is left unjudged.
+    for _ in 0..2 {
+        probe.advance((2 * most_steps + 100).min(u32::MAX.into()) as u32)?;
+    }
+    let under_way = probe.places_under_way();
+    for (place, position) in suspects.into_iter().enumerate().filter(|(place, _)| !under_way.contains(place)) {
+        decided[position] = decided_state(&cases[position], &probe.record(place), control, range);
+    }
+    Ok(decided)
+}
+
+/// A remnant that differs between a member and its second run, though no state differs by more than a remnant.
+fn decided_state(case: &Case, again: &Record, control: Control, range: Exponents) -> Option<usize> {
+    let member = &case.member;
+    let largest = case.largest_sizes();
+    let by_steps = TOLERANCES_PER_STEP * control.rtol * member.steps() as f64;
+    let difference = |j: usize| (member.state()[j] - again.state()[j]).abs();
+    let differs_at_large = (0..largest.len()).any(|j| difference(j) > by_steps.max(REMNANT) * largest[j]);
+    if again.status() != member.status() || differs_at_large {
+        return None;
+    }
+    let is_decided = |&j: &usize| difference(j) > LARGE_ERROR.max(by_steps) * member.state()[j].abs();
+    remnants(member, control, range, &largest).into_iter().find(is_decided)
+}
