@@ -154,8 +154,7 @@ fn judge_cases(integrator: &mut Integrator, cases: &[Case], marks: &[AuditMark],
 
     let decided = round_off::decided_states(cases, range, ROUND_OFF_WORK.max(work))?;
     for (finding, state) in findings.iter_mut().zip(decided) {
-        // In chaos every error decides the end, and the audit's line says so.
-        finding.by_round_off = state.filter(|_| !finding.is_chaotic_beyond(finding::SENSITIVE));
+        finding.by_round_off = state;
     }
     Ok(findings)
 }
