@@ -67,16 +67,29 @@ impl Functions<'_> {
         self.is_ordinary(self.abs(self.word(x)))
     }
 
-    /// 1/x, or 0 if x is 0.
+    /// Whether x, of either sign, is too near 0 to keep its digits.
+    fn is_tiny(&self, x: Value) -> Condition {
+        self.less(self.abs(self.word(x)), self.constant(self.target.range().least()))
+    }
+
+    /// 1/x, or 0 if x is 0 or tiny.
     pub fn inverse_or_zero(&self, x: Value) -> Value {
-        let is_zero = self.is_zero(x);
-        let inverse = self.div(Value::ONE, self.select(is_zero, Value::ONE, x));
-        self.select(is_zero, Value::ZERO, inverse)
+        let is_tiny = self.is_tiny(x);
+        let inverse = self.div(Value::ONE, self.select(is_tiny, Value::ONE, x));
+        self.select(is_tiny, Value::ZERO, inverse)
+    }
+
+    /// Whether the base of a power counts as 0. A tiny one does, if its power is less than a rounding of 1.
+    fn base_is_zero(&self, base: Value, exponent: Value) -> Condition {
+        let least_exponent = self.target.precision().epsilon().log2() / f64::from(self.target.range().smallest);
+        let power_is_tiny = self.at_most(self.constant(least_exponent), exponent);
+        self.or(self.is_zero(base), self.and(power_is_tiny, self.is_tiny(base)))
     }
 
     pub fn sqrt(&self, x: Value) -> (Value, Condition) {
-        let root = self.call(Unary::Sqrt, x);
-        (root, self.or(self.is_ordinary(x), self.is_zero(x)))
+        let is_zero = self.base_is_zero(x, self.constant(0.5));
+        let root = self.call(Unary::Sqrt, self.select(is_zero, Value::ZERO, x));
+        (root, self.or(self.is_ordinary(x), is_zero))
     }
 
     pub fn ln(&self, x: Value) -> (Value, Condition) {
@@ -109,7 +122,7 @@ impl Functions<'_> {
 
     /// The power, as exp(exponent ln base). At a base of 0 the exponent must not be negative.
     pub fn pow(&self, base: Value, exponent: Value) -> (Value, Condition) {
-        let base_is_zero = self.is_zero(base);
+        let base_is_zero = self.base_is_zero(base, exponent);
         let (logarithm, has_logarithm) = self.ln(self.select(base_is_zero, Value::ONE, base));
         let (power, is_in_range) = self.exp(self.mul(exponent, logarithm));
         let vanishes = self.and(base_is_zero, self.less(Value::ZERO, exponent));

@@ -11,6 +11,7 @@ use super::{
     events::{Event, Inequality, When},
     expr::{Expr, Symbol},
     field::{Field, QuadraticRows},
+    gates::Found,
     loops::Loops,
     lower::{Lowering, Polynomial},
     start::Start,
@@ -89,18 +90,28 @@ impl System {
             gates: Vec::new(),
             condition_gates: Vec::new(),
             loops: Loops::default(),
-            may_regrow: Vec::new(),
+            dips_matter: Vec::new(),
             traces_matter: Vec::new(),
         };
         system.validate_size()?;
-        if let Field::Smooth(equations) = &system.field {
-            system.gates = system.gates_of_equations(&equations[own]);
-        }
-        system.condition_gates = system.gates_of_conditions();
-        system.loops = Loops::new((0..system.dimension()).map(|state| system.field.dependencies(state)).collect());
-        system.traces_matter = system.states_whose_traces_matter(&rewritten.equations[own]);
-        system.may_regrow = system.states_that_may_regrow();
+        system.find_structure(&rewritten.equations[own]);
         Ok(system)
+    }
+
+    /// Fills in what step control must know of the equations. `unbound` are the user's own, before they were bound.
+    fn find_structure(&mut self, unbound: &[Expr]) {
+        self.loops = Loops::new((0..self.dimension()).map(|state| self.field.dependencies(state)).collect());
+        self.traces_matter = self.states_whose_traces_matter(unbound);
+        self.dips_matter = self.states_that_may_regrow();
+        self.condition_gates = self.gates_of_conditions();
+        if let Field::Smooth(equations) = &self.field {
+            let Found { gates, under_roots } = self.gates_of_equations(&equations[..unbound.len()]);
+            self.gates = gates;
+            // A root magnifies the errors of a small number, and has no value if they make it negative.
+            for state in under_roots.into_iter().filter(|&state| state < unbound.len()) {
+                self.dips_matter[state] = true;
+            }
+        }
     }
 }
 

@@ -35,23 +35,31 @@ pub struct Gate {
     pub argument: Expr,
 }
 
+/// What a search for gates finds.
+#[derive(Default)]
+pub struct Found {
+    pub gates: Vec<Gate>,
+    /// The states that stand bare under a root or a logarithm.
+    pub under_roots: Vec<usize>,
+}
+
 impl System {
-    /// The gates of these bound equations.
-    pub(super) fn gates_of_equations(&self, equations: &[Expr]) -> Vec<Gate> {
-        let mut finder = Finder { system: self, gates: Vec::new() };
+    /// Searches these bound equations.
+    pub(super) fn gates_of_equations(&self, equations: &[Expr]) -> Found {
+        let mut finder = Finder { system: self, found: Found::default() };
         for equation in equations {
             finder.search(equation, Place::Open);
         }
-        finder.distinct()
+        finder.finish()
     }
 
     /// The gates of the events' conditions. A condition is itself a switch.
     pub(super) fn gates_of_conditions(&self) -> Vec<Gate> {
-        let mut finder = Finder { system: self, gates: Vec::new() };
+        let mut finder = Finder { system: self, found: Found::default() };
         for condition in self.events.iter().filter_map(|event| event.trigger.condition()) {
             finder.search(&condition.margin, Place::InGate);
         }
-        finder.distinct()
+        finder.finish().gates
     }
 }
 
@@ -72,12 +80,12 @@ enum Singularity {
 
 struct Finder<'a> {
     system: &'a System,
-    gates: Vec<Gate>,
+    found: Found,
 }
 
 impl Finder<'_> {
     fn add(&mut self, kind: GateKind, argument: &Expr) {
-        self.gates.push(Gate { kind, argument: argument.clone() });
+        self.found.gates.push(Gate { kind, argument: argument.clone() });
     }
 
     fn search(&mut self, expr: &Expr, place: Place) {
@@ -114,7 +122,7 @@ impl Finder<'_> {
             Quantity::Fixed(value) => test(value),
             Quantity::Varying(_) => true,
         };
-        let gates_before = self.gates.len();
+        let gates_before = self.found.gates.len();
         if matches!(exponent, Quantity::Fixed(value) if value < 0.0) {
             self.add_zeros(base, Singularity::Pole);
         } else if may_be(|value| value.fract() != 0.0) {
@@ -123,7 +131,7 @@ impl Finder<'_> {
         if may_be(|value| value > LOW_POWER) {
             self.add(GateKind::Base(exponent), base);
         }
-        self.search(base, if self.gates.len() > gates_before { Place::InGate } else { place });
+        self.search(base, if self.found.gates.len() > gates_before { Place::InGate } else { place });
     }
 
     fn search_call(&mut self, function: Unary, argument: &Expr, place: Place) {
@@ -148,25 +156,27 @@ impl Finder<'_> {
                 Kind::Power { base, exponent } if !exponent.has_state => self.add_zeros(base, singularity),
                 Kind::Call(Unary::Sqrt | Unary::OrOne, argument) => self.add_zeros(argument, singularity),
                 Kind::Power { .. } | Kind::Call(Unary::Exp | Unary::Logistic | Unary::Bernoulli | Unary::Step, _) => {}
-                Kind::Symbol(_) if singularity == Singularity::Branch => {}
+                Kind::Symbol(symbol) if singularity == Singularity::Branch => {
+                    self.found.under_roots.extend(symbol.state())
+                }
                 Kind::Sum(terms) if stays_positive(terms) => self.add(GateKind::Trough, factor.expr),
                 _ => self.add(GateKind::Zero, factor.expr),
             }
         }
     }
 
-    /// The gates, without those that repeat an earlier one.
-    fn distinct(mut self) -> Vec<Gate> {
+    /// What was found, without the gates that repeat an earlier one.
+    fn finish(mut self) -> Found {
         // A tape records equal expressions once.
-        let program = self.system.program(self.gates.iter().map(|gate| &gate.argument), true);
+        let program = self.system.program(self.found.gates.iter().map(|gate| &gate.argument), true);
         let mut operations = program.outputs.into_iter();
         let mut seen = FxHashSet::default();
-        self.gates.retain(|gate| {
+        self.found.gates.retain(|gate| {
             let operation = operations.next();
             // Powers of one base may differ in their exponents.
             matches!(gate.kind, GateKind::Base(_)) || seen.insert((discriminant(&gate.kind), operation))
         });
-        self.gates
+        self.found
     }
 }
 

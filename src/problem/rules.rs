@@ -78,12 +78,12 @@ impl Problem {
         let system = &self.system;
         let is_density = system.model.positive;
         // The audit follows every species through its dips.
-        let follows_dips = is_density || system.may_regrow[state] || self.for_audit.is_some();
+        let follows_dips = is_density || system.dips_matter[state] || self.for_audit.is_some();
         if !self.layout.has(Feature::Size) || (system.is_own_factor(state) && follows_dips) {
             Sizing::Present
         } else if is_density {
             Sizing::Density
-        } else if system.may_regrow[state] {
+        } else if system.dips_matter[state] {
             Sizing::DensityIfUnsigned
         } else {
             Sizing::Largest

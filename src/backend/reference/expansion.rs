@@ -2,7 +2,7 @@
 //!
 //! Each function has a recurrence that gives a term from the terms before it. The comments call the result c.
 
-use crate::model::expr::{Expr, Kind, Symbol, Unary, bernoulli};
+use crate::model::expr::{Expr, Kind, Symbol, Unary, bernoulli, flushed_base};
 
 /// The terms from order 0 on. Within one expression, all series are equally long.
 type Series = Vec<f64>;
@@ -43,7 +43,7 @@ fn chain(k: usize, a: &[f64], slope: &[f64]) -> f64 {
 /// what is missing. Kernels do that too for an exponent that is more than 1 and is not fixed, even if it happens to be whole.
 fn power(a: &[f64], p: f64, is_fixed: bool) -> Series {
     let length = a.len();
-    if a[0] != 0.0 {
+    if flushed_base(a[0], p) != 0.0 {
         let weight = |k: usize, i: usize| p * (k - i) as f64 - i as f64;
         return recurrence(a[0].powf(p), length, |k, c| {
             (0..k).map(|i| weight(k, i) * (a[k - i] / a[0]) * c[i]).sum::<f64>() / k as f64
@@ -51,7 +51,7 @@ fn power(a: &[f64], p: f64, is_fixed: bool) -> Series {
     }
     let is_whole = p.fract() == 0.0 && p >= 0.0;
     if !is_whole || (!is_fixed && p > 1.0) {
-        return constant(a[0].powf(p), length);
+        return constant(0f64.powf(p), length);
     }
     // Each factor moves the first nonzero term up by an order, so factors beyond the series's length change nothing.
     let factors = (p as usize).min(length);

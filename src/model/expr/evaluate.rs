@@ -33,6 +33,23 @@ impl Rounded {
     }
 }
 
+/// The base of a power with this exponent, or 0 if both the base and its power are too small to matter.
+///
+/// A density that has died away may end just below 0, where it would have no root.
+pub fn flushed_base(base: f64, exponent: f64) -> f64 {
+    /// Below this, f64 is about to lose digits.
+    const TINY: f64 = 1e-301;
+    if base.abs() < TINY && TINY.powf(exponent) < f64::EPSILON { 0.0 } else { base }
+}
+
+fn power(base: f64, exponent: f64) -> f64 {
+    flushed_base(base, exponent).powf(exponent)
+}
+
+fn call(function: Unary, x: f64) -> f64 {
+    function.apply(if function == Unary::Sqrt { flushed_base(x, 0.5) } else { x })
+}
+
 /// A number for each factor of a product. Most products have at most four factors, and then need no allocation.
 type PerFactor = SmallVec<[f64; 4]>;
 
@@ -50,8 +67,8 @@ impl Expr {
                 let factor = factor.evaluate(symbol);
                 if *divide { product / factor } else { product * factor }
             }),
-            Kind::Power { base, exponent } => base.evaluate(symbol).powf(exponent.evaluate(symbol)),
-            Kind::Call(function, argument) => function.apply(argument.evaluate(symbol)),
+            Kind::Power { base, exponent } => power(base.evaluate(symbol), exponent.evaluate(symbol)),
+            Kind::Call(function, argument) => call(*function, argument.evaluate(symbol)),
         };
         if value.is_finite() { value } else { f64::NAN }
     }
@@ -113,11 +130,11 @@ impl Expr {
                 let base = of(base);
                 let exponent = of(exponent).value;
                 let error = slope_of_power(base.value, exponent).abs() * base.error;
-                Rounded { value: base.value.powf(exponent), error }
+                Rounded { value: power(base.value, exponent), error }
             }
             Kind::Call(function, argument) => {
                 let Rounded { value: x, error } = of(argument);
-                Rounded { value: function.apply(x), error: slope_of(*function, x).abs() * error }
+                Rounded { value: call(*function, x), error: slope_of(*function, x).abs() * error }
             }
         };
         Rounded { value, error: error + value.abs() }
@@ -126,6 +143,7 @@ impl Expr {
 
 /// The derivative of a^b by a. A root has the slope 0 at 0.
 fn slope_of_power(a: f64, b: f64) -> f64 {
+    let a = flushed_base(a, b);
     if a == 0.0 && b < 1.0 { 0.0 } else { b * a.powf(b - 1.0) }
 }
 
@@ -157,7 +175,7 @@ fn add_gradient_of_product(factors: &[Part], symbol: &impl Fn(Symbol) -> f64, we
 fn slope_of(function: Unary, x: f64) -> f64 {
     match function {
         Unary::Neg => -1.0,
-        Unary::Sqrt if x == 0.0 => 0.0,
+        Unary::Sqrt if flushed_base(x, 0.5) == 0.0 => 0.0,
         Unary::Sqrt => 0.5 / x.sqrt(),
         Unary::Ln | Unary::LnOrAbsent => 1.0 / x,
         Unary::Exp => x.exp(),
