@@ -5,6 +5,7 @@
 
 use super::target::Target;
 use crate::{
+    model::expr::NEARLY_POSITIVE,
     problem::Precision,
     tape::{ABSENT, Condition, Conversion, Tape, Unary, Value},
 };
@@ -80,10 +81,19 @@ impl Functions<'_> {
     }
 
     /// Whether the base of a power counts as 0. A tiny one does, if its power is less than a rounding of 1.
+    /// Counterpart: `flushed_base`.
     fn base_is_zero(&self, base: Value, exponent: Value) -> Condition {
         let least_exponent = self.target.precision().epsilon().log2() / f64::from(self.target.range().smallest);
         let power_is_tiny = self.at_most(self.constant(least_exponent), exponent);
-        self.or(self.is_zero(base), self.and(power_is_tiny, self.is_tiny(base)))
+        let is_whole = match self.as_constant(exponent) {
+            Some(exponent) if exponent.fract() == 0.0 => Condition::TRUE,
+            Some(_) => Condition::FALSE,
+            None => self.equal(self.round(self.word(exponent)), exponent),
+        };
+        let rough_base = self.word(base);
+        let has_strayed =
+            self.and(self.less(self.constant(-NEARLY_POSITIVE), rough_base), self.less(rough_base, Value::ZERO));
+        self.any([self.is_zero(base), self.and(power_is_tiny, self.is_tiny(base)), self.unless(has_strayed, is_whole)])
     }
 
     pub fn sqrt(&self, x: Value) -> (Value, Condition) {

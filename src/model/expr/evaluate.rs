@@ -33,13 +33,18 @@ impl Rounded {
     }
 }
 
-/// The base of a power with this exponent, or 0 if both the base and its power are too small to matter.
-///
-/// A density that has died away may end just below 0, where it would have no root.
+/// A negative number that is nearer 0 than this has the root 0. A state that is below its seed has no digits, and may be that
+/// far on the wrong side of 0.
+pub const NEARLY_POSITIVE: f64 = 1e-24;
+
+/// The base of a power with this exponent, or 0 if it is `NEARLY_POSITIVE` under a root, or if both the base and its power are too
+/// small to matter.
 pub fn flushed_base(base: f64, exponent: f64) -> f64 {
     /// Below this, f64 is about to lose digits.
     const TINY: f64 = 1e-301;
-    if base.abs() < TINY && TINY.powf(exponent) < f64::EPSILON { 0.0 } else { base }
+    let is_remnant = base.abs() < TINY && TINY.powf(exponent) < f64::EPSILON;
+    let has_strayed = (-NEARLY_POSITIVE..0.0).contains(&base) && exponent.fract() > 0.0;
+    if is_remnant || has_strayed { 0.0 } else { base }
 }
 
 fn power(base: f64, exponent: f64) -> f64 {

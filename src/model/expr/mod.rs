@@ -11,7 +11,7 @@ mod special;
 
 /// The reference back end names the functions through this module, since it takes nothing from `tape`.
 pub use crate::tape::{Unary, bernoulli};
-pub use evaluate::{Rounded, flushed_base};
+pub use evaluate::{NEARLY_POSITIVE, Rounded, flushed_base};
 pub use shape::{Factor, Factors};
 use std::ops::Range;
 
