@@ -65,16 +65,15 @@ pub fn decided_states(cases: &[Case], range: Exponents, work: u64) -> Result<Vec
         return Ok(decided);
     }
 
-    let most_steps = suspects.iter().map(|&position| cases[position].member.steps()).max().unwrap_or(0);
     let other = Control { rtol: OTHER_TOLERANCE * control.rtol, ..control };
     let stepping = Stepping::controlled(other, first.span());
     let problem = Problem::new(first.system.without_invariants(), first.method, stepping, Tracking::default())?;
     let mut integrator = probe::on_cpu(problem)?;
     let members: Vec<Record> = suspects.iter().map(|&position| cases[position].member).collect();
     let mut probe = BackEndProbe::new(&mut integrator, &InputRows::of_records(&members));
-    // A member that proves stiff takes two calls. One that needs far more steps than before is left unjudged.
+    // A member that proves stiff takes two calls. One that cannot be afforded is left unjudged.
     for _ in 0..2 {
-        probe.advance((2 * most_steps + 100).min(u32::MAX.into()) as u32)?;
+        probe.advance(affordable_steps.min(u32::MAX.into()) as u32)?;
     }
     let under_way = probe.places_under_way();
     for (place, position) in suspects.into_iter().enumerate().filter(|(place, _)| !under_way.contains(place)) {
