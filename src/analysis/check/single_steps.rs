@@ -12,6 +12,7 @@ use crate::{
     analysis::probe::{BackEndProbe, step_on_reference},
     backend::{Integrator, reference::Exact},
     base::error::Result,
+    method::Scheme,
     problem::{Precision, Progress, Record},
 };
 use rayon::prelude::*;
@@ -96,13 +97,39 @@ fn compare_step(before: &Record, member: &CheckedMember) -> Option<StepDifferenc
         // A logarithm near 0 still has the absolute round-off of a density near 1.
         let least_size = if system.is_logged(j) { 1.0 } else { 0.0 };
         let size = from[j].abs().max(expected[j].abs()).max(least_size);
-        let round_off = member.precision.epsilon() * (size + roundings_in_length * (expected[j] - from[j]).abs());
+        let in_length = roundings_in_length * (expected[j] - from[j]).abs();
+        let in_rate =
+            if system.is_multiplied_out() { 0.0 } else { round_off_of_rate(after, j, from, &expected, length) };
+        let round_off = member.precision.epsilon() * (size + in_length + in_rate);
         StepDifference {
             t: span.after(later.elapsed),
             state: j,
             difference: (after.state()[j] - expected[j]).abs(),
-            bound: MARGIN * (spread + round_off) + member.underflow(),
+            bound: MARGIN * (spread + round_off) + noise_of_series(before) * size + member.underflow(),
         }
     };
     (0..system.own_states()).map(difference_in).reduce(StepDifference::worse)
+}
+
+/// What round-off within the formula of a state's rate adds to a step from `from` to `to`, divided by the precision's epsilon. Noisy
+/// runs disturb only the formula's numbers and its result.
+fn round_off_of_rate(member: &Record, state: usize, from: &[f64], to: &[f64], length: f64) -> f64 {
+    let system = &member.problem.system;
+    let size_at = |u: &[f64]| system.rate_and_size(state, u, member.inputs).size;
+    // A fast state forgets the round-off of all but the last moment.
+    let time = length / (1.0 + length * system.own_rate(state, from, member.inputs).abs());
+    time * size_at(from).max(size_at(to))
+}
+
+/// The relative error that round-off may give a step's series.
+///
+/// The terms of a quotient or of a power can be nothing but round-off that grows with their order, as where a pole cancels. Step
+/// control holds that to the tolerance, and to no less.
+fn noise_of_series(member: &Record) -> f64 {
+    let problem = member.problem;
+    let has_series = matches!(problem.scheme, Scheme::Taylor(_)) && !member.progress.has(Progress::STIFF);
+    match problem.stepping.control() {
+        Some(control) if has_series && !problem.system.is_quadratic() => control.rtol,
+        _ => 0.0,
+    }
 }

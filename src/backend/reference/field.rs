@@ -109,6 +109,9 @@ impl<'a, R: Rounding> Field<'a, R> {
         for (i, row) in matrix.chunks_mut(n).enumerate() {
             self.subtract_gradient(i, u, h / 2.0, row);
             row[i] += 1.0;
+            for entry in row {
+                *entry = self.rounding.product(0, *entry);
+            }
         }
         let x = linear::solve(&matrix, rhs, || self.system.elimination_order())?;
         Ok(self.rounding.operation(x))

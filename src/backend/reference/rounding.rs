@@ -19,7 +19,8 @@ pub trait Rounding {
         state
     }
 
-    /// One of the products that add up to the term of this order in a Taylor series. Those of a slope have the order 0.
+    /// One of the products that add up to the term of this order in a Taylor series. Those of a slope have the order 0, and so
+    /// have the entries of a linear system.
     fn product(&mut self, _order: usize, product: f64) -> f64 {
         product
     }
