@@ -4,6 +4,7 @@
 //! those of Jorba and Zou (2005). Counterpart: `reference/expansion.rs`.
 
 use super::functions::Functions;
+use crate::method::control::OUTGROWN;
 use crate::tape::{Binary, Condition, Id, Op, Program, Unary, Value};
 use smallvec::SmallVec;
 
@@ -16,6 +17,8 @@ pub struct Expansion<'a> {
     /// For each order, the term of each operation's derivative by its argument. Only a sine, a cosine and a hyperbolic
     /// tangent need one, and the others have 0.
     slopes: Vec<Vec<Value>>,
+    /// Whether order 1 holds derivatives in some direction, and not the first terms of a series in time.
+    is_derivative: bool,
     /// Whether every operation has a value that keeps its digits.
     pub defined: Condition,
 }
@@ -92,7 +95,7 @@ impl<'a> Expansion<'a> {
             values.push(term.value);
             slopes.push(term.slope);
         }
-        Self { f, program, terms: vec![values], slopes: vec![slopes], defined }
+        Self { f, program, terms: vec![values], slopes: vec![slopes], is_derivative: false, defined }
     }
 
     fn newest_order(&self) -> usize {
@@ -109,6 +112,7 @@ impl<'a> Expansion<'a> {
     pub fn along(&mut self, direction: &[Value]) -> Vec<Value> {
         self.terms.truncate(1);
         self.slopes.truncate(1);
+        self.is_derivative = true;
         self.extend(direction)
     }
 
@@ -220,6 +224,16 @@ impl<'a> Expansion<'a> {
         self.f.mul(per_order, self.convolve(1..=k, |i| self.weighted(a, i), slope, Value::ZERO))
     }
 
+    /// `factor`, or 0 if the operation `a` is the argument of a function that it has `OUTGROWN`.
+    fn unless_outgrown(&self, a: Id, factor: Value) -> Value {
+        if self.is_derivative {
+            return factor;
+        }
+        let f = self.f;
+        let first_term = f.abs(f.word(self.terms[1][a as usize]));
+        f.select(f.less(f.mul(f.constant(OUTGROWN), self.size(a)), first_term), Value::ZERO, factor)
+    }
+
     /// The newest term of `op`, which is the operation `own` of the program. The comments call its series c.
     fn newest_term(&self, op: Op, own: Id, states: &[Value]) -> Value {
         let f = self.f;
@@ -248,20 +262,20 @@ impl<'a> Expansion<'a> {
             }
             // From c c = a.
             Op::Unary(Unary::Sqrt, a) => {
-                let half_inverse = f.mul(f.constant(0.5), f.inverse_or_zero(first(own)));
+                let half_inverse = f.mul(f.constant(0.5), self.unless_outgrown(a, f.inverse_or_zero(first(own))));
                 f.mul(half_inverse, f.sub(newest(a), self.square(own, 1)))
             }
             // From a c' = a'.
             Op::Unary(Unary::Ln, a) => {
                 let known = self.convolve(1..k, |i| self.weighted(own, i), series(a), Value::ZERO);
-                let inverse = f.div(Value::ONE, first(a));
+                let inverse = self.unless_outgrown(a, f.div(Value::ONE, first(a)));
                 f.mul(inverse, f.mul_add(-per_order(), known, newest(a)))
             }
             // From a c' = p a' c.
             Op::Pow(a, p) => {
                 let right_side = self.convolve(1..=k, |i| self.weighted(a, i), series(own), Value::ZERO);
                 let known = self.convolve(1..k, |i| self.weighted(own, i), series(a), Value::ZERO);
-                let factor = f.mul(per_order(), f.inverse_or_zero(first(a)));
+                let factor = f.mul(per_order(), self.unless_outgrown(a, f.inverse_or_zero(first(a))));
                 let term = f.mul(factor, f.mul_add(first(p), right_side, -known));
                 // At a base of 0 that is 0, which is wrong for an exponent that happens to be 1.
                 f.select(f.equal(first(p), Value::ONE), newest(a), term)

@@ -43,6 +43,9 @@ pub const AFTER_OVERFLOW: f64 = 1.0 / 256.0;
 pub const FIRST_STEP: f64 = 1.0 / 1024.0;
 /// The factor on a step that failed for another reason than its error, such as a negative density.
 pub const AFTER_FAILURE: f64 = 0.5;
+/// A root or a logarithm is taken for constant in a series if its argument's first term is more than this many times the argument.
+/// Such an argument is as good as 0, and the series would diverge within a small part of the step. The defect shows what is missing.
+pub const OUTGROWN: f64 = 64.0;
 /// A Taylor step is rejected if its last term is more than this many tolerances. The step is sized by the term before, so the
 /// last term is this large only where that term was small by chance.
 pub const LAST_TERM_LIMIT: f64 = 2.0;

@@ -2,6 +2,7 @@
 //!
 //! Each function has a recurrence that gives a term from the terms before it. The comments call the result c.
 
+use crate::method::control::OUTGROWN;
 use crate::model::expr::{Expr, Kind, Symbol, Unary, bernoulli, flushed_base};
 
 /// The terms from order 0 on. Within one expression, all series are equally long.
@@ -37,13 +38,20 @@ fn chain(k: usize, a: &[f64], slope: &[f64]) -> f64 {
     (1..=k).map(|i| i as f64 * a[i] * slope[k - i]).sum::<f64>() / k as f64
 }
 
+fn is_outgrown(a: &[f64]) -> bool {
+    a.get(1).is_some_and(|first_term| first_term.abs() > OUTGROWN * a[0].abs())
+}
+
 /// a to the power p, from a c' = p a' c. `is_fixed` says whether p is written as a number.
 ///
-/// A power has no series at a base of 0, unless its exponent is whole. Its terms are then taken for 0, and step control sees
+/// A power has no series at a base that is 0 or has been `OUTGROWN`, unless its exponent is whole. Its terms are then taken for 0, and step control sees
 /// what is missing. Kernels do that too for an exponent that is more than 1 and is not fixed, even if it happens to be whole.
 fn power(a: &[f64], p: f64, is_fixed: bool) -> Series {
     let length = a.len();
-    if flushed_base(a[0], p) != 0.0 {
+    let base = flushed_base(a[0], p);
+    // A kernel divides by a whole power, where the exponent is a negative whole number.
+    let is_quotient = is_fixed && p < 0.0 && p.fract() == 0.0;
+    if base != 0.0 && (is_quotient || !is_outgrown(a)) {
         let weight = |k: usize, i: usize| p * (k - i) as f64 - i as f64;
         return recurrence(a[0].powf(p), length, |k, c| {
             (0..k).map(|i| weight(k, i) * (a[k - i] / a[0]) * c[i]).sum::<f64>() / k as f64
@@ -51,7 +59,7 @@ fn power(a: &[f64], p: f64, is_fixed: bool) -> Series {
     }
     let is_whole = p.fract() == 0.0 && p >= 0.0;
     if !is_whole || (!is_fixed && p > 1.0) {
-        return constant(0f64.powf(p), length);
+        return constant(base.powf(p), length);
     }
     // Each factor moves the first nonzero term up by an order, so factors beyond the series's length change nothing.
     let factors = (p as usize).min(length);
@@ -109,6 +117,7 @@ fn call(function: Unary, a: &[f64]) -> Series {
         Unary::Neg => a.iter().map(|x| -x).collect(),
         Unary::Sqrt => power(a, 0.5, true),
         Unary::Exp => recurrence(first, length, |k, c| chain(k, a, c)),
+        Unary::Ln if is_outgrown(a) => constant(first, length),
         Unary::Ln => {
             let slope = quotient(&constant(1.0, length), a);
             recurrence(first, length, |k, _| chain(k, a, &slope))
