@@ -52,11 +52,12 @@ impl FirstTerm {
             }
             Op::Convert(conversion, a) => Self::everywhere(f.convert(conversion, x(a))),
             Op::Binary(Binary::Add, a, b) => Self::everywhere(f.add(x(a), x(b))),
-            Op::Binary(Binary::Sub, a, b) => Self::everywhere(f.sub(x(a), x(b))),
+            // In df64 a difference keeps its digits in further arithmetic only if it is renormalized.
+            Op::Binary(Binary::Sub, a, b) => Self::everywhere(f.renormalized(f.sub(x(a), x(b)))),
             Op::Binary(Binary::Mul, a, b) => Self::everywhere(f.mul(x(a), x(b))),
             Op::Binary(Binary::Div, a, b) => Self::in_domain((f.div(x(a), x(b)), f.can_divide_by(x(b)))),
             Op::MulAdd { a, b, c, subtract: false } => Self::everywhere(f.mul_add(x(a), x(b), x(c))),
-            Op::MulAdd { a, b, c, subtract: true } => Self::everywhere(f.mul_add(-x(a), x(b), x(c))),
+            Op::MulAdd { a, b, c, subtract: true } => Self::everywhere(f.renormalized(f.mul_add(-x(a), x(b), x(c)))),
             Op::Pow(a, b) => Self::in_domain(f.pow(x(a), x(b))),
             Op::Unary(Unary::Neg, a) => Self::everywhere(-x(a)),
             Op::Unary(Unary::Step, a) => Self::everywhere(f.step(x(a))),
