@@ -183,7 +183,7 @@ impl Search {
         // The next step aims at the middle of the window.
         let crossing = r.select(self.overshoots, self.crossing_within, self.crossing_beyond);
         let aim = r.renormalized(r.mul_add(r.constant(0.5), self.window, crossing));
-        let grown = r.max(r.word(self.locator.resolution), r.select(self.is_tight, h, r.mul(r.constant(2.0), h)));
+        let grown = r.max(self.locator.resolution, r.select(self.is_tight, h, r.mul(r.constant(2.0), h)));
         // The short steps of a search say nothing about the gates.
         let planned = r.select(self.is_locating, grown, r.max(passage.planned(r, h, grown), finest));
         let resolution = r.select(must_halve, r.mul(r.constant(0.5), h), planned);

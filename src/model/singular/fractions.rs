@@ -10,7 +10,7 @@ const MOST_DENOMINATORS: usize = 4;
 /// The most of them that come from exponentials. With three, every term could underflow where the user's form has a value.
 const MOST_EXPONENTIALS: usize = 2;
 /// A whole power up to this is written as repeated factors, so that other factors can cancel them one by one.
-const MOST_REPEATS: f64 = 3.0;
+const MOST_REPEATS: f64 = 4.0;
 /// A part with more nodes than this stays as it is, since rewriting copies it several times. The value is a judgement.
 const LARGEST_PART: usize = 2000;
 
