@@ -80,11 +80,13 @@ impl Functions<'_> {
         self.select(is_tiny, Value::ZERO, inverse)
     }
 
-    /// Whether the base of a power counts as 0. A tiny one does, if its power is less than a rounding of 1.
-    /// Counterpart: `flushed_base`.
+    /// Whether the base of a power counts as 0. A tiny one does. In the range of f32, its power must also be less than a rounding
+    /// of 1, since the reference has the range to do better. Counterpart: `flushed_base`.
     fn base_is_zero(&self, base: Value, exponent: Value) -> Condition {
-        let least_exponent = self.target.precision().epsilon().log2() / f64::from(self.target.range().smallest);
-        let power_is_tiny = self.at_most(self.constant(least_exponent), exponent);
+        let range = self.target.range();
+        let least_exponent =
+            if range.are_narrow() { self.target.precision().epsilon().log2() / f64::from(range.smallest) } else { 0.0 };
+        let power_is_tiny = self.less(self.constant(least_exponent), exponent);
         let is_whole = match self.as_constant(exponent) {
             Some(exponent) if exponent.fract() == 0.0 => Condition::TRUE,
             Some(_) => Condition::FALSE,

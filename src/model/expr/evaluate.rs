@@ -37,12 +37,11 @@ impl Rounded {
 /// far on the wrong side of 0.
 pub const NEARLY_POSITIVE: f64 = 1e-24;
 
-/// The base of a power with this exponent, or 0 if it is `NEARLY_POSITIVE` under a root, or if both the base and its power are too
-/// small to matter.
+/// The base of a power with this exponent, or 0 if it is too small to have digits, or is `NEARLY_POSITIVE` under a root.
 pub fn flushed_base(base: f64, exponent: f64) -> f64 {
     /// Below this, f64 is about to lose digits.
     const TINY: f64 = 1e-301;
-    let is_remnant = base.abs() < TINY && TINY.powf(exponent) < f64::EPSILON;
+    let is_remnant = base.abs() < TINY && exponent > 0.0;
     let has_strayed = (-NEARLY_POSITIVE..0.0).contains(&base) && exponent.fract() > 0.0;
     if is_remnant || has_strayed { 0.0 } else { base }
 }
