@@ -19,10 +19,12 @@ use crate::{
 
 /// The second run has this share of the tolerance, which is enough to move every step.
 const OTHER_TOLERANCE: f64 = 0.9;
-/// A state is a remnant if it ends below this share of its largest size. Round-off could not spoil the third digit of a larger one.
-const REMNANT: f64 = 1e-8;
-/// The steps' own errors may add up to this many tolerances for each step.
-const TOLERANCES_PER_STEP: f64 = 10.0;
+/// A state is a remnant if it ends below this share of its largest size. A very stiff system can lose half of the digits.
+const REMNANT: f64 = 1e-4;
+/// The second run is like the first if no state differs by more than this share of its largest size, or than the steps explain.
+const ALIKE: f64 = 1e-7;
+/// However loose the tolerance, the steps explain no larger relative difference than this. The two runs err nearly alike.
+const MOST_BY_STEPS: f64 = 0.3;
 
 /// The states that the run claims to have followed to their last digits, and that are remnants beside their `largest` sizes.
 fn remnants(member: &Record, control: Control, range: Exponents, largest: &[f64]) -> Vec<usize> {
@@ -82,13 +84,13 @@ pub fn decided_states(cases: &[Case], range: Exponents, work: u64) -> Result<Vec
     Ok(decided)
 }
 
-/// A remnant that differs between a member and its second run, though no state differs by more than a remnant.
+/// A remnant that differs between a member and its second run, though the two runs are alike.
 fn decided_state(case: &Case, again: &Record, control: Control, range: Exponents) -> Option<usize> {
     let member = &case.member;
     let largest = case.largest_sizes();
-    let by_steps = TOLERANCES_PER_STEP * control.rtol * member.steps() as f64;
+    let by_steps = (control.rtol * member.steps() as f64).min(MOST_BY_STEPS);
     let difference = |j: usize| (member.state()[j] - again.state()[j]).abs();
-    let differs_at_large = (0..largest.len()).any(|j| difference(j) > by_steps.max(REMNANT) * largest[j]);
+    let differs_at_large = (0..largest.len()).any(|j| difference(j) > by_steps.max(ALIKE) * largest[j]);
     if again.status() != member.status() || differs_at_large {
         return None;
     }
