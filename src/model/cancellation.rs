@@ -1,10 +1,12 @@
 //! Whether multiplying quadratic equations out could cost digits that the user's form keeps.
 //!
 //! It costs none if it only distributes factors over sums: each term then errs by no more than the rounding of a state does.
-//! Three things are worse.
+//! Four things are worse.
 //!
 //! - A product of two sums. `(x - 1e8)^2` would become a difference of terms near 1e16.
 //! - A difference that two equations share, as a net flux is. Computed once, it leaves one state just as it enters the other.
+//! - A multiple of a plain difference, as in `0.1*(x - 3)`. That is exactly 0 at rest, and multiplied out it is not. A state that
+//!   relaxes, as x does under `k*(y - x)`, damps the error.
 //! - Like terms, of which one is a flux to another equation. `-1e12*x - 0.01*x` would keep two digits of the slow loss.
 
 use super::{
@@ -15,7 +17,11 @@ use super::{
 
 /// `polynomials` are the user's own `equations`, multiplied out.
 pub fn costs_digits(equations: &[Expr], polynomials: &[Polynomial]) -> bool {
-    equations.iter().any(multiplies_sums) || share_difference(equations) || merge_flux(equations, polynomials)
+    let scales_difference = equations.iter().enumerate().any(|(state, equation)| scales_difference(equation, state));
+    scales_difference
+        || equations.iter().any(multiplies_sums)
+        || share_difference(equations)
+        || merge_flux(equations, polynomials)
 }
 
 fn is_sum_with_states(expr: &Expr) -> bool {
@@ -33,6 +39,21 @@ fn multiplies_sums(equation: &Expr) -> bool {
         };
     });
     found
+}
+
+/// Whether a term of a state's equation is a constant times a difference of bare states and constants, and that is no relaxation.
+fn scales_difference(expr: &Expr, state: usize) -> bool {
+    let factors = expr.factors();
+    let mut with_states = factors.list.iter().filter(|factor| factor.expr.has_state);
+    let (Some(only), None) = (with_states.next(), with_states.next()) else { return false };
+    let Kind::Sum(terms) = &only.expr.kind else { return false };
+    let is_scaled = factors.list.len() > 1;
+    let is_plain = terms.iter().all(|term| !term.expr.has_state || matches!(term.expr.kind, Kind::Symbol(_)));
+    let is_difference = terms.iter().any(|term| term.is_inverse);
+    let relaxes =
+        terms.iter().any(|term| term.is_inverse != factors.is_negated && term.expr.is_same_as(&Expr::state(state)));
+    (is_scaled && is_plain && is_difference && !relaxes)
+        || terms.iter().any(|term| scales_difference(&term.expr, state))
 }
 
 /// The differences of states within an equation, unless a state multiplies them. Such a product is a rate of growth.
