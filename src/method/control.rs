@@ -61,7 +61,7 @@ pub const NOISE_GAIN: f64 = 16.0;
 
 /// A state's seed is this share of the smallest number in the model, or of 1 if that is less. It is far below any size that
 /// those numbers suggest. A state that rises from 0 by a fractional power climbs from there, and not from the end of f64's range.
-pub const SEED_SHARE: f64 = 1e-24;
+pub const SEED_SHARE: f64 = 1e-20;
 /// The share for a state whose traces may be amplified. They set the time of an outbreak, so their digits count much sooner.
 pub const DEEP_SEED_SHARE: f64 = 1e-100;
 

@@ -12,7 +12,7 @@ use super::{
     expr::{Expr, Symbol},
     field::{Field, QuadraticRows},
     gates::Found,
-    loops::Loops,
+    loops::{Loops, states_in},
     lower::{Lowering, Polynomial},
     start::Start,
     system::{BoundEvent, Quantity, System, Trigger},
@@ -104,13 +104,17 @@ impl System {
         self.traces_matter = self.states_whose_traces_matter(unbound);
         self.dips_matter = self.states_that_may_regrow();
         self.condition_gates = self.gates_of_conditions();
+        // A condition may watch for a small number.
+        let conditions = self.events.iter().filter_map(|event| event.trigger.condition());
+        let mut watched: Vec<usize> = conditions.flat_map(|condition| states_in(&condition.margin)).collect();
         if let Field::Smooth(equations) = &self.field {
             let Found { gates, under_roots } = self.gates_of_equations(&equations[..unbound.len()]);
             self.gates = gates;
             // A root magnifies the errors of a small number, and has no value if they make it negative.
-            for state in under_roots.into_iter().filter(|&state| state < unbound.len()) {
-                self.dips_matter[state] = true;
-            }
+            watched.extend(under_roots);
+        }
+        for state in watched.into_iter().filter(|&state| state < unbound.len()) {
+            self.dips_matter[state] = true;
         }
     }
 }

@@ -43,16 +43,16 @@ impl System {
         let states = 0..equations.len();
         let is_fed = |state: &usize| states.contains(state) && !self.is_own_factor(*state);
         let links = |state: usize| {
-            let is_link =
-                |source: &usize| is_fed(source) && (*source != state || feeds(&equations[state], state, false));
-            if is_fed(&state) { states_in(&equations[state]).into_iter().filter(is_link).collect() } else { Vec::new() }
+            let is_link = |source: &usize| is_fed(source) && feeds(&equations[state], *source, false);
+            if is_fed(&state) { states.clone().filter(is_link).collect() } else { Vec::new() }
         };
         let Loops { depends, .. } = Loops::new(states.clone().map(links).collect());
         let amplifiers: Vec<usize> = states.clone().filter(|&state| depends[state][state]).collect();
         states.map(|state| amplifiers.iter().any(|&amplifier| depends[amplifier][state])).collect()
     }
 
-    /// For each of the user's own states, whether it may grow again after it has all but vanished.
+    /// For each of the user's own states, whether it may grow again after it has all but vanished, or may start one that
+    /// does.
     ///
     /// That takes a loop whose gain can change: one with a link that is not linear with a constant coefficient, or with an
     /// event that does more than add a dose. A state that is only fed from such a loop forgets its dip when the loop returns.
@@ -70,14 +70,17 @@ impl System {
             let links = self.field.dependencies(state).into_iter().chain(changing_links[state].iter().copied());
             links.filter(is_own).collect()
         };
-        let loops = Loops::new(states.clone().map(all_links).collect()).first;
+        let Loops { first: loops, depends, .. } = Loops::new(states.clone().map(all_links).collect());
 
         let mut gain_can_change = vec![false; loops.len()];
         for state in states.clone() {
             let closes_loop = |source: &usize| is_own(source) && loops[*source] == loops[state];
             gain_can_change[loops[state]] |= changing_links[state].iter().any(closes_loop);
         }
-        loops.iter().map(|&first| gain_can_change[first]).collect()
+        let may_regrow = |state: usize| gain_can_change[loops[state]];
+        let fed_ones: Vec<usize> =
+            states.clone().filter(|&state| may_regrow(state) && !self.is_own_factor(state)).collect();
+        states.map(|state| may_regrow(state) || fed_ones.iter().any(|&fed| depends[fed][state])).collect()
     }
 
     /// The states that enter the equation of `state` in any other way than with a constant coefficient.
@@ -92,7 +95,7 @@ impl System {
     }
 }
 
-fn states_in(expr: &Expr) -> Vec<usize> {
+pub(super) fn states_in(expr: &Expr) -> Vec<usize> {
     expr.symbols().into_iter().filter_map(Symbol::state).collect()
 }
 

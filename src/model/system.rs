@@ -114,8 +114,8 @@ pub struct System {
     pub kernel_width: usize,
     /// For each state, whether it is a factor of each term of its own equation.
     pub(super) own_factors: Vec<bool>,
-    /// For each of the user's own states, whether its digits count however small it gets. It may grow again, or it stands
-    /// under a root.
+    /// For each of the user's own states, whether its digits count however small it gets. It may grow again, or start
+    /// a state that does, or it stands in a condition or under a root.
     pub dips_matter: Vec<bool>,
     /// For each of the user's own states, whether the least trace of it may be amplified.
     pub traces_matter: Vec<bool>,
