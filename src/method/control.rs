@@ -78,6 +78,9 @@ pub const GATHERING_PACE: f64 = 0.6;
 /// windows to follow a density to the end of f64's range, and then speeds up.
 pub const STEADY_DECAY: f64 = 32.0;
 
+/// A fast mode is spent once its amplitude is this many tolerances. A series keeps a real mode at about one tolerance. It keeps
+/// a lightly damped one at about 0.03 divided by its damping ratio, so this serves down to a ratio of 1e-4.
+const SPENT_MODE: f64 = 300.0;
 /// A member has proved stiff when its count of stiff steps reaches this. It never changes back, so one step must not decide.
 pub const STIFF_STEPS: f64 = 8.0;
 /// What a step that is not stiff takes off that count, so that only a run of mostly stiff steps adds up.
@@ -157,10 +160,11 @@ impl Control {
         0.6 * self.rtol.powf(-0.8)
     }
 
-    /// A step is stiff only if its length times the fastest rate is more than this. A series of this order turns unstable where
-    /// that product is about 1.4 + 0.37 `order`, and this is 0.7 of the way there.
+    /// A step is stiff only if its length times the fastest rate is more than this. A series of this order takes so long a step
+    /// only if the fastest mode has died down to `SPENT_MODE`.
     pub fn stiff_rate(order: usize) -> f64 {
-        0.7 * (1.4 + 0.37 * order as f64)
+        let last_factorial: f64 = (1..order).map(|k| k as f64).product();
+        (last_factorial / SPENT_MODE).powf(1.0 / (order - 1) as f64)
     }
 
     /// For a series of this `order`. Complex rates make neighbouring terms swing, which matters little over half of the series.
