@@ -118,8 +118,9 @@ fn find_remedy(member: &Record, control: Control, steps_to_end: f64) -> Remedy {
     let steps = power_of_ten((2.0 * (member.steps() as f64 + steps_to_end)).log10().ceil());
     // A member that was allowed only few steps may not have found its pace yet.
     let was_cut_short = control.max_steps < USUAL_MAX_STEPS && steps_to_end.is_finite();
-    if steps <= f64::from(CONTROLLED_STEPS) || was_cut_short {
-        Remedy::MaxSteps(steps.min(CONTROLLED_STEPS.into()) as u32)
+    let more_steps = steps.max(10.0 * f64::from(control.max_steps)).min(CONTROLLED_STEPS.into()) as u32;
+    if more_steps > control.max_steps && (steps <= f64::from(CONTROLLED_STEPS) || was_cut_short) {
+        Remedy::MaxSteps(more_steps)
     } else {
         Remedy::EndSooner
     }

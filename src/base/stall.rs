@@ -41,7 +41,7 @@ impl Stall {
                 "That state is followed to digits that may not matter. If errors of this size do no harm, give {}",
                 message::with_value(ATOL, format_args!("{atol:e}"))
             ),
-            Remedy::MaxSteps(steps) => format!("To reach the end, give {}", message::with_value(MAX_STEPS, steps)),
+            Remedy::MaxSteps(steps) => format!("To reach the end at that pace, give {}", message::with_value(MAX_STEPS, steps)),
             Remedy::EndSooner => {
                 "Neither another method nor more steps would reach the end. Check the equations there, or end the span before that time".to_owned()
             }

@@ -69,11 +69,8 @@ pub const DEEP_SEED_SHARE: f64 = 1e-100;
 const WINDOWS: u32 = 256;
 /// No window has fewer attempts than this, so that a short burst of small steps does not fill one.
 const LEAST_WINDOW: u32 = 1 << 15;
-/// A member is given up if, at its pace, it would need more than this many times `--max-steps`.
-const HOPELESS: f64 = 10.0;
-/// A member is gathering pace, and is not given up, if a window has lengthened its elapsed time by this share. At an even pace
-/// the second window adds 1, and the third 1/2.
-pub const GATHERING_PACE: f64 = 0.6;
+/// A member is gathering pace, and is not given up, if a window gains this many times as much time as the one before.
+pub const GATHERING_PACE: f64 = 1.05;
 /// Nor is a member given up if its states have together halved this many times in a window. Rosenbrock's method can take several
 /// windows to follow a density to the end of f64's range, and then speeds up.
 pub const STEADY_DECAY: f64 = 32.0;
@@ -143,9 +140,12 @@ impl Control {
         (self.max_steps / WINDOWS).max(LEAST_WINDOW)
     }
 
-    /// A member is given up if a window gains less than this share of the time that the member has yet to cover.
-    pub fn least_gain(&self) -> f64 {
-        f64::from(self.window()) / (HOPELESS * f64::from(self.max_steps))
+    /// A member is given up if a window gains less than this share, for each attempt so far, of the time that is left to cover.
+    ///
+    /// So a member that has used a hundredth of `max_steps` is given up if it needs a hundred times `max_steps`, and one that has
+    /// used a tenth if it needs ten times. The nearer it is to succeeding, the longer it gets to speed up.
+    pub fn least_gain_per_attempt(&self) -> f64 {
+        f64::from(self.window()) / f64::from(self.max_steps).powi(2)
     }
 
     /// The order at which a Taylor series costs least. The work of a step grows with the square of the order, which puts the

@@ -468,6 +468,8 @@ cells! {
         elapsed: Real,
         /// The attempts that the member had made.
         attempts: Count,
+        /// The time that the window before had gained.
+        gain: Real,
         /// Under Rosenbrock's method, the sum of the binary logarithms of the user's plain states. Otherwise it is 0.
         magnitudes: Real,
     }

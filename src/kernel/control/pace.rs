@@ -49,8 +49,8 @@ impl Pace {
         let gain = r.sub(elapsed, r.word(began.elapsed));
         let time_to_end = r.sub(r.constant(r.problem.span().duration()), elapsed);
         let to_cover = if r.problem.may_stop_early() { r.min(time_to_end, elapsed) } else { time_to_end };
-        let is_slow = r.less(gain, r.mul(r.constant(control.least_gain()), to_cover));
-        let gathers_pace = r.less(r.mul(r.constant(GATHERING_PACE), r.word(began.elapsed)), gain);
+        let is_slow = r.less(gain, r.mul(r.mul(r.constant(control.least_gain_per_attempt()), attempts), to_cover));
+        let gathers_pace = r.less(r.mul(r.constant(GATHERING_PACE), r.word(began.gain)), gain);
 
         let magnitudes = magnitudes(r);
         let decays = r.less(r.add(magnitudes, r.constant(STEADY_DECAY)), r.word(began.magnitudes));
@@ -58,6 +58,7 @@ impl Pace {
         let cells = PaceCells {
             magnitudes: r.select(is_full, magnitudes, began.magnitudes),
             elapsed: r.select(is_full, clock.elapsed, began.elapsed),
+            gain: r.select(is_full, gain, began.gain),
             attempts: r.select(is_full, attempts, began.attempts),
         };
         Self { is_hopeless: r.unless(r.and(is_full, is_slow), r.or(gathers_pace, decays)), cells: Some(cells) }

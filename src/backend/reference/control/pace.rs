@@ -24,13 +24,13 @@ impl<R: Rounding> Trajectory<'_, R> {
             Scheme::Rosenbrock(_) => plain.map(|j| rough_log(cells[j].abs())).sum(),
             _ => 0.0,
         };
-        self.problem.layout.write(cells, 0, PaceCells { elapsed: clock.elapsed, attempts, magnitudes });
-
         let gain = clock.elapsed - began.elapsed;
+        self.problem.layout.write(cells, 0, PaceCells { elapsed: clock.elapsed, attempts, gain, magnitudes });
+
         let time_to_end = self.problem.span().duration() - clock.elapsed;
         let to_cover = if self.problem.may_stop_early() { time_to_end.min(clock.elapsed) } else { time_to_end };
-        let is_slow = gain < control.least_gain() * to_cover;
-        let gathers_pace = gain > GATHERING_PACE * began.elapsed;
+        let is_slow = gain < control.least_gain_per_attempt() * attempts * to_cover;
+        let gathers_pace = gain > GATHERING_PACE * began.gain;
         let decays = magnitudes + STEADY_DECAY < began.magnitudes;
         is_slow && !gathers_pace && !decays
     }
