@@ -274,10 +274,13 @@ impl<'a> Expansion<'a> {
             }
             // From a c' = p a' c.
             Op::Pow(a, p) => {
-                let right_side = self.convolve(1..=k, |i| self.weighted(a, i), series(own), Value::ZERO);
-                let known = self.convolve(1..k, |i| self.weighted(own, i), series(a), Value::ZERO);
-                let factor = f.mul(per_order(), self.unless_outgrown(a, f.inverse_or_zero(first(a))));
-                let term = f.mul(factor, f.mul_add(first(p), right_side, -known));
+                // The base's terms are divided by the base first. Their products with the power's terms could underflow.
+                let inverse = self.unless_outgrown(a, f.inverse_or_zero(first(a)));
+                let relative = |order: usize| f.mul(inverse, series(a)(order));
+                let weighted = |order: usize| f.mul(f.constant(order as f64), relative(order));
+                let right_side = self.convolve(1..=k, weighted, series(own), Value::ZERO);
+                let known = self.convolve(1..k, |i| self.weighted(own, i), relative, Value::ZERO);
+                let term = f.mul(per_order(), f.mul_add(first(p), right_side, -known));
                 // At a base of 0 that is 0, which is wrong for an exponent that happens to be 1.
                 f.select(f.equal(first(p), Value::ONE), newest(a), term)
             }
