@@ -119,6 +119,8 @@ impl Candidate {
         let is_bounded = r.and(r.within(self.size, r.range.largest_state), states::logarithms_are_bounded(r, next));
         let grows_too_large = r.unless(is_sound, is_bounded);
         let fails_however_short = r.and(r.or(self.turns_negative, r.not(r.defined())), step_is_negligible);
+        // No shorter step can mend the start, where the reference may yet find a value.
+        let (_, has_value_at_start) = r.algebra().field(r, &self.from, &r.given);
         let fails_without_retry = if controller.retries() { Condition::FALSE } else { r.not(is_sound) };
         let lost_in_round_off = controller.is_lost_in_round_off(r, &self.clock);
         r.any([
@@ -128,6 +130,7 @@ impl Candidate {
             has_lost_digits,
             grows_too_large,
             fails_however_short,
+            r.not(has_value_at_start),
             fails_without_retry,
             events_have_piled_up,
             lost_in_round_off,

@@ -3,9 +3,9 @@
 use super::{Expr, Kind, Part, Symbol, Unary, special};
 use crate::tape::{Conversion, Tape, Value};
 
-/// The largest whole exponent, in size, for which a power of a state is written as products. The value is a judgement.
-/// Repeated squaring up to it takes at most 20 products, and a larger power overflows f64 for any base of 2 or more.
-const LARGEST_MULTIPLIED_EXPONENT: f64 = 1024.0;
+/// The largest whole exponent, in size, for which a power of a state is written as products. Products also serve a
+/// negative base, as in a pulse made of a high power of a sine. Repeated squaring up to this takes at most 40 of them.
+const LARGEST_MULTIPLIED_EXPONENT: f64 = 1e6;
 
 impl Expr {
     /// Records the expression, where `symbol` gives the value of each symbol. With `fuses`, a term that is a product is
