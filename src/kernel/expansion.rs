@@ -61,7 +61,7 @@ impl FirstTerm {
             Op::Pow(a, b) => Self::in_domain(f.pow(x(a), x(b))),
             Op::Unary(Unary::Neg, a) => Self::everywhere(-x(a)),
             Op::Unary(Unary::Step, a) => Self::everywhere(f.step(x(a))),
-            Op::Unary(Unary::OrOne, a) => Self::everywhere(f.select(f.is_zero(x(a)), Value::ONE, x(a))),
+            Op::Unary(Unary::OrOne, a) => Self::everywhere(f.or_one(x(a))),
             Op::Unary(Unary::Sqrt, a) => Self::in_domain(f.sqrt(x(a))),
             Op::Unary(Unary::Ln, a) => Self::in_domain(f.ln(x(a))),
             Op::Unary(Unary::LnOrAbsent, a) => Self::in_domain(f.ln_or_absent(x(a))),

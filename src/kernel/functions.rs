@@ -7,7 +7,7 @@ use super::target::Target;
 use crate::{
     model::expr::NEARLY_POSITIVE,
     problem::Precision,
-    tape::{ABSENT, Condition, Conversion, Tape, Unary, Value},
+    tape::{ABSENT, Condition, Conversion, TINY, Tape, Unary, Value},
 };
 use std::{
     f64::consts::{FRAC_1_PI, PI},
@@ -113,6 +113,12 @@ impl Functions<'_> {
         let is_zero = self.is_zero(x);
         let (logarithm, has_logarithm) = self.ln(x);
         (self.select(is_zero, self.constant(ABSENT), logarithm), self.or(is_zero, has_logarithm))
+    }
+
+    /// See `Unary::OrOne`. In the range of f32 a tiny x stays, so that the reference takes over.
+    pub fn or_one(&self, x: Value) -> Value {
+        let is_remnant = if self.target.range().are_narrow() { Condition::FALSE } else { self.is_tiny(x) };
+        self.select(self.is_zero(x), Value::ONE, self.select(is_remnant, self.constant(TINY), x))
     }
 
     /// 1 if x is positive, and otherwise 0.

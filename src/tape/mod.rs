@@ -10,7 +10,7 @@ mod program;
 mod vector;
 
 pub use logic::Condition;
-pub use op::{ABSENT, Binary, Bitwise, Conversion, EXPONENT_BITS, Id, Op, ROUGH_SHIFT, TRUE_BITS, Unary};
+pub use op::{ABSENT, Binary, Bitwise, Conversion, EXPONENT_BITS, Id, Op, ROUGH_SHIFT, TINY, TRUE_BITS, Unary};
 pub use program::Program;
 
 use indexmap::IndexSet;

@@ -21,7 +21,7 @@ pub enum Unary {
     Step,
     /// The logarithm of a density, or `ABSENT` for a density of 0.
     LnOrAbsent,
-    /// x, or 1 if x is 0. Its slope counts as 1 everywhere. It keeps a logarithm or a divisor finite where another factor
+    /// x, or 1 if x is 0, or `TINY` if x is nearer 0 than that. Its slope counts as 1 everywhere. It keeps a logarithm or a divisor finite where another factor
     /// makes the whole term 0.
     OrOne,
     /// 1/(1 + exp(-x)). This function and the next two are recorded in simpler operations, and never reach a tape.
@@ -39,6 +39,9 @@ pub enum Unary {
 /// Minus infinity would turn differences into NaN. The value -2^40 is a judgement: it is exact in f32, its square does
 /// not overflow f32, and it lies far beyond the logarithm of any density that can recover.
 pub const ABSENT: f64 = -((1u64 << 40) as f64);
+
+/// Below this, f64 is about to lose digits. It is just within the range that kernels trust.
+pub const TINY: f64 = 1e-301;
 
 /// Functions that are computed from the bits of a number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -151,6 +154,7 @@ impl Unary {
             Self::LnOrAbsent if x == 0.0 => ABSENT,
             Self::LnOrAbsent => x.ln(),
             Self::OrOne if x == 0.0 => 1.0,
+            Self::OrOne if x.abs() < TINY => TINY,
             Self::OrOne => x,
             Self::Logistic => x.min(0.0).exp() / (1.0 + (-x.abs()).exp()),
             Self::Bernoulli => bernoulli::value(x),

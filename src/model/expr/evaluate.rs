@@ -1,6 +1,7 @@
 //! An expression's value, gradient and round-off in plain f64. Throughout, `symbol` gives the value of each symbol.
 
 use super::{Expr, Kind, Part, Symbol, Unary, bernoulli};
+use crate::tape::TINY;
 use smallvec::{SmallVec, smallvec};
 
 /// A computed value, with a bound on its round-off.
@@ -39,8 +40,6 @@ pub const NEARLY_POSITIVE: f64 = 1e-24;
 
 /// The base of a power with this exponent, or 0 if it is too small to have digits, or is `NEARLY_POSITIVE` under a root.
 pub fn flushed_base(base: f64, exponent: f64) -> f64 {
-    /// Below this, f64 is about to lose digits.
-    const TINY: f64 = 1e-301;
     let is_remnant = base.abs() < TINY && exponent > 0.0;
     let has_strayed = (-NEARLY_POSITIVE..0.0).contains(&base) && exponent.fract() > 0.0;
     if is_remnant || has_strayed { 0.0 } else { base }
@@ -169,8 +168,10 @@ fn add_gradient_of_product(factors: &[Part], symbol: &impl Fn(Symbol) -> f64, we
     // `before` is the weight times the multipliers that precede number k.
     let mut before = weight;
     for (k, Part { is_inverse: divide, expr: factor }) in factors.iter().enumerate() {
-        let slope = if *divide { -multipliers[k] * multipliers[k] } else { 1.0 };
-        factor.add_gradient(symbol, before * after[k] * slope, gradient);
+        let of_others = before * after[k];
+        // The square of a divisor's multiplier could overflow by itself.
+        let weight = if *divide { -(of_others * multipliers[k]) * multipliers[k] } else { of_others };
+        factor.add_gradient(symbol, weight, gradient);
         before *= multipliers[k];
     }
 }
