@@ -146,6 +146,7 @@ fn slope_of(function: Unary, x: &Expr, call: &Expr) -> Option<Expr> {
         Unary::Tanh => Expr::number(1.0) - call.clone().pow(Expr::number(2.0)),
         Unary::OrOne => Expr::number(1.0),
         Unary::Logistic => call.clone() * (-x.clone()).apply(Unary::Logistic),
+        Unary::Softplus => x.clone().apply(Unary::Logistic),
         Unary::Bernoulli => x.clone().apply(Unary::BernoulliSlope),
         Unary::BernoulliSlope => unreachable!("no derivative is differentiated again"),
         Unary::Step | Unary::Ceil => return None,

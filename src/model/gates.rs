@@ -137,7 +137,7 @@ impl Finder<'_> {
     fn search_call(&mut self, function: Unary, argument: &Expr, place: Place) {
         match function {
             Unary::Exp => self.add(GateKind::Exponent, argument),
-            Unary::Tanh | Unary::Logistic | Unary::Bernoulli | Unary::BernoulliSlope => {
+            Unary::Tanh | Unary::Logistic | Unary::Softplus | Unary::Bernoulli | Unary::BernoulliSlope => {
                 self.add(GateKind::Switch, argument)
             }
             Unary::Sqrt | Unary::Ln => self.add_zeros(argument, Singularity::Branch),
@@ -155,7 +155,8 @@ impl Finder<'_> {
             match &factor.expr.kind {
                 Kind::Power { base, exponent } if !exponent.has_state => self.add_zeros(base, singularity),
                 Kind::Call(Unary::Sqrt | Unary::OrOne, argument) => self.add_zeros(argument, singularity),
-                Kind::Power { .. } | Kind::Call(Unary::Exp | Unary::Logistic | Unary::Bernoulli | Unary::Step, _) => {}
+                Kind::Power { .. }
+                | Kind::Call(Unary::Exp | Unary::Logistic | Unary::Softplus | Unary::Bernoulli | Unary::Step, _) => {}
                 Kind::Symbol(symbol) if singularity == Singularity::Branch => {
                     self.found.under_roots.extend(symbol.state())
                 }

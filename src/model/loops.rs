@@ -4,7 +4,7 @@
 
 use super::{
     Field, Monomial, System,
-    expr::{Expr, Kind, Symbol, Unary},
+    expr::{Expr, Kind, Symbol},
 };
 
 /// Which states depend on which.
@@ -131,7 +131,7 @@ fn feeds(expr: &Expr, state: usize, is_negated: bool) -> bool {
                 }
                 let others = factors.iter().enumerate().filter(|&(other, _)| other != position);
                 match others
-                    .map(|(_, other)| is_negative(&other.expr))
+                    .map(|(_, other)| other.expr.is_negative())
                     .try_fold(is_negated, |sign, other| Some(sign != other?))
                 {
                     Some(is_negated) => feeds(&factor.expr, state, is_negated),
@@ -140,25 +140,6 @@ fn feeds(expr: &Expr, state: usize, is_negated: bool) -> bool {
             })
         }
         Kind::Power { base: argument, .. } | Kind::Call(_, argument) => feeds(argument, state, is_negated),
-    }
-}
-
-/// Whether the expression is negative where its names are positive. There is no answer if it may have either sign.
-fn is_negative(expr: &Expr) -> Option<bool> {
-    match &expr.kind {
-        Kind::Number(value) => Some(*value < 0.0),
-        Kind::Symbol(_)
-        | Kind::Power { .. }
-        | Kind::Call(Unary::Exp | Unary::Sqrt | Unary::Logistic | Unary::Bernoulli, _) => Some(false),
-        Kind::Sum(terms) => {
-            let mut signs = terms.iter().map(|term| Some(is_negative(&term.expr)? != term.is_inverse));
-            let first = signs.next()??;
-            signs.all(|sign| sign == Some(first)).then_some(first)
-        }
-        Kind::Product(factors) => {
-            factors.iter().try_fold(false, |sign, factor| Some(sign != is_negative(&factor.expr)?))
-        }
-        Kind::Call(..) => None,
     }
 }
 

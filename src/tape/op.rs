@@ -24,8 +24,10 @@ pub enum Unary {
     /// x, or 1 if x is 0, or `TINY` if x is nearer 0 than that. Its slope counts as 1 everywhere. It keeps a logarithm or a divisor finite where another factor
     /// makes the whole term 0.
     OrOne,
-    /// 1/(1 + exp(-x)). This function and the next two are recorded in simpler operations, and never reach a tape.
+    /// 1/(1 + exp(-x)). This function and the next three are recorded in simpler operations, and never reach a tape.
     Logistic,
+    /// ln(1 + exp(x)).
+    Softplus,
     /// x/(exp(x) - 1), which is 1 at 0.
     Bernoulli,
     /// The derivative of `Bernoulli`.
@@ -157,6 +159,7 @@ impl Unary {
             Self::OrOne if x.abs() < TINY => TINY,
             Self::OrOne => x,
             Self::Logistic => x.min(0.0).exp() / (1.0 + (-x.abs()).exp()),
+            Self::Softplus => x.max(0.0) + (-x.abs()).exp().ln_1p(),
             Self::Bernoulli => bernoulli::value(x),
             Self::BernoulliSlope => bernoulli::slope(x),
             Self::Ceil => x.ceil(),

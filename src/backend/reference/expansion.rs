@@ -130,6 +130,10 @@ fn call(function: Unary, a: &[f64]) -> Series {
         Unary::Tanh => recurrence(first, length, |k, c| a[k] - chain(k, a, &product(c, c))),
         Unary::OrOne => recurrence(first, length, |k, _| a[k]),
         Unary::Logistic => logistic(a),
+        Unary::Softplus => {
+            let slope = logistic(a);
+            recurrence(first, length, |k, _| chain(k, a, &slope))
+        }
         Unary::Bernoulli => bernoulli_function(0, a),
         Unary::BernoulliSlope => bernoulli_function(1, a),
         Unary::Step | Unary::LnOrAbsent | Unary::Ceil => constant(first, length),

@@ -189,6 +189,7 @@ fn slope_of(function: Unary, x: f64) -> f64 {
         Unary::Tanh => 1.0 - x.tanh().powi(2),
         Unary::OrOne => 1.0,
         Unary::Logistic => function.apply(x) * function.apply(-x),
+        Unary::Softplus => Unary::Logistic.apply(x),
         Unary::Bernoulli => bernoulli::slope(x),
         Unary::BernoulliSlope => bernoulli::curvature(x),
         Unary::Step | Unary::Ceil => 0.0,

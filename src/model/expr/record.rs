@@ -40,6 +40,7 @@ impl<S: Fn(Symbol) -> Value> Recording<'_, S> {
             Kind::Product(factors) => self.product(factors, expr),
             Kind::Power { base, exponent } => self.power(base, exponent),
             Kind::Call(Unary::Logistic, argument) => special::logistic(self.tape, self.expr(argument)),
+            Kind::Call(Unary::Softplus, argument) => special::softplus(self.tape, self.expr(argument)),
             Kind::Call(Unary::Bernoulli, argument) => special::bernoulli(self.tape, self.expr(argument)),
             Kind::Call(Unary::BernoulliSlope, argument) => special::bernoulli_slope(self.tape, self.expr(argument)),
             Kind::Call(function, argument) => self.tape.call(*function, self.expr(argument)),

@@ -1,6 +1,6 @@
 //! Looks at how an expression is written: whether two are the same, and what the factors of one are.
 
-use super::{Expr, Kind, Part};
+use super::{Expr, Kind, Part, Unary};
 
 /// An expression as a sign and a list of factors. No factor is itself a product or a negation.
 pub struct Factors<'a> {
@@ -49,6 +49,37 @@ impl Expr {
         let mut factors = Factors { is_negated: false, list: Vec::new() };
         factors.add(self, false);
         factors
+    }
+
+    /// Whether the expression is negative where its names are positive. There is no answer if it may have either sign.
+    pub fn is_negative(&self) -> Option<bool> {
+        match &self.kind {
+            Kind::Number(value) => Some(*value < 0.0),
+            Kind::Symbol(_) | Kind::Power { .. } => Some(false),
+            Kind::Call(Unary::Exp | Unary::Sqrt | Unary::Logistic | Unary::Softplus | Unary::Bernoulli, _) => {
+                Some(false)
+            }
+            Kind::Call(..) => None,
+            Kind::Sum(terms) => {
+                let mut signs = terms.iter().map(|term| Some(term.expr.is_negative()? != term.is_inverse));
+                let first = signs.next()??;
+                signs.all(|sign| sign == Some(first)).then_some(first)
+            }
+            Kind::Product(factors) => {
+                factors.iter().try_fold(false, |sign, factor| Some(sign != factor.expr.is_negative()?))
+            }
+        }
+    }
+
+    /// The u with which the expression is exp(u), if it is an exponential of states or a constant to such a power.
+    pub fn as_exponential(&self) -> Option<Expr> {
+        match &self.kind {
+            Kind::Call(Unary::Exp, argument) if argument.has_state => Some(*argument.clone()),
+            Kind::Power { base, exponent } if exponent.has_state && !base.has_state => {
+                Some(*exponent.clone() * base.clone().apply(Unary::Ln))
+            }
+            _ => None,
+        }
     }
 
     /// Whether the two are written alike, wherever in the text they stand.

@@ -1,4 +1,4 @@
-//! The logistic function and Bernoulli's, recorded in the functions that a kernel can expand into series.
+//! The logistic function, its integral and Bernoulli's function, recorded in the functions that a kernel can expand into series.
 //!
 //! Each has two formulas that are equal in exact arithmetic, and takes the one that keeps its digits. The choice is a weight of
 //! 0 or 1 that stays the same during a step, so the series of the whole is that of the chosen formula.
@@ -38,6 +38,18 @@ pub fn logistic(tape: &Tape, x: Value) -> Value {
     let Split { is_positive, size } = Split::of(tape, x);
     let decay = tape.call(Unary::Exp, -size);
     tape.div(choose(tape, is_positive, Value::ONE, decay), tape.add(Value::ONE, decay))
+}
+
+/// With d = exp(-|x|), ln(1 + exp(x)) is ln(1 + d), plus x if that is positive.
+pub fn softplus(tape: &Tape, x: Value) -> Value {
+    /// For a smaller d, the series of ln(1 + d) has more digits after three terms than the sum 1 + d leaves.
+    const SMALL: f64 = 1e-4;
+    let Split { is_positive, size } = Split::of(tape, x);
+    let decay = tape.call(Unary::Exp, -size);
+    let is_small = tape.call(Unary::Step, tape.sub(tape.constant(SMALL), decay));
+    let by_series = tape.horner(&[0.0, 1.0, -1.0 / 2.0, 1.0 / 3.0].map(|number| tape.constant(number)), decay);
+    let by_formula = tape.call(Unary::Ln, tape.add(Value::ONE, decay));
+    tape.mul_add(is_positive, size, choose(tape, is_small, by_series, by_formula))
 }
 
 /// What Bernoulli's function and its slope share at x.

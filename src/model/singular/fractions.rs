@@ -3,6 +3,7 @@
 //! Such a term has a divisor that can be 0, or an exponential. With L for the logistic function, exp(u) is L(u)/L(-u), and
 //! neither of those overflows.
 
+use super::exponentials::exponent_beside_one;
 use crate::model::expr::{Expr, Factor, Factors, Kind, Part, Unary, direct, inverse};
 
 /// A sum with more different denominators than this stays as it is. Their product could leave the range of numbers.
@@ -70,7 +71,7 @@ fn can_vanish(expr: &Expr) -> bool {
 }
 
 /// How often the factors of a base are repeated for this exponent, if they are.
-fn repeats(exponent: &Expr) -> Option<usize> {
+pub fn repeats(exponent: &Expr) -> Option<usize> {
     let size = exponent.fixed_value()?.abs();
     (size.fract() == 0.0 && size <= MOST_REPEATS).then_some(size as usize)
 }
@@ -100,14 +101,14 @@ impl Fraction {
             return Self::finite(expr);
         }
         let fraction = match &expr.kind {
-            Kind::Sum(terms) => Self::of_sum(terms),
+            Kind::Sum(terms) => match exponent_beside_one(expr) {
+                // L(-u) + L(u) is 1.
+                Some(u) => Some(Self { above: Vec::new(), ..Self::of_exponential(&u) }),
+                None => Self::of_sum(terms),
+            },
             Kind::Product(_) => Some(Self::of_product(&expr.factors())),
             Kind::Power { base, exponent } if !exponent.has_state => Self::of_power(expr, base, exponent),
-            Kind::Power { base, exponent } if !base.has_state => {
-                Some(Self::of_exponential(&(*exponent.clone() * base.clone().apply(Unary::Ln))))
-            }
-            Kind::Call(Unary::Exp, argument) => Some(Self::of_exponential(argument)),
-            _ => None,
+            _ => expr.as_exponential().map(|argument| Self::of_exponential(&argument)),
         };
         fraction.unwrap_or_else(|| Self::finite(expr))
     }
@@ -141,10 +142,6 @@ impl Fraction {
         let is_too_large = fractions.iter().map(Self::size).sum::<usize>() > LARGEST_PART;
         if common.is_empty() || common.len() > MOST_DENOMINATORS || exponentials > MOST_EXPONENTIALS || is_too_large {
             return None;
-        }
-        if is_one_plus_exponential(terms) {
-            // L(-u) + L(u) is 1.
-            return Some(Self { above: Vec::new(), below: common });
         }
         let expand = |(term, mut fraction): (&Part, Self)| {
             fraction.above.extend(without(&common, &fraction.below).into_iter().map(direct));
@@ -231,10 +228,4 @@ fn without(factors: &[Expr], taken: &[Expr]) -> Vec<Expr> {
         }
     }
     left
-}
-
-fn is_one_plus_exponential(terms: &[Part]) -> bool {
-    let is_one = |term: &Part| !term.is_inverse && matches!(term.expr.kind, Kind::Number(1.0));
-    let is_exponential = |term: &Part| !term.is_inverse && matches!(term.expr.kind, Kind::Call(Unary::Exp, _));
-    terms.len() == 2 && terms.iter().any(is_one) && terms.iter().any(is_exponential)
 }

@@ -5,11 +5,13 @@
 //! | `u/(exp(u) - 1)` | At and near u = 0 | `removable.rs` | Bernoulli's function of u |
 //! | `1/(1 + exp(u))` | For a large u | `fractions.rs` | The logistic function of -u |
 //! | `1/(1 + (K/x)^n)` | At x = 0 | `fractions.rs` | `x^n/(x^n + K^n)`, scaled to stay in range |
+//! | `ln(1 + exp(u))`, `exp(-exp(u))` | For a large u | `exponentials.rs` | A function that does not form exp(u) there |
 //! | `x*ln(x)` | At x = 0 | `logarithms.rs` | The same, with ln(1) in place of ln(0) |
 //! | `a + v - v` | Where a is far less than v | `opposites.rs` | `a` |
 //!
 //! Each new term equals the old one wherever that has a value.
 
+mod exponentials;
 mod fractions;
 mod logarithms;
 mod opposites;
@@ -23,18 +25,31 @@ use crate::base::limits;
 /// The expression, as all files but `logarithms.rs` rewrite it. That one must wait for `--log-states` to have had its turn.
 pub fn with_limits(expr: &Expr) -> Expr {
     let mut room = limits::SMOOTH_TERMS;
-    rewrite_quotients(&opposites::without_opposite_terms(expr), &mut room)
+    let expr = opposites::without_opposite_terms(expr);
+    // A root of a sum must become a softplus before the sum is taken for a divisor.
+    let expr = rewrite(&expr, exponentials::with_softplus, &mut room);
+    let expr = rewrite(&expr, exponentials::with_bounded_inner_exponent, &mut room);
+    rewrite(&expr, with_finite_quotient, &mut room)
 }
 
-/// Rewriting copies arguments, so quotients within quotients could grow at each level. `room` bounds the nodes that it may make.
-fn rewrite_quotients(expr: &Expr, room: &mut usize) -> Expr {
+fn with_finite_quotient(expr: &Expr) -> Option<Expr> {
+    if !matches!(expr.kind, Kind::Product(_) | Kind::Power { .. }) {
+        return None;
+    }
+    let factors = expr.factors();
+    removable::rewrite(&factors).or_else(|| fractions::rewrite(&factors))
+}
+
+/// Applies a rule wherever it fits, also within what it has made.
+///
+/// A rule copies arguments, so terms within terms could grow at each level. `room` bounds the nodes that may yet be made.
+fn rewrite(expr: &Expr, rule: fn(&Expr) -> Option<Expr>, room: &mut usize) -> Expr {
     expr.map(&mut |node| {
-        if !node.has_state || !matches!(node.kind, Kind::Product(_) | Kind::Power { .. }) || node.size > *room {
+        if !node.has_state || node.size > *room {
             return None;
         }
-        let factors = node.factors();
-        let rewritten = removable::rewrite(&factors).or_else(|| fractions::rewrite(&factors))?;
+        let rewritten = rule(node)?;
         *room = room.saturating_sub(rewritten.size);
-        Some(rewrite_quotients(&rewritten, room))
+        Some(rewrite(&rewritten, rule, room))
     })
 }

@@ -1,5 +1,6 @@
 //! Finds a factor exp(z) - 1 and a multiple of z on opposite sides of a quotient, and puts Bernoulli's function in their place.
 
+use super::fractions::repeats;
 use crate::model::expr::{Expr, Factor, Factors, Kind, Part, Symbol, Unary, direct};
 
 /// Two expressions are compared with their states at these sizes. An offset that they do not share shows at the sizes near it.
@@ -9,47 +10,55 @@ const SAME_RATIO: f64 = 1e-13;
 
 /// The product of the factors in Bernoulli's function, if they hold such a pair.
 pub fn rewrite(factors: &Factors) -> Option<Expr> {
-    let mut pairs = (0..factors.list.len()).flat_map(|i| (0..factors.list.len()).map(move |j| (i, j)));
-    if !factors.list.iter().any(|factor| as_exp_minus_one(factor.expr).is_some()) {
-        return None;
+    let list: Vec<Factor> = factors.list.iter().flat_map(|&factor| repeated(factor)).collect();
+    let mut differences =
+        list.iter().enumerate().filter_map(|(position, factor)| Some((position, as_exp_minus_one(factor.expr)?)));
+    differences.find_map(|(difference, ExpMinusOne { scale, z })| {
+        let mut opposite = (0..list.len()).filter(|&position| list[position].divides != list[difference].divides);
+        let (multiple, quotient) =
+            opposite.find_map(|position| Some((position, quotient_by(list[position].expr, &z)?)))?;
+
+        let others = (0..list.len()).filter(|&position| position != difference && position != multiple);
+        let mut parts: Vec<Part> = others.map(|position| list[position].to_part()).collect();
+        // multiple/(scale (exp(z) - 1)) = (multiple/z) B(z)/scale.
+        parts.push(Part { is_inverse: list[multiple].divides, expr: quotient * z.apply(Unary::Bernoulli) / scale });
+        Some(factors.signed_product(parts))
+    })
+}
+
+/// The factor, or its base as often as a small whole exponent says.
+fn repeated(factor: Factor) -> Vec<Factor> {
+    if let Kind::Power { base, exponent } = &factor.expr.kind
+        && let Some(count @ 1..) = repeats(exponent)
+    {
+        let divides = factor.divides != (exponent.fixed_value() < Some(0.0));
+        return vec![Factor { divides, expr: base }; count];
     }
-    pairs.find_map(|(difference, multiple)| rewrite_pair(factors, difference, multiple))
+    vec![factor]
 }
 
-/// `difference` and `multiple` are the positions of the two factors.
-fn rewrite_pair(factors: &Factors, difference: usize, multiple: usize) -> Option<Expr> {
-    let Factor { divides, expr } = factors.list[multiple];
-    if divides == factors.list[difference].divides {
-        return None;
-    }
-    let ExpMinusOne { sign, z } = as_exp_minus_one(factors.list[difference].expr)?;
-    // multiple/(sign (exp(z) - 1)) = sign (multiple/z) B(z).
-    let quotient = Expr::number(sign) * quotient_by(expr, z)? * z.clone().apply(Unary::Bernoulli);
-
-    let others = (0..factors.list.len()).filter(|&position| position != difference && position != multiple);
-    let mut parts: Vec<Part> = others.map(|position| factors.list[position].to_part()).collect();
-    parts.push(Part { is_inverse: divides, expr: quotient });
-    Some(factors.signed_product(parts))
+/// A constant `scale` times exp(z) - 1.
+struct ExpMinusOne {
+    scale: Expr,
+    z: Expr,
 }
 
-/// `sign` times exp(z) - 1.
-struct ExpMinusOne<'a> {
-    sign: f64,
-    z: &'a Expr,
-}
-
-fn as_exp_minus_one(expr: &Expr) -> Option<ExpMinusOne<'_>> {
+fn as_exp_minus_one(expr: &Expr) -> Option<ExpMinusOne> {
     let Kind::Sum(terms) = &expr.kind else { return None };
     let [first, second] = terms.as_slice() else { return None };
-    let (constant, exponential) = if first.expr.has_state { (second, first) } else { (first, second) };
-    let sign_of = |is_negative: bool| if is_negative { -1.0 } else { 1.0 };
+    let (constant, varying) = if first.expr.has_state { (second, first) } else { (first, second) };
+    let factors = varying.expr.factors();
+    let (with_states, constants): (Vec<Factor>, Vec<Factor>) =
+        factors.list.iter().partition(|factor| factor.expr.has_state);
+    let [exponential] = with_states[..] else { return None };
+    let exponent = exponential.expr.as_exponential().filter(|_| !constant.expr.has_state)?;
 
-    let factors = exponential.expr.factors();
-    let [Factor { divides: false, expr: call }] = factors.list[..] else { return None };
-    let Kind::Call(Unary::Exp, z) = &call.kind else { return None };
-    let sign = sign_of(exponential.is_inverse != factors.is_negated);
-    let constant = sign_of(constant.is_inverse) * constant.expr.fixed_value()?;
-    (z.has_state && constant == -sign).then_some(ExpMinusOne { sign, z })
+    let signed = |expr: Expr, is_subtracted: bool| if is_subtracted { -expr } else { expr };
+    let scale =
+        signed(factors.signed_product(constants.into_iter().map(Factor::to_part).collect()), varying.is_inverse);
+    let value_of = |expr: &Expr| expr.evaluate(&|symbol| irregular(symbol, 0));
+    let cancels_at_zero = value_of(&scale) == -value_of(&signed(constant.expr.clone(), constant.is_inverse));
+    cancels_at_zero.then(|| ExpMinusOne { scale, z: signed(exponent, exponential.divides) })
 }
 
 /// `dividend` divided by z, if a factor of z is a constant multiple of `dividend`. The two are cancelled.
