@@ -15,17 +15,27 @@ use crate::{
     tape::{Condition, Value},
 };
 
-/// The states at the start, the middle and the end of a step.
+/// The states at the start, the middle and the end of a step, and their slopes at the ends.
 pub struct Path {
     pub first: Vector,
     pub middle: Vector,
     pub last: Vector,
+    /// The slopes are words, in units of the step. They come from the step's polynomial, since in a stiff system the field would
+    /// magnify the errors of the fast states.
+    pub first_slope: Vector,
+    pub last_slope: Vector,
 }
 
 impl Path {
     /// The path of a step from the present state to `next`.
     pub fn of(r: &Recorder, dense: &Dense, next: &[Value]) -> Self {
-        Self { first: r.state(), middle: r.all_renormalized(&dense.at(r, dense.middle(r))), last: next.to_vec() }
+        Self {
+            first: r.state(),
+            middle: r.all_renormalized(&dense.at(r, dense.middle(r))),
+            last: next.to_vec(),
+            first_slope: r.words(&dense.slope_at(r, dense.from)),
+            last_slope: r.words(&dense.slope_at(r, dense.to)),
+        }
     }
 }
 
@@ -42,16 +52,21 @@ impl Passage {
     /// `tolerances` are those of the controlled states. With equal steps there are none.
     pub fn through(r: &Recorder, gates: &[Gate], path: &Path, tolerances: &[Value]) -> Self {
         let program = r.problem.system.program(gates.iter().map(|gate| &gate.argument), true);
-        let [first, middle, last] =
+        let [mut first, middle, mut last] =
             [&path.first, &path.middle, &path.last].map(|u| Expansion::new(r.functions(), &program, u, &r.given));
         let mut state_errors = tolerances.to_vec();
         state_errors.resize(path.first.len(), Value::ZERO);
         let errors = first.errors(&state_errors);
 
         let mut passage = Self { is_allowed: middle.defined, ..Self::FREE };
-        let [first, middle, last] = [first, middle, last].map(|expansion| expansion.outputs());
+        let values = [&first, &middle, &last].map(Expansion::outputs);
+        let slopes = [first.along(&path.first_slope), last.along(&path.last_slope)];
         for (number, gate) in gates.iter().enumerate() {
-            let motion = Motion::new(r, first[number], middle[number], last[number]);
+            let motion = Motion::new(
+                r,
+                values.each_ref().map(|of_all| of_all[number]),
+                slopes.each_ref().map(|of_all| of_all[number]),
+            );
             let of_gate = motion.passage(r, gate.kind, errors[number]);
             passage.is_allowed = r.and(passage.is_allowed, of_gate.is_allowed);
             if !of_gate.crowding.is_zero() {
@@ -79,14 +94,29 @@ struct Motion {
     /// The last value and the control point, each less the first value.
     to_last: Value,
     to_control: Value,
+    /// The points that the tangents at the two ends reach at the middle, each less the first value.
+    to_tangents: [Value; 2],
 }
 
 impl Motion {
-    fn new(r: &Recorder, first: Value, middle: Value, last: Value) -> Self {
+    fn new(r: &Recorder, [first, middle, last]: [Value; 3], [first_slope, last_slope]: [Value; 2]) -> Self {
         let from_first = |x: Value| r.word(r.renormalized(r.sub(x, first)));
         let to_last = from_first(last);
         let to_control = r.mul_add(r.constant(2.0), from_first(middle), r.mul(r.constant(-0.5), to_last));
-        Self { first: r.word(r.renormalized(first)), last: r.word(r.renormalized(last)), to_last, to_control }
+        let half = r.constant(0.5);
+        let to_tangents = [r.mul(half, r.word(first_slope)), r.mul_add(-half, r.word(last_slope), to_last)];
+        Self {
+            to_tangents,
+            first: r.word(r.renormalized(first)),
+            last: r.word(r.renormalized(last)),
+            to_last,
+            to_control,
+        }
+    }
+
+    /// The highest `height` that any of the points for a peak has. Each point is given less the first value.
+    fn peak(&self, r: &Recorder, height: impl Fn(Value) -> Value) -> Value {
+        self.to_tangents.iter().fold(height(self.to_control), |highest, &point| r.max(highest, height(point)))
     }
 
     fn passage(&self, r: &Recorder, kind: GateKind, error: Value) -> Passage {
@@ -95,9 +125,9 @@ impl Motion {
             GateKind::Switch => self.by_sweep(r, r.constant(SWITCH_WIDTH), Value::ONE),
             GateKind::Exponent => {
                 let passage = self.by_sweep(r, r.constant(SWITCH_WIDTH), Value::ONE);
-                let is_low =
-                    r.at_most(r.sub(self.to_control, r.max(self.to_last, Value::ZERO)), r.constant(PEAK_HEIGHT));
-                let vanishes = r.less(r.add(self.first, self.to_control), r.constant(LEAST_EXPONENT));
+                let to_peak = self.peak(r, |point| point);
+                let is_low = r.at_most(r.sub(to_peak, r.max(self.to_last, Value::ZERO)), r.constant(PEAK_HEIGHT));
+                let vanishes = r.less(r.add(self.first, to_peak), r.constant(LEAST_EXPONENT));
                 Passage { is_allowed: r.and(passage.is_allowed, r.or(is_low, vanishes)), ..passage }
             }
             GateKind::Wave => self.by_sweep(r, r.constant(WAVE_SWEEP), Value::ZERO),
@@ -108,7 +138,7 @@ impl Motion {
             }
             GateKind::Base(exponent) => {
                 let larger_end = r.max(r.abs(self.first), r.abs(self.last));
-                let excess = r.sub(r.sub(r.abs(r.add(self.first, self.to_control)), larger_end), slack);
+                let excess = r.sub(r.sub(self.peak(r, |point| r.abs(r.add(self.first, point))), larger_end), slack);
                 let height = r.mul(r.size(exponent.record(r, &r.given)), excess);
                 Passage { is_allowed: r.at_most(height, r.mul(r.constant(PEAK_HEIGHT), larger_end)), ..Passage::FREE }
             }

@@ -5,7 +5,7 @@
 
 use super::{
     Quantity, System,
-    expr::{Expr, Kind, Part, Symbol, Unary},
+    expr::{Expr, Kind, Part, Symbol, Unary, direct},
 };
 use rustc_hash::FxHashSet;
 use std::mem::discriminant;
@@ -70,6 +70,9 @@ enum Place {
     InGate,
 }
 
+/// A power of a power is one power, so the outer exponent is carried inwards through products.
+const NO_POWER: f64 = 1.0;
+
 /// What is singular where an expression is 0.
 #[derive(Clone, Copy, PartialEq)]
 enum Singularity {
@@ -89,49 +92,89 @@ impl Finder<'_> {
     }
 
     fn search(&mut self, expr: &Expr, place: Place) {
+        self.search_under_power(expr, place, NO_POWER);
+    }
+
+    /// Searches an expression that is raised to the `outer` power.
+    fn search_under_power(&mut self, expr: &Expr, place: Place, outer: f64) {
         if !expr.has_state {
             return;
         }
         match &expr.kind {
             Kind::Number(_) | Kind::Symbol(_) => {}
             Kind::Sum(terms) => terms.iter().for_each(|term| self.search(&term.expr, place)),
-            Kind::Product(factors) => {
-                for Part { is_inverse: divides, expr: factor } in factors {
-                    if *divides {
-                        self.add_zeros(factor, Singularity::Pole);
-                    }
-                    self.search(factor, if *divides { Place::InGate } else { place });
-                }
-            }
+            Kind::Product(factors) => self.search_product(factors, place, outer),
             Kind::Power { base, exponent } if exponent.has_state => {
                 let logarithm = *exponent.clone() * base.clone().apply(Unary::Ln);
                 self.search_call(Unary::Exp, &logarithm, place);
             }
-            Kind::Power { base, exponent } => self.search_power(base, exponent, place),
+            Kind::Power { base, exponent } => self.search_power(base, exponent, place, outer),
             Kind::Call(function, argument) => self.search_call(*function, argument, place),
         }
     }
 
-    fn search_power(&mut self, base: &Expr, exponent: &Expr, place: Place) {
+    fn search_product(&mut self, factors: &[Part], place: Place, outer: f64) {
+        // Terms with a coefficient of 0 are common in sweeps, and have nothing to miss.
+        if factors.iter().any(|factor| !factor.is_inverse && matches!(factor.expr.kind, Kind::Number(0.0))) {
+            return;
+        }
+        self.add_mean_of_powers(factors);
+        for Part { is_inverse: divides, expr: factor } in factors {
+            if *divides {
+                self.add_zeros(factor, Singularity::Pole);
+                self.search(factor, Place::InGate);
+            } else {
+                self.search_under_power(factor, place, outer);
+            }
+        }
+    }
+
+    /// A rising power times a falling one is a pulse, though neither base has a peak. Their geometric mean has.
+    fn add_mean_of_powers(&mut self, factors: &[Part]) {
+        let mut powers: Vec<(&Expr, f64)> = Vec::new();
+        for factor in factors.iter().filter(|factor| !factor.is_inverse) {
+            if let Kind::Power { base, exponent } = &factor.expr.kind
+                && let Some(exponent) = exponent.fixed_value().filter(|&exponent| exponent > LOW_POWER)
+            {
+                powers.push((base, exponent));
+            }
+        }
+        if powers.len() > 1 {
+            let total: f64 = powers.iter().map(|&(_, exponent)| exponent).sum();
+            // The square makes a base positive.
+            let share = |&(base, exponent): &(&Expr, f64)| {
+                direct(base.clone().pow(Expr::number(2.0)).pow(Expr::number(exponent / total / 2.0)))
+            };
+            self.add(GateKind::Base(Quantity::Fixed(total)), &Expr::product(powers.iter().map(share).collect()));
+        }
+    }
+
+    fn search_power(&mut self, base: &Expr, exponent: &Expr, place: Place, outer: f64) {
         // Binding has left a number or a parameter as the exponent.
         let exponent = match exponent.kind {
             Kind::Symbol(Symbol::Parameter(k)) => self.system.parameters[k],
             _ => Quantity::Fixed(exponent.fixed_value().unwrap_or(f64::NAN)),
         };
-        let may_be = |test: fn(f64) -> bool| match exponent {
-            Quantity::Fixed(value) => test(value),
-            Quantity::Varying(_) => true,
-        };
         let gates_before = self.found.gates.len();
-        if matches!(exponent, Quantity::Fixed(value) if value < 0.0) {
-            self.add_zeros(base, Singularity::Pole);
-        } else if may_be(|value| value.fract() != 0.0) {
-            self.add_zeros(base, Singularity::Branch);
+        let mut whole_power = NO_POWER;
+        match exponent {
+            Quantity::Fixed(value) if value < 0.0 => self.add_zeros(base, Singularity::Pole),
+            Quantity::Fixed(value) => {
+                whole_power = outer * value;
+                if value.fract() != 0.0 {
+                    self.add_zeros(base, Singularity::Branch);
+                }
+                if whole_power > LOW_POWER {
+                    self.add(GateKind::Base(Quantity::Fixed(whole_power)), base);
+                }
+            }
+            Quantity::Varying(_) => {
+                self.add_zeros(base, Singularity::Branch);
+                self.add(GateKind::Base(exponent), base);
+            }
         }
-        if may_be(|value| value > LOW_POWER) {
-            self.add(GateKind::Base(exponent), base);
-        }
-        self.search(base, if self.found.gates.len() > gates_before { Place::InGate } else { place });
+        let place = if self.found.gates.len() > gates_before { Place::InGate } else { place };
+        self.search_under_power(base, place, whole_power);
     }
 
     fn search_call(&mut self, function: Unary, argument: &Expr, place: Place) {

@@ -3,6 +3,9 @@
 //! A gate is known at the start, the middle and the end of a step. The parabola through those values lies between its ends and
 //! its *control point*, where the tangents at its ends meet. The gate's *sweep* is the range of those three points.
 //!
+//! A peak near an end can hide from the parabola. So a *peak* is the highest of the control point and of the two points that the
+//! tangents at the ends reach at the middle.
+//!
 //! | Gate | The sweep may be | Besides |
 //! |---|---|---|
 //! | Switch | `SWITCH_WIDTH`, plus `SWEEP_PER_DISTANCE` times its distance from 0 | |
@@ -19,7 +22,7 @@ pub const SWEEP_PER_DISTANCE: f64 = 3.0;
 pub const SWITCH_WIDTH: f64 = 4.0;
 /// A wave may sweep a quarter of a turn, over which it is close to a parabola.
 pub const WAVE_SWEEP: f64 = std::f64::consts::FRAC_PI_2;
-/// How far a control point may be above both ends, as the logarithm of a ratio. The peak itself is at most half as far above.
+/// How far a peak may be above both ends, as the logarithm of a ratio. The gate itself rises about half as far.
 pub const PEAK_HEIGHT: f64 = 4.0;
 /// A peak of an exponent is no pulse if it stays below this, where the exponential leaves the range of f64.
 pub const LEAST_EXPONENT: f64 = -700.0;

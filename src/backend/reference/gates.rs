@@ -1,25 +1,42 @@
 //! Whether a step stays within the room that the gates give it. `problem/gates.rs` has the rules.
 //! Counterpart: `kernel/gates.rs`.
 
-use super::{Rounding, Trajectory, dense::Dense, linear::Vector};
+use super::{
+    Rounding, Trajectory,
+    dense::Dense,
+    linear::{Vector, dot},
+};
 use crate::{
-    model::{Gate, GateKind, expr::Rounded},
+    model::{
+        Gate, GateKind,
+        expr::{Expr, Rounded},
+    },
     problem::gates::{
         AFTER_REFUSAL, ERRORS_AT_ZERO, LEAST_EXPONENT, PEAK_HEIGHT, PLANNED_SHARE, PLANNED_WIDTH, SWEEP_PER_DISTANCE,
         SWITCH_WIDTH, WAVE_SWEEP,
     },
 };
 
-/// The states at the start, the middle and the end of a step.
+/// The states at the start, the middle and the end of a step, and their slopes at the ends.
 pub struct Path<'a> {
     pub first: &'a [f64],
     pub middle: Vector,
     pub last: &'a [f64],
+    /// The slopes are in units of the step. They come from the step's polynomial, since in a stiff system the field would magnify
+    /// the errors of the fast states.
+    pub first_slope: Vector,
+    pub last_slope: Vector,
 }
 
 impl<'a> Path<'a> {
     pub fn of(first: &'a [f64], dense: &Dense, last: &'a [f64]) -> Self {
-        Self { first, middle: dense.at(dense.middle()), last }
+        Self {
+            first,
+            middle: dense.at(dense.middle()),
+            last,
+            first_slope: dense.slope_at(dense.from),
+            last_slope: dense.slope_at(dense.to),
+        }
     }
 }
 
@@ -79,12 +96,20 @@ impl<R: Rounding> Trajectory<'_, R> {
         let last = value_at(path.last);
         let control = 2.0 * value_at(&path.middle) - f64::midpoint(first, last);
         let motion = Motion { first, control, last };
-        let slack = || ERRORS_AT_ZERO * self.error_of_gate(gate, path.first, tolerances);
+        let slack = || ERRORS_AT_ZERO * self.error_of(&gate.argument, path.first, tolerances);
+        let slope_at =
+            |u: &[f64], slope: &[f64]| dot(&self.problem.system.gradient(&gate.argument, u, self.inputs), slope);
+        let peak = |height: fn(f64) -> f64| {
+            let by_first = first + slope_at(path.first, &path.first_slope) / 2.0;
+            let by_last = last - slope_at(path.last, &path.last_slope) / 2.0;
+            height(control).max(height(by_first)).max(height(by_last))
+        };
         match gate.kind {
             GateKind::Switch => motion.by_sweep(SWITCH_WIDTH, true),
             GateKind::Exponent => {
                 let passage = motion.by_sweep(SWITCH_WIDTH, true);
-                let hides_peak = control > first.max(last) + PEAK_HEIGHT && control >= LEAST_EXPONENT;
+                let peak = peak(|point| point);
+                let hides_peak = peak > first.max(last) + PEAK_HEIGHT && peak >= LEAST_EXPONENT;
                 Passage { is_allowed: passage.is_allowed && !hides_peak, ..passage }
             }
             GateKind::Wave => motion.by_sweep(WAVE_SWEEP, false),
@@ -95,7 +120,7 @@ impl<R: Rounding> Trajectory<'_, R> {
             }
             GateKind::Base(exponent) => {
                 let larger_end = first.abs().max(last.abs());
-                let excess = control.abs() - larger_end - slack();
+                let excess = peak(f64::abs) - larger_end - slack();
                 Passage {
                     is_allowed: exponent.of(self.inputs).abs() * excess <= PEAK_HEIGHT * larger_end,
                     crowding: 0.0,
@@ -104,12 +129,12 @@ impl<R: Rounding> Trajectory<'_, R> {
         }
     }
 
-    /// How far off a gate may be at `u`, by round-off and by the tolerances of the states.
-    fn error_of_gate(&self, gate: &Gate, u: &[f64], tolerances: &[f64]) -> f64 {
+    /// How far off an expression may be at `u`, by round-off and by the `errors` of the first states.
+    pub(super) fn error_of(&self, expr: &Expr, u: &[f64], errors: &[f64]) -> f64 {
         let value_of = self.problem.system.symbols(u, self.inputs);
-        let rounded = gate.argument.round_off_from(&|symbol| {
-            let tolerance = symbol.state().and_then(|j| tolerances.get(j)).copied().unwrap_or(0.0);
-            Rounded { value: value_of(symbol), error: tolerance / f64::EPSILON }
+        let rounded = expr.round_off_from(&|symbol| {
+            let error = symbol.state().and_then(|j| errors.get(j)).copied().unwrap_or(0.0);
+            Rounded { value: value_of(symbol), error: error / f64::EPSILON }
         });
         f64::EPSILON * rounded.error
     }

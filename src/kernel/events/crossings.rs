@@ -47,10 +47,9 @@ impl Crossings {
         }
         let Proposal { length, next, dense, tolerances, .. } = proposal;
         let path = Path::of(r, dense, next);
-        // The polynomial gives the slopes. In a stiff system the field would magnify the errors of the fast states.
         let per_time = r.directed(r.div(Value::ONE, r.max(r.word(*length), r.constant(r.precision.smallest()))));
-        let first_slope = r.scaled(per_time, &r.words(&dense.slope_at(r, dense.from)));
-        let last_slope = r.scaled(per_time, &r.words(&dense.slope_at(r, dense.to)));
+        let first_slope = r.scaled(per_time, &path.first_slope);
+        let last_slope = r.scaled(per_time, &path.last_slope);
 
         let mut search = Search::new(r, *length);
         for (event, condition) in conditions(r) {

@@ -180,9 +180,8 @@ impl<R: Rounding> Trajectory<'_, R> {
             return Crossings { are_defined: true, allow_step: true, have_piled_up: false, locator: None, watches };
         }
         let path = Path::of(u, dense, next);
-        // The polynomial gives the slopes. In a stiff system the field would magnify the errors of the fast states.
-        let first_slope = scale(self.directed(1.0 / length), &dense.slope_at(dense.from));
-        let last_slope = scale(self.directed(1.0 / length), &dense.slope_at(dense.to));
+        let first_slope = scale(self.directed(1.0 / length), &path.first_slope);
+        let last_slope = scale(self.directed(1.0 / length), &path.last_slope);
 
         let mut search = Search::new(self.problem.layout.read(cells, 0), *length, self.never());
         for (event, condition) in self.conditions() {
