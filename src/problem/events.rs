@@ -30,6 +30,14 @@ pub const MARGIN_NOISE: f64 = 16.0;
 /// The next step may be twice as long only if this one would hide no crossing with its margins bent this many times as much.
 /// The bend of a parabola grows with the square of the step.
 pub const BEND_OF_DOUBLED_STEP: f64 = 4.0;
+/// A step is too long for a margin if the quartic's own term is more than this share of the cubic's terms. For a sine that is a
+/// step of 3.8 radians. The share grows with the square of the step, as a bend does.
+pub const ROUGHEST: f64 = 0.2;
+/// A quartic term of less than this share of the margin's distance from 0 is harmless, however large a part of the motion it is.
+pub const HARMLESS_ROUGHNESS: f64 = 0.01;
+/// With equal steps, the cubic through a step's ends is taken to be off at the middle by this share of its last coefficient.
+/// For a sine that holds up to a step of 4 radians.
+pub const ERROR_OF_CUBIC: f64 = 1.0 / 16.0;
 /// Times within this many roundings of each other are the same. A time comes from a few operations, of which each rounds.
 pub const SAME_TIME: f64 = 4.0;
 /// An event has piled up if it fires again within this many roundings of the time. No step is cut shorter than that to look for

@@ -91,7 +91,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         let candidate = self.candidate(controller, &limits, proposal, cells, stop);
 
         // The controller decides, once it has heard the events.
-        let crossings = self.find_crossings(&candidate.from, &candidate.proposal, cells);
+        let crossings = self.find_crossings(self.scheme(*progress), &candidate.from, &candidate.proposal, cells);
         let events = EventsView {
             are_defined: crossings.are_defined,
             allow_step: crossings.allow_step,

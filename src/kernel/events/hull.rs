@@ -5,6 +5,7 @@
 
 use crate::{
     kernel::recorder::Recorder,
+    problem::events::{HARMLESS_ROUGHNESS, ROUGHEST},
     tape::{Condition, Value},
 };
 
@@ -18,28 +19,58 @@ pub struct End {
     pub is_true: Condition,
 }
 
+/// A margin inside a step, as words.
+pub struct Inside {
+    /// The value at the middle.
+    pub middle: Value,
+    /// How far that may be off, besides the noise.
+    pub error_of_middle: Value,
+    /// A value within this distance of 0 has no sign.
+    pub noise: Value,
+}
+
 pub struct Hull {
     first: End,
     last: End,
     /// How far each inner control point lies above the straight line between the ends.
     bends: [Value; 3],
-    /// A control point within this distance of 0 has no sign.
+    /// The size of the part of the central bend that the cubic through the ends lacks.
+    roughness: Value,
     noise: Value,
 }
 
 impl Hull {
-    pub fn new(r: &Recorder, first: End, middle: Value, last: End, noise: Value) -> Self {
+    pub fn new(r: &Recorder, first: End, inside: Inside, last: End) -> Self {
         let change = r.sub(last.value, first.value);
         let early = r.mul(r.constant(0.25), r.sub(first.slope, change));
         let late = r.mul(r.constant(0.25), r.sub(change, last.slope));
-        // At the middle, the inner control points have the weights 4/16, 6/16 and 4/16.
-        let bulge = r.mul_add(r.constant(-0.5), r.add(first.value, last.value), middle);
-        let central = r.mul_add(r.constant(16.0 / 6.0), bulge, r.mul(r.constant(-4.0 / 6.0), r.add(early, late)));
-        Self { first, last, bends: [early, central, late], noise }
+        // The cubic's value at the middle is this far above the line.
+        let bulge = r.mul(r.constant(0.5), r.add(early, late));
+        let surprise = r.sub(r.mul_add(r.constant(-0.5), r.add(first.value, last.value), inside.middle), bulge);
+        let doubt = r.add(inside.error_of_middle, inside.noise);
+        let surprise = r.sub(surprise, r.min(r.max(surprise, -doubt), doubt));
+        // At the middle, the central control point has the weight 6/16.
+        let quartic = r.mul(r.constant(16.0 / 6.0), surprise);
+        let central = r.mul_add(r.constant(4.0 / 3.0), bulge, quartic);
+        Self { first, last, bends: [early, central, late], roughness: r.abs(quartic), noise: inside.noise }
     }
 
-    /// Whether the control points change their sign more than once, if they are bent `factor` times as much.
+    /// Whether the margin may turn twice in a step that bends it `factor` times as much.
     pub fn may_turn_twice(&self, r: &Recorder, factor: f64) -> Condition {
+        r.or(self.is_rough(r, factor), self.changes_sign_twice(r, factor))
+    }
+
+    /// Whether the margin is too far from a cubic for a quartic to be trusted.
+    fn is_rough(&self, r: &Recorder, factor: f64) -> Condition {
+        let [early, _, late] = self.bends;
+        let slopes = r.mul(r.constant(4.0), r.max(r.abs(early), r.abs(late)));
+        let motion = r.max(r.abs(r.sub(self.last.value, self.first.value)), slopes);
+        let distance = r.min(r.abs(self.first.value), r.abs(self.last.value));
+        let allowed = r.max(r.mul(r.constant(ROUGHEST), motion), r.mul(r.constant(HARMLESS_ROUGHNESS), distance));
+        r.less(allowed, r.mul(r.constant(factor), self.roughness))
+    }
+
+    fn changes_sign_twice(&self, r: &Recorder, factor: f64) -> Condition {
         let change = r.sub(self.last.value, self.first.value);
         let mut has_left = Condition::FALSE;
         let mut has_returned = Condition::FALSE;

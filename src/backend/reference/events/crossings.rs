@@ -6,7 +6,7 @@
 
 use super::{
     conditions::{Margin, NewWatch, holds},
-    hull::{End, Hull},
+    hull::{End, Hull, Inside},
 };
 use crate::{
     backend::reference::{
@@ -15,9 +15,10 @@ use crate::{
         linear::scale,
         methods::proposal::Proposal,
     },
+    method::Scheme,
     model::Inequality,
     problem::{
-        events::{BEND_OF_DOUBLED_STEP, MARGIN_NOISE, Watch},
+        events::{BEND_OF_DOUBLED_STEP, ERROR_OF_CUBIC, MARGIN_NOISE, Watch},
         schema::Locator,
     },
 };
@@ -172,7 +173,7 @@ impl Search {
 
 impl<R: Rounding> Trajectory<'_, R> {
     /// Examines a step from `u`.
-    pub fn find_crossings(&self, u: &[f64], proposal: &Proposal, cells: &[f64]) -> Crossings {
+    pub fn find_crossings(&self, scheme: &Scheme, u: &[f64], proposal: &Proposal, cells: &[f64]) -> Crossings {
         let Proposal { length, next, dense, tolerances, .. } = proposal;
         let system = &self.problem.system;
         if !system.has_conditions() || dense.is_unused() {
@@ -187,28 +188,52 @@ impl<R: Rounding> Trajectory<'_, R> {
         for (event, condition) in self.conditions() {
             let first = self.margin(condition, u, &first_slope);
             let last = self.margin(condition, next, &last_slope);
+            let inside = self.inside(condition, scheme, proposal, &path, first);
+            // If both margins are noise, their signs fire nothing, unless the step was aimed at a crossing.
+            let is_all_noise = first.value.abs().max(last.value.abs()) < inside.noise;
+            let end = |margin: Margin| End {
+                value: margin.value,
+                slope: length * margin.rate,
+                is_true: holds(condition, margin.value),
+            };
             search.examine(Watched {
                 event,
-                is_armed: self.has_watch(event, Watch::Armed, cells),
+                is_armed: self.has_watch(event, Watch::Armed, cells) && (search.is_locating || !is_all_noise),
                 is_leaving: self.has_watch(event, Watch::Leaving, cells),
                 is_true: holds(condition, last.value),
                 first,
                 last,
-                hull: self.hull(condition, &path, first, last, *length),
+                hull: Hull::new(end(first), inside, end(last)),
             });
         }
         let passage = self.passage_through(&system.condition_gates, &path, tolerances);
         search.conclude(&passage, self.piled_up_interval(cells).max(self.problem.finest_resolution()))
     }
 
-    /// The hull of a condition that has the margins `first` and `last` at the ends of a step of length h.
-    fn hull(&self, condition: &Inequality, path: &Path, first: Margin, last: Margin, h: f64) -> Hull {
-        let end = |margin: Margin| End {
-            value: margin.value,
-            slope: h * margin.rate,
-            is_true: holds(condition, margin.value),
-        };
-        Hull::new(end(first), self.margin_value(condition, &path.middle), end(last), MARGIN_NOISE * first.round_off)
+    /// What the polynomial of a step tells of a margin that starts at `first`.
+    fn inside(
+        &self,
+        condition: &Inequality,
+        scheme: &Scheme,
+        proposal: &Proposal,
+        path: &Path,
+        first: Margin,
+    ) -> Inside {
+        let middle = self.margin_value(condition, &path.middle);
+        let error_from = |errors: &[f64]| self.error_of(&condition.margin, &path.middle, errors);
+        let round_off = MARGIN_NOISE * first.round_off;
+        match (self.problem.stepping.control(), scheme) {
+            (None, _) => {
+                let errors: Vec<f64> =
+                    proposal.dense.coefficients[3].iter().map(|x| ERROR_OF_CUBIC * x.abs()).collect();
+                Inside { middle, error_of_middle: error_from(&errors), noise: round_off }
+            }
+            // A series errs least inside its step. Other polynomials waver there by the tolerances.
+            (Some(_), Scheme::Taylor(_)) => Inside { middle, error_of_middle: 0.0, noise: round_off },
+            (Some(_), _) => {
+                Inside { middle, error_of_middle: 0.0, noise: round_off + error_from(&proposal.tolerances) }
+            }
+        }
     }
 
     /// Stores the locator, and the watches too if the step is allowed.
