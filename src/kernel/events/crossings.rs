@@ -181,7 +181,7 @@ impl Search {
         let crosses = r.and(is_armed, is_true);
 
         // Newton's method from the step's end gives the crossing, with a margin that round-off cannot hide. Where it cannot,
-        // the secant does.
+        // the secant does. That can cling to the end, so it goes no further than the middle.
         let a = r.word(first.value);
         let b = r.word(last.value);
         let rising_rate = r.select(is_rising, last.rate, Value::ONE);
@@ -196,7 +196,7 @@ impl Search {
         let secant = r.mul(h, secant_share);
         let newton = r.renormalized(r.add(self.length, newton_from_end));
         let newton_is_usable = r.and(is_rising, r.less(Value::ZERO, newton));
-        let crossing = r.select(newton_is_usable, newton, r.min(secant, h));
+        let crossing = r.select(newton_is_usable, newton, r.min(secant, r.mul(r.constant(0.5), h)));
         self.crossing_within = r.select(crosses, r.min(self.crossing_within, crossing), self.crossing_within);
         let approaches = r.and(is_armed, is_rising);
         self.crossing_beyond = r.select(approaches, r.min(self.crossing_beyond, newton_from_end), self.crossing_beyond);

@@ -49,13 +49,13 @@ fn newton_from_end(first: Margin, last: Margin, h: f64) -> f64 {
 }
 
 /// The time from the start of a step of length h to the crossing within it. Newton's method from the step's end gives that
-/// time. Where it cannot, the secant does.
+/// time. Where it cannot, the secant does. That can cling to the end, so it goes no further than the middle.
 fn time_to_crossing(first: Margin, last: Margin, h: f64) -> f64 {
     let newton = h + newton_from_end(first, last, h);
     if last.rate > 0.0 && newton > 0.0 {
         newton
     } else if first.value < 0.0 {
-        h * first.value / (first.value - last.value)
+        h * (first.value / (first.value - last.value)).min(0.5)
     } else {
         0.0
     }
