@@ -104,7 +104,11 @@ impl Rounding for Noise {
     /// its own.
     fn product(&mut self, order: usize, product: f64) -> f64 {
         let size = match self.full_orders {
-            Some(full_orders) if order > full_orders => F32_PRODUCT_ERROR * Precision::F32.epsilon(),
+            Some(full_orders) if order > full_orders => {
+                // The coefficients of these orders are rounded to f32 too, and err alike at every step.
+                let bias = if self.run.is_multiple_of(2) { BIAS } else { -BIAS };
+                return product + product * F32_PRODUCT_ERROR * Precision::F32.epsilon() * (self.uniform() + bias);
+            }
             Some(_) => PRODUCT_ERROR * self.precision.epsilon(),
             None => return product,
         };
