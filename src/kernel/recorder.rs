@@ -15,6 +15,7 @@ use crate::{
     model::expr::Expr,
     problem::{
         Cells, Exponents, Feature, Precision, Problem,
+        events::INSTANT,
         schema::{Clock, EventCells},
     },
     tape::{Condition, Program, Tape, Value},
@@ -234,6 +235,11 @@ impl Recorder<'_> {
 
     pub fn clock(&self) -> Clock<Value> {
         self.read(0)
+    }
+
+    /// The longest time that the member's clock can hardly tell; see `INSTANT`.
+    pub fn instant(&self) -> Value {
+        self.mul(self.constant(INSTANT * self.precision.epsilon()), self.word(self.clock().elapsed))
     }
 
     /// The present state, which is the first cells of the record.

@@ -46,6 +46,11 @@ fn seed(r: &Recorder, state: usize, smallest_number: Value) -> Value {
     r.max(r.mul(r.constant(share), smallest_number), r.constant(negligible))
 }
 
+/// Whether the state is now no larger than its seed.
+pub fn is_at_seed(r: &Recorder, state: usize) -> Condition {
+    r.at_most(r.size(r.state()[state]), seed(r, state, smallest_number(r)))
+}
+
 /// Whether the state is held to its present size.
 fn is_density(r: &Recorder, state: usize, keeps_sign: Condition) -> Condition {
     match r.problem.sizing(state) {

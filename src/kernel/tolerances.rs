@@ -7,7 +7,7 @@ use super::{
 use crate::{
     method::{Control, Scheme, control::NOISE_GAIN},
     problem::long_run::VECTOR_SLACK,
-    tape::Value,
+    tape::{Condition, Value},
 };
 
 /// The tolerance of each controlled state, for a step from `u`.
@@ -73,13 +73,19 @@ fn noise_of_stages(r: &Recorder, round_off: &[Value], u: &[Value], h: Value) -> 
     noise
 }
 
-/// The tolerances once the step's end is known to be `next`. A state that has grown may err by `rtol` times its new size.
-pub fn widened(r: &Recorder, control: &Control, tolerances: &[Value], next: &[Value]) -> Vector {
+/// The tolerances once the end of a step of this length is known to be `next`. A state that has grown may err by `rtol` times its
+/// new size.
+///
+/// A state at its seed may err by all of its new size in a step that the clock can hardly tell. Its rate may have jumped from 0.
+pub fn widened(r: &Recorder, control: &Control, tolerances: &[Value], next: &[Value], length: Value) -> Vector {
+    let system = &r.problem.system;
+    let is_instant = r.at_most(r.word(length), r.instant());
     let mut widened = tolerances.to_vec();
-    for (j, tolerance) in widened.iter_mut().enumerate() {
-        if !r.problem.system.is_logged(j) {
-            *tolerance = r.max(*tolerance, r.mul(r.constant(control.rtol), r.size(next[j])));
-        }
+    for (j, tolerance) in widened.iter_mut().enumerate().filter(|&(j, _)| !system.is_logged(j)) {
+        let may_jump =
+            if r.problem.may_jump_from_seed(j) { r.and(is_instant, sizes::is_at_seed(r, j)) } else { Condition::FALSE };
+        let share = r.select(may_jump, Value::ONE, r.constant(control.rtol));
+        *tolerance = r.max(*tolerance, r.mul(r.word(share), r.size(next[j])));
     }
     widened
 }

@@ -40,9 +40,10 @@ pub const HARMLESS_ROUGHNESS: f64 = 0.01;
 pub const ERROR_OF_CUBIC: f64 = 1.0 / 16.0;
 /// Times within this many roundings of each other are the same. A time comes from a few operations, of which each rounds.
 pub const SAME_TIME: f64 = 4.0;
-/// An event has piled up if it fires again within this many roundings of the time. No step is cut shorter than that to look for
-/// a crossing. It is well above `SAME_TIME`, so that such a step still moves the clock.
-pub const PILED_UP: f64 = 64.0;
+/// An *instant* is this many roundings of the time. It is well above `SAME_TIME`, so that such a step still moves the clock.
+///
+/// An event has piled up if it fires again within an instant. No step is cut shorter than that for a crossing or a gate.
+pub const INSTANT: f64 = 64.0;
 
 impl Problem {
     /// The first value of `Locator::resolution`: an equal step, or the first step of step control.

@@ -102,6 +102,15 @@ impl Problem {
         (self.seed_share(state) * smallest).max(Precision::F64.negligible())
     }
 
+    /// Whether the state has a seed, and a rate that can rise from 0 faster than any step can follow.
+    pub fn may_jump_from_seed(&self, state: usize) -> bool {
+        let system = &self.system;
+        system.is_plain(state)
+            && !system.is_own_factor(state)
+            && !system.is_quadratic()
+            && self.layout.has(Feature::Size)
+    }
+
     /// Whether the state's tolerance allows for the round-off of its rate. The round-off of a species or of a logarithm is
     /// relative to the state itself, and a vector needs few digits.
     pub fn allows_for_round_off(&self, state: usize) -> bool {

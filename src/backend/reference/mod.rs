@@ -24,7 +24,7 @@ pub use rounding::{Exact, Rounding};
 
 use crate::{
     method::{Stepping, Stop},
-    problem::{Problem, Progress, schema::Clock},
+    problem::{Problem, Progress, events::INSTANT, schema::Clock},
 };
 use control::cut::Cut;
 use field::Field;
@@ -120,6 +120,11 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
 
     fn clock(&self, cells: &[f64]) -> Clock {
         self.problem.layout.read(cells, 0)
+    }
+
+    /// The longest time that the member's clock can hardly tell; see `INSTANT`.
+    fn instant(&self, cells: &[f64]) -> f64 {
+        INSTANT * f64::EPSILON * self.clock(cells).elapsed
     }
 
     /// x times the direction of the span. That turns a length into a signed step, or a slope into a rate along the span.

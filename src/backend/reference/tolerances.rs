@@ -71,9 +71,29 @@ impl<R: Rounding> Trajectory<'_, R> {
         raised
     }
 
-    /// The tolerances once the step's end is known to be `next`. A state that has grown may err by `rtol` times its new size.
-    pub(super) fn widened(&self, control: &Control, tolerances: &[f64], next: &[f64]) -> Vector {
-        let relative = |j: usize| if self.problem.system.is_logged(j) { 0.0 } else { control.rtol * next[j].abs() };
-        tolerances.iter().enumerate().map(|(j, tolerance)| tolerance.max(relative(j))).collect()
+    /// The tolerances once the end of a step of this length is known to be `next`. A state that has grown may err by `rtol` times
+    /// its new size.
+    ///
+    /// A state at its seed may err by all of its new size in a step that the clock can hardly tell. Its rate may have jumped from 0.
+    pub(super) fn widened(
+        &self,
+        control: &Control,
+        tolerances: &[f64],
+        next: &[f64],
+        length: f64,
+        cells: &[f64],
+    ) -> Vector {
+        let problem = self.problem;
+        let is_instant = length <= self.instant(cells);
+        let share = |j: usize| {
+            if problem.system.is_logged(j) {
+                0.0
+            } else if is_instant && problem.may_jump_from_seed(j) && cells[j].abs() <= problem.seed(j, self.inputs) {
+                1.0
+            } else {
+                control.rtol
+            }
+        };
+        tolerances.iter().enumerate().map(|(j, tolerance)| tolerance.max(share(j) * next[j].abs())).collect()
     }
 }

@@ -18,12 +18,7 @@ use crate::{
         variables::NEXT_STOP,
     },
     method::{Controlled, Scheme},
-    problem::{
-        Precision,
-        events::{PILED_UP, SAME_TIME},
-        gates::AFTER_REFUSAL,
-        schema::Clock,
-    },
+    problem::{Precision, events::SAME_TIME, gates::AFTER_REFUSAL, schema::Clock},
     tape::{Condition, Value},
 };
 
@@ -44,7 +39,7 @@ fn heed_gates(r: &Recorder, proposal: &mut Proposal) {
     let passage = Passage::through(r, &r.problem.system.gates, &path, &proposal.tolerances);
     let h = r.word(proposal.length);
     // No gate can be followed more closely than the time can be told.
-    let finest = r.mul(r.constant(PILED_UP * r.precision.epsilon()), r.word(r.clock().elapsed));
+    let finest = r.instant();
     let is_finest = r.at_most(h, finest);
     let is_refused = r.unless(r.not(passage.is_allowed), is_finest);
     if r.precision.is_narrow() {

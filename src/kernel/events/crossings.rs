@@ -7,7 +7,7 @@
 use super::{
     conditions::{Margin, NewWatch, code, conditions, has_watch, holds, store_watches, watch_of},
     hull::{End, Hull, Inside},
-    times::{never, piled_up_interval},
+    times::never,
 };
 use crate::{
     kernel::{
@@ -214,7 +214,7 @@ impl Search {
 
     fn conclude(self, r: &Recorder, passage: &Passage) -> Crossings {
         let h = r.word(self.length);
-        let finest = r.max(piled_up_interval(r), r.constant(r.problem.finest_resolution()));
+        let finest = r.max(r.instant(), r.constant(r.problem.finest_resolution()));
         let must_halve = r.and(r.or(self.may_hide_crossing, r.not(passage.is_allowed)), r.less(finest, h));
         let falls_short = r.unless(self.is_locating, self.crosses);
         let goes_on_locating = r.unless(r.or(self.overshoots, falls_short), must_halve);

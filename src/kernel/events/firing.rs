@@ -5,7 +5,7 @@
 use super::{
     conditions::{Margin, NewWatch, code, conditions, has_watch, holds, present_margin, store_watches, watch_of},
     schedule::is_due,
-    times::{has_come, next_time, piled_up_interval, slack},
+    times::{has_come, next_time, slack},
 };
 use crate::{
     kernel::{
@@ -144,7 +144,7 @@ fn watches_after(r: &Recorder, chosen: &[Condition], after: &[Value]) -> Vec<New
 /// Whether the event is chosen, and has fired so lately that its firings have piled up.
 fn fires_too_soon(r: &Recorder, event: usize, is_chosen: Condition) -> Condition {
     let cells = r.read_event(event);
-    let shortest = piled_up_interval(r);
+    let shortest = r.instant();
     let has_fired = r.less(Value::ZERO, cells.count);
     let since_latest = r.word(r.sub(r.clock().elapsed, cells.latest));
     r.all([is_chosen, has_fired, r.at_most(since_latest, shortest)])

@@ -3,7 +3,7 @@
 use crate::{
     kernel::recorder::Recorder,
     model::Trigger,
-    problem::events::{PILED_UP, SAME_TIME},
+    problem::events::SAME_TIME,
     tape::{Condition, Value},
 };
 
@@ -27,11 +27,6 @@ pub fn slack(r: &Recorder, time: Value) -> Value {
 /// Whether the member's clock has reached this time, but for round-off.
 pub fn has_come(r: &Recorder, time: Value) -> Condition {
     r.at_most(r.word(until(r, time)), slack(r, time))
-}
-
-/// The interval within which two firings have piled up, at the member's present time.
-pub fn piled_up_interval(r: &Recorder) -> Value {
-    r.mul(r.constant(PILED_UP * r.precision.epsilon()), r.word(r.clock().elapsed))
 }
 
 /// The next time of an event that has fired `count` times. Of listed times, it is the first that is later than `after`.

@@ -28,7 +28,7 @@ pub fn propose(r: &Recorder, control: &Control, limits: &Limits) -> Proposal {
     let Estimate { step, errors, dense } = step::estimate(r, control.rtol, &u, r.directed(length));
 
     let tolerances = tolerances::above_round_off(r, &tolerances::at(r, control, &u), &u, length);
-    let tolerances = tolerances::widened(r, control, &tolerances, &step.next);
+    let tolerances = tolerances::widened(r, control, &tolerances, &step.next, length);
     let weights = tolerances::weights(r, &tolerances);
     let ratios = errors.iter().map(|error| tolerances::largest_ratio(r, error, &weights));
     let error = ratios.reduce(|a, b| r.max(a, b)).unwrap_or(Value::ZERO);

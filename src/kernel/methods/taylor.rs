@@ -101,7 +101,7 @@ pub fn propose(r: &Recorder, control: &Control, reciprocals: &[f64], limits: &Li
 
     let end = series.end(signed_unit, x);
     let tolerances = tolerances::above_round_off(r, &tolerances, &u, length);
-    let tolerances = tolerances::widened(r, control, &tolerances, &end.next);
+    let tolerances = tolerances::widened(r, control, &tolerances, &end.next, length);
     let last_term_is_small = r.all(end.error.iter().zip(&tolerances).map(|(&error, &most)| r.at_most(error, most)));
     let is_stiff = is_stiff(r, control, &series, &tail, &weights);
 

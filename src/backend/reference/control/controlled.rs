@@ -10,7 +10,7 @@ use crate::{
         methods::proposal::{Limits, Proposal},
     },
     method::{Controlled, Scheme, Stop},
-    problem::{Precision, Problem, Progress, events::PILED_UP, gates::AFTER_REFUSAL, schema::Clock},
+    problem::{Precision, Problem, Progress, gates::AFTER_REFUSAL, schema::Clock},
 };
 
 impl<R: Rounding> Trajectory<'_, R> {
@@ -21,7 +21,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         let passage = self.passage_through(&self.problem.system.gates, &path, &proposal.tolerances);
         let h = proposal.length;
         // No gate can be followed more closely than the time can be told.
-        let finest = PILED_UP * f64::EPSILON * self.clock(cells).elapsed;
+        let finest = self.instant(cells);
 
         let reach = scheme.reach_of_length();
         let wanted = proposal.after_success * reach;

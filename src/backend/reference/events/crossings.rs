@@ -207,7 +207,7 @@ impl<R: Rounding> Trajectory<'_, R> {
             });
         }
         let passage = self.passage_through(&system.condition_gates, &path, tolerances);
-        search.conclude(&passage, self.piled_up_interval(cells).max(self.problem.finest_resolution()))
+        search.conclude(&passage, self.instant(cells).max(self.problem.finest_resolution()))
     }
 
     /// What the polynomial of a step tells of a margin that starts at `first`.

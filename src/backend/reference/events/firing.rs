@@ -40,8 +40,7 @@ impl<R: Rounding> Trajectory<'_, R> {
             after[*state] = expr.evaluate(&system.symbols(&before, self.inputs));
         }
         let has_condition = rules.trigger.condition().is_some();
-        let fires_too_soon =
-            has_condition && so_far.count > 0.0 && now - so_far.latest <= self.piled_up_interval(cells);
+        let fires_too_soon = has_condition && so_far.count > 0.0 && now - so_far.latest <= self.instant(cells);
         let transient = self.problem.transient();
         let transient_is_over = transient - now <= self.slack(transient);
         Effects {

@@ -3,10 +3,7 @@
 use crate::{
     backend::reference::{Rounding, Trajectory},
     model::Trigger,
-    problem::{
-        Precision,
-        events::{PILED_UP, SAME_TIME},
-    },
+    problem::{Precision, events::SAME_TIME},
 };
 
 impl<R: Rounding> Trajectory<'_, R> {
@@ -24,11 +21,6 @@ impl<R: Rounding> Trajectory<'_, R> {
     /// How far apart two times near this one may be, and still be the same.
     pub(super) fn slack(&self, time: f64) -> f64 {
         SAME_TIME * f64::EPSILON * time + self.problem.start_slack(Precision::F64)
-    }
-
-    /// The interval within which two firings have piled up, at the member's present time.
-    pub(super) fn piled_up_interval(&self, cells: &[f64]) -> f64 {
-        PILED_UP * f64::EPSILON * self.clock(cells).elapsed
     }
 
     /// The next time of an event that has fired `count` times. Of listed times, it is the first that is later than `after`.

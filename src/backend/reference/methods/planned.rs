@@ -37,7 +37,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         };
 
         let tolerances = self.above_round_off(scheme, &self.tolerances(control, cells), &u, length);
-        let tolerances = self.widened(control, &tolerances, &next);
+        let tolerances = self.widened(control, &tolerances, &next, length, cells);
         let ratio = |error: &Vector| largest_ratio(error, &tolerances);
         let worst_estimate = errors.iter().max_by(|a, b| ratio(a).total_cmp(&ratio(b)));
         let error = worst_estimate.map_or(0.0, ratio);

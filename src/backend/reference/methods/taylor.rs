@@ -85,7 +85,8 @@ impl<R: Rounding> Trajectory<'_, R> {
         self.limiting_state = worst_state(&terms[order - 1], &for_unit);
         let length = limits.reach.min(tail.natural * unit);
         let end = self.field.series_end(terms, signed_unit, length / unit);
-        let tolerances = self.widened(control, &self.above_round_off(scheme, &tolerances, &u, length), &end.next);
+        let tolerances = self.above_round_off(scheme, &tolerances, &u, length);
+        let tolerances = self.widened(control, &tolerances, &end.next, length, cells);
         let error = largest_ratio(&end.last_term, &tolerances);
 
         let after_failure = if tail.is_in_range {
