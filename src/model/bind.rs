@@ -102,7 +102,7 @@ impl System {
     fn find_structure(&mut self, unbound: &[Expr]) {
         self.loops = Loops::new((0..self.dimension()).map(|state| self.field.dependencies(state)).collect());
         self.traces_matter = self.states_whose_traces_matter(unbound);
-        self.dips_matter = self.states_that_may_regrow();
+        self.dips_matter = self.states_that_may_regrow(unbound);
         self.condition_gates = self.gates_of_conditions();
         // A condition may watch for a small number.
         let conditions = self.events.iter().filter_map(|event| event.trigger.condition());

@@ -52,11 +52,11 @@ impl System {
     }
 
     /// For each of the user's own states, whether it may grow again after it has all but vanished, or may start one that
-    /// does.
+    /// grows by itself. `equations` are theirs, before binding.
     ///
     /// That takes a loop whose gain can change: one with a link that is not linear with a constant coefficient, or with an
     /// event that does more than add a dose. A state that is only fed from such a loop forgets its dip when the loop returns.
-    pub(super) fn states_that_may_regrow(&self) -> Vec<bool> {
+    pub(super) fn states_that_may_regrow(&self, equations: &[Expr]) -> Vec<bool> {
         let states = 0..self.own_states();
         let is_own = |state: &usize| states.contains(state);
         let mut changing_links: Vec<Vec<usize>> =
@@ -78,8 +78,9 @@ impl System {
             gain_can_change[loops[state]] |= changing_links[state].iter().any(closes_loop);
         }
         let may_regrow = |state: usize| gain_can_change[loops[state]];
+        let amplifies = |state: usize| may_regrow(state) || feeds(&equations[state], state, false);
         let fed_ones: Vec<usize> =
-            states.clone().filter(|&state| may_regrow(state) && !self.is_own_factor(state)).collect();
+            states.clone().filter(|&state| amplifies(state) && !self.is_own_factor(state)).collect();
         states.map(|state| may_regrow(state) || fed_ones.iter().any(|&fed| depends[fed][state])).collect()
     }
 
