@@ -5,7 +5,7 @@
 //! | `u/(exp(u) - 1)` | At and near u = 0 | `removable.rs` | Bernoulli's function of u |
 //! | `1/(1 + exp(u))` | For a large u | `fractions.rs` | The logistic function of -u |
 //! | `1/(1 + (K/x)^n)` | At x = 0 | `fractions.rs` | `x^n/(x^n + K^n)`, scaled to stay in range |
-//! | `ln(1 + exp(u))`, `exp(-exp(u))` | For a large u | `exponentials.rs` | A function that does not form exp(u) there |
+//! | `ln(1 + exp(u))`, `exp(-exp(u))`, `exp(u)/(exp(u) + exp(v))` | For a large u | `exponentials.rs` | A function that does not form exp(u) there |
 //! | `x*ln(x)` | At x = 0 | `logarithms.rs` | The same, with ln(1) in place of ln(0) |
 //! | `a + v - v` | Where a is far less than v | `opposites.rs` | `a` |
 //!
@@ -29,6 +29,7 @@ pub fn with_limits(expr: &Expr) -> Expr {
     // A root of a sum must become a softplus before the sum is taken for a divisor.
     let expr = rewrite(&expr, exponentials::with_softplus, &mut room);
     let expr = rewrite(&expr, exponentials::with_bounded_inner_exponent, &mut room);
+    let expr = rewrite(&expr, exponentials::with_relative_exponents, &mut room);
     rewrite(&expr, with_finite_quotient, &mut room)
 }
 
