@@ -115,6 +115,14 @@ impl Rounding for Noise {
         product + product * size * self.uniform()
     }
 
+    /// Only step control takes steps so stiff that the solve magnifies these errors.
+    fn entry(&mut self, entry: f64) -> f64 {
+        if self.full_orders.is_none() {
+            return entry;
+        }
+        entry + entry * OPERATION_ERROR * self.precision.epsilon() * self.uniform()
+    }
+
     fn before_sweep(&mut self, sweeps_left: usize, slopes: &mut [Vector]) {
         if self.is_mixed && sweeps_left == FINE_SWEEPS {
             for slope in slopes {

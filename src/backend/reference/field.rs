@@ -110,7 +110,7 @@ impl<'a, R: Rounding> Field<'a, R> {
             self.subtract_gradient(i, u, h / 2.0, row);
             row[i] += 1.0;
             for entry in row {
-                *entry = self.rounding.product(0, *entry);
+                *entry = self.rounding.entry(*entry);
             }
         }
         let x = linear::solve(&matrix, rhs, || self.system.elimination_order())?;

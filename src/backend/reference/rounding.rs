@@ -19,10 +19,14 @@ pub trait Rounding {
         state
     }
 
-    /// One of the products that add up to the term of this order in a Taylor series. Those of a slope have the order 0, and so
-    /// have the entries of a linear system.
+    /// One of the products that add up to the term of this order in a Taylor series. Those of a slope have the order 0.
     fn product(&mut self, _order: usize, product: f64) -> f64 {
         product
+    }
+
+    /// An entry of the matrix of a linear system.
+    fn entry(&mut self, entry: f64) -> f64 {
+        entry
     }
 
     /// May change SDC's slopes before a sweep. `sweeps_left` includes that sweep.
