@@ -64,6 +64,13 @@ impl Pace {
         Self { is_hopeless: r.unless(r.and(is_full, is_slow), r.or(gathers_pace, decays)), cells: Some(cells) }
     }
 
+    /// Spares the member at the end of this window. Its pace under a new method says nothing until a whole window has passed.
+    pub fn spare(r: &Recorder) {
+        if r.problem.layout.has(Feature::Pace) {
+            r.update(0, |pace: &mut PaceCells<Value>| pace.gain = Value::ZERO);
+        }
+    }
+
     /// Begins a new window if this one is full.
     pub fn store(&self, r: &Recorder) {
         if let Some(cells) = self.cells {

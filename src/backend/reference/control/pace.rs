@@ -10,6 +10,11 @@ use crate::{
 };
 
 impl<R: Rounding> Trajectory<'_, R> {
+    /// Spares the member at the end of this window. Its pace under a new method says nothing until a whole window has passed.
+    pub fn spare_pace(&self, cells: &mut [f64]) {
+        self.problem.layout.update(cells, 0, |pace: &mut PaceCells| pace.gain = 0.0);
+    }
+
     /// If the member's window of attempts is full, judges it and begins the next. Returns whether the member is hopeless.
     pub fn judge_pace(&self, progress: Progress, cells: &mut [f64]) -> bool {
         let Some(control) = self.problem.stepping.control() else { return false };
