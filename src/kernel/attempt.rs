@@ -74,7 +74,7 @@ pub fn attempt(r: &Recorder, controller: &dyn Controller, observers: &[&dyn Obse
     r.when(r.and(decision.is_tried, decision.is_sound), || crossings.store(r));
     r.when(decision.moves, || {
         candidate.take(r, &measuring, &stiffness);
-        r.when(stiffness.is_proved, || Pace::spare(r));
+        r.when(stiffness.is_proved, || Pace::begin(r));
         show_step(r, &candidate, observers);
     });
     states::note_underflow(r);

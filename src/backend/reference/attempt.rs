@@ -145,7 +145,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         self.note_underflow(progress, &proposal.next);
         if stiffness.is_proved {
             progress.flags |= Progress::STIFF;
-            self.spare_pace(cells);
+            self.restart_pace(cells);
         }
         let step = AcceptedStep {
             from,

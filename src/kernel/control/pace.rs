@@ -21,6 +21,10 @@ pub struct Pace {
     cells: Option<PaceCells<Value>>,
 }
 
+fn attempts(r: &Recorder, clock: &Clock<Value>) -> Value {
+    r.add(r.word(clock.steps), r.word(clock.other_attempts))
+}
+
 /// See `PaceCells::magnitudes`.
 fn magnitudes(r: &Recorder) -> Value {
     if r.problem.method != Method::Rosenbrock {
@@ -31,9 +35,11 @@ fn magnitudes(r: &Recorder) -> Value {
 }
 
 impl Pace {
+    /// Begins a window that has no earlier one to be compared with: at the start, and when the member changes its method.
     pub fn begin(r: &Recorder) {
         if r.problem.layout.has(Feature::Pace) {
-            r.write(0, zero_cells::<PaceCells<Value>>());
+            let clock = r.clock();
+            r.write(0, PaceCells { elapsed: clock.elapsed, attempts: attempts(r, &clock), ..zero_cells() });
         }
     }
 
@@ -42,7 +48,7 @@ impl Pace {
             return Self { is_hopeless: Condition::FALSE, cells: None };
         };
         let began: PaceCells<Value> = r.read(0);
-        let attempts = r.add(r.word(clock.steps), r.word(clock.other_attempts));
+        let attempts = attempts(r, clock);
         let is_full = r.at_most(r.constant(control.window().into()), r.sub(attempts, r.word(began.attempts)));
 
         let elapsed = r.word(clock.elapsed);
@@ -62,13 +68,6 @@ impl Pace {
             attempts: r.select(is_full, attempts, began.attempts),
         };
         Self { is_hopeless: r.unless(r.and(is_full, is_slow), r.or(gathers_pace, decays)), cells: Some(cells) }
-    }
-
-    /// Spares the member at the end of this window. Its pace under a new method says nothing until a whole window has passed.
-    pub fn spare(r: &Recorder) {
-        if r.problem.layout.has(Feature::Pace) {
-            r.update(0, |pace: &mut PaceCells<Value>| pace.gain = Value::ZERO);
-        }
     }
 
     /// Begins a new window if this one is full.

@@ -10,9 +10,11 @@ use crate::{
 };
 
 impl<R: Rounding> Trajectory<'_, R> {
-    /// Spares the member at the end of this window. Its pace under a new method says nothing until a whole window has passed.
-    pub fn spare_pace(&self, cells: &mut [f64]) {
-        self.problem.layout.update(cells, 0, |pace: &mut PaceCells| pace.gain = 0.0);
+    /// Begins a window that has no earlier one to be compared with, as the member changes its method.
+    pub fn restart_pace(&self, cells: &mut [f64]) {
+        let clock = self.clock(cells);
+        let attempts = clock.steps + clock.other_attempts;
+        self.problem.layout.write(cells, 0, PaceCells { elapsed: clock.elapsed, attempts, ..PaceCells::default() });
     }
 
     /// If the member's window of attempts is full, judges it and begins the next. Returns whether the member is hopeless.
