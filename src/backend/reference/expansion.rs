@@ -172,6 +172,8 @@ pub fn expand(expr: &Expr, length: usize, symbol_term: &impl Fn(Symbol, usize) -
                 power(&series_of(base), series_of(exponent)[0], exponent.is_number())
             }
         }
+        // A step is constant, so the higher terms of its argument are not needed.
+        Kind::Call(Unary::Step, argument) => constant(call(Unary::Step, &expand(argument, 1, symbol_term))[0], length),
         Kind::Call(function, argument) => call(*function, &series_of(argument)),
     };
     if series[0].is_finite() { series } else { vec![f64::NAN; length] }
