@@ -126,7 +126,8 @@ fn converge_follows_a_stiff_system() {
 #[test]
 fn stiff_members_too_large_for_df64_go_to_the_cpu() {
     // Each state relaxes to the mean of all, which starts at 7.5 and decays at the rate 1.
-    let inflows = |j: usize| (0..16).filter(|&k| k != j).map(|k| format!("rate/16*x{k}")).collect::<Vec<_>>().join(" + ");
+    let inflows =
+        |j: usize| (0..16).filter(|&k| k != j).map(|k| format!("rate/16*x{k}")).collect::<Vec<_>>().join(" + ");
     let state = |j| format!("state.x{j} = {j}\nequations.x{j} = '{} - (15/16*rate + 1)*x{j}'\n", inflows(j));
     let scratch = Scratch::with_model(&format!("parameters.rate = 1\n{}", (0..16).map(state).collect::<String>()));
     let sweep = format!("m.toml --grid rate=10,1e6 --t-end 3 --rtol 1e-9 --save-at 1,3 {DF64}");
