@@ -64,18 +64,20 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
         stop += u32(arrived);
         attempts++;
         goes_on = stop < dispatch.stops && !halted && !proved_stiff && !stopped && !has_filled_log;
-        if !goes_on || attempts == dispatch.attempts { break; }
+        // A survey is rare, so it waits outside the loop, and the member goes on in the next dispatch.
+        if !goes_on || survey_due || attempts == dispatch.attempts { break; }
     }
+    if survey_due { survey(); }
     if !MEASURES_ON_THE_WAY {
         if measure_due { measure(); }
     }
 
     // A member whose loops were cut short is neither stored nor listed. The host then finds a member that has further to go
     // and is on no list, and knows that work was lost.
-    if loops_completed && (!goes_on || attempts == dispatch.attempts) {
+    if loops_completed && (!goes_on || survey_due || attempts == dispatch.attempts) {
         flags |= select(0u, HANDED_OVER, halted) | select(0u, STIFF, proved_stiff) | select(0u, STOPPED, stopped);
         store_member(member, stop, flags);
-        if goes_on { lists.members[dispatch.next_list + atomicAdd(&lists.next_length, 1u)] = member; }
+        if goes_on && !halted { lists.members[dispatch.next_list + atomicAdd(&lists.next_length, 1u)] = member; }
     }
 }
 

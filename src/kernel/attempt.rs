@@ -8,8 +8,7 @@ use super::{
         acceptance::{Candidate, Decision, EventsView},
         clock::Measuring,
         controller::Controller,
-        limits,
-        pace::Pace,
+        limits, pace,
         stiffness::Stiffness,
     },
     events::{crossings::Crossings, firing::Effects, schedule},
@@ -19,6 +18,7 @@ use super::{
     sizes, states,
     variables::{
         ARRIVED, FIRE_DUE, HALTED, INTERRUPTED, LOGS, MEASURE_DUE, PROVED_STIFF, STEP_LENGTH, STEP_SHARE, STOPPED,
+        SURVEY_DUE,
     },
 };
 use crate::{
@@ -30,7 +30,7 @@ use crate::{
 pub fn begin(r: &Recorder, controller: &dyn Controller) {
     r.write(0, Clock { length: r.constant(controller.first_length(r)), ..zero_cells() });
     sizes::begin(r);
-    Pace::begin(r);
+    pace::begin(r);
     if r.problem.system.has_events() {
         schedule::begin(r);
     }
@@ -74,7 +74,6 @@ pub fn attempt(r: &Recorder, controller: &dyn Controller, observers: &[&dyn Obse
     r.when(r.and(decision.is_tried, decision.is_sound), || crossings.store(r));
     r.when(decision.moves, || {
         candidate.take(r, &measuring, &stiffness);
-        r.when(stiffness.is_proved, || Pace::begin(r));
         show_step(r, &candidate, observers);
     });
     states::note_underflow(r);
@@ -131,6 +130,9 @@ fn report(r: &Recorder, decision: &Decision, step_ends_at_stop: Condition, step_
         r.set_flag(FIRE_DUE, fire_due);
         r.set_flag(STOPPED, Condition::FALSE);
         r.set_flag(LOGS, Condition::FALSE);
+    }
+    if let Some(control) = r.problem.stepping.control() {
+        r.set_flag(SURVEY_DUE, r.or(pace::window_is_full(r, &control), proved_stiff));
     }
     r.set_flag(ARRIVED, arrived);
     r.set_flag(HALTED, decision.halts);

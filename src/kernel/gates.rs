@@ -9,8 +9,8 @@ use super::{
 use crate::{
     model::{Gate, GateKind},
     problem::gates::{
-        AFTER_REFUSAL, ERRORS_AT_ZERO, LEAST_EXPONENT, PEAK_HEIGHT, PLANNED_SHARE, PLANNED_WIDTH, SWEEP_PER_DISTANCE,
-        SWITCH_WIDTH, WAVE_SWEEP,
+        AFTER_REFUSAL, ERRORS_AT_ZERO, LEAST_EXPONENT, MOST_ROOM, PEAK_HEIGHT, PLANNED_SHARE, PLANNED_WIDTH,
+        SWEEP_PER_DISTANCE, SWITCH_WIDTH, WAVE_SWEEP,
     },
     tape::{Condition, Value},
 };
@@ -42,12 +42,12 @@ impl Path {
 /// What some gates make of a step.
 pub struct Passage {
     pub is_allowed: Condition,
-    /// This step's length, divided by the longest that the gates plan for the next one.
-    pub crowding: Value,
+    /// The longest step that the gates plan to follow this one, divided by this one's length. Some gates plan nothing.
+    pub room: Option<Value>,
 }
 
 impl Passage {
-    pub const FREE: Self = Self { is_allowed: Condition::TRUE, crowding: Value::ZERO };
+    pub const FREE: Self = Self { is_allowed: Condition::TRUE, room: None };
 
     /// `tolerances` are those of the controlled states. With equal steps there are none.
     pub fn through(r: &Recorder, gates: &[Gate], path: &Path, tolerances: &[Value]) -> Self {
@@ -69,21 +69,14 @@ impl Passage {
             );
             let of_gate = motion.passage(r, gate.kind, errors[number]);
             passage.is_allowed = r.and(passage.is_allowed, of_gate.is_allowed);
-            if !of_gate.crowding.is_zero() {
-                let is_first = passage.crowding.is_zero();
-                passage.crowding = if is_first { of_gate.crowding } else { r.max(passage.crowding, of_gate.crowding) };
-            }
+            passage.room = passage.room.into_iter().chain(of_gate.room).reduce(|a, b| r.min(a, b));
         }
         passage
     }
 
     /// `wanted`, or less if the gates plan a shorter step to follow this one, which has the length h.
     pub fn planned(&self, r: &Recorder, h: Value, wanted: Value) -> Value {
-        if self.crowding.is_zero() {
-            return wanted;
-        }
-        let is_too_long = r.less(h, r.mul(wanted, self.crowding));
-        r.select(is_too_long, r.div(h, r.select(is_too_long, self.crowding, Value::ONE)), wanted)
+        self.room.map_or(wanted, |room| r.min(wanted, r.mul(h, room)))
     }
 }
 
@@ -155,8 +148,9 @@ impl Motion {
 
         let planned_share = r.mul(distance_counts, r.constant(PLANNED_SHARE));
         let planned = r.mul_add(planned_share, r.abs(self.last), r.mul(r.constant(PLANNED_WIDTH), width));
-        let planned = r.max(planned, r.constant(r.precision.negligible()));
-        let counted_sweep = r.min(sweep, r.mul(planned, r.constant(1.0 / AFTER_REFUSAL)));
-        Passage { is_allowed: r.at_most(sweep, allowed), crowding: r.div(counted_sweep, planned) }
+        let planned = r.max(planned, r.constant(MOST_ROOM * r.precision.negligible()));
+        let counted_sweep = r.max(sweep, r.mul(planned, r.constant(1.0 / MOST_ROOM)));
+        let room = r.max(r.div(planned, counted_sweep), r.constant(AFTER_REFUSAL));
+        Passage { is_allowed: r.at_most(sweep, allowed), room: Some(room) }
     }
 }

@@ -2,12 +2,12 @@
 
 use super::{
     attempt,
-    control::{controller::Controller, cut::Cut, equal},
+    control::{controller::Controller, cut::Cut, equal, pace},
     methods::step,
     observers::observer::Observer,
     recorder::{Recorder, Routine, Sources},
-    states,
-    variables::{MEASURE_DUE, PREVIOUS, STARTING, TRIAL_LENGTH, Variable},
+    sizes, states,
+    variables::{MEASURE_DUE, PREVIOUS, STARTING, SURVEY_DUE, TRIAL_LENGTH, Variable},
 };
 use crate::{
     method::Stepping,
@@ -25,7 +25,7 @@ pub struct Routines<T> {
     /// members have clocks, it is the choice of the step's length for a method that `shaders/` has.
     pub plan: T,
     /// In lockstep, takes a step if it is `VALID`. Where members have clocks, makes one attempt and shows it to the
-    /// observers, so that only `fire` and `measure` follow.
+    /// observers, so that only `fire`, `measure` and `survey` follow.
     pub step: T,
     /// Fires the first event that is due, after an attempt that leaves `FIRE_DUE`.
     pub fire: T,
@@ -37,7 +37,8 @@ pub struct Routines<T> {
     pub conclude: T,
     /// Measures drift, after the steps at which that is due.
     pub measure: T,
-    /// In lockstep, looks at what need not be seen after every step: underflow, and the indicator of local error.
+    /// Looks at what need not be seen after every step. In lockstep, that is underflow and the indicator of local error. Under
+    /// step control it is the member's pace, after an attempt that leaves `SURVEY_DUE`.
     pub survey: T,
 }
 
@@ -131,7 +132,10 @@ fn by_attempts(sources: Sources, controller: &dyn Controller, observers: &[&dyn 
                 for_each(observers, |observer| observer.begin(r));
             });
         }),
-        enter: sources.record(|r| for_each(observers, |observer| observer.enter(r))),
+        enter: sources.record(|r| {
+            sizes::enter(r);
+            for_each(observers, |observer| observer.enter(r));
+        }),
         plan: sources.record_if(length_is_planned, |r| attempt::plan(r, controller)),
         step: sources.record(|r| attempt::attempt(r, controller, observers)),
         fire: sources.record_if(sources.problem.system.has_events(), |r| attempt::fire(r, observers)),
@@ -141,6 +145,10 @@ fn by_attempts(sources: Sources, controller: &dyn Controller, observers: &[&dyn 
         measure: sources.record(|r| {
             for_flagged_lanes(r, MEASURE_DUE, || for_each(observers, |observer| observer.measure(r)));
         }),
-        survey: sources.empty_routine(),
+        survey: sources.record(|r| {
+            if let Some(control) = r.problem.stepping.control() {
+                for_flagged_lanes(r, SURVEY_DUE, || pace::end_window(r, &control));
+            }
+        }),
     }
 }

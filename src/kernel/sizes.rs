@@ -1,10 +1,10 @@
 //! The sizes to which the tolerances of the user's plain states are relative. `Sizing` has the rules.
 //! Counterpart: `reference/sizes.rs`.
 
-use super::recorder::Recorder;
+use super::{recorder::Recorder, variables::SMALLEST_NUMBER};
 use crate::{
     model::Quantity,
-    problem::{Sizing, schema::SizeCells},
+    problem::{Feature, Sizing, schema::SizeCells},
     tape::{Condition, Value},
 };
 
@@ -22,7 +22,7 @@ fn kept_states<'a>(r: &'a Recorder) -> impl Iterator<Item = usize> + 'a {
     (0..system.own_states()).filter(|&j| system.is_plain(j) && r.problem.sizing(j) != Sizing::Present)
 }
 
-/// The size of the smallest number in the model that is not 0, or 1 if that is less.
+/// See `SMALLEST_NUMBER`.
 fn smallest_number(r: &Recorder) -> Value {
     let mut least_fixed: f64 = 1.0;
     let mut least_varying = Value::ONE;
@@ -39,6 +39,13 @@ fn smallest_number(r: &Recorder) -> Value {
     r.min(r.constant(least_fixed), least_varying)
 }
 
+/// Sets the variables of a member that starts or goes on.
+pub fn enter(r: &Recorder) {
+    if r.problem.layout.has(Feature::Size) {
+        r.set(SMALLEST_NUMBER, smallest_number(r));
+    }
+}
+
 /// Counterpart: `Problem::seed`.
 fn seed(r: &Recorder, state: usize, smallest_number: Value) -> Value {
     let negligible = r.precision.negligible();
@@ -48,7 +55,7 @@ fn seed(r: &Recorder, state: usize, smallest_number: Value) -> Value {
 
 /// Whether the state is now no larger than its seed.
 pub fn is_at_seed(r: &Recorder, state: usize) -> Condition {
-    r.at_most(r.size(r.state()[state]), seed(r, state, smallest_number(r)))
+    r.at_most(r.size(r.state()[state]), seed(r, state, r.get(SMALLEST_NUMBER)))
 }
 
 /// Whether the state is held to its present size.
@@ -75,7 +82,7 @@ pub fn begin(r: &Recorder) {
 /// Brings the cells up to date, once a step or an event has led from `before` to the present state.
 pub fn follow(r: &Recorder, before: &[Value]) {
     let u = r.state();
-    let smallest_number = smallest_number(r);
+    let smallest_number = r.get(SMALLEST_NUMBER);
     for j in kept_states(r) {
         let cells: SizeCells<Value> = r.read(j);
         let least = r.word(cells.least);
@@ -88,7 +95,7 @@ pub fn follow(r: &Recorder, before: &[Value]) {
 
         let if_present = r.select(r.less(least, size), Value::ZERO, least);
         let of_density = r.select(r.less(Value::ZERO, size), if_present, seed(r, j, smallest_number));
-        let largest = r.max(least, r.max(size, r.size(before[j])));
+        let largest = of(r, j, before[j]);
         let least = r.select(is_density(r, j, keeps_sign), of_density, largest);
         let watches_sign = r.problem.sizing(j) == Sizing::DensityIfUnsigned;
         r.write(

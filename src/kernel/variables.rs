@@ -123,6 +123,11 @@ pub const NEXT_STOP: Variable = Variable::one("next_stop", Form::Real);
 /// On the CPU, whether the routine `begin` applies to this lane.
 pub const STARTING: Variable = Variable::one("starting", Form::Condition);
 
+// Under step control, the routine `enter` sets this.
+
+/// The size of the smallest number in the member's model that is not 0, or 1 if that is less. Seeds are shares of it.
+pub const SMALLEST_NUMBER: Variable = Variable::one("smallest_number", Form::Word);
+
 // Where members have clocks, each attempt and each firing leaves these.
 
 /// Whether the member is at its next stop, with no event left to fire.
@@ -141,6 +146,8 @@ pub const INTERRUPTED: Variable = Variable::one("interrupted", Form::Condition);
 pub const FIRE_DUE: Variable = Variable::one("fire_due", Form::Condition);
 /// Whether the routine `measure` is to follow the attempt.
 pub const MEASURE_DUE: Variable = Variable::one("measure_due", Form::Condition);
+/// Under step control, whether the routine `survey` is to follow the attempt.
+pub const SURVEY_DUE: Variable = Variable::one("survey_due", Form::Condition);
 /// The latest step's share of the span, by which its squared drift is weighted.
 pub const STEP_SHARE: Variable = Variable::one("step_share", Form::Real);
 /// The number of the event that fired last, in `System::events`.
@@ -181,6 +188,8 @@ const WITH_CLOCKS: &[Variable] = &[
     PROVED_STIFF,
     INTERRUPTED,
     MEASURE_DUE,
+    SURVEY_DUE,
+    SMALLEST_NUMBER,
     STEP_SHARE,
     FIRE_DUE,
     STOPPED,

@@ -5,7 +5,7 @@
 
 use super::{
     Quantity, System,
-    expr::{Expr, Kind, Part, Symbol, Unary, direct},
+    expr::{Expr, Factor, Kind, Part, Symbol, Unary, direct},
 };
 use rustc_hash::FxHashSet;
 use std::mem::discriminant;
@@ -203,10 +203,32 @@ impl Finder<'_> {
                 Kind::Symbol(symbol) if singularity == Singularity::Branch => {
                     self.found.under_roots.extend(symbol.state())
                 }
+                Kind::Sum(terms) if self.is_saturation(terms) => {}
                 Kind::Sum(terms) if stays_positive(terms) => self.add(GateKind::Trough, factor.expr),
                 _ => self.add(GateKind::Zero, factor.expr),
             }
         }
+    }
+
+    /// Whether a sum is like the 1 + a x of Holling's response: positive numbers, and positive multiples of positive species.
+    ///
+    /// A species is an exponential, which no step follows far. So such a sum has no trough that a step could pass over.
+    fn is_saturation(&self, terms: &[Part]) -> bool {
+        let is_positive_species = |state: usize| {
+            let starts_positive = matches!(self.system.initial[state], Quantity::Fixed(start) if start > 0.0);
+            self.system.is_plain(state)
+                && self.system.never_reaches_zero(state)
+                && (starts_positive || self.system.is_positive(state))
+        };
+        let is_positive = |factor: &Factor| match factor.expr.kind {
+            Kind::Number(value) => value > 0.0,
+            Kind::Symbol(symbol) => !factor.divides && symbol.state().is_some_and(is_positive_species),
+            _ => false,
+        };
+        terms.iter().all(|term| {
+            let factors = term.expr.factors();
+            !term.is_inverse && !factors.is_negated && factors.list.iter().all(is_positive)
+        })
     }
 
     /// What was found, without the gates that repeat an earlier one.

@@ -36,3 +36,5 @@ pub const PLANNED_SHARE: f64 = 0.6;
 pub const PLANNED_WIDTH: f64 = 0.7;
 /// The factor on a step that a gate has refused. No gate plans the next step shorter than that either.
 pub const AFTER_REFUSAL: f64 = 0.25;
+/// A gate that has not moved in a step plans the next one at most this many times as long. That spares a division by 0.
+pub const MOST_ROOM: f64 = (1 << 20) as f64;

@@ -88,6 +88,9 @@ impl<'a> Attempts<'a> {
         if !routines.measure.is_empty() && workspace.mask(self.slots.measure_due) != 0 {
             engine.run(&routines.measure, workspace);
         }
+        if workspace.mask(self.slots.survey_due) & self.busy != 0 {
+            engine.run(&routines.survey, workspace);
+        }
         workspace.mask(self.slots.interrupted) & self.busy
     }
 

@@ -231,16 +231,12 @@ impl Extension {
         Ok(instructions)
     }
 
-    /// AVX2 blends by the signs of a vector. AVX-512 first gathers those signs into a mask register.
+    /// AVX2 blends by the signs of a vector.
     fn select(self, target: u8, condition: u8, yes: Location, no: u8) -> Result<Instructions, IcedError> {
-        let condition = self.register(condition);
         if self == Self::Avx512 {
-            let gather = Instruction::with2(Opcode::EVEX_Vpmovq2m_kr_zmm, Register::K1, condition)?;
-            let operands = ThreeOperands { target, first: no, second: yes };
-            let mut blend = self.with_three(Opcode::EVEX_Vblendmpd_zmm_k1z_zmm_zmmm512b64, operands)?;
-            blend.set_op_mask(Register::K1);
-            return Ok(smallvec![gather, blend]);
+            return self.select_bits(target, condition, yes, no);
         }
+        let condition = self.register(condition);
         let opcode = Opcode::VEX_Vblendvpd_ymm_ymm_ymmm256_ymm;
         let target = self.register(target);
         let no = self.register(no);
@@ -249,6 +245,37 @@ impl Extension {
             Location::Memory(address) => Instruction::with4(opcode, target, no, self.memory(address), condition)?,
         };
         Ok(smallvec![blend])
+    }
+
+    /// AVX-512 selects bit by bit with `vpternlogq`, which is faster than going through a mask register.
+    ///
+    /// The instruction takes a truth table of three operands, and overwrites the first. So the target must hold one of them.
+    fn select_bits(self, target: u8, condition: u8, yes: Location, no: u8) -> Result<Instructions, IcedError> {
+        // Each operand's column in the truth table.
+        const FIRST: u32 = 0xf0;
+        const SECOND: u32 = 0xcc;
+        const THIRD: u32 = 0xaa;
+        let table_of = |condition: u32, yes: u32, no: u32| (condition & yes) | (!condition & no);
+
+        let mut instructions = Instructions::new();
+        let (second, third, table) = if target == no {
+            (condition, yes, table_of(SECOND, THIRD, FIRST))
+        } else if matches!(yes, Location::Register(yes) if yes == target) {
+            (condition, Location::Register(no), table_of(SECOND, FIRST, THIRD))
+        } else {
+            if target != condition {
+                instructions.push(self.load(target, Location::Register(condition))?);
+            }
+            (no, yes, table_of(FIRST, THIRD, SECOND))
+        };
+        let opcode = Opcode::EVEX_Vpternlogq_zmm_k1z_zmm_zmmm512b64_imm8;
+        let target = self.register(target);
+        let second = self.register(second);
+        instructions.push(match third {
+            Location::Register(third) => Instruction::with4(opcode, target, second, self.register(third), table)?,
+            Location::Memory(address) => Instruction::with4(opcode, target, second, self.memory(address), table)?,
+        });
+        Ok(instructions)
     }
 
     fn integer_opcode(self, kind: Integer) -> Opcode {

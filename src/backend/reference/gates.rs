@@ -12,8 +12,8 @@ use crate::{
         expr::{Expr, Rounded},
     },
     problem::gates::{
-        AFTER_REFUSAL, ERRORS_AT_ZERO, LEAST_EXPONENT, PEAK_HEIGHT, PLANNED_SHARE, PLANNED_WIDTH, SWEEP_PER_DISTANCE,
-        SWITCH_WIDTH, WAVE_SWEEP,
+        AFTER_REFUSAL, ERRORS_AT_ZERO, LEAST_EXPONENT, MOST_ROOM, PEAK_HEIGHT, PLANNED_SHARE, PLANNED_WIDTH,
+        SWEEP_PER_DISTANCE, SWITCH_WIDTH, WAVE_SWEEP,
     },
 };
 
@@ -43,14 +43,14 @@ impl<'a> Path<'a> {
 /// What some gates make of a step.
 pub struct Passage {
     pub is_allowed: bool,
-    /// This step's length, divided by the longest that the gates plan for the next one.
-    crowding: f64,
+    /// The longest step that the gates plan to follow this one, divided by this one's length.
+    room: f64,
 }
 
 impl Passage {
     /// `wanted`, or less if the gates plan a shorter step to follow this one, which has the length h.
     pub fn planned(&self, h: f64, wanted: f64) -> f64 {
-        wanted.min(h / self.crowding)
+        wanted.min(h * self.room)
     }
 }
 
@@ -73,19 +73,19 @@ impl Motion {
             allowed += SWEEP_PER_DISTANCE * lowest.max(-highest).max(0.0);
             planned += PLANNED_SHARE * self.last.abs();
         }
-        let crowding = if sweep > 0.0 { (sweep / planned).min(1.0 / AFTER_REFUSAL) } else { 0.0 };
-        Passage { is_allowed: sweep <= allowed && self.control.is_finite(), crowding }
+        let room = if sweep > 0.0 { (planned / sweep).clamp(AFTER_REFUSAL, MOST_ROOM) } else { MOST_ROOM };
+        Passage { is_allowed: sweep <= allowed && self.control.is_finite(), room }
     }
 }
 
 impl<R: Rounding> Trajectory<'_, R> {
     /// `tolerances` are those of the controlled states. With equal steps there are none.
     pub(super) fn passage_through(&self, gates: &[Gate], path: &Path, tolerances: &[f64]) -> Passage {
-        let mut passage = Passage { is_allowed: true, crowding: 0.0 };
+        let mut passage = Passage { is_allowed: true, room: f64::INFINITY };
         for gate in gates {
             let of_gate = self.passage_through_gate(gate, path, tolerances);
             passage.is_allowed &= of_gate.is_allowed;
-            passage.crowding = passage.crowding.max(of_gate.crowding);
+            passage.room = passage.room.min(of_gate.room);
         }
         passage
     }
@@ -123,7 +123,7 @@ impl<R: Rounding> Trajectory<'_, R> {
                 let excess = peak(f64::abs) - larger_end - slack();
                 Passage {
                     is_allowed: exponent.of(self.inputs).abs() * excess <= PEAK_HEIGHT * larger_end,
-                    crowding: 0.0,
+                    room: f64::INFINITY,
                 }
             }
         }

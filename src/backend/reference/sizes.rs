@@ -41,7 +41,7 @@ impl<R: Rounding> Trajectory<'_, R> {
                 let is_density =
                     sizing == Sizing::Density || (sizing == Sizing::DensityIfUnsigned && size.keeps_sign > 0.0);
                 if !is_density {
-                    size.least = size.least.max(before[j].abs()).max(after[j].abs());
+                    size.least = size.least.max(before[j].abs());
                 } else if after[j] == 0.0 {
                     size.least = self.problem.seed(j, self.inputs);
                 } else if after[j].abs() > size.least {

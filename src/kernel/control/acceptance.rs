@@ -5,7 +5,6 @@
 use super::{
     clock::{Measuring, Time, time_after},
     controller::Controller,
-    pace::Pace,
     stiffness::Stiffness,
 };
 use crate::{
@@ -37,7 +36,6 @@ pub struct Candidate {
     /// The sum of the sizes of the proposed states. It is NaN if any of them is.
     size: Value,
     turns_negative: Condition,
-    pace: Pace,
 }
 
 /// What the events have to say about a candidate.
@@ -84,8 +82,7 @@ impl Candidate {
         }
         let size = r.words(&proposal.next).into_iter().fold(Value::ZERO, |sum, x| r.add(sum, r.abs(x)));
         let turns_negative = states::settle_densities(r, &from, &mut proposal.next, &proposal.tolerances);
-        let pace = Pace::of(r, &clock);
-        Self { clock, from, proposal, ends_at_boundary, completes_step, steps, time, size, turns_negative, pace }
+        Self { clock, from, proposal, ends_at_boundary, completes_step, steps, time, size, turns_negative }
     }
 
     pub fn decide(&self, r: &Recorder, controller: &dyn Controller, events: &EventsView) -> Decision {
@@ -125,7 +122,6 @@ impl Candidate {
         let lost_in_round_off = controller.is_lost_in_round_off(r, &self.clock);
         r.any([
             out_of_steps,
-            self.pace.is_hopeless,
             step_too_short,
             has_lost_digits,
             grows_too_large,
@@ -150,7 +146,6 @@ impl Candidate {
             clock.length = r.select(decision.is_tried, if_tried, old_length);
             clock.other_attempts = r.count_if(is_other_attempt, clock.other_attempts);
         });
-        r.when(decision.is_tried, || self.pace.store(r));
     }
 
     /// Moves the member to the step's end.

@@ -43,7 +43,8 @@ fn heed_gates(r: &Recorder, proposal: &mut Proposal) {
     let is_finest = r.at_most(h, finest);
     let is_refused = r.unless(r.not(passage.is_allowed), is_finest);
     if r.precision.is_narrow() {
-        let wants_finer = r.or(r.not(passage.is_allowed), r.less(Value::ONE, passage.crowding));
+        let is_crowded = passage.room.map_or(Condition::FALSE, |room| r.less(room, Value::ONE));
+        let wants_finer = r.or(r.not(passage.is_allowed), is_crowded);
         proposal.outruns_clock = r.all([proposal.is_accurate, is_finest, wants_finer]);
     }
 

@@ -1,27 +1,20 @@
 //! Whether a member under step control is getting nowhere. Counterpart: `reference/control/pace.rs`.
 
 use crate::{
-    kernel::recorder::{Recorder, zero_cells},
+    kernel::{
+        recorder::{Recorder, zero_cells},
+        variables::{HALTED, INTERRUPTED, PROVED_STIFF, STOPPED},
+    },
     method::{
-        Method,
+        Control, Method,
         control::{GATHERING_PACE, STEADY_DECAY},
     },
-    problem::{
-        Feature,
-        schema::{Clock, PaceCells},
-    },
+    problem::schema::PaceCells,
     tape::{Bitwise, Condition, Value},
 };
 
-/// How a member's pace stands before an attempt.
-pub struct Pace {
-    /// Whether the window is full, and has gained too little.
-    pub is_hopeless: Condition,
-    /// The cells for the attempt to store, if the member has a pace.
-    cells: Option<PaceCells<Value>>,
-}
-
-fn attempts(r: &Recorder, clock: &Clock<Value>) -> Value {
+fn attempts(r: &Recorder) -> Value {
+    let clock = r.clock();
     r.add(r.word(clock.steps), r.word(clock.other_attempts))
 }
 
@@ -34,46 +27,37 @@ fn magnitudes(r: &Recorder) -> Value {
     plain.fold(Value::ZERO, |sum, (_, x)| r.add(sum, r.bitwise(Bitwise::RoughLog, r.size(x))))
 }
 
-impl Pace {
-    /// Begins a window that has no earlier one to be compared with: at the start, and when the member changes its method.
-    pub fn begin(r: &Recorder) {
-        if r.problem.layout.has(Feature::Pace) {
-            let clock = r.clock();
-            r.write(0, PaceCells { elapsed: clock.elapsed, attempts: attempts(r, &clock), ..zero_cells() });
-        }
+/// Begins a window that has no earlier one to be compared with: at the start, and when the member changes its method.
+pub fn begin(r: &Recorder) {
+    if r.problem.stepping.control().is_some() {
+        r.write(0, PaceCells { elapsed: r.clock().elapsed, attempts: attempts(r), ..zero_cells() });
     }
+}
 
-    pub fn of(r: &Recorder, clock: &Clock<Value>) -> Self {
-        let Some(control) = r.problem.stepping.control() else {
-            return Self { is_hopeless: Condition::FALSE, cells: None };
-        };
-        let began: PaceCells<Value> = r.read(0);
-        let attempts = attempts(r, clock);
-        let is_full = r.at_most(r.constant(control.window().into()), r.sub(attempts, r.word(began.attempts)));
+pub fn window_is_full(r: &Recorder, control: &Control) -> Condition {
+    let began: PaceCells<Value> = r.read(0);
+    r.at_most(r.constant(control.window().into()), r.sub(attempts(r), r.word(began.attempts)))
+}
 
-        let elapsed = r.word(clock.elapsed);
-        let gain = r.sub(elapsed, r.word(began.elapsed));
-        let time_to_end = r.sub(r.constant(r.problem.span().duration()), elapsed);
-        let to_cover = if r.problem.may_stop_early() { r.min(time_to_end, elapsed) } else { time_to_end };
-        let is_slow = r.less(gain, r.mul(r.mul(r.constant(control.least_gain_per_attempt()), attempts), to_cover));
-        let gathers_pace = r.less(r.mul(r.constant(GATHERING_PACE), r.word(began.gain)), gain);
+/// Ends the window of a member that has filled it, or has proved stiff.
+///
+/// A hopeless member is halted with its window as it is, so that the reference comes to the same judgement.
+pub fn end_window(r: &Recorder, control: &Control) {
+    let began: PaceCells<Value> = r.read(0);
+    let elapsed = r.clock().elapsed;
+    let attempts = attempts(r);
+    let magnitudes = magnitudes(r);
+    let gain = r.sub(r.word(elapsed), r.word(began.elapsed));
 
-        let magnitudes = magnitudes(r);
-        let decays = r.less(r.add(magnitudes, r.constant(STEADY_DECAY)), r.word(began.magnitudes));
+    let time_to_end = r.sub(r.constant(r.problem.span().duration()), r.word(elapsed));
+    let to_cover = if r.problem.may_stop_early() { r.min(time_to_end, r.word(elapsed)) } else { time_to_end };
+    let is_slow = r.less(gain, r.mul(r.mul(r.constant(control.least_gain_per_attempt()), attempts), to_cover));
+    let gathers_pace = r.less(r.mul(r.constant(GATHERING_PACE), r.word(began.gain)), gain);
+    let decays = r.less(r.add(magnitudes, r.constant(STEADY_DECAY)), r.word(began.magnitudes));
+    let is_hopeless = r.unless(is_slow, r.any([gathers_pace, decays, r.flag(PROVED_STIFF), r.flag(STOPPED)]));
 
-        let cells = PaceCells {
-            magnitudes: r.select(is_full, magnitudes, began.magnitudes),
-            elapsed: r.select(is_full, clock.elapsed, began.elapsed),
-            gain: r.select(is_full, gain, began.gain),
-            attempts: r.select(is_full, attempts, began.attempts),
-        };
-        Self { is_hopeless: r.unless(r.and(is_full, is_slow), r.or(gathers_pace, decays)), cells: Some(cells) }
-    }
-
-    /// Begins a new window if this one is full.
-    pub fn store(&self, r: &Recorder) {
-        if let Some(cells) = self.cells {
-            r.write(0, cells);
-        }
-    }
+    r.when(r.not(is_hopeless), || r.write(0, PaceCells { elapsed, attempts, gain, magnitudes }));
+    r.when(r.flag(PROVED_STIFF), || begin(r));
+    r.raise_flag(HALTED, is_hopeless);
+    r.raise_flag(INTERRUPTED, is_hopeless);
 }
