@@ -345,6 +345,12 @@ impl Recorder<'_> {
         results[..n].to_vec()
     }
 
+    /// A bound on the round-off in each component of f(u), as a word. It is 0 where it cannot be large beside the state.
+    pub fn round_off(&self, u: &[Value]) -> Vector {
+        let bounds = self.algebra().round_off(self, u, &self.given).into_iter().enumerate();
+        bounds.map(|(j, bound)| if self.problem.system.rate_may_cancel(j) { bound } else { Value::ZERO }).collect()
+    }
+
     /// Solves (I - h/2 f'(u)) x = rhs. Returns x and the smallest pivot.
     pub fn solve(&self, u: &[Value], h: Value, rhs: &[Value]) -> (Vector, Value) {
         if !self.sources.calls_subroutines {

@@ -86,7 +86,7 @@ pub fn follow(r: &Recorder, before: &[Value]) {
     for j in kept_states(r) {
         let cells: SizeCells<Value> = r.read(j);
         let least = r.word(cells.least);
-        let size = r.size(u[j]);
+        let size = if r.problem.system.is_positive(j) { r.word(u[j]) } else { r.size(u[j]) };
         let was_negative = r.less(r.word(before[j]), Value::ZERO);
         // A state that is still below its seed has no sign that counts.
         let has_opposite_sign = r.less(r.select(was_negative, -r.word(u[j]), r.word(u[j])), Value::ZERO);

@@ -29,16 +29,16 @@ pub fn are_valid(r: &Recorder, u: &[Value]) -> Condition {
 /// that was not falling may be negative by the error in `tolerances`, if there are any.
 pub fn settle_densities(r: &Recorder, u: &[Value], next: &mut [Value], tolerances: &[Value]) -> Condition {
     let (slope, _) = r.algebra().field(r, u, &r.given);
-    let round_off = r.algebra().round_off(r, u, &r.given);
+    let round_off = r.round_off(u);
     let mut has_turned_negative = Condition::FALSE;
     for j in (0..u.len()).filter(|&j| r.problem.system.is_positive(j)) {
-        let mut lowest_allowed = r.max(-r.word(u[j]), r.constant(-r.precision.negligible()));
+        let mut allowed = r.min(r.word(u[j]), r.constant(r.precision.negligible()));
         if let Some(&tolerance) = tolerances.get(j).filter(|_| r.problem.allows_for_round_off(j)) {
-            let is_falling = r.less(r.directed(r.word(slope[j])), -round_off[j]);
-            lowest_allowed = r.select(is_falling, lowest_allowed, -tolerance);
+            let is_falling = r.less(r.add(r.directed(r.word(slope[j])), round_off[j]), Value::ZERO);
+            allowed = r.select(is_falling, allowed, tolerance);
         }
         let density = r.word(next[j]);
-        has_turned_negative = r.or(has_turned_negative, r.less(density, lowest_allowed));
+        has_turned_negative = r.or(has_turned_negative, r.less(allowed, -density));
         next[j] = r.select(r.less(density, Value::ZERO), Value::ZERO, next[j]);
     }
     has_turned_negative

@@ -39,13 +39,13 @@ pub fn at(r: &Recorder, control: &Control, u: &[Value]) -> Vector {
 /// The tolerances, raised to what the round-off of the rates at `u` can add to a step of this length. No shorter step could
 /// do better, since its round-off would be the same share of its length.
 pub fn above_round_off(r: &Recorder, tolerances: &[Value], u: &[Value], length: Value) -> Vector {
-    let round_off = r.algebra().round_off(r, u, &r.given);
+    let round_off = r.round_off(u);
     let floors = match r.problem.scheme {
         Scheme::Taylor(_) => r.scaled(r.word(length), &round_off),
         _ => noise_of_stages(r, &round_off, u, r.word(length)),
     };
     let raised = |(j, &tolerance): (usize, &Value)| {
-        if r.problem.allows_for_round_off(j) { r.max(floors[j], tolerance) } else { tolerance }
+        if r.problem.allows_for_round_off(j) && !floors[j].is_zero() { r.max(floors[j], tolerance) } else { tolerance }
     };
     tolerances.iter().enumerate().map(raised).collect()
 }
@@ -68,7 +68,9 @@ fn noise_of_stages(r: &Recorder, round_off: &[Value], u: &[Value], h: Value) -> 
         for k in (0..u.len()).filter(|&k| loops.first[k] != loops.first[j]) {
             of_rate = r.mul_add(r.size(gradient[k]), noise[k], of_rate);
         }
-        noise[j] = r.div(r.mul(h, of_rate), r.mul_add(h, r.size(gradient[j]), Value::ONE));
+        if !of_rate.is_zero() {
+            noise[j] = r.div(r.mul(h, of_rate), r.mul_add(h, r.size(gradient[j]), Value::ONE));
+        }
     }
     noise
 }

@@ -100,6 +100,19 @@ impl System {
         self.own_factors[state] && self.is_plain(state)
     }
 
+    /// Whether the round-off of the state's derivative can be large beside the state.
+    ///
+    /// It cannot in a quadratic equation with at most one term that lacks the state. Any terms that cancel are then the size of a
+    /// multiple of the state, and so is their round-off.
+    pub fn rate_may_cancel(&self, state: usize) -> bool {
+        match &self.field {
+            Field::Quadratic(rows) => {
+                rows[state].iter().filter(|(monomial, _)| monomial.states().all(|k| k != state)).count() > 1
+            }
+            Field::Smooth(_) => true,
+        }
+    }
+
     /// The state's derivative, with a size to judge it by.
     pub fn rate_and_size(&self, state: usize, u: &[f64], inputs: &[f64]) -> RateAndSize {
         match &self.field {

@@ -44,9 +44,14 @@ impl<R: Rounding> Trajectory<'_, R> {
         (0..system.controlled_states()).map(tolerance).collect()
     }
 
-    /// A bound on the round-off in a state's rate at `u`.
+    /// A bound on the round-off in a state's rate at `u`, or 0 if that cannot be large beside the state.
     pub(super) fn round_off(&self, state: usize, u: &[f64]) -> f64 {
-        f64::EPSILON * self.problem.system.rate_and_size(state, u, self.inputs).size
+        let system = &self.problem.system;
+        if system.rate_may_cancel(state) {
+            f64::EPSILON * system.rate_and_size(state, u, self.inputs).size
+        } else {
+            0.0
+        }
     }
 
     /// The tolerances, raised to what the round-off of the rates at `u` can add to a step of this length. No shorter step could
