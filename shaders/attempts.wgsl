@@ -67,7 +67,12 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
         // A survey is rare, so it waits outside the loop, and the member goes on in the next dispatch.
         if !goes_on || survey_due || attempts == dispatch.attempts { break; }
     }
-    if survey_due { survey(); }
+    if survey_due {
+        // Until a member's first survey, these cells hold the zeros with which the host has sent it.
+        load_pace(header_of(member) + 1u);
+        survey();
+        store_pace(header_of(member) + 1u);
+    }
     if !MEASURES_ON_THE_WAY {
         if measure_due { measure(); }
     }

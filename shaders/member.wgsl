@@ -37,7 +37,12 @@ fn load_member(member: u32, flags: u32) {
     for (var k = 0u; k < INPUTS; k++) {
         given[k] = value(unpack(inputs[member * INPUTS + k]));
     }
-    if (flags & STARTED) == 0u { begin(); } else { load_record(header_of(member) + 1u); }
+    if (flags & STARTED) == 0u {
+        begin();
+    } else {
+        load_record(header_of(member) + 1u);
+        load_pace(header_of(member) + 1u);
+    }
     enter();
 }
 

@@ -10,9 +10,11 @@ use crate::{
 
 /// The size to which a state's tolerance is relative, where the state holds x.
 pub fn of(r: &Recorder, state: usize, x: Value) -> Value {
+    let least = || r.word(r.read::<SizeCells<Value>>(state).least);
     match r.problem.sizing(state) {
         Sizing::Present => r.size(x),
-        _ => r.max(r.size(x), r.word(r.read::<SizeCells<Value>>(state).least)),
+        Sizing::Density | Sizing::Largest => r.max(r.size(x), least()),
+        Sizing::DensityIfUnsigned => r.max(r.size(x), r.abs(least())),
     }
 }
 
@@ -58,49 +60,36 @@ pub fn is_at_seed(r: &Recorder, state: usize) -> Condition {
     r.at_most(r.size(r.state()[state]), seed(r, state, r.get(SMALLEST_NUMBER)))
 }
 
-/// Whether the state is held to its present size.
-fn is_density(r: &Recorder, state: usize, keeps_sign: Condition) -> Condition {
-    match r.problem.sizing(state) {
-        Sizing::Present | Sizing::Density => Condition::TRUE,
-        Sizing::DensityIfUnsigned => keeps_sign,
-        Sizing::Largest => Condition::FALSE,
-    }
-}
-
 /// Fills in the cells for a member that starts.
 pub fn begin(r: &Recorder) {
     let u = r.state();
     let smallest_number = smallest_number(r);
     for j in kept_states(r) {
-        let size = r.size(u[j]);
-        let if_present = r.select(is_density(r, j, Condition::TRUE), Value::ZERO, size);
-        let least = r.select(r.less(Value::ZERO, size), if_present, seed(r, j, smallest_number));
-        r.write(j, SizeCells { least, keeps_sign: Value::ONE });
+        let is_absent = r.equal(r.word(u[j]), Value::ZERO);
+        r.write(j, SizeCells { least: r.select(is_absent, seed(r, j, smallest_number), Value::ZERO) });
     }
 }
 
 /// Brings the cells up to date, once a step or an event has led from `before` to the present state.
 pub fn follow(r: &Recorder, before: &[Value]) {
     let u = r.state();
-    let smallest_number = r.get(SMALLEST_NUMBER);
     for j in kept_states(r) {
-        let cells: SizeCells<Value> = r.read(j);
-        let least = r.word(cells.least);
-        let size = if r.problem.system.is_positive(j) { r.word(u[j]) } else { r.size(u[j]) };
-        let was_negative = r.less(r.word(before[j]), Value::ZERO);
-        // A state that is still below its seed has no sign that counts.
-        let has_opposite_sign = r.less(r.select(was_negative, -r.word(u[j]), r.word(u[j])), Value::ZERO);
-        let turns = r.and(has_opposite_sign, r.equal(least, Value::ZERO));
-        let keeps_sign = r.unless(r.less(Value::ZERO, r.word(cells.keeps_sign)), turns);
-
-        let if_present = r.select(r.less(least, size), Value::ZERO, least);
-        let of_density = r.select(r.less(Value::ZERO, size), if_present, seed(r, j, smallest_number));
+        let least = r.word(r.read::<SizeCells<Value>>(j).least);
         let largest = of(r, j, before[j]);
-        let least = r.select(is_density(r, j, keeps_sign), of_density, largest);
-        let watches_sign = r.problem.sizing(j) == Sizing::DensityIfUnsigned;
-        r.write(
-            j,
-            SizeCells { least, keeps_sign: if watches_sign { r.indicator(keeps_sign) } else { cells.keeps_sign } },
-        );
+        let size = if r.problem.system.is_positive(j) { r.word(u[j]) } else { r.size(u[j]) };
+        let if_present = r.select(r.less(least, size), Value::ZERO, least);
+        let of_density = r.select(r.less(Value::ZERO, size), if_present, seed(r, j, r.get(SMALLEST_NUMBER)));
+        let least = match r.problem.sizing(j) {
+            Sizing::Present | Sizing::Density => of_density,
+            Sizing::Largest => largest,
+            Sizing::DensityIfUnsigned => {
+                let was_negative = r.less(r.word(before[j]), Value::ZERO);
+                let has_opposite_sign = r.less(r.select(was_negative, -r.word(u[j]), r.word(u[j])), Value::ZERO);
+                // A state that is still below its seed has no sign that counts.
+                let turns = r.and(has_opposite_sign, r.equal(least, Value::ZERO));
+                r.select(r.or(turns, r.less(least, Value::ZERO)), -largest, of_density)
+            }
+        };
+        r.write(j, SizeCells { least });
     }
 }

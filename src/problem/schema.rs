@@ -307,9 +307,8 @@ const CLOCK: Schema = Schema {
 cells! {
     struct SizeCells of Size {
         /// The tolerance is relative to this size if the state is smaller. `Sizing` says what the size is.
+        /// Under `Sizing::DensityIfUnsigned` it is negated once the state has changed its sign.
         least: Real,
-        /// 1 until the state changes its sign.
-        keeps_sign: Real,
     }
 }
 

@@ -7,14 +7,13 @@ impl Problem {
     fn is_old(&self, cell: Cell) -> bool {
         match cell.feature {
             Feature::Pace => false,
-            // The one cell held the largest size, and a model of densities had none.
-            Feature::Size => cell.name == "least" && !self.system.model.positive,
+            Feature::Size => !self.system.model.positive,
             _ => true,
         }
     }
 
-    /// Old records, each after `header` numbers of its own, with 0 in the cells that they lacked. With those values a member
-    /// goes on under the tolerances that it had. Numbers that are no such records are returned as they are.
+    /// Old records, each after `header` numbers of its own, with 0 in the cells that they lacked. That is a valid value for each.
+    /// Numbers that are no such records are returned as they are.
     pub fn upgraded_records<T: Copy + Default>(&self, old: &[T], header: usize) -> Vec<T> {
         let cells = self.layout.cells().map(|cell| self.is_old(cell));
         let is_old: Vec<bool> = std::iter::repeat_n(true, header).chain(cells).collect();

@@ -21,8 +21,9 @@ use std::sync::Arc;
 
 /// The members in a GPU's batch. Each is a thread, and these are enough to fill the largest cards.
 pub(super) const GPU_BATCH: usize = 1 << 18;
-/// The members in a CPU's batch, for each thread. More members cost memory, and with fewer the threads wait for each other more often.
-const CPU_BATCH_PER_THREAD: usize = 8192;
+/// The members in a CPU's batch, for each thread. The records of more members overflow a second-level cache, and with fewer the
+/// threads wait for each other more often.
+const CPU_BATCH_PER_THREAD: usize = 4096;
 /// The memory that a batch takes at most by default. Several batches are in the pipeline at once.
 const USUAL_BATCH_BYTES: usize = 64 << 20;
 /// The memory that a batch takes at most, whatever `--batch` says.

@@ -41,8 +41,7 @@ fn remnants(member: &Record, control: Control, range: Exponents, largest: &[f64]
 
 /// Whether the state has changed its sign, and has since been held to its largest size.
 fn has_turned(member: &Record, state: usize) -> bool {
-    let keeps_sign = || member.read::<SizeCells>(state).is_some_and(|size| size.keeps_sign > 0.0);
-    member.problem.sizing(state) == Sizing::DensityIfUnsigned && !keeps_sign()
+    member.read::<SizeCells>(state).is_some_and(|size| size.least < 0.0)
 }
 
 /// Whether the state is what is left where the terms of its own equation cancel. Users read such a number as 0.

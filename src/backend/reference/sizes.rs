@@ -9,7 +9,7 @@ impl<R: Rounding> Trajectory<'_, R> {
     pub(super) fn reference_size(&self, state: usize, cells: &[f64]) -> f64 {
         match self.problem.sizing(state) {
             Sizing::Present => cells[state].abs(),
-            _ => cells[state].abs().max(self.problem.layout.read::<SizeCells>(cells, state).least),
+            _ => cells[state].abs().max(self.problem.layout.read::<SizeCells>(cells, state).least.abs()),
         }
     }
 
@@ -22,9 +22,8 @@ impl<R: Rounding> Trajectory<'_, R> {
     /// Fills in the cells for a member that starts at `u`.
     pub(super) fn begin_sizes(&self, u: &[f64], cells: &mut [f64]) {
         for j in self.kept_states() {
-            let if_present = if self.problem.sizing(j) == Sizing::Largest { u[j].abs() } else { 0.0 };
-            let least = if u[j] == 0.0 { self.problem.seed(j, self.inputs) } else { if_present };
-            self.problem.layout.write(cells, j, SizeCells { least, keeps_sign: 1.0 });
+            let least = if u[j] == 0.0 { self.problem.seed(j, self.inputs) } else { 0.0 };
+            self.problem.layout.write(cells, j, SizeCells { least });
         }
     }
 
@@ -35,13 +34,12 @@ impl<R: Rounding> Trajectory<'_, R> {
             self.problem.layout.update(cells, j, |size: &mut SizeCells| {
                 let has_opposite_sign = if before[j] < 0.0 { after[j] > 0.0 } else { after[j] < 0.0 };
                 // A state that is still below its seed has no sign that counts.
-                if sizing == Sizing::DensityIfUnsigned && has_opposite_sign && size.least == 0.0 {
-                    size.keeps_sign = 0.0;
-                }
-                let is_density =
-                    sizing == Sizing::Density || (sizing == Sizing::DensityIfUnsigned && size.keeps_sign > 0.0);
-                if !is_density {
-                    size.least = size.least.max(before[j].abs());
+                let turns = has_opposite_sign && size.least == 0.0;
+                let largest = size.least.abs().max(before[j].abs());
+                if sizing == Sizing::Largest {
+                    size.least = largest;
+                } else if sizing == Sizing::DensityIfUnsigned && (turns || size.least < 0.0) {
+                    size.least = -largest;
                 } else if after[j] == 0.0 {
                     size.least = self.problem.seed(j, self.inputs);
                 } else if after[j].abs() > size.least {

@@ -11,7 +11,7 @@ use crate::{
         variables::{Form, Length},
     },
     model::System,
-    problem::{Layout, Storage},
+    problem::{Feature, Layout, Storage},
     tape::{Condition, Tape, Value},
 };
 
@@ -138,7 +138,9 @@ pub fn write_kernel(source: &mut Source, kernel: &Kernel, layout: Layout) {
     // The kernel numbers its slots through the record's cells, and then through its variables.
     let mut slots = declare_record(source, layout);
     slots.extend(declare_variables(source, kernel));
-    write_load_and_store(source, layout, &slots);
+    // Only a survey changes the cells of the pace, so the attempts need not keep them in registers.
+    write_load_and_store(source, "record", |feature| feature != Feature::Pace, layout, &slots);
+    write_load_and_store(source, "pace", |feature| feature == Feature::Pace, layout, &slots);
     kernel.routines.map(|name, routine| write_routine(source, name, routine, &slots));
 }
 
@@ -185,30 +187,39 @@ fn declare_variables(source: &mut Source, kernel: &Kernel) -> Vec<Typed> {
     slots
 }
 
-/// Adds `load_record` and `store_record`, which copy a record between the buffer `records` and a thread's variables.
-fn write_load_and_store(source: &mut Source, layout: Layout, slots: &[Typed]) {
+/// Adds the functions `load_NAME` and `store_NAME`. They copy the cells of the chosen features between the buffer `records` and a
+/// thread's variables.
+fn write_load_and_store(
+    source: &mut Source,
+    name: &str,
+    is_chosen: fn(Feature) -> bool,
+    layout: Layout,
+    slots: &[Typed],
+) {
     let mut loads = String::new();
     let mut stores = String::new();
-    for (position, (cell, slot)) in layout.cells().zip(slots).enumerate() {
-        let name = &slot.text;
+    for (position, (cell, slot)) in
+        layout.cells().zip(slots).enumerate().filter(|(_, (cell, _))| is_chosen(cell.feature))
+    {
+        let variable = &slot.text;
         let memory = format!("records[first + {position}u]");
         match cell.storage {
             Storage::Real => {
-                loads += &format!("    {name} = value(unpack({memory}));\n");
-                stores += &format!("    {memory} = pack(total({name}));\n");
+                loads += &format!("    {variable} = value(unpack({memory}));\n");
+                stores += &format!("    {memory} = pack(total({variable}));\n");
             }
             Storage::Total | Storage::Squares { .. } => {
-                loads += &format!("    {name} = unpack({memory});\n");
-                stores += &format!("    {memory} = pack({name});\n");
+                loads += &format!("    {variable} = unpack({memory});\n");
+                stores += &format!("    {memory} = pack({variable});\n");
             }
             Storage::Count => {
-                loads += &format!("    {name} = unpack_count({memory});\n");
-                stores += &format!("    {memory} = pack_count({name});\n");
+                loads += &format!("    {variable} = unpack_count({memory});\n");
+                stores += &format!("    {memory} = pack_count({variable});\n");
             }
         }
     }
-    source.text += &format!("\nfn load_record(first: u32) {{\n{loads}}}\n");
-    source.text += &format!("\nfn store_record(first: u32) {{\n{stores}}}\n");
+    source.text += &format!("\nfn load_{name}(first: u32) {{\n{loads}}}\n");
+    source.text += &format!("\nfn store_{name}(first: u32) {{\n{stores}}}\n");
 }
 
 fn write_routine(source: &mut Source, name: &str, routine: &Routine, slots: &[Typed]) {
