@@ -76,6 +76,7 @@ pub fn attempt(r: &Recorder, controller: &dyn Controller, observers: &[&dyn Obse
         candidate.take(r, &measuring, &stiffness);
         show_step(r, &candidate, observers);
     });
+    sizes::follow(r, &candidate.from);
     states::note_underflow(r);
     ask_for_measurement(r, controller, &candidate, &decision, measuring.is_due);
     report(r, &decision, arrival.at_stop, stiffness.is_proved);
@@ -131,13 +132,12 @@ fn report(r: &Recorder, decision: &Decision, step_ends_at_stop: Condition, step_
         r.set_flag(STOPPED, Condition::FALSE);
         r.set_flag(LOGS, Condition::FALSE);
     }
-    if let Some(control) = r.problem.stepping.control() {
-        r.set_flag(SURVEY_DUE, r.or(pace::window_is_full(r, &control), proved_stiff));
-    }
+    let survey_due = r.or(pace::window_is_full(r), proved_stiff);
+    r.set_flag(SURVEY_DUE, survey_due);
     r.set_flag(ARRIVED, arrived);
     r.set_flag(HALTED, decision.halts);
     r.set_flag(PROVED_STIFF, proved_stiff);
-    r.set_flag(INTERRUPTED, r.any([arrived, decision.halts, proved_stiff]));
+    r.set_flag(INTERRUPTED, r.any([arrived, decision.halts, survey_due]));
 }
 
 /// Fires the first event that is due, shows it to the observers, and adds to the flags that the attempt has left.

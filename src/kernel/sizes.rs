@@ -70,7 +70,8 @@ pub fn begin(r: &Recorder) {
     }
 }
 
-/// Brings the cells up to date, once a step or an event has led from `before` to the present state.
+/// Brings the cells up to date, once a step or an event has led from `before` to the present state. They stay as they are
+/// if the state has not changed.
 pub fn follow(r: &Recorder, before: &[Value]) {
     let u = r.state();
     for j in kept_states(r) {

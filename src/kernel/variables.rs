@@ -140,7 +140,7 @@ pub const PROVED_STIFF: Variable = Variable::one("proved_stiff", Form::Condition
 pub const STOPPED: Variable = Variable::one("stopped", Form::Condition);
 /// Whether an event has fired that is to be logged. The row is `FIRED_EVENT`, `FIRED_AT` and `PREVIOUS`.
 pub const LOGS: Variable = Variable::one("logs", Form::Condition);
-/// Whether the back end has to act: any of `ARRIVED`, `HALTED`, `PROVED_STIFF`, `STOPPED` and `LOGS`.
+/// Whether the back end has to act: any of `ARRIVED`, `HALTED`, `PROVED_STIFF`, `STOPPED`, `LOGS` and `SURVEY_DUE`.
 pub const INTERRUPTED: Variable = Variable::one("interrupted", Form::Condition);
 /// Whether the routine `fire` is to follow the attempt.
 pub const FIRE_DUE: Variable = Variable::one("fire_due", Form::Condition);

@@ -88,10 +88,11 @@ impl<'a> Attempts<'a> {
         if !routines.measure.is_empty() && workspace.mask(self.slots.measure_due) != 0 {
             engine.run(&routines.measure, workspace);
         }
-        if workspace.mask(self.slots.survey_due) & self.busy != 0 {
+        let interrupted = workspace.mask(self.slots.interrupted) & self.busy;
+        if interrupted != 0 && workspace.mask(self.slots.survey_due) & interrupted != 0 {
             engine.run(&routines.survey, workspace);
         }
-        workspace.mask(self.slots.interrupted) & self.busy
+        interrupted
     }
 
     /// Gives a member to each idle lane, for as long as the queue has any. Returns whether any lane has a member.

@@ -11,7 +11,7 @@ use crate::{
     kernel::{
         methods::proposal::{Limits, Proposal},
         recorder::{Recorder, Vector},
-        sizes, states,
+        states,
     },
     method::control::NEGLIGIBLE_STEP,
     problem::schema::Clock,
@@ -158,6 +158,5 @@ impl Candidate {
             clock.stiff_steps = stiffness.stiff_steps;
         });
         r.set_state(&self.proposal.next);
-        sizes::follow(r, &self.from);
     }
 }

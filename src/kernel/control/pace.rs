@@ -3,7 +3,7 @@
 use crate::{
     kernel::{
         recorder::{Recorder, zero_cells},
-        variables::{HALTED, INTERRUPTED, PROVED_STIFF, STOPPED},
+        variables::{HALTED, PROVED_STIFF, STOPPED},
     },
     method::{
         Control, Method,
@@ -34,7 +34,8 @@ pub fn begin(r: &Recorder) {
     }
 }
 
-pub fn window_is_full(r: &Recorder, control: &Control) -> Condition {
+pub fn window_is_full(r: &Recorder) -> Condition {
+    let Some(control) = r.problem.stepping.control() else { return Condition::FALSE };
     let began: PaceCells<Value> = r.read(0);
     r.at_most(r.constant(control.window().into()), r.sub(attempts(r), r.word(began.attempts)))
 }
@@ -59,5 +60,4 @@ pub fn end_window(r: &Recorder, control: &Control) {
     r.when(r.not(is_hopeless), || r.write(0, PaceCells { elapsed, attempts, gain, magnitudes }));
     r.when(r.flag(PROVED_STIFF), || begin(r));
     r.raise_flag(HALTED, is_hopeless);
-    r.raise_flag(INTERRUPTED, is_hopeless);
 }

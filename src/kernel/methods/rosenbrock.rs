@@ -81,12 +81,13 @@ impl Factors {
     /// whole loop of states does. States that the step leaves exactly as they are do not count, however unstable their rest is.
     fn crosses_pole(&self, r: &Recorder, increment: &[Value]) -> Condition {
         let loops = &r.problem.system.loops.first;
-        let mut signs = vec![Value::ONE; loops.len()];
+        // Only the signs count, and an overflow keeps them.
+        let mut determinants = vec![Value::ONE; loops.len()];
         for (j, &first_of_loop) in loops.iter().enumerate() {
-            let turns_sign = r.unless(r.less(self.pivots[j], Value::ZERO), r.equal(r.word(increment[j]), Value::ZERO));
-            signs[first_of_loop] = r.select(turns_sign, -signs[first_of_loop], signs[first_of_loop]);
+            let is_dormant = r.equal(r.word(increment[j]), Value::ZERO);
+            determinants[first_of_loop] = r.mul(determinants[first_of_loop], r.select(is_dormant, Value::ONE, self.pivots[j]));
         }
-        r.any(signs.into_iter().map(|sign| r.less(sign, Value::ZERO)))
+        r.any(determinants.into_iter().map(|determinant| r.less(determinant, Value::ZERO)))
     }
 
     /// Substitutes forward and then backward. Both go column by column, so that many sums are under way at once.
