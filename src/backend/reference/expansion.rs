@@ -173,7 +173,7 @@ pub fn expand(expr: &Expr, length: usize, symbol_term: &impl Fn(Symbol, usize) -
             }
         }
         // A step is constant, so the higher terms of its argument are not needed.
-        Kind::Call(Unary::Step, argument) => constant(call(Unary::Step, &expand(argument, 1, symbol_term))[0], length),
+        Kind::Call(Unary::Step, _) => constant(expr.evaluate(&|symbol| symbol_term(symbol, 0)), length),
         Kind::Call(function, argument) => call(*function, &series_of(argument)),
     };
     if series[0].is_finite() { series } else { vec![f64::NAN; length] }

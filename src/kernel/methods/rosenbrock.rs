@@ -85,7 +85,8 @@ impl Factors {
         let mut determinants = vec![Value::ONE; loops.len()];
         for (j, &first_of_loop) in loops.iter().enumerate() {
             let is_dormant = r.equal(r.word(increment[j]), Value::ZERO);
-            determinants[first_of_loop] = r.mul(determinants[first_of_loop], r.select(is_dormant, Value::ONE, self.pivots[j]));
+            determinants[first_of_loop] =
+                r.mul(determinants[first_of_loop], r.select(is_dormant, Value::ONE, self.pivots[j]));
         }
         r.any(determinants.into_iter().map(|determinant| r.less(determinant, Value::ZERO)))
     }

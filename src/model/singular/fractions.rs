@@ -5,6 +5,7 @@
 
 use super::exponentials::exponent_beside_one;
 use crate::model::expr::{Expr, Factor, Factors, Kind, Part, Unary, direct, inverse};
+use std::f64::consts::SQRT_2;
 
 /// A sum with more different denominators than this stays as it is. Their product could leave the range of numbers.
 const MOST_DENOMINATORS: usize = 4;
@@ -168,13 +169,14 @@ impl Fraction {
             return Some(power);
         }
 
-        // (a/b)^n = (a/w)^n / (b/w)^n. With w as long as the vector (a, b), neither power overflows and only one underflows.
+        // (a/b)^n = (a/w)^n / (b/w)^n. With w of the size of |a| + |b|, neither power overflows and only one underflows.
         // With the sign of a, it keeps both bases positive where a/b is.
         let a = Expr::product(base.above);
         let b = Expr::product(base.below.into_iter().map(direct).collect());
-        let length = (a.clone().pow(Expr::number(2.0)) + b.clone().pow(Expr::number(2.0))).apply(Unary::Sqrt);
-        let sign = Expr::number(1.0) - Expr::number(2.0) * (-a.clone()).apply(Unary::Step);
-        let raise = |x: Expr| (x * sign.clone() / length.clone()).pow(positive_exponent.clone());
+        let relative_sign = Expr::number(1.0) - Expr::number(2.0) * (-(a.clone() * b.clone())).apply(Unary::Step);
+        let w = a.clone() + relative_sign * b.clone();
+        // The larger base is then within a factor of √2 of 1.
+        let raise = |x: Expr| (Expr::number(SQRT_2) * x / w.clone()).pow(positive_exponent.clone());
         Some(Self { above: vec![direct(raise(a))], below: vec![raise(b)] })
     }
 
