@@ -82,8 +82,8 @@ impl Compiled {
         let mut code = Code { slots: slots.first_temporary, ..Code::default() };
         let subroutines = lower_subroutines(&mut code, &kernel);
         let routines = kernel.routines.map(|_, routine| lower(&mut code, routine, &subroutines));
-        if has_clock && matches!(problem.scheme, Scheme::Taylor(_)) {
-            stagger_vectors(&mut code, &routines.step);
+        if has_clock {
+            stagger_vectors(&mut code, &routines.step, &problem.scheme);
         }
 
         let vectors = if problem.system.dimension() <= MOST_STATES_FOR_TWO_VECTORS { 2 } else { 1 };
@@ -112,13 +112,19 @@ fn lower_subroutines(code: &mut Code, kernel: &Kernel) -> Subroutines {
     Subroutines { blocks, arguments: first_slot(kernel, ARGUMENTS), results: first_slot(kernel, RESULTS) }
 }
 
-/// An attempt of Taylor's method starts with products, which keep the processor busy, and ends with a chain of operations that
-/// wait for one another. So the second vector runs two fifths of the attempt behind the first, and its products fill the waits
-/// at the first one's end. That needs an attempt that is a single block.
-fn stagger_vectors(code: &mut Code, attempt: &Blocks) {
+/// Lets the second vector run behind the first, so that each fills the other's waits. That needs an attempt that is a single block.
+///
+/// An attempt of Taylor's method starts with products, which keep the processor busy, and ends with a chain of operations that wait
+/// for one another. Rosenbrock's has a short chain in each stage. The lags are those that were fastest on a Zen 4.
+fn stagger_vectors(code: &mut Code, attempt: &Blocks, scheme: &Scheme) {
+    let percent_behind = match scheme {
+        Scheme::Taylor(_) => 40,
+        Scheme::Rosenbrock(_) => 5,
+        _ => 0,
+    };
     if let [only] = attempt[..] {
         let block = &mut code.blocks[only];
-        block.lag = block.instructions.len() * 2 / 5;
+        block.lag = block.instructions.len() * percent_behind / 100;
     }
 }
 

@@ -25,9 +25,9 @@ fn change_for(r: &Recorder, error: Value) -> Value {
 pub fn propose(r: &Recorder, control: &Control, limits: &Limits) -> Proposal {
     let u = r.state();
     let (length, is_clipped) = limits.planned(r);
-    let tolerances = tolerances::above_round_off(r, &tolerances::at(r, control, &u), &u, length);
     let Estimate { step, errors, dense } = step::estimate(r, control.rtol, &u, r.directed(length));
 
+    let tolerances = tolerances::above_round_off(r, &tolerances::at(r, control, &u), &u, length);
     let tolerances = tolerances::widened(r, control, &tolerances, &step.next, length);
     let weights = tolerances::weights(r, &tolerances);
     let ratios = errors.iter().map(|error| tolerances::largest_ratio(r, error, &weights));
