@@ -79,17 +79,30 @@ fn noise_of_stages(r: &Recorder, round_off: &[Value], u: &[Value], h: Value) -> 
 /// new size.
 ///
 /// A state at its seed may err by all of its new size in a step that the clock can hardly tell. Its rate may have jumped from 0.
+/// That does not hold for a state that is about to reach 0, which could then bounce there for ever.
 pub fn widened(r: &Recorder, control: &Control, tolerances: &[Value], next: &[Value], length: Value) -> Vector {
     let system = &r.problem.system;
     let is_instant = r.at_most(r.word(length), r.instant());
     let mut widened = tolerances.to_vec();
     for (j, tolerance) in widened.iter_mut().enumerate().filter(|&(j, _)| !system.is_logged(j)) {
-        let may_jump =
-            if r.problem.may_jump_from_seed(j) { r.and(is_instant, sizes::is_at_seed(r, j)) } else { Condition::FALSE };
+        let may_jump = if r.problem.may_jump_from_seed(j) {
+            r.unless(r.and(is_instant, sizes::is_at_seed(r, j)), is_about_to_vanish(r, j))
+        } else {
+            Condition::FALSE
+        };
         let share = r.select(may_jump, Value::ONE, r.constant(control.rtol));
         *tolerance = r.max(*tolerance, r.mul(r.word(share), r.size(next[j])));
     }
     widened
+}
+
+/// Whether the state's present rate would take it through 0 within an instant.
+fn is_about_to_vanish(r: &Recorder, state: usize) -> Condition {
+    let u = r.state();
+    let (slope, _) = r.algebra().field(r, &u, &r.given);
+    let x = r.word(u[state]);
+    let later = r.mul_add(r.directed(r.instant()), r.word(slope[state]), x);
+    r.and(r.less(r.min(x, later), Value::ZERO), r.less(Value::ZERO, r.max(x, later)))
 }
 
 /// The reciprocals of the tolerances, for `largest_ratio`.

@@ -48,6 +48,11 @@ impl<'a> Case<'a> {
         (0..self.member.problem.system.own_states()).map(largest).collect()
     }
 
+    /// The solution's states at the end of the span, if it has got there.
+    pub fn final_solution(&self) -> Option<&[f64]> {
+        Some(&self.solution.snapshots.get(self.marks.len() - 1)?.outputs.state)
+    }
+
     fn scales_at(&self, mark: usize) -> Vec<f64> {
         scales(self.member.problem, self.member.inputs, &self.solution.snapshots[..=mark])
     }

@@ -13,12 +13,14 @@ use crate::{
     analysis::probe::{self, BackEndProbe, InputRows},
     base::error::Result,
     kernel::cost::cost_of_step,
-    method::{Control, Stepping},
+    method::{Control, Stepping, Stop},
     problem::{Exponents, Problem, Record, Sizing, Tracking, schema::SizeCells},
 };
 
 /// The second run has this share of the tolerance, which is enough to move every step.
 const OTHER_TOLERANCE: f64 = 0.9;
+/// Each try of the second run halts once, at one of these shares of the span, and so takes steps of its own.
+const HALTS: [f64; 4] = [1.0, 1e-12, 1e-10, 1e-8];
 /// A state is a remnant if it ends below this share of its largest size. A very stiff system can lose half of the digits.
 const REMNANT: f64 = 1e-4;
 /// The second run is like the first if no state differs by more than this share of its largest size, or than the steps explain.
@@ -61,7 +63,7 @@ pub fn decided_states(cases: &[Case], range: Exponents, work: u64) -> Result<Vec
         case.member.steps() <= affordable_steps
             && !remnants(&case.member, control, range, &case.largest_sizes()).is_empty()
     };
-    let suspects: Vec<usize> = (0..cases.len()).filter(is_suspect).collect();
+    let mut suspects: Vec<usize> = (0..cases.len()).filter(is_suspect).collect();
     if suspects.is_empty() {
         return Ok(decided);
     }
@@ -70,29 +72,54 @@ pub fn decided_states(cases: &[Case], range: Exponents, work: u64) -> Result<Vec
     let stepping = Stepping::controlled(other, first.span());
     let problem = Problem::new(first.system.without_invariants(), first.method, stepping, Tracking::default())?;
     let mut integrator = probe::on_cpu(problem)?;
-    let members: Vec<Record> = suspects.iter().map(|&position| cases[position].member).collect();
-    let mut probe = BackEndProbe::new(&mut integrator, &InputRows::of_records(&members));
-    // A member that proves stiff takes two calls. One that cannot be afforded is left unjudged.
-    for _ in 0..2 {
-        probe.advance(affordable_steps.min(u32::MAX.into()) as u32)?;
-    }
-    let under_way = probe.places_under_way();
-    for (place, position) in suspects.into_iter().enumerate().filter(|(place, _)| !under_way.contains(place)) {
-        decided[position] = decided_state(&cases[position], &probe.record(place), control, range);
+    for halt in HALTS {
+        let members: Vec<Record> = suspects.iter().map(|&position| cases[position].member).collect();
+        let mut probe = BackEndProbe::new(&mut integrator, &InputRows::of_records(&members));
+        for share in [halt, 1.0] {
+            probe.head_for(Stop::after_time(share * first.span().duration()));
+            // A member that proves stiff takes two calls. One that cannot be afforded is left unjudged.
+            for _ in 0..2 {
+                probe.advance(affordable_steps.min(u32::MAX.into()) as u32)?;
+            }
+        }
+        let under_way = probe.places_under_way();
+        for (place, &position) in suspects.iter().enumerate().filter(|(place, _)| !under_way.contains(place)) {
+            decided[position] = decided_state(&cases[position], &probe.record(place), control, range);
+        }
+        // Two roundings can be alike by chance. So a remnant that the tight solution disputes gets another try.
+        suspects.retain(|&position| {
+            let case = &cases[position];
+            let is_disputed = |end: &[f64]| differing_remnant(case, end, control, range).is_some();
+            decided[position].is_none() && case.final_solution().is_some_and(is_disputed)
+        });
+        if suspects.is_empty() {
+            break;
+        }
     }
     Ok(decided)
+}
+
+/// The relative difference between two runs that their steps explain.
+fn by_steps(member: &Record, control: Control) -> f64 {
+    (control.rtol * member.steps() as f64).min(MOST_BY_STEPS)
+}
+
+/// A remnant of the member that has another value among these final states.
+fn differing_remnant(case: &Case, states: &[f64], control: Control, range: Exponents) -> Option<usize> {
+    let own = case.member.state();
+    let differs =
+        |&j: &usize| (own[j] - states[j]).abs() > LARGE_ERROR.max(by_steps(&case.member, control)) * own[j].abs();
+    remnants(&case.member, control, range, &case.largest_sizes()).into_iter().find(differs)
 }
 
 /// A remnant that differs between a member and its second run, though the two runs are alike.
 fn decided_state(case: &Case, again: &Record, control: Control, range: Exponents) -> Option<usize> {
     let member = &case.member;
     let largest = case.largest_sizes();
-    let by_steps = (control.rtol * member.steps() as f64).min(MOST_BY_STEPS);
-    let difference = |j: usize| (member.state()[j] - again.state()[j]).abs();
-    let differs_at_large = (0..largest.len()).any(|j| difference(j) > by_steps.max(ALIKE) * largest[j]);
-    if again.status() != member.status() || differs_at_large {
+    let explained = by_steps(member, control).max(ALIKE);
+    let differs_at_large = |j: usize| (member.state()[j] - again.state()[j]).abs() > explained * largest[j];
+    if again.status() != member.status() || (0..largest.len()).any(differs_at_large) {
         return None;
     }
-    let is_decided = |&j: &usize| difference(j) > LARGE_ERROR.max(by_steps) * member.state()[j].abs();
-    remnants(member, control, range, &largest).into_iter().find(is_decided)
+    differing_remnant(case, again.state(), control, range)
 }

@@ -301,8 +301,8 @@ fn under_step_control_too_a_weight_that_is_off_by_a_millionth_fails() {
 fn under_step_control_lost_work_is_noticed() {
     for cut in [
         Sabotage::replacing(
-            "if !goes_on || attempts == dispatch.attempts { break; }",
-            "if !goes_on || attempts == 7u { break; }",
+            "survey_due || attempts == dispatch.attempts { break; }",
+            "survey_due || attempts == 7u { break; }",
         ),
         Sabotage::replacing(
             "if entry >= dispatch.end_entry { return; }",

@@ -80,6 +80,7 @@ impl<R: Rounding> Trajectory<'_, R> {
     /// its new size.
     ///
     /// A state at its seed may err by all of its new size in a step that the clock can hardly tell. Its rate may have jumped from 0.
+    /// That does not hold for a state that is about to reach 0, which could then bounce there for ever.
     pub(super) fn widened(
         &self,
         control: &Control,
@@ -90,10 +91,16 @@ impl<R: Rounding> Trajectory<'_, R> {
     ) -> Vector {
         let problem = self.problem;
         let is_instant = length <= self.instant(cells);
+        let is_at_seed = |j: usize| problem.may_jump_from_seed(j) && cells[j].abs() <= problem.seed(j, self.inputs);
+        let is_about_to_vanish = |j: usize| {
+            let rate = problem.system.rate_and_size(j, cells, self.inputs).rate;
+            let later = cells[j] + self.directed(self.instant(cells)) * rate;
+            cells[j].min(later) < 0.0 && cells[j].max(later) > 0.0
+        };
         let share = |j: usize| {
             if problem.system.is_logged(j) {
                 0.0
-            } else if is_instant && problem.may_jump_from_seed(j) && cells[j].abs() <= problem.seed(j, self.inputs) {
+            } else if is_instant && is_at_seed(j) && !is_about_to_vanish(j) {
                 1.0
             } else {
                 control.rtol
