@@ -135,6 +135,27 @@ impl<'a> Expansion<'a> {
         self.program.outputs.iter().map(|&id| errors[id as usize]).collect()
     }
 
+    /// A bound on the error of each output's value that comes from operations whose results are too small for the range.
+    pub fn errors_of_underflow(&self) -> Vec<Value> {
+        let f = self.f;
+        let least = f.constant(f.target.range().least());
+        let is_nonzero = |id: Id| f.less(Value::ZERO, self.size(id));
+        let mut errors = Vec::new();
+        for (id, &op) in self.program.ops.iter().enumerate() {
+            let is_truly_nonzero = match op {
+                Op::Unary(Unary::Exp, _) => Condition::TRUE,
+                Op::Pow(a, _) | Op::Binary(Binary::Div, a, _) => is_nonzero(a),
+                Op::Binary(Binary::Mul, a, b) => f.and(is_nonzero(a), is_nonzero(b)),
+                _ => Condition::FALSE,
+            };
+            let has_underflowed = f.and(is_truly_nonzero, f.less(self.size(id as Id), least));
+            errors.push(
+                f.add(self.inherited_error(op, id as Id, &errors), f.select(has_underflowed, least, Value::ZERO)),
+            );
+        }
+        self.program.outputs.iter().map(|&id| errors[id as usize]).collect()
+    }
+
     fn size(&self, id: Id) -> Value {
         self.f.abs(self.f.word(self.terms[0][id as usize]))
     }

@@ -1,8 +1,11 @@
 //! Which states a kernel can go on from: those within the precision's range, with no negative density.
 //! Counterpart: `reference/states.rs`.
 
-use super::{recorder::Recorder, variables::UNDERFLOW};
-use crate::tape::{Condition, Value};
+use super::{expansion::Expansion, recorder::Recorder, variables::UNDERFLOW};
+use crate::{
+    model::Field,
+    tape::{Condition, Value},
+};
 use std::f64::consts::LN_2;
 
 /// Whether the density of each logged state is within the precision's range of states.
@@ -66,10 +69,15 @@ fn has_underflowed(r: &Recorder, state: usize, start: Value, x: Value) -> Condit
     r.all([has_begun, is_present, is_tiny])
 }
 
+/// Whether a step from `u` to `next` has lost digits to the range, which the reference would keep.
+pub fn has_lost_digits(r: &Recorder, u: &[Value], next: &[Value]) -> Condition {
+    r.or(regrows_with_lost_digits(r, u, next), magnifies_underflow(r, next))
+}
+
 /// Whether a density grows again from a size at which this device loses digits and others do not.
 ///
 /// The reference then starts the member again, so that the precision's range is the same on every device.
-pub fn regrows_with_lost_digits(r: &Recorder, u: &[Value], next: &[Value]) -> Condition {
+fn regrows_with_lost_digits(r: &Recorder, u: &[Value], next: &[Value]) -> Condition {
     let least_promised = r.precision.smallest();
     let least_on_device = r.range.least();
     if least_on_device <= least_promised {
@@ -83,4 +91,22 @@ pub fn regrows_with_lost_digits(r: &Recorder, u: &[Value], next: &[Value]) -> Co
         r.all([should_have_digits, has_lost_digits, r.less(before, after)])
     };
     r.any((0..u.len()).filter(|&j| r.problem.system.is_own_factor(j)).map(regrows))
+}
+
+/// Whether, at `u`, a value within an equation is too small for the range of f32, and is then magnified until that matters.
+fn magnifies_underflow(r: &Recorder, u: &[Value]) -> Condition {
+    /// A coefficient of this size may multiply the tail of a pulse. The rate then errs by 2e-22 at most.
+    const HARMLESS_FACTOR: f64 = (1 << 30) as f64;
+    let system = &r.problem.system;
+    let Field::Smooth(equations) = &system.field else { return Condition::FALSE };
+    if !r.precision.is_narrow() {
+        return Condition::FALSE;
+    }
+    let program = system.program(&equations[..system.own_states()], true);
+    let expansion = Expansion::new(r.functions(), &program, u, &r.given);
+    let harmless = r.constant(HARMLESS_FACTOR * r.range.least());
+    let matters = |(error, rate): (Value, Value)| {
+        r.less(r.mul_add(r.constant(r.precision.epsilon()), r.size(rate), harmless), error)
+    };
+    r.any(expansion.errors_of_underflow().into_iter().zip(expansion.outputs()).map(matters))
 }

@@ -112,7 +112,7 @@ impl Candidate {
 
         let out_of_steps = controller.is_out_of_steps(r, &self.clock);
         let step_too_short = r.unless(r.within(h, r.precision.exponents().smallest), self.ends_at_boundary);
-        let has_lost_digits = r.and(is_sound, states::regrows_with_lost_digits(r, &self.from, next));
+        let has_lost_digits = r.and(is_sound, states::has_lost_digits(r, &self.from, next));
         let is_bounded = r.and(r.within(self.size, r.range.largest_state), states::logarithms_are_bounded(r, next));
         let grows_too_large = r.unless(is_sound, is_bounded);
         let fails_however_short = r.and(r.or(self.turns_negative, r.not(r.defined())), step_is_negligible);

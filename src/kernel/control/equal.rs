@@ -29,7 +29,7 @@ pub fn take_step(r: &Recorder) {
         step.next[time] = r.renormalized(r.mul(steps, r.dt()));
     }
     let is_sound = r.all([step.solved, r.defined(), states::are_valid(r, &step.next)]);
-    let is_valid = r.unless(is_sound, states::regrows_with_lost_digits(r, &u, &step.next));
+    let is_valid = r.unless(is_sound, states::has_lost_digits(r, &u, &step.next));
     r.set_flag(VALID, is_valid);
     r.set_state(&r.select_each(is_valid, &step.next, &u));
     // The range of f32 is soon crossed, so its test cannot wait for a survey.
