@@ -150,7 +150,7 @@ impl Functions<'_> {
     }
 
     /// The whole number nearest to a word. The sum with a number whose last bit stands for 1 rounds the fraction away.
-    fn round(&self, x: Value) -> Value {
+    pub(super) fn round(&self, x: Value) -> Value {
         let digits = if self.target.precision().is_narrow() { f32::MANTISSA_DIGITS } else { f64::MANTISSA_DIGITS };
         // The factor 1.5 keeps the sum's exponent the same for either sign of x.
         let shift = self.constant(1.5 * 2f64.powi(digits as i32 - 1));

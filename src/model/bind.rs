@@ -7,8 +7,9 @@
 use super::{
     Definition, Model, Options,
     cancellation::costs_digits,
+    coordinates::Coordinates,
     derivative::Differentiator,
-    events::{Event, Inequality, When},
+    events::{Event, Fall, Inequality, When},
     expr::{Expr, Symbol},
     field::{Field, QuadraticRows},
     gates::Found,
@@ -90,11 +91,13 @@ impl System {
             gates: Vec::new(),
             condition_gates: Vec::new(),
             loops: Loops::default(),
+            coordinates: Coordinates::default(),
             dips_matter: Vec::new(),
             traces_matter: Vec::new(),
         };
         system.validate_size()?;
         system.find_structure(&rewritten.equations[own]);
+        system.find_coordinates();
         Ok(system)
     }
 
@@ -281,7 +284,9 @@ impl<'a> Binder<'a> {
             When::At(times) => Trigger::Times(times.iter().map(|time| self.clamped(self.elapsed(time))).collect()),
             When::Every { period, from, until } => self.periodic(period, from.as_ref(), until.as_ref()),
             When::Condition(inequality) => {
-                Trigger::Condition(Inequality { margin: self.bind(&inequality.margin), ..*inequality })
+                let margin = self.bind(&inequality.margin);
+                let fall = inequality.fall.as_ref().map(|fall| Fall { band: self.bind(&fall.band), ..*fall });
+                Trigger::Condition(Inequality { margin, fall, ..*inequality })
             }
         }
     }

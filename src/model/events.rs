@@ -35,12 +35,23 @@ pub struct Inequality {
     pub fires_at_start: bool,
     /// Whether the inequality is watched only after the transient.
     pub waits_for_transient: bool,
+    /// Only the event of `--peaks` has this.
+    pub fall: Option<Fall>,
+}
+
+/// Marks an inequality that says that a state falls. Its margin is the rate of the fall, less what the errors of the steps
+/// could explain.
+#[derive(Debug, Clone)]
+pub struct Fall {
+    pub state: usize,
+    /// Within this distance below 0, the margin leaves open whether the state rises or falls.
+    pub band: Expr,
 }
 
 impl Inequality {
     /// `margin > 0`, which is watched from the start and fires only when it turns true.
     pub fn positive(margin: Expr) -> Self {
-        Self { margin, inclusive: false, fires_at_start: false, waits_for_transient: false }
+        Self { margin, inclusive: false, fires_at_start: false, waits_for_transient: false, fall: None }
     }
 }
 

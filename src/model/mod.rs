@@ -10,6 +10,7 @@
 mod bind;
 mod cancellation;
 pub(crate) mod columns;
+mod coordinates;
 mod derivative;
 mod elimination;
 mod events;
@@ -32,6 +33,7 @@ mod tests;
 mod transform;
 mod validate;
 
+pub(crate) use coordinates::{Coordinate, CoordinateKind};
 pub(crate) use events::Inequality;
 pub(crate) use field::{Field, nonlinear_operations};
 pub(crate) use gates::{Gate, GateKind};
@@ -116,6 +118,8 @@ pub struct Model {
     pub(crate) logged: Vec<bool>,
     /// The number of states that binding has added after the user's own. It is 0 for a model that is not bound.
     pub(crate) hidden: usize,
+    /// The number of the bound system's coordinates. It is 0 for a model that is not bound.
+    pub(crate) coordinates: usize,
 }
 
 impl Model {

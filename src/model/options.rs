@@ -2,7 +2,7 @@
 
 use super::{
     Model,
-    events::{Event, Inequality, When},
+    events::{Event, Fall, Inequality, When},
     expr::{Expr, Symbol},
 };
 use crate::base::{
@@ -201,7 +201,8 @@ impl Model {
         let slope = self.rate_of_logarithm(state).unwrap_or_else(|| self.equations[state].clone());
         let noise = Expr::number(self.options.noise) * slope.size_of_terms();
         let fall = Expr::number(-self.options.direction()) * slope;
-        let is_falling = Inequality { waits_for_transient: true, ..Inequality::positive(fall - noise) };
+        let marked = Some(Fall { state, band: Expr::number(2.0) * noise.clone() });
+        let is_falling = Inequality { waits_for_transient: true, fall: marked, ..Inequality::positive(fall - noise) };
         Event { name: PEAK.to_owned(), record: true, ..Event::unnamed(When::Condition(is_falling)) }
     }
 

@@ -4,6 +4,7 @@
 
 use super::{
     Model,
+    coordinates::Coordinates,
     events::Inequality,
     expr::{Expr, Symbol},
     field::{Field, QuadraticRows},
@@ -100,6 +101,7 @@ pub struct System {
     /// The equations multiplied out, if they are quadratic and yet integrated as they were written.
     pub(super) unused_rows: Option<QuadraticRows>,
     pub loops: Loops,
+    pub coordinates: Coordinates,
     /// The gates of the user's own equations.
     pub gates: Vec<Gate>,
     /// The gates of the events' conditions.

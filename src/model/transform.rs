@@ -209,6 +209,9 @@ impl<'a> Rewriter<'a> {
             let mut event = event.clone();
             if let When::Condition(inequality) = &mut event.when {
                 inequality.margin = self.formula(&inequality.margin);
+                if let Some(fall) = &mut inequality.fall {
+                    fall.band = self.formula(&fall.band);
+                }
             }
             event.set = event.set.iter().map(|assignment| self.assignment_to_state(assignment)).collect();
             self.rewritten.events.push(event);
@@ -267,6 +270,9 @@ impl<'a> Rewriter<'a> {
                 && inequality.waits_for_transient
             {
                 inequality.margin = is_over() * inequality.margin.clone() + (Expr::number(1.0) - is_over());
+                if let Some(fall) = &mut inequality.fall {
+                    fall.band = is_over() * fall.band.clone();
+                }
                 is_awaited = true;
             }
         }

@@ -38,6 +38,8 @@ pub const HARMLESS_ROUGHNESS: f64 = 0.01;
 /// With equal steps, the cubic through a step's ends is taken to be off at the middle by this share of its last coefficient.
 /// For a sine that holds up to a step of 4 radians.
 pub const ERROR_OF_CUBIC: f64 = 1.0 / 16.0;
+/// The slope of a step's polynomial may be off by this many tolerances in the step. It is as many as the noise of a peak has.
+pub const SLOPE_NOISE: f64 = 30.0;
 /// Times within this many roundings of each other are the same. A time comes from a few operations, of which each rounds.
 pub const SAME_TIME: f64 = 4.0;
 /// An *instant* is this many roundings of the time. It is well above `SAME_TIME`, so that such a step still moves the clock.

@@ -25,7 +25,7 @@ impl Observe {
     /// The same, with the features that these rest on.
     pub fn completed(self) -> Self {
         let period = self.period || self.regime;
-        Self { period, returns: period, lyapunov: self.lyapunov || self.regime, ..self }
+        Self { period, returns: period, reach: period, lyapunov: self.lyapunov || self.regime, ..self }
     }
 
     /// How many Lyapunov exponents a model of this many states gets.
@@ -98,6 +98,7 @@ fn count_sets(model: &Model, per: Per) -> usize {
         Per::Member => 1,
         Per::Vector => model.options.vectors(),
         Per::Sensitivity => model.sensitivity_columns().count(),
+        Per::Coordinate => model.coordinates,
     }
 }
 
@@ -118,6 +119,7 @@ impl Layout {
             Feature::Steady => asked.until_steady.is_some(),
             Feature::Anchor => observe.period && asked.transient.is_some(),
             Feature::Returns => observe.period && observe.returns,
+            Feature::Reach => observe.period && observe.reach,
             // The model has the vectors that are needed, for exponents or for rest.
             Feature::Lyapunov => true,
             Feature::Extent | Feature::Rest => observe.regime || asked.until_steady.is_some(),

@@ -4,9 +4,19 @@ use super::{
     Feature, Problem, Record,
     schema::{LyapunovCells, PeriodCells, RegimeCells, RestCells, ReturnsCells},
 };
+use crate::base::{
+    flags::{T_END, TRANSIENT},
+    text::count,
+};
 
-// A crossing's *miss* is its distance from the anchor, divided by the orbit's largest distance from the anchor.
+// A crossing's *miss* is the largest distance of a coordinate from the anchor, divided by that coordinate's unit. The unit is the
+// farthest that the coordinate has been from the anchor.
 
+/// A coordinate's *motion* is that farthest distance, divided by its size. In its unit, the motion counts as at least this share of
+/// the largest motion. So a state that has all but settled does not hide the cycle of the others.
+pub const LEAST_MOTION: f64 = 1e-2;
+/// The errors of one cycle are those of about this many steps.
+const STEPS_IN_CYCLE: f64 = 30.0;
 /// A crossing replaces the first return if its squared miss is less than this share of the first return's. It is then ten times
 /// nearer, which shows that the earlier one was only a loop of a longer cycle.
 pub const MUCH_NEARER: f64 = 1e-2;
@@ -48,6 +58,8 @@ const STILL: f64 = 1e-3;
 /// A chaotic member's tangent doubles this often in each half of the measured time. A tangent that only shears grows with the
 /// time, and so doubles once in the second half.
 const DOUBLINGS_IN_CHAOS: f64 = 7.0;
+/// Neighbours part faster than shear explains if the tangent doubles this often in the second half.
+const DOUBLINGS_BEYOND_SHEAR: f64 = 3.0;
 /// A chaotic member crosses its section this often. A single passage by a saddle can stretch a tangent too.
 const CROSSINGS_IN_CHAOS: f64 = 6.0;
 
@@ -93,6 +105,40 @@ impl Regime {
     }
 }
 
+/// Why a member's regime is undecided.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Doubt {
+    /// An event has ended the member.
+    Stopped,
+    /// It is not at rest, and has gone round only a few times if at all.
+    FewCycles,
+    /// It goes round without returning exactly, and its neighbours stay near.
+    NoReturn,
+    /// Its neighbours part, but not fast enough throughout, or it returns all the same.
+    WeakParting,
+}
+
+impl Doubt {
+    pub const ALL: [Self; 4] = [Self::Stopped, Self::FewCycles, Self::NoReturn, Self::WeakParting];
+
+    /// Why this many members are undecided, and what would decide them.
+    pub fn note(self, members: u64) -> String {
+        let reason = match self {
+            Self::Stopped => {
+                "an event stopped the run before the end. To get a regime, take its `stop` away".to_owned()
+            }
+            Self::FewCycles => format!("the span shows neither rest nor enough cycles. Give a later {T_END}"),
+            Self::NoReturn => format!(
+                "the state goes round without returning exactly, and is not chaotic. If it is still settling, a later {T_END} and a longer {TRANSIENT} will decide it. If not, it is quasi-periodic"
+            ),
+            Self::WeakParting => {
+                format!("nearby solutions part, but too slowly to be sure of chaos. Give a later {T_END}")
+            }
+        };
+        format!("the regime of {} is undecided, because {reason}", count(members, "member"))
+    }
+}
+
 /// When a state counts as still. Either bound is enough.
 #[derive(Debug, Clone, Copy)]
 pub struct Stillness {
@@ -122,8 +168,7 @@ impl Problem {
 
     /// The miss of a return that counts as exact, whatever the length of the steps.
     pub fn exact_miss(&self) -> f64 {
-        // The error of a cycle is that of some tens of steps.
-        (30.0 * self.system.model.options.noise).clamp(EXACT_MISS, LOOSEST_EXACT_MISS)
+        (STEPS_IN_CYCLE * self.system.model.options.noise).clamp(EXACT_MISS, LOOSEST_EXACT_MISS)
     }
 
     pub fn stillness(&self) -> Stillness {
@@ -133,6 +178,13 @@ impl Problem {
         }
         let measured_time = (options.duration() - self.transient()).max(f64::MIN_POSITIVE);
         Stillness { rate: STILL / measured_time, noise: options.noise }
+    }
+
+    /// The states of the sensitivities of `state` that `--until-steady` waits for.
+    pub fn awaited_sensitivities(&self, state: usize) -> impl Iterator<Item = usize> {
+        let system = &self.system;
+        let waits = system.model.options.asked.until_steady.is_some();
+        (0..system.controlled_states()).filter(move |&k| waits && system.differentiated_state(k) == Some(state))
     }
 
     /// Which of `System::events` are the user's own and have given times.
@@ -169,7 +221,27 @@ impl Record<'_> {
         };
         let is_regular = spread * loops.max(1.0) <= REGULAR;
         let goes_on_to_the_end = since <= 1.0 + REGULAR;
-        returns.miss.sqrt() <= allowed_miss && is_regular && goes_on_to_the_end
+        // A single loop that drifts is a cycle that slowly changes. Several loops or forcings that drift are a torus.
+        let forcings = self.problem.system.coordinates.all.iter().filter(|coordinate| coordinate.is_forcing()).count();
+        let is_torus = (loops.round() > 1.0 || forcings > 1) && self.returns_drift();
+        returns.miss.sqrt() <= allowed_miss && is_regular && goes_on_to_the_end && !is_torus
+    }
+
+    /// Whether the misses add up from one return to the next, by more than the errors of the steps explain. On the way to a cycle
+    /// they level off.
+    fn returns_drift(&self) -> bool {
+        let (Some(period), Some(returns)) = (self.read::<PeriodCells>(0), self.read::<ReturnsCells>(0)) else {
+            return false;
+        };
+        let noise = self.problem.system.model.options.noise;
+        let steps_in_loop =
+            self.problem.stepping.equal_steps().map_or(f64::INFINITY, |steps| {
+                self.measured_time().unwrap_or(0.0) / steps.dt().abs() / returns.crossings
+            });
+        let in_loop = noise.max((COARSE_STEPS / steps_in_loop).powi(3));
+        let explained = period.count * STEPS_IN_CYCLE * noise + returns.crossings * in_loop;
+        let half_of_sum = f64::midpoint(1.0, period.count) * returns.miss.sqrt();
+        returns.latest_miss.sqrt() > half_of_sum.max(explained)
     }
 
     pub fn growth(&self, vector: usize) -> Option<Growth> {
@@ -197,34 +269,42 @@ impl Record<'_> {
 
     #[inline]
     pub fn regime(&self) -> Option<Regime> {
+        Some(self.verdict()?.unwrap_or(Regime::Undecided))
+    }
+
+    /// The member's regime, or why that is undecided. There is neither if the member has failed, or regimes are not observed.
+    #[inline]
+    pub fn verdict(&self) -> Option<Result<Regime, Doubt>> {
         let half_way = self.read(0)?;
         if self.failed() { None } else { self.judge_regime(half_way) }
     }
 
-    fn judge_regime(&self, half_way: RegimeCells) -> Option<Regime> {
+    fn judge_regime(&self, half_way: RegimeCells) -> Option<Result<Regime, Doubt>> {
         if self.is_at_rest() {
-            return Some(Regime::Steady);
+            return Some(Ok(Regime::Steady));
         }
         let tangent: LyapunovCells = self.read(0)?;
         let period: PeriodCells = self.read(0)?;
         let returns: ReturnsCells = self.read(0)?;
         if self.ended_early() {
-            return Some(Regime::Undecided);
+            return Some(Err(Doubt::Stopped));
         }
         let returns_twice = || self.period_of_returns().is_some_and(|period| period.spread.is_some());
-        let repeats = returns.miss <= returns.exact && returns_twice();
+        let repeats = returns.miss <= returns.exact && returns_twice() && !self.returns_drift();
 
-        // An orbit that runs away takes its tangent along, and that is no chaos.
-        let doublings_of_orbit = (period.farthest / half_way.farthest).log2() / 2.0;
+        // An orbit that runs away takes its tangent along, and that is no chaos. Angles alone cannot run away.
+        let doublings_of_orbit =
+            if period.farthest > 0.0 { (period.farthest / half_way.farthest).log2() / 2.0 } else { 0.0 };
         let in_first_half = half_way.doublings - tangent.first_doublings;
         let in_second_half = tangent.doublings - half_way.doublings - doublings_of_orbit;
-        let neighbours_part = returns.crossings >= CROSSINGS_IN_CHAOS
-            && in_first_half >= DOUBLINGS_IN_CHAOS
-            && in_second_half >= DOUBLINGS_IN_CHAOS;
+        let goes_round = returns.crossings >= CROSSINGS_IN_CHAOS;
+        let neighbours_part = goes_round && in_first_half >= DOUBLINGS_IN_CHAOS && in_second_half >= DOUBLINGS_IN_CHAOS;
         Some(match (repeats, neighbours_part) {
-            (true, false) => Regime::Periodic,
-            (false, true) => Regime::Chaotic,
-            _ => Regime::Undecided,
+            (true, false) => Ok(Regime::Periodic),
+            (false, true) => Ok(Regime::Chaotic),
+            _ if !goes_round => Err(Doubt::FewCycles),
+            _ if in_second_half >= DOUBLINGS_BEYOND_SHEAR => Err(Doubt::WeakParting),
+            _ => Err(Doubt::NoReturn),
         })
     }
 }

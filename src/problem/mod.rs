@@ -15,12 +15,12 @@ mod upgrade;
 
 pub use cells::Cells;
 pub use layout::{Cell, Layout, OutputColumn};
-pub use long_run::Regime;
+pub use long_run::{Doubt, Regime};
 pub use names::{columns, every_column};
 pub use precision::{Exponents, Precision};
 pub use progress::{Progress, Status};
 pub use record::{Drift, Period, Record, StateRange};
-pub use rules::{AT_REST, LOCATING_STEPS, RETURN_CLOSENESS, Sizing};
+pub use rules::{LOCATING_STEPS, RETURN_CLOSENESS, Sizing};
 pub use schema::{Feature, Observe, Scale, Storage, UNIT_EXPONENTS};
 
 use crate::{

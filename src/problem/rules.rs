@@ -4,17 +4,19 @@ use super::{Feature, Precision, Problem};
 use crate::{
     base::limits,
     method::{
-        Control, EqualSteps, Scheme,
+        Control, EqualSteps, Scheme, Stepping,
         control::{DEEP_SEED_SHARE, FIRST_STEP, SEED_SHARE, SERIES_CHANGE, USUAL_MAX_STEPS},
     },
 };
 
-/// A crossing of the period's section can be a return only if its squared distance from the anchor is less than this share of
-/// the largest so far. That is a quarter of the distance, which leaves out crossings on the far side of a bent orbit.
+/// A crossing of the period's section can be a return only if the square of its miss is less than this. That is a miss of a
+/// quarter, which leaves out crossings on the far side of a bent orbit.
 pub const RETURN_CLOSENESS: f64 = 1.0 / 16.0;
-/// An orbit has no period if its squared extent is less than this share of the anchor's squared size. It is then within 1e-9
+/// An orbit has no period if each coordinate's squared extent is less than this share of its squared size. It is then within 1e-9
 /// of a point of rest, where round-off blurs its returns.
-pub const AT_REST: f64 = 1e-18;
+const AT_REST: f64 = 1e-18;
+/// `AT_REST` in f32, where round-off alone moves a member farther. It is the square of about a hundred roundings.
+const AT_REST_IN_F32: f64 = 1e-10;
 /// The steps of Newton's method that locate a crossing or an extreme within a step. Each doubles the order of the first
 /// estimate, so three give order 16.
 pub const LOCATING_STEPS: u32 = 3;
@@ -68,9 +70,17 @@ impl Problem {
     }
 
     /// `AT_REST` for this problem. Under step control, an orbit within 30 tolerances of its anchor has no period either.
-    pub fn at_rest(&self) -> f64 {
+    pub fn at_rest(&self, precision: Precision) -> f64 {
         let of_tolerance = self.stepping.control().map_or(0.0, |control| (30.0 * control.rtol).powi(2));
-        of_tolerance.max(AT_REST)
+        of_tolerance.max(if precision == Precision::F32 { AT_REST_IN_F32 } else { AT_REST })
+    }
+
+    /// The normal of the period's section is the field times this signed length of time.
+    pub fn time_of_normal(&self) -> f64 {
+        match self.stepping {
+            Stepping::Equal(steps) => steps.dt(),
+            Stepping::Cut(_) | Stepping::Controlled(_) => self.span().length() * FIRST_STEP,
+        }
     }
 
     /// `state` is one of the user's plain states.

@@ -72,6 +72,8 @@ features! {
     Sensitivity: SENSITIVITY,
     /// How fast a member gets on under step control.
     Pace: PACE,
+    /// How far each coordinate has moved, which is the unit of its distance from the period's anchor.
+    Reach: REACH,
 }
 
 /// The features that a run has only if it asks for them. Result folders and checkpoints store it.
@@ -89,6 +91,9 @@ pub struct Observe {
     /// Whether the period has the feature `Returns`. Runs of formats 1 and 2 count every near crossing as a return.
     #[serde(skip_serializing_if = "Not::not")]
     pub returns: bool,
+    /// Whether the period has the feature `Reach`. Runs of formats 1 to 3 measure all coordinates in one unit.
+    #[serde(skip_serializing_if = "Not::not")]
+    pub reach: bool,
 }
 
 impl Observe {
@@ -128,6 +133,8 @@ pub enum Per {
     Vector,
     /// A state and a name of `--sensitivity`.
     Sensitivity,
+    /// One of `System::coordinates`.
+    Coordinate,
 }
 
 pub struct DeclaredCell {
@@ -263,7 +270,7 @@ cells! {
         shortest: Real,
         /// The longest time from one return to the next.
         longest: Real,
-        /// The largest squared distance from the anchor.
+        /// The largest squared distance from the anchor, in the states that are no angles.
         farthest: Real,
     }
 }
@@ -386,7 +393,7 @@ const ANCHOR: Schema = Schema { name: "anchor", per: Per::State, cells: AnchorCe
 
 cells! {
     struct ReturnsCells of Returns {
-        /// The squared distance of the first return from the anchor, divided by `PeriodCells::farthest`.
+        /// The square of the first return's miss.
         miss: Real,
         /// The largest `miss` that the method's error may explain.
         exact: Real,
@@ -394,6 +401,8 @@ cells! {
         replaced: Real,
         /// All crossings of the section in the starting direction.
         crossings: Count,
+        /// The square of the latest return's miss.
+        latest_miss: Real,
     }
 }
 
@@ -435,6 +444,8 @@ cells! {
         doublings: Total,
         /// 1 while the member is at rest.
         reached: Real,
+        /// The time since the start at which the states last moved.
+        moved_at: Real,
     }
 }
 
@@ -475,6 +486,17 @@ cells! {
 }
 
 const PACE: Schema = Schema { name: "pace", cells: PaceCells::DECLARED, ..BARE };
+
+cells! {
+    struct ReachCells of Reach {
+        /// The coordinate's largest distance from the anchor.
+        extent: Real,
+        /// A state's largest size since the start. It is 1 for a logarithm and for a phase, and 0 for a phase that does not count.
+        size: Real,
+    }
+}
+
+const REACH: Schema = Schema { name: "reach", per: Per::Coordinate, cells: ReachCells::DECLARED, ..BARE };
 
 impl Feature {
     /// Passes on the value of each column of the feature's set `set`, and NaN where there is none.

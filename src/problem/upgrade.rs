@@ -1,4 +1,4 @@
-//! Brings the records that checkpoints of formats 1 to 3 hold up to date. Format 4 has more cells under step control.
+//! Brings the records that checkpoints of formats 1 to 3 hold up to date. Format 4 has more cells for step control, returns and rest.
 
 use super::{Cell, Feature, Problem};
 
@@ -8,6 +8,8 @@ impl Problem {
         match cell.feature {
             Feature::Pace => false,
             Feature::Size => !self.system.model.positive,
+            Feature::Returns => cell.name != "latest_miss",
+            Feature::Rest => cell.name != "moved_at",
             _ => true,
         }
     }

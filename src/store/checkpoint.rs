@@ -42,11 +42,13 @@ pub struct Checkpoint {
     pub unfinished: Option<StoredBatch>,
 }
 
-/// The first format whose records have all the cells of step control. Finished folders hold no records, and do not need it.
-const FORMAT_OF_CONTROL: u32 = 4;
+/// The first format whose records have all the cells of step control, of returns and of rest. Finished folders hold no records,
+/// and do not need it.
+const FORMAT_OF_RECORDS: u32 = 4;
 
 fn format_for(setup: &Setup) -> u32 {
-    if setup.control.is_some() { FORMAT_OF_CONTROL } else { setup.format() }
+    let has_new_cells = setup.control.is_some() || setup.observe.returns || setup.transforms.until_steady.is_some();
+    if has_new_cells { FORMAT_OF_RECORDS } else { setup.format() }
 }
 
 impl Checkpoint {
@@ -78,10 +80,10 @@ impl Checkpoint {
 
     /// Brings the records of an earlier format up to date, for the `problem` of this checkpoint's run.
     pub fn upgrade_records(&mut self, problem: &Problem) {
-        if self.setup.control.is_none() || self.format >= FORMAT_OF_CONTROL {
+        if self.format >= FORMAT_OF_RECORDS || format_for(&self.setup) < FORMAT_OF_RECORDS {
             return;
         }
-        self.format = FORMAT_OF_CONTROL;
+        self.format = FORMAT_OF_RECORDS;
         for record in self.samples.iter_mut().chain(self.suspects.records_mut()) {
             record.upgrade(problem);
         }

@@ -21,7 +21,7 @@ use crate::{
         text::number,
         warning::Warning,
     },
-    problem::Regime,
+    problem::{Doubt, Regime},
     results::{BudgetSummary, ControlSummary, Evidence, InvariantSummary, LazyJson, Seconds, StatusCounts, Summary},
 };
 use indexmap::IndexMap;
@@ -153,6 +153,9 @@ impl Finished {
             bytes: IndexMap::new(),
             setup: LazyJson::of(setup.clone()),
         };
+        for (doubt, members) in Doubt::ALL.into_iter().zip(counts.doubts).filter(|&(_, members)| members > 0) {
+            notes.inform(doubt.note(members));
+        }
         let mut finished = Self { summary, setup, tally };
         for warning in finished.closing_warnings() {
             notes.warn(warning);

@@ -199,6 +199,9 @@ fn judge(setup: &Setup, integrator: &mut Integrator, batch: &Batch, notes: &Note
     if setup.observe.chosen().next().is_some() {
         notes.inform(observed(&member));
     }
+    if let Some(Err(doubt)) = member.verdict() {
+        notes.inform(doubt.note(1));
+    }
     let mut findings = None;
     if let Some(settings) = setup.audit {
         let work = settings.work(integrator, 1, member.steps().into());

@@ -2,7 +2,7 @@
 
 use crate::{
     analysis::budget::{may_be_round_off, worst_drift},
-    problem::{Precision, Progress, Record, Regime, Status},
+    problem::{Doubt, Precision, Progress, Record, Regime, Status},
 };
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +33,9 @@ pub struct Counts {
     /// The members in each regime, in the order of `Regime::ALL`.
     #[serde(default)]
     pub regimes: [u64; Regime::ALL.len()],
+    /// The undecided members with each doubt, in the order of `Doubt::ALL`.
+    #[serde(default)]
+    pub doubts: [u64; Doubt::ALL.len()],
 }
 
 /// The members with each of the three statuses that every run can give. The counts are stored as an array.
@@ -124,8 +127,11 @@ impl Counts {
         if matches!(status, Status::Diverged | Status::Negative) {
             self.first_failed.get_or_insert(member.index);
         }
-        if let Some(regime) = member.regime() {
-            self.regimes[regime as usize] += 1;
+        if let Some(verdict) = member.verdict() {
+            self.regimes[verdict.unwrap_or(Regime::Undecided) as usize] += 1;
+            if let Err(doubt) = verdict {
+                self.doubts[doubt as usize] += 1;
+            }
         }
         if let Some(survivors) = member.survivors() {
             self.count_survivors(survivors, 1);
@@ -155,7 +161,8 @@ impl Counts {
         self.at_round_off += other.at_round_off;
         self.controlled.merge(&other.controlled);
         self.stopped += other.stopped;
-        for (ours, theirs) in self.regimes.iter_mut().zip(other.regimes) {
+        let regimes = self.regimes.iter_mut().zip(other.regimes);
+        for (ours, theirs) in regimes.chain(self.doubts.iter_mut().zip(other.doubts)) {
             *ours += theirs;
         }
         for (survivors, &members) in other.survivors.iter().enumerate() {

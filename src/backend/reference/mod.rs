@@ -59,12 +59,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
     pub fn new(problem: &'a Problem, inputs: &'a [f64], rounding: R) -> Self {
         let mut field = Field::new(&problem.system, inputs, rounding);
         let start = problem.system.start(inputs);
-        // A signed length of time keeps the normal in range whatever the unit of time, and turns it when going backward.
-        let time = match problem.stepping {
-            Stepping::Equal(steps) => steps.dt(),
-            Stepping::Cut(_) | Stepping::Controlled(_) => problem.span().length(),
-        };
-        let mut normal = scale(time, &field.f(&start));
+        let mut normal = scale(problem.time_of_normal(), &field.f(&start));
         normal.truncate(problem.system.own_states());
         Self { problem, inputs, field, start, normal, fired: None, limiting_state: None }
     }

@@ -26,6 +26,17 @@ pub fn present_margin(r: &Recorder, condition: &Inequality) -> Value {
     margin
 }
 
+/// A condition that has held is not armed again while its margin at `u` is within this distance below 0.
+pub fn band(r: &Recorder, condition: &Inequality, u: &[Value]) -> Option<Value> {
+    let (band, _) = r.evaluate(&condition.fall.as_ref()?.band, u);
+    Some(r.word(band))
+}
+
+/// Whether a margin lies in its condition's `band`.
+pub fn is_in_band(r: &Recorder, margin: Value, band: Option<Value>) -> Condition {
+    band.map_or(Condition::FALSE, |band| r.less(-band, r.word(margin)))
+}
+
 /// A condition's margin at one state.
 #[derive(Clone, Copy)]
 pub struct Margin {

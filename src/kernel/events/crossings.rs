@@ -5,21 +5,20 @@
 //! the crossing by Newton's method. The `Locator` keeps the state of that search.
 
 use super::{
-    conditions::{Margin, NewWatch, code, conditions, has_watch, holds, store_watches, watch_of},
-    hull::{End, Hull, Inside},
+    conditions::{Margin, NewWatch, code, conditions, has_watch, holds, is_in_band, store_watches, watch_of},
+    course::Course,
+    hull::{End, Hull},
     times::never,
 };
 use crate::{
     kernel::{
-        expansion::Expansion,
         gates::{Passage, Path},
         methods::proposal::Proposal,
         recorder::Recorder,
     },
-    method::Scheme,
     model::Inequality,
     problem::{
-        events::{BEND_OF_DOUBLED_STEP, ERROR_OF_CUBIC, MARGIN_NOISE, Watch},
+        events::{BEND_OF_DOUBLED_STEP, Watch},
         schema::Locator,
     },
     tape::{Condition, Value},
@@ -49,19 +48,11 @@ impl Crossings {
         }
         let Proposal { length, next, dense, tolerances, .. } = proposal;
         let path = Path::of(r, dense, next);
-        let per_time = r.directed(r.div(Value::ONE, r.max(r.word(*length), r.constant(r.precision.smallest()))));
-        let first_slope = r.scaled(per_time, &path.first_slope);
-        let last_slope = r.scaled(per_time, &path.last_slope);
-
         let mut search = Search::new(r, *length);
         for (event, condition) in conditions(r) {
-            let first = Margin::at(r, condition, &path.first, &first_slope);
-            let last = Margin::at(r, condition, &path.last, &last_slope);
-            let inside = inside(r, condition, proposal, &path, first);
-            let is_noise = |margin: Margin| r.less(r.size(margin.value), inside.noise);
-            let is_all_noise = r.and(is_noise(first), is_noise(last));
-            search.look_inside(r, condition, first, inside, last);
-            search.examine(r, event, condition, [first, last], is_all_noise);
+            let course = Course::of(r, condition, proposal, &path);
+            search.look_inside(r, condition, &course);
+            search.examine(r, event, condition, &course);
         }
         search.conclude(r, &Passage::through(r, &r.problem.system.condition_gates, &path, tolerances))
     }
@@ -72,35 +63,6 @@ impl Crossings {
             r.write(0, locator);
         }
         r.when(self.allow_step, || store_watches(r, &self.watches));
-    }
-}
-
-/// What the polynomial of a step tells of a margin that starts at `first`.
-fn inside(r: &Recorder, condition: &Inequality, proposal: &Proposal, path: &Path, first: Margin) -> Inside {
-    let program = r.problem.system.program([&condition.margin], true);
-    let at_middle = Expansion::new(r.functions(), &program, &path.middle, &r.given);
-    r.require(at_middle.defined);
-    let middle = r.word(r.renormalized(at_middle.outputs()[0]));
-    let error_from = |errors: &[Value]| {
-        let mut errors = errors.to_vec();
-        errors.resize(path.middle.len(), Value::ZERO);
-        at_middle.errors(&errors)[0]
-    };
-    let round_off = r.mul(r.constant(MARGIN_NOISE), first.round_off);
-    match (r.problem.stepping.control(), &r.problem.scheme) {
-        (None, _) => {
-            let last_sizes: Vec<Value> = proposal.dense.coefficients[3].iter().map(|&x| r.size(x)).collect();
-            Inside {
-                middle,
-                error_of_middle: error_from(&r.scaled(r.constant(ERROR_OF_CUBIC), &last_sizes)),
-                noise: round_off,
-            }
-        }
-        // A series errs least inside its step. Other polynomials waver there by the tolerances.
-        (Some(_), Scheme::Taylor(_)) => Inside { middle, error_of_middle: Value::ZERO, noise: round_off },
-        (Some(_), _) => {
-            Inside { middle, error_of_middle: Value::ZERO, noise: r.add(round_off, error_from(&proposal.tolerances)) }
-        }
     }
 }
 
@@ -153,27 +115,22 @@ impl Search {
     }
 
     /// Notes whether a condition with these margins may turn unseen between the step's ends.
-    fn look_inside(&mut self, r: &Recorder, condition: &Inequality, first: Margin, inside: Inside, last: Margin) {
+    fn look_inside(&mut self, r: &Recorder, condition: &Inequality, course: &Course) {
         let end = |margin: Margin| End {
             value: r.word(margin.value),
             slope: r.mul(r.word(self.length), margin.rate),
             is_true: holds(r, condition, margin.value),
         };
-        let hull = Hull::new(r, end(first), inside, end(last));
+        let hull = Hull::new(r, end(course.first), course.inside, end(course.last));
         self.may_hide_crossing = r.or(self.may_hide_crossing, hull.may_turn_twice(r, 1.0));
         self.is_tight = r.or(self.is_tight, hull.may_turn_twice(r, BEND_OF_DOUBLED_STEP));
     }
 
-    /// Takes in one event, whose condition has the margins `first` and `last` at the step's ends. If both are noise, their
-    /// signs fire nothing, unless the step was aimed at a crossing.
-    fn examine(
-        &mut self,
-        r: &Recorder,
-        event: usize,
-        condition: &Inequality,
-        [first, last]: [Margin; 2],
-        is_all_noise: Condition,
-    ) {
+    /// Takes in one event. If its margin is noise at both ends of the step, it does not fire, unless the step was aimed at a crossing.
+    fn examine(&mut self, r: &Recorder, event: usize, condition: &Inequality, course: &Course) {
+        let Course { first, inside, last, band } = *course;
+        let is_noise = |margin: Margin| r.less(r.size(margin.value), inside.noise);
+        let is_all_noise = r.and(is_noise(first), is_noise(last));
         let h = r.word(self.length);
         let is_true = holds(r, condition, last.value);
         let is_armed = r.unless(has_watch(r, event, Watch::Armed), r.unless(is_all_noise, self.is_locating));
@@ -209,7 +166,8 @@ impl Search {
         self.have_piled_up = r.or(self.have_piled_up, turns_back_in);
 
         let if_true = r.select(is_armed, code(r, Watch::Crossed), watch_of(r, event));
-        self.watches.push(NewWatch { event, code: r.select(is_true, if_true, code(r, Watch::Armed)) });
+        let if_false = r.select(is_in_band(r, last.value, band), watch_of(r, event), code(r, Watch::Armed));
+        self.watches.push(NewWatch { event, code: r.select(is_true, if_true, if_false) });
     }
 
     fn conclude(self, r: &Recorder, passage: &Passage) -> Crossings {

@@ -3,7 +3,9 @@
 //! Members differ in which event that is. So every event's effect is recorded, and each member selects the effect of its own.
 
 use super::{
-    conditions::{Margin, NewWatch, code, conditions, has_watch, holds, present_margin, store_watches, watch_of},
+    conditions::{
+        Margin, NewWatch, band, code, conditions, has_watch, holds, is_in_band, present_margin, store_watches, watch_of,
+    },
     schedule::is_due,
     times::{has_come, next_time, slack},
 };
@@ -133,7 +135,15 @@ fn watches_after(r: &Recorder, chosen: &[Condition], after: &[Value]) -> Vec<New
         let stays_true = r.unless(r.and(is_unchanged, holds(r, condition, margin_before)), is_falling);
         let is_true = r.or(holds(r, condition, margin.value), stays_true);
         let if_true = r.select(is_turned_back, code(r, Watch::Leaving), if_staying);
-        let new_watch = r.select(is_true, if_true, code(r, Watch::Armed));
+        let new_watch = match band(r, condition, after) {
+            // A peak turns no motion back, and its margin may be too noisy to tell that the state has stopped falling.
+            Some(band) => {
+                let has_held = r.not(has_watch(r, event, Watch::Armed));
+                let stays_true = r.and(has_held, is_in_band(r, margin.value, Some(band)));
+                r.select(r.or(is_true, stays_true), if_staying, code(r, Watch::Armed))
+            }
+            None => r.select(is_true, if_true, code(r, Watch::Armed)),
+        };
         // Another event that is due stays due.
         let awaits_turn = r.unless(is_due(r, event), chosen[event]);
         watches.push(NewWatch { event, code: r.select(awaits_turn, watch_of(r, event), new_watch) });

@@ -20,6 +20,7 @@ pub struct End {
 }
 
 /// A margin inside a step, as words.
+#[derive(Clone, Copy)]
 pub struct Inside {
     /// The value at the middle.
     pub middle: Value,

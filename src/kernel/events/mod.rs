@@ -3,6 +3,7 @@
 //! An event is named by its number in `System::events`.
 
 mod conditions;
+mod course;
 pub mod crossings;
 pub mod firing;
 mod hull;

@@ -1,5 +1,6 @@
 //! What a kernel keeps track of along a trajectory. Each file has a counterpart in `reference/observers`.
 
+mod coordinates;
 mod drift;
 mod local_error;
 mod lyapunov;

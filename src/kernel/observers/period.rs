@@ -4,9 +4,10 @@
 //! located on the step's polynomial.
 
 use super::{
+    coordinates::has_jumped,
     observer::{AcceptedStep, Observer},
-    returns::{Crossing, end_of_transient, enter_crossing, extend_farthest, start_afresh},
-    section::{NORMAL, Section, anchor_here, normal_at},
+    returns::{Crossing, enter_crossing, start_afresh},
+    section::{NORMAL, Position, Section, anchor_here, end_of_transient, normal_at, time_of},
 };
 use crate::{
     kernel::{
@@ -25,10 +26,15 @@ const SIDE: Variable = Variable::one("side", Form::Real);
 const EARLIER_STEPS: Variable = Variable::one("earlier_steps", Form::Total);
 /// The share of the latest step at which the member crossed the section.
 const CROSSING_SHARE: Variable = Variable::one("crossing_share", Form::Real);
-/// The squared distance of that crossing from the anchor.
-const CROSSING_DISTANCE: Variable = Variable::one("crossing_distance", Form::Real);
+/// The `Position::miss` of that crossing.
+const CROSSING_MISS: Variable = Variable::one("crossing_miss", Form::Word);
 
 pub struct Period;
+
+fn present_position(r: &Recorder, section: &Section) -> Position {
+    let u = r.state();
+    section.position(r, &u, time_of(r, &u))
+}
 
 /// Lets the next trial take this share of the latest step.
 fn aim_trial(r: &Recorder, share: Value) {
@@ -87,23 +93,23 @@ impl Bracket {
 
 impl Observer for Period {
     fn variables(&self) -> &'static [Variable] {
-        &[NORMAL, SIDE, EARLIER_STEPS, CROSSING_SHARE, CROSSING_DISTANCE]
+        &[NORMAL, SIDE, EARLIER_STEPS, CROSSING_SHARE, CROSSING_MISS]
     }
 
     fn begin(&self, r: &Recorder) {
         start_afresh(r, Value::ZERO);
-        anchor_here(r);
+        anchor_here(r, true);
     }
 
     fn enter(&self, r: &Recorder) {
         r.set_vector(NORMAL, &normal_at(r, &r.start()));
-        r.set(SIDE, Section::read(r).position(r, &r.state()).side);
+        r.set(SIDE, present_position(r, &Section::read(r)).side);
         r.set(EARLIER_STEPS, r.accumulate(r.get(STEPS_AT_ENTRY), -Value::ONE));
     }
 
     fn after_step(&self, r: &Recorder) {
         let side_before = r.get(SIDE);
-        let position = Section::read(r).position(r, &r.state());
+        let position = present_position(r, &Section::read(r).extended(r));
         let earlier_steps = r.accumulate(r.get(EARLIER_STEPS), Value::ONE);
         // The first step starts on the section, and does not cross it.
         let is_not_first = r.less(Value::ZERO, earlier_steps);
@@ -115,8 +121,7 @@ impl Observer for Period {
         r.set_flag(WANTS_TRIALS, crosses);
         r.set(SIDE, position.side);
         r.set(EARLIER_STEPS, earlier_steps);
-        r.set(CROSSING_DISTANCE, position.distance);
-        extend_farthest(r, position.distance);
+        r.set(CROSSING_MISS, position.miss);
     }
 
     fn uses_trials(&self) -> bool {
@@ -127,13 +132,15 @@ impl Observer for Period {
     fn after_trial(&self, r: &Recorder, trial: &Step) {
         let share = r.get(CROSSING_SHARE);
         let section = Section::read(r);
-        let position = section.position(r, &trial.next);
-        let rate = r.mul(r.dt(), r.renormalized(r.dot(&section.normal, &r.field(&trial.next))));
+        let position = section.position(r, &trial.next, time_of(r, &trial.next));
+        let gradient = section.gradient(r);
+        let per_time = r.add(r.dot(&gradient.by_state, &r.field(&trial.next)), gradient.by_time);
+        let rate = r.mul(r.dt(), r.renormalized(per_time));
         let is_usable = r.and(trial.solved, r.less(Value::ZERO, rate));
         let change = r.div(position.side, r.select(is_usable, rate, Value::ONE));
         let better_share = r.clamp(r.sub(share, change), 0.0, 1.0);
         aim_trial(r, r.select(is_usable, better_share, share));
-        r.set(CROSSING_DISTANCE, r.select(trial.solved, position.distance, r.get(CROSSING_DISTANCE)));
+        r.set(CROSSING_MISS, r.select(trial.solved, position.miss, r.get(CROSSING_MISS)));
     }
 
     fn conclude(&self, r: &Recorder) {
@@ -141,46 +148,48 @@ impl Observer for Period {
             has_happened: r.flag(WANTS_TRIALS),
             step: r.get(EARLIER_STEPS),
             fraction: r.get(CROSSING_SHARE),
-            distance: r.get(CROSSING_DISTANCE),
+            miss: r.get(CROSSING_MISS),
         };
         enter_crossing(r, &crossing);
     }
 
     fn across_step(&self, r: &Recorder, step: &AcceptedStep) {
         let dense = step.dense;
-        let section = Section::read(r);
-        let end = section.position(r, &r.state());
-        let along_normal = |coefficient: &Vector| r.renormalized(r.dot(&section.normal, coefficient));
-        let mut side_polynomial: Vector = dense.coefficients.iter().map(along_normal).collect();
-        side_polynomial[0] = section.position(r, &dense.coefficients[0]).side;
+        // At its ends the step must agree with its neighbours. So the start is measured in the units that the step before has
+        // left, and neither end comes from the polynomial.
+        let earlier_section = Section::read(r);
+        let first_side = earlier_section.position(r, step.from, r.directed(step.elapsed)).side;
+        let section = earlier_section.extended(r);
 
-        // At its ends the step must agree with its neighbours, which the polynomial does only within round-off.
+        let time_per_x = r.div(step.length, r.sub(dense.to, dense.from));
+        let elapsed_at = |x: Value| r.renormalized(r.mul_add(r.sub(x, dense.from), time_per_x, step.elapsed));
+        let position_at = |x: Value| section.position(r, &dense.at(r, x), r.directed(elapsed_at(x)));
+        let gradient = section.gradient(r);
+        let along_normal = |coefficient: &Vector| r.renormalized(r.dot(&gradient.by_state, coefficient));
+        let mut side_polynomial: Vector = dense.coefficients.iter().map(along_normal).collect();
+        side_polynomial[1] = r.renormalized(r.mul_add(gradient.by_time, r.directed(time_per_x), side_polynomial[1]));
+        // The polynomial takes the whole turns of its phases from the middle of the step.
+        let middle = dense.middle(r);
+        let rise_to_middle = r.mul(middle, r.horner(&side_polynomial[1..], middle));
+        side_polynomial[0] = r.renormalized(r.sub(position_at(middle).side, rise_to_middle));
+
         let samples = dense.samples(r);
-        let mut sides = vec![section.position(r, step.from).side];
+        let mut sides = vec![first_side];
         sides.extend(samples[1..samples.len() - 1].iter().map(|&x| r.horner(&side_polynomial, x)));
-        sides.push(end.side);
+        sides.push(present_position(r, &section).side);
         let bracket = Bracket::find(r, &samples, &r.words(&sides));
         let x = bracket.root(r, &side_polynomial);
-
-        let share = r.div(r.sub(x, dense.from), r.sub(dense.to, dense.from));
-        let time = r.renormalized(r.mul_add(share, step.length, step.elapsed));
-        extend_farthest(r, end.distance);
-        let distance = section.position(r, &dense.at(r, x)).distance;
-        enter_crossing(r, &Crossing::at_time(bracket.is_found, time, distance));
+        enter_crossing(r, &Crossing::at_time(bracket.is_found, elapsed_at(x), position_at(x).miss));
     }
 
     /// An orbit that is closed by a jump may land on its anchor without crossing the section.
     fn after_event(&self, r: &Recorder, before: &[Value]) {
-        let system = &r.problem.system;
-        let u = r.state();
-        let settable = (0..system.own_states()).filter(|&j| system.is_set_by_event(j));
-        let has_jumped = r.not(r.all(settable.map(|j| r.equal(u[j], before[j]))));
-        let distance = Section::read(r).position(r, &u).distance;
-        enter_crossing(r, &Crossing::at_time(has_jumped, r.clock().elapsed, distance));
+        let miss = present_position(r, &Section::read(r).extended(r)).miss;
+        enter_crossing(r, &Crossing::at_time(has_jumped(r, before), r.clock().elapsed, miss));
     }
 
     fn after_transient(&self, r: &Recorder) {
         start_afresh(r, end_of_transient(r));
-        anchor_here(r);
+        anchor_here(r, false);
     }
 }

@@ -1,8 +1,12 @@
 //! Whether a member is at rest: its states are still, and its tangent shows that they will stay so.
 
-use super::observer::{AcceptedStep, Observer};
+use super::{
+    coordinates::{change_in, counts, has_jumped},
+    observer::{AcceptedStep, Observer},
+};
 use crate::{
     kernel::recorder::{Recorder, zero_cells},
+    model::CoordinateKind,
     problem::{
         Feature,
         long_run::{BEYOND_SPAN, DIED_AWAY, HALVINGS_AT_REST, Stillness},
@@ -10,6 +14,7 @@ use crate::{
     },
     tape::{Condition, Value},
 };
+use std::f64::consts::TAU;
 
 pub struct Rest;
 
@@ -24,8 +29,9 @@ fn stillness_limit(r: &Recorder, step: &AcceptedStep) -> Value {
     r.max(r.constant(rate), r.div(r.constant(noise), usual_step))
 }
 
-/// Raises a state's largest size to its present `size`, and returns the size against which the state's rate is judged.
-fn judged_size(r: &Recorder, state: usize, size: Value) -> Value {
+/// Raises a state's largest size to its present one, and returns the size against which the state's rate is judged.
+fn judged_size(r: &Recorder, state: usize) -> Value {
+    let size = r.size(r.shown(state, r.state()[state]));
     let extent: ExtentCells<Value> = r.read(state);
     let largest = r.max(r.word(extent.largest), size);
     r.write(state, ExtentCells { largest });
@@ -36,10 +42,10 @@ fn judged_size(r: &Recorder, state: usize, size: Value) -> Value {
 /// Whether a state is still, where it holds x and its equation gives `slope`.
 ///
 /// A rare species that grows is not still, however small it is, because it is on its way back.
-fn is_still(r: &Recorder, state: usize, x: Value, slope: Value, limit: Value) -> Condition {
+fn is_still(r: &Recorder, state: usize, x: Value, slope: Value, limit: Value, judged_size: Value) -> Condition {
     let system = &r.problem.system;
     let size = r.size(r.shown(state, x));
-    let allowed_rate = r.mul(limit, judged_size(r, state, size));
+    let allowed_rate = r.mul(limit, judged_size);
     if system.is_logged(state) {
         // The slope of a logarithm is the density's rate divided by the density.
         let is_slow = r.at_most(r.mul(size, r.abs(slope)), allowed_rate);
@@ -52,6 +58,40 @@ fn is_still(r: &Recorder, state: usize, x: Value, slope: Value, limit: Value) ->
         Condition::TRUE
     };
     r.and(r.at_most(r.abs(slope), allowed_rate), does_not_grow)
+}
+
+/// Whether the states and the free phases are still. With `--until-steady`, the sensitivities must be still too.
+fn are_still(r: &Recorder, slopes: &[Value], limit: Value) -> Condition {
+    let system = &r.problem.system;
+    let u = r.state();
+    let mut each_is_still = Vec::new();
+    for &j in &system.coordinates.resting_states {
+        let judged_size = judged_size(r, j);
+        each_is_still.push(is_still(r, j, u[j], slopes[j], limit, judged_size));
+        for k in r.problem.awaited_sensitivities(j) {
+            each_is_still.push(r.at_most(r.abs(slopes[k]), r.mul(limit, r.max(r.size(u[k]), judged_size))));
+        }
+    }
+    for coordinate in &system.coordinates.all {
+        if let CoordinateKind::Phase { amplitude, is_forcing: false } = &coordinate.kind {
+            let rate = r.size(change_in(r, coordinate, slopes, r.directed(Value::ONE)));
+            each_is_still.push(r.not(r.and(counts(r, amplitude), r.less(limit, rate))));
+        }
+    }
+    r.all(each_is_still)
+}
+
+/// Whether each forcing has made a whole turn in this time. A shorter stillness may be a lull.
+fn outlasts_forcing(r: &Recorder, slopes: &[Value], time: Value) -> Condition {
+    let mut is_lull = Condition::FALSE;
+    for coordinate in &r.problem.system.coordinates.all {
+        if let CoordinateKind::Phase { amplitude, is_forcing: true } = &coordinate.kind {
+            let rate = r.size(change_in(r, coordinate, slopes, r.directed(Value::ONE)));
+            let is_within_turn = r.less(r.mul(rate, time), r.constant(TAU));
+            is_lull = r.or(is_lull, r.all([counts(r, amplitude), r.less(Value::ZERO, rate), is_within_turn]));
+        }
+    }
+    r.not(is_lull)
 }
 
 /// Whether none of the user's events with given times is still to fire.
@@ -74,8 +114,7 @@ impl Observer for Rest {
         let u = r.state();
         let slopes = r.scaled(r.constant(r.problem.span().direction()), &r.words(&r.field(&u)));
         let limit = stillness_limit(r, step);
-        let each_is_still: Vec<_> = own_states.clone().map(|j| is_still(r, j, u[j], slopes[j], limit)).collect();
-        let are_still = r.all(each_is_still);
+        let are_still = are_still(r, &slopes, limit);
 
         let LyapunovCells { doublings, .. } = r.read(0);
         let rest: RestCells<Value> = r.read(0);
@@ -86,13 +125,20 @@ impl Observer for Rest {
         let is_fixed_point = r.all(own_states.map(|j| r.equal(slopes[j], Value::ZERO)));
         let will_stay = r.any([tangent_has_shrunk, tangent_is_still, is_fixed_point]);
 
-        let is_at_rest = r.all([are_still, will_stay, timed_events_are_over(r)]);
-        r.write(0, RestCells { doublings: doublings_when_moving, reached: r.indicator(is_at_rest) });
+        let moved_at = r.select(are_still, rest.moved_at, r.clock().elapsed);
+        let outlasts_forcing = outlasts_forcing(r, &slopes, r.word(r.sub(r.clock().elapsed, moved_at)));
+
+        let is_at_rest = r.all([are_still, will_stay, outlasts_forcing, timed_events_are_over(r)]);
+        r.write(0, RestCells { doublings: doublings_when_moving, reached: r.indicator(is_at_rest), moved_at });
         if r.problem.layout.has(Feature::Steady) {
             // The event that ends a member at rest becomes due now.
             let steady = r.read_event_of(Feature::Steady);
             let next = r.select(is_at_rest, r.clock().elapsed, steady.next);
             r.write_event_of(Feature::Steady, EventCells { next, ..steady });
         }
+    }
+
+    fn after_event(&self, r: &Recorder, before: &[Value]) {
+        r.when(has_jumped(r, before), || r.update(0, |rest: &mut RestCells<Value>| rest.moved_at = r.clock().elapsed));
     }
 }

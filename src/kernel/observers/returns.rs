@@ -1,21 +1,16 @@
 //! Judges which crossings of the section are returns of the state itself, and times them. `docs/method.md` states the rules.
-//!
-//! A crossing's *miss* is its squared distance from the anchor, divided by the largest so far.
 
-use super::section::Section;
+use super::section::{Section, end_of_transient};
 use crate::{
-    kernel::recorder::{Recorder, Vector, zero_cells},
+    kernel::recorder::{Recorder, zero_cells},
     method::Stepping,
     problem::{
-        AT_REST, Feature, Precision, RETURN_CLOSENESS,
+        Feature, RETURN_CLOSENESS,
         long_run::{COARSE_STEPS, MISS_GROWTH, MUCH_NEARER, SOONEST},
         schema::{PeriodCells, ReturnsCells},
     },
     tape::{Condition, Value},
 };
-
-/// `AT_REST` in f32, where round-off alone moves a member farther. It is the square of about a hundred roundings.
-const AT_REST_IN_F32: f64 = 1e-10;
 
 /// A crossing of the section in the starting direction.
 pub struct Crossing {
@@ -24,14 +19,14 @@ pub struct Crossing {
     /// The crossing came `step` plus `fraction` after the start, in the units of `PeriodCells`.
     pub step: Value,
     pub fraction: Value,
-    /// The squared distance from the anchor.
-    pub distance: Value,
+    /// See `Position::miss`.
+    pub miss: Value,
 }
 
 impl Crossing {
     /// A crossing of a member that has a clock.
-    pub fn at_time(has_happened: Condition, time: Value, distance: Value) -> Self {
-        Self { has_happened, step: Value::ZERO, fraction: time, distance }
+    pub fn at_time(has_happened: Condition, time: Value, miss: Value) -> Self {
+        Self { has_happened, step: Value::ZERO, fraction: time, miss }
     }
 }
 
@@ -48,11 +43,6 @@ struct Judgement {
     is_further: Condition,
 }
 
-/// The time since the start at which the transient ended. The run must have a transient.
-pub fn end_of_transient(r: &Recorder) -> Value {
-    r.read_event_of(Feature::Transient).first
-}
-
 /// Forgets all returns, and times the next one from this time since the start.
 pub fn start_afresh(r: &Recorder, time: Value) {
     r.write(0, PeriodCells { fraction: time, ..zero_cells() });
@@ -61,17 +51,11 @@ pub fn start_afresh(r: &Recorder, time: Value) {
     }
 }
 
-/// Raises the largest squared distance from the anchor to this one.
-pub fn extend_farthest(r: &Recorder, distance: Value) {
-    r.update(0, |period: &mut PeriodCells<Value>| period.farthest = r.max(period.farthest, distance));
-}
-
 /// Counts a crossing, and times it if it is a return.
 pub fn enter_crossing(r: &Recorder, crossing: &Crossing) {
     let period: PeriodCells<Value> = r.read(0);
-    let is_near = is_near(r, crossing, period.farthest);
-    let anchored_at = if r.problem.transient() > 0.0 { end_of_transient(r) } else { Value::ZERO };
-    let since_anchor = r.sub(r.add(crossing.step, crossing.fraction), anchored_at);
+    let is_near = is_near(r, crossing);
+    let since_anchor = r.sub(r.add(crossing.step, crossing.fraction), end_of_transient(r));
     let since_latest_return = r.add(r.sub(crossing.step, period.step), r.sub(crossing.fraction, period.fraction));
     let timing =
         Timing { since_anchor: r.renormalized(since_anchor), since_latest_return: r.renormalized(since_latest_return) };
@@ -91,15 +75,9 @@ pub fn enter_crossing(r: &Recorder, crossing: &Crossing) {
 }
 
 /// Whether the crossing has happened near the anchor, on an orbit that is more than round-off about a point of rest.
-fn is_near(r: &Recorder, crossing: &Crossing, farthest: Value) -> Condition {
-    let of_precision = if r.precision == Precision::F32 { AT_REST_IN_F32 } else { AT_REST };
-    let at_rest = r.constant(r.problem.at_rest().max(of_precision));
-    // A distance in a logarithm is relative already.
-    let size = |(j, x): (usize, Value)| if r.problem.system.is_logged(j) { Value::ONE } else { x };
-    let sizes: Vector = Section::read(r).anchor.into_iter().enumerate().map(size).collect();
-    let has_moved = r.less(r.mul(at_rest, r.dot(&sizes, &sizes)), farthest);
-    let is_close = r.at_most(crossing.distance, r.mul(r.constant(RETURN_CLOSENESS), farthest));
-    r.all([crossing.has_happened, has_moved, is_close])
+fn is_near(r: &Recorder, crossing: &Crossing) -> Condition {
+    let is_close = r.at_most(r.word(crossing.miss), r.constant(RETURN_CLOSENESS));
+    r.all([crossing.has_happened, Section::read(r).has_moved, is_close])
 }
 
 /// Judges a crossing, and enters it in the `ReturnsCells`.
@@ -111,7 +89,7 @@ fn judge(r: &Recorder, crossing: &Crossing, is_near: Condition, timing: Timing) 
         return Judgement { is_first: r.and(is_near, has_no_return), is_further: r.unless(is_near, has_no_return) };
     }
     let returns: ReturnsCells<Value> = r.read(0);
-    let miss = r.div(r.word(crossing.distance), r.select(is_near, r.word(period.farthest), Value::ONE));
+    let miss = r.word(crossing.miss);
     let first_is_inexact = r.less(returns.exact, returns.miss);
     let is_much_nearer = r.less(miss, r.mul(r.constant(MUCH_NEARER), r.word(returns.miss)));
     let is_first = r.and(is_near, r.or(has_no_return, r.and(first_is_inexact, is_much_nearer)));
@@ -130,6 +108,7 @@ fn judge(r: &Recorder, crossing: &Crossing, is_near: Condition, timing: Timing) 
         exact: r.select(is_first, exact, returns.exact),
         replaced: r.select(is_first, replaced, returns.replaced),
         crossings: r.count_if(crossing.has_happened, returns.crossings),
+        latest_miss: r.select(r.or(is_first, is_further), miss, returns.latest_miss),
     };
     r.write(0, new_returns);
     Judgement { is_first, is_further }

@@ -72,6 +72,7 @@ fn read_document(document: &Document, source: &str, default_name: &str) -> Resul
         peak: None,
         logged: vec![false; state_entries.len()],
         hidden: 0,
+        coordinates: 0,
     })
 }
 

@@ -40,6 +40,11 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         condition.margin.evaluate(&self.problem.system.symbols(u, self.inputs))
     }
 
+    /// A condition that has held is not armed again while its margin at `u` is within this distance below 0.
+    pub(super) fn band(&self, condition: &Inequality, u: &[f64]) -> Option<f64> {
+        Some(condition.fall.as_ref()?.band.evaluate(&self.problem.system.symbols(u, self.inputs)))
+    }
+
     /// The margin at `u`, where the field is `slope`.
     pub(super) fn margin(&self, condition: &Inequality, u: &[f64], slope: &[f64]) -> Margin {
         let gradient = self.problem.system.gradient(&condition.margin, u, self.inputs);

@@ -6,19 +6,18 @@
 
 use super::{
     conditions::{Margin, NewWatch, holds},
-    hull::{End, Hull, Inside},
+    course::Course,
+    hull::{End, Hull},
 };
 use crate::{
     backend::reference::{
         Rounding, Trajectory,
         gates::{Passage, Path},
-        linear::scale,
         methods::proposal::Proposal,
     },
     method::Scheme,
-    model::Inequality,
     problem::{
-        events::{BEND_OF_DOUBLED_STEP, ERROR_OF_CUBIC, MARGIN_NOISE, Watch},
+        events::{BEND_OF_DOUBLED_STEP, Watch},
         schema::Locator,
     },
 };
@@ -92,6 +91,8 @@ struct Watched {
     is_leaving: bool,
     /// Whether the condition holds at the step's end.
     is_true: bool,
+    /// Whether the margin there is too near 0 to arm the event again.
+    is_in_band: bool,
     first: Margin,
     last: Margin,
     hull: Hull,
@@ -121,7 +122,7 @@ impl Search {
     }
 
     fn examine(&mut self, watched: Watched) {
-        let Watched { event, is_armed, is_leaving, is_true, first, last, hull } = watched;
+        let Watched { event, is_armed, is_leaving, is_true, is_in_band, first, last, hull } = watched;
         let h = self.length;
         let is_rising = last.rate > 0.0;
         self.are_defined &= (first.value + last.value + first.rate + last.rate).is_finite();
@@ -139,7 +140,7 @@ impl Search {
         } else if is_armed && is_rising {
             self.crossing_beyond = self.crossing_beyond.min(newton_from_end(first, last, h));
         }
-        if !is_true {
+        if !is_true && !is_in_band {
             self.watches.push(NewWatch { event, watch: Watch::Armed });
         }
     }
@@ -181,14 +182,9 @@ impl<R: Rounding> Trajectory<'_, R> {
             return Crossings { are_defined: true, allow_step: true, have_piled_up: false, locator: None, watches };
         }
         let path = Path::of(u, dense, next);
-        let first_slope = scale(self.directed(1.0 / length), &path.first_slope);
-        let last_slope = scale(self.directed(1.0 / length), &path.last_slope);
-
         let mut search = Search::new(self.problem.layout.read(cells, 0), *length, self.never());
         for (event, condition) in self.conditions() {
-            let first = self.margin(condition, u, &first_slope);
-            let last = self.margin(condition, next, &last_slope);
-            let inside = self.inside(condition, scheme, proposal, &path, first);
+            let Course { first, inside, last, band } = self.course(condition, scheme, proposal, &path, cells);
             // If both margins are noise, their signs fire nothing, unless the step was aimed at a crossing.
             let is_all_noise = first.value.abs().max(last.value.abs()) < inside.noise;
             let end = |margin: Margin| End {
@@ -201,6 +197,7 @@ impl<R: Rounding> Trajectory<'_, R> {
                 is_armed: self.has_watch(event, Watch::Armed, cells) && (search.is_locating || !is_all_noise),
                 is_leaving: self.has_watch(event, Watch::Leaving, cells),
                 is_true: holds(condition, last.value),
+                is_in_band: band.is_some_and(|band| last.value > -band),
                 first,
                 last,
                 hull: Hull::new(end(first), inside, end(last)),
@@ -208,32 +205,6 @@ impl<R: Rounding> Trajectory<'_, R> {
         }
         let passage = self.passage_through(&system.condition_gates, &path, tolerances);
         search.conclude(&passage, self.instant(cells).max(self.problem.finest_resolution()))
-    }
-
-    /// What the polynomial of a step tells of a margin that starts at `first`.
-    fn inside(
-        &self,
-        condition: &Inequality,
-        scheme: &Scheme,
-        proposal: &Proposal,
-        path: &Path,
-        first: Margin,
-    ) -> Inside {
-        let middle = self.margin_value(condition, &path.middle);
-        let error_from = |errors: &[f64]| self.error_of(&condition.margin, &path.middle, errors);
-        let round_off = MARGIN_NOISE * first.round_off;
-        match (self.problem.stepping.control(), scheme) {
-            (None, _) => {
-                let errors: Vec<f64> =
-                    proposal.dense.coefficients[3].iter().map(|x| ERROR_OF_CUBIC * x.abs()).collect();
-                Inside { middle, error_of_middle: error_from(&errors), noise: round_off }
-            }
-            // A series errs least inside its step. Other polynomials waver there by the tolerances.
-            (Some(_), Scheme::Taylor(_)) => Inside { middle, error_of_middle: 0.0, noise: round_off },
-            (Some(_), _) => {
-                Inside { middle, error_of_middle: 0.0, noise: round_off + error_from(&proposal.tolerances) }
-            }
-        }
     }
 
     /// Stores the locator, and the watches too if the step is allowed.

@@ -87,11 +87,15 @@ impl<R: Rounding> Trajectory<'_, R> {
             // An event that changes the margin only by round-off does not end a condition that the motion goes further into.
             let is_unchanged = (margin.value - margin_before).abs() <= MARGIN_NOISE * margin.round_off;
             let stays_true = is_unchanged && holds(condition, margin_before) && !is_falling;
-            let watch = if !holds(condition, margin.value) && !stays_true {
+            // A peak turns no motion back, and its margin may be too noisy to tell that the state has stopped falling.
+            let band = self.band(condition, &effects.after);
+            let was_armed = self.has_watch(event, Watch::Armed, cells);
+            let stays_in_band = !was_armed && band.is_some_and(|band| margin.value > -band);
+            let watch = if !holds(condition, margin.value) && !stays_true && !stays_in_band {
                 Watch::Armed
-            } else if has_crossed && is_falling && is_no_deeper {
+            } else if has_crossed && is_falling && is_no_deeper && band.is_none() {
                 Watch::Leaving
-            } else if self.has_watch(event, Watch::Armed, cells) {
+            } else if was_armed {
                 Watch::Jumped
             } else {
                 Watch::Holds

@@ -16,6 +16,7 @@ pub struct End {
 }
 
 /// A margin inside a step.
+#[derive(Clone, Copy)]
 pub struct Inside {
     /// The value at the middle.
     pub middle: f64,

@@ -3,6 +3,7 @@
 //! An event is named by its number in `System::events`.
 
 mod conditions;
+mod course;
 mod crossings;
 mod firing;
 mod hull;

@@ -3,6 +3,7 @@
 //! This file has a method for each point at which the kernel's `Observer` is shown a member. An observer does nothing in a
 //! run that lacks its cells.
 
+mod coordinates;
 mod drift;
 mod local_error;
 mod lyapunov;
@@ -71,6 +72,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         self.raise_peaks(after, cells);
         self.period_after_event(before, after, cells);
         self.orthogonalize(cells);
+        self.rest_after_event(before, after, cells);
     }
 
     /// Lets the ranges, the period and the exponents count from the present state, at this time since the start.

@@ -5,10 +5,7 @@
 
 use super::{AcceptedStep, returns::Crossing};
 use crate::{
-    backend::reference::{
-        Rounding, Trajectory,
-        linear::{add, dot},
-    },
+    backend::reference::{Rounding, Trajectory, linear::add},
     problem::{Feature, LOCATING_STEPS},
 };
 
@@ -36,28 +33,30 @@ impl<R: Rounding> Trajectory<'_, R> {
         if !self.observes_period() {
             return;
         }
-        let section = self.section(cells);
-        let side_before = section.position(u).side;
-        let end = section.position(next);
-        self.extend_farthest(end.distance, cells);
+        let elapsed_at = |share: f64| dt.abs() * (f64::from(earlier_steps) + share);
+        // The start is measured in the units that the step before has left, so that the two steps agree on it.
+        let side_before = self.position(&self.section(cells), u, elapsed_at(0.0)).side;
+        let section = self.extended_section(next, elapsed_at(1.0), cells);
+        let end = self.position(&section, next, elapsed_at(1.0));
         // The first step starts on the section, and does not cross it.
         if earlier_steps == 0 || side_before >= 0.0 || end.side < 0.0 {
             return;
         }
         // Newton's method finds the share of the step at which it crosses, starting from the secant's estimate.
         let mut share = side_before / (side_before - end.side);
-        let mut distance = end.distance;
+        let mut miss = end.miss;
         for _ in 0..LOCATING_STEPS {
             let Ok(step) = self.field.step(&self.problem.scheme, u, share * dt) else { break };
             let trial = add(u, &step.increment);
-            let position = section.position(&trial);
-            distance = position.distance;
-            let rate = dt * dot(&section.normal, &self.field.f(&trial));
+            let position = self.position(&section, &trial, elapsed_at(share));
+            miss = position.miss;
+            let slope = self.field.f(&trial);
+            let rate = dt * self.rate_of_side(&section, &slope);
             if rate > 0.0 {
                 share = (share - position.side / rate).clamp(0.0, 1.0);
             }
         }
-        self.enter_crossing(&Crossing { step: earlier_steps.into(), fraction: share, distance }, cells);
+        self.enter_crossing(&Crossing { step: earlier_steps.into(), fraction: share, miss }, cells);
     }
 
     pub(super) fn period_across_step(&self, step: &AcceptedStep, cells: &mut [f64]) {
@@ -65,31 +64,32 @@ impl<R: Rounding> Trajectory<'_, R> {
             return;
         }
         let dense = step.dense;
-        let section = self.section(cells);
-        self.extend_farthest(section.position(step.next).distance, cells);
-        // At its ends the step must agree with its neighbours, which the polynomial does only within round-off.
+        let end = self.clock(cells).elapsed;
+        let earlier_section = self.section(cells);
+        let section = self.extended_section(step.next, end, cells);
+        let elapsed_at = |x: f64| step.elapsed + step.length * (x - dense.from) / (dense.to - dense.from);
+        // At its ends the step must agree with its neighbours. So the start is measured in the units that the step before has
+        // left, and neither end comes from the polynomial.
         let position_at = |x: f64| {
             if x == dense.from {
-                section.position(step.from)
+                self.position(&earlier_section, step.from, step.elapsed)
             } else if x == dense.to {
-                section.position(step.next)
+                self.position(&section, step.next, end)
             } else {
-                section.position(&dense.at(x))
+                self.position(&section, &dense.at(x), elapsed_at(x))
             }
         };
         for x in dense.rises(|x| position_at(x).side) {
-            let time = step.elapsed + step.length * (x - dense.from) / (dense.to - dense.from);
-            self.enter_crossing(&Crossing::at_time(time, position_at(x).distance), cells);
+            self.enter_crossing(&Crossing::at_time(elapsed_at(x), position_at(x).miss), cells);
         }
     }
 
     /// An orbit that is closed by a jump may land on its anchor without crossing the section.
     pub(super) fn period_after_event(&self, before: &[f64], after: &[f64], cells: &mut [f64]) {
-        let own = self.problem.system.own_states();
-        let has_jumped = before[..own] != after[..own];
-        if self.observes_period() && has_jumped {
-            let distance = self.section(cells).position(after).distance;
-            self.enter_crossing(&Crossing::at_time(self.clock(cells).elapsed, distance), cells);
+        if self.observes_period() && self.has_jumped(before, after) {
+            let now = self.clock(cells).elapsed;
+            let section = self.extended_section(after, now, cells);
+            self.enter_crossing(&Crossing::at_time(now, self.position(&section, after, now).miss), cells);
         }
     }
 }

@@ -3,12 +3,14 @@
 use super::AcceptedStep;
 use crate::{
     backend::reference::{Rounding, Trajectory, linear::scale},
+    model::CoordinateKind,
     problem::{
         Feature,
         long_run::{BEYOND_SPAN, DIED_AWAY, HALVINGS_AT_REST, Stillness},
         schema::{EventCells, ExtentCells, LyapunovCells, RestCells},
     },
 };
+use std::f64::consts::TAU;
 
 impl<R: Rounding> Trajectory<'_, R> {
     pub(super) fn begin_rest(&self, u: &[f64], cells: &mut [f64]) {
@@ -38,16 +40,41 @@ impl<R: Rounding> Trajectory<'_, R> {
     /// Whether a state is still, where it holds x and its equation gives `slope`.
     ///
     /// A rare species that grows is not still, however small it is, because it is on its way back.
-    fn is_still(&self, state: usize, x: f64, slope: f64, limit: f64, cells: &mut [f64]) -> bool {
+    fn is_still(&self, state: usize, x: f64, slope: f64, limit: f64, judged_size: f64) -> bool {
         let system = &self.problem.system;
         let size = system.shown(state, x).abs();
-        let allowed_rate = limit * self.judged_size(state, size, cells);
+        let allowed_rate = limit * judged_size;
         if system.is_logged(state) {
             // The slope of a logarithm is the density's rate divided by the density.
             return (size * slope).abs() <= allowed_rate && slope <= limit;
         }
         let grows = system.is_own_factor(state) && x.signum() * slope > limit * size;
         slope.abs() <= allowed_rate && !grows
+    }
+
+    /// Whether the states and the free phases are still. With `--until-steady`, the sensitivities must be still too.
+    fn are_still(&self, u: &[f64], slopes: &[f64], limit: f64, cells: &mut [f64]) -> bool {
+        let system = &self.problem.system;
+        let mut are_still = true;
+        for &j in &system.coordinates.resting_states {
+            let judged_size = self.judged_size(j, system.shown(j, u[j]).abs(), cells);
+            are_still &= self.is_still(j, u[j], slopes[j], limit, judged_size);
+            are_still &=
+                self.problem.awaited_sensitivities(j).all(|k| slopes[k].abs() <= limit * u[k].abs().max(judged_size));
+        }
+        are_still && self.rates_of_phases(u, slopes, false).all(|rate| rate <= limit)
+    }
+
+    /// How fast the phases turn that count at `u`: those of the forcing, or else the free ones.
+    fn rates_of_phases(&self, u: &[f64], slopes: &[f64], of_forcing: bool) -> impl Iterator<Item = f64> {
+        self.problem.system.coordinates.all.iter().filter_map(move |coordinate| match &coordinate.kind {
+            CoordinateKind::Phase { amplitude, is_forcing }
+                if *is_forcing == of_forcing && self.counts(amplitude, u) =>
+            {
+                Some(self.change_in(coordinate, slopes, self.directed(1.0)).abs())
+            }
+            _ => None,
+        })
     }
 
     /// Whether none of the user's events with given times is still to fire.
@@ -66,10 +93,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         let u = self.state(cells);
         let slopes = scale(self.problem.span().direction(), &self.field.f(&u));
         let limit = self.stillness_limit(step, cells);
-        let mut are_still = true;
-        for j in 0..system.own_states() {
-            are_still &= self.is_still(j, u[j], slopes[j], limit, cells);
-        }
+        let are_still = self.are_still(&u, &slopes, limit, cells);
 
         let LyapunovCells { doublings, .. } = layout.read(cells, 0);
         let doublings_when_moving = if are_still { layout.read::<RestCells>(cells, 0).doublings } else { doublings };
@@ -78,12 +102,28 @@ impl<R: Rounding> Trajectory<'_, R> {
         let is_fixed_point = slopes[..system.own_states()].iter().all(|&slope| slope == 0.0);
         let will_stay = tangent_has_shrunk || tangent_is_still || is_fixed_point;
 
-        let is_at_rest = are_still && will_stay && self.timed_events_are_over(cells);
-        layout.write(cells, 0, RestCells { doublings: doublings_when_moving, reached: f64::from(is_at_rest) });
+        let now = self.clock(cells).elapsed;
+        let moved_at = if are_still { layout.read::<RestCells>(cells, 0).moved_at } else { now };
+        // A stillness that is shorter than a turn of the forcing may be a lull.
+        let is_lull = self.rates_of_phases(&u, &slopes, true).any(|rate| rate > 0.0 && rate * (now - moved_at) < TAU);
+
+        let is_at_rest = are_still && will_stay && !is_lull && self.timed_events_are_over(cells);
+        layout.write(
+            cells,
+            0,
+            RestCells { doublings: doublings_when_moving, reached: f64::from(is_at_rest), moved_at },
+        );
         if is_at_rest && let Some(event) = self.problem.layout.event_of(Feature::Steady) {
             // The event that ends a member at rest becomes due now.
-            let due = EventCells { next: self.clock(cells).elapsed, ..layout.read_event(cells, event) };
+            let due = EventCells { next: now, ..layout.read_event(cells, event) };
             layout.write_event(cells, event, due);
+        }
+    }
+
+    pub(super) fn rest_after_event(&self, before: &[f64], after: &[f64], cells: &mut [f64]) {
+        if self.problem.layout.has(Feature::Rest) && self.has_jumped(before, after) {
+            let now = self.clock(cells).elapsed;
+            self.problem.layout.update(cells, 0, |rest: &mut RestCells| rest.moved_at = now);
         }
     }
 }

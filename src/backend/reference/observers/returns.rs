@@ -1,6 +1,4 @@
 //! Judges which crossings of the section are returns of the state itself, and times them. `docs/method.md` states the rules.
-//!
-//! A crossing's *miss* is its squared distance from the anchor, divided by the largest so far.
 
 use crate::{
     backend::reference::{Rounding, Trajectory},
@@ -17,14 +15,14 @@ pub struct Crossing {
     /// The crossing came `step` plus `fraction` after the start, in the units of `PeriodCells`.
     pub step: f64,
     pub fraction: f64,
-    /// The squared distance from the anchor.
-    pub distance: f64,
+    /// See `Position::miss`.
+    pub miss: f64,
 }
 
 impl Crossing {
     /// A crossing of a member that has a clock.
-    pub fn at_time(time: f64, distance: f64) -> Self {
-        Self { step: 0.0, fraction: time, distance }
+    pub fn at_time(time: f64, miss: f64) -> Self {
+        Self { step: 0.0, fraction: time, miss }
     }
 }
 
@@ -52,23 +50,12 @@ impl<R: Rounding> Trajectory<'_, R> {
         }
     }
 
-    /// Raises the largest squared distance from the anchor to this one.
-    pub(super) fn extend_farthest(&self, distance: f64, cells: &mut [f64]) {
-        self.problem
-            .layout
-            .update(cells, 0, |period: &mut PeriodCells| period.farthest = period.farthest.max(distance));
-    }
-
     /// Counts a crossing, and times it if it is a return.
     pub(super) fn enter_crossing(&self, crossing: &Crossing, cells: &mut [f64]) {
         let layout = &self.problem.layout;
         let mut period: PeriodCells = layout.read(cells, 0);
-        let anchored_at = match self.problem.layout.event_of(Feature::Transient) {
-            Some(event) if self.problem.transient() > 0.0 => layout.read_event(cells, event).first,
-            _ => 0.0,
-        };
         let timing = Timing {
-            since_anchor: crossing.step + crossing.fraction - anchored_at,
+            since_anchor: crossing.step + crossing.fraction - self.end_of_transient(cells),
             since_latest_return: (crossing.step - period.step) + (crossing.fraction - period.fraction),
         };
         match self.judge(crossing, timing, cells) {
@@ -88,12 +75,8 @@ impl<R: Rounding> Trajectory<'_, R> {
     }
 
     /// Whether the crossing is near the anchor, on an orbit that is more than round-off about a point of rest.
-    fn is_near(&self, crossing: &Crossing, farthest: f64, cells: &[f64]) -> bool {
-        // A distance in a logarithm is relative already.
-        let square = |(j, x): (usize, f64)| if self.problem.system.is_logged(j) { 1.0 } else { x * x };
-        let squared_size: f64 = self.section(cells).anchor.into_iter().enumerate().map(square).sum();
-        let has_moved = farthest > self.problem.at_rest() * squared_size;
-        has_moved && crossing.distance <= RETURN_CLOSENESS * farthest
+    fn is_near(&self, crossing: &Crossing, cells: &[f64]) -> bool {
+        self.section(cells).has_moved && crossing.miss <= RETURN_CLOSENESS
     }
 
     /// Judges a crossing, and enters it in the `ReturnsCells`.
@@ -104,7 +87,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         if layout.has(Feature::Returns) {
             layout.update(cells, 0, |returns: &mut ReturnsCells| returns.crossings += 1.0);
         }
-        if !self.is_near(crossing, period.farthest, cells) {
+        if !self.is_near(crossing, cells) {
             return Judgement::NoReturn;
         }
         if !layout.has(Feature::Returns) {
@@ -112,18 +95,23 @@ impl<R: Rounding> Trajectory<'_, R> {
         }
 
         let returns: ReturnsCells = layout.read(cells, 0);
-        let miss = crossing.distance / period.farthest;
+        let miss = crossing.miss;
         let first_is_inexact = returns.miss > returns.exact;
         let is_much_nearer = miss < MUCH_NEARER * returns.miss;
         if has_no_return || (first_is_inexact && is_much_nearer) {
             let exact = self.exact_miss(timing.since_anchor);
-            layout.write(cells, 0, ReturnsCells { miss, exact, replaced: f64::from(!has_no_return), ..returns });
+            let replaced = f64::from(!has_no_return);
+            layout.write(cells, 0, ReturnsCells { miss, exact, replaced, latest_miss: miss, ..returns });
             return Judgement::First;
         }
         let growth = MISS_GROWTH * (period.count + 1.0);
         let is_near_enough = miss <= growth.powi(2) * returns.miss.max(returns.exact);
         let is_late_enough = timing.since_latest_return >= SOONEST * period.shortest;
-        if is_near_enough && is_late_enough { Judgement::Further } else { Judgement::NoReturn }
+        if !is_near_enough || !is_late_enough {
+            return Judgement::NoReturn;
+        }
+        layout.write(cells, 0, ReturnsCells { latest_miss: miss, ..returns });
+        Judgement::Further
     }
 
     /// The largest miss that the method's error may explain, in a return that comes this `time` after the anchor.
