@@ -3,7 +3,10 @@
 //! The cross-check and the audit both compare in this way. What each makes of a pair of values depends on the column's
 //! `Scale`: see `check/bounds.rs` and `audit/errors.rs`.
 
-use crate::problem::{Feature, OutputColumn, Record, Regime, Status};
+use crate::problem::{Feature, OutputColumn, Record, Regime, Status, schema::EventCells};
+
+/// Where an oscillation dies away, round-off decides about its last peaks. So counts of peaks may differ by this many.
+pub const DOUBTFUL_PEAKS: f64 = 2.0;
 
 /// A member's results at one time. They outlive the record that they were read from.
 #[derive(Debug, Clone)]
@@ -24,12 +27,16 @@ pub struct Outputs {
     pub state: Vec<f64>,
     /// For each Lyapunov exponent, the logarithm of its vector's growth since the start.
     pub growths: Vec<Option<f64>>,
+    /// The cells of each of the model's own events.
+    pub events: Vec<EventCells>,
 }
 
 /// The values that two records have in one column. NaN stands for no value.
 #[derive(Debug, Clone, Copy)]
 pub struct ColumnPair {
     pub column: OutputColumn,
+    /// The column's position among those of the record that was found.
+    pub position: usize,
     pub found: f64,
     pub expected: f64,
 }
@@ -55,6 +62,7 @@ impl Outputs {
             values,
             state: member.state().to_vec(),
             growths: vectors.map(|vector| member.growth(vector).map(|growth| growth.since_start)).collect(),
+            events: (0..problem.layout.sets(Feature::Event)).filter_map(|event| member.read(event)).collect(),
         }
     }
 
@@ -74,8 +82,10 @@ impl Outputs {
 /// A pair for each column that both runs have, in the schema's order. The runs have the same model, but may observe
 /// different things.
 pub fn line_up<'a>(found: &'a Outputs, expected: &'a Outputs) -> impl Iterator<Item = ColumnPair> + 'a {
-    let columns = found.columns.iter().zip(&found.values);
-    columns.filter_map(|(&column, &found)| Some(ColumnPair { column, found, expected: expected.value_in(&column)? }))
+    let columns = found.columns.iter().zip(&found.values).enumerate();
+    columns.filter_map(|(position, (&column, &found))| {
+        Some(ColumnPair { column, position, found, expected: expected.value_in(&column)? })
+    })
 }
 
 impl ColumnPair {

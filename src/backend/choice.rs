@@ -1,7 +1,8 @@
 //! Which back end and which precision: what the user may ask for, and what it comes to.
 
 use crate::{
-    base::warning::Steps,
+    base::remedy::Steps,
+    method::Control,
     problem::{Exponents, Precision},
 };
 use serde::{Deserialize, Serialize};
@@ -57,8 +58,13 @@ pub struct Placement {
 
 impl Placement {
     /// What a warning needs to know to advise on the steps.
-    pub fn steps(&self, controlled: bool) -> Steps {
-        Steps { controlled, is_narrow: self.precision.is_narrow(), in_f32: self.precision == Precision::F32 }
+    pub fn steps(&self, control: Option<Control>) -> Steps {
+        Steps {
+            rtol: control.map(|control| control.rtol),
+            has_atol: control.is_some_and(|control| control.atol.is_some()),
+            is_narrow: self.precision.is_narrow(),
+            least_rtol: self.precision.least_tolerance(),
+        }
     }
 
     /// The range in which the device keeps all digits.

@@ -8,6 +8,7 @@ pub mod message;
 pub mod notes;
 pub mod pace;
 pub mod packed;
+pub mod remedy;
 pub mod stall;
 pub mod text;
 pub mod warning;

@@ -3,11 +3,9 @@
 //! A new warning needs a variant of [`Warning`] and an arm in `Warning::describe`, which gives its kind and its words.
 
 use super::{
-    flags::{
-        ATOL, AUDIT, BACKEND_CPU, DEVICE, DT, ENCODING, FORCE, LOG_STATES, MAX_DRIFT, MAX_STEPS, METHOD, PRECISION,
-        PRECISION_F64, RESUME, RTOL, TIGHT_RTOL, TRANSIENT, UNTIL_STEADY,
-    },
+    flags::{AUDIT, DEVICE, ENCODING, FORCE, MAX_DRIFT, RESUME, RTOL, T_END, TRANSIENT, UNTIL_STEADY},
     message,
+    remedy::{self, Steps},
     stall::Stall,
     text::{count, excerpt, list, number},
 };
@@ -98,6 +96,7 @@ pub enum Warning {
         is_real: bool,
         /// Whether every member failed.
         all: bool,
+        steps: Steps,
     },
     /// Members stalled under step control, and the cause is known for the first.
     Diagnosed {
@@ -108,14 +107,11 @@ pub enum Warning {
     TraceDiagnosed(Stall),
     Stalled {
         members: u64,
-        /// The limit on a member's steps. Equal steps have none.
-        max_steps: Option<u64>,
         has_events: bool,
     },
     /// The one member of a trace stalled.
     TraceStalled {
         t: f64,
-        controlled: bool,
         has_events: bool,
     },
     /// The one member of a trace diverged or turned negative.
@@ -123,6 +119,7 @@ pub enum Warning {
         status: &'static str,
         t: f64,
         is_real: bool,
+        steps: Steps,
     },
     FinishedOnReference {
         members: u64,
@@ -167,6 +164,13 @@ pub enum Warning {
         first: u64,
         state: String,
         least: f64,
+        /// Whether `--log-states` can take the state.
+        has_logarithm: bool,
+    },
+    /// The run and two tight runs all disagree.
+    Undetermined {
+        members: u64,
+        first: u64,
     },
     /// A state has become so small that it holds the round-off of the time when it was large.
     DecidedByRoundOff {
@@ -210,48 +214,6 @@ pub enum Warning {
     },
 }
 
-/// How a run took its steps, which decides the remedy for a wrong answer.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Steps {
-    pub controlled: bool,
-    /// Whether numbers have the range of f32.
-    pub is_narrow: bool,
-    pub in_f32: bool,
-}
-
-impl Steps {
-    /// Why a kernel leaves a member to the reference, and what avoids that.
-    fn handover(self) -> String {
-        match (self.controlled, self.is_narrow) {
-            (false, false) => {
-                format!(
-                    "A step was too long for the kernel's linear solve. To avoid that, give {TIGHT_RTOL} and no {METHOD}"
-                )
-            }
-            (false, true) => {
-                format!(
-                    "A number left this precision's range, or a step was too long for the kernel's linear solve. To avoid that, use {BACKEND_CPU} or {PRECISION_F64}, with {TIGHT_RTOL} and no {METHOD}"
-                )
-            }
-            (true, false) => "A number came near the end of f64's range. To avoid that, rescale the model".to_owned(),
-            (true, true) => {
-                format!(
-                    "This precision lacked the range or the digits. To avoid that, use {BACKEND_CPU} or {PRECISION_F64}"
-                )
-            }
-        }
-    }
-
-    fn remedy(self) -> String {
-        match (self.controlled, self.in_f32) {
-            (false, false) => format!("Give {TIGHT_RTOL} and no {METHOD}, or a shorter {DT}"),
-            (false, true) => format!("Give {TIGHT_RTOL} and no {METHOD}, or a shorter {DT}, and a finer {PRECISION}"),
-            (true, false) => format!("Lower {RTOL}, and {ATOL} if it is given"),
-            (true, true) => format!("Lower {RTOL}, with a finer {PRECISION}"),
-        }
-    }
-}
-
 /// The least size of a state in f64, as docs/precision.md states it.
 const LEAST_IN_F64: f64 = 1e-301;
 
@@ -287,62 +249,6 @@ pub enum Guess {
         target: String,
         source: String,
     },
-}
-
-/// Why members stall. `max_steps` is the limit under step control.
-fn causes_of_stall(max_steps: Option<u64>, has_events: bool) -> String {
-    let mut causes = Vec::new();
-    if let Some(most) = max_steps {
-        causes.push(format!("each needed over {most} steps, or steps too short for f64"));
-    }
-    if has_events {
-        causes.push("events followed each other too closely".to_owned());
-    }
-    causes.join(", or ")
-}
-
-fn remedy_for_stall(controlled: bool, has_events: bool) -> String {
-    let for_control = format!(
-        "Raise {MAX_STEPS}. If the system is stiff, leave out {METHOD}; if a state is so near 0 that it holds only rounding errors, give {ATOL}"
-    );
-    let for_events =
-        "If events pile up, as a ball's bounces do, end the member sooner with an event that has `stop = true`";
-    let mut remedies = Vec::new();
-    if controlled {
-        remedies.push(for_control);
-    }
-    if has_events {
-        remedies.push(for_events.to_owned());
-    }
-    remedies.join(". ")
-}
-
-fn remedy_for_failure(is_real: bool) -> String {
-    if is_real {
-        "The solution itself blows up, turns negative or comes to where an equation has no value, so no shorter step will help. Check the equations and the parameters, or end the span sooner".to_owned()
-    } else {
-        format!("Unless the solution itself blows up, a shorter step will help: lower {DT}, or give {RTOL}")
-    }
-}
-
-fn remedy_for_lost_species(least: f64) -> String {
-    // The least size is near 1e-38 in the range of f32, and near 1e-301 in that of f64. Any size between tells them apart.
-    let has_range_of_f32 = least > 1e-100;
-    if has_range_of_f32 {
-        format!("Give {LOG_STATES}; or use {PRECISION_F64} or {BACKEND_CPU}, which reach 1e-301")
-    } else {
-        format!("Give {LOG_STATES}")
-    }
-}
-
-fn remedy_for_excess_drift(is_round_off: bool) -> String {
-    if is_round_off {
-        format!(
-            "The drift is round-off, and more steps would only add to it. Allow more drift, or take fewer steps with {RTOL}"
-        )
-    } else {
-        format!("Shorter steps did not help enough, or only added round-off. Allow more drift, or give {RTOL}")
-    }
 }
 
 /// A warning as the user gets it.
@@ -403,11 +309,11 @@ impl Warning {
                 "the run finished without {}, and a resume leaves a finished run as it is. To change that, run it again with {FORCE} and without {RESUME}",
                 flags.join(" and ")
             )),
-            Self::MembersFailed { diverged, negative, first, is_real, all } => WarningKind::Failed.with(format!(
+            Self::MembersFailed { diverged, negative, first, is_real, all, steps } => WarningKind::Failed.with(format!(
                 "{} failed ({diverged} diverged, {negative} negative; the first is member {first}){}. {}",
                 some(&(diverged + negative)),
                 if *all { ", so all columns of drift, range and period are empty" } else { "" },
-                remedy_for_failure(*is_real)
+                steps.for_failure(*is_real)
             )),
             Self::Diagnosed { members, first } => WarningKind::Stalled.with(format!(
                 "{} stalled. Member {} did so {}",
@@ -416,61 +322,62 @@ impl Warning {
                 first.in_words()
             )),
             Self::TraceDiagnosed(stall) => WarningKind::Stalled.with(format!("the member stalled {}", stall.in_words())),
-            Self::Stalled { members, max_steps, has_events } => WarningKind::Stalled.with(format!(
-                "{} stalled: {}. {}",
-                some(members),
-                causes_of_stall(*max_steps, *has_events),
-                remedy_for_stall(max_steps.is_some(), *has_events)
-            )),
-            Self::TraceStalled { t, controlled, has_events } => WarningKind::Stalled.with(format!(
+            Self::Stalled { members, has_events } => {
+                WarningKind::Stalled.with(format!("{} stalled. {}", some(members), remedy::for_stall(*has_events)))
+            }
+            Self::TraceStalled { t, has_events } => WarningKind::Stalled.with(format!(
                 "the member stalled after t = {}. {}",
                 number(*t),
-                remedy_for_stall(*controlled, *has_events)
+                remedy::for_stall(*has_events)
             )),
-            Self::TraceFailed { status, t, is_real } => WarningKind::Failed.with(format!(
+            Self::TraceFailed { status, t, is_real, steps } => WarningKind::Failed.with(format!(
                 "the member failed ({status}) after t = {}. {}",
                 number(*t),
-                remedy_for_failure(*is_real)
+                steps.for_failure(*is_real)
             )),
             Self::FinishedOnReference { members, steps } => WarningKind::OnReference.with(format!(
                 "{} had to be finished on the slow reference back end, in f64. That costs time and no accuracy. {}",
                 some(members),
-                steps.handover()
+                steps.for_handover()
             )),
             Self::CheckedOnReference { members, steps } => WarningKind::OnReference.with(format!(
                 "the kernel left {} to the reference, so the check says less about the kernel. {}",
                 some(members),
-                steps.handover()
+                steps.for_handover()
             )),
             Self::RowFromReference { row } => WarningKind::OnReference.with(format!(
                 "the kernel left {row} to the reference back end, so that row shows the reference's errors and time, in f64"
             )),
             Self::Underflow { members, least } => WarningKind::Underflow.with(format!(
-                "{} had a state under {}, where it loses digits and at last becomes 0. That matters only if it would grow again, which {AUDIT} finds out and {LOG_STATES} prevents",
+                "{} had a state under {}, where it loses digits and at last becomes 0. That matters only if it would grow again, which the audit finds out. Leave out {AUDIT}",
                 some(members),
                 smallest(*least)
             )),
             Self::Inaccurate { error, member, state, steps } => WarningKind::Inaccurate.with(format!(
                 "the results are not accurate: the audit found a relative error of {error:.1e} in {}, in member {member}. {}",
                 excerpt(state),
-                steps.remedy()
+                steps.for_error(*error)
             )),
             Self::FalseFailures { members, first, steps } => WarningKind::Inaccurate.with(format!(
                 "the audit found {} that failed only because of the steps (the first is member {first}). {}",
                 some(members),
-                steps.remedy()
+                steps.for_error(1.0)
             )),
             Self::MissedFailures { members, first, steps } => WarningKind::Inaccurate.with(format!(
                 "the audit found {} with the status ok whose solution blows up or turns negative (the first is member {first}). {}",
                 some(members),
-                steps.remedy()
+                steps.for_error(1.0)
             )),
-            Self::LostSpecies { members, first, state, least } => WarningKind::Inaccurate.with(format!(
+            Self::LostSpecies { members, first, state, least, has_logarithm } => WarningKind::Inaccurate.with(format!(
                 "the audit found {} in which a state is lost to underflow and would have grown again: in member {first}, {} falls under {} and would have returned. The results after that are wrong. {}",
                 some(members),
                 excerpt(state),
                 smallest(*least),
-                remedy_for_lost_species(*least)
+                remedy::for_lost_species(*least, *has_logarithm)
+            )),
+            Self::Undetermined { members, first } => WarningKind::Inaccurate.with(format!(
+                "three runs of different kinds give three different ends for {} of those audited; the first is member {first}. Round-off grows there, or the solution is not unique, and no tolerance will help. Give an earlier {T_END}",
+                some(members)
             )),
             Self::DecidedByRoundOff { members, first, state } => WarningKind::Inaccurate.with(format!(
                 "round-off decides the final value of {state} in {} of those audited; the first is member {first}. The state has fallen so far that earlier rounding errors outweigh it, and no tolerance will help. If the equations conserve a sum of states, write one of those states as a definition from the others",
@@ -481,10 +388,10 @@ impl Warning {
                 some(members)
             )),
             Self::OverBudget { members, at_round_off, max_drift } => WarningKind::OverBudget.with(format!(
-                "{} stayed over {}, and the best run of each was kept. {}",
+                "{} stayed over {}, and the best run of each was kept. {}, so only a larger {MAX_DRIFT} can be met",
                 some(members),
                 message::with_value(MAX_DRIFT, format_args!("{max_drift:e}")),
-                remedy_for_excess_drift(at_round_off == members)
+                if at_round_off == members { "The drift is round-off" } else { "Shorter steps did not help enough, or only added round-off" }
             )),
             Self::InvariantUndefined { members, invariant, all } => WarningKind::NoValue.with(format!(
                 "{} had no value for {invariant}, as happens with the logarithm of 0, so its columns of drift are empty {}",

@@ -9,6 +9,9 @@ use crate::{
     model::System,
 };
 
+/// A clock that shows this share of the span's duration has reached the end, within the round-off of f32.
+const NEARLY_ALL: f64 = 1.0 - 1e-6;
+
 /// How an invariant H held along one trajectory.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -213,7 +216,9 @@ impl<'a> Record<'a> {
             // The member ended within the transient. If it came to rest, it would have stayed where it is.
             return self.is_at_rest().then_some(StateRange { min: final_value, max: final_value, mean: final_value });
         };
-        let covers_span = !self.ended_early() && self.problem.transient() == 0.0;
+        // A probe may look at a member half way, where a clock's sum is still divided by the whole duration.
+        let is_half_way = self.problem.stepping.has_clock() && time < NEARLY_ALL * self.span().duration();
+        let covers_span = !self.ended_early() && !is_half_way && self.problem.transient() == 0.0;
         let mean = if time == 0.0 {
             final_value
         } else if !covers_span {

@@ -1,5 +1,5 @@
 //! The schema of a member's record. Each feature declares its cells and its columns here, once. The cells' positions, the
-//! shader's record, decoding, the CSV header and the cross-check's list follow from that.
+//! shader's record, decoding, the CSV header, and what the cross-check and the audit compare follow from that.
 //!
 //! Checkpoints store records, so the order of the features and of their cells is part of their format.
 
@@ -193,8 +193,8 @@ pub enum Scale {
     Count,
     /// An average rate over the time since the transient.
     Rate,
-    /// The value itself.
-    Own,
+    /// The value itself, or the size of its state divided by the value that is varied.
+    Sensitivity,
     /// The code of a `Regime`.
     Word,
 }
@@ -470,7 +470,7 @@ const REGIME: Schema = Schema {
 };
 
 const SENSITIVITY: Schema =
-    Schema { name: "sensitivity", per: Per::Sensitivity, columns: &[column("", Scale::Own)], ..BARE };
+    Schema { name: "sensitivity", per: Per::Sensitivity, columns: &[column("", Scale::Sensitivity)], ..BARE };
 
 cells! {
     /// Where a member stood when its present window of attempts began; see `Control::window`.

@@ -4,7 +4,7 @@ use super::{BudgetSummary, StatusCounts, Summary};
 use crate::{
     analysis::{audit::confirms_failures, maps::Measure, tally::Tally},
     backend::Placement,
-    base::warning::Warning,
+    base::{remedy::Steps, warning::Warning},
     model::Transforms,
 };
 
@@ -13,6 +13,7 @@ pub struct Evidence<'a> {
     pub summary: &'a Summary,
     pub tally: &'a Tally,
     pub placement: &'a Placement,
+    pub steps: Steps,
     pub transforms: &'a Transforms,
     /// The names of the model's states.
     pub states: &'a [String],
@@ -32,37 +33,30 @@ impl Evidence<'_> {
         warnings
     }
 
-    fn is_controlled(&self) -> bool {
-        self.summary.control.is_some()
-    }
-
     fn warn_of_failures(&self, warnings: &mut Vec<Warning>) {
         let status = self.summary.status;
         let StatusCounts { diverged, negative, stalled, .. } = status;
         if let Some(first) = self.tally.counts.first_failed
             && diverged + negative > 0
         {
-            // Step control shortens a step that fails, so a failure under step control is the solution's own.
-            let is_real = self.is_controlled() || confirms_failures(&self.tally.findings);
+            let is_real = confirms_failures(&self.tally.findings);
             let all = status.not_failed() == 0;
-            warnings.push(Warning::MembersFailed { diverged, negative, first, is_real, all });
+            warnings.push(Warning::MembersFailed { diverged, negative, first, is_real, all, steps: self.steps });
         }
         if let Some(first) = self.tally.stall.clone() {
             warnings.push(Warning::Diagnosed { members: stalled, first });
         } else if stalled > 0 {
-            let max_steps = self.summary.control.map(|control| control.max_steps);
-            warnings.push(Warning::Stalled { members: stalled, max_steps, has_events: status.can_stop });
+            warnings.push(Warning::Stalled { members: stalled, has_events: status.can_stop });
         }
         if self.summary.on_reference > 0 {
-            let steps = self.placement.steps(self.is_controlled());
-            warnings.push(Warning::FinishedOnReference { members: self.summary.on_reference, steps });
+            warnings.push(Warning::FinishedOnReference { members: self.summary.on_reference, steps: self.steps });
         }
     }
 
     fn warn_of_accuracy(&self, warnings: &mut Vec<Warning>) {
         let summary = self.summary;
         if let Some(accuracy) = &summary.accuracy {
-            warnings.extend(accuracy.warnings(self.placement, self.is_controlled()));
+            warnings.extend(accuracy.warnings(self.placement, self.steps));
         } else if summary.underflow > 0 {
             warnings.push(Warning::Underflow { members: summary.underflow, least: self.placement.range().least() });
         }

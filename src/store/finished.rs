@@ -173,6 +173,7 @@ impl Finished {
             summary,
             tally,
             placement: &setup.placement,
+            steps: setup.placement.steps(setup.control),
             transforms: &setup.transforms,
             states: &setup.model.states,
             events: &setup.model.events,

@@ -134,6 +134,7 @@ impl Setup {
     }
 
     /// The names of the quantities that the audit compares, in the audit's order.
+    /// The states come first, and only findings of earlier releases refer to the others.
     pub fn audited_names(&self) -> Vec<String> {
         let mut names = self.model.states.clone();
         names.extend((0..self.exponents()).map(columns::lyapunov));

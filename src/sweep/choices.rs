@@ -257,10 +257,11 @@ impl Choices {
     fn judge_default_step(&mut self, sweep: &Sweep, notes: &Notes) -> Result<()> {
         let span = self.choice.stepping.span();
         let precision = sweep.settings.precision;
-        let mut need = default_step::judge(&self.members, span, precision, notes)?;
+        let tracking = Tracking { observe: self.observe, saves: sweep.settings.has_saves(), ..Tracking::default() };
+        let mut need = default_step::judge(&self.members, span, tracking, precision, notes)?;
         if let Need::Logarithms = need {
             self.take_logarithms(sweep, notes)?;
-            need = default_step::judge(&self.members, span, precision, notes)?;
+            need = default_step::judge(&self.members, span, tracking, precision, notes)?;
         }
         if let Need::Control(control) = need {
             self.choice.stepping = Stepping::controlled(control, span);

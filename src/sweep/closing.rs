@@ -12,13 +12,22 @@ use crate::{
     base::{error::Result, notes::Notes},
 };
 
-/// Compares the kept records with the reference, if any were kept.
-pub fn verify(integrator: &mut Integrator, context: &RunContext, kept: &[KeptRecord]) -> Result<Option<Agreement>> {
+/// Compares the kept records with the reference, if any were kept. The user `has_asked` if they gave `--verify`.
+pub fn verify(
+    integrator: &mut Integrator,
+    context: &RunContext,
+    kept: &[KeptRecord],
+    tally: &Tally,
+    has_asked: bool,
+) -> Result<Option<Agreement>> {
     if kept.is_empty() {
         return Ok(None);
     }
     let (batch, indices) = Batch::of_kept(&context.problem, &context.members, kept)?;
-    let mut comparison = Comparison::new(&context.problem, None);
+    let share_of_run = audit::share_of_run(integrator, tally.counts.members(), steps_of_run(context, tally));
+    let problem = &context.problem;
+    let mut comparison =
+        Comparison::new(problem, None).within_budget(problem, kept.len() as u64, share_of_run, has_asked);
     comparison.add(integrator, &batch, &indices, context.saves.as_ref())?;
     Ok(Some(comparison.agreement))
 }
@@ -47,9 +56,13 @@ pub fn audit(
     let Some(settings) = setup.audit else { return Ok(Vec::new()) };
     let chosen = suspects.choose(members.corners(), settings.members);
     let (batch, indices) = Batch::of_kept(problem, members, &chosen)?;
+    let work = settings.work(integrator, tally.counts.members(), steps_of_run(context, tally));
+    audit::audit(integrator, &batch, &indices, context.saves.as_ref(), work, &notes.during("audit"))
+}
+
+/// The steps of all members together.
+fn steps_of_run(context: &RunContext, tally: &Tally) -> u128 {
     // A run has controlled steps or equal ones, so one of the two terms is 0.
     let counts = &tally.counts;
-    let steps = counts.controlled.steps + u128::from(counts.members()) * u128::from(setup.span.steps);
-    let work = settings.work(integrator, counts.members(), steps);
-    audit::audit(integrator, &batch, &indices, work, &notes.during("audit"))
+    counts.controlled.steps + u128::from(counts.members()) * u128::from(context.setup.span.steps)
 }

@@ -176,7 +176,7 @@ impl Plan {
             agreement.passed = false;
         }
         if agreement.carried > 0 {
-            let steps = setup.placement.steps(setup.control.is_some());
+            let steps = setup.placement.steps(problem.stepping.control());
             notes.warn(Warning::CheckedOnReference { members: agreement.carried, steps });
         }
         Ok(comparison)

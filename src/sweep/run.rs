@@ -224,7 +224,7 @@ impl Run<'_> {
         let mut tally = state.tally;
 
         let verifying = Instant::now();
-        let agreement = closing::verify(integrator, context, &state.samples)?;
+        let agreement = closing::verify(integrator, context, &state.samples, &tally, sweep.settings.verify.is_some())?;
         closing::warn_of_unconserved(context, &tally, notes)?;
         seconds.verify = verifying.elapsed().as_secs_f64();
 

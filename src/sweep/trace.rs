@@ -169,7 +169,6 @@ fn observed(member: &Record) -> String {
 
 /// Says why the member ended before the span did, if it did. `findings` are the audit's, if there was one.
 fn report_early_end(setup: &Setup, member: &Record, findings: Option<&[Finding]>, notes: &Notes) {
-    let controlled = setup.control.is_some();
     let t = member.t_final();
     match member.status() {
         Status::Stopped => {
@@ -177,12 +176,17 @@ fn report_early_end(setup: &Setup, member: &Record, findings: Option<&[Finding]>
             notes.inform(format!("{cause} at t = {}", text::number(t)));
         }
         Status::Stalled => {
-            let undiagnosed = Warning::TraceStalled { t, controlled, has_events: setup.has_events_besides_transient() };
+            let undiagnosed = Warning::TraceStalled { t, has_events: setup.has_events_besides_transient() };
             notes.warn(diagnose(member).map_or(undiagnosed, Warning::TraceDiagnosed));
         }
         status if member.failed() => {
-            let is_real = controlled || findings.is_some_and(confirms_failures);
-            notes.warn(Warning::TraceFailed { status: status.name(), t, is_real });
+            let is_real = findings.is_some_and(confirms_failures);
+            notes.warn(Warning::TraceFailed {
+                status: status.name(),
+                t,
+                is_real,
+                steps: setup.placement.steps(setup.control),
+            });
         }
         _ => {}
     }
@@ -191,10 +195,10 @@ fn report_early_end(setup: &Setup, member: &Record, findings: Option<&[Finding]>
 /// Says how the member ended, and how accurate its rows are.
 fn judge(setup: &Setup, integrator: &mut Integrator, batch: &Batch, notes: &Notes) -> Result<()> {
     let member = batch.record(0);
-    let controlled = setup.control.is_some();
     let placement = &setup.placement;
+    let steps = placement.steps(setup.control);
     if member.progress.has(Progress::CARRIED) {
-        notes.warn(Warning::FinishedOnReference { members: 1, steps: placement.steps(controlled) });
+        notes.warn(Warning::FinishedOnReference { members: 1, steps });
     }
     if setup.observe.chosen().next().is_some() {
         notes.inform(observed(&member));
@@ -205,13 +209,13 @@ fn judge(setup: &Setup, integrator: &mut Integrator, batch: &Batch, notes: &Note
     let mut findings = None;
     if let Some(settings) = setup.audit {
         let work = settings.work(integrator, 1, member.steps().into());
-        findings = Some(audit(integrator, batch, &[0], work, &notes.during("audit"))?);
+        findings = Some(audit(integrator, batch, &[0], setup.saves()?.as_ref(), work, &notes.during("audit"))?);
     }
     report_early_end(setup, &member, findings.as_deref(), notes);
     if let Some(findings) = findings {
         let accuracy = Accuracy::of(&findings, &setup.audited_names(), setup.span.t_start);
         notes.inform(accuracy.marked_sentence());
-        for warning in accuracy.warnings(placement, controlled) {
+        for warning in accuracy.warnings(placement, steps) {
             notes.warn(warning);
         }
     } else if member.progress.has(Progress::UNDERFLOW) {

@@ -1,16 +1,18 @@
 //! What the audit's findings come to for a whole run, and how that is put to the user.
 
-use super::finding::{Assessment, CHAOTIC, Finding, LARGE_ERROR, SENSITIVE};
+use super::finding::{Assessment, Finding, LARGE_ERROR, limit_of_chaos};
 use crate::{
     backend::Placement,
     base::{
         flags::AUDIT,
         message,
-        text::{count, number},
+        remedy::Steps,
+        text::{count, list, three_digits},
         warning::Warning,
     },
 };
 use serde::{Deserialize, Serialize, Serializer};
+use std::{collections::BTreeSet, ops::Not};
 
 /// How right a run's answer is, by the members that were integrated again under tight step control.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -18,7 +20,7 @@ use serde::{Deserialize, Serialize, Serializer};
 pub struct Accuracy {
     /// How many members were audited.
     pub members: u64,
-    /// The largest relative error of a state, a Lyapunov exponent, a sensitivity or the period. A contradicted regime
+    /// The largest relative error of any column or saved state, as a second run shows it. A contradicted regime
     /// counts as 1. A chaotic or unsettled member is compared before its end. It is `None` if no member could be compared.
     pub error: Option<f64>,
     /// The member that has that error.
@@ -36,6 +38,12 @@ pub struct Accuracy {
     /// Members with a final state that round-off has decided.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub by_round_off: u64,
+    /// Members on whose end the run and two tight runs all disagree.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub undetermined: u64,
+    /// The states that end far below their earlier sizes, and whose own digits the audit does not vouch for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unvouched: Vec<String>,
     /// Members that ran out of the audit's budget. They were compared as far as the budget reached.
     pub unsettled: u64,
     /// The most by which a Lyapunov exponent differs from that of the second run. In chaos that is the scatter of an
@@ -53,6 +61,12 @@ pub struct Accuracy {
     /// The first member among `by_round_off`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) first_by_round_off: Option<LostState>,
+    /// The first member among `undetermined`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) first_undetermined: Option<u64>,
+    /// Whether `--log-states` cannot take the state of `first_lost`.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(crate) lacks_logarithm: bool,
 }
 
 fn is_zero(count: &u64) -> bool {
@@ -82,13 +96,13 @@ impl Serialize for LostState {
 impl Accuracy {
     /// Sums up the findings of a run. `names` are `Setup::audited_names`, and `t_start` is the start of the span.
     pub(crate) fn of(findings: &[Finding], names: &[String], t_start: f64) -> Self {
-        let has_chaos = findings.iter().any(|finding| finding.is_chaotic_beyond(CHAOTIC));
-        let limit_of_chaos = if has_chaos { SENSITIVE } else { CHAOTIC };
+        let limit_of_chaos = limit_of_chaos(findings);
         let mut accuracy = Self {
             members: findings.len() as u64,
             exponent_difference: findings.iter().filter_map(|finding| finding.exponent_difference).reduce(f64::max),
             ..Self::default()
         };
+        let mut unvouched = BTreeSet::new();
         for finding in findings {
             let is_chaotic = finding.is_chaotic_beyond(limit_of_chaos);
             let is_unsettled = !is_chaotic && finding.at_end == Assessment::Unsettled;
@@ -99,14 +113,20 @@ impl Accuracy {
                 let state = names.get(state).cloned().unwrap_or_default();
                 accuracy.first_by_round_off.get_or_insert(LostState { member: finding.member, state });
             }
-            match finding.earlier {
-                Some(earlier) if is_chaotic || is_unsettled => {
-                    accuracy.note_comparison_at(earlier.t, t_start);
-                    accuracy.add(finding.member, earlier.assessment, names);
-                }
-                _ => accuracy.add(finding.member, finding.at_end, names),
+            if finding.is_undetermined {
+                accuracy.undetermined += 1;
+                accuracy.first_undetermined.get_or_insert(finding.member);
+                continue;
+            }
+            match finding.counted_earlier(limit_of_chaos) {
+                Some(earlier) => accuracy.note_comparison_at(earlier.t, t_start),
+                None => unvouched.extend(&finding.unvouched),
+            }
+            for assessment in finding.assessments(limit_of_chaos) {
+                accuracy.add(finding, assessment, names);
             }
         }
+        accuracy.unvouched = unvouched.into_iter().filter_map(|state: usize| names.get(state).cloned()).collect();
         accuracy
     }
 
@@ -117,13 +137,14 @@ impl Accuracy {
         }
     }
 
-    fn add(&mut self, member: u64, assessment: Assessment, names: &[String]) {
+    fn add(&mut self, finding: &Finding, assessment: &Assessment, names: &[String]) {
+        let member = finding.member;
         let name_of = |quantity: usize| names.get(quantity).cloned().unwrap_or_default();
-        match assessment {
-            Assessment::Error { error, quantity } if self.error.is_none_or(|worst| error > worst) => {
+        match *assessment {
+            Assessment::Error { error, quantity, ref name } if self.error.is_none_or(|worst| error > worst) => {
                 self.error = Some(error);
                 self.worst_member = Some(member);
-                self.worst_state = Some(name_of(quantity));
+                self.worst_state = Some(name.clone().unwrap_or_else(|| name_of(quantity)));
             }
             Assessment::FalseFailure => {
                 self.false_failures += 1;
@@ -135,7 +156,10 @@ impl Accuracy {
             }
             Assessment::Lost { state } => {
                 self.lost_species += 1;
-                self.first_lost.get_or_insert_with(|| LostState { member, state: name_of(state) });
+                if self.first_lost.is_none() {
+                    self.first_lost = Some(LostState { member, state: name_of(state) });
+                    self.lacks_logarithm = finding.lacks_logarithm;
+                }
             }
             Assessment::Error { .. } | Assessment::TrueFailure | Assessment::Unsettled => {}
         }
@@ -155,8 +179,10 @@ impl Accuracy {
     pub(crate) fn marked_sentence(&self) -> String {
         let members = count(self.members, "member");
         let mut sentence = match (self.error, self.worst_member) {
-            (Some(0.0), Some(_)) => format!("no error on {members} audited"),
-            (Some(error), Some(_)) => format!("relative error {error:.1e} at most, on {members} audited"),
+            (Some(0.0), Some(_)) => format!("no difference from a second run, on {members} audited"),
+            (Some(error), Some(_)) => {
+                format!("relative difference {error:.1e} at most from a second run, on {members} audited")
+            }
             _ => format!("no final state to compare, on {members} audited"),
         };
         for (members, kind) in [
@@ -164,6 +190,7 @@ impl Accuracy {
             (self.missed_failures, "should have failed"),
             (self.lost_species, "lost a species that returns"),
             (self.by_round_off, "decided by round-off"),
+            (self.undetermined, "undetermined"),
             (self.chaotic, "chaotic"),
             (self.unsettled, &format!("beyond the audit's budget, which {AUDIT} N raises")),
         ] {
@@ -172,18 +199,19 @@ impl Accuracy {
             }
         }
         if let Some(t) = self.compared_at {
-            let three_digits = format!("{t:.2e}").parse().map_or(String::new(), number);
-            sentence += &format!(", compared at t = {three_digits} or later");
+            sentence += &format!(", compared at t = {} or later", three_digits(t));
         }
         if let Some(difference) = self.exponent_difference {
             sentence += &format!("; exponents differ by {difference:.1e} at most");
         }
+        if !self.unvouched.is_empty() {
+            sentence += &format!("; the small final digits of {} are not vouched for", list(&self.unvouched));
+        }
         sentence
     }
 
-    /// The warnings of a run with this placement. `controlled` says whether the run was under step control.
-    pub(crate) fn warnings(&self, placement: &Placement, controlled: bool) -> Vec<Warning> {
-        let steps = placement.steps(controlled);
+    /// The warnings of a run with this placement and these steps.
+    pub(crate) fn warnings(&self, placement: &Placement, steps: Steps) -> Vec<Warning> {
         let mut warnings = Vec::new();
         if let Some(error) = self.error
             && error > LARGE_ERROR
@@ -200,10 +228,19 @@ impl Accuracy {
         }
         if let Some(LostState { member: first, state }) = self.first_lost.clone() {
             let least = placement.range().least();
-            warnings.push(Warning::LostSpecies { members: self.lost_species, first, state, least });
+            warnings.push(Warning::LostSpecies {
+                members: self.lost_species,
+                first,
+                state,
+                least,
+                has_logarithm: !self.lacks_logarithm,
+            });
         }
         if let Some(LostState { member: first, state }) = self.first_by_round_off.clone() {
             warnings.push(Warning::DecidedByRoundOff { members: self.by_round_off, first, state });
+        }
+        if let Some(first) = self.first_undetermined {
+            warnings.push(Warning::Undetermined { members: self.undetermined, first });
         }
         warnings
     }

@@ -1,10 +1,10 @@
 //! Holds one member of the run against its tight solution.
 
 use super::{
-    errors::{Errors, QuantityError, error_of_state, exponent_difference},
+    errors::{Errors, WorstError, error_of_state, exponent_difference},
     finding::{Assessment, CHAOTIC, Finding, SENSITIVE},
     marks::AuditMark,
-    scale::scales,
+    scale::{StateScale, scales},
     solution::{Ending, TightSolution},
     solver::NUDGE,
 };
@@ -25,13 +25,15 @@ pub struct Case<'a> {
     pub member: Record<'a>,
     solution: TightSolution,
     marks: &'a [AuditMark],
+    /// The name of each of the member's columns.
+    names: &'a [String],
     /// At each mark that the solution has reached, the most that the orbit has magnified an error so far.
     magnifications: Vec<f64>,
 }
 
 impl<'a> Case<'a> {
-    pub fn new(member: Record<'a>, solution: TightSolution, marks: &'a [AuditMark]) -> Self {
-        let mut case = Self { member, solution, marks, magnifications: Vec::new() };
+    pub fn new(member: Record<'a>, solution: TightSolution, marks: &'a [AuditMark], names: &'a [String]) -> Self {
+        let mut case = Self { member, solution, marks, names, magnifications: Vec::new() };
         let mut most: f64 = 0.0;
         for mark in 0..case.solution.snapshots.len() {
             most = most.max(case.distance_of_nudged_copy(mark) / NUDGE).min(f64::MAX);
@@ -48,12 +50,17 @@ impl<'a> Case<'a> {
         (0..self.member.problem.system.own_states()).map(largest).collect()
     }
 
+    /// Whether the member or its solution has proved stiff.
+    pub fn is_stiff(&self) -> bool {
+        self.solution.is_stiff || self.member.progress.has(Progress::STIFF)
+    }
+
     /// The solution's states at the end of the span, if it has got there.
     pub fn final_solution(&self) -> Option<&[f64]> {
         Some(&self.solution.snapshots.get(self.marks.len() - 1)?.outputs.state)
     }
 
-    fn scales_at(&self, mark: usize) -> Vec<f64> {
+    fn scales_at(&self, mark: usize) -> Vec<StateScale> {
         scales(self.member.problem, self.member.inputs, &self.solution.snapshots[..=mark])
     }
 
@@ -63,7 +70,7 @@ impl<'a> Case<'a> {
         let Some(nudged) = &snapshot.nudged_state else { return 0.0 };
         let system = &self.member.problem.system;
         let mut distance: f64 = 0.0;
-        for (state, scale) in self.scales_at(mark).into_iter().enumerate() {
+        for (state, StateScale { scale, .. }) in self.scales_at(mark).into_iter().enumerate() {
             distance = distance.max(error_of_state(system, state, nudged[state], snapshot.outputs.state[state], scale));
         }
         distance
@@ -72,17 +79,26 @@ impl<'a> Case<'a> {
     /// What the end of the span shows. `range` is that of the run's numbers.
     pub fn finding_at_end(&self, range: Exponents) -> Finding {
         let by_solution = self.judge_end();
-        let at_end = self.lost_state(by_solution, range).map_or(by_solution, |state| Assessment::Lost { state });
-        let last_snapshot = self.solution.snapshots.get(self.marks.len() - 1);
-        Finding {
-            member: self.member.index,
-            at_end,
+        let at_end = self.lost_state(&by_solution, range).map_or(by_solution, |state| Assessment::Lost { state });
+        let last_mark = self.marks.len() - 1;
+        let found = Outputs::of(&self.member);
+        let model = &self.member.problem.system.model;
+        let has_logarithm = |state: usize| model.loggable()[state] && !model.options.shows_tangents();
+        let mut finding = Finding {
             magnification: self.magnifications.last().copied().unwrap_or(0.0),
-            earlier: None,
-            by_round_off: None,
-            exponent_difference: last_snapshot
-                .and_then(|snapshot| exponent_difference(&Outputs::of(&self.member), &snapshot.outputs)),
+            lacks_logarithm: matches!(at_end, Assessment::Lost { state } if !has_logarithm(state)),
+            ..Finding::new(self.member.index, at_end)
+        };
+        if let Some(snapshot) = self.solution.snapshots.get(last_mark).filter(|_| !self.member.failed()) {
+            finding.exponent_difference = exponent_difference(&found, &snapshot.outputs);
+            finding.unvouched = self.errors(last_mark, &found, &self.scales_at(last_mark)).unvouched_states();
         }
+        finding
+    }
+
+    fn errors<'b>(&'b self, mark: usize, found: &'b Outputs, scales: &'b [StateScale]) -> Errors<'b> {
+        let exact = &self.solution.snapshots[mark].outputs;
+        Errors { system: &self.member.problem.system, names: self.names, found, exact, scales }
     }
 
     /// Judges the member as it stood at a mark that the solution has reached.
@@ -90,14 +106,45 @@ impl<'a> Case<'a> {
         if member.failed() {
             return Assessment::FalseFailure;
         }
-        let errors = Errors {
-            system: &member.problem.system,
-            found: &Outputs::of(member),
-            exact: &self.solution.snapshots[mark].outputs,
-            scales: &self.scales_at(mark),
+        Assessment::of(self.errors(mark, &Outputs::of(member), &self.scales_at(mark)).worst())
+    }
+
+    /// Whether states that are saved at this mark can be compared. Beyond the horizon of a sensitive orbit they cannot.
+    pub fn can_judge_save_at(&self, mark: usize) -> bool {
+        let is_sensitive = self.magnifications.last().is_some_and(|&most| most > SENSITIVE);
+        self.magnifications.get(mark).is_some_and(|&so_far| !is_sensitive || so_far <= AT_HORIZON)
+    }
+
+    /// The error of the states that the member has at a mark. There is none if an event has come just before the mark in one
+    /// run and just after it in the other, or has ended either.
+    pub fn error_of_save(&self, mark: usize, member: &Record) -> Option<WorstError> {
+        let found = Outputs::of(member);
+        let exact = &self.solution.snapshots[mark].outputs;
+        let fired_alike = found.events.iter().zip(&exact.events).all(|(ours, theirs)| ours.count == theirs.count);
+        if !fired_alike || member.ended_early() || exact.status != found.status {
+            return None;
+        }
+        let scales = self.scales_at(mark).into_iter().zip(self.largest_sizes());
+        let scales: Vec<StateScale> = scales.map(|(scale, largest)| scale.for_save(largest)).collect();
+        Some(self.errors(mark, &found, &scales).worst_saved())
+    }
+
+    /// Whether the solution has come as far as that of another case, or has failed.
+    pub fn has_seen_as_much_as(&self, other: &Self) -> bool {
+        let reach = |case: &Self| {
+            if case.solution.ending == Ending::Sound { case.solution.snapshots.len() } else { case.marks.len() }
         };
-        let QuantityError { quantity, error } = errors.worst();
-        Assessment::Error { error, quantity }
+        reach(self) >= reach(other)
+    }
+
+    /// How far the final states of another case's solution are from those of this one's, if both have reached the end.
+    pub fn distance_from(&self, other: &Self) -> Option<f64> {
+        let (ours, theirs) = self.final_solution().zip(other.final_solution())?;
+        let system = &self.member.problem.system;
+        let scales = self.scales_at(self.marks.len() - 1).into_iter().enumerate();
+        scales
+            .map(|(j, StateScale { scale, .. })| error_of_state(system, j, theirs[j], ours[j], scale))
+            .reduce(f64::max)
     }
 
     fn judge_end(&self) -> Assessment {
@@ -121,7 +168,7 @@ impl<'a> Case<'a> {
     }
 
     /// A state that the solution keeps in f64, but that the run's narrower numbers lost to the harm of its answer.
-    fn lost_state(&self, at_end: Assessment, range: Exponents) -> Option<usize> {
+    fn lost_state(&self, at_end: &Assessment, range: Exponents) -> Option<usize> {
         if !self.member.progress.has(Progress::UNDERFLOW) {
             return None;
         }
@@ -132,9 +179,9 @@ impl<'a> Case<'a> {
 
     /// The mark at which to compare the member if its end says nothing, because it may be chaotic or is unsettled.
     /// Running it again may take `affordable_steps`.
-    pub fn earlier_mark(&self, at_end: Assessment, affordable_steps: u64) -> Option<usize> {
+    pub fn earlier_mark(&self, at_end: &Assessment, affordable_steps: u64) -> Option<usize> {
         let magnification = *self.magnifications.last()?;
-        let is_unsettled = at_end == Assessment::Unsettled;
+        let is_unsettled = *at_end == Assessment::Unsettled;
         let may_be_chaotic = at_end.is_wrong() && magnification > SENSITIVE;
         let allowed_magnification = if is_unsettled && magnification <= CHAOTIC {
             f64::MAX

@@ -1,106 +1,183 @@
-//! Which of a member's columns the audit judges, and the relative error of each.
-//!
-//! `Errors::of_column` is the one place that says so. To audit a further column, give it an arm there and a name in
-//! `Setup::audited_names`, and make sure that `Solver::new` observes it.
+//! The relative error of each of a member's columns. It follows from the column's `Scale` alone, so a new column is audited
+//! as soon as the schema has it.
 
+use super::{LARGE_ERROR, scale::StateScale};
 use crate::{
-    analysis::compare::{ColumnPair, Outputs, line_up},
+    analysis::compare::{ColumnPair, DOUBTFUL_PEAKS, Outputs, line_up},
     model::System,
-    problem::{Feature, Regime},
+    problem::{Feature, Regime, Scale},
 };
 
 /// The error of a tangent vector's growth is relative to that growth's logarithm, or to this if it is more. An exponent
 /// near 0 would otherwise have a large relative error, however right it is.
 const LEAST_GROWTH: f64 = 10.0;
+/// Over a long span, an exponent is near 0 beside the rates of the motion. So each step of the solution counts as this much growth.
+const GROWTH_PER_STEP: f64 = 0.01;
+/// The error of a time is relative to the time since the start, or to this share of the member's whole time if that is more.
+const LEAST_TIME: f64 = 1e-5;
+/// The peaks have died away if this many of their usual intervals have passed since the latest.
+const QUIET_INTERVALS: f64 = 2.0;
+/// The amplitude of the last of such peaks is near the tolerance, which makes this share of them doubtful too.
+const DOUBTFUL_SHARE: f64 = 0.05;
+/// A state that ends far below its scale is vouched for if it has no larger error than this, relative to its own size.
+const VOUCHED: f64 = 1e-6;
 
-/// The relative error of one audited quantity.
-#[derive(Debug, Clone, Copy)]
-pub struct QuantityError {
-    /// The quantity's position in `Setup::audited_names`.
-    pub quantity: usize,
+/// The largest relative error of a member.
+#[derive(Debug, Clone, Default)]
+pub struct WorstError {
     pub error: f64,
+    /// The name of the state, or of the column, that has the error.
+    pub name: String,
 }
 
 /// A member's outputs beside its solution's, at one mark.
 pub struct Errors<'a> {
     pub system: &'a System,
+    /// The name of each of the columns that were found.
+    pub names: &'a [String],
     pub found: &'a Outputs,
     pub exact: &'a Outputs,
-    /// The scale of each of the user's own states.
-    pub scales: &'a [f64],
+    /// One for each of the user's own states.
+    pub scales: &'a [StateScale],
 }
 
 impl Errors<'_> {
-    /// The largest error. Of equal errors it is that of the first quantity.
-    pub fn worst(&self) -> QuantityError {
-        let mut worst = QuantityError { quantity: 0, error: 0.0 };
-        for QuantityError { quantity, error } in line_up(self.found, self.exact).filter_map(|pair| self.of_column(pair))
-        {
+    /// The largest error of all columns, and of the time at which the member ends.
+    pub fn worst(&self) -> WorstError {
+        let of_columns = self.worst_among(|_| true);
+        let error = if self.stops_at_rest() { 0.0 } else { self.of_time(self.found.elapsed, self.exact.elapsed) };
+        if error > of_columns.error { WorstError { error, name: "t_final".to_owned() } } else { of_columns }
+    }
+
+    /// The largest error of what a save holds.
+    pub fn worst_saved(&self) -> WorstError {
+        self.worst_among(|feature| matches!(feature, Feature::State | Feature::Sensitivity))
+    }
+
+    /// Of equal errors, it is that of the first column.
+    fn worst_among(&self, is_wanted: impl Fn(Feature) -> bool) -> WorstError {
+        let mut largest = 0.0;
+        let mut worst = None;
+        for pair in line_up(self.found, self.exact).filter(|pair| is_wanted(pair.column.feature)) {
             // Findings are stored as JSON, which has no infinity.
-            let error = error.min(f64::MAX);
-            if error > worst.error || (error == worst.error && quantity < worst.quantity) {
-                worst = QuantityError { quantity, error };
+            let error = self.of_column(pair).map_or(0.0, |error| error.min(f64::MAX));
+            if error > largest || worst.is_none() {
+                largest = error;
+                worst = Some(pair);
             }
         }
-        worst
+        let name = |pair: ColumnPair| match pair.column.feature {
+            Feature::State => self.system.model.states[pair.column.set].name.clone(),
+            _ => self.names[pair.position].clone(),
+        };
+        WorstError { error: largest, name: worst.map(name).unwrap_or_default() }
     }
 
-    /// The error in one column, unless the column is not audited or one side has no value.
-    fn of_column(&self, pair: ColumnPair) -> Option<QuantityError> {
-        // The quantities are the states, the exponents, the names of `--sensitivity`, the period and the regime.
-        let options = &self.system.model.options;
-        let states = self.system.own_states();
-        let first_exponent = states;
-        let first_sensitivity = first_exponent + options.exponents;
-        let period = first_sensitivity + options.asked.sensitivity.len();
-        let regime = period + 1;
-
-        let column = pair.column;
-        let set = column.set;
-        Some(match column.feature {
-            Feature::State => {
-                let error =
-                    error_of_state(self.system, set, self.found.state[set], self.exact.state[set], self.scales[set]);
-                QuantityError { quantity: set, error }
-            }
-            Feature::Lyapunov => QuantityError { quantity: first_exponent + set, error: self.of_exponent(set)? },
-            Feature::Sensitivity => {
-                QuantityError { quantity: first_sensitivity + set / states, error: self.of_sensitivity(set) }
-            }
-            Feature::Period if column.offset == 0 && pair.has_both_values() => {
-                QuantityError { quantity: period, error: relative_error(pair.found, pair.expected, 0.0) }
-            }
-            Feature::Regime => {
-                let contradicts = Regime::of_code(pair.found)?.contradicts(Regime::of_code(pair.expected)?);
-                QuantityError { quantity: regime, error: if contradicts { 1.0 } else { 0.0 } }
-            }
-            // Ranges, drifts, the period's spread, and the counts and times of events are not audited. A logarithm is
-            // audited as its state, and a count of steps is no result.
-            _ => return None,
-        })
+    /// The states whose errors are only relative to a size that they no longer have.
+    pub fn unvouched_states(&self) -> Vec<usize> {
+        let is_unvouched = |&j: &usize| self.scales[j].is_far_above_state() && self.by_recent_size(j) > VOUCHED;
+        (0..self.scales.len()).filter(|&j| self.system.is_plain(j)).filter(is_unvouched).collect()
     }
 
-    /// An exponent is judged by its vector's growth since the start, which a mark within the transient has too.
-    fn of_exponent(&self, vector: usize) -> Option<f64> {
-        // The growth up to a stop at rest depends on the time of that stop, which differs from run to run.
-        if self.system.model.options.asked.until_steady.is_some() {
+    fn stops_at_rest(&self) -> bool {
+        self.found.stopped_at_rest || self.exact.stopped_at_rest
+    }
+
+    /// Whether the column changes with the time of a stop at rest, which differs from run to run and is no result.
+    fn depends_on_stop(&self, pair: ColumnPair) -> bool {
+        let is_resting = |state: usize| self.system.coordinates.resting_states.contains(&state);
+        match pair.column.feature {
+            Feature::State | Feature::Sensitivity => !is_resting(pair.column.set % self.scales.len()),
+            _ => pair.column.scale != Scale::Word,
+        }
+    }
+
+    /// The error in one column, if there is anything to compare.
+    fn of_column(&self, pair: ColumnPair) -> Option<f64> {
+        if self.stops_at_rest() && self.depends_on_stop(pair) {
             return None;
         }
-        Some(relative_error(self.found.growths[vector]?, self.exact.growths[vector]?, LEAST_GROWTH))
+        let ColumnPair { column, found, expected, .. } = pair;
+        match column.scale {
+            // A drift is itself a measured error, and a count of steps is no result.
+            Scale::Invariant | Scale::InvariantNorm | Scale::Steps => None,
+            Scale::Time => {
+                // What has not happened might have happened just after the end.
+                let t_start = self.system.model.options.t_start;
+                let elapsed =
+                    |t: f64, outputs: &Outputs| if t.is_nan() { outputs.elapsed } else { (t - t_start).abs() };
+                Some(self.of_time(elapsed(found, self.found), elapsed(expected, self.exact)))
+            }
+            // An exponent is judged by its vector's growth since the start, which a mark within the transient has too.
+            Scale::Rate => {
+                let least = LEAST_GROWTH.max(GROWTH_PER_STEP * self.exact.steps as f64);
+                Some(relative_error(self.found.growths[column.set]?, self.exact.growths[column.set]?, least))
+            }
+            _ if !pair.has_both_values() => None,
+            Scale::State if column.feature == Feature::State => Some(self.of_final_state(column.set)),
+            Scale::State if self.system.is_logged(column.set) => {
+                Some(relative_error(found, expected, f64::MIN_POSITIVE) / self.scales[column.set].scale)
+            }
+            Scale::State => Some(relative_error(found, expected, self.scales[column.set].scale)),
+            Scale::FirstColumn => {
+                Some(relative_error(found, expected, self.found.values[pair.position - column.offset]))
+            }
+            Scale::Unit => Some(relative_error(found, expected, 1.0)),
+            Scale::Count => Some(((found - expected).abs() - self.doubtful_count(pair)).max(0.0) / expected.max(1.0)),
+            Scale::Sensitivity => Some(self.of_sensitivity(column.set)),
+            Scale::Word => Some(Regime::of_code(found)?.contradicts(Regime::of_code(expected)?).into()),
+        }
+    }
+
+    /// The error of a time since the start.
+    fn of_time(&self, found: f64, exact: f64) -> f64 {
+        relative_error(found, exact, LEAST_TIME * self.exact.elapsed)
+    }
+
+    fn by_recent_size(&self, state: usize) -> f64 {
+        relative_error(self.found.state[state], self.exact.state[state], self.scales[state].recent_size)
+    }
+
+    /// A state that keeps its own digits is held to those, however far it has fallen.
+    fn of_final_state(&self, state: usize) -> f64 {
+        let StateScale { scale, .. } = self.scales[state];
+        let by_scale = error_of_state(self.system, state, self.found.state[state], self.exact.state[state], scale);
+        let by_recent_size = self.by_recent_size(state);
+        if self.system.is_plain(state) && by_recent_size <= VOUCHED { by_scale.max(by_recent_size) } else { by_scale }
+    }
+
+    /// By how much two right runs may differ in a count.
+    fn doubtful_count(&self, pair: ColumnPair) -> f64 {
+        if pair.column.feature != Feature::Event {
+            return 0.0;
+        }
+        let event = pair.column.set;
+        let with_more = if pair.found > pair.expected { self.found } else { self.exact };
+        let intervals_since_latest = |outputs: &Outputs| {
+            let cells = outputs.events[event];
+            (outputs.elapsed - cells.latest) * cells.count / cells.latest
+        };
+        let counts_peaks = self.system.model.peak.is_some_and(|peak| peak.event == event);
+        if counts_peaks && intervals_since_latest(self.exact) > QUIET_INTERVALS {
+            DOUBTFUL_PEAKS + DOUBTFUL_SHARE * pair.expected
+        } else {
+            // A firing at the very end may just as well come after it.
+            (intervals_since_latest(with_more) < LARGE_ERROR).into()
+        }
     }
 
     /// A sensitivity is judged by its tangent, which has the units of the state and so can have the state's scale.
     fn of_sensitivity(&self, sensitivity: usize) -> f64 {
         let system = self.system;
         let in_tangent = system.tangent(system.model.options.vectors()).start + sensitivity;
-        let scale = self.scales[sensitivity % system.own_states()].max(f64::MIN_POSITIVE);
+        let scale = self.scales[sensitivity % system.own_states()].scale;
         relative_error(self.found.state[in_tangent], self.exact.state[in_tangent], scale)
     }
 }
 
 /// The error relative to the exact value, or to `least_size` if that is more.
 fn relative_error(found: f64, exact: f64, least_size: f64) -> f64 {
-    (found - exact).abs() / exact.abs().max(least_size)
+    if found == exact { 0.0 } else { (found - exact).abs() / exact.abs().max(least_size) }
 }
 
 /// The error of one of the user's own states, as the back end has it. It is relative to the state's scale, or to the

@@ -1,7 +1,8 @@
 //! The marks: the times at which the audit's solutions halt, and at which a member can be compared with its solution.
 
 use crate::{
-    method::{Span, Stop},
+    ensemble::Members,
+    method::{Saves, Span, Stop},
     problem::Problem,
 };
 
@@ -15,6 +16,8 @@ pub struct AuditMark {
     /// The run's steps up to the mark, if that is a whole number. Only such a mark can be compared with a run of equal
     /// steps.
     pub step: Option<u64>,
+    /// If the mark is there for one of the run's saves, the number of that save.
+    pub save: Option<u64>,
 }
 
 impl AuditMark {
@@ -46,6 +49,31 @@ pub fn marks(span: Span, steps: u64) -> Vec<AuditMark> {
     let mark_at = |tick: u64| AuditMark {
         elapsed: span.duration() * (tick as f64 / ticks_of_span as f64),
         step: tick.is_multiple_of(PARTS).then_some(tick / PARTS),
+        save: None,
     };
     ticks.into_iter().map(mark_at).collect()
+}
+
+/// The marks, with more for some of the run's saves: the first, the second, the fourth and so on, and as many spread evenly as the
+/// span has parts.
+pub fn with_saves(mut marks: Vec<AuditMark>, problem: &Problem, saves: &Saves) -> Vec<AuditMark> {
+    let count = saves.count();
+    let doubling = (0..u64::BITS).map(|power| 1 << power).take_while(|&save| save < count);
+    let mut chosen: Vec<u64> = Members::spread(0..count, PARTS).chain(doubling).chain([0]).collect();
+    chosen.sort_unstable();
+    chosen.dedup();
+
+    let duration = problem.span().duration();
+    for save in chosen {
+        let stop = saves.stop(save, 0);
+        let elapsed = match problem.stepping.equal_steps() {
+            Some(steps) => duration * (f64::from(stop.steps()) / f64::from(steps.count)),
+            None => stop.number(),
+        };
+        if elapsed > 0.0 && elapsed < duration {
+            marks.push(AuditMark { elapsed, step: None, save: Some(save) });
+        }
+    }
+    marks.sort_by(|a, b| a.elapsed.total_cmp(&b.elapsed));
+    marks
 }

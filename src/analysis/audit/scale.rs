@@ -15,8 +15,31 @@ const DYING_SCALE: f64 = 1e-2;
 /// the round-off that is left where those terms cancel.
 pub const CANCELLED: f64 = 1e-9;
 
+/// A scale is far above its state if it is this many times the state's recent size.
+const FAR_ABOVE: f64 = 10.0;
+
+#[derive(Debug, Clone, Copy)]
+pub struct StateScale {
+    pub scale: f64,
+    /// The state's largest size since the mark before.
+    pub recent_size: f64,
+}
+
+impl StateScale {
+    pub fn is_far_above_state(self) -> bool {
+        self.scale > FAR_ABOVE * self.recent_size
+    }
+
+    /// The scale for a save, of a state that has this `largest` size in the whole span. The first digits of a rise count as little
+    /// as the last ones of a decay.
+    pub fn for_save(self, largest: f64) -> Self {
+        let scale = self.scale.max(DYING_SCALE * largest);
+        Self { scale, recent_size: scale }
+    }
+}
+
 /// The scale of each of the user's own states at the last of these snapshots.
-pub fn scales(problem: &Problem, inputs: &[f64], snapshots: &[Snapshot]) -> Vec<f64> {
+pub fn scales(problem: &Problem, inputs: &[f64], snapshots: &[Snapshot]) -> Vec<StateScale> {
     let system = &problem.system;
     let scale_of = |state: usize| {
         if system.is_logged(state) {
@@ -28,7 +51,8 @@ pub fn scales(problem: &Problem, inputs: &[f64], snapshots: &[Snapshot]) -> Vec<
             scale_of_plain_state(system, inputs, snapshots, state)
         }
     };
-    (0..system.own_states()).map(scale_of).collect()
+    let recent_sizes = &snapshots[snapshots.len() - 1].largest_sizes;
+    (0..system.own_states()).map(|j| StateScale { scale: scale_of(j), recent_size: recent_sizes[j] }).collect()
 }
 
 /// How far the logarithm lies below its highest value so far, or 1 if that is more.

@@ -59,6 +59,8 @@ pub struct TightSolution {
     /// One for each mark that the solution has reached.
     pub snapshots: Vec<Snapshot>,
     pub ending: Ending,
+    /// Whether the solution has gone on with Rosenbrock's method.
+    pub is_stiff: bool,
     histories: Vec<StateHistory>,
 }
 
@@ -76,7 +78,7 @@ impl TightSolution {
             was_seeded: false,
         };
         let histories = (0..system.own_states()).map(history_of).collect();
-        Self { snapshots: Vec::new(), ending: Ending::Sound, histories }
+        Self { snapshots: Vec::new(), ending: Ending::Sound, is_stiff: false, histories }
     }
 
     /// Whether the solution is sound, and has reached just this many marks.
@@ -90,6 +92,7 @@ impl TightSolution {
         let member = probe.record(places.member);
         let largest_sizes = probe.largest_sizes(places.member);
         let underflowed = self.underflowed_states(&member);
+        self.is_stiff = member.progress.has(Progress::STIFF);
         self.ending = self.judge_ending(&member, &underflowed, &largest_sizes);
         if member.failed() || self.ending != Ending::Sound {
             probe.give_up(places.member);

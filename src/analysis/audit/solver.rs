@@ -1,5 +1,8 @@
 //! Computes the solutions that the audit compares with: under tight step control, on the CPU, with a bound on the work.
 //!
+//! A solution must not share the run's blind spots. So it has another method where one can be afforded, and its steps are kept
+//! short by a plain bound besides the gates and the watch on conditions.
+//!
 //! Each member runs beside a copy that is nudged at every mark, as a method errs at every step. The distance between
 //! the two shows how much the orbit magnifies an error.
 
@@ -32,6 +35,22 @@ const ROSENBROCK_TOLERANCE: ToleranceRange = ToleranceRange { usual: 1e-10, tigh
 /// error.
 const TIGHTER_THAN_RUN: f64 = 100.0;
 
+/// SDC with these has order 14, which suits the audit's tolerance.
+const SWEEPS: usize = 11;
+const NODES: usize = 7;
+/// SDC is used only if its step costs at most this many of Taylor's. The solution would otherwise not get far on its budget.
+const DEAREST_COLLOCATION: u64 = 8;
+
+/// No step of a solution is longer than the span divided by this, if the budget allows. It is a prime, so that the steps do not
+/// fall in with a period of the model.
+const BOUNDED_STEPS: u64 = 1021;
+/// The same, where the bound only has to make the steps different.
+const FEW_BOUNDED_STEPS: u64 = 61;
+/// The budget must allow this many steps for each that the bound forces: for the nudged copies, and for the motion's own needs.
+const STEPS_FOR_EACH_BOUNDED: u64 = 8;
+/// One member's step on the reference takes as long as this many steps of a kernel.
+const ON_REFERENCE: u64 = 100;
+
 /// The relative size of a nudge. It is far more than the usual error of a step, and small enough to grow linearly for
 /// long.
 pub const NUDGE: f64 = 1e-10;
@@ -48,17 +67,72 @@ impl ToleranceRange {
 /// The operations of one attempt of each of the two methods.
 #[derive(Clone, Copy)]
 struct AttemptCosts {
-    taylor: u64,
-    rosenbrock: u64,
+    mild: u64,
+    stiff: u64,
 }
 
 impl AttemptCosts {
-    /// The operations of one attempt of each of the members at these places. Members of one method share the lanes of a
-    /// kernel.
+    /// The operations of one attempt of each of the members at these places. Members of one method share the lanes of a kernel.
     fn of_members(self, probe: &BackEndProbe, places: &[usize]) -> u64 {
-        let stiff = places.iter().filter(|&&place| probe.record(place).progress.has(Progress::STIFF)).count() as u64;
-        let mild = places.len() as u64 - stiff;
-        mild.div_ceil(LANES) * self.taylor + stiff.div_ceil(LANES) * self.rosenbrock
+        let mut total = 0;
+        for (is_stiff, cost) in [(false, self.mild), (true, self.stiff)] {
+            let all = places.iter().map(|&place| probe.record(place).progress);
+            let (in_kernel, on_reference): (Vec<Progress>, Vec<Progress>) = all
+                .filter(|progress| progress.has(Progress::STIFF) == is_stiff)
+                .partition(|progress| progress.is_for_kernel());
+            total += cost * ((in_kernel.len() as u64).div_ceil(LANES) + on_reference.len() as u64 * ON_REFERENCE);
+        }
+        total
+    }
+}
+
+/// The kind of method that a solution has.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// Taylor's method, and Rosenbrock's for members that prove stiff.
+    Series,
+    /// SDC, which samples the field inside each step and knows no series.
+    Collocation,
+}
+
+/// What a solver is for.
+#[derive(Clone, Copy)]
+pub struct Purpose<'a> {
+    pub system: &'a System,
+    pub span: Span,
+    pub observe: Observe,
+    /// The run's tolerance, unless it has equal steps.
+    pub rtol_of_run: Option<f64>,
+    /// The operations that the solver may spend on a group of members.
+    pub work: u64,
+}
+
+impl Purpose<'_> {
+    fn problem(&self, kind: Kind, longest_step: Option<f64>) -> Result<Problem> {
+        let rtol = TAYLOR_TOLERANCE.for_run(self.rtol_of_run);
+        let control =
+            Control::new(rtol, None, Some(limits::CONTROLLED_STEPS.into()), longest_step, self.span.length())?;
+        let stepping = Stepping::controlled(Control { switches: kind == Kind::Series, ..control }, self.span);
+        let method = match kind {
+            Kind::Series => Method::taylor(Control::taylor_order(rtol)),
+            Kind::Collocation => Method::sdc(SWEEPS, NODES),
+        };
+        // Drifts are not compared. `local_error` gives the largest sizes of the states.
+        let tracking = Tracking { observe: self.observe, local_error: true, ..Tracking::default() };
+        let mut problem = Problem::new(self.system.without_invariants(), method, stepping, tracking)?;
+        problem.for_audit = Some(ROSENBROCK_TOLERANCE.for_run(self.rtol_of_run));
+        Ok(problem)
+    }
+
+    /// The kind of a solution that is to check one of this `kind`. A stiff member has no choice, and neither has a model whose
+    /// linear solves make SDC too dear.
+    pub fn other_than(&self, kind: Option<Kind>, is_stiff: bool) -> Result<Kind> {
+        if kind != Some(Kind::Series) || is_stiff {
+            return Ok(Kind::Series);
+        }
+        let cost = |kind: Kind| self.problem(kind, None).map(|problem| cost_of_step(&problem));
+        let is_affordable = cost(Kind::Collocation)? <= DEAREST_COLLOCATION * cost(Kind::Series)?;
+        Ok(if is_affordable { Kind::Collocation } else { Kind::Series })
     }
 }
 
@@ -68,19 +142,17 @@ pub struct Solver {
 }
 
 impl Solver {
-    /// A solver for the members of a run that has this tolerance, or equal steps.
-    pub fn new(system: &System, span: Span, observe: Observe, rtol_of_run: Option<f64>) -> Result<Self> {
-        let rtol = TAYLOR_TOLERANCE.for_run(rtol_of_run);
-        let control = Control::new(rtol, None, Some(limits::CONTROLLED_STEPS.into()), None, span.length())?;
-        let stepping = Stepping::controlled(Control { switches: true, ..control }, span);
-        let method = Method::taylor(Control::taylor_order(rtol));
-        // Drifts and ranges are not compared. `local_error` gives the largest sizes of the states.
-        let observe = Observe { range: false, ..observe };
-        let tracking = Tracking { observe, local_error: true, ..Tracking::default() };
-        let mut problem = Problem::new(system.without_invariants(), method, stepping, tracking)?;
-        problem.for_audit = Some(ROSENBROCK_TOLERANCE.for_run(rtol_of_run));
-        let costs =
-            AttemptCosts { taylor: cost_of_step(&problem), rosenbrock: cost_of_step(&problem.for_stiff_members()) };
+    /// The bound on the steps is multiplied by `stretch`, which gives two solvers of one kind different steps.
+    pub fn new(purpose: Purpose, kind: Kind, stretch: f64) -> Result<Self> {
+        let mut problem = purpose.problem(kind, None)?;
+        let costs = AttemptCosts { mild: cost_of_step(&problem), stiff: cost_of_step(&problem.for_stiff_members()) };
+        // A quadratic model without conditions has nothing that could hide within a step.
+        let can_hide = !purpose.system.is_quadratic() || purpose.system.has_conditions();
+        if can_hide || stretch != 1.0 {
+            let affordable_steps = purpose.work / (STEPS_FOR_EACH_BOUNDED * costs.mild);
+            let steps = affordable_steps.clamp(1, if can_hide { BOUNDED_STEPS } else { FEW_BOUNDED_STEPS });
+            problem = purpose.problem(kind, Some(stretch * purpose.span.duration() / steps as f64))?;
+        }
         Ok(Self { integrator: probe::on_cpu(problem)?, costs })
     }
 
@@ -104,7 +176,8 @@ impl Solver {
         probe.run_to(Stop::after_time(0.0))?;
         let mut work_left = work;
         for (marks_passed, mark) in marks.iter().enumerate() {
-            for member in 0..members.count() {
+            // Saves can be many, and their nudges would add up.
+            for member in (0..members.count()).filter(|_| mark.save.is_none()) {
                 probe.nudge(places_of(member).nudged_copy, |state, value| nudged(system, state, value, marks_passed));
             }
             let share_of_span = mark.elapsed / problem.span().duration();

@@ -1,6 +1,6 @@
 //! The results of the cross-check: a verdict for each member, and the agreement of them all. Summaries store both.
 
-use crate::base::text;
+use crate::base::{flags::VERIFY, message, text};
 use serde::{Deserialize, Serialize};
 
 /// The verdicts that an agreement keeps, which are few enough to list in a terminal.
@@ -48,6 +48,9 @@ pub struct Agreement {
     pub disagreeing: u64,
     /// How many members were too sensitive to compare at the end, and were compared earlier.
     pub chaotic: u64,
+    /// How many members ran too long for the check's budget, and were compared over their beginning.
+    #[serde(default)]
+    pub shortened: u64,
     /// How many members the reference had integrated in the kernel's place.
     pub(crate) carried: u64,
     /// The largest difference in a state.
@@ -61,6 +64,7 @@ impl Agreement {
         self.members += other.members;
         self.disagreeing += other.disagreeing;
         self.chaotic += other.chaotic;
+        self.shortened += other.shortened;
         self.carried += other.carried;
         self.passed = self.disagreeing == 0;
         self.max_state_difference = self.max_state_difference.max(other.max_state_difference);
@@ -90,6 +94,12 @@ impl Agreement {
             0 => String::new(),
             some => format!("; {some} too chaotic to compare at the end, and compared over a shorter span"),
         };
-        format!("{outcome} (largest difference in a state {:.1e}){chaotic}", self.max_state_difference)
+        let shortened = match self.shortened {
+            0 => String::new(),
+            some => {
+                message::plain(&format!("; {some} compared only as far as the budget reaches, which {VERIFY} N raises"))
+            }
+        };
+        format!("{outcome} (largest difference in a state {:.1e}){chaotic}{shortened}", self.max_state_difference)
     }
 }

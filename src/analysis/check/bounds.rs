@@ -6,7 +6,7 @@
 
 use super::{expectation::Expected, noise::Noise};
 use crate::{
-    analysis::compare::{Outputs, line_up},
+    analysis::compare::{DOUBTFUL_PEAKS, Outputs, line_up},
     model::System,
     problem::{Feature, OutputColumn, Precision, Record, Scale},
 };
@@ -14,9 +14,6 @@ use crate::{
 /// The factor on the spread. If a kernel's round-off were as large as a noisy run's, about one member in a million
 /// would exceed this many times the largest difference of `NOISY_RUNS` runs.
 pub const MARGIN: f64 = 16.0;
-
-/// Where an oscillation dies away, round-off decides about its last peaks. So counts of peaks may differ by this many.
-const DOUBTFUL_PEAKS: f64 = 2.0;
 
 // A bound is of no use once the spread with its margin is more than a *useful share* of a state's amplitude, since a
 // wrong kernel would then pass too. The member is then chaotic.
@@ -183,12 +180,14 @@ impl CheckedMember<'_> {
             Scale::Count if self.counts_peaks(column) => DOUBTFUL_PEAKS,
             Scale::Count | Scale::Word => 0.0,
             Scale::Rate => share * (size_in(position) + 1.0 / (outputs.elapsed - problem.transient()).abs()),
-            Scale::Own => share * size_in(position),
+            Scale::Sensitivity => share * size_in(position),
         };
-        // Round-off may move a stop at rest by some steps. Only the final states hardly depend on the time of that
-        // stop.
+        // Round-off may move a stop at rest by some steps. Only the final values of the states that are at rest hardly depend
+        // on the time of that stop.
         let floor_at_rest = |column: &OutputColumn| match column.feature {
-            Feature::State => (share + problem.stillness().rate * outputs.elapsed) * amplitudes[column.set],
+            Feature::State if problem.system.coordinates.resting_states.contains(&column.set) => {
+                (share + problem.stillness().rate * outputs.elapsed) * amplitudes[column.set]
+            }
             _ => f64::INFINITY,
         };
 

@@ -5,6 +5,7 @@
 //! bounds are of use.
 
 use super::{
+    Terms,
     bounds::{CheckedMember, Spread},
     expect_each,
     expectation::{Expectation, Expected},
@@ -13,7 +14,10 @@ use super::{
     single_steps::worst_steps,
 };
 use crate::{
-    analysis::{compare::Outputs, probe::ReferenceProbe},
+    analysis::{
+        compare::Outputs,
+        probe::{ReferenceProbe, attempts_of},
+    },
     backend::{Integrator, reference::Exact},
     base::error::Result,
     method::{Control, Controlled, Stepping, Stop},
@@ -28,19 +32,18 @@ const TOLERANCE_FACTORS: [f64; NOISY_RUNS as usize] = [0.5, 0.7, 1.0, 1.4, 2.0];
 /// of a time.
 const LAST_POWER: i32 = 60;
 
-/// `stops` are those at which the members halted, with the end. `given_bound` is an absolute bound that replaces the
-/// measured ones.
+/// `stops` are those at which the members halted, with the end.
 pub fn expectations(
     integrator: &mut Integrator,
     members: &[Record],
     stops: &[Stop],
-    given_bound: Option<f64>,
+    terms: Terms,
 ) -> Result<Vec<Expectation>> {
-    let mut expectations = expect_each(integrator, members, |member| expectation(member, stops, given_bound))?;
+    let mut expectations = expect_each(integrator, members, |member| expectation(member, stops, terms))?;
     // The reference went straight to a member's early stop, so the back end must too.
     for places in places_that_run_alike(members, &expectations) {
         find_early_outputs(integrator, members, &mut expectations, places.iter().copied())?;
-        if given_bound.is_none() {
+        if terms.given_bound.is_none() {
             let group: Vec<Record> = places.iter().map(|&place| members[place]).collect();
             for (place, worst_step) in places.into_iter().zip(worst_steps(integrator, &group)?) {
                 expectations[place].worst_step = worst_step;
@@ -61,12 +64,19 @@ fn places_that_run_alike(members: &[Record], expectations: &[Expectation]) -> Ve
 }
 
 /// The member's expectation, with its outputs at the end as those that were found.
-fn expectation(member: &CheckedMember, stops: &[Stop], given_bound: Option<f64>) -> Expectation {
+fn expectation(member: &CheckedMember, stops: &[Stop], Terms { given_bound, affordable_steps }: Terms) -> Expectation {
     let span = member.record.span();
     let found = Outputs::of(&member.record);
+    if attempts_of(&member.record) > affordable_steps {
+        let power = affordable_power(member, affordable_steps);
+        let expectation = over_useful_part(member, power, found);
+        let is_shortened = expectation.early_stop == Some(part_of_span(member, power));
+        return Expectation { is_shortened, ..expectation };
+    }
     let over_whole_span = |expected: Expected, found: Outputs| Expectation {
         t: span.t_end,
         early_stop: None,
+        is_shortened: false,
         found,
         expected,
         worst_step: None,
@@ -79,26 +89,47 @@ fn expectation(member: &CheckedMember, stops: &[Stop], given_bound: Option<f64>)
     if given_bound.is_some() || by_floors.admits(&found) {
         return over_whole_span(by_floors, found);
     }
-    let whole = baseline.with_noise();
+    let has_exponents = member.record.problem.system.model.options.exponents > 0;
+    let whole = baseline.with_noise(has_exponents || !found.has_fate_of(&baseline.outputs));
     // If only the back end meets another fate, that is no chaos, and the mismatch must be shown.
     let has_wrong_fate = whole.share_fate && !found.has_fate_of(&whole.expected.outputs);
     if whole.is_useful || has_wrong_fate {
         return over_whole_span(whole.expected, found);
     }
 
-    let mut power = 1;
+    Expectation { at_end: whole.has_all_runs.then_some(whole.expected), ..over_useful_part(member, 1, found) }
+}
+
+/// The stop at the span divided by 2 to this power.
+fn part_of_span(member: &CheckedMember, power: i32) -> Stop {
+    Stop::after_time(member.record.span().duration() / 2f64.powi(power))
+}
+
+/// The least power whose `part_of_span` the reference covers in this many attempts. Members then share their stops.
+fn affordable_power(member: &CheckedMember, attempts: u64) -> i32 {
+    let Record { problem, inputs, .. } = member.record;
+    let mut probe = ReferenceProbe::on_reference(problem, inputs, Exact);
+    for _ in 0..attempts {
+        probe.attempt(problem.stepping.end());
+    }
+    let parts = problem.span().duration() / probe.member().elapsed();
+    (parts.log2().ceil() as i32).clamp(1, LAST_POWER)
+}
+
+/// The expectation over the longest `part_of_span`, from this `power` on, whose bounds are of use.
+fn over_useful_part(member: &CheckedMember, mut power: i32, found: Outputs) -> Expectation {
     loop {
-        let elapsed = span.duration() / 2f64.powi(power);
-        let stop = Stop::after_time(elapsed);
-        let part = Baseline::new(member, &[stop]).with_noise();
+        let stop = part_of_span(member, power);
+        let part = Baseline::new(member, &[stop]).with_noise(power >= LAST_POWER);
         if part.is_useful || power >= LAST_POWER {
             return Expectation {
-                t: span.after(elapsed),
+                t: member.record.span().after(stop.number()),
                 early_stop: Some(stop),
+                is_shortened: false,
                 found,
                 expected: part.expected,
                 worst_step: None,
-                at_end: whole.has_all_runs.then_some(whole.expected),
+                at_end: None,
             };
         }
         // The steps in the power grow, so that the search ends after about ten tries.
@@ -151,19 +182,21 @@ impl<'a> Baseline<'a> {
         Self { member, stops, outputs: Outputs::of(&probe.member()), path }
     }
 
-    fn with_noise(&self) -> NoisyRuns {
+    /// The noisy runs end once the bounds are of no use, unless the caller `needs_all`.
+    fn with_noise(&self, needs_all: bool) -> NoisyRuns {
         let mut noisy = Vec::new();
         let mut share_fate = true;
+        let mut spread = Spread::zero(&self.outputs);
+        let mut expected = self.member.expect_without_noise(&self.outputs, &self.path, None);
         for (run, factor) in (0..).zip(TOLERANCE_FACTORS) {
             let outputs = self.noisy_run(run, factor);
             share_fate = outputs.has_fate_of(&self.outputs);
             noisy.push(outputs);
-            if !share_fate {
+            expected = self.member.expect_with_noise(&self.outputs, &self.path, &noisy, &mut spread);
+            if !share_fate || (!needs_all && self.member.is_blurred(&self.path, &spread)) {
                 break;
             }
         }
-        let mut spread = Spread::zero(&self.outputs);
-        let expected = self.member.expect_with_noise(&self.outputs, &self.path, &noisy, &mut spread);
         NoisyRuns {
             expected,
             share_fate,

@@ -4,6 +4,7 @@
 //! if it is chaotic at the last mark where the noisy runs still give a useful bound.
 
 use super::{
+    Terms,
     bounds::{CheckedMember, Spread},
     expect_each,
     expectation::{Expectation, Expected},
@@ -25,37 +26,35 @@ use crate::{
 /// more work.
 const PARTS: u64 = 32;
 
-/// `given_bound` is an absolute bound that replaces the measured ones.
-pub fn expectations(
-    integrator: &mut Integrator,
-    members: &[Record],
-    given_bound: Option<f64>,
-) -> Result<Vec<Expectation>> {
-    let mut expectations = expect_each(integrator, members, |member| expectation(member, given_bound))?;
+pub fn expectations(integrator: &mut Integrator, members: &[Record], terms: Terms) -> Result<Vec<Expectation>> {
+    let mut expectations = expect_each(integrator, members, |member| expectation(member, terms))?;
     find_early_outputs(integrator, members, &mut expectations, 0..members.len())?;
     Ok(expectations)
 }
 
 /// The member's expectation, with its outputs at the end as those that were found.
-fn expectation(member: &CheckedMember, given_bound: Option<f64>) -> Expectation {
+fn expectation(member: &CheckedMember, Terms { given_bound, affordable_steps }: Terms) -> Expectation {
     let problem = member.record.problem;
     let Some(steps) = problem.stepping.equal_steps() else { unreachable!("these members took equal steps") };
     let found = Outputs::of(&member.record);
-    let baseline = MarkedBaseline::new(member, steps.count);
+    let is_too_long = found.steps > affordable_steps;
+    let last_step = if is_too_long { affordable_steps as u32 } else { steps.count };
+    let baseline = MarkedBaseline::new(member, last_step);
 
     let mut horizon = Horizon {
-        step: steps.count,
+        step: last_step,
         expected: member.expect_without_noise(baseline.at_end(), &baseline.path, given_bound),
     };
-    // Noisy runs can only widen the bounds, so they are spared where the floors already hold.
-    if given_bound.is_none() && !horizon.expected.admits(&found) {
+    // Noisy runs can only widen the bounds, so they are spared where the floors are known to hold.
+    if given_bound.is_none() && (is_too_long || !horizon.expected.admits(&found)) {
         horizon = baseline.last_useful_mark().unwrap_or(horizon);
     }
     let is_early = horizon.step < steps.count;
-    let has_exponents = problem.system.model.options.exponents > 0;
+    let has_exponents = problem.system.model.options.exponents > 0 && !is_too_long;
     Expectation {
         t: steps.time(horizon.step),
         early_stop: is_early.then_some(Stop::after_steps(horizon.step)),
+        is_shortened: is_too_long && horizon.step == last_step,
         found,
         expected: horizon.expected,
         worst_step: None,

@@ -36,8 +36,10 @@ impl Expected {
 pub struct Expectation {
     /// The time of the comparison.
     pub t: f64,
-    /// The stop at that time, if the member is chaotic and so is compared before the end.
+    /// The stop at that time, if the member is compared before the end.
     pub early_stop: Option<Stop>,
+    /// Whether that is only for the budget's sake. Otherwise the member is chaotic.
+    pub is_shortened: bool,
     /// The back end's outputs at that time.
     pub found: Outputs,
     pub expected: Expected,
@@ -93,7 +95,7 @@ impl Expectation {
             member: index,
             agrees: mismatch.is_none() && severity(worst) <= 1.0,
             t: self.t,
-            chaotic: self.early_stop.is_some(),
+            chaotic: self.early_stop.is_some() && !self.is_shortened,
             figure: names[worst].clone(),
             // Verdicts are stored as JSON, which has no infinity.
             difference: differences[worst].min(f64::MAX),

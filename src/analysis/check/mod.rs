@@ -22,9 +22,10 @@ use super::{
     sketch::{Sketch, Statistics},
 };
 use crate::{
-    analysis::compare::Outputs,
+    analysis::{audit::FACTOR_WHEN_ASKED, compare::Outputs},
     backend::{Batch, Integrator},
     base::error::Result,
+    kernel::cost::cost_of_step,
     method::{Saves, Stepping, Stop},
     problem::{Problem, Progress, Record, columns},
 };
@@ -36,6 +37,19 @@ use rayon::prelude::*;
 /// The verdicts that are kept for a picture. More dots would only make its file larger.
 const PICTURED_VERDICTS: usize = 4096;
 
+/// The operations that one run of a member on the reference may always take. They take about a twentieth of a second.
+const LEAST_WORK_OF_MEMBER: u64 = 8_000_000;
+/// An operation in a member's runs on the reference, noisy ones included, takes as long as this many of a kernel's.
+const SLOWNESS: u64 = 50;
+
+/// What limits the comparison of a member.
+#[derive(Clone, Copy)]
+struct Terms {
+    /// See `Comparison`.
+    given_bound: Option<f64>,
+    affordable_steps: u64,
+}
+
 /// A cross-check that is fed batch by batch.
 pub struct Comparison {
     pub agreement: Agreement,
@@ -43,6 +57,8 @@ pub struct Comparison {
     pub verdicts: Vec<Verdict>,
     /// An absolute bound that the user gave in place of the measured ones.
     given_bound: Option<f64>,
+    /// The most steps of a member that the reference follows. A longer run is compared over its beginning.
+    affordable_steps: u64,
     /// The name of each column.
     names: Vec<String>,
     /// For each column, the members' differences from the reference.
@@ -56,9 +72,18 @@ impl Comparison {
             agreement: Agreement { passed: true, ..Agreement::default() },
             verdicts: Vec::new(),
             given_bound,
+            affordable_steps: u64::MAX,
             differences: vec![Sketch::default(); names.len()],
             names,
         }
+    }
+
+    /// Gives the cross-check of this many `members` a budget. It may spend `share_of_run` in a kernel's operations, and always what a
+    /// usual sweep needs. If the user `has_asked` for the check, it may spend far more.
+    pub fn within_budget(self, problem: &Problem, members: u64, share_of_run: u64, has_asked: bool) -> Self {
+        let work = LEAST_WORK_OF_MEMBER.max(share_of_run / SLOWNESS / members.max(1));
+        let work = work.saturating_mul(if has_asked { FACTOR_WHEN_ASKED } else { 1 });
+        Self { affordable_steps: (work / cost_of_step(problem)).max(1), ..self }
     }
 
     /// The statistics of the differences in each column.
@@ -77,13 +102,14 @@ impl Comparison {
         let members: Vec<Record> =
             indices.iter().enumerate().map(|(place, &index)| batch.member(place, index)).collect();
         let stepping = batch.problem.stepping;
+        let terms = Terms { given_bound: self.given_bound, affordable_steps: self.affordable_steps };
         let expectations = match stepping {
-            Stepping::Equal(_) | Stepping::Cut(_) => equal::expectations(integrator, &members, self.given_bound)?,
+            Stepping::Equal(_) | Stepping::Cut(_) => equal::expectations(integrator, &members, terms)?,
             Stepping::Controlled(_) => {
                 // A save shortens a step, so the reference must halt wherever the members did.
                 let at_saves = saves.iter().flat_map(|saves| (0..saves.count()).map(|save| saves.stop(save, 0)));
                 let stops: Vec<Stop> = at_saves.chain([stepping.end()]).collect();
-                controlled::expectations(integrator, &members, &stops, self.given_bound)?
+                controlled::expectations(integrator, &members, &stops, terms)?
             }
         };
         for (member, expectation) in members.iter().zip(&expectations) {
@@ -110,6 +136,7 @@ impl Comparison {
             members: 1,
             disagreeing: u64::from(!verdict.agrees),
             chaotic: u64::from(verdict.chaotic),
+            shortened: u64::from(expectation.is_shortened),
             carried: u64::from(member.progress.has(Progress::CARRIED)),
             max_state_difference: in_states.iter().copied().fold(0.0, f64::max).min(f64::MAX),
             worst: vec![verdict],

@@ -8,7 +8,7 @@ use crate::{
     ensemble::Members,
     kernel::cost::cost_of_step,
     method::{Control, EqualSteps, Method, Span, Stepping},
-    problem::Precision,
+    problem::{Precision, Tracking},
 };
 
 /// The step where neither the user nor the model gives one.
@@ -59,11 +59,11 @@ fn length_in_steps(span: Span) -> f64 {
 }
 
 /// Judges the default step over this span. If step control is to take its place, a note says why.
-pub fn judge(members: &Members, span: Span, precision: Precision, notes: &Notes) -> Result<Need> {
+pub fn judge(members: &Members, span: Span, tracking: Tracking, precision: Precision, notes: &Notes) -> Result<Need> {
     // A pilot sees only the beginning of a long span, and what tangents give comes from its end.
     let has_tangents = members.system.model.options.tangents() > 0;
     let audited = match default_steps(span) {
-        Some(steps) if !has_tangents => Some(audit_default_steps(members, steps, notes)?),
+        Some(steps) if !has_tangents => Some(audit_default_steps(members, steps, tracking, notes)?),
         _ => None,
     };
 
@@ -95,14 +95,19 @@ pub fn judge(members: &Members, span: Span, precision: Precision, notes: &Notes)
     Ok(Need::Control(control))
 }
 
-fn audit_default_steps(members: &Members, steps: EqualSteps, notes: &Notes) -> Result<AuditedChoice> {
+fn audit_default_steps(
+    members: &Members,
+    steps: EqualSteps,
+    tracking: Tracking,
+    notes: &Notes,
+) -> Result<AuditedChoice> {
     let choice = Choice { method: Method::default(), stepping: Stepping::Equal(steps) };
     let cost = cost_of_step(&choice.problem(members)?);
     let turns = (members.count as f64 / SIDE_BY_SIDE).max(1.0);
     let work_of_sweep = cost as f64 * length_in_steps(steps.span) * turns;
     // The run and its audit together may always spend what the sweep's audit may.
     let work = (LEAST_WORK / 2).max((SHARE_OF_RUN * work_of_sweep) as u64);
-    audit_choice(members, choice, work, notes)
+    audit_choice(members, choice, tracking, work, notes)
 }
 
 fn describe_fault(accuracy: &Accuracy) -> String {

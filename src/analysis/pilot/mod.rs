@@ -91,10 +91,16 @@ pub fn needs_logarithms(members: &Members, span: Span, precision: Precision) -> 
 }
 
 /// Runs a few members with this choice, and audits them. The run and its audit each take at most `work` operations, so
-/// they see only the beginning of a long span.
-fn audit_choice(members: &Members, choice: Choice, work: u64, notes: &Notes) -> Result<AuditedChoice> {
+/// they see only the beginning of a long span. `tracking` says what the sweep reports.
+fn audit_choice(
+    members: &Members,
+    choice: Choice,
+    tracking: Tracking,
+    work: u64,
+    notes: &Notes,
+) -> Result<AuditedChoice> {
     let Choice { method, stepping } = choice;
-    let whole = Problem::new(members.system.without_invariants(), method, stepping, Tracking::default())?;
+    let whole = Problem::new(members.system.without_invariants(), method, stepping, tracking)?;
     let affordable_steps = (work / cost_of_step(&whole)).clamp(1, u32::MAX.into()) as u32;
     let mut integrator = probe::on_cpu(whole.with_stepping(limited_to(affordable_steps, stepping)))?;
 
@@ -106,7 +112,7 @@ fn audit_choice(members: &Members, choice: Choice, work: u64, notes: &Notes) -> 
     let has_trouble = probe.records().any(|member| member.progress.has(Progress::UNDERFLOW | Progress::FAILED));
 
     let batch = probe.into_batch();
-    let findings = audit::audit(&mut integrator, &batch, &indices, work, notes)?;
+    let findings = audit::audit(&mut integrator, &batch, &indices, None, work, notes)?;
     Ok(AuditedChoice {
         accuracy: Accuracy::of(&findings, &[], stepping.span().t_start),
         magnification: findings.iter().map(|finding| finding.magnification).fold(0.0, f64::max),

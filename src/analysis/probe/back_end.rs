@@ -64,9 +64,15 @@ impl<'a> BackEndProbe<'a> {
 
     /// Makes this the stop that `advance` takes the members towards.
     pub fn head_for(&mut self, stop: Stop) {
+        self.head_through(vec![stop]);
+    }
+
+    /// As `head_for` the last of these stops, with a halt at each of the others.
+    pub fn head_through(&mut self, stops: Vec<Stop>) {
+        let last = stops[stops.len() - 1];
         // With equal steps, only the last step ends the run.
-        let are_final = self.batch.problem.stepping.equal_steps().is_none_or(|steps| stop.steps() >= steps.count);
-        self.batch.head_for(Stops { are_final, ..Stops::only(stop) });
+        let are_final = self.batch.problem.stepping.equal_steps().is_none_or(|steps| last.steps() >= steps.count);
+        self.batch.head_for(Stops { at: stops, saves: 0, are_final });
     }
 
     /// Gives each member this many equal steps, or this many attempts under step control. Returns whether every member

@@ -17,6 +17,11 @@ pub fn excerpt(text: &str) -> String {
     short
 }
 
+/// A number that is rounded to three digits.
+pub fn three_digits(value: f64) -> String {
+    format!("{value:.2e}").parse().map_or(String::new(), number)
+}
+
 /// The shortest form that reads back exactly, without a needless `.0`.
 pub fn number(value: f64) -> String {
     let mut buffer = ryu::Buffer::new();

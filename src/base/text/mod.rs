@@ -5,7 +5,7 @@ mod message;
 mod spelling;
 
 pub use file::{ASSUMED_ENCODING, SAVE_AS_UTF8, decode, line_at, read_all, read_file};
-pub use message::{bytes, count, excerpt, list, number};
+pub use message::{bytes, count, excerpt, list, number, three_digits};
 pub use spelling::{composed, nearest, suggestion, typed_plainly};
 
 use rustc_hash::FxHashSet;

@@ -9,6 +9,7 @@ use crate::{
     },
     base::error::Result,
     method::{Control, Controlled, Stepping},
+    problem::Tracking,
 };
 
 /// How often a choice may be refined. If it is still wrong then, the sweep's own audit warns of it.
@@ -38,7 +39,7 @@ impl Pilot<'_> {
     pub(super) fn refine(&self, mut choice: Choice, freedom: Freedom) -> Result<Choice> {
         let work = (self.work / WORK_DIVISOR).max(LEAST_WORK);
         for refinements in 0..MOST_REFINEMENTS {
-            let accuracy = audit_choice(self.members, choice, work, &self.notes)?.accuracy;
+            let accuracy = audit_choice(self.members, choice, Tracking::default(), work, &self.notes)?.accuracy;
             let excess = accuracy.error.unwrap_or(0.0) / ACCEPTED_ERROR;
             if accuracy.is_accurate() && excess <= 1.0 {
                 break;
