@@ -8,9 +8,10 @@
 
 use super::{
     Field, Quantity, System, Trigger,
-    expr::{Expr, Kind, Part, Symbol, Unary, direct},
+    expr::{Expr, Kind, Unary, direct},
     loops::states_in,
     system::BoundEvent,
+    waves::{Wave, Waves, factor_after_half_turn},
 };
 use rustc_hash::FxHashMap;
 use std::f64::consts::TAU;
@@ -56,72 +57,6 @@ pub struct Coordinates {
     pub resting_states: Vec<usize>,
     /// For each of the user's own states, whether it is an angle.
     pub is_angle: Vec<bool>,
-}
-
-/// One `sin` or `cos` in a formula.
-struct Wave {
-    /// The states in which the argument is linear, each with its coefficient.
-    terms: Vec<(usize, Expr)>,
-    amplitude: Expr,
-}
-
-/// The waves of some formulas, and the states that stand in them in any other way.
-#[derive(Default)]
-struct Waves {
-    list: Vec<Wave>,
-    in_the_open: Vec<usize>,
-}
-
-impl Waves {
-    /// `constants` are the factors without states by which `expr` is multiplied.
-    fn search(&mut self, expr: &Expr, constants: &[&Expr]) {
-        match &expr.kind {
-            Kind::Number(_) => {}
-            Kind::Symbol(symbol) => self.in_the_open.extend(symbol.state()),
-            Kind::Sum(terms) => terms.iter().for_each(|term| self.search(&term.expr, constants)),
-            Kind::Product(factors) => {
-                let own = factors.iter().filter(|factor| !factor.is_inverse && !factor.expr.has_state);
-                let constants: Vec<&Expr> = constants.iter().copied().chain(own.map(|factor| &factor.expr)).collect();
-                factors.iter().for_each(|factor| self.search(&factor.expr, &constants));
-            }
-            Kind::Power { base, exponent } => {
-                self.search(base, constants);
-                self.search(exponent, constants);
-            }
-            Kind::Call(Unary::Sin | Unary::Cos, argument) => {
-                let amplitude = Expr::product(constants.iter().map(|constant| direct(constant.nonzero())).collect());
-                let mut wave = Wave { terms: Vec::new(), amplitude };
-                self.search_argument(argument, Expr::number(1.0), constants, &mut wave);
-                self.list.push(wave);
-            }
-            Kind::Call(_, argument) => self.search(argument, constants),
-        }
-    }
-
-    /// Searches a part of a wave's argument that has this `coefficient` there.
-    fn search_argument(&mut self, expr: &Expr, coefficient: Expr, constants: &[&Expr], wave: &mut Wave) {
-        match &expr.kind {
-            Kind::Symbol(Symbol::State(state)) => wave.terms.push((*state, coefficient)),
-            Kind::Sum(terms) => {
-                for term in terms {
-                    let signed = if term.is_inverse { -coefficient.clone() } else { coefficient.clone() };
-                    self.search_argument(&term.expr, signed, constants, wave);
-                }
-            }
-            Kind::Product(factors) => {
-                let (with_states, mut others): (Vec<Part>, Vec<Part>) =
-                    factors.iter().cloned().partition(|factor| factor.expr.has_state);
-                match &with_states[..] {
-                    [only] if !only.is_inverse => {
-                        others.push(direct(coefficient));
-                        self.search_argument(&only.expr, Expr::product(others), constants, wave);
-                    }
-                    _ => self.search(expr, constants),
-                }
-            }
-            _ => self.search(expr, constants),
-        }
-    }
 }
 
 /// What the search for coordinates knows of a system.
@@ -207,8 +142,9 @@ impl<'a> Finder<'a> {
         }
     }
 
-    /// A phase for each of the waves that holds an angle or the time. Waves with the same argument share one.
-    fn phases(&self, mut waves: Vec<Wave>, is_angle: &[bool]) -> Vec<Coordinate> {
+    /// A phase for each of the waves that holds an angle or the time. Waves with the same argument share one. They come from
+    /// these `formulas`.
+    fn phases(&self, mut waves: Vec<Wave>, formulas: &[&Expr], is_angle: &[bool]) -> Vec<Coordinate> {
         let time = self.system.time;
         for wave in &mut waves {
             wave.terms.retain(|&(state, _)| Some(state) == time || is_angle.get(state) == Some(&true));
@@ -232,8 +168,12 @@ impl<'a> Finder<'a> {
 
         let phase = |group: Vec<Wave>| {
             let is_forcing = group[0].terms.iter().all(|&(state, _)| self.is_clock(state));
-            let (of_time, terms): (Vec<_>, Vec<_>) =
-                group[0].terms.iter().cloned().partition(|&(state, _)| Some(state) == time);
+            let repeats_sooner =
+                is_forcing && formulas.iter().all(|formula| factor_after_half_turn(formula, &group) == Some(1.0));
+            let factor = Expr::number(if repeats_sooner { 2.0 } else { 1.0 });
+            let scaled =
+                group[0].terms.iter().map(|(state, coefficient)| (*state, factor.clone() * coefficient.clone()));
+            let (of_time, terms): (Vec<_>, Vec<_>) = scaled.partition(|&(state, _)| Some(state) == time);
             let per_time = Expr::sum(of_time.into_iter().map(|(_, coefficient)| direct(coefficient)).collect());
             let amplitude = Expr::sum(group.into_iter().map(|wave| direct(wave.amplitude)).collect());
             Coordinate { terms, per_time, kind: CoordinateKind::Phase { amplitude, is_forcing } }
@@ -263,7 +203,9 @@ impl System {
         let finder = Finder::new(self);
         let core = finder.without_followers(false);
         let mut waves = Waves::default();
-        for formula in core.iter().map(|&state| &finder.equations[state]).chain(finder.formulas_of_events()) {
+        let formulas: Vec<&Expr> =
+            core.iter().map(|&state| &finder.equations[state]).chain(finder.formulas_of_events()).collect();
+        for formula in &formulas {
             waves.search(formula, &[]);
         }
         let is_angle = |state: usize| {
@@ -273,7 +215,7 @@ impl System {
         let is_angle: Vec<bool> = (0..self.own_states()).map(is_angle).collect();
 
         let mut all: Vec<Coordinate> = core.into_iter().filter(|&j| !is_angle[j]).map(Coordinate::of_state).collect();
-        all.extend(finder.phases(waves.list, &is_angle));
+        all.extend(finder.phases(waves.list, &formulas, &is_angle));
         let mut parameters = self.parameters.clone();
         let mut named = |number: Quantity| {
             parameters.push(number);

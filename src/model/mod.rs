@@ -32,6 +32,7 @@ mod tangent;
 mod tests;
 mod transform;
 mod validate;
+mod waves;
 
 pub(crate) use coordinates::{Coordinate, CoordinateKind};
 pub(crate) use events::Inequality;

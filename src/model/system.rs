@@ -214,6 +214,20 @@ impl System {
         Self { model, invariant_numbers: Vec::new(), jumps: Vec::new(), ..self.clone() }
     }
 
+    /// Lets `--peaks` take no more than this `noise` for the errors of the steps.
+    pub fn limit_noise_of_peaks(&mut self, noise: f64) {
+        let share = (noise / self.model.options.noise).min(1.0);
+        for event in &mut self.events {
+            if let Trigger::Condition(Inequality { margin, fall: Some(fall), .. }) = &mut event.trigger
+                && share < 1.0
+            {
+                // The margin holds half of the band.
+                *margin = margin.clone() + Expr::number((1.0 - share) / 2.0) * fall.band.clone();
+                fall.band = Expr::number(share) * fall.band.clone();
+            }
+        }
+    }
+
     /// The value of an invariant less what events have added to it, or NaN if it has no value.
     pub fn invariant(&self, invariant: usize, u: &[f64], inputs: &[f64]) -> f64 {
         self.model.invariants[invariant].expr.evaluate(&self.symbols(u, inputs))

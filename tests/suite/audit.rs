@@ -26,7 +26,7 @@ fn the_estimate_is_the_true_error_in_any_units_and_on_every_back_end() {
             assert_says(&swept.err, &["not accurate", "in q", "--rtol"]);
         }
         let traced = scratch.ok(&format!("trace m.toml --method kahan --t-end {t_end} --steps {steps} {backend}"));
-        assert_says(&traced.err, &["note: relative error", "not accurate"]);
+        assert_says(&traced.err, &["note: relative difference", "not accurate"]);
     }
     assert!(scratch.sweep("m.toml --method kahan --dt 1 --audit 0").summary["accuracy"].is_null());
     scratch.refuses("sweep m.toml --audit 10001", &["--audit takes at most"]);

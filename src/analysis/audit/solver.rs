@@ -51,6 +51,9 @@ const STEPS_FOR_EACH_BOUNDED: u64 = 8;
 /// One member's step on the reference takes as long as this many steps of a kernel.
 const ON_REFERENCE: u64 = 100;
 
+/// A solution takes no more than this for the noise of `--peaks`. A run with a loose tolerance must not overlook such a peak.
+const CLEAR_PEAK: f64 = 1e-4;
+
 /// The relative size of a nudge. It is far more than the usual error of a step, and small enough to grow linearly for
 /// long.
 pub const NUDGE: f64 = 1e-10;
@@ -119,7 +122,9 @@ impl Purpose<'_> {
         };
         // Drifts are not compared. `local_error` gives the largest sizes of the states.
         let tracking = Tracking { observe: self.observe, local_error: true, ..Tracking::default() };
-        let mut problem = Problem::new(self.system.without_invariants(), method, stepping, tracking)?;
+        let mut system = self.system.without_invariants();
+        system.limit_noise_of_peaks(CLEAR_PEAK);
+        let mut problem = Problem::new(system, method, stepping, tracking)?;
         problem.for_audit = Some(ROSENBROCK_TOLERANCE.for_run(self.rtol_of_run));
         Ok(problem)
     }

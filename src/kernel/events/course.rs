@@ -31,11 +31,16 @@ impl Course {
         let per_time = r.directed(per_time(r, proposal));
         let first = Margin::at(r, condition, &path.first, &r.scaled(per_time, &path.first_slope));
         let last = Margin::at(r, condition, &path.last, &r.scaled(per_time, &path.last_slope));
-        let inside = inside(r, condition, proposal, path, first);
+        let first_band = band(r, condition, &path.first);
+        let mut inside = inside(r, condition, proposal, path, first);
+        if let Some(band) = first_band {
+            // Steps that followed the wiggles of a fast state would stay too short to prove stiff.
+            inside.noise = r.max(inside.noise, r.mul(r.constant(0.5), band));
+        }
         let by_formula = Self { first, inside, last, band: band(r, condition, &path.last) };
 
         let is_stiff = matches!(r.problem.scheme, Scheme::Rosenbrock(_)) && r.problem.stepping.control().is_some();
-        match (&condition.fall, band(r, condition, &path.first)) {
+        match (&condition.fall, first_band) {
             (Some(fall), Some(first_band)) if is_stiff => {
                 // The equation of a fast state magnifies that state's error, and the polynomial does not.
                 let usual_step = r.max(r.word(proposal.length), r.word(r.clock().length));

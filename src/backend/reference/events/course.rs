@@ -55,7 +55,11 @@ impl<R: Rounding> Trajectory<'_, R> {
         let per_time = self.directed(1.0 / proposal.length);
         let first = self.margin(condition, path.first, &scale(per_time, &path.first_slope));
         let last = self.margin(condition, path.last, &scale(per_time, &path.last_slope));
-        let inside = self.inside(condition, scheme, proposal, path, first);
+        let mut inside = self.inside(condition, scheme, proposal, path, first);
+        if let Some(band) = self.band(condition, path.first) {
+            // Steps that followed the wiggles of a fast state would stay too short to prove stiff.
+            inside.noise = inside.noise.max(band / 2.0);
+        }
         Course { first, inside, last, band: self.band(condition, path.last) }
     }
 
