@@ -55,9 +55,9 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
             if measure_due { measure(); }
         }
         if SAVES {
-            if arrived && stop < dispatch.saves {
+            if arrived {
                 // `saved` has a frame for each member and, within a member, for each save.
-                save_frame((member * dispatch.saves + stop) * (STATES + INVARIANTS));
+                if stop < dispatch.saves { save_frame((member * dispatch.saves + stop) * (STATES + INVARIANTS)); }
                 next_stop = value(unpack(stops[min(stop + 1u, dispatch.stops - 1u)]));
             }
         }

@@ -233,6 +233,10 @@ impl Record<'_> {
         let (Some(period), Some(returns)) = (self.read::<PeriodCells>(0), self.read::<ReturnsCells>(0)) else {
             return false;
         };
+        if !self.problem.layout.has(Feature::Reach) {
+            // A run of an earlier release goes on under the rules with which it began.
+            return false;
+        }
         let noise = self.problem.system.model.options.noise;
         let steps_in_loop =
             self.problem.stepping.equal_steps().map_or(f64::INFINITY, |steps| {

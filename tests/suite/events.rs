@@ -66,7 +66,7 @@ fn bounces_that_pile_up_stall_the_ball_above_the_floor() {
             swept.members.texts("status") == ["stalled"] && swept.members.number("bounce_count") < 200.0,
             "{flags}"
         );
-        assert_says(&swept.err, &["pile up"]);
+        assert_says(&swept.err, &["piled up"]);
         // The first fall takes 1, and the flights 2 (0.8 + 0.64 + ...).
         assert_near(swept.members.number("t_final"), 9.0, error.sqrt());
         assert_near(swept.members.number("h_final"), 0.0, error);

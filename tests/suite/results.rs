@@ -78,8 +78,9 @@ fn members_csv_can_be_given_back_and_the_summarys_command_repeats_the_run() {
     let first = scratch.sweep(&format!("{SWEEP} --observe range --set u3=0.4"));
     scratch.shell(&format!("{} --out again", first.summary["command"].as_str().unwrap())).exits(0);
     scratch.assert_same("out", "again");
-    let second =
-        scratch.sweep("lv-bihamiltonian --members again/members.csv --t-end 2 --dt 0.05 --observe range --backend cpu");
+    let second = scratch.sweep(
+        "lv-bihamiltonian --members again/members.csv --t-end 2 --dt 0.05 --observe range --backend cpu --audit 0",
+    );
     assert_eq!(first.members, second.members);
     assert!(!second.err.contains("warning"), "{}", second.err);
 }

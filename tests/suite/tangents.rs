@@ -118,9 +118,6 @@ fn the_audit_finds_a_wrong_exponent_or_sensitivity_behind_right_states() {
     let swept = scratch.sweep("m.toml --observe lyapunov --method kahan --dt 0.5 --t-end 10");
     assert_says(&swept.err, &["not accurate", "lyapunov_1"]);
     scratch.write("m.toml", "state = { x = 0, y = 0 }\nequations = { x = '5*y', y = '-5*x' }");
-    assert_says(
-        &scratch.sweep("m.toml --sensitivity x --method kahan --dt 0.5 --t-end 10").err,
-        &["a sensitivity to x"],
-    );
+    assert_says(&scratch.sweep("m.toml --sensitivity x --method kahan --dt 0.5 --t-end 10").err, &["in d_y_d_x"]);
     assert_eq!(scratch.sweep("m.toml --sensitivity x --dt 0.01 --t-end 10 --backend cpu").err, "");
 }

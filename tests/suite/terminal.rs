@@ -94,7 +94,7 @@ fn advice_works() {
         let err = scratch.ok(&format!("{command} predator-prey --set y=0 --t-end 300")).err;
         assert!(err.contains("no shorter step will help") && !err.contains("--dt"), "{err}");
     }
-    assert_says(&scratch.ok("sweep predator-prey --set x=60 --dt 1").err, &["a shorter step will help"]);
+    assert_says(&scratch.ok("sweep predator-prey --set x=60 --dt 1").err, &["a shorter --dt"]);
 }
 
 #[test]

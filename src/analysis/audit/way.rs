@@ -24,6 +24,9 @@ fn halts(problem: &Problem, marks: &[AuditMark], saves: Option<&Saves>, affordab
     let mut next_save = 0;
     for (number, mark) in marks[..marks.len() - 1].iter().enumerate() {
         let stops = match (saves, mark.save) {
+            (Some(saves), Some(save)) if problem.stepping.equal_steps().is_some() => {
+                vec![saves.stop(save, problem.pass)]
+            }
             // A save shortens a step under step control, so the members must halt at every one, as they did in the run.
             (Some(saves), Some(save)) if save <= affordable_steps => (std::mem::replace(&mut next_save, save + 1)
                 ..=save)

@@ -67,7 +67,8 @@ impl<'a> BackEndProbe<'a> {
         self.head_through(vec![stop]);
     }
 
-    /// As `head_for` the last of these stops, with a halt at each of the others.
+    /// As `head_for` the last of these stops, with a halt at each of the others. Only a problem with saves and step control can have
+    /// several.
     pub fn head_through(&mut self, stops: Vec<Stop>) {
         let last = stops[stops.len() - 1];
         // With equal steps, only the last step ends the run.
