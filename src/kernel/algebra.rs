@@ -8,9 +8,10 @@ use super::{
     target::Target,
 };
 use crate::{
-    model::{Field, System},
+    model::{Field, Operations, System},
     tape::{Condition, Op, Program, Tape, Unary, Value},
 };
+use std::sync::{Arc, OnceLock};
 
 /// A kernel does not trust a solve with a pivot of this size or less. Either a pole of the step is near, or elimination
 /// without pivoting would lose digits: each such pivot can cost six bits.
@@ -55,23 +56,8 @@ pub struct Algebra {
     order: Vec<usize>,
     /// How many inputs a member has.
     given_width: usize,
-}
-
-/// The arithmetic operations of a model's algebra.
-#[derive(Debug, Clone, Copy)]
-pub struct Operations {
-    pub field: usize,
-    /// What the solve of a Kahan step adds to the field.
-    pub solve: usize,
-    /// Whether the field takes an exponential or a logarithm. Powers and tanh are made of those two.
-    pub calls_exp_or_ln: bool,
-}
-
-impl Operations {
-    /// The operations of the field and the solve together.
-    pub fn total(self) -> usize {
-        self.field + self.solve
-    }
+    /// On the CPU this is `System::operations`, so that all kernels and estimates of a system share one count.
+    operations: Arc<OnceLock<Operations>>,
 }
 
 /// f'(u), in the form from which `Algebra::matrix_row` makes rows.
@@ -95,7 +81,8 @@ impl Algebra {
             Field::Quadratic(rows) => Equations::Quadratic(Quadratic::new(rows)),
             Field::Smooth(equations) => Equations::Smooth(system.program(equations, true)),
         };
-        Self { equations, target, order: system.elimination_order(), given_width: system.input_width() }
+        let operations = if target.is_gpu() { Arc::default() } else { system.operations.clone() };
+        Self { equations, target, order: system.elimination_order(), given_width: system.input_width(), operations }
     }
 
     pub fn quadratic(&self) -> Option<&Quadratic> {
@@ -110,8 +97,12 @@ impl Algebra {
         &self.order
     }
 
-    /// Records the field and the solve once, and counts their operations.
     pub fn operations(&self) -> Operations {
+        *self.operations.get_or_init(|| self.count_operations())
+    }
+
+    /// Records the field and the solve once, and counts their operations.
+    fn count_operations(&self) -> Operations {
         let n = self.order.len();
         let tape = Tape::default();
         let u = tape.inputs(0..n);

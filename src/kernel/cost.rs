@@ -1,9 +1,9 @@
 //! The work of a step. It is counted and not timed, so that choices that rest on it are the same on every machine.
 
-use super::algebra::{Algebra, Equations, Operations};
+use super::algebra::{Algebra, Equations};
 use crate::{
     method::{Corrector, Scheme},
-    model::nonlinear_operations,
+    model::{Operations, nonlinear_operations},
     problem::Problem,
 };
 

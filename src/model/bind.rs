@@ -26,6 +26,7 @@ use crate::{
 };
 use indexmap::IndexSet;
 use sha2::{Digest, Sha256};
+use std::sync::Arc;
 
 /// A regular event that is due less than this share of its period before the start counts as due at the start, so that
 /// round-off cannot lose that firing. The value is a judgement: far more than round-off, and far less than a user
@@ -90,6 +91,7 @@ impl System {
             unused_rows,
             gates: Vec::new(),
             condition_gates: Vec::new(),
+            operations: Arc::default(),
             loops: Loops::default(),
             coordinates: Coordinates::default(),
             dips_matter: Vec::new(),

@@ -43,6 +43,23 @@ impl Field {
     }
 }
 
+/// The arithmetic operations of a model's algebra.
+#[derive(Debug, Clone, Copy)]
+pub struct Operations {
+    pub field: usize,
+    /// What the solve of a Kahan step adds to the field.
+    pub solve: usize,
+    /// Whether the field takes an exponential or a logarithm. Powers and tanh are made of those two.
+    pub calls_exp_or_ln: bool,
+}
+
+impl Operations {
+    /// The operations of the field and the solve together.
+    pub fn total(self) -> usize {
+        self.field + self.solve
+    }
+}
+
 pub struct RateAndSize {
     /// The derivative of a state.
     pub rate: f64,

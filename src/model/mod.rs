@@ -36,7 +36,7 @@ mod waves;
 
 pub(crate) use coordinates::{Coordinate, CoordinateKind};
 pub(crate) use events::Inequality;
-pub(crate) use field::{Field, nonlinear_operations};
+pub(crate) use field::{Field, Operations, nonlinear_operations};
 pub(crate) use gates::{Gate, GateKind};
 pub(crate) use lower::Monomial;
 pub(crate) use options::{Options, Transforms};

@@ -7,12 +7,16 @@ use super::{
     coordinates::Coordinates,
     events::Inequality,
     expr::{Expr, Symbol},
-    field::{Field, QuadraticRows},
+    field::{Field, Operations, QuadraticRows},
     gates::Gate,
     loops::Loops,
 };
 use crate::tape::{ABSENT, Program, Tape, Value};
-use std::{borrow::Cow, ops::Range};
+use std::{
+    borrow::Cow,
+    ops::Range,
+    sync::{Arc, OnceLock},
+};
 
 /// A number that stays the same while a member is integrated.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -100,6 +104,8 @@ pub struct System {
     pub field: Field,
     /// The equations multiplied out, if they are quadratic and yet integrated as they were written.
     pub(super) unused_rows: Option<QuadraticRows>,
+    /// The kernel counts these when it first needs them. That takes long in a large model.
+    pub operations: Arc<OnceLock<Operations>>,
     pub loops: Loops,
     pub coordinates: Coordinates,
     /// The gates of the user's own equations.

@@ -224,9 +224,12 @@ impl Choices {
             self.choice.method = method;
         }
         // The indicator points the audit to the worst members. Under step control their numbers of steps do that.
-        let audits_only_some = self.audit.is_some_and(|audit| audit.members < self.members.count);
-        self.local_error = audits_only_some && self.choice.stepping.control().is_none();
+        self.local_error = self.audits_only_some() && self.choice.stepping.control().is_none();
         Ok(())
+    }
+
+    fn audits_only_some(&self) -> bool {
+        self.audit.is_some_and(|audit| audit.members < self.members.count)
     }
 
     fn take_logarithms(&mut self, sweep: &Sweep, notes: &Notes) -> Result<()> {
@@ -257,7 +260,7 @@ impl Choices {
     fn judge_default_step(&mut self, sweep: &Sweep, notes: &Notes) -> Result<()> {
         let span = self.choice.stepping.span();
         let precision = sweep.settings.precision;
-        let tracking = Tracking { observe: self.observe, saves: sweep.settings.has_saves(), ..Tracking::default() };
+        let tracking = Tracking { local_error: self.audits_only_some(), ..self.tracking(sweep) };
         let mut need = default_step::judge(&self.members, span, tracking, precision, notes)?;
         if let Need::Logarithms = need {
             self.take_logarithms(sweep, notes)?;
@@ -281,14 +284,17 @@ impl Choices {
         Ok(())
     }
 
-    pub fn problem(&self, sweep: &Sweep) -> Result<Problem> {
-        let tracking = Tracking {
+    fn tracking(&self, sweep: &Sweep) -> Tracking {
+        Tracking {
             monitor_every: sweep.settings.monitor_every,
             observe: self.observe,
             local_error: self.local_error,
             saves: sweep.settings.has_saves(),
-        };
-        Problem::new(self.members.system.clone(), self.choice.method, self.choice.stepping, tracking)
+        }
+    }
+
+    pub fn problem(&self, sweep: &Sweep) -> Result<Problem> {
+        Problem::new(self.members.system.clone(), self.choice.method, self.choice.stepping, self.tracking(sweep))
     }
 
     fn stored_table(&self, sweep: &Sweep) -> Option<StoredTable> {

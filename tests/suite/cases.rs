@@ -22,7 +22,7 @@ fn a_pole_fails_its_member_alone() {
             let t = members.numbers("t_final")[2];
             assert!(t <= 0.5);
             assert_near(members.numbers("x_final")[2], 2.0 / (1.0 - 2.0 * t), 0.05);
-            assert_says(&err, &["1 member failed", "shorter step"]);
+            assert_says(&err, &["1 member failed", "no shorter step"]);
         }
     }
 }
@@ -172,7 +172,7 @@ fn a_step_too_long_for_a_density_is_not_ok() {
     for backend in EVERY {
         let long = scratch.sweep(&format!("predator-prey --set x=10 --set y=0.01 --dt 1 {backend}"));
         assert_ne!(long.members.texts("status"), ["ok"]);
-        assert_says(&long.err, &["shorter step"]);
+        assert_says(&long.err, &["shorter --dt"]);
         assert_eq!(
             scratch.sweep(&format!("predator-prey --set x=10 --set y=0.01 --dt 0.1 {backend}")).members.texts("status"),
             ["ok"]

@@ -168,10 +168,8 @@ fn empty_columns_and_settings_that_are_not_met() {
     assert_cures(decay, "--until-steady 1e-9 --t-end 15", &["lengthen the span or raise --until-steady"], &cures);
     assert_cures(decay, "--dt 0.01 --save-at 0.015", &["With --rtol"], &["--rtol 1e-9 --save-at 0.015"]);
     let prey = built_in("predator-prey");
-    assert_cures(
-        &prey,
-        "--max-drift 1e-13 --method kahan --steps 2000 --t-end 10",
-        &["a larger --max-drift"],
-        &["--max-drift 1e-2 --method kahan --steps 2000 --t-end 10"],
-    );
+    let steps = "--method kahan --steps 2000 --t-end 10";
+    let over = Scratch::with_model(&prey).run(&format!("sweep m.toml --max-drift 1e-13 {steps}")).exits(1);
+    assert_says(&over.err, &["a larger --max-drift"]);
+    assert_is_sound(&prey, &format!("--max-drift 1e-9 {steps}"));
 }

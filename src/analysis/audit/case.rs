@@ -4,7 +4,7 @@ use super::{
     errors::{Errors, WorstError, error_of_state, exponent_difference},
     finding::{Assessment, CHAOTIC, Finding, SENSITIVE},
     marks::AuditMark,
-    scale::{StateScale, scales},
+    scale::{StateScale, scale_of},
     solution::{Ending, TightSolution},
     solver::NUDGE,
 };
@@ -36,8 +36,8 @@ impl<'a> Case<'a> {
         let mut case = Self { member, solution, marks, names, magnifications: Vec::new() };
         let mut most: f64 = 0.0;
         for mark in 0..case.solution.snapshots.len() {
-            most = most.max(case.distance_of_nudged_copy(mark) / NUDGE).min(f64::MAX);
-            case.magnifications.push(most);
+            most = case.distance_of_nudged_copy(mark, most);
+            case.magnifications.push((most / NUDGE).min(f64::MAX));
         }
         case
     }
@@ -60,18 +60,27 @@ impl<'a> Case<'a> {
         Some(&self.solution.snapshots.get(self.marks.len() - 1)?.outputs.state)
     }
 
-    fn scales_at(&self, mark: usize) -> Vec<StateScale> {
-        scales(self.member.problem, self.member.inputs, &self.solution.snapshots[..=mark])
+    fn scale_at(&self, mark: usize, state: usize) -> StateScale {
+        scale_of(self.member.problem, self.member.inputs, &self.solution.snapshots[..=mark], state)
     }
 
-    /// The largest relative difference of a state between the solution and its nudged copy; 0 if the copy has failed.
-    fn distance_of_nudged_copy(&self, mark: usize) -> f64 {
+    fn scales_at(&self, mark: usize) -> Vec<StateScale> {
+        (0..self.member.problem.system.own_states()).map(|state| self.scale_at(mark, state)).collect()
+    }
+
+    /// The largest relative difference of a state between the solution and its nudged copy, or `so_far` if that is more.
+    fn distance_of_nudged_copy(&self, mark: usize, so_far: f64) -> f64 {
         let snapshot = &self.solution.snapshots[mark];
-        let Some(nudged) = &snapshot.nudged_state else { return 0.0 };
+        let Some(nudged) = &snapshot.nudged_state else { return so_far };
         let system = &self.member.problem.system;
-        let mut distance: f64 = 0.0;
-        for (state, StateScale { scale, .. }) in self.scales_at(mark).into_iter().enumerate() {
-            distance = distance.max(error_of_state(system, state, nudged[state], snapshot.outputs.state[state], scale));
+        let mut distance = so_far;
+        for (state, &recent_size) in snapshot.largest_sizes.iter().enumerate() {
+            let relative_to =
+                |scale: f64| error_of_state(system, state, nudged[state], snapshot.outputs.state[state], scale);
+            // A scale takes long to find, and is never less than the recent size.
+            if relative_to(recent_size) > distance {
+                distance = distance.max(relative_to(self.scale_at(mark, state).scale));
+            }
         }
         distance
     }

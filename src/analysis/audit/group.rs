@@ -14,7 +14,7 @@ use crate::{
     backend::Integrator,
     base::error::Result,
     kernel::cost::cost_of_step,
-    method::{Method, Saves},
+    method::Saves,
     problem::{Progress, Record},
 };
 
@@ -40,8 +40,7 @@ pub struct Group<'a> {
 impl<'a> Group<'a> {
     /// The members must all have proved stiff, or none of them. `integrator` is the one that ran them.
     pub fn findings(&self, integrator: &mut Integrator, members: &[Record<'a>]) -> Result<Vec<Finding>> {
-        let kind_of_run = matches!(integrator.problem.method, Method::Taylor { .. }).then_some(Kind::Series);
-        let kind = self.purpose.other_than(kind_of_run, members[0].progress.has(Progress::STIFF))?;
+        let kind = self.purpose.kind_for(integrator.problem.method, members[0].progress.has(Progress::STIFF))?;
         let cases = self.cases(Solver::new(self.purpose, kind, 1.0)?, members)?;
         let mut findings = self.judge(integrator, &cases)?;
         self.decide_by_third_run(integrator, kind, &cases, &mut findings)?;
@@ -75,8 +74,7 @@ impl<'a> Group<'a> {
         if disputed.is_empty() {
             return Ok(());
         }
-        let kind =
-            self.purpose.other_than(Some(second_kind), disputed.iter().any(|&position| cases[position].is_stiff()))?;
+        let kind = self.purpose.other_than(second_kind, disputed.iter().any(|&position| cases[position].is_stiff()))?;
         let members: Vec<Record> = disputed.iter().map(|&position| cases[position].member).collect();
         let third_cases = self.cases(Solver::new(self.purpose, kind, THIRD_STRETCH)?, &members)?;
         let third_findings = self.judge(integrator, &third_cases)?;

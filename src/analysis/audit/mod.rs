@@ -40,7 +40,7 @@ use crate::{
 use errors::WorstError;
 use finding::Assessment;
 use group::Group;
-use marks::{marks, with_saves};
+use marks::{AuditMark, marks, with_saves};
 use serde::{Deserialize, Serialize};
 use solver::{Kind, Purpose, Solver};
 
@@ -86,8 +86,19 @@ impl Audit {
     }
 }
 
-/// Audits a finished batch in about `work` operations. The batch's members have these `indices` in the ensemble, and made these
-/// saves.
+fn purpose(problem: &Problem, work: u64) -> Purpose<'_> {
+    let rtol_of_run = problem.stepping.control().map(|control| control.rtol);
+    Purpose { system: &problem.system, span: problem.span(), observe: problem.observe, rtol_of_run, work }
+}
+
+/// Compiles the kernel that the audit of this problem will need first.
+pub(super) fn prepare(problem: &Problem, work: u64) -> Result<()> {
+    let purpose = purpose(problem, work);
+    Solver::new(purpose, purpose.kind_for(problem.method, false)?, 1.0)?.prepare()
+}
+
+/// Audits a batch in about `work` operations. The batch's members have these `indices` in the ensemble, and made these saves.
+/// With equal steps the batch may stand before the end of the span, and is then audited up to there.
 pub(crate) fn audit(
     integrator: &mut Integrator,
     batch: &Batch,
@@ -113,16 +124,10 @@ pub(crate) fn audit(
     let groups: Vec<&[Record]> =
         [&mild, &stiff].into_iter().flat_map(|part| part.chunks(USUAL_MEMBERS as usize)).collect();
     let names = columns(&problem.system.model, &problem.layout).outputs;
-    let purpose = Purpose {
-        system: &problem.system,
-        span: problem.span(),
-        observe: problem.observe,
-        rtol_of_run: problem.stepping.control().map(|control| control.rtol),
-        work: work / groups.len().max(1) as u64,
-    };
+    let purpose = purpose(&problem, work / groups.len().max(1) as u64);
     let mut findings = Vec::new();
     for (groups_done, members) in groups.iter().enumerate() {
-        let mut marks = marks(problem.span(), most_steps(&problem, members).max(1));
+        let mut marks = marks_of(batch, members);
         if let Some(saves) = saves {
             marks = with_saves(marks, &problem, saves);
         }
@@ -139,11 +144,16 @@ pub(crate) fn audit(
     Ok(findings)
 }
 
-/// The equal steps of the run's first pass. Under step control, the most steps that any of these members took.
-fn most_steps(problem: &Problem, members: &[Record]) -> u64 {
-    match problem.stepping.equal_steps() {
-        Some(steps) => steps.count.into(),
-        None => members.iter().map(Record::steps).max().unwrap_or(0),
+/// The marks for these members of a batch. They follow the equal steps of the first pass, or the most steps that a member took.
+fn marks_of(batch: &Batch, members: &[Record]) -> Vec<AuditMark> {
+    let span = batch.problem.span();
+    match batch.problem.stepping.equal_steps() {
+        Some(steps) if !batch.stops.are_final => {
+            let taken = batch.stops.last().steps();
+            marks(Span { t_end: steps.time(taken), ..span }, taken.into())
+        }
+        Some(steps) => marks(span, u64::from(steps.count).max(1)),
+        None => marks(span, members.iter().map(Record::steps).fold(1, u64::max)),
     }
 }
 

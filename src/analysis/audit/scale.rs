@@ -38,21 +38,18 @@ impl StateScale {
     }
 }
 
-/// The scale of each of the user's own states at the last of these snapshots.
-pub fn scales(problem: &Problem, inputs: &[f64], snapshots: &[Snapshot]) -> Vec<StateScale> {
+/// The scale of one of the user's own states at the last of these snapshots.
+pub fn scale_of(problem: &Problem, inputs: &[f64], snapshots: &[Snapshot], state: usize) -> StateScale {
     let system = &problem.system;
-    let scale_of = |state: usize| {
-        if system.is_logged(state) {
-            scale_of_logarithm(system, inputs, snapshots, state)
-        } else if system.initial[state].of(inputs) == 0.0 && !system.is_own_factor(state) {
-            // The solution itself has no digits below the seed.
-            scale_of_plain_state(system, inputs, snapshots, state).max(problem.seed(state, inputs))
-        } else {
-            scale_of_plain_state(system, inputs, snapshots, state)
-        }
+    let scale = if system.is_logged(state) {
+        scale_of_logarithm(system, inputs, snapshots, state)
+    } else if system.initial[state].of(inputs) == 0.0 && !system.is_own_factor(state) {
+        // The solution itself has no digits below the seed.
+        scale_of_plain_state(system, inputs, snapshots, state).max(problem.seed(state, inputs))
+    } else {
+        scale_of_plain_state(system, inputs, snapshots, state)
     };
-    let recent_sizes = &snapshots[snapshots.len() - 1].largest_sizes;
-    (0..system.own_states()).map(|j| StateScale { scale: scale_of(j), recent_size: recent_sizes[j] }).collect()
+    StateScale { scale, recent_size: snapshots[snapshots.len() - 1].largest_sizes[state] }
 }
 
 /// How far the logarithm lies below its highest value so far, or 1 if that is more.

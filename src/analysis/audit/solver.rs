@@ -129,10 +129,15 @@ impl Purpose<'_> {
         Ok(problem)
     }
 
+    /// The kind of a solution that is to check a run with this method.
+    pub fn kind_for(&self, method: Method, is_stiff: bool) -> Result<Kind> {
+        if let Method::Taylor { .. } = method { self.other_than(Kind::Series, is_stiff) } else { Ok(Kind::Series) }
+    }
+
     /// The kind of a solution that is to check one of this `kind`. A stiff member has no choice, and neither has a model whose
     /// linear solves make SDC too dear.
-    pub fn other_than(&self, kind: Option<Kind>, is_stiff: bool) -> Result<Kind> {
-        if kind != Some(Kind::Series) || is_stiff {
+    pub fn other_than(&self, kind: Kind, is_stiff: bool) -> Result<Kind> {
+        if kind != Kind::Series || is_stiff {
             return Ok(Kind::Series);
         }
         let cost = |kind: Kind| self.problem(kind, None).map(|problem| cost_of_step(&problem));
@@ -159,6 +164,10 @@ impl Solver {
             problem = purpose.problem(kind, Some(stretch * purpose.span.duration() / steps as f64))?;
         }
         Ok(Self { integrator: probe::on_cpu(problem)?, costs })
+    }
+
+    pub fn prepare(&mut self) -> Result<()> {
+        self.integrator.prepare(&self.integrator.problem.clone())
     }
 
     /// Follows the members from mark to mark, until `work` operations are spent. `show_progress` is told the share that

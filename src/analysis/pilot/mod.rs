@@ -23,13 +23,14 @@ pub mod stiffness;
 
 use super::{
     audit::{self, Accuracy, USUAL_MEMBERS},
-    probe::{self, BackEndProbe, InputRows},
+    probe::{BackEndProbe, InputRows},
 };
 use crate::{
+    backend::Integrator,
     base::{error::Result, notes::Notes},
     ensemble::Members,
     kernel::cost::cost_of_step,
-    method::{Control, Controlled, EqualSteps, Method, Span, Stepping},
+    method::{Control, Controlled, Method, Span, Stepping, Stop},
     problem::{Precision, Problem, Progress, Tracking},
 };
 
@@ -100,15 +101,31 @@ fn audit_choice(
     notes: &Notes,
 ) -> Result<AuditedChoice> {
     let Choice { method, stepping } = choice;
-    let whole = Problem::new(members.system.without_invariants(), method, stepping, tracking)?;
-    let affordable_steps = (work / cost_of_step(&whole)).clamp(1, u32::MAX.into()) as u32;
-    let mut integrator = probe::on_cpu(whole.with_stepping(limited_to(affordable_steps, stepping)))?;
+    // With equal steps this is the sweep's own problem, so the pilot and the sweep share their kernels.
+    let mut problem = Problem::new(members.system.clone(), method, stepping, tracking)?;
+    let affordable_steps = (work / cost_of_step(&problem)).clamp(1, u32::MAX.into()) as u32;
+    let stop = match stepping {
+        Stepping::Equal(steps) | Stepping::Cut(steps) => Stop::after_steps(steps.count.min(affordable_steps)),
+        Stepping::Controlled(Controlled { span, control }) => {
+            // A member that runs out of steps stalls, and that counts as a failure. One that proves stiff changes its method, as
+            // it would in the sweep.
+            let max_steps = control.max_steps.min(affordable_steps);
+            problem =
+                problem.with_stepping(Stepping::controlled(Control { max_steps, switches: true, ..control }, span));
+            stepping.end()
+        }
+    };
+    // In a large model, the members fill the lanes of two threads.
+    let mut integrator = Integrator::on_cpu(problem.clone(), Some(2))?;
 
     let indices = audited_members(members);
     let mut probe = BackEndProbe::new(&mut integrator, &InputRows::of(members, &indices)?);
-    probe.run_to_end()?;
-    // Under step control, a member that runs out of steps stalls, and that counts as a failure.
-    let covers_span = stepping.equal_steps().is_none_or(|steps| steps.count <= affordable_steps);
+    std::thread::scope(|scope| {
+        // In a large model, compiling takes most of the time. A failure to compile shows again in the audit.
+        scope.spawn(|| audit::prepare(&problem, work));
+        probe.run_to(stop)
+    })?;
+    let covers_span = stop == stepping.end();
     let has_trouble = probe.records().any(|member| member.progress.has(Progress::UNDERFLOW | Progress::FAILED));
 
     let batch = probe.into_batch();
@@ -118,19 +135,4 @@ fn audit_choice(
         magnification: findings.iter().map(|finding| finding.magnification).fold(0.0, f64::max),
         stays_in_range: covers_span && !has_trouble,
     })
-}
-
-/// The stepping, cut off after `most_steps`. Under step control, members that prove stiff change their method, as they
-/// would in the sweep.
-fn limited_to(most_steps: u32, stepping: Stepping) -> Stepping {
-    match stepping {
-        Stepping::Equal(steps) | Stepping::Cut(steps) => {
-            let span = Span { t_end: steps.time(most_steps), ..steps.span };
-            Stepping::Equal(EqualSteps { span, count: steps.count.min(most_steps) })
-        }
-        Stepping::Controlled(Controlled { span, control }) => {
-            let max_steps = control.max_steps.min(most_steps);
-            Stepping::controlled(Control { max_steps, switches: true, ..control }, span)
-        }
-    }
 }

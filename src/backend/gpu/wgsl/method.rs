@@ -2,8 +2,9 @@
 
 use super::source::{Loop, Source};
 use crate::{
-    kernel::algebra::{Algebra, Operations},
+    kernel::algebra::Algebra,
     method::{Corrector, Equispaced, Gauss, Scheme},
+    model::Operations,
     problem::{Precision, Problem},
 };
 
