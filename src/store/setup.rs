@@ -133,8 +133,8 @@ impl Setup {
         self.observe.exponents(self.model.states.len())
     }
 
-    /// The names of the quantities that the audit compares, in the audit's order.
-    /// The states come first, and only findings of earlier releases refer to the others.
+    /// The names that the audit's findings refer to by number. The states come first, and only findings of earlier releases refer
+    /// to the others.
     pub fn audited_names(&self) -> Vec<String> {
         let mut names = self.model.states.clone();
         names.extend((0..self.exponents()).map(columns::lyapunov));

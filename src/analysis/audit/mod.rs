@@ -1,4 +1,4 @@
-//! The audit: whether a run's answer is right. `docs/audit.md` states the rules.
+//! The audit: whether a run's answer is right. `docs/method.md` states the rules.
 //!
 //! 1. `suspects` picks the members while the run goes on.
 //! 2. `solver` integrates them a second time, under tight step control, and halts at the `marks`. Each member gets a tight

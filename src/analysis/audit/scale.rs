@@ -1,4 +1,4 @@
-//! A state's *scale*: what its error is relative to. `docs/audit.md` gives the rule and its reasons.
+//! A state's *scale*: what its error is relative to. `docs/method.md` gives the rule and its reasons.
 
 use super::solution::Snapshot;
 use crate::{model::System, problem::Problem};

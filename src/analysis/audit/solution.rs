@@ -69,6 +69,13 @@ fn is_removed(member: &Record, state: usize) -> bool {
     member.state()[state] == 0.0 && member.problem.system.is_set_by_event(state)
 }
 
+/// Whether a trace of this state may multiply. A state that only follows what feeds it returns with or without that trace.
+fn may_multiply(member: &Record, state: usize) -> bool {
+    let system = &member.problem.system;
+    let grows_now = || system.own_rate(state, member.state(), member.inputs) * member.span().direction() > 0.0;
+    system.is_own_factor(state) || system.traces_matter[state] || grows_now()
+}
+
 impl TightSolution {
     /// The solution of the member with these inputs, before the first mark.
     pub fn new(system: &System, inputs: &[f64]) -> Self {
@@ -134,7 +141,8 @@ impl TightSolution {
         if self.histories.iter().any(|history| history.was_seeded) {
             // A seeded member is no longer the true solution. It shows only whether a seed grows, and its failure means
             // nothing.
-            let regrown = states.find(|&state| self.histories[state].was_seeded && largest_sizes[state] > REGROWN);
+            let has_regrown = |&state: &usize| self.histories[state].was_seeded && largest_sizes[state] > REGROWN;
+            let regrown = states.filter(has_regrown).find(|&state| may_multiply(member, state));
             return regrown.map_or(Ending::Sound, |state| Ending::Lost { state });
         }
 
@@ -143,7 +151,8 @@ impl TightSolution {
             && underflowed.is_empty()
             && !states.any(|state| is_removed(member, state));
         let size = |state: usize| member.state()[state].abs();
-        if came_back && let Some(state) = self.present_states().min_by(|&a, &b| size(a).total_cmp(&size(b))) {
+        let smallest = self.present_states().min_by(|&a, &b| size(a).total_cmp(&size(b)));
+        if came_back && let Some(state) = smallest.filter(|&state| may_multiply(member, state)) {
             Ending::Lost { state }
         } else if member.progress.has(Progress::DIVERGED | Progress::NEGATIVE) {
             Ending::Failed
