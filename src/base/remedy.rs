@@ -58,6 +58,19 @@ impl Steps {
         format!("Give {tighter}{without_atol}{}", with_precision(10f64.powf(exponent + 0.5)))
     }
 
+    /// Why members stall if no state is known to keep their steps short, and what helps.
+    pub(super) fn for_stall(self, has_events: bool) -> String {
+        const PILED_UP: &str =
+            "Events have piled up, as a ball's bounces do. End the member sooner, with an event that has `stop = true`";
+        match (has_events, self.rtol) {
+            (false, _) => format!("The steps ran out. Raise {MAX_STEPS}"),
+            (true, Some(_)) => PILED_UP.to_owned(),
+            (true, None) => {
+                format!("{PILED_UP}. Or else the steps were so long that the states ran wild. {}", self.for_error(1.0))
+            }
+        }
+    }
+
     /// `is_real` says whether the audit has found that the solution itself fails.
     pub(super) fn for_failure(self, is_real: bool) -> String {
         if is_real {
@@ -70,16 +83,6 @@ impl Steps {
 
 fn in_f64() -> String {
     format!("{PRECISION_F64} or {BACKEND_CPU}")
-}
-
-/// Why members stall if no state is known to keep their steps short, and what helps.
-pub(super) fn for_stall(has_events: bool) -> String {
-    if has_events {
-        "Events have piled up, as a ball's bounces do. End the member sooner, with an event that has `stop = true`"
-            .to_owned()
-    } else {
-        format!("The steps ran out. Raise {MAX_STEPS}")
-    }
 }
 
 /// `least` is the least size of a state in the run's precision.

@@ -108,11 +108,13 @@ pub enum Warning {
     Stalled {
         members: u64,
         has_events: bool,
+        steps: Steps,
     },
     /// The one member of a trace stalled.
     TraceStalled {
         t: f64,
         has_events: bool,
+        steps: Steps,
     },
     /// The one member of a trace diverged or turned negative.
     TraceFailed {
@@ -322,13 +324,13 @@ impl Warning {
                 first.in_words()
             )),
             Self::TraceDiagnosed(stall) => WarningKind::Stalled.with(format!("the member stalled {}", stall.in_words())),
-            Self::Stalled { members, has_events } => {
-                WarningKind::Stalled.with(format!("{} stalled. {}", some(members), remedy::for_stall(*has_events)))
+            Self::Stalled { members, has_events, steps } => {
+                WarningKind::Stalled.with(format!("{} stalled. {}", some(members), steps.for_stall(*has_events)))
             }
-            Self::TraceStalled { t, has_events } => WarningKind::Stalled.with(format!(
+            Self::TraceStalled { t, has_events, steps } => WarningKind::Stalled.with(format!(
                 "the member stalled after t = {}. {}",
                 number(*t),
-                remedy::for_stall(*has_events)
+                steps.for_stall(*has_events)
             )),
             Self::TraceFailed { status, t, is_real, steps } => WarningKind::Failed.with(format!(
                 "the member failed ({status}) after t = {}. {}",

@@ -37,8 +37,8 @@ pub struct Routines<T> {
     pub conclude: T,
     /// Measures drift, after the steps at which that is due.
     pub measure: T,
-    /// Looks at what need not be seen after every step. In lockstep, that is underflow and the indicator of local error. Under
-    /// step control it is the member's pace, after an attempt that leaves `SURVEY_DUE`.
+    /// Looks at what need not be seen after every step. In lockstep, that is underflow and the indicator of local error. Where
+    /// members have clocks it is the member's pace, after an attempt that leaves `SURVEY_DUE`.
     pub survey: T,
 }
 
@@ -146,8 +146,8 @@ fn by_attempts(sources: Sources, controller: &dyn Controller, observers: &[&dyn 
             for_flagged_lanes(r, MEASURE_DUE, || for_each(observers, |observer| observer.measure(r)));
         }),
         survey: sources.record(|r| {
-            if let Some(control) = r.problem.stepping.control() {
-                for_flagged_lanes(r, SURVEY_DUE, || pace::end_window(r, &control));
+            if let Some(rules) = r.problem.stepping.pace() {
+                for_flagged_lanes(r, SURVEY_DUE, || pace::end_window(r, rules));
             }
         }),
     }

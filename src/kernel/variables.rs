@@ -146,7 +146,7 @@ pub const INTERRUPTED: Variable = Variable::one("interrupted", Form::Condition);
 pub const FIRE_DUE: Variable = Variable::one("fire_due", Form::Condition);
 /// Whether the routine `measure` is to follow the attempt.
 pub const MEASURE_DUE: Variable = Variable::one("measure_due", Form::Condition);
-/// Under step control, whether the routine `survey` is to follow the attempt.
+/// Whether the routine `survey` is to follow the attempt.
 pub const SURVEY_DUE: Variable = Variable::one("survey_due", Form::Condition);
 /// The latest step's share of the span, by which its squared drift is weighted.
 pub const STEP_SHARE: Variable = Variable::one("step_share", Form::Real);

@@ -65,16 +65,6 @@ pub const SEED_SHARE: f64 = 1e-20;
 /// The share for a state whose traces may be amplified. They set the time of an outbreak, so their digits count much sooner.
 pub const DEEP_SEED_SHARE: f64 = 1e-100;
 
-/// `--max-steps` is divided into this many windows of attempts. A member's pace is judged at the end of each.
-const WINDOWS: u32 = 256;
-/// No window has fewer attempts than this, so that a short burst of small steps does not fill one.
-const LEAST_WINDOW: u32 = 1 << 15;
-/// A member is gathering pace, and is not given up, if a window gains this many times as much time as the one before.
-pub const GATHERING_PACE: f64 = 1.05;
-/// Nor is a member given up if its states have together halved this many times in a window. Rosenbrock's method can take several
-/// windows to follow a density to the end of f64's range, and then speeds up.
-pub const STEADY_DECAY: f64 = 32.0;
-
 /// A fast mode is spent once its amplitude is this many tolerances. A series keeps a real mode at about one tolerance. It keeps
 /// a lightly damped one at about 0.03 divided by its damping ratio, so this serves down to a ratio of 1e-4.
 const SPENT_MODE: f64 = 300.0;
@@ -133,19 +123,6 @@ impl Control {
         let least = self.rtol.min(LEAST_RTOL);
         let rtol = (self.rtol / 4f64.powi(pass.into())).max(least);
         Self { rtol, atol: self.atol.map(|atol| atol * (rtol / self.rtol)), ..self }
-    }
-
-    /// The attempts from one judgement of a member's pace to the next.
-    pub fn window(&self) -> u32 {
-        (self.max_steps / WINDOWS).max(LEAST_WINDOW)
-    }
-
-    /// A member is given up if a window gains less than this share, for each attempt so far, of the time that is left to cover.
-    ///
-    /// So a member that has used a hundredth of `max_steps` is given up if it needs a hundred times `max_steps`, and one that has
-    /// used a tenth if it needs ten times. The nearer it is to succeeding, the longer it gets to speed up.
-    pub fn least_gain_per_attempt(&self) -> f64 {
-        f64::from(self.window()) / f64::from(self.max_steps).powi(2)
     }
 
     /// The order at which a Taylor series costs least. The work of a step grows with the square of the order, which puts the

@@ -1,6 +1,7 @@
 //! Methods, their weights, and the ways of stepping: the data that every back end shares.
 
 pub(crate) mod control;
+pub(crate) mod pace;
 mod rodas;
 mod saves;
 mod span;

@@ -107,11 +107,10 @@ impl Layout {
     pub fn new(model: &Model, stepping: &Stepping, mut observe: Observe, local_error: bool) -> Self {
         let asked = &model.options.asked;
         let mut run_has = |feature: Feature| match feature {
-            Feature::Clock => stepping.has_clock(),
+            Feature::Clock | Feature::Pace => stepping.has_clock(),
             Feature::Size => {
                 stepping.control().is_some_and(|control| control.atol.is_none() && !model.has_only_species())
             }
-            Feature::Pace => stepping.control().is_some(),
             Feature::LocalError => local_error,
             Feature::Extinction | Feature::Survivors => asked.extinction.is_some(),
             Feature::Locator => model.has_events(),

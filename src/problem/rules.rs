@@ -1,12 +1,9 @@
 //! Rules of stepping and of observing that depend on the problem. The kernels and the reference both follow them.
 
 use super::{Feature, Precision, Problem};
-use crate::{
-    base::limits,
-    method::{
-        Control, EqualSteps, Scheme, Stepping,
-        control::{DEEP_SEED_SHARE, FIRST_STEP, SEED_SHARE, SERIES_CHANGE, USUAL_MAX_STEPS},
-    },
+use crate::method::{
+    Control, Scheme, Stepping,
+    control::{DEEP_SEED_SHARE, FIRST_STEP, SEED_SHARE, SERIES_CHANGE},
 };
 
 /// A crossing of the period's section can be a return only if the square of its miss is less than this. That is a miss of a
@@ -25,14 +22,6 @@ impl Control {
     /// The error that any state may have, however small the state is.
     pub fn error_floor(&self, precision: Precision) -> f64 {
         self.atol.unwrap_or(0.0).max(precision.negligible())
-    }
-}
-
-impl EqualSteps {
-    /// A member whose steps are cut has stalled after this many attempts that complete no step. It may take ten for each step,
-    /// beside what step control allows in all.
-    pub fn most_other_attempts(&self) -> u32 {
-        self.count.saturating_mul(10).saturating_add(USUAL_MAX_STEPS).min(limits::CONTROLLED_STEPS)
     }
 }
 

@@ -70,7 +70,7 @@ features! {
     Rest: REST,
     Regime: REGIME,
     Sensitivity: SENSITIVITY,
-    /// How fast a member gets on under step control.
+    /// How fast a member that has a clock gets on.
     Pace: PACE,
     /// How far each coordinate has moved, which is the unit of its distance from the period's anchor.
     Reach: REACH,
@@ -473,7 +473,7 @@ const SENSITIVITY: Schema =
     Schema { name: "sensitivity", per: Per::Sensitivity, columns: &[column("", Scale::Sensitivity)], ..BARE };
 
 cells! {
-    /// Where a member stood when its present window of attempts began; see `Control::window`.
+    /// Where a member stood when its present window of attempts began; see `Pace::window`.
     struct PaceCells of Pace {
         elapsed: Real,
         /// The attempts that the member had made.

@@ -1,4 +1,4 @@
-//! Brings the records that checkpoints of formats 1 to 3 hold up to date. Format 4 has more cells for step control, returns and rest.
+//! Brings the records that checkpoints of formats 1 to 3 hold up to date. Format 4 has more cells for clocks, returns and rest.
 
 use super::{Cell, Feature, Problem};
 

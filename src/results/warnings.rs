@@ -46,7 +46,7 @@ impl Evidence<'_> {
         if let Some(first) = self.tally.stall.clone() {
             warnings.push(Warning::Diagnosed { members: stalled, first });
         } else if stalled > 0 {
-            warnings.push(Warning::Stalled { members: stalled, has_events: status.can_stop });
+            warnings.push(Warning::Stalled { members: stalled, has_events: status.can_stop, steps: self.steps });
         }
         if self.summary.on_reference > 0 {
             warnings.push(Warning::FinishedOnReference { members: self.summary.on_reference, steps: self.steps });

@@ -42,13 +42,13 @@ pub struct Checkpoint {
     pub unfinished: Option<StoredBatch>,
 }
 
-/// The first format whose records have all the cells of step control, of returns and of rest. Finished folders hold no records,
+/// The first format whose records have all the cells of clocks, of returns and of rest. Finished folders hold no records,
 /// and do not need it.
 const FORMAT_OF_RECORDS: u32 = 4;
 
 fn format_for(setup: &Setup) -> u32 {
-    let has_new_cells = setup.control.is_some() || setup.observe.returns || setup.transforms.until_steady.is_some();
-    if has_new_cells { FORMAT_OF_RECORDS } else { setup.format() }
+    let has_events = setup.has_events_besides_transient() || setup.transforms.transient.is_some();
+    if setup.control.is_some() || has_events || setup.observe.returns { FORMAT_OF_RECORDS } else { setup.format() }
 }
 
 impl Checkpoint {

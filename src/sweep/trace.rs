@@ -170,23 +170,19 @@ fn observed(member: &Record) -> String {
 /// Says why the member ended before the span did, if it did. `findings` are the audit's, if there was one.
 fn report_early_end(setup: &Setup, member: &Record, findings: Option<&[Finding]>, notes: &Notes) {
     let t = member.t_final();
+    let steps = setup.placement.steps(setup.control);
     match member.status() {
         Status::Stopped => {
             let cause = if member.is_at_rest() { "the member came to rest" } else { "an event stopped the member" };
             notes.inform(format!("{cause} at t = {}", text::number(t)));
         }
         Status::Stalled => {
-            let undiagnosed = Warning::TraceStalled { t, has_events: setup.has_events_besides_transient() };
+            let undiagnosed = Warning::TraceStalled { t, has_events: setup.has_events_besides_transient(), steps };
             notes.warn(diagnose(member).map_or(undiagnosed, Warning::TraceDiagnosed));
         }
         status if member.failed() => {
             let is_real = findings.is_some_and(confirms_failures);
-            notes.warn(Warning::TraceFailed {
-                status: status.name(),
-                t,
-                is_real,
-                steps: setup.placement.steps(setup.control),
-            });
+            notes.warn(Warning::TraceFailed { status: status.name(), t, is_real, steps });
         }
         _ => {}
     }

@@ -146,6 +146,16 @@ fn events_that_pile_up() {
 }
 
 #[test]
+fn cut_steps_that_run_wild_are_soon_given_up() {
+    // The first step leaves x so large that no affordable cut can follow the condition.
+    let model = "state = { x = 1, y = 0 }\nequations = { x = '-40*x', y = 'x' }\n[[events]]\nname = 'high'\nwhen = 'sin(y) > 0.5'";
+    for backend in [CPU, F64] {
+        let steps = format!("--t-end 5 --method taylor --order 12 --dt 1 --verify 0 {backend}");
+        assert_cures(model, &steps, &["stalled", "ran wild", "Give --rtol 1e-10"], &["--t-end 5 --rtol 1e-10"]);
+    }
+}
+
+#[test]
 fn empty_columns_and_settings_that_are_not_met() {
     let period = "--observe period --rtol 1e-9 --t-end";
     assert_cures(

@@ -1,4 +1,4 @@
-//! Whether a member under step control is getting nowhere. Counterpart: `reference/control/pace.rs`.
+//! Whether a member that has a clock is getting nowhere. Counterpart: `reference/control/pace.rs`.
 
 use crate::{
     kernel::{
@@ -6,8 +6,8 @@ use crate::{
         variables::{HALTED, PROVED_STIFF, STOPPED},
     },
     method::{
-        Control, Method,
-        control::{GATHERING_PACE, STEADY_DECAY},
+        Method,
+        pace::{GATHERING_PACE, Pace, STEADY_DECAY},
     },
     problem::schema::PaceCells,
     tape::{Bitwise, Condition, Value},
@@ -29,21 +29,19 @@ fn magnitudes(r: &Recorder) -> Value {
 
 /// Begins a window that has no earlier one to be compared with: at the start, and when the member changes its method.
 pub fn begin(r: &Recorder) {
-    if r.problem.stepping.control().is_some() {
-        r.write(0, PaceCells { elapsed: r.clock().elapsed, attempts: attempts(r), ..zero_cells() });
-    }
+    r.write(0, PaceCells { elapsed: r.clock().elapsed, attempts: attempts(r), ..zero_cells() });
 }
 
 pub fn window_is_full(r: &Recorder) -> Condition {
-    let Some(control) = r.problem.stepping.control() else { return Condition::FALSE };
+    let Some(pace) = r.problem.stepping.pace() else { return Condition::FALSE };
     let began: PaceCells<Value> = r.read(0);
-    r.at_most(r.constant(control.window().into()), r.sub(attempts(r), r.word(began.attempts)))
+    r.at_most(r.constant(pace.window().into()), r.sub(attempts(r), r.word(began.attempts)))
 }
 
 /// Ends the window of a member that has filled it, or has proved stiff.
 ///
 /// A hopeless member is halted with its window as it is, so that the reference comes to the same judgement.
-pub fn end_window(r: &Recorder, control: &Control) {
+pub fn end_window(r: &Recorder, pace: Pace) {
     let began: PaceCells<Value> = r.read(0);
     let elapsed = r.clock().elapsed;
     let attempts = attempts(r);
@@ -52,7 +50,7 @@ pub fn end_window(r: &Recorder, control: &Control) {
 
     let time_to_end = r.sub(r.constant(r.problem.span().duration()), r.word(elapsed));
     let to_cover = if r.problem.may_stop_early() { r.min(time_to_end, r.word(elapsed)) } else { time_to_end };
-    let is_slow = r.less(gain, r.mul(r.mul(r.constant(control.least_gain_per_attempt()), attempts), to_cover));
+    let is_slow = r.less(gain, r.mul(r.mul(r.constant(pace.least_gain_per_attempt()), attempts), to_cover));
     let gathers_pace = r.less(r.mul(r.constant(GATHERING_PACE), r.word(began.gain)), gain);
     let decays = r.less(r.add(magnitudes, r.constant(STEADY_DECAY)), r.word(began.magnitudes));
     let is_hopeless = r.unless(is_slow, r.any([gathers_pace, decays, r.flag(PROVED_STIFF), r.flag(STOPPED)]));

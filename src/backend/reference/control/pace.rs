@@ -1,10 +1,10 @@
-//! Whether a member under step control is getting nowhere. Counterpart: `kernel/control/pace.rs`.
+//! Whether a member that has a clock is getting nowhere. Counterpart: `kernel/control/pace.rs`.
 
 use crate::{
     backend::reference::{Rounding, Trajectory, methods::rough::rough_log},
     method::{
         Scheme,
-        control::{GATHERING_PACE, STEADY_DECAY},
+        pace::{GATHERING_PACE, STEADY_DECAY},
     },
     problem::{Progress, schema::PaceCells},
 };
@@ -19,11 +19,11 @@ impl<R: Rounding> Trajectory<'_, R> {
 
     /// If the member's window of attempts is full, judges it and begins the next. Returns whether the member is hopeless.
     pub fn judge_pace(&self, progress: Progress, cells: &mut [f64]) -> bool {
-        let Some(control) = self.problem.stepping.control() else { return false };
+        let Some(pace) = self.problem.stepping.pace() else { return false };
         let clock = self.clock(cells);
         let began: PaceCells = self.problem.layout.read(cells, 0);
         let attempts = clock.steps + clock.other_attempts;
-        if attempts - began.attempts < f64::from(control.window()) {
+        if attempts - began.attempts < f64::from(pace.window()) {
             return false;
         }
         let plain = (0..self.problem.system.own_states()).filter(|&j| self.problem.system.is_plain(j));
@@ -36,7 +36,7 @@ impl<R: Rounding> Trajectory<'_, R> {
 
         let time_to_end = self.problem.span().duration() - clock.elapsed;
         let to_cover = if self.problem.may_stop_early() { time_to_end.min(clock.elapsed) } else { time_to_end };
-        let is_slow = gain < control.least_gain_per_attempt() * attempts * to_cover;
+        let is_slow = gain < pace.least_gain_per_attempt() * attempts * to_cover;
         let gathers_pace = gain > GATHERING_PACE * began.gain;
         let decays = magnitudes + STEADY_DECAY < began.magnitudes;
         is_slow && !gathers_pace && !decays
