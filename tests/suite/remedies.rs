@@ -147,11 +147,16 @@ fn events_that_pile_up() {
 
 #[test]
 fn cut_steps_that_run_wild_are_soon_given_up() {
-    // The first step leaves x so large that no affordable cut can follow the condition.
-    let model = "state = { x = 1, y = 0 }\nequations = { x = '-40*x', y = 'x' }\n[[events]]\nname = 'high'\nwhen = 'sin(y) > 0.5'";
+    let model = Scratch::with_faults().read("wild-steps.toml");
+    let span = "--t-end 23.806176105123946";
+    let steps = format!("{span} --method taylor --steps 20 {CPU}");
+    assert_cures(&model, &steps, &["stalled", "ran wild", "Give --rtol 1e-10"], &[&format!("{span} --rtol 1e-10")]);
+
+    let spinning =
+        Scratch::with_model("state.x = 0\nequations.x = '1e8'\nevents = [{ name = 'a', when = 'sin(x) > 0.5' }]");
     for backend in [CPU, F64] {
-        let steps = format!("--t-end 5 --method taylor --order 12 --dt 1 --verify 0 {backend}");
-        assert_cures(model, &steps, &["stalled", "ran wild", "Give --rtol 1e-10"], &["--t-end 5 --rtol 1e-10"]);
+        let members = spinning.sweep(&format!("m.toml --t-end 100 --dt 1 --verify 0 {backend}")).members;
+        assert!(members.texts("status") == ["stalled"] && members.number("a_count") < 1e5);
     }
 }
 

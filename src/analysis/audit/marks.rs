@@ -8,6 +8,8 @@ use crate::{
 
 /// The span is marked in this many equal parts. The scale of a state needs marks at its quarters.
 const PARTS: u64 = 16;
+/// This many saves are compared, besides some early ones. Each takes a call of the back end, which on a GPU is a round trip.
+const SPREAD_SAVES: u64 = 64;
 
 #[derive(Debug, Clone, Copy)]
 pub struct AuditMark {
@@ -54,12 +56,12 @@ pub fn marks(span: Span, steps: u64) -> Vec<AuditMark> {
     ticks.into_iter().map(mark_at).collect()
 }
 
-/// The marks, with more for some of the run's saves: the first, the second, the fourth and so on, and as many spread evenly as the
-/// span has parts.
+/// The marks, with more for some of the run's saves: the first, the second, the fourth and so on, and `SPREAD_SAVES` that are
+/// spread evenly.
 pub fn with_saves(mut marks: Vec<AuditMark>, problem: &Problem, saves: &Saves) -> Vec<AuditMark> {
     let count = saves.count();
     let doubling = (0..u64::BITS).map(|power| 1 << power).take_while(|&save| save < count);
-    let mut chosen: Vec<u64> = Members::spread(0..count, PARTS).chain(doubling).chain([0]).collect();
+    let mut chosen: Vec<u64> = Members::spread(0..count, SPREAD_SAVES).chain(doubling).chain([0]).collect();
     chosen.sort_unstable();
     chosen.dedup();
 

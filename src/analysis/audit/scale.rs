@@ -1,7 +1,10 @@
 //! A state's *scale*: what its error is relative to. `docs/method.md` gives the rule and its reasons.
 
 use super::solution::Snapshot;
-use crate::{model::System, problem::Problem};
+use crate::{
+    model::System,
+    problem::{Problem, Status},
+};
 
 /// A state is dying away if its size in the last quarter of the time is less than this share of its size in the third
 /// quarter.
@@ -62,10 +65,13 @@ fn scale_of_logarithm(system: &System, inputs: &[f64], snapshots: &[Snapshot], s
 
 fn scale_of_plain_state(system: &System, inputs: &[f64], snapshots: &[Snapshot], state: usize) -> f64 {
     let latest = &snapshots[snapshots.len() - 1];
+    // A member that has stopped stands still at the later marks.
+    let time_so_far = if latest.outputs.status == Status::Stopped { latest.outputs.elapsed } else { latest.elapsed };
     // The state's largest size between two shares of the time so far.
     let size_between = |from: f64, to: f64| {
-        let is_within =
-            |snapshot: &&Snapshot| snapshot.elapsed > from * latest.elapsed && snapshot.elapsed <= to * latest.elapsed;
+        let is_within = |snapshot: &&Snapshot| {
+            snapshot.elapsed > from * time_so_far && snapshot.elapsed.min(time_so_far) <= to * time_so_far
+        };
         snapshots.iter().filter(is_within).map(|snapshot| snapshot.largest_sizes[state]).fold(0.0, f64::max)
     };
     let largest = size_between(0.0, 1.0);
