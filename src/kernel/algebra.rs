@@ -8,7 +8,7 @@ use super::{
     target::Target,
 };
 use crate::{
-    model::{Field, Operations, System},
+    model::{Field, Operations, System, nonlinear_operations},
     tape::{Condition, Op, Program, Tape, Unary, Value},
 };
 use std::sync::{Arc, OnceLock};
@@ -116,7 +116,15 @@ impl Algebra {
         let field_and_solve = tape.program(&[slope, solution].concat());
         // Finding the smallest pivot takes an operation for each unknown, and one for the determinant of the last two.
         let pivot_tests = n + usize::from(n > 1);
+        let (for_each_order, products) = match &self.equations {
+            Equations::Quadratic(quadratic) => {
+                (field.arithmetic(), quadratic.groups().iter().filter(|group| group.has_linear_terms()).count())
+            }
+            Equations::Smooth(program) => (program.arithmetic(), nonlinear_operations(program, n)),
+        };
         Operations {
+            for_each_order,
+            products,
             field: field.arithmetic(),
             solve: field_and_solve.arithmetic() - field.arithmetic() + pivot_tests,
             calls_exp_or_ln: field.ops.iter().any(|op| matches!(op, Op::Unary(Unary::Exp | Unary::Ln, _))),

@@ -1,9 +1,9 @@
 //! The work of a step. It is counted and not timed, so that choices that rest on it are the same on every machine.
 
-use super::algebra::{Algebra, Equations};
+use super::algebra::Algebra;
 use crate::{
     method::{Corrector, Scheme},
-    model::{Operations, nonlinear_operations},
+    model::Operations,
     problem::Problem,
 };
 
@@ -14,16 +14,17 @@ pub const LANES: u64 = 16;
 /// motion, and more frequent ones would slow a run noticeably.
 const WORK_BETWEEN_SURVEYS: usize = 30;
 
-/// `step_cost`, for a caller that has no `Algebra`.
+/// `step_cost` on the CPU.
 pub fn cost_of_step(problem: &Problem) -> u64 {
-    step_cost(&Algebra::new(&problem.system), problem) as u64
+    let counted = problem.system.operations.get().copied();
+    step_cost(counted.unwrap_or_else(|| Algebra::new(&problem.system).operations()), problem) as u64
 }
 
 /// The arithmetic operations of one step, counting the field and the solve whole each time. The multiples of n stand for
 /// the sums of vectors that a method makes.
-pub fn step_cost(algebra: &Algebra, problem: &Problem) -> usize {
+pub fn step_cost(operations: Operations, problem: &Problem) -> usize {
     let n = problem.system.dimension();
-    let Operations { field, solve, .. } = algebra.operations();
+    let Operations { field, solve, for_each_order, products, .. } = operations;
     match &problem.scheme {
         Scheme::Composition(shares) => shares.len() * (field + solve + n),
         Scheme::Cdc { corrections, corrector, weights } => {
@@ -39,7 +40,11 @@ pub fn step_cost(algebra: &Algebra, problem: &Problem) -> usize {
             let sweep = nodes * (field + nodes * n);
             prediction + corrections * sweep
         }
-        Scheme::Taylor(reciprocals) => series_cost(algebra, field, n, reciprocals.len()),
+        Scheme::Taylor(reciprocals) => {
+            // A product of two series takes k more operations at the order k.
+            let order = reciprocals.len();
+            order * (for_each_order + 2 * n) + products * order * (order - 1) / 2
+        }
         Scheme::Rosenbrock(rodas) => {
             // The stages share one factorisation, and each only substitutes.
             let substitution = solve.min(n * n);
@@ -48,23 +53,9 @@ pub fn step_cost(algebra: &Algebra, problem: &Problem) -> usize {
     }
 }
 
-/// The operations of a Taylor series of n states, for a field that takes `field` operations.
-fn series_cost(algebra: &Algebra, field: usize, n: usize, order: usize) -> usize {
-    let for_each_order = match &algebra.equations {
-        Equations::Quadratic(_) => field,
-        Equations::Smooth(program) => program.arithmetic(),
-    };
-    // A product of two series takes k more operations at the order k.
-    let products = match &algebra.equations {
-        Equations::Quadratic(quadratic) => quadratic.groups().iter().filter(|group| group.has_linear_terms()).count(),
-        Equations::Smooth(program) => nonlinear_operations(program, n),
-    };
-    order * (for_each_order + 2 * n) + products * order * (order - 1) / 2
-}
-
 /// The equal steps from one survey to the next, which is a power of two.
 pub fn survey_every(algebra: &Algebra, problem: &Problem) -> u32 {
     // A survey takes the field twice, and about ten operations for each state.
     let survey = 2 * algebra.operations().field + 10 * problem.system.dimension();
-    (WORK_BETWEEN_SURVEYS * survey / step_cost(algebra, problem)).next_power_of_two() as u32
+    (WORK_BETWEEN_SURVEYS * survey / step_cost(algebra.operations(), problem)).next_power_of_two() as u32
 }

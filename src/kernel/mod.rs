@@ -74,7 +74,7 @@ impl Kernel {
     pub fn new(problem: &Problem, target: Target) -> Self {
         let algebra = Algebra::on(&problem.system, target);
         let observers = observers::of(problem);
-        let calls_subroutines = !target.is_gpu() && cost::step_cost(&algebra, problem) > INLINE_LIMIT;
+        let calls_subroutines = !target.is_gpu() && cost::step_cost(algebra.operations(), problem) > INLINE_LIMIT;
 
         let mut extra: Vec<Variable> = observers.iter().flat_map(|observer| observer.variables()).copied().collect();
         if calls_subroutines {

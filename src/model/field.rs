@@ -49,6 +49,10 @@ pub struct Operations {
     pub field: usize,
     /// What the solve of a Kahan step adds to the field.
     pub solve: usize,
+    /// What each order of a Taylor series takes, apart from the products of series.
+    pub for_each_order: usize,
+    /// The products of two series.
+    pub products: usize,
     /// Whether the field takes an exponential or a logarithm. Powers and tanh are made of those two.
     pub calls_exp_or_ln: bool,
 }

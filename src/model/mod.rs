@@ -49,7 +49,7 @@ use crate::base::{
 };
 use expr::{Expr, Symbol};
 use indexmap::IndexMap;
-use std::path::Path;
+use std::{path::Path, sync::Arc};
 
 /// Pairs each name with the text of `models/<name>.toml`.
 macro_rules! embedded {
@@ -97,14 +97,15 @@ pub struct Model {
     pub(crate) positive: bool,
     /// The states, each with its initial value.
     pub(crate) states: Vec<Definition>,
-    pub(crate) parameters: Vec<Definition>,
+    /// Clones share the parts that are large in a large model.
+    pub(crate) parameters: Arc<[Definition]>,
     /// The numbers of the parameters, in an order in which each follows those that it is derived from.
     parameter_order: Vec<usize>,
     /// The derivative of each state.
-    equations: Vec<Expr>,
+    equations: Arc<[Expr]>,
     pub(crate) invariants: Vec<Definition>,
     /// The name of each state and each parameter, with its symbol.
-    pub(crate) symbols: IndexMap<String, Symbol>,
+    pub(crate) symbols: Arc<IndexMap<String, Symbol>>,
     /// The file's default for `--t-end`.
     pub(crate) t_end: Option<f64>,
     /// The file's default for `--dt`.

@@ -18,6 +18,7 @@ use document::{Document, RUN_KEYS};
 use entry::Entry;
 use order::dependency_order;
 use scope::Scope;
+use std::sync::Arc;
 use toml::de::DeTable;
 
 /// Reads a model, which is called `default_name` unless the file names it. The caller fills in `origin` and `source`.
@@ -55,14 +56,14 @@ fn read_document(document: &Document, source: &str, default_name: &str) -> Resul
         positive: document.switch("positive")?,
         states: read_constants(&scope, &state_entries)?,
         parameter_order: parameter_order(&parameters, &parameter_entries)?,
-        equations: read_equations(&scope, &document.table("equations")?, &state_entries, parameters.len())?,
-        parameters,
+        equations: read_equations(&scope, &document.table("equations")?, &state_entries, parameters.len())?.into(),
+        parameters: parameters.into(),
         invariants: read_invariants(&scope, &invariant_entries)?,
         events: match document.get("events") {
             Some(list) => events::read(&scope, list)?,
             None => Vec::new(),
         },
-        symbols: scope.states_and_parameters().map(|(name, symbol)| (name.to_owned(), symbol)).collect(),
+        symbols: Arc::new(scope.states_and_parameters().map(|(name, symbol)| (name.to_owned(), symbol)).collect()),
         t_end: run.t_end,
         dt: run.dt,
         origin: String::new(),

@@ -28,7 +28,7 @@ impl Spellings {
         for (symbol, name) in &output_names.given {
             exact.insert(name.clone(), *symbol);
         }
-        for (name, symbol) in &model.symbols {
+        for (name, symbol) in model.symbols.iter() {
             exact.insert(name.clone(), *symbol);
         }
 
