@@ -48,7 +48,10 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>) {
         take_step();
         var has_filled_log = false;
         if HAS_EVENTS {
-            if fire_due { fire(); }
+            if fire_due {
+                load_rows();
+                fire();
+            }
             if logs && dispatch.log_rows > 0u { has_filled_log = log_event(member); }
         }
         if MEASURES_ON_THE_WAY {

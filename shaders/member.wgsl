@@ -14,6 +14,8 @@
 // What members save at their stops, and the events that they record.
 @group(0) @binding(4) var<storage, read_write> saved: array<Cell>;
 @group(0) @binding(5) var<storage, read_write> lists: Lists;
+// The rows of forcings and of long lists of times, one table after another. `load_rows` reads them.
+@group(0) @binding(6) var<storage, read> timetables: array<Cell>;
 
 struct Lists {
     // How many members have done all that a dispatch gave them, and go on.

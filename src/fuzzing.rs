@@ -13,6 +13,7 @@ use crate::{
     table::{
         Dialect, Table,
         community::{ImportOptions, PerturbationColumn},
+        forcing::read_series,
         import::import,
         sheet::Sheet,
     },
@@ -24,13 +25,16 @@ use std::sync::{Arc, LazyLock};
 const SPAN: Span = Span { t_start: 0.0, t_end: 1.0 };
 const RTOL: f64 = 1e-4;
 const ATTEMPTS: u32 = 4;
+/// The seed of `options_for` that no prime divides.
+const NO_OPTIONS: usize = 1;
 
 /// Reads a model, gives it some options, and takes a few attempts on the reference and on the CPU.
 ///
-/// The length of the text chooses the options and the method, so that the fuzzer varies them too.
+/// The length of the text chooses the options and the method, so that the fuzzer varies them too. No file that it names is read.
 pub fn model(text: &str) {
-    let Ok(plain) = Model::parse(text) else { return };
-    let model = plain.with(options_for(&plain, text.len())).unwrap_or(plain);
+    let Ok(plain) = Model::parse_alone(text) else { return };
+    let with_options = |seed: usize| plain.with(options_for(&plain, seed));
+    let Ok(model) = with_options(text.len()).or_else(|_| with_options(NO_OPTIONS)) else { return };
     let method = if text.len().is_multiple_of(2) { Method::taylor(4) } else { Method::Rosenbrock };
     for backend in [Backend::Reference, Backend::Cpu] {
         let _ = take_attempts(&model, method, backend);
@@ -70,13 +74,23 @@ fn take_attempts(model: &Model, method: Method, backend: Backend) -> Result<()> 
     Ok(())
 }
 
-/// Reads a table both as a list of members and as a community to import.
+/// Reads a table as a list of members, as a community to import and as a forcing.
 pub fn table(bytes: &[u8]) {
     let Ok(sheet) = Sheet::new("t.csv".as_ref(), bytes.to_vec(), &Dialect::default(), &Notes::default()) else {
         return;
     };
     read_as_members(&sheet);
     read_as_community(&sheet);
+    let _ = read_as_forcing(&sheet, bytes.len().is_multiple_of(2));
+}
+
+/// Reads the column `x` as a forcing, and starts a member that it drives.
+fn read_as_forcing(sheet: &Sheet, repeats: bool) -> Result<()> {
+    let repeat = if repeats { "repeat = 3" } else { "" };
+    let source = format!("[state]\ny = 1\n[equations]\ny = \"x - y\"\n[forcing.x]\nfile = \"t.csv\"\n{repeat}");
+    let read = |forcing: &_, file: &_| read_series(sheet, forcing, file, &Notes::default());
+    let model = Model::parse_alone(&source)?.with_series(read)?;
+    take_attempts(&model.with(options_for(&model, NO_OPTIONS))?, Method::taylor(4), Backend::Reference)
 }
 
 fn read_as_members(sheet: &Sheet) {

@@ -44,7 +44,10 @@ fn irregular_factor(point: usize, state: usize) -> f64 {
 /// Whether `h` is conserved for the member with these inputs. It is `None` if `h` is undefined all around the member's
 /// start.
 pub fn is_conserved(system: &System, h: &Expr, inputs: &[f64]) -> Option<bool> {
-    let points = general_points(&system.start(inputs));
+    let mut points = general_points(&system.start(inputs));
+    for point in &mut points {
+        system.settle_switches(point, inputs);
+    }
     points.iter().filter_map(|point| is_conserved_at(system, h, point, inputs)).reduce(|so_far, here| so_far && here)
 }
 

@@ -12,8 +12,8 @@ use serde::{Deserialize, Serialize};
 const MOST_SAMPLED: usize = 4096;
 /// The most numbers in the samples of all distributions together. They take 512 kB, which every checkpoint writes again.
 const MOST_SAMPLED_NUMBERS: usize = 1 << 16;
-/// Only the first sensitivities have a distribution. Each makes a row in a terminal, and there can be hundreds.
-const MOST_SENSITIVITIES: usize = 24;
+/// Only the first sensitivities and outputs have a distribution. Each makes a row in a terminal, and there can be hundreds.
+const MOST_OF_A_KIND: usize = 24;
 
 /// The least and the most of some values. They are stored as a pair.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -97,7 +97,8 @@ impl Distribution {
         }
         measures.extend((0..layout.sets(Feature::Extinction)).map(Measure::Extinction));
         measures.extend((0..problem.system.model.options.exponents).map(Measure::Exponent));
-        measures.extend((0..layout.sets(Feature::Sensitivity).min(MOST_SENSITIVITIES)).map(Measure::Sensitivity));
+        measures.extend((0..layout.sets(Feature::Sensitivity).min(MOST_OF_A_KIND)).map(Measure::Sensitivity));
+        measures.extend((0..layout.sets(Feature::Output).min(MOST_OF_A_KIND)).map(Measure::Output));
         let empty = |measure| Self { measure, extent: None, sample: Some(SampledValues::default()) };
         measures.into_iter().map(empty).collect()
     }

@@ -1,7 +1,7 @@
-//! Finds out why a member has stalled under step control. The reference takes the member a little further, first as it is and
+//! Finds out why a member has stalled. Under step control, the reference takes the member a little further, first as it is and
 //! then with each remedy in turn. The first remedy that would get the member to the end is the one to name.
 
-use super::probe::ReferenceProbe;
+use super::probe::{ReferenceProbe, attempts_of};
 use crate::{
     backend::reference::Exact,
     base::{
@@ -10,7 +10,7 @@ use crate::{
     },
     kernel::cost::cost_of_step,
     method::{Control, Stepping, control::USUAL_MAX_STEPS},
-    problem::{Problem, Progress, Record},
+    problem::{Problem, Progress, Record, events::MOST_CHATTER},
 };
 
 /// The operations that one trial may take, counted as a kernel would take them. On the reference that is a few hundredths of a second.
@@ -25,6 +25,8 @@ const GROWING_PACE: f64 = 1.2;
 const REAL_GAIN: f64 = 10.0;
 /// The absolute tolerances that are tried, as shares of `rtol` times the largest state. The mildest comes first.
 const ATOL_SHARES: [f64; 3] = [1e-6, 1e-3, 1.0];
+/// Locating a switch takes a handful of attempts. One that fires once in this many is what holds its member up.
+const ATTEMPTS_FOR_A_FIRING: u64 = 32;
 
 /// How a member goes on from where it stalled.
 struct Trial {
@@ -83,8 +85,35 @@ fn parts_to_cover(time: f64, earlier_gain: f64, gain: f64) -> f64 {
     }
 }
 
-/// There is nothing to find for a member with equal steps, or for one whose events may have piled up.
+/// There is nothing to find for a member whose events may have piled up, or that has equal steps, unless a switch is to blame.
 pub fn diagnose(member: &Record) -> Option<Stall> {
+    let Some(BusySwitch { text, chatters }) = busy_switch(member) else { return diagnose_steps(member) };
+    let remedy = if chatters {
+        Remedy::SmoothSwitch
+    } else {
+        diagnose_steps(member).map_or(Remedy::EndSooner, |stall| stall.remedy)
+    };
+    Some(Stall { member: member.index, t: member.t_final(), state: None, remedy, switch: Some(text) })
+}
+
+struct BusySwitch {
+    text: String,
+    chatters: bool,
+}
+
+/// The switch that chatters, or else the one that has fired most often if its firings take up much of the member's attempts.
+fn busy_switch(member: &Record) -> Option<BusySwitch> {
+    let Problem { system, layout, .. } = member.problem;
+    let switches = || system.hidden_events().filter(|&event| system.events[event].trigger.is_switch());
+    let cells = |event: usize| layout.read_event(member.cells, event);
+    let chattering = switches().find(|&event| cells(event).count - cells(event).first >= MOST_CHATTER);
+    let busiest = switches().max_by_key(|&event| cells(event).count as u64);
+    let is_busy = |&event: &usize| cells(event).count as u64 * ATTEMPTS_FOR_A_FIRING > attempts_of(member);
+    let event = chattering.or(busiest.filter(is_busy))?;
+    Some(BusySwitch { text: system.events[event].name.clone(), chatters: chattering.is_some() })
+}
+
+fn diagnose_steps(member: &Record) -> Option<Stall> {
     let control = member.problem.stepping.control()?;
     let system = &member.problem.system;
     let as_it_is = Trial::of(member, control, false);
@@ -93,7 +122,7 @@ pub fn diagnose(member: &Record) -> Option<Stall> {
     }
     let state = as_it_is.limiting_state.and_then(|state| system.model.states().nth(state));
     let remedy = find_remedy(member, control, as_it_is.steps_to_end);
-    Some(Stall { member: member.index, t: member.t_final(), state: state.map(str::to_owned), remedy })
+    Some(Stall { member: member.index, t: member.t_final(), state: state.map(str::to_owned), remedy, switch: None })
 }
 
 /// `steps_to_end` are those that the member needs as it is.

@@ -28,7 +28,7 @@ pub const DEPTH: usize = 400;
 pub const INSERTED_TERMS: usize = 500_000;
 /// The products that are formed in multiplying out all of a model's equations.
 pub const EXPANSION: usize = 2_000_000;
-/// The terms in all of a model's invariants.
+/// The terms in all of a model's invariants, and again in all of its outputs.
 pub const INVARIANT_TERMS: usize = 100_000;
 /// The terms in all equations of a model that is not quadratic.
 pub const SMOOTH_TERMS: usize = 200_000;
@@ -38,7 +38,21 @@ pub const NONLINEAR_OPERATIONS: usize = 5_000;
 /// The events of a model.
 pub const EVENTS: usize = 64;
 /// The times that all of a model's events list.
-pub const EVENT_TIMES: usize = 1000;
+pub const EVENT_TIMES: usize = 100_000;
+/// Those of them that stand in lists with expressions. Each firing looks through the whole of such a list.
+pub const EVENT_TIMES_BY_FORMULA: usize = 1000;
+/// The names in an event's `values`. Each adds a state.
+pub const EVENT_VALUES: usize = 32;
+/// The different switches of a model. Each is watched in every step.
+pub const SWITCHES: usize = 256;
+/// The entries of `[forcing]`.
+pub const FORCINGS: usize = 32;
+/// The rows of one forcing.
+pub const FORCING_ROWS: usize = 1_000_000;
+/// The rows of all forcings together. With the events' lists, they fit the 128 MB that a buffer may have on any GPU.
+pub const ALL_FORCING_ROWS: usize = 4_000_000;
+/// The entries of `[outputs]`.
+pub const OUTPUTS: usize = 1000;
 /// The terms in all of a model's events.
 pub const EVENT_TERMS: usize = 20_000;
 /// The number of states, multiplied by the number of tangent vectors for Lyapunov exponents and sensitivities.

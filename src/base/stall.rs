@@ -1,4 +1,4 @@
-//! Why a member has stalled under step control, and what would get it through. `analysis/stall.rs` finds that out.
+//! Why a member has stalled, and what would get it through. `analysis/stall.rs` finds that out.
 
 use super::{
     flags::{ATOL, MAX_STEPS, METHOD},
@@ -16,6 +16,9 @@ pub struct Stall {
     /// The name of the state whose error keeps the steps short, if it is an error that does.
     pub state: Option<String>,
     pub remedy: Remedy,
+    /// The user's text of the switch that keeps firing, if one does.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub switch: Option<String>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -24,6 +27,8 @@ pub enum Remedy {
     Rosenbrock,
     Atol(f64),
     MaxSteps(u32),
+    /// The member chatters at its switch.
+    SmoothSwitch,
     /// No setting is known to help.
     EndSooner,
 }
@@ -31,9 +36,10 @@ pub enum Remedy {
 impl Stall {
     /// The words that follow those for the member, as in "member 3 stalled".
     pub fn in_words(&self) -> String {
-        let cause = match &self.state {
-            Some(state) => format!(", where `{}` keeps its steps short", excerpt(state)),
-            None => String::new(),
+        let cause = match (&self.switch, &self.state) {
+            (Some(switch), _) => format!(", where `{switch}` switches very often"),
+            (None, Some(state)) => format!(", where `{}` keeps its steps short", excerpt(state)),
+            (None, None) => String::new(),
         };
         let remedy = match self.remedy {
             Remedy::Rosenbrock => format!("It is stiff there. Give {}", message::with_value(METHOD, "rosenbrock")),
@@ -42,6 +48,9 @@ impl Stall {
                 message::with_value(ATOL, format_args!("{atol:e}"))
             ),
             Remedy::MaxSteps(steps) => format!("To reach the end at that pace, give {}", message::with_value(MAX_STEPS, steps)),
+            Remedy::SmoothSwitch => {
+                "Filippov's rule for one switch does not decide the motion there. Put a steep tanh in its place, or end the span before that time".to_owned()
+            }
             Remedy::EndSooner => {
                 "Neither another method nor more steps would reach the end. Check the equations there, or end the span before that time".to_owned()
             }

@@ -418,7 +418,7 @@ impl Warning {
                 format!("no member came to rest. If some should have, lengthen the span or raise {UNTIL_STEADY}, which must be well over what the errors of the steps leave"),
             ),
             Self::NoExponent => WarningKind::NoValue.with(
-                "the columns of the exponents are empty: no member ran beyond the transient, or an event has wiped out its tangent",
+                "the columns of the exponents are empty: no member ran beyond the transient, or an event or a sliding motion has wiped out its tangent",
             ),
             Self::Stored { kind, words } => kind.with(words),
         }

@@ -11,7 +11,11 @@ use super::{
         limits, pace,
         stiffness::Stiffness,
     },
-    events::{crossings::Crossings, firing::Effects, schedule},
+    events::{
+        crossings::{self, Crossings},
+        firing::Effects,
+        schedule,
+    },
     methods::proposal::Limits,
     observers::observer::{AcceptedStep, Observer},
     recorder::{Recorder, zero_cells},
@@ -58,11 +62,12 @@ pub fn attempt(r: &Recorder, controller: &dyn Controller, observers: &[&dyn Obse
     let candidate = Candidate::new(r, controller, &limits, proposal);
 
     // The controller decides, once it has heard the events.
-    let crossings = Crossings::find(r, &candidate.proposal);
+    let crossings = Crossings::find(r, &candidate.proposal, &candidate.settled.end);
     let events = EventsView {
         is_due: schedule::any_due(r),
         allow_step: crossings.allow_step,
         have_piled_up: crossings.have_piled_up,
+        lands_at_zero: crossings.lands_at_zero,
     };
     let decision = candidate.decide(r, controller, &events);
     let arrival = controller.arrival(r, candidate.ends_at_boundary, candidate.steps);
@@ -72,6 +77,7 @@ pub fn attempt(r: &Recorder, controller: &dyn Controller, observers: &[&dyn Obse
     // The record, the events and the observers follow.
     candidate.note_attempt(r, &decision, &events);
     r.when(r.and(decision.is_tried, decision.is_sound), || crossings.store(r));
+    r.when(r.unless(decision.is_tried, decision.is_sound), || crossings::fire_imminent(r));
     r.when(decision.moves, || {
         candidate.take(r, &measuring, &stiffness);
         show_step(r, &candidate, observers);

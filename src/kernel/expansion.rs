@@ -15,11 +15,11 @@ pub struct Expansion<'a> {
     /// For each order, the term of each operation.
     terms: Vec<Vec<Value>>,
     /// For each order, the term of each operation's derivative by its argument. Only a sine, a cosine and a hyperbolic
-    /// tangent need one, and the others have 0.
+    /// tangent need one. An arc tangent has the reciprocal of its derivative here, and the others have 0.
     slopes: Vec<Vec<Value>>,
     /// Whether order 1 holds derivatives in some direction, and not the first terms of a series in time.
     is_derivative: bool,
-    /// Whether every operation has a value that keeps its digits.
+    /// Whether every operation has a value that keeps its digits, apart from those in branches that are not taken.
     pub defined: Condition,
 }
 
@@ -78,9 +78,34 @@ impl FirstTerm {
                 let (tanh, defined) = f.tanh(x(a));
                 Self { value: tanh, slope: f.mul_add(-tanh, tanh, Value::ONE), defined }
             }
+            Op::Unary(Unary::Atan, a) => {
+                let ([angle, one_plus_square], defined) = f.atan(x(a));
+                Self { value: angle, slope: one_plus_square, defined }
+            }
+            Op::Unary(Unary::Floor, a) => Self::in_domain(f.floor(x(a))),
+            Op::Binary(Binary::Less, a, b) => Self::everywhere(f.less(f.word(x(a)), f.word(x(b))).to_output()),
+            Op::Select { condition, yes, no } => {
+                Self::everywhere(f.select(Condition::from_input(x(condition)), x(yes), x(no)))
+            }
             _ => unreachable!("no formula holds {op:?}"),
         }
     }
+}
+
+/// For each operation, whether the outputs need it whichever branches are taken.
+fn always_needed(program: &Program) -> Vec<bool> {
+    let mut is_needed = vec![false; program.ops.len()];
+    for &output in &program.outputs {
+        is_needed[output as usize] = true;
+    }
+    for (id, &op) in program.ops.iter().enumerate().rev() {
+        match op {
+            _ if !is_needed[id] => {}
+            Op::Select { condition, .. } => is_needed[condition as usize] = true,
+            _ => op.operands().into_iter().for_each(|operand| is_needed[operand as usize] = true),
+        }
+    }
+    is_needed
 }
 
 impl<'a> Expansion<'a> {
@@ -90,9 +115,27 @@ impl<'a> Expansion<'a> {
         let mut values = Vec::new();
         let mut slopes = Vec::new();
         let mut defined = Condition::TRUE;
-        for &op in &program.ops {
+        // For each operation within a branch, whether it has a value. The others go into `defined` at once.
+        let mut in_branch: Vec<Condition> = Vec::new();
+        for (&op, is_always_needed) in program.ops.iter().zip(always_needed(program)) {
             let term = FirstTerm::of(f, op, &inputs, &values);
-            defined = f.and(defined, term.defined);
+            let has_value = |id: Id| in_branch[id as usize];
+            let operands_have_values = match op {
+                Op::Select { condition, yes, no } => {
+                    let holds = Condition::from_input(values[condition as usize]);
+                    let in_taken = match (has_value(yes), has_value(no)) {
+                        (yes, no) if yes == no => yes,
+                        (yes, no) => f.or(f.and(holds, yes), f.unless(no, holds)),
+                    };
+                    f.and(has_value(condition), in_taken)
+                }
+                _ => f.all(op.operands().into_iter().map(has_value)),
+            };
+            let is_defined = f.and(term.defined, operands_have_values);
+            if is_always_needed {
+                defined = f.and(defined, is_defined);
+            }
+            in_branch.push(if is_always_needed { Condition::TRUE } else { is_defined });
             values.push(term.value);
             slopes.push(term.slope);
         }
@@ -180,8 +223,15 @@ impl<'a> Expansion<'a> {
             Op::Unary(Unary::Sin | Unary::Cos | Unary::Tanh, a) => {
                 f.mul(f.abs(f.word(self.slopes[0][own as usize])), error(a))
             }
+            Op::Unary(Unary::Atan, a) => f.div(error(a), f.word(self.slopes[0][own as usize])),
+            Op::Select { condition, yes, no } => self.chosen(condition, error(yes), error(no)),
             _ => Value::ZERO,
         }
+    }
+
+    /// A branch is chosen by its test's term of order 0, and so stays the same within a step.
+    fn chosen(&self, condition: Id, yes: Value, no: Value) -> Value {
+        self.f.select(Condition::from_input(self.terms[0][condition as usize]), yes, no)
     }
 
     /// Adds an order, given the states' terms of that order, and returns the outputs' terms.
@@ -197,6 +247,7 @@ impl<'a> Expansion<'a> {
                 Op::Unary(Unary::Sin | Unary::Cos, a) => -self.chain(a, |order| self.terms[order][id]),
                 // tanh' = 1 - tanh².
                 Op::Unary(Unary::Tanh, _) => -self.square(id as Id, 0),
+                Op::Unary(Unary::Atan, a) => self.square(a, 0),
                 _ => Value::ZERO,
             };
         }
@@ -309,6 +360,13 @@ impl<'a> Expansion<'a> {
             Op::Unary(Unary::Sin | Unary::Cos | Unary::Tanh, a) => {
                 self.chain(a, |order| self.slopes[order][own as usize])
             }
+            // From (1 + a²) c' = a'.
+            Op::Unary(Unary::Atan, a) => {
+                let one_plus_square = |order: usize| self.slopes[order][own as usize];
+                let known = self.convolve(1..k, |i| self.weighted(own, i), one_plus_square, Value::ZERO);
+                f.mul(f.div(Value::ONE, one_plus_square(0)), f.mul_add(-per_order(), known, newest(a)))
+            }
+            Op::Select { condition, yes, no } => self.chosen(condition, newest(yes), newest(no)),
             // The other operations are taken for constant within a step.
             _ => Value::ZERO,
         }

@@ -149,13 +149,45 @@ impl Functions<'_> {
         (self.select(vanishes, Value::ZERO, power), self.and(has_logarithm, is_allowed))
     }
 
+    fn digits_of_word(&self) -> i32 {
+        (if self.target.precision().is_narrow() { f32::MANTISSA_DIGITS } else { f64::MANTISSA_DIGITS }) as i32
+    }
+
     /// The whole number nearest to a word. The sum with a number whose last bit stands for 1 rounds the fraction away.
     pub(super) fn round(&self, x: Value) -> Value {
-        let digits = if self.target.precision().is_narrow() { f32::MANTISSA_DIGITS } else { f64::MANTISSA_DIGITS };
         // The factor 1.5 keeps the sum's exponent the same for either sign of x.
-        let shift = self.constant(1.5 * 2f64.powi(digits as i32 - 1));
+        let shift = self.constant(1.5 * 2f64.powi(self.digits_of_word() - 1));
         let shifted = self.opaque(self.add(x, shift));
         self.opaque(self.sub(shifted, shift))
+    }
+
+    /// The largest whole number that is not more than x.
+    pub fn floor(&self, x: Value) -> (Value, Condition) {
+        let nearest = self.round(self.word(x));
+        let is_too_high = self.step(self.renormalized(self.sub(nearest, x)));
+        // `round` needs two digits to spare.
+        (self.sub(nearest, is_too_high), self.within(self.word(x), self.digits_of_word() - 2))
+    }
+
+    /// The arc tangent, and 1 + x², which is the reciprocal of its slope.
+    pub fn atan(&self, x: Value) -> ([Value; 2], Condition) {
+        /// Beyond this size the arc tangent is a right angle to all digits. The square is within the range of f32.
+        const FLAT: f64 = (1u64 << 60) as f64;
+        /// The angle is halved this often, which leaves a tangent of at most 0.2.
+        const HALVINGS: i32 = 3;
+        /// These many terms of the series then reach the accuracy of f64.
+        const TERMS: i32 = 12;
+        let one_plus_square = |x: Value| self.renormalized(self.mul_add(x, x, Value::ONE));
+        let bounded = self.clamp(x, -FLAT, FLAT);
+        let mut tangent = bounded;
+        for _ in 0..HALVINGS {
+            let secant = self.call(Unary::Sqrt, one_plus_square(tangent));
+            tangent = self.renormalized(self.div(tangent, self.add(Value::ONE, secant)));
+        }
+        let coefficients: Vec<Value> =
+            (0..TERMS).map(|k| self.constant(2f64.powi(HALVINGS) / f64::from(2 * k + 1))).collect();
+        let angle = self.mul(tangent, self.horner(&coefficients, -self.mul(tangent, tangent)));
+        ([angle, one_plus_square(bounded)], self.within(self.word(x), self.target.range().largest))
     }
 
     /// The sum over k of x^k / (`first` + 2k)!, which gives the sines and cosines, both circular and hyperbolic.

@@ -14,7 +14,7 @@
 //! | Controllers | `control/equal`, `control/controller`, `control/clock`, `control/cut`, `control/controlled` |
 //! | What controllers with clocks share | `control/limits`, `control/pace`, `control/stiffness`, `control/acceptance` |
 //! | Events | `events/times`, `events/conditions`, `events/schedule`, `events/hull` |
-//! | Finding and firing events | `events/course`, `events/crossings`, `events/firing` |
+//! | Finding and firing events | `events/course`, `events/crossings`, `events/changes`, `events/firing` |
 //! | Observers | `observers/observer`, `observers/drift`, `observers/range`, `observers/local_error` |
 //! | Observers of periods | `observers/coordinates`, `observers/section`, `observers/returns`, `observers/period` |
 //! | Observers of the long run | `observers/lyapunov`, `observers/rest`, `observers/regime` |

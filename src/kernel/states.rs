@@ -26,14 +26,23 @@ pub fn are_valid(r: &Recorder, u: &[Value]) -> Condition {
     r.all([are_bounded, logarithms_are_bounded, none_is_negative])
 }
 
-/// Sets the negative densities of `next` to 0, and returns whether any of them has truly turned negative in the step from `u`.
+/// What `settle_densities` has found.
+pub struct Settled {
+    /// Whether any density has truly turned negative.
+    pub has_turned_negative: Condition,
+    /// The step's end, with those densities as the step has left them.
+    pub end: Vec<Value>,
+}
+
+/// Sets the negative densities of `next` to 0, at the end of a step from `u`.
 ///
 /// A density has only died away if its negative value is negligible, and no larger in size than the density was before. One
 /// that was not falling may be negative by the error in `tolerances`, if there are any.
-pub fn settle_densities(r: &Recorder, u: &[Value], next: &mut [Value], tolerances: &[Value]) -> Condition {
+pub fn settle_densities(r: &Recorder, u: &[Value], next: &mut [Value], tolerances: &[Value]) -> Settled {
     let (slope, _) = r.algebra().field(r, u, &r.given);
     let round_off = r.round_off(u);
     let mut has_turned_negative = Condition::FALSE;
+    let mut end = next.to_vec();
     for j in (0..u.len()).filter(|&j| r.problem.system.is_positive(j)) {
         let mut allowed = r.min(r.word(u[j]), r.constant(r.precision.negligible()));
         if let Some(&tolerance) = tolerances.get(j).filter(|_| r.problem.allows_for_round_off(j)) {
@@ -41,10 +50,12 @@ pub fn settle_densities(r: &Recorder, u: &[Value], next: &mut [Value], tolerance
             allowed = r.select(is_falling, allowed, tolerance);
         }
         let density = r.word(next[j]);
-        has_turned_negative = r.or(has_turned_negative, r.less(allowed, -density));
+        let is_negative = r.less(allowed, -density);
+        has_turned_negative = r.or(has_turned_negative, is_negative);
         next[j] = r.select(r.less(density, Value::ZERO), Value::ZERO, next[j]);
+        end[j] = r.select(is_negative, end[j], next[j]);
     }
-    has_turned_negative
+    Settled { has_turned_negative, end }
 }
 
 /// Raises `UNDERFLOW` if a present state is too small for the precision.

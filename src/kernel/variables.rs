@@ -36,6 +36,8 @@ pub enum Length {
     Arguments,
     /// A vector for each node of the method.
     Nodes,
+    /// A row of each timetable, and one more number.
+    Rows,
 }
 
 impl Length {
@@ -49,6 +51,7 @@ impl Length {
                 let brackets = algebra.quadratic().map_or(0, |quadratic| quadratic.groups().len());
                 brackets.max(2 * n + 1)
             }
+            Self::Rows => problem.system.timetables().map(|(_, table)| table.width() + 1).sum(),
             Self::Nodes => match &problem.scheme {
                 Scheme::Cdc { weights, .. } => n * (weights.middle_value.len() + 1),
                 Scheme::Sdc { gauss, .. } => n * gauss.b.len(),
@@ -120,6 +123,8 @@ pub const STEP_NODES: Variable = Variable { name: "step_nodes", form: Form::Real
 
 /// The `Stop::number` of the member's next stop.
 pub const NEXT_STOP: Variable = Variable::one("next_stop", Form::Real);
+/// For the routine `fire`: of each timetable in turn, the cells and then the laps of the `Row` that is next.
+pub const ROWS: Variable = Variable { name: "rows", form: Form::Real, length: Length::Rows };
 /// On the CPU, whether the routine `begin` applies to this lane.
 pub const STARTING: Variable = Variable::one("starting", Form::Condition);
 
@@ -180,6 +185,7 @@ const COMMON: &[Variable] = &[
 /// The variables that a kernel has besides if its members have clocks.
 const WITH_CLOCKS: &[Variable] = &[
     NEXT_STOP,
+    ROWS,
     STARTING,
     LAST_CHANGE,
     STEP_NODES,

@@ -9,20 +9,21 @@ use super::{
     cancellation::costs_digits,
     coordinates::Coordinates,
     derivative::Differentiator,
-    events::{Event, Fall, Inequality, When},
-    expr::{Expr, Symbol},
+    events::{Consequence, Event, Fall, Inequality, Updates, When},
+    expr::{Expr, Kind, Symbol},
     field::{Field, QuadraticRows},
     gates::Found,
     loops::{Loops, states_in},
     lower::{Lowering, Polynomial},
+    saltation::Saltation,
     start::Start,
     system::{BoundEvent, Quantity, System, Trigger},
     tangent::Tangent,
-    transform::{Form, Rewritten},
+    transform::{Form, Rewritten, Written},
 };
 use crate::{
     base::error::{Error, Result},
-    tape::{Program, Tape, Unary, Value},
+    tape::{Condition, Program, Tape, Unary, Value},
 };
 use indexmap::IndexSet;
 use sha2::{Digest, Sha256};
@@ -61,10 +62,16 @@ impl System {
             None => binder.smooth_field(&rewritten.equations),
         };
         let events = rewritten.events.iter().map(|event| binder.event(event)).collect();
-        let invariants = binder.invariants(&model.invariants, &rewritten.invariants);
+        // The numbers of these stand in the equations and the events too.
+        let consequences = rewritten.consequences.iter().map(|consequence| binder.consequence(consequence)).collect();
+        let saltation = binder.saltation(&rewritten.saltation);
+        let with_switches = rewritten.with_switches.as_ref().map(|written| binder.written(written));
+        binder.take_numbers();
+        let invariants = binder.definitions(&model.invariants, &rewritten.invariants);
         let invariant_numbers = binder.take_numbers();
         let kernel_width = binder.inputs.len();
 
+        let outputs = binder.definitions(&model.outputs, &rewritten.outputs);
         let own_initial = binder.quantities(&start.states);
         let scales: Vec<Value> = tangents.iter().filter_map(|tangent| tangent.scale).collect();
         let scales = binder.quantities(&scales);
@@ -73,7 +80,7 @@ impl System {
 
         let hidden = rewritten.equations.len() - model.states.len();
         let mut system = Self {
-            model: Model { invariants, hidden, ..model.clone() },
+            model: Model { invariants, outputs, hidden, hidden_events: rewritten.hidden_events, ..model.clone() },
             digest: digest(model, fixed, free),
             derivation: binder.derivation(),
             parameters: binder.parameters,
@@ -85,6 +92,8 @@ impl System {
             scales,
             field,
             events,
+            consequences,
+            saltation,
             kernel_width,
             coefficients,
             invariant_numbers,
@@ -99,7 +108,7 @@ impl System {
         };
         system.validate_size()?;
         system.find_structure(&rewritten.equations[own]);
-        system.find_coordinates();
+        system.find_coordinates(with_switches);
         Ok(system)
     }
 
@@ -126,7 +135,7 @@ impl System {
 
 /// A hash of everything that a system is made from.
 fn digest(model: &Model, fixed: &[(Symbol, f64)], free: &[Symbol]) -> [u8; 32] {
-    let binding = format!("{:?}", (&model.options, &model.logged, fixed, free));
+    let binding = format!("{:?}", (&model.options, &model.logged, &model.forcing_digest, fixed, free));
     Sha256::new_with_prefix(binding).chain_update(&model.source).finalize().into()
 }
 
@@ -140,8 +149,22 @@ fn initial_values(start: &Start, tangents: &[Tangent], rewritten: &Rewritten) ->
         values.extend(&tangent.start);
     }
     values.extend(rewritten.set_parameters.iter().map(|&k| start.parameters[k]));
-    // The time, the end of the transient and the sums of jumps all start at 0.
+    // The other states start at 0, unless what follows gives them a value.
     values.resize(rewritten.equations.len(), Value::ZERO);
+    for &(state, value) in &rewritten.forcings_at_start {
+        values[state] = start.tape.constant(value);
+    }
+    for consequence in &rewritten.consequences {
+        // At the start the states are as constant as the parameters, and so are numbered after them.
+        let constants = [&start.parameters[..], &values].concat();
+        let mut as_constant = |node: &Expr| match node.kind {
+            Kind::Symbol(Symbol::State(j)) => Some(Expr::parameter(start.parameters.len() + j)),
+            _ => None,
+        };
+        for (state, value) in &consequence.set {
+            values[*state] = value.map(&mut as_constant).record_constant(start.tape, &constants);
+        }
+    }
     values
 }
 
@@ -214,18 +237,56 @@ impl<'a> Binder<'a> {
     /// Replaces each largest subexpression without states: by a number if it is fixed, and otherwise by a new
     /// parameter.
     fn bind(&mut self, expr: &Expr) -> Expr {
-        expr.map(&mut |node| {
-            if node.has_state {
-                return None;
-            }
-            match self.number(self.record(node)) {
-                Quantity::Fixed(value) => Some(Expr::number(value)),
+        self.bind_where(Condition::TRUE, expr)
+    }
+
+    /// `bind`, for an expression that a member needs only if its parameters make `is_needed` hold. For other members its numbers
+    /// may have no value, and are 1.
+    fn bind_where(&mut self, is_needed: Condition, expr: &Expr) -> Expr {
+        let tape = self.tape;
+        expr.map(&mut |node| match &node.kind {
+            _ if !node.has_state => Some(match self.number(tape.select(is_needed, self.record(node), Value::ONE)) {
+                Quantity::Fixed(value) => Expr::number(value),
                 varying => {
                     self.parameters.push(varying);
-                    Some(Expr::parameter(self.parameters.len() - 1))
+                    Expr::parameter(self.parameters.len() - 1)
                 }
+            }),
+            Kind::Choice { test, yes, no } if !test.has_state => {
+                let holds = tape.less(Value::ZERO, self.record(test));
+                let bound_test = self.bind_where(is_needed, test);
+                Some(match holds {
+                    Condition::TRUE => self.bind_where(is_needed, yes),
+                    Condition::FALSE => self.bind_where(is_needed, no),
+                    _ => bound_test.chooses(
+                        self.bind_where(tape.and(is_needed, holds), yes),
+                        self.bind_where(tape.unless(is_needed, holds), no),
+                    ),
+                })
             }
+            _ => None,
         })
+    }
+
+    fn updates(&mut self, updates: &Updates) -> Updates {
+        updates.iter().map(|(state, value)| (*state, self.bind(value))).collect()
+    }
+
+    fn consequence(&mut self, Consequence { cause, set }: &Consequence) -> Consequence {
+        Consequence { cause: cause.as_ref().map(|cause| self.bind(cause)), set: self.updates(set) }
+    }
+
+    fn saltation(&mut self, Saltation { shifts, to_event, from_event }: &Saltation) -> Saltation {
+        Saltation {
+            shifts: shifts.iter().map(|shifts| self.updates(shifts)).collect(),
+            to_event: self.updates(to_event),
+            from_event: self.updates(from_event),
+        }
+    }
+
+    fn written(&mut self, Written { equations, margins }: &Written) -> Written {
+        let [equations, margins] = [equations, margins].map(|exprs| exprs.iter().map(|expr| self.bind(expr)).collect());
+        Written { equations, margins }
     }
 
     /// The equations multiplied out, if all of them are quadratic.
@@ -265,10 +326,10 @@ impl<'a> Binder<'a> {
         BoundField { field: Field::Smooth(bound), coefficients }
     }
 
-    /// The invariants, with the names of the `declared` ones and the expressions of the `rewritten` ones.
-    fn invariants(&mut self, declared: &[Definition], rewritten: &[Expr]) -> Vec<Definition> {
+    /// Invariants or outputs, with the names of the `declared` ones and the expressions of the `rewritten` ones.
+    fn definitions(&mut self, declared: &[Definition], rewritten: &[Expr]) -> Vec<Definition> {
         let pairs = declared.iter().zip(rewritten);
-        pairs.map(|(invariant, expr)| Definition { name: invariant.name.clone(), expr: self.bind(expr) }).collect()
+        pairs.map(|(declared, expr)| Definition { name: declared.name.clone(), expr: self.bind(expr) }).collect()
     }
 
     fn event(&mut self, event: &Event) -> BoundEvent {
@@ -278,12 +339,19 @@ impl<'a> Binder<'a> {
             let Symbol::State(state) = assignment.target else { unreachable!("a rewritten event sets only states") };
             set.push((state, self.bind(&assignment.value)));
         }
-        BoundEvent { trigger, set, stop: event.stop, record: event.record, numbers: self.take_numbers() }
+        self.numbers.extend(event.values.iter().flat_map(|column| column.numbers.iter().copied()).map(Quantity::Fixed));
+        let Event { name, values, stop, record, .. } = event.clone();
+        BoundEvent { name, trigger, values, set, stop, record, numbers: self.take_numbers() }
     }
 
     fn trigger(&mut self, when: &When) -> Trigger {
         match when {
             When::At(times) => Trigger::Times(times.iter().map(|time| self.clamped(self.elapsed(time))).collect()),
+            When::Listed(_) => unreachable!("a rewritten event has a table in place of its list"),
+            When::Table(table) => {
+                self.numbers.extend(table.extremes().map(Quantity::Fixed));
+                Trigger::Table(table.clone())
+            }
             When::Every { period, from, until } => self.periodic(period, from.as_ref(), until.as_ref()),
             When::Condition(inequality) => {
                 let margin = self.bind(&inequality.margin);

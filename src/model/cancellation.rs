@@ -104,7 +104,7 @@ fn monomials(expr: &Expr) -> Vec<Monomial> {
             let factors = exponent.fixed_value().unwrap_or(0.0) as usize;
             (0..factors).map(|_| monomials(base)).fold(vec![Monomial::Constant], times)
         }
-        Kind::Number(_) | Kind::Call(..) => Vec::new(),
+        Kind::Number(_) | Kind::Call(..) | Kind::Choice { .. } | Kind::Switch { .. } => Vec::new(),
     }
 }
 

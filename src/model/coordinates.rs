@@ -2,15 +2,17 @@
 //!
 //! - A state that enters only through `sin` and `cos` is an *angle*. It may grow for ever, and what returns is each *phase*: the
 //!   argument of such a function, less whole turns.
-//! - A forced system returns only when its forcing does. So the time in a `sin`, and each regular event, have a phase too.
+//! - A forced system returns only when its forcing does. So the time in a `sin` or a `mod`, each regular event and each measured
+//!   forcing have a phase too.
 //! - A state on which nothing depends is a *follower*. A single equation cannot add a period to that of its inputs, so a follower
 //!   is left out of returns. If it only sums up its inputs, as a cumulative count does, it is left out of rest too.
 
 use super::{
     Field, Quantity, System, Trigger,
     expr::{Expr, Kind, Unary, direct},
-    loops::states_in,
+    loops::{nonlinear_states_in, states_in},
     system::BoundEvent,
+    transform::Written,
     waves::{Wave, Waves, factor_after_half_turn},
 };
 use rustc_hash::FxHashMap;
@@ -57,6 +59,18 @@ pub struct Coordinates {
     pub resting_states: Vec<usize>,
     /// For each of the user's own states, whether it is an angle.
     pub is_angle: Vec<bool>,
+    /// The conditions that `--until-steady` must wait for.
+    pub awaited: Vec<Awaited>,
+}
+
+/// A condition that can still turn true in a member at rest, because it reads the time or a cumulative count.
+#[derive(Debug, Clone)]
+pub struct Awaited {
+    pub event: usize,
+    /// The states in the margin that go on moving.
+    pub moving: Vec<usize>,
+    /// Whether the margin is linear in them. If it is not, there is no telling when the condition turns.
+    pub is_linear: bool,
 }
 
 /// What the search for coordinates knows of a system.
@@ -66,10 +80,12 @@ struct Finder<'a> {
     equations: Vec<Expr>,
     /// The user's events that set anything.
     events: Vec<&'a BoundEvent>,
+    /// Their margins, with any switches as they were written.
+    margins: Vec<Expr>,
 }
 
 impl<'a> Finder<'a> {
-    fn new(system: &'a System) -> Self {
+    fn new(system: &'a System, with_switches: Option<Written>) -> Self {
         let equation = |state: usize| match &system.field {
             Field::Smooth(equations) => equations[state].clone(),
             Field::Quadratic(_) => {
@@ -79,8 +95,13 @@ impl<'a> Finder<'a> {
                 Expr::sum(sources.into_iter().map(|source| direct(Expr::state(source))).collect())
             }
         };
-        let events = system.events[..system.model.events.len()].iter().filter(|event| !event.set.is_empty());
-        Self { system, equations: (0..system.own_states()).map(equation).collect(), events: events.collect() }
+        let events: Vec<_> =
+            system.events[..system.model.events.len()].iter().filter(|event| !event.set.is_empty()).collect();
+        let Written { equations, margins } = with_switches.unwrap_or_else(|| Written {
+            equations: (0..system.own_states()).map(equation).collect(),
+            margins: events.iter().filter_map(|event| Some(event.trigger.condition()?.margin.clone())).collect(),
+        });
+        Self { system, equations, events, margins }
     }
 
     /// What an event sets, apart from tangents.
@@ -89,10 +110,9 @@ impl<'a> Finder<'a> {
         event.set.iter().filter(move |(state, _)| !tangents.contains(state))
     }
 
-    fn formulas_of_events(&self) -> Vec<&'a Expr> {
-        let margins = self.events.iter().filter_map(|event| Some(&event.trigger.condition()?.margin));
+    fn formulas_of_events(&self) -> Vec<&Expr> {
         let values = self.events.iter().flat_map(|event| self.assignments(event)).map(|(_, value)| value);
-        margins.chain(values).collect()
+        self.margins.iter().chain(values).collect()
     }
 
     fn is_set(&self, state: usize) -> bool {
@@ -195,12 +215,38 @@ impl<'a> Finder<'a> {
         let kind = CoordinateKind::Phase { amplitude, is_forcing: true };
         Some(Coordinate { terms: Vec::new(), per_time: Expr::number(TAU) / period, kind })
     }
+
+    /// The phases of the measured forcings. One that does not repeat gets only a part of the way round.
+    fn phases_of_forcings(&self) -> impl Iterator<Item = Coordinate> {
+        let system = self.system;
+        let forcings = system.timetables().filter(|(event, _)| system.hidden_events().contains(event));
+        forcings.map(|(_, table)| {
+            let period = if table.period > 0.0 { table.period } else { 2.0 * system.model.options.never() };
+            let kind = CoordinateKind::Phase { amplitude: Expr::number(1.0), is_forcing: true };
+            Coordinate { terms: Vec::new(), per_time: Expr::number(TAU / period), kind }
+        })
+    }
+
+    /// `still_states` are those of the user's states that do not move in a member at rest.
+    fn awaited(&self, still_states: &[usize]) -> Vec<Awaited> {
+        let system = self.system;
+        let moves = |j: &usize| system.time == Some(*j) || (*j < system.own_states() && !still_states.contains(j));
+        let is_peak = |event: usize| system.model.peak.is_some_and(|peak| peak.event == event);
+        let own_events = (0..system.model.events.len()).filter(|&event| !is_peak(event));
+        let awaited = |event: usize| {
+            let margin = &system.events[event].trigger.condition()?.margin;
+            let moving: Vec<usize> = states_in(margin).into_iter().filter(moves).collect();
+            let is_linear = !nonlinear_states_in(margin).iter().any(moves);
+            (!moving.is_empty()).then_some(Awaited { event, moving, is_linear })
+        };
+        own_events.chain(system.hidden_events()).filter_map(awaited).collect()
+    }
 }
 
 impl System {
     /// Fills in `coordinates`. That may add parameters.
-    pub(super) fn find_coordinates(&mut self) {
-        let finder = Finder::new(self);
+    pub(super) fn find_coordinates(&mut self, with_switches: Option<Written>) {
+        let finder = Finder::new(self, with_switches);
         let core = finder.without_followers(false);
         let mut waves = Waves::default();
         let formulas: Vec<&Expr> =
@@ -222,10 +268,14 @@ impl System {
             Expr::parameter(parameters.len() - 1)
         };
         all.extend(finder.events.iter().filter_map(|event| finder.phase_of_event(event, &mut named)));
-        let resting_states = finder.without_followers(true).into_iter().filter(|&j| !is_angle[j]).collect();
+        all.extend(finder.phases_of_forcings());
+        let still_states = finder.without_followers(true);
+        let waits = self.model.options.asked.until_steady.is_some();
+        let awaited = if waits { finder.awaited(&still_states) } else { Vec::new() };
+        let resting_states = still_states.into_iter().filter(|&j| !is_angle[j]).collect();
 
         self.parameters = parameters;
         self.model.coordinates = all.len();
-        self.coordinates = Coordinates { all, resting_states, is_angle };
+        self.coordinates = Coordinates { all, resting_states, is_angle, awaited };
     }
 }

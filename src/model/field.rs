@@ -82,7 +82,7 @@ pub fn nonlinear_operations(program: &Program, states: usize) -> usize {
         let is_nonlinear = match op {
             Op::Binary(Binary::Mul, a, b) | Op::MulAdd { a, b, .. } => varies(a) && varies(b),
             Op::Binary(Binary::Div, _, divisor) => varies(divisor),
-            Op::Unary(Unary::Neg | Unary::Step | Unary::OrOne, _) => false,
+            Op::Unary(Unary::Neg | Unary::Step | Unary::Floor | Unary::OrOne, _) => false,
             Op::Unary(_, argument) => varies(argument),
             // Binding leaves no power whose base is without a state.
             Op::Pow(..) => true,

@@ -46,7 +46,7 @@ pub struct Found {
 impl System {
     /// Searches these bound equations.
     pub(super) fn gates_of_equations(&self, equations: &[Expr]) -> Found {
-        let mut finder = Finder { system: self, found: Found::default() };
+        let mut finder = Finder::new(self);
         for equation in equations {
             finder.search(equation, Place::Open);
         }
@@ -55,7 +55,7 @@ impl System {
 
     /// The gates of the events' conditions. A condition is itself a switch.
     pub(super) fn gates_of_conditions(&self) -> Vec<Gate> {
-        let mut finder = Finder { system: self, found: Found::default() };
+        let mut finder = Finder::new(self);
         for condition in self.events.iter().filter_map(|event| event.trigger.condition()) {
             finder.search(&condition.margin, Place::InGate);
         }
@@ -84,11 +84,37 @@ enum Singularity {
 struct Finder<'a> {
     system: &'a System,
     found: Found,
+    /// The choices in whose branches the search is, from the outermost on.
+    branches: Vec<Branch>,
 }
 
-impl Finder<'_> {
+struct Branch {
+    test: Expr,
+    is_yes: bool,
+}
+
+impl<'a> Finder<'a> {
+    fn new(system: &'a System) -> Self {
+        Self { system, found: Found::default(), branches: Vec::new() }
+    }
+
+    /// A gate in a branch that is not taken stands still at 1.
     fn add(&mut self, kind: GateKind, argument: &Expr) {
-        self.found.gates.push(Gate { kind, argument: argument.clone() });
+        let mut argument = argument.clone();
+        for Branch { test, is_yes } in self.branches.iter().rev() {
+            let idle = Expr::number(1.0);
+            argument =
+                if *is_yes { test.clone().chooses(argument, idle) } else { test.clone().chooses(idle, argument) };
+        }
+        self.found.gates.push(Gate { kind, argument });
+    }
+
+    fn in_each_branch(&mut self, test: &Expr, [yes, no]: [&Expr; 2], search: impl Fn(&mut Self, &Expr)) {
+        for (branch, is_yes) in [(yes, true), (no, false)] {
+            self.branches.push(Branch { test: test.clone(), is_yes });
+            search(self, branch);
+            self.branches.pop();
+        }
     }
 
     fn search(&mut self, expr: &Expr, place: Place) {
@@ -101,7 +127,10 @@ impl Finder<'_> {
             return;
         }
         match &expr.kind {
-            Kind::Number(_) | Kind::Symbol(_) => {}
+            Kind::Number(_) | Kind::Symbol(_) | Kind::Switch { .. } => {}
+            Kind::Choice { test, yes, no } => {
+                self.in_each_branch(test, [yes, no], |finder, branch| finder.search_under_power(branch, place, outer));
+            }
             Kind::Sum(terms) => terms.iter().for_each(|term| self.search(&term.expr, place)),
             Kind::Product(factors) => self.search_product(factors, place, outer),
             Kind::Power { base, exponent } if exponent.has_state => {
@@ -179,15 +208,19 @@ impl Finder<'_> {
 
     fn search_call(&mut self, function: Unary, argument: &Expr, place: Place) {
         match function {
-            Unary::Exp => self.add(GateKind::Exponent, argument),
-            Unary::Tanh | Unary::Logistic | Unary::Softplus | Unary::Bernoulli | Unary::BernoulliSlope => {
-                self.add(GateKind::Switch, argument)
-            }
+            Unary::Exp | Unary::Expm1 => self.add(GateKind::Exponent, argument),
+            Unary::Log1p => self.add_zeros(&(Expr::number(1.0) + argument.clone()), Singularity::Branch),
+            Unary::Atan
+            | Unary::Tanh
+            | Unary::Logistic
+            | Unary::Softplus
+            | Unary::Bernoulli
+            | Unary::BernoulliSlope => self.add(GateKind::Switch, argument),
             Unary::Sqrt | Unary::Ln => self.add_zeros(argument, Singularity::Branch),
             Unary::Sin | Unary::Cos if place == Place::InGate => self.add(GateKind::Wave, argument),
             Unary::Sin | Unary::Cos | Unary::Neg | Unary::OrOne => return self.search(argument, place),
             // These are constant during a step.
-            Unary::Step | Unary::LnOrAbsent | Unary::Ceil => return,
+            Unary::Step | Unary::LnOrAbsent | Unary::Floor | Unary::Ceil | Unary::LnGamma | Unary::Digamma => return,
         }
         self.search(argument, Place::InGate);
     }
@@ -198,6 +231,9 @@ impl Finder<'_> {
             match &factor.expr.kind {
                 Kind::Power { base, exponent } if !exponent.has_state => self.add_zeros(base, singularity),
                 Kind::Call(Unary::Sqrt | Unary::OrOne, argument) => self.add_zeros(argument, singularity),
+                Kind::Choice { test, yes, no } => {
+                    self.in_each_branch(test, [yes, no], |finder, branch| finder.add_zeros(branch, singularity));
+                }
                 Kind::Power { .. }
                 | Kind::Call(Unary::Exp | Unary::Logistic | Unary::Softplus | Unary::Bernoulli | Unary::Step, _) => {}
                 Kind::Symbol(symbol) if singularity == Singularity::Branch => {

@@ -61,7 +61,7 @@ impl System {
         let is_own = |state: &usize| states.contains(state);
         let mut changing_links: Vec<Vec<usize>> =
             states.clone().map(|state| self.nonlinear_dependencies(state)).collect();
-        for (state, value) in self.events.iter().flat_map(|event| &event.set) {
+        for (state, value) in self.updates_by_events() {
             if is_own(state) && !is_dose(*state, value) {
                 changing_links[*state].extend(states_in(value));
             }
@@ -100,7 +100,7 @@ pub(super) fn states_in(expr: &Expr) -> Vec<usize> {
     expr.symbols().into_iter().filter_map(Symbol::state).collect()
 }
 
-fn nonlinear_states_in(expr: &Expr) -> Vec<usize> {
+pub(super) fn nonlinear_states_in(expr: &Expr) -> Vec<usize> {
     match &expr.kind {
         Kind::Number(_) | Kind::Symbol(_) => Vec::new(),
         Kind::Sum(terms) => terms.iter().flat_map(|term| nonlinear_states_in(&term.expr)).collect(),
@@ -108,7 +108,7 @@ fn nonlinear_states_in(expr: &Expr) -> Vec<usize> {
             [only] if !only.is_inverse => nonlinear_states_in(&only.expr),
             _ => states_in(expr),
         },
-        Kind::Power { .. } | Kind::Call(..) => states_in(expr),
+        Kind::Power { .. } | Kind::Call(..) | Kind::Choice { .. } | Kind::Switch { .. } => states_in(expr),
     }
 }
 
@@ -120,7 +120,7 @@ fn is_dose(state: usize, value: &Expr) -> bool {
 }
 
 /// Whether the expression, or minus it if it `is_negated`, may have a term that rises with the state. Names count as positive.
-fn feeds(expr: &Expr, state: usize, is_negated: bool) -> bool {
+pub(super) fn feeds(expr: &Expr, state: usize, is_negated: bool) -> bool {
     match &expr.kind {
         Kind::Number(_) => false,
         Kind::Symbol(symbol) => *symbol == Symbol::State(state) && !is_negated,
@@ -141,6 +141,8 @@ fn feeds(expr: &Expr, state: usize, is_negated: bool) -> bool {
             })
         }
         Kind::Power { base: argument, .. } | Kind::Call(_, argument) => feeds(argument, state, is_negated),
+        Kind::Choice { yes, no, .. } => feeds(yes, state, is_negated) || feeds(no, state, is_negated),
+        Kind::Switch { argument, .. } => argument.mentions_state(state),
     }
 }
 

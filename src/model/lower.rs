@@ -88,7 +88,7 @@ fn degree(expr: &Expr) -> Option<usize> {
         Kind::Power { base, exponent } => {
             total = degree(base)? * small_exponent(exponent)?;
         }
-        Kind::Number(_) | Kind::Call(..) => return None,
+        Kind::Number(_) | Kind::Call(..) | Kind::Choice { .. } | Kind::Switch { .. } => return None,
     }
     (total <= 2).then_some(total)
 }

@@ -2,8 +2,8 @@
 //!
 //! 1. `file` reads the text into a [`Model`], whose formulas are the trees of `expr`.
 //! 2. `Model::with`, in `options.rs`, adds the settings of a run that change the model.
-//! 3. `System::new`, in `bind.rs`, binds the model to an ensemble. On the way, `transform.rs` turns time, tangents and
-//!    the parameters that events set into states, `singular` gives terms their limits, and `lower.rs` multiplies out
+//! 3. `System::new`, in `bind.rs`, binds the model to an ensemble. On the way, `transform.rs` turns time, tangents, forcings,
+//!    switches and the parameters that events set into states, `singular` gives terms their limits, and `lower.rs` multiplies out
 //!    quadratic equations, unless `cancellation.rs` objects.
 //! 4. `gates.rs` and `loops.rs` find in the bound equations what step control must know of them.
 
@@ -15,32 +15,39 @@ mod derivative;
 mod elimination;
 mod events;
 pub(crate) mod expr;
+mod extinction;
 mod fault;
 mod field;
 mod file;
+pub(crate) mod forcing;
 mod gates;
 mod loops;
 mod lower;
 mod options;
 pub(crate) mod parse;
+mod saltation;
+mod scaled;
 mod singular;
 mod start;
 mod substitute;
+mod switches;
 mod system;
 mod tangent;
 #[cfg(test)]
 mod tests;
+mod timetable;
 mod transform;
 mod validate;
 mod waves;
 
-pub(crate) use coordinates::{Coordinate, CoordinateKind};
-pub(crate) use events::Inequality;
+pub(crate) use coordinates::{Awaited, Coordinate, CoordinateKind};
+pub(crate) use events::{Consequence, Inequality, Updates};
 pub(crate) use field::{Field, Operations, nonlinear_operations};
 pub(crate) use gates::{Gate, GateKind};
 pub(crate) use lower::Monomial;
 pub(crate) use options::{Options, Transforms};
 pub(crate) use system::{BoundEvent, Jump, Quantity, System, Trigger};
+pub(crate) use timetable::Timetable;
 
 use crate::base::{
     error::{Result, refuse},
@@ -57,10 +64,11 @@ macro_rules! embedded {
 }
 
 /// The name and the text of each built-in model.
-const BUILT_IN: [(&str, &str); 13] = embedded!(
+const BUILT_IN: [(&str, &str); 14] = embedded!(
     "lv-bihamiltonian",
     "lv-reversible",
     "predator-prey",
+    "chua",
     "euler-top",
     "henon-heiles",
     "lorenz",
@@ -73,7 +81,7 @@ const BUILT_IN: [(&str, &str); 13] = embedded!(
     "volterra-lattice"
 );
 
-/// A name with its formula: a state with its initial value, a parameter, or an invariant.
+/// A name with its formula: a state with its initial value, a parameter, an invariant or an output.
 #[derive(Debug, Clone)]
 pub(crate) struct Definition {
     pub name: String,
@@ -91,8 +99,8 @@ pub struct Model {
     pub(crate) origin: String,
     /// The text of the file.
     pub(crate) source: String,
-    /// A note for the user, if the file's encoding had to be assumed.
-    pub(crate) note: Option<String>,
+    /// Notes for the user, on what had to be assumed in reading the files.
+    pub(crate) notes: Vec<String>,
     /// Whether the states are densities, which cannot be negative.
     pub(crate) positive: bool,
     /// The states, each with its initial value.
@@ -104,6 +112,10 @@ pub struct Model {
     /// The derivative of each state.
     equations: Arc<[Expr]>,
     pub(crate) invariants: Vec<Definition>,
+    pub(crate) outputs: Vec<Definition>,
+    pub(crate) forcings: Vec<forcing::Forcing>,
+    /// The digest of the numbers that forcings have read from files, if any has.
+    pub(crate) forcing_digest: Option<String>,
     /// The name of each state and each parameter, with its symbol.
     pub(crate) symbols: Arc<IndexMap<String, Symbol>>,
     /// The file's default for `--t-end`.
@@ -120,17 +132,15 @@ pub struct Model {
     pub(crate) logged: Vec<bool>,
     /// The number of states that binding has added after the user's own. It is 0 for a model that is not bound.
     pub(crate) hidden: usize,
+    /// The number of events that binding has added for forcings and switches. It is 0 for a model that is not bound.
+    pub(crate) hidden_events: usize,
     /// The number of the bound system's coordinates. It is 0 for a model that is not bound.
     pub(crate) coordinates: usize,
 }
 
 impl Model {
-    /// The built-in model of this name, or else the model file at this path.
-    ///
-    /// # Errors
-    /// If there is neither, or the file has a fault; the message points at it.
-    pub fn open(name_or_path: impl AsRef<Path>) -> Result<Self> {
-        let path = name_or_path.as_ref();
+    /// `Model::open`, without reading the files of forcings. `table/forcing.rs` does that, and has the public functions.
+    pub(crate) fn open_alone(path: &Path) -> Result<Self> {
         let origin = path.display().to_string();
         if let Some((name, source)) = BUILT_IN.iter().find(|(name, _)| *name == origin) {
             return Self::read(source, name, name);
@@ -143,16 +153,13 @@ impl Model {
         let default_name = path.file_stem().unwrap_or_default().to_string_lossy();
         let mut model = Self::read(&decoded.text, &origin, &default_name)?;
         if decoded.assumed {
-            model.note = Some(format!("{origin}: {}", text::ASSUMED_ENCODING));
+            model.notes.push(format!("{origin}: {}", text::ASSUMED_ENCODING));
         }
         Ok(model)
     }
 
-    /// Reads the text of a model file.
-    ///
-    /// # Errors
-    /// If the text has a fault; the message points at it.
-    pub fn parse(source: &str) -> Result<Self> {
+    /// `Model::parse`, without reading the files of forcings.
+    pub(crate) fn parse_alone(source: &str) -> Result<Self> {
         // The text takes the same path as a file's bytes, and so meets the same limit and the same checks.
         let bytes = text::read_all(source.as_bytes(), Path::new("the model"), limits::MODEL_BYTES)?;
         let decoded = text::decode(bytes, Some("utf-8"), text::SAVE_AS_UTF8)?;
@@ -198,6 +205,11 @@ impl Model {
     /// The invariants' names, in the order of every list of invariants.
     pub fn invariants(&self) -> impl Iterator<Item = &str> {
         self.invariants.iter().map(|invariant| invariant.name.as_str())
+    }
+
+    /// The outputs' names.
+    pub fn outputs(&self) -> impl Iterator<Item = &str> {
+        self.outputs.iter().map(|output| output.name.as_str())
     }
 
     /// The state or parameter with this name. Accents match whether they are typed as one character or as two.

@@ -135,6 +135,9 @@ impl Model {
     pub(crate) fn with(&self, options: Options) -> Result<Self> {
         options.validate_numbers()?;
         self.validate_transforms(&options.asked)?;
+        for forcing in &self.forcings {
+            forcing.validate_span(&options)?;
+        }
         let logged = if options.asked.log_states { self.loggable() } else { vec![false; self.states.len()] };
         let mut model = Self { options, logged, ..self.clone() };
         if let Some(name) = &model.options.asked.peaks {
@@ -157,7 +160,11 @@ impl Model {
                 "{LOG_STATES} is for a density that is a factor of its own equation, as in x*(1 - y), and the model has none. Leave it out"
             );
         }
-        if asked.until_steady.is_some() && self.equations.iter().any(Expr::mentions_time) {
+        let is_forced = |equation: &Expr| {
+            equation.mentions_time()
+                || equation.mentions(|symbol| (0..self.forcings.len()).any(|k| symbol == Symbol::forcing(k)))
+        };
+        if asked.until_steady.is_some() && self.equations.iter().any(is_forced) {
             refuse!(
                 "{UNTIL_STEADY} cannot tell that a member will stay at rest, since the equations depend on t. Leave it out"
             );
@@ -206,11 +213,12 @@ impl Model {
         Event { name: PEAK.to_owned(), record: true, ..Event::unnamed(When::Condition(is_falling)) }
     }
 
-    /// Whether the system that is bound from this model has any event. That counts the events of the model file, and
+    /// Whether the system of this bound model has any event. That counts the events of the model file, the hidden ones, and
     /// those that `--peaks`, `--extinction`, `--transient` and `--until-steady` add. A transient of 0 counts too.
     pub(crate) fn has_events(&self) -> bool {
         let asked = &self.options.asked;
         !self.events.is_empty()
+            || self.hidden_events > 0
             || asked.extinction.is_some()
             || asked.transient.is_some()
             || asked.until_steady.is_some()

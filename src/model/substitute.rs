@@ -1,7 +1,7 @@
 //! Puts one of the user's expressions in terms of the states that `transform.rs` lays out.
 //!
-//! A logged density x becomes `exp(u)`, where the state u holds ln x. Time, and each parameter that changes during a
-//! run, become expressions in hidden states.
+//! A logged density x becomes `exp(u)`, where the state u holds ln x. Time, forcings, and each parameter that changes
+//! during a run become expressions in hidden states.
 
 use super::expr::{Expr, Kind, Part, Symbol, Unary, direct};
 use crate::{base::limits, tape::ABSENT};
@@ -15,7 +15,7 @@ pub fn presence(state: usize) -> Expr {
 pub struct Substitution<'a> {
     /// For each of the user's states, whether it holds a logarithm.
     logged: &'a [bool],
-    /// What stands for time, and for each parameter that changes during a run.
+    /// What stands for time, for each forcing and listed value, and for each parameter that changes during a run.
     replacements: FxHashMap<Symbol, Expr>,
     /// How many nodes the replacements have added to expressions so far.
     inserted: usize,
@@ -37,7 +37,7 @@ impl<'a> Substitution<'a> {
         self.replacements.contains_key(&symbol)
     }
 
-    pub fn is_logged(&self, symbol: Symbol) -> bool {
+    fn is_logged(&self, symbol: Symbol) -> bool {
         matches!(symbol, Symbol::State(j) if self.logged.get(j) == Some(&true))
     }
 
@@ -106,30 +106,5 @@ impl<'a> Substitution<'a> {
             }
         }
         Expr::sum(logarithms) + Expr::product(other_factors).apply(Unary::Ln)
-    }
-
-    /// The new value of a logged state, when an event sets its density x to the user's expression `value`.
-    ///
-    /// Write `value` as `factor x + added`. If `added` comes out as 0, the new logarithm is `ln x + ln(factor)`, which
-    /// keeps its digits however small x is. Otherwise it is `ln(value)`.
-    pub fn new_logarithm(&mut self, state: usize, value: &Expr) -> Expr {
-        let terms = match &value.kind {
-            Kind::Sum(terms) => terms.clone(),
-            _ => vec![direct(value.clone())],
-        };
-        let (multiples, other_terms): (Vec<Part>, Vec<Part>) =
-            terms.into_iter().partition(|term| term.expr.without_factor(state).is_some());
-        let factor = self.apply(&Expr::sum(multiples).without_factor(state).unwrap_or(Expr::number(0.0)));
-        let added = self.apply(&Expr::sum(other_terms));
-        let value = self.apply(value);
-
-        // Expressions cannot branch, so both cases are computed and weighted: one of `adds` and `only_scales` is 1, and
-        // the other is 0. In the case that does not apply, the logarithm gets the harmless argument 1 or 0.
-        let adds = added.nonzero();
-        let only_scales = Expr::number(1.0) - adds.clone();
-        let ln_factor = (only_scales.clone() * factor + adds.clone()).apply(Unary::LnOrAbsent);
-        let if_scaled = Expr::state(state) + presence(state) * ln_factor;
-        let if_added = (adds.clone() * value).apply(Unary::LnOrAbsent);
-        only_scales * if_scaled + adds * if_added
     }
 }

@@ -5,11 +5,13 @@
 use super::{
     Model,
     coordinates::Coordinates,
-    events::Inequality,
-    expr::{Expr, Symbol},
+    events::{Column, Consequence, Inequality, Updates},
+    expr::{Expr, Rounded, Symbol},
     field::{Field, Operations, QuadraticRows},
     gates::Gate,
     loops::Loops,
+    saltation::Saltation,
+    timetable::Timetable,
 };
 use crate::tape::{ABSENT, Program, Tape, Value};
 use std::{
@@ -51,6 +53,8 @@ impl Quantity {
 pub enum Trigger {
     /// At each of these times, which are in no particular order.
     Times(Vec<Quantity>),
+    /// At the rows of a table, which also sets some states.
+    Table(Arc<Timetable>),
     /// At `first`, and then after each `period` while the time is at most `last`.
     Periodic { first: Quantity, period: Quantity, last: Quantity },
     /// Each time that the inequality turns true.
@@ -61,14 +65,21 @@ impl Trigger {
     pub fn condition(&self) -> Option<&Inequality> {
         if let Self::Condition(inequality) = self { Some(inequality) } else { None }
     }
+
+    pub fn is_switch(&self) -> bool {
+        self.condition().is_some_and(|condition| condition.is_switch)
+    }
 }
 
 /// The bound counterpart of `events::Event`.
 #[derive(Debug, Clone)]
 pub struct BoundEvent {
+    /// See `Event::name`.
+    pub name: String,
     pub trigger: Trigger,
-    /// Each state that the event sets, with its new value.
-    pub set: Vec<(usize, Expr)>,
+    /// The numbers that go with `Trigger::Times`. A firing puts its own into their states before all else.
+    pub values: Vec<Column>,
+    pub set: Updates,
     /// Whether the member ends when the event fires.
     pub stop: bool,
     /// Whether each firing adds a row to events.csv.
@@ -87,7 +98,7 @@ pub struct Jump {
 /// What back ends integrate. `transform.rs` lists its states and its events, of which the user's own come first.
 #[derive(Debug, Clone)]
 pub struct System {
-    /// The model that was bound. Its invariants are replaced by their bound forms, and its other expressions are not.
+    /// The model that was bound. Its invariants and outputs are replaced by their bound forms, and its other expressions are not.
     pub model: Model,
     /// A hash of everything that the system was made from. Systems with the same digest are the same, except that
     /// `without_invariants` keeps the digest.
@@ -113,6 +124,9 @@ pub struct System {
     /// The gates of the events' conditions.
     pub condition_gates: Vec<Gate>,
     pub events: Vec<BoundEvent>,
+    /// They follow each firing, in this order.
+    pub consequences: Vec<Consequence>,
+    pub saltation: Saltation,
     /// The state that holds the time since the start. Back ends set it from their clocks after each step.
     pub time: Option<usize>,
     pub jumps: Vec<Jump>,
@@ -184,11 +198,23 @@ impl System {
 
     /// Whether the exact solution cannot reach 0 in this state, so that only underflow can take the state there.
     pub fn never_reaches_zero(&self, state: usize) -> bool {
-        self.is_own_factor(state) && !self.is_set_by_event(state)
+        let only_scales =
+            |value: &Expr| value.without_factor(state).and_then(|factor| factor.fixed_value()) > Some(0.0);
+        self.is_own_factor(state) && self.new_values(state).all(only_scales)
     }
 
     pub fn is_set_by_event(&self, state: usize) -> bool {
-        self.events.iter().flat_map(|event| &event.set).any(|&(target, _)| target == state)
+        self.new_values(state).next().is_some()
+    }
+
+    /// The values that events give to a state.
+    pub fn new_values(&self, state: usize) -> impl Iterator<Item = &Expr> {
+        self.updates_by_events().filter(move |&&(target, _)| target == state).map(|(_, value)| value)
+    }
+
+    /// All that events set, apart from switches, which move the user's states only by round-off.
+    pub(super) fn updates_by_events(&self) -> impl Iterator<Item = &(usize, Expr)> {
+        self.events.iter().filter(|event| !event.trigger.is_switch()).flat_map(|event| &event.set)
     }
 }
 
@@ -202,6 +228,42 @@ impl System {
     /// Whether any event fires on a condition.
     pub fn has_conditions(&self) -> bool {
         self.events.iter().any(|event| event.trigger.condition().is_some())
+    }
+
+    /// The numbers of the events that forcings and switches have added.
+    pub fn hidden_events(&self) -> Range<usize> {
+        self.events.len() - self.model.hidden_events..self.events.len()
+    }
+
+    /// The numbers of all events, in the order in which they fire if they are due together. Forcings and switches in the time
+    /// come first, so that the user's events see their new values.
+    pub fn firing_order(&self) -> impl Iterator<Item = usize> {
+        let is_first =
+            |event: usize| self.hidden_events().contains(&event) && self.events[event].trigger.condition().is_none();
+        let all = 0..self.events.len();
+        all.clone().filter(move |&event| is_first(event)).chain(all.filter(move |&event| !is_first(event)))
+    }
+
+    /// The events that have tables, each with its number.
+    pub fn timetables(&self) -> impl Iterator<Item = (usize, &Timetable)> {
+        self.events.iter().enumerate().filter_map(|(number, event)| match &event.trigger {
+            Trigger::Table(table) => Some((number, &**table)),
+            _ => None,
+        })
+    }
+
+    /// Puts each switch on the side that these states are on.
+    pub fn settle_switches(&self, u: &mut [f64], inputs: &[f64]) {
+        for consequence in self.consequences.iter().filter(|consequence| consequence.cause.is_some()) {
+            self.update(&consequence.set, u, inputs);
+        }
+    }
+
+    pub fn update(&self, updates: &Updates, u: &mut [f64], inputs: &[f64]) {
+        let values: Vec<f64> = updates.iter().map(|(_, value)| value.evaluate(&self.symbols(u, inputs))).collect();
+        for (&(state, _), value) in updates.iter().zip(values) {
+            u[state] = value;
+        }
     }
 
     /// Whether any event adds rows to events.csv.
@@ -323,15 +385,34 @@ impl System {
         u[state] / scale
     }
 
+    /// The value of one of the model's outputs, or NaN if it has none.
+    pub fn output(&self, output: usize, u: &[f64], inputs: &[f64]) -> f64 {
+        self.model.outputs[output].expr.evaluate(&self.symbols(u, inputs))
+    }
+
+    /// What an output's error is relative to, if those of the user's states at `u` are relative to these `scales`. It is no less
+    /// than the output's terms.
+    pub fn scale_of_output(&self, output: usize, u: &[f64], scales: &[f64], inputs: &[f64]) -> f64 {
+        let value_of = self.symbols(u, inputs);
+        let scaled = |symbol: Symbol| {
+            let error = symbol.state().and_then(|j| scales.get(j)).copied().unwrap_or(0.0);
+            Rounded { value: value_of(symbol), error }
+        };
+        // `max` turns a missing value into 0.
+        self.model.outputs[output].expr.round_off_from(&scaled).error.max(0.0)
+    }
+
     /// Turns a frame, which holds all the states and then the drifts, into a row of a trajectory. The row holds the
-    /// user's own states, the drifts, and then the sensitivities.
+    /// user's own states, the drifts, the sensitivities, and then the outputs.
     pub fn shown_frame<'a>(&self, frame: &'a [f64], inputs: &[f64]) -> Cow<'a, [f64]> {
-        let is_shown_as_held = self.model.hidden == 0 && !self.model.options.asked.log_states;
+        let is_shown_as_held =
+            self.model.hidden == 0 && !self.model.options.asked.log_states && self.model.outputs.is_empty();
         if is_shown_as_held {
             return Cow::Borrowed(frame);
         }
         let (u, drifts) = frame.split_at(self.dimension());
         let sensitivities = (0..self.sensitivity_states().len()).map(|k| self.sensitivity(k, u, inputs));
-        self.shown_states(u).iter().chain(drifts).copied().chain(sensitivities).collect()
+        let outputs = (0..self.model.outputs.len()).map(|output| self.output(output, u, inputs));
+        self.shown_states(u).iter().chain(drifts).copied().chain(sensitivities).chain(outputs).collect()
     }
 }

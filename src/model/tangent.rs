@@ -4,12 +4,11 @@
 //! exponents or shows that a member is at rest. One tangent follows for each name of `--sensitivity`. Such a tangent
 //! holds p du/dp, where p is the named value, so that it has the units of the state u.
 //!
-//! The tangent equations of a quadratic field are quadratic too.
+//! The tangent equations of a quadratic field are quadratic too. `saltation.rs` carries tangents across events.
 
 use super::{
     Model,
-    derivative::Differentiator,
-    events::{Assignment, Event, When},
+    derivative::{Differentiator, Direction},
     expr::{Expr, Symbol},
     start::Start,
 };
@@ -29,8 +28,6 @@ const GOLDEN_SECTION: f64 = 0.618_033_988_749_895;
 pub struct Tangent {
     /// The first of this tangent's states.
     first_state: usize,
-    /// The first state that follows those of all tangents.
-    end_of_tangents: usize,
     /// The initial value of each of this tangent's states.
     pub start: Vec<Value>,
     /// For a sensitivity, the p of p du/dp. It is 1 if the named value is 0.
@@ -43,13 +40,7 @@ impl Tangent {
     /// Tangent number k of a model, with no change in any state or parameter yet.
     fn zero(model: &Model, k: usize) -> Self {
         let n = model.states.len();
-        Self {
-            first_state: n * (1 + k),
-            end_of_tangents: n * (1 + model.options.tangents()),
-            start: vec![Value::ZERO; n],
-            scale: None,
-            parameters: FxHashMap::default(),
-        }
+        Self { first_state: n * (1 + k), start: vec![Value::ZERO; n], scale: None, parameters: FxHashMap::default() }
     }
 
     /// The state that holds the change of state j. Only the user's own states have one.
@@ -58,58 +49,21 @@ impl Tangent {
         is_own.then(|| self.first_state + j)
     }
 
-    /// The parameter that holds the change of parameter k, if parameter k changes along this tangent.
-    pub fn parameter_for(&self, k: usize) -> Option<usize> {
-        self.parameters.get(&k).copied()
-    }
-
     pub fn changes_parameter(&self, k: usize) -> bool {
         self.parameters.contains_key(&k)
     }
+}
 
-    /// Lets a rewritten event set this tangent's states to the derivatives of the values that the event sets.
-    ///
-    /// If results are read from the tangent, it `is_shown`, and an event that would make it wrong is refused. Otherwise
-    /// the tangent only tests for rest, and it is enough that it loses the species that die out.
-    pub fn carry_across(&self, event: &mut Event, is_shown: bool, differentiator: &Differentiator) -> Result<()> {
-        if is_shown {
-            self.validate_event(event, differentiator)?;
+impl Direction for Tangent {
+    fn change_of(&self, symbol: Symbol) -> Option<Expr> {
+        match symbol {
+            Symbol::State(j) => self.state_for(j).map(Expr::state),
+            Symbol::Parameter(k) => self.parameters.get(&k).copied().map(Expr::parameter),
         }
-        let mut added = Vec::new();
-        for Assignment { target, value } in &event.set {
-            if let Some(state) = target.state().and_then(|j| self.state_for(j))
-                && (is_shown || value.is_number())
-            {
-                let change = differentiator.along(self, value).unwrap_or(Expr::number(0.0));
-                added.push(Assignment::to_state(state, change));
-            }
-        }
-        event.set.extend(added);
-        Ok(())
     }
 
-    /// Refuses an event whose time changes along this tangent, or that sets a parameter to a value that does.
-    fn validate_event(&self, event: &Event, differentiator: &Differentiator) -> Result<()> {
-        let name = &event.name;
-        let changes = |expr: &Expr| differentiator.along(self, expr).is_some();
-        if !event.set.is_empty() && event.timing().into_iter().any(changes) {
-            let cause = match event.when {
-                When::Condition(_) => "on a condition",
-                When::At(_) | When::Every { .. } => "at a time that a sensitivity varies",
-            };
-            refuse!(
-                "tangents cannot be carried across `{name}`, which sets values {cause}. Leave out the event, or the exponents, regimes and sensitivities"
-            );
-        }
-        for Assignment { target, value } in &event.set {
-            let holds_parameter = target.state().is_some_and(|j| j >= self.end_of_tangents);
-            if holds_parameter && changes(value) {
-                refuse!(
-                    "tangents cannot be carried across `{name}`, which sets a parameter from a state or from a name in {SENSITIVITY}. Make that parameter a state, with the equation \"0\""
-                );
-            }
-        }
-        Ok(())
+    fn is_sensitivity(&self) -> bool {
+        self.scale.is_some()
     }
 }
 

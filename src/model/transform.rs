@@ -6,8 +6,11 @@
 //! 2. The states of each tangent. See `tangent.rs`.
 //! 3. Each parameter that an event sets.
 //! 4. The time since the start, if any expression uses `t`.
-//! 5. Whether the transient is over, if an event waits for that.
-//! 6. The sum of what events have added to an invariant, for each invariant that an event can change.
+//! 5. Each forcing and its slope, and then the `values` of events. See `forcing.rs`.
+//! 6. The modes of switches. See `switches`.
+//! 7. Whether the transient is over, if an event waits for that.
+//! 8. Each tangent's shift, if the time of an event shifts. See `saltation.rs`.
+//! 9. The sum of what events have added to an invariant, for each invariant that an event can change.
 //!
 //! It has these events, in this order.
 //!
@@ -15,27 +18,32 @@
 //! 2. The extinction of each of the user's states, with `--extinction`.
 //! 3. The end of the transient, with `--transient`.
 //! 4. The stop of a member at rest, with `--until-steady`.
+//! 5. The rows of the forcings, and then the switches. These events are called hidden.
 
 use super::{
     Model,
     derivative::Differentiator,
-    events::{Assignment, Event, Inequality, When},
-    expr::{Expr, Symbol, TIME},
+    events::{Assignment, Column, Consequence, Event, When},
+    expr::{Expr, Kind, Symbol, TIME, Unary},
+    extinction,
+    forcing::{Forcing, ForcingStates},
+    saltation::{Carrier, Saltation},
+    scaled::Scaler,
     singular::{with_guarded_logarithms, with_limits},
     substitute::{Substitution, presence},
+    switches::{Setting, Switches},
     system::Jump,
     tangent::Tangent,
+    timetable::Timetable,
 };
-use crate::{
-    base::{
-        error::{Result, refuse},
-        flags::SENSITIVITY,
-        limits,
-    },
-    tape::ABSENT,
+use crate::base::{
+    error::{Result, refuse},
+    flags::SENSITIVITY,
+    limits,
 };
+use std::sync::Arc;
 
-/// The most states that a rewritten model may have, apart from those of tangents. The value is a judgement, which lets
+/// The most states that a rewritten model may have, apart from those of tangents and switches. The value is a judgement, which lets
 /// the largest model have as many hidden states as it has states of its own. `docs/limits.md` states it.
 const MOST_STATES: usize = 2 * limits::STATES;
 
@@ -50,16 +58,35 @@ pub enum Form {
 }
 
 /// A model in terms of all its states.
+#[derive(Default)]
 pub struct Rewritten {
     /// The derivative of each state.
     pub equations: Vec<Expr>,
+    /// If the model has switches, the user's own formulas as they were before modes took the switches' place.
+    pub with_switches: Option<Written>,
     pub invariants: Vec<Expr>,
+    pub outputs: Vec<Expr>,
     pub events: Vec<Event>,
+    /// How many events, at the end of the list, are hidden.
+    pub hidden_events: usize,
+    /// They follow in this order. They also hold at the start.
+    pub consequences: Vec<Consequence>,
+    pub saltation: Saltation,
+    /// The states of the forcings, each with its initial value.
+    pub forcings_at_start: Vec<(usize, f64)>,
     /// The parameters that events set, in rising order, which is also the order of their states.
     pub set_parameters: Vec<usize>,
     /// The state that holds the time since the start.
     pub time: Option<usize>,
     pub jumps: Vec<Jump>,
+}
+
+/// The formulas that decide how the user's states move.
+#[derive(Default)]
+pub struct Written {
+    pub equations: Vec<Expr>,
+    /// The margins of the events that set anything.
+    pub margins: Vec<Expr>,
 }
 
 impl Rewritten {
@@ -76,26 +103,34 @@ impl Rewritten {
         rewriter.substitute_changing_parameters(is_given);
         rewriter.validate_sensitivities()?;
         rewriter.substitute_time();
+        let rows_of_forcings = rewriter.substitute_forcings();
+        let first_value = rewriter.substitute_listed_values();
+        let states_before_switches = rewriter.rewritten.equations.len();
 
-        rewriter.add_own_equations();
+        let mut switches = Switches::new(states_before_switches, Scaler::new(&model.logged));
+        rewriter.add_own_equations(&mut switches);
+        rewriter.add_own_events(first_value, &mut switches);
+        switches.validate_size()?;
+        rewriter.add_sliding(&mut switches);
         rewriter.add_tangent_equations();
-        rewriter.add_parameter_and_time_equations();
 
-        rewriter.add_own_events();
         if let Some(threshold) = asked.extinction {
             rewriter.add_extinctions(threshold);
         }
-        rewriter.carry_tangents_across_events()?;
         if let Some(length) = asked.transient {
             rewriter.add_end_of_transient(length);
         }
         if asked.until_steady.is_some() {
             rewriter.add_stop_at_rest();
         }
+        rewriter.add_hidden_events(rows_of_forcings, &switches);
+        rewriter.carry_tangents_across_events()?;
 
         rewriter.add_invariants();
-        rewriter.validate_size()?;
-        Ok(rewriter.rewritten)
+        rewriter.add_outputs(&mut switches);
+        rewriter.validate(switches.next_state - states_before_switches)?;
+        let Rewriter { rewritten, written, .. } = rewriter;
+        Ok(Self { with_switches: (!switches.is_empty()).then_some(written), ..rewritten })
     }
 }
 
@@ -106,21 +141,30 @@ struct Rewriter<'a> {
     tangents: &'a [Tangent],
     differentiator: &'a Differentiator,
     substitution: Substitution<'a>,
+    scaler: Scaler<'a>,
+    written: Written,
+    /// Whether `lgamma` has been met with a state in its argument.
+    varies_gamma: bool,
     rewritten: Rewritten,
 }
 
 impl<'a> Rewriter<'a> {
     fn new(model: &'a Model, form: Form, tangents: &'a [Tangent], differentiator: &'a Differentiator) -> Self {
         let is_set = |k: usize| model.events.iter().any(|event| event.sets(Symbol::Parameter(k)));
-        let rewritten = Rewritten {
-            equations: Vec::new(),
-            invariants: Vec::new(),
-            events: Vec::new(),
-            set_parameters: (0..model.parameters.len()).filter(|&k| is_set(k)).collect(),
-            time: None,
-            jumps: Vec::new(),
-        };
-        Self { model, form, tangents, differentiator, substitution: Substitution::new(&model.logged), rewritten }
+        let set_parameters: Vec<usize> = (0..model.parameters.len()).filter(|&k| is_set(k)).collect();
+        // A parameter is constant between events. The other equations are filled in later.
+        let equations = vec![Expr::number(0.0); model.states.len() * (1 + tangents.len()) + set_parameters.len()];
+        Self {
+            model,
+            form,
+            tangents,
+            differentiator,
+            substitution: Substitution::new(&model.logged),
+            scaler: Scaler::new(&model.logged),
+            written: Written::default(),
+            varies_gamma: false,
+            rewritten: Rewritten { equations, set_parameters, ..Rewritten::default() },
+        }
     }
 
     /// Lets a state stand for each parameter that an event sets. A parameter that is derived from such a one changes
@@ -156,62 +200,109 @@ impl<'a> Rewriter<'a> {
     /// Lets the start of the span plus a state stand for `t`, if the model uses `t` at all.
     fn substitute_time(&mut self) {
         let model = self.model;
-        let invariants = model.invariants.iter().map(|invariant| &invariant.expr);
+        let reported = model.invariants.iter().chain(&model.outputs).map(|definition| &definition.expr);
         let in_events = model.events.iter().flat_map(Event::expressions);
-        if model.equations.iter().chain(invariants).chain(in_events).any(Expr::mentions_time) {
-            let state = self.first_parameter_state() + self.rewritten.set_parameters.len();
+        if model.equations.iter().chain(reported).chain(in_events).any(Expr::mentions_time) {
+            let state = self.add_state(Expr::number(1.0));
             self.rewritten.time = Some(state);
             self.substitution.insert(TIME, Expr::number(model.options.t_start) + Expr::state(state));
         }
     }
 
-    /// One of the user's formulas in terms of all states, with its singular terms given their limits.
-    fn formula(&mut self, expr: &Expr) -> Expr {
-        match self.form {
-            Form::Careful => with_guarded_logarithms(&self.substitution.apply(&with_limits(expr))),
-            Form::Compact => self.substitution.apply(expr),
-        }
-    }
-
-    fn add_own_equations(&mut self) {
-        for j in 0..self.model.states.len() {
-            let equation = match self.model.rate_of_logarithm(j) {
-                // The logarithm of an absent species must stay where it is.
-                Some(rate) => presence(j) * self.formula(&rate),
-                None => self.formula(&self.model.equations[j]),
-            };
-            self.add_state(equation);
-        }
-    }
-
-    fn add_tangent_equations(&mut self) {
-        for tangent in self.tangents {
-            for j in 0..self.model.states.len() {
-                let derivative = self.differentiator.along(tangent, &self.rewritten.equations[j]);
-                self.add_state(derivative.unwrap_or(Expr::number(0.0)));
+    /// Lets a state stand for each forcing. Returns the events that set those states, of which forcings with the same times share one.
+    fn substitute_forcings(&mut self) -> Vec<Event> {
+        let options = &self.model.options;
+        let mut groups: Vec<(&Forcing, Vec<Column>)> = Vec::new();
+        for (k, forcing) in self.model.forcings.iter().enumerate() {
+            let slope = (!forcing.holds).then(|| self.add_state(Expr::number(0.0)));
+            let states = ForcingStates { value: self.add_state(slope.map_or(Expr::number(0.0), Expr::state)), slope };
+            self.substitution.insert(Symbol::forcing(k), Expr::state(states.value));
+            self.rewritten.forcings_at_start.extend(forcing.at_start(states, options));
+            let columns = forcing.columns(states, options);
+            match groups.iter_mut().find(|(first, _)| first.has_times_of(forcing)) {
+                Some((_, shared)) => shared.extend(columns),
+                None => groups.push((forcing, columns)),
             }
         }
+        let event = |(first, columns): (&Forcing, Vec<Column>)| Event {
+            name: first.name.clone(),
+            ..Event::unnamed(When::Table(Arc::new(first.timetable(&columns, options))))
+        };
+        groups.into_iter().map(event).collect()
     }
 
-    /// A parameter is constant between events, and time grows at the rate 1.
-    fn add_parameter_and_time_equations(&mut self) {
-        for _ in 0..self.rewritten.set_parameters.len() {
-            self.add_state(Expr::number(0.0));
+    /// Lets states stand for the `values` of events, and returns the first. Only one event fires at a time, so all share them.
+    fn substitute_listed_values(&mut self) -> usize {
+        let first = self.rewritten.equations.len();
+        for k in 0..self.model.events.iter().map(|event| event.values.len()).max().unwrap_or(0) {
+            let state = self.add_state(Expr::number(0.0));
+            self.substitution.insert(Symbol::listed_value(k), Expr::state(state));
         }
-        if self.rewritten.time.is_some() {
-            self.add_state(Expr::number(1.0));
+        first
+    }
+
+    /// One of the user's formulas in terms of all states, with its singular terms given their limits.
+    fn formula(&mut self, expr: &Expr) -> Expr {
+        self.formula_with(expr, |expr| expr)
+    }
+
+    /// `formula`, with one more `change` while the formula is still in the user's own terms.
+    fn formula_with(&mut self, expr: &Expr, change: impl Fn(Expr) -> Expr) -> Expr {
+        let formula = match self.form {
+            Form::Careful => with_guarded_logarithms(&self.substitution.apply(&change(with_limits(expr)))),
+            Form::Compact => self.substitution.apply(&change(expr.clone())),
+        };
+        self.varies_gamma |=
+            formula.contains(|node| node.has_state && matches!(node.kind, Kind::Call(Unary::LnGamma, _)));
+        formula
+    }
+
+    fn add_own_equations(&mut self, switches: &mut Switches) {
+        let model = self.model;
+        let own_states = model.states.len();
+        let for_extinction = |equation: Expr| match model.options.asked.extinction {
+            Some(_) => extinction::with_extinct_terms_at_zero(&equation, own_states),
+            None => equation,
+        };
+        for j in 0..own_states {
+            let equation = match model.rate_of_logarithm(j) {
+                // The logarithm of an absent species must stay where it is.
+                Some(rate) if rate.contains(extinction::may_lack_value_at_zero) => {
+                    presence(j).chooses(self.formula_with(&rate, for_extinction), Expr::number(0.0))
+                }
+                Some(rate) => presence(j) * self.formula_with(&rate, for_extinction),
+                None => self.formula_with(&model.equations[j], for_extinction),
+            };
+            self.rewritten.equations[j] = switches.locate(&equation);
+            self.written.equations.push(equation);
         }
     }
 
     /// Adds the model's events. Their times stay as they are, and so use the parameters' values at the start.
-    fn add_own_events(&mut self) {
+    fn add_own_events(&mut self, first_value: usize, switches: &mut Switches) {
         for event in &self.model.events {
             let mut event = event.clone();
-            if let When::Condition(inequality) = &mut event.when {
-                inequality.margin = self.formula(&inequality.margin);
-                if let Some(fall) = &mut inequality.fall {
-                    fall.band = self.formula(&fall.band);
+            for (column, state) in event.values.iter_mut().zip(first_value..) {
+                column.state = state;
+            }
+            match &mut event.when {
+                When::Listed(times) => {
+                    let table = Timetable::once(times, &std::mem::take(&mut event.values), &self.model.options);
+                    event.when = When::Table(Arc::new(table));
                 }
+                When::Condition(inequality) => {
+                    let margin = self.formula(&inequality.margin);
+                    inequality.margin = switches.locate(&margin);
+                    match &mut inequality.fall {
+                        Some(fall) => fall.band = switches.locate(&self.formula(&fall.band)),
+                        None => inequality.margin = self.scaler.margin(&inequality.margin),
+                    }
+                    if !event.set.is_empty() {
+                        event.moment = Some(inequality.margin.clone());
+                        self.written.margins.push(margin);
+                    }
+                }
+                When::At(_) | When::Every { .. } | When::Table(_) => {}
             }
             event.set = event.set.iter().map(|assignment| self.assignment_to_state(assignment)).collect();
             self.rewritten.events.push(event);
@@ -220,37 +311,39 @@ impl<'a> Rewriter<'a> {
 
     fn assignment_to_state(&mut self, assignment: &Assignment) -> Assignment {
         let Some(state) = self.state_of(assignment.target) else { unreachable!("what an event sets has a state") };
-        let value = if self.substitution.is_logged(assignment.target) {
-            self.substitution.new_logarithm(state, &assignment.value)
-        } else {
-            self.formula(&assignment.value)
-        };
-        Assignment::to_state(state, value)
+        let value = self.formula(&assignment.value);
+        let is_logged = self.model.logged.get(state) == Some(&true);
+        Assignment::to_state(state, if is_logged { self.scaler.logarithm(&value) } else { self.scaler.value(&value) })
     }
 
-    /// Adds an event for each of the user's states, which sets the density to 0 when it falls below `threshold`.
-    fn add_extinctions(&mut self, threshold: f64) {
-        for (j, &is_logged) in self.model.logged.iter().enumerate() {
-            let threshold = if is_logged { threshold.ln() } else { threshold };
-            let extinct = if is_logged { ABSENT } else { 0.0 };
-            let is_rare = Inequality {
-                // A state that is fed from elsewhere may start below the threshold on its way up.
-                fires_at_start: self.model.is_own_factor(j),
-                ..Inequality::positive(Expr::number(threshold) - Expr::state(j))
-            };
-            let set = vec![Assignment::to_state(j, Expr::number(extinct))];
-            self.rewritten.events.push(Event { set, ..Event::unnamed(When::Condition(is_rare)) });
+    /// Adds the states of the switches, and the motion along their surfaces. `--peaks` watches a rate, and so follows that motion.
+    fn add_sliding(&mut self, switches: &mut Switches) {
+        let Rewritten { equations, events, .. } = &mut self.rewritten;
+        equations.resize(switches.next_state, Expr::number(0.0));
+        switches.add_sliding(equations, self.model.options.direction(), self.differentiator);
+        if let Some(peak) = self.model.peak
+            && let When::Condition(inequality) = &mut events[peak.event].when
+        {
+            inequality.margin = switches.averaged(inequality.margin.clone());
         }
     }
 
-    fn carry_tangents_across_events(&mut self) -> Result<()> {
-        let is_shown = self.model.options.shows_tangents();
+    fn add_tangent_equations(&mut self) {
+        let equations = &mut self.rewritten.equations;
         for tangent in self.tangents {
-            for event in &mut self.rewritten.events {
-                tangent.carry_across(event, is_shown, self.differentiator)?;
+            for j in 0..self.model.states.len() {
+                if let Some((state, derivative)) =
+                    tangent.state_for(j).zip(self.differentiator.along(tangent, &equations[j]))
+                {
+                    equations[state] = derivative;
+                }
             }
         }
-        self.differentiator.validate_size()
+    }
+
+    fn add_extinctions(&mut self, threshold: f64) {
+        self.rewritten.events.extend(extinction::events(self.model, threshold));
+        self.rewritten.consequences.extend(extinction::of_fed_states(self.model, &self.written.equations, threshold));
     }
 
     /// Adds an event at `length` after the start.
@@ -288,6 +381,28 @@ impl<'a> Rewriter<'a> {
         self.rewritten.events.push(Event { stop: true, ..Event::unnamed(When::At(Vec::new())) });
     }
 
+    fn add_hidden_events(&mut self, mut events: Vec<Event>, switches: &Switches) {
+        let Rewritten { equations, time, .. } = &self.rewritten;
+        let setting =
+            Setting { equations, time: *time, options: &self.model.options, differentiator: self.differentiator };
+        events.extend(switches.events(setting));
+        self.rewritten.hidden_events = events.len();
+        self.rewritten.events.extend(events);
+        self.rewritten.consequences.extend(switches.consequences(&self.model.options));
+    }
+
+    fn carry_tangents_across_events(&mut self) -> Result<()> {
+        let Self { model, tangents, differentiator, rewritten, .. } = self;
+        let carrier =
+            Carrier { tangents, own_states: model.states.len(), own_events: model.events.len(), differentiator };
+        if model.options.shows_tangents() {
+            rewritten.saltation = carrier.carry(&mut rewritten.events, &mut rewritten.equations)?;
+        } else {
+            carrier.drop_removed_states(&mut rewritten.events);
+        }
+        differentiator.validate_size()
+    }
+
     /// Adds the invariants. What an event adds to an invariant is no drift, so a new state sums up those jumps and is
     /// subtracted from the invariant.
     fn add_invariants(&mut self) {
@@ -303,12 +418,24 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    fn validate_size(&self) -> Result<()> {
+    fn add_outputs(&mut self, switches: &mut Switches) {
+        for output in &self.model.outputs {
+            let formula = self.formula(&output.expr);
+            self.rewritten.outputs.push(switches.in_output(&formula));
+        }
+    }
+
+    fn validate(&self, states_of_switches: usize) -> Result<()> {
+        if self.varies_gamma {
+            refuse!(
+                "`lgamma` takes only parameters that no event sets. Let the event set the result of `lgamma` instead"
+            );
+        }
         let tangent_states = self.model.states.len() * self.tangents.len();
-        let other_states = self.rewritten.equations.len() - tangent_states;
+        let other_states = self.rewritten.equations.len() - tangent_states - states_of_switches;
         if self.substitution.is_too_large() || other_states > MOST_STATES {
             refuse!(
-                "the parameters that events set pass a limit: {MOST_STATES} with the states, or {} terms with what is derived from them. Set fewer",
+                "the forcings and the parameters that events set pass a limit: {MOST_STATES} with the states, or {} terms with what is derived from them. Use fewer",
                 limits::INSERTED_TERMS
             );
         }

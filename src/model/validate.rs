@@ -65,13 +65,12 @@ impl System {
         Ok(())
     }
 
-    /// Checks the model's events. The events that `transform.rs` adds after them hold only numbers that are checked
-    /// already.
+    /// Checks the model's events and its switches. The events that have no names hold only numbers that are checked already.
     fn validate_events(&self, inputs: &[f64]) -> Result<()> {
         // Each firing ends a step, so a shorter period would need more steps than a member may take.
         let shortest_period = self.model.options.duration() / f64::from(limits::CONTROLLED_STEPS);
-        for (event, declared) in self.events.iter().zip(&self.model.events) {
-            let name = &declared.name;
+        for (number, event) in self.events.iter().enumerate().filter(|(_, event)| !event.name.is_empty()) {
+            let name = &event.name;
             if let Trigger::Periodic { period, .. } = event.trigger
                 && period.of(inputs) <= shortest_period
             {
@@ -81,7 +80,8 @@ impl System {
                 );
             }
             if !are_finite(&event.numbers, inputs) {
-                refuse!("a number in the event `{name}` is not finite. {LIKELY_CAUSES}");
+                let kind = if self.hidden_events().contains(&number) { "" } else { "the event " };
+                refuse!("a number in {kind}`{name}` is not finite. {LIKELY_CAUSES}");
             }
         }
         Ok(())

@@ -1,8 +1,9 @@
 //! The sines and cosines of formulas, from which `coordinates.rs` makes phases.
 
-use super::expr::{Expr, Kind, Part, Symbol, Unary, direct};
+use super::expr::{Expr, Kind, Part, SwitchKind, Symbol, Unary, direct};
+use std::f64::consts::TAU;
 
-/// One `sin` or `cos` in a formula.
+/// One `sin`, `cos` or `floor` in a formula.
 pub struct Wave<'a> {
     pub call: &'a Expr,
     /// The states in which the argument is linear, each with its coefficient.
@@ -34,14 +35,23 @@ impl<'a> Waves<'a> {
                 self.search(base, constants);
                 self.search(exponent, constants);
             }
-            Kind::Call(Unary::Sin | Unary::Cos, argument) => {
-                let amplitude = Expr::product(constants.iter().map(|constant| direct(constant.nonzero())).collect());
-                let mut wave = Wave { call: expr, terms: Vec::new(), amplitude };
-                self.search_argument(argument, Expr::number(1.0), constants, &mut wave);
-                self.list.push(wave);
+            Kind::Call(Unary::Sin | Unary::Cos, argument) => self.add(expr, argument, 1.0, constants),
+            Kind::Switch { kind: SwitchKind::Floor, argument, .. } => {
+                // `mod` repeats with each step of its floor. The floor itself does not, so its states are no angles.
+                self.add(expr, argument, TAU, constants);
+                self.search(argument, constants);
             }
-            Kind::Call(_, argument) => self.search(argument, constants),
+            Kind::Call(_, argument) | Kind::Switch { argument, .. } => self.search(argument, constants),
+            Kind::Choice { test, yes, no } => [test, yes, no].into_iter().for_each(|part| self.search(part, constants)),
         }
+    }
+
+    /// Adds the wave `call`, whose phase is its argument times `radians`.
+    fn add(&mut self, call: &'a Expr, argument: &'a Expr, radians: f64, constants: &[&Expr]) {
+        let amplitude = Expr::product(constants.iter().map(|constant| direct(constant.nonzero())).collect());
+        let mut wave = Wave { call, terms: Vec::new(), amplitude };
+        self.search_argument(argument, Expr::number(radians), constants, &mut wave);
+        self.list.push(wave);
     }
 
     /// Searches a part of a wave's argument that has this `coefficient` there.
@@ -74,7 +84,7 @@ impl<'a> Waves<'a> {
 /// another way. So `sin(t)^2` and `sin(t)*cos(t)` show that they repeat after half a turn.
 pub fn factor_after_half_turn(expr: &Expr, waves: &[Wave]) -> Option<f64> {
     if waves.iter().any(|wave| std::ptr::eq(wave.call, expr)) {
-        return Some(-1.0);
+        return matches!(expr.kind, Kind::Call(..)).then_some(-1.0);
     }
     let factor_of = |part: &Expr| factor_after_half_turn(part, waves);
     match &expr.kind {
@@ -92,6 +102,13 @@ pub fn factor_after_half_turn(expr: &Expr, waves: &[Wave]) -> Option<f64> {
         Kind::Power { .. } => None,
         Kind::Call(Unary::Sin | Unary::Tanh | Unary::Neg, argument) => factor_of(argument),
         Kind::Call(Unary::Cos, argument) => factor_of(argument).map(f64::abs),
-        Kind::Call(_, argument) => factor_of(argument).filter(|&factor| factor == 1.0),
+        Kind::Call(_, argument) | Kind::Switch { argument, .. } => factor_of(argument).filter(|&factor| factor == 1.0),
+        Kind::Choice { test, yes, no } => match &test.kind {
+            // This is `abs`.
+            Kind::Switch { argument, .. } if argument.is_same_as(yes) && no.is_same_as(&-*yes.clone()) => {
+                factor_of(yes).map(f64::abs)
+            }
+            _ => factor_of(yes).filter(|&factor| factor_of(test) == Some(1.0) && factor_of(no) == Some(factor)),
+        },
     }
 }

@@ -10,8 +10,8 @@ pub enum Watch {
     Armed,
     /// The condition is true, and must turn false before the event can fire.
     Holds,
-    /// The condition still holds, though its event has turned the motion back. If the motion turns again before the condition
-    /// is false, events have piled up.
+    /// The condition is not yet clearly false, though its event has halted the motion or turned it back. If the motion goes on
+    /// into the condition before that, events have piled up.
     Leaving,
     /// The event is due, because a step has ended at the crossing.
     Crossed,
@@ -46,8 +46,31 @@ pub const SAME_TIME: f64 = 4.0;
 ///
 /// An event has piled up if it fires again within an instant. No step is cut shorter than that for a crossing or a gate.
 pub const INSTANT: f64 = 64.0;
+/// A switch *chatters* if it fires again within this share of the time since the start. At that pace it would fire a billion
+/// times before that time had doubled.
+pub const CHATTER: f64 = 1e-9;
+/// A member has stalled once a switch has chattered this often in a row. Leaving a surface can take a few such firings.
+pub const MOST_CHATTER: f64 = 32.0;
+/// A step that lands on a crossing may take a density below 0 by what the density loses in this many windows of the search.
+pub const WINDOWS_BELOW_ZERO: f64 = 2.0;
 
 impl Problem {
+    /// Whether an event fires once its condition is within an instant of turning true, if steps fail there. The equations
+    /// may have no value beyond. A switch needs no such help, as its formulas go on beyond its surface.
+    pub fn fires_when_imminent(&self, event: usize) -> bool {
+        !self.system.is_quadratic() && (self.can_turn_back(event) || self.system.events[event].stop)
+    }
+
+    /// Whether an event can have the watch `Leaving`. Only the user's own turn any motion back, by what they set.
+    pub fn can_turn_back(&self, event: usize) -> bool {
+        self.system.model.events.get(event).is_some_and(|own| !own.set.is_empty())
+    }
+
+    /// Whether some density can fall to 0 at a finite rate. One that is a factor of its own equation slows down as it falls.
+    pub fn can_run_out(&self) -> bool {
+        (0..self.system.own_states()).any(|j| self.system.is_positive(j) && !self.system.is_own_factor(j))
+    }
+
     /// The first value of `Locator::resolution`: an equal step, or the first step of step control.
     pub fn first_resolution(&self) -> f64 {
         self.stepping.equal_steps().map_or(self.span().duration() * FIRST_STEP, |steps| steps.dt().abs())

@@ -86,7 +86,8 @@ pub struct OutputColumn {
 }
 
 /// The features that hold the cells of events, in the order of `System::events`.
-const EVENT_FEATURES: [Feature; 4] = [Feature::Event, Feature::Extinction, Feature::Transient, Feature::Steady];
+const EVENT_FEATURES: [Feature; 5] =
+    [Feature::Event, Feature::Extinction, Feature::Transient, Feature::Steady, Feature::Hidden];
 
 /// How many sets a feature of this model has, leaving out hidden states.
 fn count_sets(model: &Model, per: Per) -> usize {
@@ -99,6 +100,8 @@ fn count_sets(model: &Model, per: Per) -> usize {
         Per::Vector => model.options.vectors(),
         Per::Sensitivity => model.sensitivity_columns().count(),
         Per::Coordinate => model.coordinates,
+        Per::HiddenEvent => model.hidden_events,
+        Per::Output => model.outputs.len(),
     }
 }
 
@@ -200,6 +203,12 @@ impl Layout {
             set -= self.sets(feature);
         }
         unreachable!("the system has no event {event}")
+    }
+
+    /// The position of each cell of one of `System::events`.
+    pub fn positions_of_event(&self, event: usize) -> EventCells<usize> {
+        let first = self.first_of_event(event);
+        EventCells::from_offsets(|offset| first + offset)
     }
 
     /// Which of `System::events` is the one event of `Feature::Transient` or `Feature::Steady`, if the run has that feature.

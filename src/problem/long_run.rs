@@ -187,9 +187,11 @@ impl Problem {
         (0..system.controlled_states()).filter(move |&k| waits && system.differentiated_state(k) == Some(state))
     }
 
-    /// Which of `System::events` are the user's own and have given times.
+    /// Which of `System::events` have given times, and come from the model and not from the run's settings.
     pub fn timed_events(&self) -> impl Iterator<Item = usize> {
-        (0..self.layout.sets(Feature::Event)).filter(|&event| self.system.events[event].trigger.condition().is_none())
+        (0..self.layout.sets(Feature::Event))
+            .chain(self.system.hidden_events())
+            .filter(|&event| self.system.events[event].trigger.condition().is_none())
     }
 }
 

@@ -21,7 +21,8 @@ fn owners(model: &Model, per: Per) -> Vec<Option<String>> {
         Per::Invariant => model.invariants().map(str::to_owned).collect(),
         Per::Vector => (0..model.options.vectors()).map(lyapunov).collect(),
         Per::Sensitivity => model.sensitivity_columns().collect(),
-        Per::Coordinate => Vec::new(),
+        Per::Output => model.outputs().map(str::to_owned).collect(),
+        Per::Coordinate | Per::HiddenEvent => Vec::new(),
         Per::Member => return vec![None],
     };
     names.into_iter().map(Some).collect()

@@ -90,7 +90,12 @@ impl<'a> Record<'a> {
         (set < layout.sets(C::FEATURE)).then(|| layout.read(self.cells, set))
     }
 
-    /// The cells of an event in one of the four features that hold events, if the run has it.
+    /// The present value of one of the model's outputs, or NaN if it has none.
+    pub fn output(&self, output: usize) -> f64 {
+        self.problem.system.output(output, self.state(), self.inputs)
+    }
+
+    /// The cells of an event in one of the features that hold events, if the run has it.
     pub(super) fn read_event(&self, feature: Feature, set: usize) -> Option<EventCells> {
         let layout = &self.problem.layout;
         (set < layout.sets(feature))

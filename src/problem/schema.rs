@@ -74,6 +74,10 @@ features! {
     Pace: PACE,
     /// How far each coordinate has moved, which is the unit of its distance from the period's anchor.
     Reach: REACH,
+    /// The events of forcings and switches.
+    Hidden: HIDDEN,
+    /// The model's `[outputs]`.
+    Output: OUTPUT,
 }
 
 /// The features that a run has only if it asks for them. Result folders and checkpoints store it.
@@ -135,6 +139,8 @@ pub enum Per {
     Sensitivity,
     /// One of `System::coordinates`.
     Coordinate,
+    HiddenEvent,
+    Output,
 }
 
 pub struct DeclaredCell {
@@ -195,6 +201,8 @@ pub enum Scale {
     Rate,
     /// The value itself, or the size of its state divided by the value that is varied.
     Sensitivity,
+    /// What the states' own scales come to in an output's formula.
+    Output,
     /// The code of a `Regime`.
     Word,
 }
@@ -337,10 +345,10 @@ const LOGARITHM: Schema =
     Schema { name: "logarithm", per: Per::LoggedState, columns: &[column("ln_final", Scale::Unit)], ..BARE };
 
 cells! {
-    /// The firings of an event. `Extinction`, `Transient` and `Steady` have these cells too. Times count from the start.
+    /// The firings of an event. `Extinction`, `Transient`, `Steady` and `Hidden` have these cells too. Times count from the start.
     struct EventCells of Event {
         count: Count,
-        /// The time of the first firing.
+        /// The time of the first firing. A switch has its count before its latest run of firings here; see `CHATTER`.
         first: Real,
         /// The time of the latest firing.
         latest: Real,
@@ -498,6 +506,10 @@ cells! {
 
 const REACH: Schema = Schema { name: "reach", per: Per::Coordinate, cells: ReachCells::DECLARED, ..BARE };
 
+const HIDDEN: Schema = Schema { name: "hidden", per: Per::HiddenEvent, cells: EventCells::DECLARED, ..BARE };
+
+const OUTPUT: Schema = Schema { name: "output", per: Per::Output, columns: &[column("final", Scale::Output)], ..BARE };
+
 impl Feature {
     /// Passes on the value of each column of the feature's set `set`, and NaN where there is none.
     #[inline]
@@ -520,6 +532,7 @@ impl Feature {
             Self::Lyapunov => &[record.exponent(set).unwrap_or(NONE)],
             Self::Regime => &[record.regime().map_or(NONE, Regime::code)],
             Self::Sensitivity => &[record.sensitivity(set).unwrap_or(NONE)],
+            Self::Output => &[record.output(set)],
             _ => &[],
         };
         for &value in values {

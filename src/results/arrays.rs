@@ -23,7 +23,7 @@ pub type Columns = Vec<(String, Column)>;
 pub struct Trajectories {
     /// The saved times.
     pub times: Vec<f64>,
-    /// The states, and then the drifts and the sensitivities.
+    /// The states, and then the drifts, the sensitivities and the outputs.
     pub names: Vec<String>,
     /// For each member, for each time, a number for each name. The numbers are NaN after a member has failed or stopped.
     pub values: Vec<f64>,

@@ -101,7 +101,8 @@ fn difference(name: &str, found: &str, expected: &str) -> String {
 
 fn model_difference(found: &StoredModel, expected: &StoredModel) -> Option<String> {
     if found.source == expected.source {
-        return None;
+        let differs = found.forcing_sha256 != expected.forcing_sha256;
+        return differs.then(|| format!("the files of the forcings of {} hold other numbers", found.origin));
     }
     let same_lines = found.source.lines().zip(expected.source.lines()).take_while(|(a, b)| a == b).count();
     Some(format!("the model {} differs from {} at line {}", found.origin, expected.origin, same_lines + 1))

@@ -3,7 +3,7 @@
 use super::{
     Setup,
     damage::{compare_length, damaged},
-    folder::{Folder, HISTOGRAM, SUMMARY, TALLY, UNFINISHED},
+    folder::{FORCING, Folder, HISTOGRAM, SUMMARY, TALLY, UNFINISHED},
     json,
     rows::csv_line,
 };
@@ -182,7 +182,8 @@ impl Finished {
     }
 
     /// Adds the remaining files to the rows that are staged, and publishes them all.
-    pub fn publish(&mut self, folder: &Folder, draw: Option<Draw>) -> Result<()> {
+    /// `forcing` is the text of forcing.csv, if the model has read files.
+    pub fn publish(&mut self, folder: &Folder, forcing: Option<Vec<u8>>, draw: Option<Draw>) -> Result<()> {
         let started = Instant::now();
         if self.setup.shard.is_none() {
             // Only a merge needs the single values, and only shards are merged.
@@ -191,6 +192,7 @@ impl Finished {
             }
         }
         let mut files = vec![self.histogram_file(), self.tally_file()?];
+        files.extend(forcing.map(|bytes| NamedFile { name: FORCING.to_owned(), bytes }));
         if let Some(draw) = draw {
             let drawing = Instant::now();
             files.extend(draw(self)?);

@@ -18,6 +18,7 @@ use std::{
 pub const MEMBERS: &str = "members.csv";
 pub const TRAJECTORIES: &str = "trajectories.csv";
 pub const EVENTS: &str = "events.csv";
+pub const FORCING: &str = "forcing.csv";
 pub const HISTOGRAM: &str = "histogram.csv";
 pub const SUMMARY: &str = "summary.json";
 pub const TALLY: &str = "tally.json";
@@ -60,7 +61,7 @@ fn is_picture_name(name: &str) -> bool {
 
 /// Whether a sweep may write a file of this name beside its summary. No other file is ever replaced or removed.
 fn is_result_name(name: &str) -> bool {
-    [MEMBERS, TRAJECTORIES, EVENTS, HISTOGRAM, TALLY, REPORT].contains(&name) || is_picture_name(name)
+    [MEMBERS, TRAJECTORIES, EVENTS, FORCING, HISTOGRAM, TALLY, REPORT].contains(&name) || is_picture_name(name)
 }
 
 /// Whether a sweep may write a file of this name into the subfolder `unfinished`.

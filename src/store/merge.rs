@@ -5,7 +5,7 @@ use super::{
     Finished, Setup,
     damage::compare_length,
     finished::{Draw, read_summary},
-    folder::{EarlierRun, Folder},
+    folder::{EarlierRun, FORCING, Folder},
 };
 use crate::{
     analysis::check::Agreement,
@@ -232,11 +232,15 @@ pub fn merge(folders: &[PathBuf], out: &Path, force: bool, draw: Option<Draw>, n
     setup.placement.flushes = totals.flushes;
     setup.placement.device = Vec::from_iter(totals.devices).join("; ");
 
+    let path = shards[0].join(FORCING);
+    let read_forcing = |_| std::fs::read(&path).map_err(|cause| Error::reading(&path, &cause));
+    let forcing = setup.model.forcing_sha256.as_ref().map(read_forcing).transpose()?;
+
     let folder = Folder::claim(out, if force { EarlierRun::Allow } else { EarlierRun::Refuse })?;
     stage_rows(&totals.row_files, &folder)?;
     let invariants = first.summary.invariants.keys().map(String::as_str);
     let bins = first.summary.bins;
     let mut whole = Finished::new(setup, invariants, tally, totals.agreement, totals.seconds, bins, notes);
-    whole.publish(&folder, draw)?;
+    whole.publish(&folder, forcing, draw)?;
     Ok(whole)
 }

@@ -6,7 +6,7 @@ use crate::{
     base::{error::Result, text::Unique},
     ensemble::Members,
     method::Saves,
-    model::{Quantity, expr::Symbol},
+    model::{Model, Quantity, expr::Symbol},
     problem::{Problem, Record, Regime, columns},
     table::guard::guarded,
 };
@@ -82,6 +82,20 @@ pub fn push_frame(line: &mut Vec<u8>, member: Option<u64>, t: f64, frame: &[f64]
         push_number(line, value);
     }
     line.push(b'\n');
+}
+
+/// The text of forcing.csv, if any of the model's forcings has read a file.
+pub fn forcing_file(model: &Model) -> Option<Vec<u8>> {
+    model.forcing_digest.as_ref()?;
+    let mut text = csv_line(["forcing", "t", "value"]);
+    for forcing in model.forcings.iter().filter(|forcing| forcing.file.is_some()) {
+        for (&t, &value) in forcing.series.times.iter().zip(&forcing.series.values) {
+            text.extend_from_slice(forcing.name.as_bytes());
+            text.push(b',');
+            push_frame(&mut text, None, t, &[value]);
+        }
+    }
+    Some(text)
 }
 
 /// Formats rows on all threads, and passes their text to `write` in order. `push_row` appends the row of a number.
@@ -201,8 +215,8 @@ impl<'a> Rows<'a> {
         let system = &self.problem.system;
         let index = 1.0 + (self.setup.members as f64).log10();
         let row = index + STATUS_AND_END + INPUT * self.given.len() as f64 + OUTPUT * self.outputs as f64;
-        let states_and_sensitivities = system.own_states() * (1 + system.scales.len());
-        let frame = index + TIME + STATE * states_and_sensitivities as f64 + DRIFT * system.invariants() as f64;
+        let computed = system.own_states() * (1 + system.scales.len()) + system.model.outputs.len();
+        let frame = index + TIME + STATE * computed as f64 + DRIFT * system.invariants() as f64;
         let in_members = if self.setup.members_listed { row } else { 0.0 };
         let in_trajectories = self.saves.as_ref().map_or(0.0, |saves| saves.count() as f64 * frame);
         RowBytes { in_members, in_trajectories }
@@ -272,7 +286,8 @@ impl<'a> Rows<'a> {
         let model = &self.problem.system.model;
         let states = model.states().map(str::to_owned);
         let drifts = model.invariants().map(|name| format!("{name}_drift"));
-        unique_columns(&TRAJECTORY_KEYS, states.chain(drifts).chain(model.sensitivity_columns()))
+        let outputs = model.outputs().map(str::to_owned);
+        unique_columns(&TRAJECTORY_KEYS, states.chain(drifts).chain(model.sensitivity_columns()).chain(outputs))
     }
 
     pub fn event_columns(&self) -> Vec<String> {

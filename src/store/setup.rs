@@ -23,8 +23,16 @@ pub struct StoredModel {
     pub states: Vec<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub events: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub outputs: Vec<String>,
     /// The text of the model file.
     pub source: String,
+    /// Whether the model has forcings or switches.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub has_hidden_events: bool,
+    /// The digest of the numbers that forcings have read from files, if any has. The numbers are in forcing.csv.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub forcing_sha256: Option<String>,
 }
 
 /// What identifies a table of members. The values themselves are not stored.
@@ -122,10 +130,13 @@ impl Setup {
         self.save_interval.is_some() || self.save_at.is_some()
     }
 
-    /// Whether the run has events of the model's own, or those of `--peaks`, `--extinction` or `--until-steady`. Such events
+    /// Whether the run has events of the model's own, hidden ones, or those of `--peaks`, `--extinction` or `--until-steady`. Such events
     /// can stop or stall a member. The end of `--transient` can do neither, though `Model::has_events` counts it, as it cuts a step.
     pub fn has_events_besides_transient(&self) -> bool {
-        !self.model.events.is_empty() || self.transforms.extinction.is_some() || self.transforms.until_steady.is_some()
+        !self.model.events.is_empty()
+            || self.model.has_hidden_events
+            || self.transforms.extinction.is_some()
+            || self.transforms.until_steady.is_some()
     }
 
     /// The number of Lyapunov exponents.
@@ -163,7 +174,9 @@ impl Setup {
         let needs_format_2 = matches!(self.method, Method::Taylor { .. } | Method::Rosenbrock)
             || self.control.is_some()
             || self.save_at.is_some();
-        if needs_format_3 {
+        if self.model.has_hidden_events || !self.model.outputs.is_empty() {
+            4
+        } else if needs_format_3 {
             3
         } else if needs_format_2 {
             2

@@ -139,7 +139,7 @@ impl Sweep {
 
     /// Binds the ensemble to the transformed model, and checks the inputs of the first members.
     pub(crate) fn members(&self, notes: &Notes) -> Result<Members> {
-        if let Some(note) = &self.model.note {
+        for note in &self.model.notes {
             notes.inform(note);
         }
         let model = self.transformed_model(self.settings.log_states, self.settings.rtol)?;

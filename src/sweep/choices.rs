@@ -322,7 +322,10 @@ impl Choices {
                 origin: model.origin.clone(),
                 states: model.states().map(str::to_owned).collect(),
                 events: system.model.events.iter().map(|event| event.name.clone()).collect(),
+                outputs: model.outputs().map(str::to_owned).collect(),
                 source: model.source.clone(),
+                has_hidden_events: !system.hidden_events().is_empty(),
+                forcing_sha256: model.forcing_digest.clone(),
             },
             // The key `table` stands for the ensemble's table.
             ensemble: Ensemble { table: None, dialect: Default::default(), columns: Vec::new(), ..ensemble.clone() },

@@ -48,7 +48,7 @@ impl Results {
     /// If the folder is unfinished or damaged, or would not fit in memory.
     pub fn load(folder: impl AsRef<Path>) -> Result<Self> {
         let finished = Finished::read(folder.as_ref())?;
-        let model = Model::parse(&finished.setup.model.source)?;
+        let model = Model::parse_alone(&finished.setup.model.source)?;
         let arrays = load::arrays(folder.as_ref(), &finished, &Names::new(&model))?;
         Ok(Self::new(finished, arrays, &model))
     }

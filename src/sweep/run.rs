@@ -27,6 +27,7 @@ use crate::{
         Finished, Setup,
         checkpoint::Checkpoint,
         folder::{EarlierRun, Folder},
+        rows::forcing_file,
     },
 };
 use std::time::Instant;
@@ -247,7 +248,10 @@ impl Run<'_> {
         let mut finished =
             Finished::new(context.setup.clone(), invariants, tally, agreement, seconds, settings.bins, notes);
         if let Some(folder) = folder {
-            integrator.pool.install(|| finished.publish(folder, (!settings.no_report).then_some(page::draw)))?;
+            let forcing = forcing_file(&sweep.model);
+            integrator
+                .pool
+                .install(|| finished.publish(folder, forcing, (!settings.no_report).then_some(page::draw)))?;
         }
         let mut results = Results::new(finished, arrays, &sweep.model);
         results.lone_member = lone_member;

@@ -7,11 +7,14 @@
 //! A Lotka-Volterra table becomes a model file: `matrix` or `long` finds the numbers, `community` finds what they
 //! mean, and `import` and `model_file` write the model.
 //!
+//! `forcing` reads the measured series that a model file names.
+//!
 //! In this folder, "row", "column" and "cell" mean what they do in a spreadsheet.
 
 pub mod community;
 mod dialect;
 mod file;
+pub mod forcing;
 pub mod guard;
 mod header;
 pub mod import;

@@ -2,11 +2,12 @@
 
 use super::bernoulli;
 use smallvec::{SmallVec, smallvec};
+use std::f64::consts::PI;
 
 /// The position of an operation on a tape. It also stands for the operation's result.
 pub type Id = u32;
 
-/// Functions of one number. A model file can call those from `Sqrt` to `Tanh`, and driftgrid's own formulas use the
+/// Functions of one number. A model file can call those from `Sqrt` to `LnGamma`, and driftgrid's own formulas use the
 /// rest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Unary {
@@ -17,6 +18,17 @@ pub enum Unary {
     Sin,
     Cos,
     Tanh,
+    Atan,
+    /// exp(x) - 1. This function and the next are recorded in simpler operations, and never reach a tape.
+    Expm1,
+    /// ln(1 + x).
+    Log1p,
+    /// The logarithm of the size of the gamma function. This function and the next take no state, and so never reach a kernel.
+    LnGamma,
+    /// The derivative of `LnGamma`.
+    Digamma,
+    /// Rounds down to a whole number.
+    Floor,
     /// Heaviside's step: 1 for a positive number, and otherwise 0.
     Step,
     /// The logarithm of a density, or `ABSENT` for a density of 0.
@@ -142,6 +154,23 @@ fn condition(holds: bool) -> f64 {
     f64::from_bits(if holds { TRUE_BITS } else { 0 })
 }
 
+/// By reflection and by recurrence x is brought to where six terms of the asymptotic series reach round-off.
+fn digamma(mut x: f64) -> f64 {
+    /// The Bernoulli number of order 2k divided by 2k, from k = 6 down to 1.
+    const SERIES: [f64; 6] = [-691.0 / 32760.0, 1.0 / 132.0, -1.0 / 240.0, 1.0 / 252.0, -1.0 / 120.0, 1.0 / 12.0];
+    const LARGE: f64 = 12.0;
+    if x < 0.0 {
+        return digamma(1.0 - x) - PI / (PI * x).tan();
+    }
+    let mut skipped = 0.0;
+    while x < LARGE {
+        skipped += 1.0 / x;
+        x += 1.0;
+    }
+    let tail = SERIES.iter().fold(0.0, |sum, coefficient| (sum + coefficient) / (x * x));
+    x.ln() - 0.5 / x - tail - skipped
+}
+
 impl Unary {
     pub fn apply(self, x: f64) -> f64 {
         match self {
@@ -152,6 +181,12 @@ impl Unary {
             Self::Sin => x.sin(),
             Self::Cos => x.cos(),
             Self::Tanh => x.tanh(),
+            Self::Atan => x.atan(),
+            Self::Expm1 => x.exp_m1(),
+            Self::Log1p => x.ln_1p(),
+            Self::LnGamma => libm::lgamma(x),
+            Self::Digamma => digamma(x),
+            Self::Floor => x.floor(),
             Self::Step => f64::from(x > 0.0),
             Self::LnOrAbsent if x == 0.0 => ABSENT,
             Self::LnOrAbsent => x.ln(),

@@ -4,7 +4,7 @@ use crate::common::*;
 
 #[test]
 fn a_fault_in_an_equation_is_marked_at_its_term() {
-    for (equation, column, term) in [("x + abs(x)", 10, "abs(x)"), ("time*x", 6, "time"), ("2*(x > 1)", 11, ">")] {
+    for (equation, column, term) in [("x + erf(x)", 10, "erf(x)"), ("time*x", 6, "time"), ("2*(x > 1)", 11, ">")] {
         let scratch = Scratch::with_model(&format!("[state]\nx = 1\n[equations]\nx = \"{equation}\"\n"));
         let marks = format!(" {}\n", "^".repeat(term.len()));
         scratch.refuses("sweep m.toml", &[&format!("m.toml, line 4, column {column}"), equation, &marks]);

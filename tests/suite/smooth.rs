@@ -168,7 +168,7 @@ fn faults_in_definitions_are_named() {
     for (definitions, parts) in [
         ("{ a = 'b + x', b = '2*a' }", ["definitions `a`", "cycle"]),
         ("{ a = 'x', x = '1' }", ["`x` is used twice", "line 2"]),
-        ("{ a = 'abs(x)' }", ["no function `abs`", "line 2"]),
+        ("{ a = 'erf(x)' }", ["no function `erf`", "line 2"]),
     ] {
         let scratch = Scratch::with_model(&format!("state.x = 1\ndefinitions = {definitions}\nequations.x = 'a'"));
         scratch.refuses("sweep m.toml", &parts);

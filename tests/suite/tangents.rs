@@ -77,7 +77,7 @@ fn sensitivities_follow_every_function_and_derived_value() {
 }
 
 #[test]
-fn tangents_cross_timed_events_and_refuse_the_others() {
+fn tangents_cross_events_unless_a_sensitivity_varies_their_times() {
     let model = "positive = true\nstate.x = 1\nparameters = { k = 0.5, day = 1 }\nequations.x = '-x'\n[[events]]\nname = 'cull'";
     let scratch = Scratch::with_model(&format!("{model}\nevery = 'day'\nfrom = 0.5\nset.x = 'k*x'"));
     for backend in DOUBLE {
@@ -89,7 +89,9 @@ fn tangents_cross_timed_events_and_refuse_the_others() {
     scratch.refuses("sweep m.toml --observe lyapunov --extinction 1e-3", &["--extinction"]);
     scratch.refuses("sweep m.toml --sensitivity k --log-states", &["--log-states"]);
     scratch.write("m.toml", format!("{model}\nwhen = 'x < 0.1'\nset.x = '1'"));
-    scratch.refuses("sweep m.toml --observe regime", &["across `cull`", "on a condition"]);
+    // A cull at ln(10 x) leaves the state at 10 x exp(-t).
+    let members = scratch.sweep(&format!("m.toml --t-end 4 --sensitivity x {CPU}")).members;
+    assert_near(members.number("d_x_d_x"), 10.0 * (-4f64).exp(), 1e-9);
     scratch.write("m.toml", format!("{model}\nat = 1\nset.k = '2'"));
     scratch.refuses("sweep m.toml --sensitivity k", &["an event sets it"]);
 }

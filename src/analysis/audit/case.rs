@@ -107,7 +107,14 @@ impl<'a> Case<'a> {
 
     fn errors<'b>(&'b self, mark: usize, found: &'b Outputs, scales: &'b [StateScale]) -> Errors<'b> {
         let exact = &self.solution.snapshots[mark].outputs;
-        Errors { system: &self.member.problem.system, names: self.names, found, exact, scales }
+        Errors {
+            system: &self.member.problem.system,
+            inputs: self.member.inputs,
+            names: self.names,
+            found,
+            exact,
+            scales,
+        }
     }
 
     /// Judges the member as it stood at a mark that the solution has reached.

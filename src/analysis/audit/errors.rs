@@ -33,6 +33,7 @@ pub struct WorstError {
 /// A member's outputs beside its solution's, at one mark.
 pub struct Errors<'a> {
     pub system: &'a System,
+    pub inputs: &'a [f64],
     /// The name of each of the columns that were found.
     pub names: &'a [String],
     pub found: &'a Outputs,
@@ -51,7 +52,7 @@ impl Errors<'_> {
 
     /// The largest error of what a save holds.
     pub fn worst_saved(&self) -> WorstError {
-        self.worst_among(|feature| matches!(feature, Feature::State | Feature::Sensitivity))
+        self.worst_among(|feature| matches!(feature, Feature::State | Feature::Sensitivity | Feature::Output))
     }
 
     /// Of equal errors, it is that of the first column.
@@ -125,6 +126,14 @@ impl Errors<'_> {
             Scale::Unit => Some(relative_error(found, expected, 1.0)),
             Scale::Count => Some(((found - expected).abs() - self.doubtful_count(pair)).max(0.0) / expected.max(1.0)),
             Scale::Sensitivity => Some(self.of_sensitivity(column.set)),
+            Scale::Output => {
+                let scales: Vec<f64> = self.scales.iter().map(|state| state.scale).collect();
+                Some(relative_error(
+                    found,
+                    expected,
+                    self.system.scale_of_output(column.set, &self.exact.state, &scales, self.inputs),
+                ))
+            }
             Scale::Word => Some(Regime::of_code(found)?.contradicts(Regime::of_code(expected)?).into()),
         }
     }

@@ -5,7 +5,7 @@
 
 use crate::{
     analysis::{compare::Outputs, probe::BackEndProbe},
-    model::System,
+    model::{System, expr::Expr},
     problem::{Exponents, Precision, Progress, Record},
 };
 
@@ -64,9 +64,14 @@ pub struct TightSolution {
     histories: Vec<StateHistory>,
 }
 
-/// Whether an event may have set this state to 0, which is no underflow.
+/// Whether an event may have set this state to 0, which is no underflow. One that only scales the state cannot.
 fn is_removed(member: &Record, state: usize) -> bool {
-    member.state()[state] == 0.0 && member.problem.system.is_set_by_event(state)
+    let system = &member.problem.system;
+    let only_scales = |value: &Expr| {
+        let factor = value.without_factor(state);
+        factor.is_some_and(|factor| factor.evaluate(&system.symbols(member.state(), member.inputs)) > 0.0)
+    };
+    member.state()[state] == 0.0 && !system.new_values(state).all(only_scales)
 }
 
 /// Whether a trace of this state may multiply. A state that only follows what feeds it returns with or without that trace.

@@ -8,7 +8,7 @@ use super::{expectation::Expected, noise::Noise};
 use crate::{
     analysis::compare::{DOUBTFUL_PEAKS, Outputs, line_up},
     model::System,
-    problem::{Feature, OutputColumn, Precision, Record, Scale},
+    problem::{Feature, OutputColumn, Precision, Record, Scale, Status, events::MARGIN_NOISE},
 };
 
 /// The factor on the spread. If a kernel's round-off were as large as a noisy run's, about one member in a million
@@ -146,6 +146,11 @@ impl CheckedMember<'_> {
         path.iter().filter_map(|states| System::logarithm(states[state])).map(f64::abs).fold(1.0, f64::max)
     }
 
+    /// What the round-off of a state is relative to, in the form in which the back end holds the state.
+    fn size_as_held(&self, state: usize, amplitudes: &[f64], path: &[Vec<f64>]) -> f64 {
+        if self.system().is_logged(state) { self.depth(state, path) } else { amplitudes[state] }
+    }
+
     /// The relative error that round-off adds up to in this many steps.
     fn accumulated_round_off(&self, steps: u64) -> f64 {
         /// The roundings that any result has, however few the steps.
@@ -163,7 +168,11 @@ impl CheckedMember<'_> {
     fn floors(&self, outputs: &Outputs, path: &[Vec<f64>]) -> Vec<f64> {
         let problem = self.record.problem;
         let span = problem.span();
-        let share = self.accumulated_round_off(outputs.steps);
+        let round_off = self.accumulated_round_off(outputs.steps);
+        // Round-off decides which firing is the last of a pile-up. A ball then bounces as high as the noise in its margin, and its
+        // speed is the root of that.
+        let has_piled_up = outputs.status == Status::Stalled && problem.system.has_conditions();
+        let share = if has_piled_up { (MARGIN * MARGIN_NOISE * round_off).sqrt() } else { round_off };
         let amplitudes = self.amplitudes(path);
         let terms = self.sizes_of_terms(path);
         // `max` turns a missing value, which is NaN, into 0.
@@ -177,10 +186,18 @@ impl CheckedMember<'_> {
             Scale::Steps => f64::INFINITY,
             Scale::Unit => share * size_in(position).max(1.0),
             Scale::Time => share * span.duration() + f64::EPSILON * span.t_start.abs(),
+            Scale::Count if has_piled_up => f64::INFINITY,
             Scale::Count if self.counts_peaks(column) => DOUBTFUL_PEAKS,
             Scale::Count | Scale::Word => 0.0,
             Scale::Rate => share * (size_in(position) + 1.0 / (outputs.elapsed - problem.transient()).abs()),
-            Scale::Sensitivity => share * size_in(position),
+            Scale::Sensitivity => {
+                let on_path = path.iter().map(|u| problem.system.sensitivity(column.set, u, self.record.inputs).abs());
+                share * on_path.fold(size_in(position), f64::max)
+            }
+            Scale::Output => {
+                let sizes: Vec<f64> = (0..amplitudes.len()).map(|j| self.size_as_held(j, &amplitudes, path)).collect();
+                share * self.system().scale_of_output(column.set, &outputs.state, &sizes, self.record.inputs)
+            }
         };
         // Round-off may move a stop at rest by some steps. Only the final values of the states that are at rest hardly depend
         // on the time of that stop.

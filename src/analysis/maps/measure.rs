@@ -36,6 +36,8 @@ pub enum Measure {
     Regime,
     /// This sensitivity, in the order of `System::sensitivity`.
     Sensitivity(usize),
+    /// The final value of this output.
+    Output(usize),
 }
 
 fn first_extinction(member: &Record) -> Option<f64> {
@@ -71,6 +73,7 @@ impl Measure {
             Self::Exponent(exponent) => member.exponent(exponent),
             Self::Regime => member.regime().map(Regime::code),
             Self::Sensitivity(sensitivity) => member.sensitivity(sensitivity),
+            Self::Output(output) => Some(member.output(output)).filter(|value| !member.failed() && !value.is_nan()),
         }
     }
 

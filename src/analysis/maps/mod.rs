@@ -15,7 +15,7 @@ use crate::{
 };
 use serde::{Deserialize, Serialize};
 
-/// Only the first states and events get maps, so that the tally and the report of a large model stay small.
+/// Only the first states, events and outputs get maps, so that the tally and the report of a large model stay small.
 pub const MOST_MAPPED: usize = 6;
 
 /// One map, as tallies store it.
@@ -63,6 +63,7 @@ impl Layer {
         if invariants == 0 {
             measures.extend((0..states).map(Measure::Final));
         }
+        measures.extend((0..problem.layout.sets(Feature::Output).min(MOST_MAPPED)).map(Measure::Output));
         let tiles = canvas.coordinates.iter().map(|coordinate| coordinate.tiles).product();
         measures.into_iter().map(|measure| Self { measure, tiles: vec![f64::NAN; tiles] }).collect()
     }

@@ -75,6 +75,9 @@ pub fn judge(members: &Members, span: Span, tracking: Tracking, precision: Preci
     }
 
     let objection = match audited {
+        Some(audited) if audited.accuracy.is_accurate() && audited.needs_reference => {
+            Objection { reason: "would leave members to the slow reference".to_owned(), errors_grow: false }
+        }
         Some(audited) if audited.accuracy.is_accurate() => return Ok(Need::Nothing),
         Some(audited) => {
             Objection { reason: describe_fault(&audited.accuracy), errors_grow: audited.magnification > MAGNIFYING }

@@ -63,6 +63,9 @@ struct AuditedChoice {
     magnification: f64,
     /// Whether the members were seen to cross the whole span in f64, with no underflow and no failure.
     stays_in_range: bool,
+    /// Whether the kernel has left any member of a model with conditions to the slow reference. It does so if an equal step goes
+    /// past an event to where the equations have no value.
+    needs_reference: bool,
 }
 
 /// The indices of the members that a pilot audits, in order. They are one group of the audit: up to half are corners of
@@ -127,6 +130,8 @@ fn audit_choice(
     })?;
     let covers_span = stop == stepping.end();
     let has_trouble = probe.records().any(|member| member.progress.has(Progress::UNDERFLOW | Progress::FAILED));
+    let needs_reference =
+        probe.records().any(|member| member.progress.has(Progress::CARRIED) && member.problem.system.has_conditions());
 
     let batch = probe.into_batch();
     let findings = audit::audit(&mut integrator, &batch, &indices, None, work, notes)?;
@@ -134,5 +139,6 @@ fn audit_choice(
         accuracy: Accuracy::of(&findings, &[], stepping.span().t_start),
         magnification: findings.iter().map(|finding| finding.magnification).fold(0.0, f64::max),
         stays_in_range: covers_span && !has_trouble,
+        needs_reference,
     })
 }

@@ -8,6 +8,7 @@ use super::{
 };
 use crate::{
     backend::{MemberMut, Quota, Stops, saved::write_frame},
+    model::Timetable,
     problem::{Problem, Progress},
     tape::TRUE_BITS,
 };
@@ -21,6 +22,8 @@ pub struct Attempts<'a> {
     compiled: &'a Compiled,
     slots: AttemptSlots,
     stops: &'a Stops,
+    /// Each timetable, with the slot of its event's count.
+    timetables: Vec<(Slot, &'a Timetable)>,
     workspace: Workspace,
     /// The member in each lane.
     members: Vec<Option<MemberMut<'a>>>,
@@ -40,11 +43,27 @@ fn lanes_in(mut mask: u64) -> impl Iterator<Item = usize> {
     })
 }
 
+/// Fills in the variable `ROWS`, which starts at the slot `first`, in these lanes.
+#[inline]
+fn load_rows(timetables: &[(Slot, &Timetable)], mut first: Slot, workspace: &mut Workspace, lanes: u64) {
+    for &(count, table) in timetables {
+        let laps = first + table.width() as Slot;
+        for lane in lanes_in(lanes) {
+            let row = table.row(*workspace.at(count, lane));
+            workspace.write(first, lane, row.cells);
+            *workspace.at(laps, lane) = row.laps;
+        }
+        first = laps + 1;
+    }
+}
+
 impl<'a> Attempts<'a> {
     pub fn new(problem: &'a Problem, compiled: &'a Compiled, slots: AttemptSlots, stops: &'a Stops) -> Self {
         let workspace = compiled.engine.workspace();
         let members = (0..workspace.lanes).map(|_| None).collect();
-        Self { problem, compiled, slots, stops, workspace, members, busy: 0 }
+        let count_of = |event: usize| problem.layout.positions_of_event(event).count as Slot;
+        let timetables = problem.system.timetables().map(|(event, table)| (count_of(event), table)).collect();
+        Self { problem, compiled, slots, stops, timetables, workspace, members, busy: 0 }
     }
 
     /// Works on members from `queue` until there are none, or the quota is spent.
@@ -82,7 +101,9 @@ impl<'a> Attempts<'a> {
         let Compiled { engine, routines, .. } = self.compiled;
         let workspace = &mut self.workspace;
         engine.run(&routines.step, workspace);
-        if !routines.fire.is_empty() && workspace.mask(self.slots.fire_due) & self.busy != 0 {
+        let firing = if routines.fire.is_empty() { 0 } else { workspace.mask(self.slots.fire_due) & self.busy };
+        if firing != 0 {
+            load_rows(&self.timetables, self.slots.rows, workspace, firing);
             engine.run(&routines.fire, workspace);
         }
         if !routines.measure.is_empty() && workspace.mask(self.slots.measure_due) != 0 {

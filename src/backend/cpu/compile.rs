@@ -12,7 +12,7 @@ use crate::{
         Kernel, Routines, Target,
         variables::{
             ARGUMENTS, ARRIVED, FIRE_DUE, FIRED_AT, FIRED_EVENT, GIVEN, HALTED, INTERRUPTED, LOGS, MEASURE_DUE,
-            NEXT_STOP, PREVIOUS, PROVED_STIFF, RESULTS, STARTING, STEPS_AT_ENTRY, STOPPED, SURVEY_DUE, UNDERFLOW,
+            NEXT_STOP, PREVIOUS, PROVED_STIFF, RESULTS, ROWS, STARTING, STEPS_AT_ENTRY, STOPPED, SURVEY_DUE, UNDERFLOW,
             VALID, Variable, WANTS_TRIALS,
         },
     },
@@ -42,6 +42,7 @@ pub struct Slots {
 #[derive(Clone, Copy)]
 pub struct AttemptSlots {
     pub next_stop: Slot,
+    pub rows: Slot,
     pub starting: Slot,
     pub interrupted: Slot,
     pub arrived: Slot,
@@ -154,6 +155,7 @@ impl AttemptSlots {
     fn of(kernel: &Kernel, problem: &Problem) -> Self {
         Self {
             next_stop: first_slot(kernel, NEXT_STOP),
+            rows: first_slot(kernel, ROWS),
             starting: first_slot(kernel, STARTING),
             interrupted: first_slot(kernel, INTERRUPTED),
             arrived: first_slot(kernel, ARRIVED),

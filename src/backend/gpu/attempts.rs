@@ -109,6 +109,11 @@ impl Gpu {
         session.write(Binding::Inputs, &self.encoded(inputs))?;
         let stops = batch.stops.at.iter().map(|stop| stop.number());
         session.write(Binding::Stops, &self.encoded(stops))?;
+        if !session.has_timetables {
+            let cells = self.problem.system.timetables().flat_map(|(_, table)| &table.cells).copied();
+            session.write(Binding::Timetables, &self.encoded(cells))?;
+            session.has_timetables = true;
+        }
 
         let width = self.width_with_header();
         self.staged_records.clear();

@@ -23,13 +23,14 @@ pub enum Binding {
     Stops,
     Saved,
     Lists,
+    Timetables,
 }
 
 impl Binding {
-    const ALL: [Self; 5] = [Self::Inputs, Self::Records, Self::Stops, Self::Saved, Self::Lists];
+    const ALL: [Self; 6] = [Self::Inputs, Self::Records, Self::Stops, Self::Saved, Self::Lists, Self::Timetables];
 
     fn buffer_type(self) -> BufferBindingType {
-        BufferBindingType::Storage { read_only: matches!(self, Self::Inputs | Self::Stops) }
+        BufferBindingType::Storage { read_only: matches!(self, Self::Inputs | Self::Stops | Self::Timetables) }
     }
 }
 
@@ -41,6 +42,8 @@ pub struct Session {
     group: wgpu::BindGroup,
     /// The host can read only this buffer, so downloads pass through it.
     staging: Buffer,
+    /// Whether `Binding::Timetables` has been filled. It never changes after that.
+    pub has_timetables: bool,
 }
 
 impl Session {
@@ -65,7 +68,7 @@ impl Session {
             buffers.extend(Binding::ALL.map(|_| device.buffer(0, STORAGE_USAGE)));
             let group = device.bind(&pipeline, &buffers);
             let staging = device.buffer(0, BufferUsages::MAP_READ);
-            Ok(Self { device: device.clone(), pipeline, buffers, group, staging })
+            Ok(Self { device: device.clone(), pipeline, buffers, group, staging, has_timetables: false })
         })
     }
 
@@ -130,7 +133,7 @@ impl Session {
 
     /// Does the work of `dispatch`, with the uniform as it stands.
     fn run(&self, threads: usize) -> DeviceResult<usize> {
-        let Self { device, pipeline, buffers, group, staging } = self;
+        let Self { device, pipeline, buffers, group, staging, .. } = self;
         let commands = |encoder: &mut _| encode_dispatch(encoder, pipeline, group, threads.div_ceil(WORKGROUP));
         let mut head = [0];
         device.checked(|| device.read_after(commands, &buffers[Binding::Lists as usize], staging, &mut head))?;

@@ -14,7 +14,10 @@ use super::{
 };
 use crate::{
     method::Stop,
-    problem::{Progress, schema::Clock},
+    problem::{
+        Progress,
+        schema::{Clock, Locator},
+    },
 };
 
 /// What the rest of an attempt needs to know of a step that was taken.
@@ -91,21 +94,31 @@ impl<R: Rounding> Trajectory<'_, R> {
         let candidate = self.candidate(controller, &limits, proposal, cells, stop);
 
         // The controller decides, once it has heard the events.
-        let crossings = self.find_crossings(self.scheme(*progress), &candidate.from, &candidate.proposal, cells);
+        let crossings =
+            self.find_crossings(self.scheme(*progress), &candidate.from, &candidate.proposal, &candidate.end, cells);
         let events = EventsView {
             are_defined: crossings.are_defined,
             allow_step: crossings.allow_step,
             have_piled_up: crossings.have_piled_up,
+            lands_at_zero: crossings.lands_at_zero,
         };
 
         // The record, the events and the observers follow.
         match self.decide(controller, &candidate, &events) {
+            Decision::Fails(Progress::DIVERGED) if self.may_be_beyond_event(controller, &candidate, cells) => {
+                let resolution = candidate.proposal.length / 2.0;
+                self.problem.layout.update(cells, 0, |locator: &mut Locator| locator.resolution = resolution);
+                self.note_rejection(candidate.clock.length, cells);
+                self.fire_imminent(cells);
+                None
+            }
             Decision::Fails(flag) => {
                 progress.flags |= flag;
                 None
             }
             Decision::Unsound => {
                 self.note_rejection(candidate.proposal.after_failure, cells);
+                self.fire_imminent(cells);
                 None
             }
             Decision::RefusedByEvents => {
@@ -119,6 +132,14 @@ impl<R: Rounding> Trajectory<'_, R> {
                 Some(self.follow_step(controller, &candidate, &limits, progress, cells, stop))
             }
         }
+    }
+
+    /// Whether an equal step may have failed only because it went past an event. It is then cut. A kernel leaves that to the
+    /// reference. A margin that slows down on its way can take twice as long as its present rate says.
+    fn may_be_beyond_event(&mut self, controller: &impl Controller, candidate: &Candidate, cells: &[f64]) -> bool {
+        let length = candidate.proposal.length;
+        let can_be_cut = !controller.retries() && length > self.problem.finest_resolution();
+        can_be_cut && !self.events_within(2.0 * length, cells).is_empty()
     }
 
     /// Moves the member to the end of an accepted step, and shows the step to the observers.

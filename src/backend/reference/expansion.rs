@@ -128,6 +128,17 @@ fn call(function: Unary, a: &[f64]) -> Series {
         }
         // From c' = (1 - c²) a'.
         Unary::Tanh => recurrence(first, length, |k, c| a[k] - chain(k, a, &product(c, c))),
+        Unary::Atan | Unary::Log1p => {
+            // The slope is 1/(1 + a²), or 1/(1 + a).
+            let mut divisor = if function == Unary::Atan { product(a, a) } else { a.to_vec() };
+            divisor[0] += 1.0;
+            let slope = quotient(&constant(1.0, length), &divisor);
+            recurrence(first, length, |k, _| chain(k, a, &slope))
+        }
+        Unary::Expm1 => {
+            let exponential = call(Unary::Exp, a);
+            recurrence(first, length, |k, _| exponential[k])
+        }
         Unary::OrOne => recurrence(first, length, |k, _| a[k]),
         Unary::Logistic => logistic(a),
         Unary::Softplus => {
@@ -136,7 +147,9 @@ fn call(function: Unary, a: &[f64]) -> Series {
         }
         Unary::Bernoulli => bernoulli_function(0, a),
         Unary::BernoulliSlope => bernoulli_function(1, a),
-        Unary::Step | Unary::LnOrAbsent | Unary::Ceil => constant(first, length),
+        Unary::Step | Unary::LnOrAbsent | Unary::Floor | Unary::Ceil | Unary::LnGamma | Unary::Digamma => {
+            constant(first, length)
+        }
     }
 }
 
@@ -144,6 +157,7 @@ fn call(function: Unary, a: &[f64]) -> Series {
 /// All terms are NaN if any part of the expression has no value.
 pub fn expand(expr: &Expr, length: usize, symbol_term: &impl Fn(Symbol, usize) -> f64) -> Series {
     let series_of = |part: &Expr| expand(part, length, symbol_term);
+    let value_of = |symbol: Symbol| symbol_term(symbol, 0);
     let series = match &expr.kind {
         Kind::Number(value) => constant(*value, length),
         Kind::Symbol(symbol) => (0..length).map(|k| symbol_term(*symbol, k)).collect(),
@@ -173,7 +187,8 @@ pub fn expand(expr: &Expr, length: usize, symbol_term: &impl Fn(Symbol, usize) -
             }
         }
         // A step is constant, so the higher terms of its argument are not needed.
-        Kind::Call(Unary::Step, _) => constant(expr.evaluate(&|symbol| symbol_term(symbol, 0)), length),
+        Kind::Call(Unary::Step, _) | Kind::Switch { .. } => constant(expr.evaluate(&value_of), length),
+        Kind::Choice { test, yes, no } => series_of(Expr::taken(test, yes, no, &value_of)),
         Kind::Call(function, argument) => call(*function, &series_of(argument)),
     };
     if series[0].is_finite() { series } else { vec![f64::NAN; length] }

@@ -1,6 +1,6 @@
 //! Which states a member can go on from: those that are bounded, with no negative density. Counterpart: `kernel/states.rs`.
 
-use super::{Rounding, Trajectory};
+use super::{Rounding, Trajectory, linear::Vector};
 use crate::{
     base::limits,
     problem::{Precision, Progress},
@@ -21,13 +21,14 @@ impl<R: Rounding> Trajectory<'_, R> {
         }
     }
 
-    /// Sets the negative densities of `next` to 0, and returns whether any of them has truly turned negative in the step from `u`.
+    /// Sets the negative densities of `next` to 0, at the end of a step from `u`. Returns that end with those densities as they
+    /// were that have truly turned negative.
     ///
     /// A density has only died away if its negative value is negligible, and no larger in size than the density was before. One
     /// that was not falling may be negative by the error in `tolerances`, if there are any.
-    pub(super) fn settle_densities(&self, u: &[f64], next: &mut [f64], tolerances: &[f64]) -> bool {
+    pub(super) fn settle_densities(&self, u: &[f64], next: &mut [f64], tolerances: &[f64]) -> Vector {
         let system = &self.problem.system;
-        let mut has_turned_negative = false;
+        let mut end = Vector::from_slice(next);
         for j in (0..u.len()).filter(|&j| system.is_positive(j)) {
             if next[j] < 0.0 {
                 let is_falling = self.directed(system.rate_and_size(j, u, self.inputs).rate) < -self.round_off(j, u);
@@ -35,11 +36,13 @@ impl<R: Rounding> Trajectory<'_, R> {
                     Some(&tolerance) if self.problem.allows_for_round_off(j) && !is_falling => tolerance,
                     _ => u[j].min(Precision::F64.negligible()),
                 };
-                has_turned_negative |= -next[j] > allowed;
+                if -next[j] <= allowed {
+                    end[j] = 0.0;
+                }
                 next[j] = 0.0;
             }
         }
-        has_turned_negative
+        end
     }
 
     /// Raises `Progress::UNDERFLOW` if one of these states is too small for f64.

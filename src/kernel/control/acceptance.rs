@@ -11,7 +11,7 @@ use crate::{
     kernel::{
         methods::proposal::{Limits, Proposal},
         recorder::{Recorder, Vector},
-        states,
+        states::{self, Settled},
     },
     method::control::NEGLIGIBLE_STEP,
     problem::schema::Clock,
@@ -35,7 +35,7 @@ pub struct Candidate {
     time: Time,
     /// The sum of the sizes of the proposed states. It is NaN if any of them is.
     size: Value,
-    turns_negative: Condition,
+    pub settled: Settled,
 }
 
 /// What the events have to say about a candidate.
@@ -45,6 +45,8 @@ pub struct EventsView {
     /// Whether the step hides no crossing, and ends too far past none.
     pub allow_step: Condition,
     pub have_piled_up: Condition,
+    /// See `Crossings::lands_at_zero`.
+    pub lands_at_zero: Condition,
 }
 
 /// What becomes of a candidate.
@@ -81,16 +83,19 @@ impl Candidate {
             proposal.next[state] = r.directed(time.elapsed);
         }
         let size = r.words(&proposal.next).into_iter().fold(Value::ZERO, |sum, x| r.add(sum, r.abs(x)));
-        let turns_negative = states::settle_densities(r, &from, &mut proposal.next, &proposal.tolerances);
-        Self { clock, from, proposal, ends_at_boundary, completes_step, steps, time, size, turns_negative }
+        let settled = states::settle_densities(r, &from, &mut proposal.next, &proposal.tolerances);
+        Self { clock, from, proposal, ends_at_boundary, completes_step, steps, time, size, settled }
     }
 
     pub fn decide(&self, r: &Recorder, controller: &dyn Controller, events: &EventsView) -> Decision {
         let is_finite = r.within(self.size, r.range.largest);
-        let is_sound = r.unless(r.all([self.proposal.is_accurate, r.defined(), is_finite]), self.turns_negative);
+        // An event may come in time to keep a density from turning negative.
+        let turns_negative = r.unless(r.and(self.settled.has_turned_negative, events.allow_step), events.lands_at_zero);
+        let is_sound = r.unless(r.all([self.proposal.is_accurate, r.defined(), is_finite]), turns_negative);
         let is_accepted = r.and(is_sound, events.allow_step);
         let had_way_to_go = controller.has_way_to_go(r, &self.clock);
-        let must_halt = self.must_halt(r, controller, is_sound, r.and(is_accepted, events.have_piled_up));
+        let must_halt =
+            self.must_halt(r, controller, is_sound, turns_negative, r.and(is_accepted, events.have_piled_up));
 
         let may_step = r.unless(had_way_to_go, events.is_due);
         let halts = r.and(may_step, must_halt);
@@ -104,6 +109,7 @@ impl Candidate {
         r: &Recorder,
         controller: &dyn Controller,
         is_sound: Condition,
+        turns_negative: Condition,
         events_have_piled_up: Condition,
     ) -> Condition {
         let h = r.word(self.proposal.length);
@@ -115,7 +121,7 @@ impl Candidate {
         let has_lost_digits = r.and(is_sound, states::has_lost_digits(r, &self.from, next));
         let is_bounded = r.and(r.within(self.size, r.range.largest_state), states::logarithms_are_bounded(r, next));
         let grows_too_large = r.unless(is_sound, is_bounded);
-        let fails_however_short = r.and(r.or(self.turns_negative, r.not(r.defined())), step_is_negligible);
+        let fails_however_short = r.and(r.or(turns_negative, r.not(r.defined())), step_is_negligible);
         // No shorter step can mend the start, where the reference may yet find a value.
         let (_, has_value_at_start) = r.algebra().field(r, &self.from, &r.given);
         let fails_without_retry = if controller.retries() { Condition::FALSE } else { r.not(is_sound) };

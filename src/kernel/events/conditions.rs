@@ -57,6 +57,11 @@ impl Margin {
         let round_off = expansion.errors(&vec![Value::ZERO; u.len()])[0];
         Self { value, round_off, rate: r.directed(r.word(expansion.along(slope)[0])) }
     }
+
+    /// Whether the margin, at its present rate, reaches 0 within an instant.
+    pub fn is_imminent(self, r: &Recorder) -> Condition {
+        r.and(r.less(Value::ZERO, self.rate), r.at_most(-r.word(self.value), r.mul(self.rate, r.instant())))
+    }
 }
 
 pub fn code(r: &Recorder, watch: Watch) -> Value {

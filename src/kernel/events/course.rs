@@ -1,7 +1,7 @@
 //! What a step shows of a condition's margin. Counterpart: `reference/events/course.rs`.
 
 use super::{
-    conditions::{Margin, band},
+    conditions::{Margin, band, holds},
     hull::Inside,
 };
 use crate::{
@@ -29,8 +29,13 @@ fn per_time(r: &Recorder, proposal: &Proposal) -> Value {
 impl Course {
     pub fn of(r: &Recorder, condition: &Inequality, proposal: &Proposal, path: &Path) -> Self {
         let per_time = r.directed(per_time(r, proposal));
-        let first = Margin::at(r, condition, &path.first, &r.scaled(per_time, &path.first_slope));
+        let mut first = Margin::at(r, condition, &path.first, &r.scaled(per_time, &path.first_slope));
         let last = Margin::at(r, condition, &path.last, &r.scaled(per_time, &path.last_slope));
+        if condition.is_switch {
+            // From exactly on a surface, either way leads to the wrong side.
+            let leaves_surface = r.and(r.equal(r.word(first.value), Value::ZERO), holds(r, condition, last.value));
+            first.rate = r.select(leaves_surface, r.abs(first.rate), first.rate);
+        }
         let first_band = band(r, condition, &path.first);
         let mut inside = inside(r, condition, proposal, path, first);
         if let Some(band) = first_band {

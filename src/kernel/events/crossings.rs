@@ -18,7 +18,7 @@ use crate::{
     },
     model::Inequality,
     problem::{
-        events::{BEND_OF_DOUBLED_STEP, Watch},
+        events::{BEND_OF_DOUBLED_STEP, MARGIN_NOISE, WINDOWS_BELOW_ZERO, Watch},
         schema::Locator,
     },
     tape::{Condition, Value},
@@ -29,6 +29,8 @@ pub struct Crossings {
     /// Whether the step hides no crossing, and ends too far past none.
     pub allow_step: Condition,
     pub have_piled_up: Condition,
+    /// Whether the step ends at a crossing, and takes no density further below 0 than the search for that explains.
+    pub lands_at_zero: Condition,
     /// The locator for the next attempt. There is none if no event has a condition.
     locator: Option<Locator<Value>>,
     /// The watches at the step's end.
@@ -36,25 +38,28 @@ pub struct Crossings {
 }
 
 impl Crossings {
-    /// Examines a step from the present state.
-    pub fn find(r: &Recorder, proposal: &Proposal) -> Self {
+    /// Examines a step from the present state. It ends at `end`, where densities may be negative.
+    pub fn find(r: &Recorder, proposal: &Proposal, end: &[Value]) -> Self {
         if !r.problem.system.has_conditions() {
             return Self {
                 allow_step: Condition::TRUE,
                 have_piled_up: Condition::FALSE,
+                lands_at_zero: Condition::FALSE,
                 locator: None,
                 watches: Vec::new(),
             };
         }
         let Proposal { length, next, dense, tolerances, .. } = proposal;
-        let path = Path::of(r, dense, next);
+        let path = Path::of(r, dense, end);
         let mut search = Search::new(r, *length);
         for (event, condition) in conditions(r) {
             let course = Course::of(r, condition, proposal, &path);
-            search.look_inside(r, condition, &course);
+            search.look_inside(r, event, condition, &course);
             search.examine(r, event, condition, &course);
         }
-        search.conclude(r, &Passage::through(r, &r.problem.system.condition_gates, &path, tolerances))
+        let lands_at_zero =
+            if r.problem.can_run_out() { search.lands_at_zero(r, next, end, &path) } else { Condition::FALSE };
+        search.conclude(r, &Passage::through(r, &r.problem.system.condition_gates, &path, tolerances), lands_at_zero)
     }
 
     /// Stores the locator, and the watches too if the step is allowed.
@@ -64,6 +69,22 @@ impl Crossings {
         }
         r.when(self.allow_step, || store_watches(r, &self.watches));
     }
+}
+
+/// After a step that has failed, makes those events due that `Problem::fires_when_imminent`, and are imminent.
+pub fn fire_imminent(r: &Recorder) {
+    let u = r.state();
+    let mut watches = Vec::new();
+    for (event, condition) in conditions(r).filter(|&(event, _)| r.problem.fires_when_imminent(event)) {
+        let (slope, _) = r.algebra().field(r, &u, &r.given);
+        let is_due = r.and(has_watch(r, event, Watch::Armed), Margin::at(r, condition, &u, &slope).is_imminent(r));
+        watches.push(NewWatch { event, code: r.select(is_due, code(r, Watch::Crossed), watch_of(r, event)) });
+    }
+    store_watches(r, &watches);
+}
+
+fn is_leaving(r: &Recorder, event: usize) -> Condition {
+    if r.problem.can_turn_back(event) { has_watch(r, event, Watch::Leaving) } else { Condition::FALSE }
 }
 
 /// What the conditions that have been examined so far say about one step.
@@ -115,13 +136,15 @@ impl Search {
     }
 
     /// Notes whether a condition with these margins may turn unseen between the step's ends.
-    fn look_inside(&mut self, r: &Recorder, condition: &Inequality, course: &Course) {
+    fn look_inside(&mut self, r: &Recorder, event: usize, condition: &Inequality, course: &Course) {
         let end = |margin: Margin| End {
             value: r.word(margin.value),
             slope: r.mul(r.word(self.length), margin.rate),
             is_true: holds(r, condition, margin.value),
         };
-        let hull = Hull::new(r, end(course.first), course.inside, end(course.last));
+        let mut first = end(course.first);
+        first.is_true = r.or(first.is_true, is_leaving(r, event));
+        let hull = Hull::new(r, first, course.inside, end(course.last));
         self.may_hide_crossing = r.or(self.may_hide_crossing, hull.may_turn_twice(r, 1.0));
         self.is_tight = r.or(self.is_tight, hull.may_turn_twice(r, BEND_OF_DOUBLED_STEP));
     }
@@ -149,11 +172,14 @@ impl Search {
         let in_steps = r.div(r.min(r.abs(newton_from_end), h), r.max(h, r.constant(r.precision.smallest())));
         let caution = r.mul(r.min(r.mul(speeding, in_steps), r.constant(0.5)), r.abs(newton_from_end));
         let newton_from_end = r.sub(newton_from_end, caution);
-        let secant_share = r.div(r.max(-a, Value::ZERO), r.select(r.less(a, b), r.sub(b, a), Value::ONE));
-        let secant = r.mul(h, secant_share);
         let newton = r.renormalized(r.add(self.length, newton_from_end));
         let newton_is_usable = r.and(is_rising, r.less(Value::ZERO, newton));
-        let crossing = r.select(newton_is_usable, newton, r.min(secant, r.mul(r.constant(0.5), h)));
+        // A step that raises the margin by less than its round-off might leave it as it is, and so be taken for ever.
+        let rise = r.max(r.mul(r.constant(0.5), first.round_off), r.select(newton_is_usable, Value::ZERO, -a));
+        let secant_share =
+            r.select(r.less(a, b), r.div(rise, r.select(r.less(a, b), r.sub(b, a), Value::ONE)), Value::ZERO);
+        let secant = r.mul(h, r.min(secant_share, r.constant(0.5)));
+        let crossing = r.select(newton_is_usable, r.max(newton, secant), secant);
         self.crossing_within = r.select(crosses, r.min(self.crossing_within, crossing), self.crossing_within);
         let approaches = r.and(is_armed, is_rising);
         self.crossing_beyond = r.select(approaches, r.min(self.crossing_beyond, newton_from_end), self.crossing_beyond);
@@ -162,15 +188,30 @@ impl Search {
         let ends_past_window = r.less(r.mul_add(self.window, last.rate, last.round_off), b);
         let can_be_shortened = r.less(self.window, h);
         self.overshoots = r.or(self.overshoots, r.all([crosses, ends_past_window, can_be_shortened]));
-        let turns_back_in = r.all([has_watch(r, event, Watch::Leaving), is_true, is_rising]);
+        let turns_back_in = r.all([is_leaving(r, event), is_true, is_rising]);
         self.have_piled_up = r.or(self.have_piled_up, turns_back_in);
 
         let if_true = r.select(is_armed, code(r, Watch::Crossed), watch_of(r, event));
-        let if_false = r.select(is_in_band(r, last.value, band), watch_of(r, event), code(r, Watch::Armed));
+        // An event is armed again only once its condition is clearly false.
+        let is_at_edge = r.and(is_leaving(r, event), r.at_most(r.mul(r.constant(-MARGIN_NOISE), last.round_off), b));
+        let is_imminent = if r.problem.fires_when_imminent(event) { last.is_imminent(r) } else { Condition::FALSE };
+        let is_unclear = r.any([is_in_band(r, last.value, band), is_at_edge, is_imminent]);
+        let if_false = r.select(is_unclear, watch_of(r, event), code(r, Watch::Armed));
         self.watches.push(NewWatch { event, code: r.select(is_true, if_true, if_false) });
     }
 
-    fn conclude(self, r: &Recorder, passage: &Passage) -> Crossings {
+    /// See `Crossings::lands_at_zero`. In `next` the densities have been raised to 0, and in `end` they have not.
+    fn lands_at_zero(&self, r: &Recorder, next: &[Value], end: &[Value], path: &Path) -> Condition {
+        let doubt = r.mul(r.constant(WINDOWS_BELOW_ZERO), r.add(self.window, r.instant()));
+        let is_explained = |j: usize| {
+            let below_zero = r.word(r.sub(next[j], end[j]));
+            r.at_most(r.mul(below_zero, r.word(self.length)), r.mul(doubt, r.abs(path.last_slope[j])))
+        };
+        let densities = (0..next.len()).filter(|&j| r.problem.system.is_positive(j));
+        r.and(self.crosses, r.all(densities.map(is_explained)))
+    }
+
+    fn conclude(self, r: &Recorder, passage: &Passage, lands_at_zero: Condition) -> Crossings {
         let h = r.word(self.length);
         let finest = r.max(r.instant(), r.constant(r.problem.finest_resolution()));
         let must_halve = r.and(r.or(self.may_hide_crossing, r.not(passage.is_allowed)), r.less(finest, h));
@@ -191,6 +232,12 @@ impl Search {
             window: r.select(goes_on_locating, self.window, Value::ZERO),
             rows: self.locator.rows,
         };
-        Crossings { allow_step, have_piled_up: self.have_piled_up, locator: Some(locator), watches: self.watches }
+        Crossings {
+            allow_step,
+            have_piled_up: self.have_piled_up,
+            lands_at_zero,
+            locator: Some(locator),
+            watches: self.watches,
+        }
     }
 }

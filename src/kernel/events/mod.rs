@@ -2,7 +2,8 @@
 //!
 //! An event is named by its number in `System::events`.
 
-mod conditions;
+mod changes;
+pub mod conditions;
 mod course;
 pub mod crossings;
 pub mod firing;

@@ -2,7 +2,7 @@
 
 use super::{
     conditions::{code, holds, present_margin},
-    times::{has_come, next_time, slack, until},
+    times::{first_time, has_come, until},
 };
 use crate::{
     kernel::recorder::{Recorder, zero_cells},
@@ -19,13 +19,13 @@ pub fn begin(r: &Recorder) {
     r.write(0, Locator { resolution: r.constant(r.problem.first_resolution()), ..zero_cells() });
     for (number, event) in r.problem.system.events.iter().enumerate() {
         let next = match &event.trigger {
+            Trigger::Condition(condition) if condition.is_switch => code(r, Watch::Armed),
             Trigger::Condition(condition) => {
                 let if_true = if condition.fires_at_start { Watch::Jumped } else { Watch::Holds };
                 let is_true = holds(r, condition, present_margin(r, condition));
                 r.select(is_true, code(r, if_true), code(r, Watch::Armed))
             }
-            // A time at the very start counts too.
-            timed => next_time(r, timed, Value::ZERO, -slack(r, Value::ZERO)),
+            timed => first_time(r, timed),
         };
         r.write_event(number, EventCells { next, ..zero_cells() });
     }

@@ -2,7 +2,10 @@
 
 use super::observer::{AcceptedStep, Observer};
 use crate::{
-    kernel::recorder::{Recorder, Vector, zero_cells},
+    kernel::{
+        events::schedule::any_due,
+        recorder::{Recorder, Vector, zero_cells},
+    },
     problem::{Feature, long_run::LEAST_SIZE, schema::LyapunovCells},
     tape::{Bitwise, Value},
 };
@@ -61,8 +64,9 @@ impl Observer for Lyapunov {
         orthogonalize(r);
     }
 
+    /// Events that fire together share their shifts, which hold for the vectors as they were at the first.
     fn after_event(&self, r: &Recorder, _: &[Value]) {
-        orthogonalize(r);
+        r.when(r.not(any_due(r)), || orthogonalize(r));
     }
 
     fn after_transient(&self, r: &Recorder) {

@@ -5,10 +5,17 @@ use super::{
     observer::{AcceptedStep, Observer},
 };
 use crate::{
-    kernel::recorder::{Recorder, zero_cells},
-    model::CoordinateKind,
+    kernel::{
+        events::{
+            conditions::{has_watch, holds},
+            schedule::any_due,
+        },
+        recorder::{Recorder, zero_cells},
+    },
+    model::{Awaited, CoordinateKind},
     problem::{
         Feature,
+        events::Watch,
         long_run::{BEYOND_SPAN, DIED_AWAY, HALVINGS_AT_REST, Stillness},
         schema::{EventCells, ExtentCells, LyapunovCells, RestCells},
     },
@@ -94,10 +101,26 @@ fn outlasts_forcing(r: &Recorder, slopes: &[Value], time: Value) -> Condition {
     r.not(is_lull)
 }
 
-/// Whether none of the user's events with given times is still to fire.
+/// Whether none of the model's events with given times is still to fire.
 fn timed_events_are_over(r: &Recorder) -> Condition {
     let beyond_span = r.constant(BEYOND_SPAN * r.problem.span().duration());
     r.all(r.problem.timed_events().map(|event| r.less(beyond_span, r.word(r.read_event(event).next))))
+}
+
+/// Whether the condition may yet turn true, as its moving states go on with these `slopes` to the end of the span.
+fn is_to_come(r: &Recorder, awaited: &Awaited, slopes: &[Value]) -> Condition {
+    let Some(condition) = r.problem.system.events[awaited.event].trigger.condition().filter(|_| awaited.is_linear)
+    else {
+        return Condition::TRUE;
+    };
+    let time_left = r.sub(r.constant(BEYOND_SPAN * r.problem.span().duration()), r.clock().elapsed);
+    let now = r.state();
+    let mut at_end = now.clone();
+    for &j in &awaited.moving {
+        at_end[j] = r.renormalized(r.mul_add(slopes[j], time_left, now[j]));
+    }
+    let (margin, _) = r.evaluate(&condition.margin, &at_end);
+    r.and(has_watch(r, awaited.event, Watch::Armed), holds(r, condition, margin))
 }
 
 impl Observer for Rest {
@@ -128,7 +151,9 @@ impl Observer for Rest {
         let moved_at = r.select(are_still, rest.moved_at, r.clock().elapsed);
         let outlasts_forcing = outlasts_forcing(r, &slopes, r.word(r.sub(r.clock().elapsed, moved_at)));
 
-        let is_at_rest = r.all([are_still, will_stay, outlasts_forcing, timed_events_are_over(r)]);
+        let awaits = r.any(system.coordinates.awaited.iter().map(|awaited| is_to_come(r, awaited, &slopes)));
+        let events_are_over = r.all([r.not(awaits), timed_events_are_over(r), r.not(any_due(r))]);
+        let is_at_rest = r.all([are_still, will_stay, outlasts_forcing, events_are_over]);
         r.write(0, RestCells { doublings: doublings_when_moving, reached: r.indicator(is_at_rest), moved_at });
         if r.problem.layout.has(Feature::Steady) {
             // The event that ends a member at rest becomes due now.

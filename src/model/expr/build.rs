@@ -73,9 +73,48 @@ impl Expr {
         Self::of(Kind::Call(function, Box::new(self)))
     }
 
+    /// `yes` where this expression is positive, and otherwise `no`.
+    pub fn chooses(self, yes: Self, no: Self) -> Self {
+        Self::of(Kind::choice(self, yes, no))
+    }
+
+    /// 1 where this expression is positive, and otherwise 0. Unlike a switch, it is not located.
+    pub fn positive(&self) -> Self {
+        self.clone().apply(Unary::Step)
+    }
+
+    pub fn negative(&self) -> Self {
+        (-self.clone()).apply(Unary::Step)
+    }
+
     /// 0 where this expression is 0, and otherwise 1.
     pub fn nonzero(&self) -> Self {
-        self.clone().apply(Unary::Step) + (-self.clone()).apply(Unary::Step)
+        self.positive() + self.negative()
+    }
+
+    pub fn sign(&self) -> Self {
+        self.positive() - self.negative()
+    }
+
+    /// 0 where this expression is 1, and 1 where it is 0.
+    pub fn complement(self) -> Self {
+        Self::number(1.0) - self
+    }
+
+    /// The expression with a number in place of a state. A choice that this decides gives way to its branch.
+    pub fn with_state_at(&self, state: usize, value: f64) -> Self {
+        self.map(&mut |node| match &node.kind {
+            Kind::Symbol(Symbol::State(j)) if *j == state => Some(Self::number(value)),
+            Kind::Choice { test, yes, no } => {
+                let test = test.with_state_at(state, value);
+                let branch = |branch: &Self| branch.with_state_at(state, value);
+                Some(match test.fixed_value() {
+                    Some(test) => branch(if test > 0.0 { yes } else { no }),
+                    None => test.chooses(branch(yes), branch(no)),
+                })
+            }
+            _ => None,
+        })
     }
 
     /// The sum of the absolute values of the terms, as if the expression were multiplied out. `a*(b - c)/(d - e)` gives
@@ -89,12 +128,13 @@ impl Expr {
                 });
                 Self::product(sizes.collect())
             }
+            Kind::Choice { test, yes, no } => test.clone().chooses(yes.size_of_terms(), no.size_of_terms()),
             _ => self.absolute(),
         }
     }
 
-    /// |x|, as x times its sign. Expressions have no function `abs`.
-    fn absolute(&self) -> Self {
+    /// |x|, as x times its sign. Unlike the user's `abs`, it has no switch.
+    pub fn absolute(&self) -> Self {
         let sign = Self::number(2.0) * self.clone().apply(Unary::Step) - Self::number(1.0);
         self.clone() * sign
     }
@@ -114,6 +154,10 @@ impl Expr {
             }
             Kind::Product(factors) => product_without_factor(factors, state),
             Kind::Power { base, exponent } => power_without_factor(base, exponent, state),
+            Kind::Choice { test, yes, no } => {
+                let [yes, no] = [yes.without_factor(state)?, no.without_factor(state)?];
+                Some(test.clone().chooses(yes, no))
+            }
             _ => None,
         }
     }

@@ -3,6 +3,7 @@
 use super::{Expr, Kind, Part, Symbol, Unary, bernoulli};
 use crate::tape::TINY;
 use smallvec::{SmallVec, smallvec};
+use std::cmp::Ordering;
 
 /// A computed value, with a bound on its round-off.
 #[derive(Debug, Clone, Copy)]
@@ -50,13 +51,26 @@ fn power(base: f64, exponent: f64) -> f64 {
 }
 
 fn call(function: Unary, x: f64) -> f64 {
-    function.apply(if function == Unary::Sqrt { flushed_base(x, 0.5) } else { x })
+    match function {
+        _ if x.is_nan() => x,
+        Unary::Sqrt => function.apply(flushed_base(x, 0.5)),
+        _ => function.apply(x),
+    }
 }
 
 /// A number for each factor of a product. Most products have at most four factors, and then need no allocation.
 type PerFactor = SmallVec<[f64; 4]>;
 
 impl Expr {
+    /// The branch of a choice that is taken. If the test has no value, it stands for both.
+    pub fn taken<'a>(test: &'a Self, yes: &'a Self, no: &'a Self, symbol: &impl Fn(Symbol) -> f64) -> &'a Self {
+        match test.evaluate(symbol).partial_cmp(&0.0) {
+            Some(Ordering::Greater) => yes,
+            Some(_) => no,
+            None => test,
+        }
+    }
+
     /// The value, or NaN. An infinite value becomes NaN at once, so that `1/(1/0)` does not come out as 0.
     pub fn evaluate(&self, symbol: &impl Fn(Symbol) -> f64) -> f64 {
         let value = match &self.kind {
@@ -72,6 +86,8 @@ impl Expr {
             }),
             Kind::Power { base, exponent } => power(base.evaluate(symbol), exponent.evaluate(symbol)),
             Kind::Call(function, argument) => call(*function, argument.evaluate(symbol)),
+            Kind::Choice { test, yes, no } => Self::taken(test, yes, no, symbol).evaluate(symbol),
+            Kind::Switch { kind, argument, .. } => call(kind.function(), argument.evaluate(symbol)),
         };
         if value.is_finite() { value } else { f64::NAN }
     }
@@ -90,7 +106,8 @@ impl Expr {
         }
         match &self.kind {
             Kind::Symbol(Symbol::State(j)) => gradient[*j] += weight,
-            Kind::Number(_) | Kind::Symbol(Symbol::Parameter(_)) => {}
+            Kind::Number(_) | Kind::Symbol(Symbol::Parameter(_)) | Kind::Switch { .. } => {}
+            Kind::Choice { test, yes, no } => Self::taken(test, yes, no, symbol).add_gradient(symbol, weight, gradient),
             Kind::Sum(terms) => {
                 for Part { is_inverse: subtract, expr: term } in terms {
                     term.add_gradient(symbol, if *subtract { -weight } else { weight }, gradient);
@@ -139,6 +156,8 @@ impl Expr {
                 let Rounded { value: x, error } = of(argument);
                 Rounded { value: call(*function, x), error: slope_of(*function, x).abs() * error }
             }
+            Kind::Choice { test, yes, no } => return of(Self::taken(test, yes, no, &|name| symbol(name).value)),
+            Kind::Switch { .. } => Rounded::exact(self.evaluate(&|name| symbol(name).value)),
         };
         Rounded { value, error: error + value.abs() }
     }
@@ -187,11 +206,16 @@ fn slope_of(function: Unary, x: f64) -> f64 {
         Unary::Sin => x.cos(),
         Unary::Cos => -x.sin(),
         Unary::Tanh => 1.0 - x.tanh().powi(2),
+        Unary::Atan => 1.0 / (1.0 + x * x),
+        Unary::Expm1 => x.exp(),
+        Unary::Log1p => 1.0 / (1.0 + x),
+        Unary::LnGamma => Unary::Digamma.apply(x),
         Unary::OrOne => 1.0,
         Unary::Logistic => function.apply(x) * function.apply(-x),
         Unary::Softplus => Unary::Logistic.apply(x),
         Unary::Bernoulli => bernoulli::slope(x),
         Unary::BernoulliSlope => bernoulli::curvature(x),
-        Unary::Step | Unary::Ceil => 0.0,
+        // No derivative of a constant is differentiated again.
+        Unary::Step | Unary::Floor | Unary::Ceil | Unary::Digamma => 0.0,
     }
 }

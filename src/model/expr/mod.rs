@@ -9,11 +9,12 @@ mod record;
 mod shape;
 mod special;
 
+use crate::base::limits;
 /// The reference back end names the functions through this module, since it takes nothing from `tape`.
 pub use crate::tape::{Unary, bernoulli};
 pub use evaluate::{NEARLY_POSITIVE, Rounded, flushed_base};
 pub use shape::{Factor, Factors};
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 /// What a name stands for. States and parameters are each numbered from 0, in the order of the model file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -26,6 +27,16 @@ impl Symbol {
     /// The number of the state, if the symbol is one.
     pub fn state(self) -> Option<usize> {
         if let Self::State(j) = self { Some(j) } else { None }
+    }
+
+    /// Stands for forcing number k until the model is bound, as `TIME` does for `t`.
+    pub fn forcing(k: usize) -> Self {
+        Self::State(usize::MAX - 1 - k)
+    }
+
+    /// Likewise stands for entry k of an event's `values`.
+    pub fn listed_value(k: usize) -> Self {
+        Self::forcing(limits::FORCINGS + k)
     }
 
     /// The number of the parameter, if the symbol is one.
@@ -65,6 +76,35 @@ pub enum Kind {
         exponent: Box<Expr>,
     },
     Call(Unary, Box<Expr>),
+    /// `yes` where the test is positive, and otherwise `no`. The branch that is not taken need have no value.
+    Choice {
+        test: Box<Expr>,
+        yes: Box<Expr>,
+        no: Box<Expr>,
+    },
+    /// A function of the user's that jumps. In equations and conditions, `switches.rs` puts a state in its place.
+    Switch {
+        kind: SwitchKind,
+        argument: Box<Expr>,
+        /// What the user wrote, for messages.
+        text: Arc<str>,
+    },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SwitchKind {
+    /// 1 where the argument is positive, and otherwise 0.
+    Above,
+    /// The same, as the test between two branches that meet where the argument is 0.
+    Kink,
+    Floor,
+}
+
+impl SwitchKind {
+    /// The function that has the switch's value.
+    pub fn function(self) -> Unary {
+        if self == Self::Floor { Unary::Floor } else { Unary::Step }
+    }
 }
 
 /// A term of a sum, or a factor of a product.
@@ -120,8 +160,17 @@ impl Expr {
 
     /// Whether the expression holds a symbol that is `wanted`.
     pub fn mentions(&self, wanted: impl Fn(Symbol) -> bool) -> bool {
+        self.contains(|node| matches!(node.kind, Kind::Symbol(symbol) if wanted(symbol)))
+    }
+
+    pub fn mentions_state(&self, state: usize) -> bool {
+        self.mentions(|symbol| symbol == Symbol::State(state))
+    }
+
+    /// Whether the expression, or any expression within it, is `wanted`.
+    pub fn contains(&self, wanted: impl Fn(&Expr) -> bool) -> bool {
         let mut found = false;
-        self.walk(&mut |node| found |= matches!(node.kind, Kind::Symbol(symbol) if wanted(symbol)));
+        self.walk(&mut |node| found |= wanted(node));
         found
     }
 
@@ -145,6 +194,10 @@ impl Expr {
             Kind::Product(factors) => Kind::Product(map_parts(factors)),
             Kind::Power { base, exponent } => Kind::power(base.map(replace), exponent.map(replace)),
             Kind::Call(function, argument) => Kind::Call(*function, Box::new(argument.map(replace))),
+            Kind::Choice { test, yes, no } => Kind::choice(test.map(replace), yes.map(replace), no.map(replace)),
+            Kind::Switch { kind, argument, text } => {
+                Kind::Switch { kind: *kind, argument: Box::new(argument.map(replace)), text: text.clone() }
+            }
         };
         Expr::new(kind, self.span.clone())
     }
@@ -155,15 +208,20 @@ impl Kind {
         Self::Power { base: Box::new(base), exponent: Box::new(exponent) }
     }
 
+    pub fn choice(test: Expr, yes: Expr, no: Expr) -> Self {
+        Self::Choice { test: Box::new(test), yes: Box::new(yes), no: Box::new(no) }
+    }
+
     fn children(&self) -> impl Iterator<Item = &Expr> {
         let parts: &[Part] = match self {
             Self::Sum(parts) | Self::Product(parts) => parts,
             _ => &[],
         };
-        let arguments: [Option<&Expr>; 2] = match self {
-            Self::Power { base, exponent } => [Some(base), Some(exponent)],
-            Self::Call(_, argument) => [Some(argument), None],
-            _ => [None, None],
+        let arguments: [Option<&Expr>; 3] = match self {
+            Self::Power { base, exponent } => [Some(base), Some(exponent), None],
+            Self::Call(_, argument) | Self::Switch { argument, .. } => [Some(argument), None, None],
+            Self::Choice { test, yes, no } => [Some(test), Some(yes), Some(no)],
+            _ => [None; 3],
         };
         parts.iter().map(|part| &part.expr).chain(arguments.into_iter().flatten())
     }

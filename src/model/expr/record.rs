@@ -43,8 +43,30 @@ impl<S: Fn(Symbol) -> Value> Recording<'_, S> {
             Kind::Call(Unary::Softplus, argument) => special::softplus(self.tape, self.expr(argument)),
             Kind::Call(Unary::Bernoulli, argument) => special::bernoulli(self.tape, self.expr(argument)),
             Kind::Call(Unary::BernoulliSlope, argument) => special::bernoulli_slope(self.tape, self.expr(argument)),
+            Kind::Call(Unary::Expm1, argument) => special::expm1(self.tape, self.expr(argument)),
+            Kind::Call(Unary::Log1p, argument) => special::log1p(self.tape, self.expr(argument)),
             Kind::Call(function, argument) => self.tape.call(*function, self.expr(argument)),
+            Kind::Choice { test, yes, no } => {
+                // A step is positive just where its argument is.
+                let test = match &test.kind {
+                    Kind::Call(Unary::Step, argument) => argument,
+                    _ => test,
+                };
+                let value = self.expr(test);
+                let chosen = self.tape.select(self.tape.less(Value::ZERO, value), self.expr(yes), self.expr(no));
+                self.unless_undefined(test, value, chosen)
+            }
+            Kind::Switch { kind, argument, .. } => {
+                let value = self.expr(argument);
+                self.unless_undefined(argument, value, self.tape.call(kind.function(), value))
+            }
         }
+    }
+
+    /// `result`, or NaN if the `value` of a constant `operand` is NaN. A comparison would hide that. For an operand with states,
+    /// the kernel keeps track of what has a value.
+    fn unless_undefined(&self, operand: &Expr, value: Value, result: Value) -> Value {
+        if operand.has_state { result } else { self.tape.select(self.tape.equal(value, value), result, value) }
     }
 
     fn sum(&self, terms: &[Part]) -> Value {

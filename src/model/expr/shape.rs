@@ -1,6 +1,6 @@
-//! Looks at how an expression is written: whether two are the same, and what the factors of one are.
+//! Looks at how an expression is written: whether two are the same, and what the terms and the factors of one are.
 
-use super::{Expr, Kind, Part, Unary};
+use super::{Expr, Kind, Part, Unary, direct};
 
 /// An expression as a sign and a list of factors. No factor is itself a product or a negation.
 pub struct Factors<'a> {
@@ -51,6 +51,22 @@ impl Expr {
         factors
     }
 
+    /// The terms, with all brackets between them taken away, and without zeros. `a - (b - 0)` has the terms a and -b.
+    pub fn terms(&self) -> Vec<Part> {
+        match &self.kind {
+            Kind::Number(0.0) => Vec::new(),
+            Kind::Sum(terms) => {
+                let signed =
+                    |outer: &Part, inner: Part| Part { is_inverse: outer.is_inverse != inner.is_inverse, ..inner };
+                terms
+                    .iter()
+                    .flat_map(|outer| outer.expr.terms().into_iter().map(move |inner| signed(outer, inner)))
+                    .collect()
+            }
+            _ => vec![direct(self.clone())],
+        }
+    }
+
     /// Whether the expression is negative where its names are positive. There is no answer if it may have either sign.
     pub fn is_negative(&self) -> Option<bool> {
         match &self.kind {
@@ -59,7 +75,8 @@ impl Expr {
             Kind::Call(Unary::Exp | Unary::Sqrt | Unary::Logistic | Unary::Softplus | Unary::Bernoulli, _) => {
                 Some(false)
             }
-            Kind::Call(..) => None,
+            Kind::Call(..) | Kind::Switch { .. } => None,
+            Kind::Choice { yes, no, .. } => yes.is_negative().filter(|&sign| no.is_negative() == Some(sign)),
             Kind::Sum(terms) => {
                 let mut signs = terms.iter().map(|term| Some(term.expr.is_negative()? != term.is_inverse));
                 let first = signs.next()??;
@@ -99,6 +116,12 @@ impl Expr {
                 a.is_same_as(b) && m.is_same_as(n)
             }
             (Kind::Call(f, a), Kind::Call(g, b)) => f == g && a.is_same_as(b),
+            (Kind::Switch { kind: f, argument: a, .. }, Kind::Switch { kind: g, argument: b, .. }) => {
+                f == g && a.is_same_as(b)
+            }
+            (Kind::Choice { .. }, Kind::Choice { .. }) => {
+                self.kind.children().zip(other.kind.children()).all(|(a, b)| a.is_same_as(b))
+            }
             _ => false,
         }
     }

@@ -1,12 +1,29 @@
-//! The logistic function, its integral and Bernoulli's function, recorded in the functions that a kernel can expand into series.
+//! Functions that are recorded in those that a kernel can expand into series.
 //!
-//! Each has two formulas that are equal in exact arithmetic, and takes the one that keeps its digits. The choice is a weight of
-//! 0 or 1 that stays the same during a step, so the series of the whole is that of the chosen formula.
+//! The logistic function, its integral and Bernoulli's function each have two formulas that are equal in exact arithmetic. Each takes
+//! the one that keeps its digits. The choice is a weight of 0 or 1 that stays the same during a step, so the series of the whole is that of the chosen formula.
 
 use crate::tape::{
     Tape, Unary, Value,
     bernoulli::{NEAR_ZERO, polynomial},
 };
+
+/// exp(x) - 1 is tanh(x/2) (exp(x) + 1), in which nothing cancels.
+pub fn expm1(tape: &Tape, x: Value) -> Value {
+    let tanh = tape.call(Unary::Tanh, tape.mul(tape.constant(0.5), x));
+    tape.mul(tanh, tape.add(tape.call(Unary::Exp, x), Value::ONE))
+}
+
+/// ln(1 + x) loses the digits of a small x, and one step of Newton's method on `expm1` brings them back. Below -1/2 none are lost.
+pub fn log1p(tape: &Tape, x: Value) -> Value {
+    if let Some(number) = tape.as_constant(x) {
+        return tape.constant(number.ln_1p());
+    }
+    let sum = tape.add(Value::ONE, x);
+    let rough = tape.call(Unary::Ln, sum);
+    let correction = tape.div(tape.sub(x, expm1(tape, rough)), sum);
+    tape.mul_add(tape.call(Unary::Step, tape.add(x, tape.constant(0.5))), correction, rough)
+}
 
 /// `yes` where the weight is 1, and `no` where it is 0. Both must be finite.
 fn choose(tape: &Tape, weight: Value, yes: Value, no: Value) -> Value {

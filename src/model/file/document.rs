@@ -9,7 +9,8 @@ use toml::de::{DeTable, DeValue};
 
 /// The keys that stand before the first table.
 const TOP_KEYS: [&str; 3] = ["name", "description", "positive"];
-const TABLES: [&str; 7] = ["state", "parameters", "definitions", "equations", "invariants", "events", "run"];
+const TABLES: [&str; 9] =
+    ["state", "parameters", "forcing", "definitions", "equations", "invariants", "outputs", "events", "run"];
 /// The keys of the table `[run]`.
 pub const RUN_KEYS: [&str; 2] = ["t_end", "dt"];
 

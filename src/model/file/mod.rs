@@ -3,6 +3,7 @@
 mod document;
 mod entry;
 mod events;
+mod forcing;
 mod hints;
 mod order;
 mod scope;
@@ -37,15 +38,24 @@ fn read_document(document: &Document, source: &str, default_name: &str) -> Resul
     let state_entries = document.table_of_names("state", limits::STATES)?;
     let parameter_entries = document.table_of_names("parameters", limits::PARAMETERS)?;
     let invariant_entries = document.table_of_names("invariants", limits::INVARIANTS)?;
+    let forcing_entries = document.table_of_names("forcing", limits::FORCINGS)?;
+    let output_entries = document.table_of_names("outputs", limits::OUTPUTS)?;
     if state_entries.is_empty() {
         let remedy = "Add a [state] table with each state's initial value, such as x = 1.0";
         return Err(Fault::new(0..0, "the model has no states", remedy));
     }
 
-    let mut scope = Scope::new(source, &state_entries, &parameter_entries)?;
+    let mut scope = Scope::new(source, &state_entries, &parameter_entries, &forcing_entries)?;
     scope.define(&document.table_of_names("definitions", limits::DEFINITIONS)?)?;
     for entry in &invariant_entries {
         scope.validate_new_name(entry)?;
+    }
+    // An output may have the name of the definition or the forcing that it shows.
+    if let Some(entry) = output_entries.iter().find(|entry| entry::find(&state_entries, entry.name).is_some()) {
+        return Err(entry.key_fault(
+            format!("`{}` is a state, and is reported as it is", entry.name),
+            "Give the output another name",
+        ));
     }
 
     let parameters = read_constants(&scope, &parameter_entries)?;
@@ -58,9 +68,12 @@ fn read_document(document: &Document, source: &str, default_name: &str) -> Resul
         parameter_order: parameter_order(&parameters, &parameter_entries)?,
         equations: read_equations(&scope, &document.table("equations")?, &state_entries, parameters.len())?.into(),
         parameters: parameters.into(),
-        invariants: read_invariants(&scope, &invariant_entries)?,
+        invariants: read_reported(&scope, &invariant_entries, "invariants")?,
+        outputs: read_reported(&scope, &output_entries, "outputs")?,
+        forcings: forcing_entries.iter().map(|entry| forcing::read(&scope, entry, source)).collect::<Result<_, _>>()?,
+        forcing_digest: None,
         events: match document.get("events") {
-            Some(list) => events::read(&scope, list)?,
+            Some(list) => events::read(&mut scope, list)?,
             None => Vec::new(),
         },
         symbols: Arc::new(scope.states_and_parameters().map(|(name, symbol)| (name.to_owned(), symbol)).collect()),
@@ -68,11 +81,12 @@ fn read_document(document: &Document, source: &str, default_name: &str) -> Resul
         dt: run.dt,
         origin: String::new(),
         source: String::new(),
-        note: None,
+        notes: Vec::new(),
         options: Options::default(),
         peak: None,
         logged: vec![false; state_entries.len()],
         hidden: 0,
+        hidden_events: 0,
         coordinates: 0,
     })
 }
@@ -125,22 +139,23 @@ fn read_equations(
     Ok(equations)
 }
 
-fn read_invariants(scope: &Scope, entries: &[Entry]) -> Result<Vec<Definition>, Fault> {
-    let mut invariants = Vec::new();
+/// Reads the invariants or the outputs, as `plural` says.
+fn read_reported(scope: &Scope, entries: &[Entry], plural: &str) -> Result<Vec<Definition>, Fault> {
+    let mut definitions = Vec::new();
     let mut total_size = 0;
     for entry in entries {
         let expr = scope.expression(entry)?;
         total_size += expr.size;
         if total_size > limits::INVARIANT_TERMS {
             let problem = format!(
-                "the invariants pass the limit of {} numbers, names and operations here",
+                "the {plural} pass the limit of {} numbers, names and operations here",
                 limits::INVARIANT_TERMS
             );
-            return Err(entry.key_fault(problem, "Declare fewer or shorter invariants"));
+            return Err(entry.key_fault(problem, format!("Declare fewer or shorter {plural}")));
         }
-        invariants.push(Definition { name: entry.name.to_owned(), expr });
+        definitions.push(Definition { name: entry.name.to_owned(), expr });
     }
-    Ok(invariants)
+    Ok(definitions)
 }
 
 /// The table `[run]`, which holds the defaults for `--t-end` and `--dt`.

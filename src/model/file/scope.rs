@@ -7,9 +7,9 @@ use crate::{
     base::limits,
     model::{
         events::Inequality,
-        expr::{Expr, Kind, Symbol},
+        expr::{Expr, Kind, Symbol, Unary},
         fault::Fault,
-        parse::parse_inequality,
+        parse::parse_condition,
     },
 };
 use indexmap::IndexMap;
@@ -27,21 +27,39 @@ fn definition_of(symbol: Symbol) -> Option<usize> {
 pub struct Scope<'a> {
     /// The text of the file.
     source: &'a str,
-    /// The states, then the parameters, and then the definitions.
+    /// The states, the parameters, the forcings and the definitions, in that order.
     symbols: IndexMap<String, Symbol>,
+    /// How many of them are states or parameters.
+    settable: usize,
     /// Each definition, with the definitions that it uses written out.
     definitions: Vec<Expr>,
-    /// How many nodes the definitions have added to expressions so far.
+    /// How many nodes definitions and functions have added to expressions so far.
     inserted: Cell<usize>,
 }
 
 impl<'a> Scope<'a> {
-    /// Declares the names of the states and the parameters.
-    pub fn new(source: &'a str, states: &[Entry], parameters: &[Entry]) -> Result<Self, Fault> {
-        let mut scope = Self { source, symbols: IndexMap::new(), definitions: Vec::new(), inserted: Cell::new(0) };
+    /// Declares the names of the states, the parameters and the forcings.
+    pub fn new(source: &'a str, states: &[Entry], parameters: &[Entry], forcings: &[Entry]) -> Result<Self, Fault> {
+        let settable = states.len() + parameters.len();
+        let mut scope =
+            Self { source, symbols: IndexMap::new(), settable, definitions: Vec::new(), inserted: Cell::new(0) };
         scope.declare(states, Symbol::State)?;
         scope.declare(parameters, Symbol::Parameter)?;
+        scope.declare(forcings, Symbol::forcing)?;
         Ok(scope)
+    }
+
+    /// Lets `read` use the names of an event's `values` too.
+    pub fn with_values<T>(
+        &mut self,
+        values: &[Entry],
+        read: impl FnOnce(&Self) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
+        let declared = self.symbols.len();
+        self.declare(values, Symbol::listed_value)?;
+        let result = read(self);
+        self.symbols.truncate(declared);
+        result
     }
 
     /// Lets the name of entry k stand for `symbol(k)`.
@@ -57,7 +75,10 @@ impl<'a> Scope<'a> {
     pub fn validate_new_name(&self, entry: &Entry) -> Result<(), Fault> {
         if self.symbols.contains_key(entry.name) {
             let problem = format!("the name `{}` is used twice", entry.name);
-            return Err(entry.key_fault(problem, "Give each state, parameter, definition and invariant its own name"));
+            return Err(entry.key_fault(
+                problem,
+                "Give each state, parameter, forcing, definition, invariant and listed value its own name",
+            ));
         }
         Ok(())
     }
@@ -67,7 +88,9 @@ impl<'a> Scope<'a> {
         self.declare(entries, |k| Symbol::Parameter(FIRST_DEFINITION + k))?;
         let mut written = Vec::new();
         for entry in entries {
-            written.push(entry.expression(self.source, &self.symbols)?);
+            let expr = entry.expression(self.source, &self.symbols)?;
+            self.count_copies(&expr, entry)?;
+            written.push(expr);
         }
         let needs: Vec<Vec<usize>> =
             written.iter().map(|expr| expr.symbols().into_iter().filter_map(definition_of).collect()).collect();
@@ -81,19 +104,46 @@ impl<'a> Scope<'a> {
 
     /// The names of the states and the parameters, each with its symbol.
     pub fn states_and_parameters(&self) -> impl Iterator<Item = (&str, Symbol)> {
-        let all = self.symbols.iter().map(|(name, &symbol)| (name.as_str(), symbol));
-        all.filter(|&(_, symbol)| definition_of(symbol).is_none())
+        self.symbols.iter().take(self.settable).map(|(name, &symbol)| (name.as_str(), symbol))
     }
 
     /// The state or parameter of this name.
     pub fn state_or_parameter(&self, name: &str) -> Option<Symbol> {
-        self.symbols.get(name).copied().filter(|&symbol| definition_of(symbol).is_none())
+        let (position, _, &symbol) = self.symbols.get_full(name)?;
+        (position < self.settable).then_some(symbol)
     }
 
     /// Reads an entry's value as an expression in the states, the parameters and time.
     pub fn expression(&self, entry: &Entry) -> Result<Expr, Fault> {
         let written = entry.expression(self.source, &self.symbols)?;
+        self.count_copies(&written, entry)?;
         self.write_out_definitions(&written, entry)
+    }
+
+    /// Reads an entry's value as a number, which may be written as an expression in numbers.
+    pub fn number(&self, entry: &Entry) -> Result<f64, Fault> {
+        let remedy = "Give a finite number. A parameter can scale it where it is used";
+        self.expression(entry)?
+            .fixed_value()
+            .ok_or_else(|| entry.value_fault(format!("`{}` takes only numbers", entry.name), remedy))
+    }
+
+    /// Counts what functions have added to a parsed expression, which is all that goes beyond a node for each byte of its text.
+    fn count_copies(&self, parsed: &Expr, entry: &Entry) -> Result<(), Fault> {
+        self.inserted.update(|inserted| inserted + parsed.size.saturating_sub(entry.value.span().len()));
+        self.validate_size(parsed, entry)
+    }
+
+    fn validate_size(&self, expr: &Expr, entry: &Entry) -> Result<(), Fault> {
+        if self.inserted.get() > limits::INSERTED_TERMS || expr.depth > limits::DEPTH {
+            let problem = format!(
+                "written out, the definitions and functions pass the limit of {} terms or {} levels here",
+                limits::INSERTED_TERMS,
+                limits::DEPTH
+            );
+            return Err(entry.value_fault(problem, "Use fewer definitions or functions within each other"));
+        }
+        Ok(())
     }
 
     /// Reads an entry's value as an expression in the parameters alone.
@@ -110,7 +160,8 @@ impl<'a> Scope<'a> {
     /// Reads an entry's value as the condition of an event.
     pub fn inequality(&self, entry: &Entry) -> Result<Inequality, Fault> {
         let text = entry.text("a condition in quotes, such as \"x > 1\"")?;
-        let written = parse_inequality(text, &self.symbols).map_err(|fault| self.locate(entry, fault))?;
+        let written = parse_condition(text, &self.symbols).map_err(|fault| self.locate(entry, fault))?;
+        self.count_copies(&written.margin, entry)?;
         Ok(Inequality { margin: self.write_out_definitions(&written.margin, entry)?, ..written })
     }
 
@@ -130,13 +181,10 @@ impl<'a> Scope<'a> {
             // passed.
             if is_too_large() { None } else { Some(definition.clone()) }
         });
-        if is_too_large() || written_out.depth > limits::DEPTH {
-            let problem = format!(
-                "written out, the definitions pass the limit of {} terms or {} levels here",
-                limits::INSERTED_TERMS,
-                limits::DEPTH
-            );
-            return Err(entry.value_fault(problem, "Use fewer definitions within each other"));
+        self.validate_size(&written_out, entry)?;
+        if written_out.contains(|node| node.has_state && matches!(node.kind, Kind::Call(Unary::LnGamma, _))) {
+            return Err(entry
+                .value_fault("`lgamma` here depends on a state or on time", "Give it numbers and parameters alone"));
         }
         Ok(written_out)
     }

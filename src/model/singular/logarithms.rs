@@ -31,6 +31,12 @@ fn guard(expr: &Expr, multipliers: &[&Expr]) -> Expr {
         }
         Kind::Call(Unary::Ln, argument) => Kind::Call(Unary::Ln, Box::new(guard_argument(argument, multipliers))),
         Kind::Call(function, argument) => Kind::Call(*function, Box::new(guard(argument, &[]))),
+        Kind::Choice { test, yes, no } => {
+            Kind::choice(guard(test, &[]), guard(yes, multipliers), guard(no, multipliers))
+        }
+        Kind::Switch { kind, argument, text } => {
+            Kind::Switch { kind: *kind, argument: Box::new(guard(argument, &[])), text: text.clone() }
+        }
         Kind::Number(_) | Kind::Symbol(_) => expr.kind.clone(),
     };
     Expr::new(kind, expr.span.clone())

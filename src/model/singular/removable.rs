@@ -44,6 +44,9 @@ struct ExpMinusOne {
 }
 
 fn as_exp_minus_one(expr: &Expr) -> Option<ExpMinusOne> {
+    if let Kind::Call(Unary::Expm1, z) = &expr.kind {
+        return Some(ExpMinusOne { scale: Expr::number(1.0), z: *z.clone() });
+    }
     let Kind::Sum(terms) = &expr.kind else { return None };
     let [first, second] = terms.as_slice() else { return None };
     let (constant, varying) = if first.expr.has_state { (second, first) } else { (first, second) };

@@ -77,14 +77,14 @@ fn labelled_coordinates(setup: &Setup, tally: &Tally) -> Vec<Coordinate> {
     coordinates
 }
 
-/// What a map's values are. `name` is that of the measure's invariant, state or event.
+/// What a map's values are. `name` is that of the measure's invariant, state, event or output.
 fn describe(measure: Measure, name: &str) -> String {
     match measure {
         Measure::Drift(_) => format!("largest |drift| of {name}"),
         Measure::Min(_) => format!("minimum of {name}"),
         Measure::Max(_) => format!("maximum of {name}"),
         Measure::Mean(_) => format!("time average of {name}"),
-        Measure::Final(_) => format!("final {name}"),
+        Measure::Final(_) | Measure::Output(_) => format!("final {name}"),
         Measure::Survivors => "survivors".to_owned(),
         Measure::FirstExtinction => "time of the first extinction".to_owned(),
         Measure::Extinction(_) => format!("time of extinction of {name}"),
@@ -267,6 +267,8 @@ impl Gallery<'_> {
     }
 
     fn add_final_states(&mut self) {
+        /// Values that differ by less than this share of their size are the same, even after many steps in df64.
+        const ROUND_OFF: f64 = 1e-11;
         self.section = "Final states";
         let states = &self.setup.model.states;
         if let Some(FinalStates { panels, sampled }) = distributions::final_states(self.tally, states) {
@@ -278,6 +280,13 @@ impl Gallery<'_> {
         }
         for (state, name) in states.iter().enumerate() {
             self.add_map("final-map", name, &[Measure::Final(state)]);
+        }
+        for (output, name) in self.setup.model.outputs.iter().enumerate() {
+            // An output that only shows a forcing is the same for all members.
+            let extent = self.tally.distribution(Measure::Output(output)).and_then(|distribution| distribution.extent);
+            if extent.is_some_and(|extent| extent.most - extent.least > ROUND_OFF * extent.largest_size()) {
+                self.add_map("final-map", name, &[Measure::Output(output)]);
+            }
         }
     }
 

@@ -63,6 +63,7 @@ fn column_name(measure: Measure, setup: &Setup) -> Option<String> {
         Measure::EventTime(event) => format!("{}_t", events.get(event)?),
         Measure::Exponent(exponent) => columns::lyapunov(exponent),
         Measure::Sensitivity(which) => columns::sensitivities(states, &setup.transforms.sensitivity).nth(which)?,
+        Measure::Output(output) => format!("{}_final", setup.model.outputs.get(output)?),
         Measure::Failed | Measure::Drift(_) | Measure::Regime | Measure::Survivors | Measure::FirstExtinction => {
             return None;
         }

@@ -1,6 +1,5 @@
 //! Finds the header among the titles and comments at the top of a file, and with it the delimiter.
 
-use super::spellings::{Meaning, Spellings};
 use crate::{
     base::{error::Error, text},
     model::Model,
@@ -35,16 +34,16 @@ pub struct HeaderCandidate<'a> {
 /// How much a line looks like a header. Ratings compare by their fields in order, and the greater is the better.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct HeaderRating {
-    /// Whether the next row has a number below one of the model's names.
+    /// Whether the next row has a number below a known name.
     has_number_below: bool,
-    /// How many of the cells name a state or a parameter.
+    /// How many of the cells are known names.
     known_names: usize,
 }
 
-/// The header is the first line that names a state or a parameter and has a number below that name. A comment counts
+/// The header is the first line that has a name that `is_known`, and a number below that name. A comment counts
 /// only if no other line does, since NumPy writes its header as a comment. Failing both, the line with the most known
 /// names is taken, so that reading its rows can say what is wrong with them.
-pub fn find_header<'a>(sheet: &'a Sheet, spellings: &Spellings) -> Option<HeaderCandidate<'a>> {
+pub fn find_header(sheet: &Sheet, is_known: impl Fn(&str) -> bool) -> Option<HeaderCandidate<'_>> {
     // The two further lines are the header itself and the row below it.
     let lines: Vec<Line> =
         sheet.guessed_rows(None).take_while(|line| line.start <= SEARCHED_BYTES).take(LINES_ABOVE_HEADER + 2).collect();
@@ -53,7 +52,7 @@ pub fn find_header<'a>(sheet: &'a Sheet, spellings: &Spellings) -> Option<Header
     for (position, &line) in lines.iter().enumerate() {
         let next_row = lines[position + 1..].iter().copied().find(|line| !line.is_comment());
         let candidates =
-            sheet.dialect.delimiters().iter().filter_map(|&delimiter| rate(line, next_row, delimiter, spellings));
+            sheet.dialect.delimiters().iter().filter_map(|&delimiter| rate(line, next_row, delimiter, &is_known));
         // Among equal ratings `min_by_key` keeps the first, which has the preferred delimiter.
         let Some(candidate) = candidates.min_by_key(|candidate| Reverse(candidate.rating)) else { continue };
 
@@ -80,11 +79,10 @@ fn rate<'a>(
     line: Line<'a>,
     next_row: Option<Line>,
     delimiter: Delimiter,
-    spellings: &Spellings,
+    is_known: impl Fn(&str) -> bool,
 ) -> Option<HeaderCandidate<'a>> {
     let names = split(line.without_comment_mark(), delimiter);
-    let known_columns: Vec<usize> =
-        (0..names.len()).filter(|&column| spellings.meaning(&names[column]) != Meaning::Unknown).collect();
+    let known_columns: Vec<usize> = (0..names.len()).filter(|&column| is_known(&names[column])).collect();
     if known_columns.is_empty() {
         return None;
     }

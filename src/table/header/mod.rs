@@ -1,6 +1,6 @@
 //! The header of a table of members: where it is, and what each of its columns is for.
 
-mod locate;
+pub mod locate;
 mod roles;
 mod spellings;
 
@@ -23,7 +23,7 @@ use csv::StringRecord;
 use locate::{HeaderCandidate, SEARCHED_BYTES};
 pub use roles::Role;
 use roles::RoleFinder;
-use spellings::Spellings;
+use spellings::{Meaning, Spellings};
 
 /// How many rows below the header are studied to learn whether the first column numbers or names the rows. The number
 /// is a judgement: enough that a column of data is unlikely to pass for row numbers, and too few to cost any time.
@@ -42,7 +42,9 @@ impl<'a> Header<'a> {
     /// `output_names` are the columns that the model's members.csv can have.
     pub fn find(sheet: &'a Sheet, model: &Model, output_names: &Names, notes: &Notes) -> Result<Self> {
         let spellings = Spellings::new(model, output_names);
-        let Some(HeaderCandidate { line, delimiter, .. }) = locate::find_header(sheet, &spellings) else {
+        let Some(HeaderCandidate { line, delimiter, .. }) =
+            locate::find_header(sheet, |name| spellings.meaning(name) != Meaning::Unknown)
+        else {
             return Err(locate::missing_header_error(sheet, model));
         };
         check_text_above(sheet, line, delimiter, notes)?;
@@ -103,7 +105,7 @@ impl<'a> Header<'a> {
 }
 
 /// Notes that a title above the header is skipped. Refuses a row of numbers above it, which could be a lost member.
-fn check_text_above(sheet: &Sheet, header: Line, delimiter: Delimiter, notes: &Notes) -> Result<()> {
+pub fn check_text_above(sheet: &Sheet, header: Line, delimiter: Delimiter, notes: &Notes) -> Result<()> {
     let rows_above = sheet.guessed_rows(None).take_while(|row| row.number < header.number);
     let mut has_title = false;
     for row in rows_above.filter(|row| !row.is_comment()) {
@@ -123,7 +125,7 @@ fn check_text_above(sheet: &Sheet, header: Line, delimiter: Delimiter, notes: &N
 }
 
 /// The cells of the first rows below the header, without comments.
-fn first_rows(sheet: &Sheet, header: Line, delimiter: Delimiter) -> Vec<Vec<String>> {
+pub fn first_rows(sheet: &Sheet, header: Line, delimiter: Delimiter) -> Vec<Vec<String>> {
     sheet
         .guessed_rows(Some(header))
         .skip(1)
@@ -137,7 +139,7 @@ fn first_rows(sheet: &Sheet, header: Line, delimiter: Delimiter) -> Vec<Vec<Stri
 /// Whether each row starts with a name or a number for which the header has no cell. R's `write.table` writes such
 /// files, and so does pandas as aligned text. A wrong guess would shift every value by a column, so the header and the
 /// rows must both look like the work of those programs.
-fn omits_first_column(
+pub fn omits_first_column(
     sheet: &Sheet,
     header: Line,
     delimiter: Delimiter,

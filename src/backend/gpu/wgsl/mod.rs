@@ -54,7 +54,7 @@ impl Shader {
                 source.file(shader_file!("estimate"));
             }
         }
-        recorded::write_kernel(&mut source, &kernel, problem.layout);
+        recorded::write_kernel(&mut source, &kernel, problem);
         source.file(shader_file!("member"));
         source.file(if problem.stepping.has_clock() { shader_file!("attempts") } else { shader_file!("lockstep") });
 

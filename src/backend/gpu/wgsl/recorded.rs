@@ -8,10 +8,10 @@ use crate::{
     kernel::{
         Functions, Kernel, Routine, Target,
         algebra::{Algebra, Pivots, SMALLEST_PIVOT},
-        variables::{Form, Length},
+        variables::{Form, Length, ROWS},
     },
     model::System,
-    problem::{Feature, Layout, Storage},
+    problem::{Feature, Layout, Problem, Storage},
     tape::{Condition, Tape, Value},
 };
 
@@ -133,7 +133,8 @@ pub fn write_tested_functions(source: &mut Source, target: Target) {
 }
 
 /// Adds a thread's record and variables, and a function for each of the kernel's routines.
-pub fn write_kernel(source: &mut Source, kernel: &Kernel, layout: Layout) {
+pub fn write_kernel(source: &mut Source, kernel: &Kernel, problem: &Problem) {
+    let layout = problem.layout;
     source.heading("The member's record and variables, and the routines of src/kernel");
     // The kernel numbers its slots through the record's cells, and then through its variables.
     let mut slots = declare_record(source, layout);
@@ -141,6 +142,9 @@ pub fn write_kernel(source: &mut Source, kernel: &Kernel, layout: Layout) {
     // Only a survey changes the cells of the pace, so the attempts need not keep them in registers.
     write_load_and_store(source, "record", |feature| feature != Feature::Pace, layout, &slots);
     write_load_and_store(source, "pace", |feature| feature == Feature::Pace, layout, &slots);
+    if problem.system.has_events() {
+        write_load_rows(source, problem, &slots);
+    }
     kernel.routines.map(|name, routine| write_routine(source, name, routine, &slots));
 }
 
@@ -220,6 +224,30 @@ fn write_load_and_store(
     }
     source.text += &format!("\nfn load_{name}(first: u32) {{\n{loads}}}\n");
     source.text += &format!("\nfn store_{name}(first: u32) {{\n{stores}}}\n");
+}
+
+/// Adds the function `load_rows`, which fills the variable `ROWS` from the buffer `timetables`.
+fn write_load_rows(source: &mut Source, problem: &Problem, slots: &[Typed]) {
+    let mut body = String::new();
+    let mut first_cell = 0;
+    let mut entry = 0;
+    for (event, table) in problem.system.timetables() {
+        let [rows, width] = [table.rows(), table.width()];
+        let count = &slots[problem.layout.positions_of_event(event).count].text;
+        body += &format!("    let count{event} = pack_count({count}).x;\n");
+        body += &format!("    let first{event} = {first_cell}u + count{event} % {rows}u * {width}u;\n");
+        for offset in 0..width {
+            body += &format!(
+                "    {}[{}] = value(unpack(timetables[first{event} + {offset}u]));\n",
+                ROWS.name,
+                entry + offset
+            );
+        }
+        body += &format!("    {}[{}] = widen(Word(count{event} / {rows}u));\n", ROWS.name, entry + width);
+        first_cell += table.cells.len();
+        entry += width + 1;
+    }
+    source.text += &format!("\nfn load_rows() {{\n{body}}}\n");
 }
 
 fn write_routine(source: &mut Source, name: &str, routine: &Routine, slots: &[Typed]) {

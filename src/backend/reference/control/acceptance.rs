@@ -33,7 +33,8 @@ pub struct Candidate {
     pub steps: f64,
     /// The time after the step.
     time: Time,
-    turns_negative: bool,
+    /// The step's end, where densities that have truly turned negative still are so.
+    pub end: Vector,
 }
 
 /// What the events have to say about a candidate.
@@ -43,6 +44,8 @@ pub struct EventsView {
     /// Whether the step hides no crossing, and ends too far past none.
     pub allow_step: bool,
     pub have_piled_up: bool,
+    /// See `Crossings::lands_at_zero`.
+    pub lands_at_zero: bool,
 }
 
 /// What becomes of a candidate.
@@ -79,13 +82,16 @@ impl<R: Rounding> Trajectory<'_, R> {
         if let Some(state) = self.problem.system.time {
             proposal.next[state] = self.directed(time.elapsed);
         }
-        let turns_negative = self.settle_densities(&from, &mut proposal.next, &proposal.tolerances);
-        Candidate { clock, from, proposal, ends_at_boundary, completes_step, steps, time, turns_negative }
+        let end = self.settle_densities(&from, &mut proposal.next, &proposal.tolerances);
+        Candidate { clock, from, proposal, ends_at_boundary, completes_step, steps, time, end }
     }
 
     pub fn decide(&self, controller: &impl Controller, candidate: &Candidate, events: &EventsView) -> Decision {
-        let Candidate { clock, proposal, turns_negative, .. } = candidate;
+        let Candidate { clock, proposal, end, .. } = candidate;
         let system = &self.problem.system;
+        // An event may come in time to keep a density from turning negative.
+        let is_negative = (0..end.len()).any(|j| system.is_positive(j) && end[j] < 0.0);
+        let turns_negative = is_negative && events.allow_step && !events.lands_at_zero;
         let is_defined = events.are_defined && proposal.next.iter().all(|x| x.is_finite());
         let is_sound = proposal.is_accurate && is_defined && !turns_negative;
 
@@ -98,7 +104,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         if !is_defined && is_last_try && can_lack_value {
             return Decision::Fails(Progress::DIVERGED);
         }
-        if *turns_negative && is_last_try {
+        if turns_negative && is_last_try {
             return Decision::Fails(Progress::NEGATIVE);
         }
         if step_too_short || controller.is_out_of_steps(clock) {

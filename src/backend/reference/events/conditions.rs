@@ -23,6 +23,13 @@ pub struct Margin {
     pub round_off: f64,
 }
 
+impl Margin {
+    /// Whether the margin, at its present rate, reaches 0 within this time.
+    pub fn turns_within(self, time: f64) -> bool {
+        self.rate > 0.0 && -self.value <= self.rate * time
+    }
+}
+
 /// A `Watch` that an event is to have.
 pub struct NewWatch {
     pub event: usize,
@@ -36,7 +43,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         events.filter_map(|(number, event)| Some((number, event.trigger.condition()?)))
     }
 
-    pub(super) fn margin_value(&self, condition: &Inequality, u: &[f64]) -> f64 {
+    pub fn margin_value(&self, condition: &Inequality, u: &[f64]) -> f64 {
         condition.margin.evaluate(&self.problem.system.symbols(u, self.inputs))
     }
 
@@ -52,7 +59,7 @@ impl<'a, R: Rounding> Trajectory<'a, R> {
         Margin { value: self.margin_value(condition, u), round_off, rate: self.directed(dot(&gradient, slope)) }
     }
 
-    pub(super) fn has_watch(&self, event: usize, watch: Watch, cells: &[f64]) -> bool {
+    pub fn has_watch(&self, event: usize, watch: Watch, cells: &[f64]) -> bool {
         self.problem.layout.read_event(cells, event).next == watch.code()
     }
 

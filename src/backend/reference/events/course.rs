@@ -1,6 +1,9 @@
 //! What a step shows of a condition's margin. Counterpart: `kernel/events/course.rs`.
 
-use super::{conditions::Margin, hull::Inside};
+use super::{
+    conditions::{Margin, holds},
+    hull::Inside,
+};
 use crate::{
     backend::reference::{Rounding, Trajectory, gates::Path, linear::scale, methods::proposal::Proposal},
     method::Scheme,
@@ -53,8 +56,12 @@ impl<R: Rounding> Trajectory<'_, R> {
             }
         }
         let per_time = self.directed(1.0 / proposal.length);
-        let first = self.margin(condition, path.first, &scale(per_time, &path.first_slope));
+        let mut first = self.margin(condition, path.first, &scale(per_time, &path.first_slope));
         let last = self.margin(condition, path.last, &scale(per_time, &path.last_slope));
+        if condition.is_switch && first.value == 0.0 && holds(condition, last.value) {
+            // From exactly on a surface, either way leads to the wrong side.
+            first.rate = first.rate.abs();
+        }
         let mut inside = self.inside(condition, scheme, proposal, path, first);
         if let Some(band) = self.band(condition, path.first) {
             // Steps that followed the wiggles of a fast state would stay too short to prove stiff.

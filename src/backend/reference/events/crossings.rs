@@ -17,7 +17,7 @@ use crate::{
     },
     method::Scheme,
     problem::{
-        events::{BEND_OF_DOUBLED_STEP, Watch},
+        events::{BEND_OF_DOUBLED_STEP, MARGIN_NOISE, WINDOWS_BELOW_ZERO, Watch},
         schema::Locator,
     },
 };
@@ -29,6 +29,8 @@ pub struct Crossings {
     /// Whether the step hides no crossing, and ends too far past none.
     pub allow_step: bool,
     pub have_piled_up: bool,
+    /// Whether the step ends at a crossing, and takes no density further below 0 than the search for that explains.
+    pub lands_at_zero: bool,
     /// The locator for the next attempt. There is none if no event has a condition.
     locator: Option<Locator>,
     /// The watches that change at the step's end.
@@ -51,13 +53,11 @@ fn newton_from_end(first: Margin, last: Margin, h: f64) -> f64 {
 /// time. Where it cannot, the secant does. That can cling to the end, so it goes no further than the middle.
 fn time_to_crossing(first: Margin, last: Margin, h: f64) -> f64 {
     let newton = h + newton_from_end(first, last, h);
-    if last.rate > 0.0 && newton > 0.0 {
-        newton
-    } else if first.value < 0.0 {
-        h * (first.value / (first.value - last.value)).min(0.5)
-    } else {
-        0.0
-    }
+    let by_secant =
+        |rise: f64| if first.value < last.value { h * (rise / (last.value - first.value)).min(0.5) } else { 0.0 };
+    let crossing = if last.rate > 0.0 && newton > 0.0 { newton } else { by_secant((-first.value).max(0.0)) };
+    // A shorter step might leave the margin as it is, and so be taken for ever.
+    crossing.max(by_secant(first.round_off / 2.0))
 }
 
 /// What the conditions that have been examined so far say about one step.
@@ -92,7 +92,7 @@ struct Watched {
     /// Whether the condition holds at the step's end.
     is_true: bool,
     /// Whether the margin there is too near 0 to arm the event again.
-    is_in_band: bool,
+    is_unclear: bool,
     first: Margin,
     last: Margin,
     hull: Hull,
@@ -122,7 +122,7 @@ impl Search {
     }
 
     fn examine(&mut self, watched: Watched) {
-        let Watched { event, is_armed, is_leaving, is_true, is_in_band, first, last, hull } = watched;
+        let Watched { event, is_armed, is_leaving, is_true, is_unclear, first, last, hull } = watched;
         let h = self.length;
         let is_rising = last.rate > 0.0;
         self.are_defined &= (first.value + last.value + first.rate + last.rate).is_finite();
@@ -140,13 +140,13 @@ impl Search {
         } else if is_armed && is_rising {
             self.crossing_beyond = self.crossing_beyond.min(newton_from_end(first, last, h));
         }
-        if !is_true && !is_in_band {
+        if !is_true && !is_unclear {
             self.watches.push(NewWatch { event, watch: Watch::Armed });
         }
     }
 
     /// A step no longer than `finest` is not halved.
-    fn conclude(self, passage: &Passage, finest: f64) -> Crossings {
+    fn conclude(self, passage: &Passage, finest: f64, lands_at_zero: bool) -> Crossings {
         let h = self.length;
         let must_halve = (self.may_hide_crossing || !passage.is_allowed) && h > finest;
         let falls_short = self.is_locating && !self.crosses;
@@ -166,6 +166,7 @@ impl Search {
             are_defined: self.are_defined,
             allow_step: !must_halve && !self.overshoots,
             have_piled_up: self.have_piled_up,
+            lands_at_zero,
             locator: Some(locator),
             watches: self.watches,
         }
@@ -173,38 +174,76 @@ impl Search {
 }
 
 impl<R: Rounding> Trajectory<'_, R> {
-    /// Examines a step from `u`.
-    pub fn find_crossings(&self, scheme: &Scheme, u: &[f64], proposal: &Proposal, cells: &[f64]) -> Crossings {
+    /// Examines a step from `u`. It ends at `end`, where densities may be negative.
+    pub fn find_crossings(
+        &self,
+        scheme: &Scheme,
+        u: &[f64],
+        proposal: &Proposal,
+        end: &[f64],
+        cells: &[f64],
+    ) -> Crossings {
         let Proposal { length, next, dense, tolerances, .. } = proposal;
         let system = &self.problem.system;
         if !system.has_conditions() || dense.is_unused() {
             let watches = Vec::new();
-            return Crossings { are_defined: true, allow_step: true, have_piled_up: false, locator: None, watches };
+            return Crossings {
+                are_defined: true,
+                allow_step: true,
+                have_piled_up: false,
+                lands_at_zero: false,
+                locator: None,
+                watches,
+            };
         }
-        let path = Path::of(u, dense, next);
+        let path = Path::of(u, dense, end);
         let mut search = Search::new(self.problem.layout.read(cells, 0), *length, self.never());
         for (event, condition) in self.conditions() {
             let Course { first, inside, last, band } = self.course(condition, scheme, proposal, &path, cells);
             // If both margins are noise, their signs fire nothing, unless the step was aimed at a crossing.
             let is_all_noise = first.value.abs().max(last.value.abs()) < inside.noise;
-            let end = |margin: Margin| End {
-                value: margin.value,
-                slope: length * margin.rate,
-                is_true: holds(condition, margin.value),
-            };
+            let is_leaving = self.has_watch(event, Watch::Leaving, cells);
+            let end = |margin: Margin, is_true: bool| End { value: margin.value, slope: length * margin.rate, is_true };
+            let is_true = holds(condition, last.value);
+            let is_in_band = band.is_some_and(|band| last.value > -band);
+            let is_at_edge = is_leaving && last.value >= -MARGIN_NOISE * last.round_off;
+            let is_imminent = self.problem.fires_when_imminent(event) && last.turns_within(self.instant(cells));
             search.examine(Watched {
                 event,
                 is_armed: self.has_watch(event, Watch::Armed, cells) && (search.is_locating || !is_all_noise),
-                is_leaving: self.has_watch(event, Watch::Leaving, cells),
-                is_true: holds(condition, last.value),
-                is_in_band: band.is_some_and(|band| last.value > -band),
+                is_leaving,
+                is_true,
+                is_unclear: is_in_band || is_at_edge || is_imminent,
                 first,
                 last,
-                hull: Hull::new(end(first), inside, end(last)),
+                hull: Hull::new(end(first, is_leaving || holds(condition, first.value)), inside, end(last, is_true)),
             });
         }
+        let doubt = WINDOWS_BELOW_ZERO * (search.window + self.instant(cells));
+        let is_explained = |j: usize| (next[j] - end[j]) * length <= doubt * path.last_slope[j].abs();
+        let lands_at_zero = self.problem.can_run_out() && search.crosses && (0..end.len()).all(is_explained);
         let passage = self.passage_through(&system.condition_gates, &path, tolerances);
-        search.conclude(&passage, self.instant(cells).max(self.problem.finest_resolution()))
+        search.conclude(&passage, self.instant(cells).max(self.problem.finest_resolution()), lands_at_zero)
+    }
+
+    /// The armed events that `Problem::fires_when_imminent`, and whose conditions would turn true within this time at their present rates.
+    pub fn events_within(&mut self, time: f64, cells: &[f64]) -> Vec<usize> {
+        let mut events = Vec::new();
+        for (event, condition) in self.conditions() {
+            if self.problem.fires_when_imminent(event) && self.has_watch(event, Watch::Armed, cells) {
+                let u = self.state(cells);
+                let slope = self.field.f(&u);
+                events.extend(self.margin(condition, &u, &slope).turns_within(time).then_some(event));
+            }
+        }
+        events
+    }
+
+    /// After a step that has failed, makes those events due that are imminent.
+    pub fn fire_imminent(&mut self, cells: &mut [f64]) {
+        let imminent = self.events_within(self.instant(cells), cells).into_iter();
+        let watches: Vec<NewWatch> = imminent.map(|event| NewWatch { event, watch: Watch::Crossed }).collect();
+        self.store_watches(&watches, cells);
     }
 
     /// Stores the locator, and the watches too if the step is allowed.

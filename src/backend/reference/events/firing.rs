@@ -1,11 +1,12 @@
 //! Fires an event that is due. Counterpart: `kernel/events/firing.rs`.
 
-use super::conditions::{NewWatch, holds};
+use super::conditions::{Margin, NewWatch, holds};
 use crate::{
     backend::reference::{Rounding, Trajectory, linear::Vector, set_state},
+    model::Inequality,
     problem::{
         Feature, Progress,
-        events::{MARGIN_NOISE, Watch},
+        events::{CHATTER, MARGIN_NOISE, MOST_CHATTER, Watch},
         schema::{EventCells, Locator},
     },
 };
@@ -26,6 +27,11 @@ pub struct Effects {
     pub ends_transient: bool,
 }
 
+/// Whether a switch that fires `now` does so hard upon its latest firing.
+fn chatters(so_far: &EventCells, now: f64) -> bool {
+    now - so_far.latest <= CHATTER * now
+}
+
 impl<R: Rounding> Trajectory<'_, R> {
     pub fn effects_of(&self, event: usize, cells: &[f64]) -> Effects {
         let system = &self.problem.system;
@@ -35,12 +41,13 @@ impl<R: Rounding> Trajectory<'_, R> {
         let now = self.clock(cells).elapsed;
 
         let before = self.state(cells);
-        let mut after = before.clone();
-        for (state, expr) in &rules.set {
-            after[*state] = expr.evaluate(&system.symbols(&before, self.inputs));
-        }
+        let after = self.states_after(event, cells);
         let has_condition = rules.trigger.condition().is_some();
-        let fires_too_soon = has_condition && so_far.count > 0.0 && now - so_far.latest <= self.instant(cells);
+        let fires_too_soon = if rules.trigger.is_switch() {
+            chatters(&so_far, now) && so_far.count - so_far.first >= MOST_CHATTER
+        } else {
+            has_condition && so_far.count > 0.0 && now - so_far.latest <= self.instant(cells)
+        };
         let transient = self.problem.transient();
         let transient_is_over = transient - now <= self.slack(transient);
         Effects {
@@ -80,29 +87,50 @@ impl<R: Rounding> Trajectory<'_, R> {
                 continue;
             }
             let margin = self.margin(condition, &effects.after, &slope);
-            let has_crossed = has_fired && self.has_watch(event, Watch::Crossed, cells);
-            let is_falling = margin.rate < 0.0;
-            let margin_before = self.margin_value(condition, &effects.before);
-            let is_no_deeper = margin.value <= margin_before;
-            // An event that changes the margin only by round-off does not end a condition that the motion goes further into.
-            let is_unchanged = (margin.value - margin_before).abs() <= MARGIN_NOISE * margin.round_off;
-            let stays_true = is_unchanged && holds(condition, margin_before) && !is_falling;
-            // A peak turns no motion back, and its margin may be too noisy to tell that the state has stopped falling.
-            let band = self.band(condition, &effects.after);
-            let was_armed = self.has_watch(event, Watch::Armed, cells);
-            let stays_in_band = !was_armed && band.is_some_and(|band| margin.value > -band);
-            let watch = if !holds(condition, margin.value) && !stays_true && !stays_in_band {
-                Watch::Armed
-            } else if has_crossed && is_falling && is_no_deeper && band.is_none() {
-                Watch::Leaving
-            } else if was_armed {
-                Watch::Jumped
+            let watch = if condition.is_switch {
+                // A switch that has just left its surface may be wrong by round-off, which the motion mends.
+                let has_changed = margin.value != self.margin_value(condition, &effects.before);
+                if !has_fired && has_changed && holds(condition, margin.value) { Watch::Jumped } else { Watch::Armed }
             } else {
-                Watch::Holds
+                self.watch_after(event, condition, margin, effects, cells)
             };
             watches.push(NewWatch { event, watch });
         }
         watches
+    }
+
+    /// The new watch of a condition that is no switch, and that has this `margin` after the firing.
+    fn watch_after(
+        &self,
+        event: usize,
+        condition: &Inequality,
+        margin: Margin,
+        effects: &Effects,
+        cells: &[f64],
+    ) -> Watch {
+        let has_crossed = event == effects.event && self.has_watch(event, Watch::Crossed, cells);
+        let was_armed = self.has_watch(event, Watch::Armed, cells);
+        let before = self.margin_value(condition, &effects.before);
+        let noise = MARGIN_NOISE * margin.round_off;
+        // A peak turns no motion back, and its margin may be too noisy to tell that the state has stopped falling.
+        let band = self.band(condition, &effects.after);
+
+        let was_at_edge = has_crossed || self.has_watch(event, Watch::Leaving, cells);
+        let is_turned_back = was_at_edge && (-noise..=before).contains(&margin.value) && margin.rate <= 0.0;
+        if is_turned_back && band.is_none() && self.problem.can_turn_back(event) {
+            return Watch::Leaving;
+        }
+        // An event that changes the margin only by round-off does not end a condition that the motion goes further into.
+        let is_unchanged = (margin.value - before).abs() <= noise;
+        let stays_true = is_unchanged && (has_crossed || holds(condition, before)) && margin.rate >= 0.0;
+        let stays_in_band = !was_armed && band.is_some_and(|band| margin.value > -band);
+        if !holds(condition, margin.value) && !stays_true && !stays_in_band {
+            Watch::Armed
+        } else if was_armed {
+            Watch::Jumped
+        } else {
+            Watch::Holds
+        }
     }
 
     /// Enters the firing in the event's cells, and finds the event's next time.
@@ -111,8 +139,12 @@ impl<R: Rounding> Trajectory<'_, R> {
         let so_far = layout.read_event(cells, effects.event);
         let trigger = &self.problem.system.events[effects.event].trigger;
         let count = so_far.count + 1.0;
-        let first = if so_far.count > 0.0 { so_far.first } else { effects.time };
-        let next = self.next_time(trigger, count, so_far.next + self.slack(so_far.next));
+        let first = match trigger.is_switch() {
+            true if !chatters(&so_far, effects.time) => so_far.count,
+            false if so_far.count == 0.0 => effects.time,
+            _ => so_far.first,
+        };
+        let next = self.next_time(trigger, count);
         layout.write_event(cells, effects.event, EventCells { count, first, latest: effects.time, next });
     }
 }

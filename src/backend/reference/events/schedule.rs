@@ -17,13 +17,13 @@ impl<R: Rounding> Trajectory<'_, R> {
         layout.write(cells, 0, Locator { resolution: self.problem.first_resolution(), ..Locator::default() });
         for (number, event) in self.problem.system.events.iter().enumerate() {
             let next = match &event.trigger {
+                Trigger::Condition(condition) if condition.is_switch => Watch::Armed.code(),
                 Trigger::Condition(condition) => {
                     let if_true = if condition.fires_at_start { Watch::Jumped } else { Watch::Holds };
                     let is_true = holds(condition, self.margin_value(condition, u));
                     if is_true { if_true.code() } else { Watch::Armed.code() }
                 }
-                // A time at the very start counts too.
-                timed => self.next_time(timed, 0.0, -self.slack(0.0)),
+                timed => self.next_time(timed, 0.0),
             };
             layout.write_event(cells, number, EventCells { next, ..EventCells::default() });
         }
@@ -57,6 +57,6 @@ impl<R: Rounding> Trajectory<'_, R> {
 
     /// The first event that is due.
     pub fn due_event(&self, cells: &[f64]) -> Option<usize> {
-        (0..self.problem.system.events.len()).find(|&event| self.is_due(event, cells))
+        self.problem.system.firing_order().find(|&event| self.is_due(event, cells))
     }
 }

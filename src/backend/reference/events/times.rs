@@ -1,8 +1,8 @@
-//! The times of events that are listed or periodic. All times count from the start. Counterpart: `kernel/events/times.rs`.
+//! The times of events that are listed or periodic, and the numbers that go with them. All times count from the start. Counterpart: `kernel/events/times.rs`.
 
 use crate::{
     backend::reference::{Rounding, Trajectory},
-    model::Trigger,
+    model::{Quantity, Trigger},
     problem::{Precision, events::SAME_TIME},
 };
 
@@ -23,12 +23,23 @@ impl<R: Rounding> Trajectory<'_, R> {
         SAME_TIME * f64::EPSILON * time + self.problem.start_slack(Precision::F64)
     }
 
-    /// The next time of an event that has fired `count` times. Of listed times, it is the first that is later than `after`.
-    pub(super) fn next_time(&self, trigger: &Trigger, count: f64, after: f64) -> f64 {
+    /// The position and the time of the firing that follows `count` others. A time at the very start counts, and equal times take
+    /// their turns in the order of the list.
+    fn listed_firing(&self, times: &[Quantity], count: f64) -> Option<(usize, f64)> {
+        let all = times.iter().map(|time| time.of(self.inputs) + 0.0).enumerate();
+        let mut since_start: Vec<(usize, f64)> = all.filter(|&(_, time)| time > -self.slack(0.0)).collect();
+        since_start.sort_by(|(_, a), (_, b)| a.total_cmp(b));
+        since_start.get(count as usize).copied()
+    }
+
+    /// The next time of an event that has fired `count` times.
+    pub(super) fn next_time(&self, trigger: &Trigger, count: f64) -> f64 {
         match trigger {
-            Trigger::Times(times) => {
-                let later = times.iter().map(|time| time.of(self.inputs)).filter(|&time| time > after);
-                later.fold(self.never(), f64::min)
+            Trigger::Times(times) => self.listed_firing(times, count).map_or(self.never(), |(_, time)| time),
+            Trigger::Table(table) if count == 0.0 => table.first,
+            Trigger::Table(table) => {
+                let latest = table.row(count - 1.0);
+                latest.cells[0] + latest.laps * table.period
             }
             Trigger::Periodic { first, period, last } => {
                 let [first, period, last] = [first, period, last].map(|time| time.of(self.inputs));
@@ -36,6 +47,21 @@ impl<R: Rounding> Trajectory<'_, R> {
                 if next <= last + self.slack(next) { next } else { self.never() }
             }
             Trigger::Condition(_) => self.never(),
+        }
+    }
+
+    /// The states that an event's list or table sets, each with its number for the firing that follows `count` others.
+    pub(super) fn listed_values(&self, event: usize, count: f64) -> Vec<(usize, f64)> {
+        let rules = &self.problem.system.events[event];
+        match &rules.trigger {
+            Trigger::Table(table) => {
+                table.states.iter().copied().zip(table.row(count).cells[1..].iter().copied()).collect()
+            }
+            Trigger::Times(times) if !rules.values.is_empty() => {
+                let (position, _) = self.listed_firing(times, count).unwrap_or_default();
+                rules.values.iter().map(|column| (column.state, column.numbers[position])).collect()
+            }
+            _ => Vec::new(),
         }
     }
 }

@@ -71,7 +71,10 @@ impl<R: Rounding> Trajectory<'_, R> {
         self.range_after_event(after, cells);
         self.raise_peaks(after, cells);
         self.period_after_event(before, after, cells);
-        self.orthogonalize(cells);
+        // Events that fire together share their shifts, which hold for the vectors as they were at the first.
+        if self.due_event(cells).is_none() {
+            self.orthogonalize(cells);
+        }
         self.rest_after_event(before, after, cells);
     }
 

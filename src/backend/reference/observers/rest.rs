@@ -2,10 +2,11 @@
 
 use super::AcceptedStep;
 use crate::{
-    backend::reference::{Rounding, Trajectory, linear::scale},
-    model::CoordinateKind,
+    backend::reference::{Rounding, Trajectory, events::conditions::holds, linear::scale},
+    model::{Awaited, CoordinateKind},
     problem::{
         Feature,
+        events::Watch,
         long_run::{BEYOND_SPAN, DIED_AWAY, HALVINGS_AT_REST, Stillness},
         schema::{EventCells, ExtentCells, LyapunovCells, RestCells},
     },
@@ -77,10 +78,25 @@ impl<R: Rounding> Trajectory<'_, R> {
         })
     }
 
-    /// Whether none of the user's events with given times is still to fire.
+    /// Whether none of the model's events with given times is still to fire.
     fn timed_events_are_over(&self, cells: &[f64]) -> bool {
         let beyond_span = BEYOND_SPAN * self.problem.span().duration();
         self.problem.timed_events().all(|event| self.problem.layout.read_event(cells, event).next > beyond_span)
+    }
+
+    /// Whether the condition may yet turn true, as its moving states go on with these `slopes` to the end of the span.
+    fn is_to_come(&self, awaited: &Awaited, slopes: &[f64], cells: &[f64]) -> bool {
+        let Some(condition) =
+            self.problem.system.events[awaited.event].trigger.condition().filter(|_| awaited.is_linear)
+        else {
+            return true;
+        };
+        let time_left = BEYOND_SPAN * self.problem.span().duration() - self.clock(cells).elapsed;
+        let mut at_end = self.state(cells);
+        for &j in &awaited.moving {
+            at_end[j] = cells[j] + slopes[j] * time_left;
+        }
+        self.has_watch(awaited.event, Watch::Armed, cells) && holds(condition, self.margin_value(condition, &at_end))
     }
 
     pub(super) fn rest_across_step(&mut self, step: &AcceptedStep, cells: &mut [f64]) {
@@ -107,7 +123,9 @@ impl<R: Rounding> Trajectory<'_, R> {
         // A stillness that is shorter than a turn of the forcing may be a lull.
         let is_lull = self.rates_of_phases(&u, &slopes, true).any(|rate| rate > 0.0 && rate * (now - moved_at) < TAU);
 
-        let is_at_rest = are_still && will_stay && !is_lull && self.timed_events_are_over(cells);
+        let awaits = system.coordinates.awaited.iter().any(|awaited| self.is_to_come(awaited, &slopes, cells));
+        let events_are_over = !awaits && self.timed_events_are_over(cells) && self.due_event(cells).is_none();
+        let is_at_rest = are_still && will_stay && !is_lull && events_are_over;
         layout.write(
             cells,
             0,

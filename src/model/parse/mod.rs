@@ -4,15 +4,20 @@
 //! sum     = product (("+" | "-") product)*
 //! product = signed (("*" | "/") signed)*
 //! signed  = ("+" | "-") signed | atom (("^" | "**") signed)?
-//! atom    = number | name | name "(" sum ")" | "(" sum ")"
+//! atom    = number | name | name "(" arguments ")" | "(" sum ")"
 //! ```
+//!
+//! `calls.rs` has the functions, and `conditions.rs` the grammar of conditions.
+
+mod calls;
+mod conditions;
 
 use super::{
-    events::Inequality,
-    expr::{Expr, Kind, Part, Symbol, TIME, Unary, direct, inverse},
+    expr::{Expr, Kind, Part, Symbol, TIME, direct, inverse},
     fault::Fault,
 };
 use crate::base::{limits, text};
+pub use conditions::parse_condition;
 use indexmap::IndexMap;
 use std::ops::Range;
 
@@ -38,28 +43,10 @@ pub fn is_name(name: &str) -> bool {
 
 /// Parses an expression, whose names stand for `symbols`.
 pub fn parse(text: &str, symbols: &IndexMap<String, Symbol>) -> Parsed {
-    Parser::new(text, symbols).sum_to_end()
-}
-
-/// Parses two expressions with a comparison between them. The margin is the greater side less the lesser side.
-pub fn parse_inequality(text: &str, symbols: &IndexMap<String, Symbol>) -> Result<Inequality, Fault> {
     let mut parser = Parser::new(text, symbols);
-    let left = parser.sum()?;
-    let relation = parser.relation()?;
-    let right = parser.sum_to_end()?;
-    let margin = match relation {
-        Relation::Greater | Relation::AtLeast => left - right,
-        Relation::Less | Relation::AtMost => right - left,
-    };
-    let inclusive = matches!(relation, Relation::AtLeast | Relation::AtMost);
-    Ok(Inequality { inclusive, ..Inequality::positive(margin) })
-}
-
-enum Relation {
-    Less,
-    AtMost,
-    Greater,
-    AtLeast,
+    let expr = parser.sum()?;
+    parser.expect_end()?;
+    Ok(expr)
 }
 
 struct Parser<'a> {
@@ -68,24 +55,49 @@ struct Parser<'a> {
     at: usize,
     /// The byte after the last token that was taken. `at` lies further on if spaces have been skipped since.
     end: usize,
-    /// How many calls of `signed` are under way. Every cycle in the grammar passes through `signed`.
+    /// How many calls of `nested` are under way. Every cycle in the grammar passes through it.
     depth: usize,
+    /// The nodes that functions have added, by using an argument more than once.
+    copied: usize,
     symbols: &'a IndexMap<String, Symbol>,
 }
 
 impl<'a> Parser<'a> {
     fn new(text: &'a str, symbols: &'a IndexMap<String, Symbol>) -> Self {
-        Self { text, at: 0, end: 0, depth: 0, symbols }
+        Self { text, at: 0, end: 0, depth: 0, copied: 0, symbols }
     }
 
-    /// A sum that ends where the text ends.
-    fn sum_to_end(&mut self) -> Parsed {
-        let expr = self.sum()?;
+    /// Refuses any text that is left.
+    fn expect_end(&mut self) -> Result<(), Fault> {
         match self.peek() {
-            None => Ok(expr),
+            None => Ok(()),
             Some(')') => Err(self.fault_here("this bracket closes nothing", "Remove it, or open one before it")),
             Some(_) => Err(self.missing_operator()),
         }
+    }
+
+    /// Takes the bracket that closes the one at the byte `open`.
+    fn close(&mut self, open: usize) -> Result<(), Fault> {
+        match self.peek() {
+            Some(')') => {
+                self.take(1);
+                Ok(())
+            }
+            Some(_) => Err(self.missing_operator()),
+            None => Err(Fault::new(open..open + 1, "this bracket is never closed", "Add a `)`")),
+        }
+    }
+
+    /// Applies a rule one level deeper.
+    fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T, Fault>) -> Result<T, Fault> {
+        if self.depth > limits::NESTING {
+            let problem = format!("the expression is nested more than {} deep", limits::NESTING);
+            return Err(self.fault_here(&problem, "Remove brackets, or name a part of it as a parameter"));
+        }
+        self.depth += 1;
+        let parsed = rule(self)?;
+        self.depth -= 1;
+        Ok(parsed)
     }
 
     fn skip_spaces(&mut self) {
@@ -131,26 +143,12 @@ impl<'a> Parser<'a> {
     fn missing_operator(&mut self) -> Fault {
         match self.peek() {
             Some(',') => self.fault_here("a comma has no meaning here", "Write decimals with a point: 0.5"),
-            Some('<' | '>') => {
-                self.fault_here("a comparison has no meaning here", "Only an event's `when` has one, and only one")
+            Some('<' | '>' | '≤' | '≥') => {
+                let remedy = "Compare two things at a time, in an event's `when` or as in if(0 < x and x < 1, a, b)";
+                self.fault_here("a comparison has no meaning here", remedy)
             }
+            Some('&' | '|') => self.fault_here("this sign has no meaning here", "Join conditions with `and` and `or`"),
             _ => self.fault_here("an operator is missing here", "Use + - * / or ^, and write products out: 2*x*y"),
-        }
-    }
-
-    fn relation(&mut self) -> Result<Relation, Fault> {
-        // The longer tokens are tried first, since `>=` starts with `>`.
-        if self.eat(&[">=", "≥"]) {
-            Ok(Relation::AtLeast)
-        } else if self.eat(&["<=", "≤"]) {
-            Ok(Relation::AtMost)
-        } else if self.eat(&[">"]) {
-            Ok(Relation::Greater)
-        } else if self.eat(&["<"]) {
-            Ok(Relation::Less)
-        } else {
-            let remedy = "Write a condition with one of < > <= and >=, as in x > 0.8";
-            Err(self.fault_here("a comparison should stand here", remedy))
         }
     }
 
@@ -192,29 +190,23 @@ impl<'a> Parser<'a> {
     }
 
     fn signed(&mut self) -> Parsed {
-        if self.depth > limits::NESTING {
-            let problem = format!("the expression is nested more than {} deep", limits::NESTING);
-            return Err(self.fault_here(&problem, "Remove brackets, or name a part of it as a parameter"));
-        }
-        self.skip_spaces();
-        let start = self.at;
-        self.depth += 1;
-        let expr = if self.eat(&MINUS) {
-            let negated = self.signed()?;
-            Expr::new(Kind::Sum(vec![inverse(negated)]), start..self.end)
-        } else if self.eat(&["+"]) {
-            self.signed()?
-        } else {
-            let base = self.atom()?;
-            if self.eat(&["^", "**"]) {
-                let exponent = self.signed()?;
-                Expr::new(Kind::power(base, exponent), start..self.end)
-            } else {
-                base
+        self.nested(|parser| {
+            parser.skip_spaces();
+            let start = parser.at;
+            if parser.eat(&MINUS) {
+                let negated = parser.signed()?;
+                return Ok(Expr::new(Kind::Sum(vec![inverse(negated)]), start..parser.end));
             }
-        };
-        self.depth -= 1;
-        Ok(expr)
+            if parser.eat(&["+"]) {
+                return parser.signed();
+            }
+            let base = parser.atom()?;
+            if !parser.eat(&["^", "**"]) {
+                return Ok(base);
+            }
+            let exponent = parser.signed()?;
+            Ok(Expr::new(Kind::power(base, exponent), start..parser.end))
+        })
     }
 
     fn atom(&mut self) -> Parsed {
@@ -235,14 +227,8 @@ impl<'a> Parser<'a> {
         let open = self.at;
         self.take(1);
         let inner = self.sum()?;
-        match self.peek() {
-            Some(')') => {
-                self.take(1);
-                Ok(Expr { span: open..self.end, ..inner })
-            }
-            Some(_) => Err(self.missing_operator()),
-            None => Err(Fault::new(open..open + 1, "this bracket is never closed", "Add a `)`")),
-        }
+        self.close(open)?;
+        Ok(Expr { span: open..self.end, ..inner })
     }
 
     fn number(&mut self) -> Parsed {
@@ -269,31 +255,6 @@ impl<'a> Parser<'a> {
         let name = self.take_while(continues_name);
         let span = start..self.at;
         if self.peek() == Some('(') { self.call(name, span) } else { self.resolve(name, span) }
-    }
-
-    /// A call of the function `name`, which stands at `span`. The next character must be the opening bracket.
-    fn call(&mut self, name: &str, span: Range<usize>) -> Parsed {
-        let function = match name {
-            "ln" | "log" => Unary::Ln,
-            "exp" => Unary::Exp,
-            "sqrt" => Unary::Sqrt,
-            "sin" => Unary::Sin,
-            "cos" => Unary::Cos,
-            "tanh" => Unary::Tanh,
-            // A product such as `x(1 - y)` lacks its `*`.
-            _ if self.symbols.contains_key(name) => return Err(self.missing_operator()),
-            _ => return Err(self.unknown_function(name, span)),
-        };
-        let argument = self.bracketed()?;
-        Ok(Expr::new(Kind::Call(function, Box::new(argument)), span.start..self.end))
-    }
-
-    /// The fault marks the argument too, if the argument can be parsed.
-    fn unknown_function(&mut self, name: &str, span: Range<usize>) -> Fault {
-        let end = self.bracketed().map_or(span.end, |argument| argument.span.end);
-        let problem = format!("there is no function `{}`", text::excerpt(name));
-        let remedy = "The functions are ln, log, exp, sqrt, sin, cos and tanh. For a switch, a minimum or a maximum, use an event or a steep tanh";
-        Fault::new(span.start..end, problem, remedy)
     }
 
     /// What a name stands for. The model's own names take precedence over `t` and `pi`.
