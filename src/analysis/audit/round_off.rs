@@ -14,7 +14,8 @@ use crate::{
     base::error::Result,
     kernel::cost::cost_of_step,
     method::{Control, Stepping, Stop},
-    problem::{Exponents, Problem, Record, Sizing, Tracking, schema::SizeCells},
+    model::expr::Expr,
+    problem::{Exponents, Problem, Record, Sizing, Status, Tracking, schema::SizeCells},
 };
 
 /// The second run has this share of the tolerance, which is enough to move every step.
@@ -37,8 +38,11 @@ fn remnants(member: &Record, control: Control, range: Exponents, largest: &[f64]
         is_followed
             && (least_followed..REMNANT * largest[j]).contains(&member.state()[j].abs())
             && !is_own_noise(member, j)
+            && !is_at_located_zero(member, j)
     };
-    if member.failed() { Vec::new() } else { (0..largest.len()).filter(is_remnant).collect() }
+    // The time of a stop at rest differs from run to run, and so does what is left of a dying state.
+    let ends_at_rest = member.status() == Status::Stopped && member.is_at_rest();
+    if member.failed() || ends_at_rest { Vec::new() } else { (0..largest.len()).filter(is_remnant).collect() }
 }
 
 /// Whether the state has changed its sign, and has since been held to its largest size.
@@ -50,6 +54,22 @@ fn has_turned(member: &Record, state: usize) -> bool {
 fn is_own_noise(member: &Record, state: usize) -> bool {
     let terms = size_from_terms(&member.problem.system, member.inputs, member.state(), member.elapsed(), state);
     member.state()[state].abs() < CANCELLED * terms
+}
+
+/// Whether a condition or a switch has fired as the state reached 0. What is left of the state is the precision of that search.
+fn is_at_located_zero(member: &Record, state: usize) -> bool {
+    let Problem { system, layout, .. } = member.problem;
+    let mut without_state = member.state().to_vec();
+    without_state[state] = 0.0;
+    let turns_at_zero = |margin: &Expr| {
+        margin.mentions_state(state) && margin.evaluate(&system.symbols(&without_state, member.inputs)) == 0.0
+    };
+    let has_fired = |event: usize| layout.read_event(member.cells, event).count > 0.0;
+    let fired = system.events.iter().enumerate().filter(|&(number, _)| has_fired(number));
+    let of_events = fired.filter_map(|(_, event)| Some(&event.trigger.condition()?.margin));
+    // The event of a switch along which the member slides watches another margin.
+    let of_switches = system.consequences.iter().filter_map(|consequence| consequence.cause.as_ref());
+    of_events.chain(of_switches.filter(|_| system.hidden_events().any(has_fired))).any(turns_at_zero)
 }
 
 /// For each case, a state whose final value round-off has decided, if there is one. The second run may take `work` operations.
