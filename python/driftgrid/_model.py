@@ -44,7 +44,7 @@ class Model:
 
     @classmethod
     def parse(cls, text: str) -> Model:
-        """Reads the text of a model file."""
+        """Reads the text of a model file. The files of its forcings are found from the working directory."""
         return cls(_native.Model.parse(word("text", text)))
 
     @classmethod
@@ -108,8 +108,18 @@ class Model:
         """The invariants' names."""
         return self._native.invariants()
 
+    @property
+    def outputs(self) -> list[str]:
+        """The outputs' names."""
+        return self._native.outputs()
+
     def __repr__(self) -> str:
         return f"<driftgrid.Model {self.name!r} of {', '.join(self.states)}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model.parse, (self.source,), {"_members": self._members}
+        return _restore, (self.source, self._native.series_from_files()), {"_members": self._members}
+
+
+def _restore(source: str, series: str) -> Model:
+    """Unpickles a model. The files of its forcings need not be there."""
+    return Model(_native.Model.restore(source, series))

@@ -47,6 +47,11 @@ impl Model {
     }
 
     #[staticmethod]
+    fn restore(source: &str, series: &str) -> PyResult<Self> {
+        binding::restored_model(source, series).map(Self).map_err(raised)
+    }
+
+    #[staticmethod]
     fn lotka_volterra(growth: Vec<f64>, interactions: Vec<f64>) -> PyResult<Self> {
         driftgrid::Model::lotka_volterra(&growth, &interactions).map(Self).map_err(raised)
     }
@@ -74,6 +79,14 @@ impl Model {
 
     fn invariants(&self) -> Vec<&str> {
         self.0.invariants().collect()
+    }
+
+    fn outputs(&self) -> Vec<&str> {
+        self.0.outputs().collect()
+    }
+
+    fn series_from_files(&self) -> PyResult<String> {
+        binding::series_from_files(&self.0).map_err(|cause| PyRuntimeError::new_err(cause.to_string()))
     }
 }
 

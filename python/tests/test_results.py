@@ -184,6 +184,21 @@ def test_a_result_shows_its_report_and_survives_pickling():
         _ = result.trajectories
 
 
+def test_a_model_keeps_its_series_when_pickled_and_reports_its_outputs():
+    Path("rain.csv").write_text("day,rain\n0,0\n2,4\n")
+    text = "state.x = 0\nequations.x = 'rain'\nforcing.rain.file = 'rain.csv'\noutputs.twice = '2*x'"
+    pickled = pickle.dumps(dg.Model.parse(text))
+    Path("rain.csv").unlink()
+    model = pickle.loads(pickled)
+    result = dg.sweep(model, t_end=2, save_at=[1, 2], rtol=1e-9)
+    assert model.outputs == ["twice"] and result.trajectories.shape == (1, 2, 1)
+    np.testing.assert_allclose(result.saved["twice"], [[2, 8]])
+    np.testing.assert_allclose(result.columns["twice_final"], [8])
+    assert result.to_xarray().twice.shape[-1] == 2
+    with pytest.raises(ValueError, match="rain.csv"):
+        dg.Model.parse(text)
+
+
 def test_the_examples_run(capsys):
     drift = runpy.run_path(str(ROOT / "examples/drift_map.py"))["drift"]
     assert 0 < drift.max() < 1e-6 and Path("drift-map.png").stat().st_size > 10_000

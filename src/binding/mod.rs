@@ -14,6 +14,7 @@ use crate::{
         warning::Warning,
     },
     ensemble::{Points, Shard},
+    model::{Model, forcing::Series},
     settings::{Setting, Sweep},
     sweep::Results,
 };
@@ -89,4 +90,17 @@ pub fn spelled_warnings(results: &Results, spelling: Spelling) -> Vec<String> {
         None => words.clone(),
     };
     summary.warnings.iter().map(spelled).collect()
+}
+
+/// What the model's forcings have read from files, as JSON. With its source, that is the whole model.
+pub fn series_from_files(model: &Model) -> serde_json::Result<String> {
+    let from_files = model.forcings.iter().filter(|forcing| forcing.file.is_some());
+    serde_json::to_string(&from_files.map(|forcing| &*forcing.series).collect::<Vec<_>>())
+}
+
+/// The model with this source, whose forcings take the result of `series_from_files` and read no file.
+pub fn restored_model(source: &str, series: &str) -> Result<Model> {
+    let mut series = serde_json::from_str::<Vec<Series>>(series).unwrap_or_default().into_iter();
+    let damaged = || Error::input("the pickled model lacks a forcing's numbers. Open the model from its file");
+    Model::parse_alone(source)?.with_series(|_, _| series.next().ok_or_else(damaged))
 }
