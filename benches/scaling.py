@@ -226,6 +226,20 @@ def worst(run: Run) -> float:
     return 1.0 if failed else max(invariant["max"]["max"] for invariant in run.summary["invariants"].values())
 
 
+def series() -> None:
+    """Both runs pass a million rows. One has them all in its table, and the other goes round a thousand."""
+    for rows in (1000, 1_000_000):
+        lines = (f"{row},{row % 1000 * 7 % 10}\n" for row in range(rows))
+        Path(f"{rows}.csv").write_text("day,food\n" + "".join(lines))
+        forcing = f"forcing.food = {{ file = '{rows}.csv', repeat = {rows} }}"
+        Path(f"{rows}.toml").write_text(f"state.x = 1\nparameters.k = 1\nequations.x = 'food - k*x'\n{forcing}")
+    flags = "--grid k=0.1:0.2:64 --t-end 1e6 --rtol 1e-9 --backend cpu --audit 0"
+    short, long = (
+        run.summary["seconds"]["integrate"] for run in in_turn(f"1000.toml {flags}", f"1000000.toml {flags}")
+    )
+    print(f"a forcing of a million rows: the integration takes {long / short:.2f} times as long as with a thousand")
+
+
 def main() -> None:
     every = (
         growth,
@@ -239,6 +253,7 @@ def main() -> None:
         audit,
         device,
         events,
+        series,
     )
     parts = {part.__name__: part for part in every}
     if unknown := set(sys.argv[1:]) - set(parts):

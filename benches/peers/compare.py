@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import exponent
+import weather
 from runners import DRIFTGRID, ROOT, Runner, Trial, available_cores
 from search import OURS, PEERS, Search
 from workloads import WORKLOADS, Workload
@@ -115,7 +116,7 @@ def main() -> None:
     from matplotlib.figure import Figure
 
     parser = argparse.ArgumentParser(description=__doc__)
-    keys = [*WORKLOADS, exponent.KEY]
+    keys = [*WORKLOADS, exponent.KEY, weather.KEY]
     parser.add_argument("--workloads", nargs="+", choices=keys, default=list(keys))
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="heyoka, or CVODE, always runs")
     parser.add_argument("--no-gpu", action="store_true")
@@ -123,9 +124,10 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--plot", type=Path, default=ROOT / "target/peers/work-precision.png")
     arguments = parser.parse_args()
-    if exponent.KEY in arguments.workloads:
-        exponent.compare(arguments.rounds)
-        arguments.workloads.remove(exponent.KEY)
+    for key, compare in ((exponent.KEY, exponent.compare), (weather.KEY, weather.compare)):
+        if key in arguments.workloads:
+            compare(arguments.rounds)
+            arguments.workloads.remove(key)
     if not arguments.workloads:
         return
     precisions = [] if arguments.no_gpu else gpu_precisions()
