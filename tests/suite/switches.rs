@@ -204,6 +204,14 @@ fn the_other_commands_take_a_member_that_starts_on_its_switch() {
 }
 
 #[test]
+fn the_kernel_and_the_reference_agree_on_the_periods_of_a_block_that_sticks() {
+    let equations = "equations = { x = 'v', v = '-x - 0.4*sign(v) + A*cos(w*t)' }";
+    let scratch =
+        Scratch::with_model(&format!("state = {{ x = 0, v = 0 }}\nparameters = {{ A = 1, w = 1 }}\n{equations}"));
+    scratch.check("m.toml --grid A=0.3:1:12 --grid w=0.1:2:4 --t-end 300 --transient 150 --rtol 1e-9 --observe period");
+}
+
+#[test]
 fn switches_do_not_count_as_events() {
     let terms: String = (1..=100).map(|k| format!(" + if(x > {k}, 1, 0)")).collect();
     let scratch = Scratch::with_model(&format!("[state]\nx = 0\ny = 0\n[equations]\nx = \"1\"\ny = \"0{terms}\"\n"));

@@ -21,7 +21,8 @@ impl<R: Rounding> Trajectory<'_, R> {
 
     /// Whether an event has changed any of the user's own states.
     pub(super) fn has_jumped(&self, before: &[f64], after: &[f64]) -> bool {
-        let own = self.problem.system.own_states();
-        before[..own] != after[..own]
+        let system = &self.problem.system;
+        // A switch that puts a state exactly on its surface makes no jump.
+        (0..system.own_states()).any(|j| system.is_set_by_event(j) && before[j] != after[j])
     }
 }
