@@ -9,7 +9,7 @@
 
 use super::{
     Field, Quantity, System, Trigger,
-    expr::{Expr, Kind, Unary, direct},
+    expr::{Expr, Kind, SwitchKind, Unary, direct},
     loops::{nonlinear_states_in, states_in},
     system::BoundEvent,
     transform::Written,
@@ -124,15 +124,14 @@ impl<'a> Finder<'a> {
         self.system.time == Some(state) || self.equations.get(state).is_some_and(|equation| !equation.has_state)
     }
 
-    /// Whether the equation of `state` has a `sin` or a `cos` of a state that `is_wanted`.
+    /// Whether the equation of `state` has a `sin`, a `cos` or a `floor` of a state that `is_wanted`.
     fn has_wave_of(&self, state: usize, is_wanted: impl Fn(usize) -> bool) -> bool {
-        let mut found = false;
-        self.equations[state].walk(&mut |node| {
-            if let Kind::Call(Unary::Sin | Unary::Cos, argument) = &node.kind {
-                found |= states_in(argument).into_iter().any(&is_wanted);
+        self.equations[state].contains(|node| match &node.kind {
+            Kind::Call(Unary::Sin | Unary::Cos, argument) | Kind::Switch { kind: SwitchKind::Floor, argument, .. } => {
+                states_in(argument).into_iter().any(&is_wanted)
             }
-        });
-        found
+            _ => false,
+        })
     }
 
     /// The user's own states without followers. Those that depend on themselves stay if `keeps_relaxing`.
