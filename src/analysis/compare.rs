@@ -56,7 +56,7 @@ impl Outputs {
             status,
             steps: member.steps(),
             elapsed: member.elapsed(),
-            stopped_at_rest: status == Status::Stopped && member.is_at_rest(),
+            stopped_at_rest: member.stopped_at_rest(),
             steps_are_fixed: problem.stepping.equal_steps().is_some() && !was_ended_by_events,
             columns,
             values,

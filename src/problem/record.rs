@@ -90,6 +90,11 @@ impl<'a> Record<'a> {
         (set < layout.sets(C::FEATURE)).then(|| layout.read(self.cells, set))
     }
 
+    /// Whether `--until-steady` has stopped the member.
+    pub fn stopped_at_rest(&self) -> bool {
+        self.status() == Status::Stopped && self.is_at_rest()
+    }
+
     /// The present value of one of the model's outputs, or NaN if it has none.
     pub fn output(&self, output: usize) -> f64 {
         self.problem.system.output(output, self.state(), self.inputs)

@@ -15,7 +15,7 @@ use crate::{
     kernel::cost::cost_of_step,
     method::{Control, Stepping, Stop},
     model::expr::Expr,
-    problem::{Exponents, Problem, Record, Sizing, Status, Tracking, schema::SizeCells},
+    problem::{Exponents, Problem, Record, Sizing, Tracking, schema::SizeCells},
 };
 
 /// The second run has this share of the tolerance, which is enough to move every step.
@@ -41,8 +41,11 @@ fn remnants(member: &Record, control: Control, range: Exponents, largest: &[f64]
             && !is_at_located_zero(member, j)
     };
     // The time of a stop at rest differs from run to run, and so does what is left of a dying state.
-    let ends_at_rest = member.status() == Status::Stopped && member.is_at_rest();
-    if member.failed() || ends_at_rest { Vec::new() } else { (0..largest.len()).filter(is_remnant).collect() }
+    if member.failed() || member.stopped_at_rest() {
+        Vec::new()
+    } else {
+        (0..largest.len()).filter(is_remnant).collect()
+    }
 }
 
 /// Whether the state has changed its sign, and has since been held to its largest size.
