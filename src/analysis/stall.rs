@@ -106,7 +106,7 @@ fn busy_switch(member: &Record) -> Option<BusySwitch> {
     let Problem { system, layout, .. } = member.problem;
     let switches = || system.hidden_events().filter(|&event| system.events[event].trigger.is_switch());
     let cells = |event: usize| layout.read_event(member.cells, event);
-    let chattering = switches().find(|&event| cells(event).count - cells(event).first >= MOST_CHATTER);
+    let chattering = switches().find(|&event| cells(event).firings_in_a_row() >= MOST_CHATTER);
     let busiest = switches().max_by_key(|&event| cells(event).count as u64);
     let is_busy = |&event: &usize| cells(event).count as u64 * ATTEMPTS_FOR_A_FIRING > attempts_of(member);
     let event = chattering.or(busiest.filter(is_busy))?;

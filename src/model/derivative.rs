@@ -37,10 +37,14 @@ impl Direction for Motion<'_> {
     }
 }
 
-/// The state of this number alone, which gives a partial derivative.
-impl Direction for usize {
+/// One state alone, which gives a partial derivative.
+pub struct Partial {
+    pub state: usize,
+}
+
+impl Direction for Partial {
     fn change_of(&self, symbol: Symbol) -> Option<Expr> {
-        (symbol == Symbol::State(*self)).then(|| Expr::number(1.0))
+        (symbol == Symbol::State(self.state)).then(|| Expr::number(1.0))
     }
 }
 

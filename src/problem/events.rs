@@ -1,6 +1,6 @@
 //! The rules by which every back end finds and fires events. `docs/method.md` explains them.
 
-use super::{Precision, Problem};
+use super::{Precision, Problem, schema::EventCells};
 use crate::method::control::FIRST_STEP;
 
 /// How an event's condition stands. A record keeps its code in `EventCells::next`.
@@ -84,5 +84,12 @@ impl Problem {
     /// What an event's time may be off by, because the host has rounded its distance from `t_start`.
     pub fn start_slack(&self, precision: Precision) -> f64 {
         (SAME_TIME * f64::EPSILON * self.span().t_start.abs()).max(precision.smallest())
+    }
+}
+
+impl EventCells {
+    /// How often a switch has fired in its latest run of firings. A switch keeps its count before that run in `first`.
+    pub fn firings_in_a_row(&self) -> f64 {
+        self.count - self.first
     }
 }

@@ -28,10 +28,11 @@ fn halts(problem: &Problem, marks: &[AuditMark], saves: Option<&Saves>, affordab
                 vec![saves.stop(save, problem.pass)]
             }
             // A save shortens a step under step control, so the members must halt at every one, as they did in the run.
-            (Some(saves), Some(save)) if save <= affordable_steps => (std::mem::replace(&mut next_save, save + 1)
-                ..=save)
-                .map(|save| saves.stop(save, problem.pass))
-                .collect(),
+            (Some(saves), Some(save)) if save <= affordable_steps => {
+                let since_last_halt = next_save..=save;
+                next_save = save + 1;
+                since_last_halt.map(|save| saves.stop(save, problem.pass)).collect()
+            }
             (None, _) if mark.step.is_some() => vec![mark.stop_in(problem)],
             _ => continue,
         };

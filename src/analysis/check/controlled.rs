@@ -5,7 +5,7 @@
 //! bounds are of use.
 
 use super::{
-    Terms,
+    Restrictions,
     bounds::{CheckedMember, Spread},
     expect_each,
     expectation::{Expectation, Expected},
@@ -37,13 +37,13 @@ pub fn expectations(
     integrator: &mut Integrator,
     members: &[Record],
     stops: &[Stop],
-    terms: Terms,
+    restrictions: Restrictions,
 ) -> Result<Vec<Expectation>> {
-    let mut expectations = expect_each(integrator, members, |member| expectation(member, stops, terms))?;
+    let mut expectations = expect_each(integrator, members, |member| expectation(member, stops, restrictions))?;
     // The reference went straight to a member's early stop, so the back end must too.
     for places in places_that_run_alike(members, &expectations) {
         find_early_outputs(integrator, members, &mut expectations, places.iter().copied())?;
-        if terms.given_bound.is_none() {
+        if restrictions.given_bound.is_none() {
             let group: Vec<Record> = places.iter().map(|&place| members[place]).collect();
             for (place, worst_step) in places.into_iter().zip(worst_steps(integrator, &group)?) {
                 expectations[place].worst_step = worst_step;
@@ -64,7 +64,11 @@ fn places_that_run_alike(members: &[Record], expectations: &[Expectation]) -> Ve
 }
 
 /// The member's expectation, with its outputs at the end as those that were found.
-fn expectation(member: &CheckedMember, stops: &[Stop], Terms { given_bound, affordable_steps }: Terms) -> Expectation {
+fn expectation(
+    member: &CheckedMember,
+    stops: &[Stop],
+    Restrictions { given_bound, affordable_steps }: Restrictions,
+) -> Expectation {
     let span = member.record.span();
     let found = Outputs::of(&member.record);
     if attempts_of(&member.record) > affordable_steps {

@@ -4,7 +4,7 @@
 //! if it is chaotic at the last mark where the noisy runs still give a useful bound.
 
 use super::{
-    Terms,
+    Restrictions,
     bounds::{CheckedMember, Spread},
     expect_each,
     expectation::{Expectation, Expected},
@@ -26,14 +26,18 @@ use crate::{
 /// more work.
 const PARTS: u64 = 32;
 
-pub fn expectations(integrator: &mut Integrator, members: &[Record], terms: Terms) -> Result<Vec<Expectation>> {
-    let mut expectations = expect_each(integrator, members, |member| expectation(member, terms))?;
+pub fn expectations(
+    integrator: &mut Integrator,
+    members: &[Record],
+    restrictions: Restrictions,
+) -> Result<Vec<Expectation>> {
+    let mut expectations = expect_each(integrator, members, |member| expectation(member, restrictions))?;
     find_early_outputs(integrator, members, &mut expectations, 0..members.len())?;
     Ok(expectations)
 }
 
 /// The member's expectation, with its outputs at the end as those that were found.
-fn expectation(member: &CheckedMember, Terms { given_bound, affordable_steps }: Terms) -> Expectation {
+fn expectation(member: &CheckedMember, Restrictions { given_bound, affordable_steps }: Restrictions) -> Expectation {
     let problem = member.record.problem;
     let Some(steps) = problem.stepping.equal_steps() else { unreachable!("these members took equal steps") };
     let found = Outputs::of(&member.record);

@@ -44,7 +44,7 @@ const SLOWNESS: u64 = 50;
 
 /// What limits the comparison of a member.
 #[derive(Clone, Copy)]
-struct Terms {
+struct Restrictions {
     /// See `Comparison`.
     given_bound: Option<f64>,
     affordable_steps: u64,
@@ -102,14 +102,14 @@ impl Comparison {
         let members: Vec<Record> =
             indices.iter().enumerate().map(|(place, &index)| batch.member(place, index)).collect();
         let stepping = batch.problem.stepping;
-        let terms = Terms { given_bound: self.given_bound, affordable_steps: self.affordable_steps };
+        let restrictions = Restrictions { given_bound: self.given_bound, affordable_steps: self.affordable_steps };
         let expectations = match stepping {
-            Stepping::Equal(_) | Stepping::Cut(_) => equal::expectations(integrator, &members, terms)?,
+            Stepping::Equal(_) | Stepping::Cut(_) => equal::expectations(integrator, &members, restrictions)?,
             Stepping::Controlled(_) => {
                 // A save shortens a step, so the reference must halt wherever the members did.
                 let at_saves = saves.iter().flat_map(|saves| (0..saves.count()).map(|save| saves.stop(save, 0)));
                 let stops: Vec<Stop> = at_saves.chain([stepping.end()]).collect();
-                controlled::expectations(integrator, &members, &stops, terms)?
+                controlled::expectations(integrator, &members, &stops, restrictions)?
             }
         };
         for (member, expectation) in members.iter().zip(&expectations) {

@@ -3,7 +3,7 @@
 
 use super::{Role, Switch, Switches, is_up};
 use crate::model::{
-    derivative::{Differentiator, Motion},
+    derivative::{Differentiator, Motion, Partial},
     expr::{Expr, Kind, Part, Unary, direct},
     loops::states_in,
 };
@@ -58,7 +58,7 @@ impl Switch {
     /// keeps its value. A block that sticks then has no speed left to creep with.
     pub(super) fn on_surface(&self, pinned: usize, differentiator: &Differentiator) -> Expr {
         let state = Expr::state(pinned);
-        let Some(slope) = differentiator.along(&pinned, &self.margin) else { return state };
+        let Some(slope) = differentiator.along(&Partial { state: pinned }, &self.margin) else { return state };
         let nearer = state.clone() - self.margin.clone() / slope.apply(Unary::OrOne);
         let margin_there = self.margin.map(&mut |node| node.is_same_as(&state).then(|| nearer.clone()));
         margin_there.nonzero().chooses(state, nearer)

@@ -44,7 +44,7 @@ impl<R: Rounding> Trajectory<'_, R> {
         let after = self.states_after(event, cells);
         let has_condition = rules.trigger.condition().is_some();
         let fires_too_soon = if rules.trigger.is_switch() {
-            chatters(&so_far, now) && so_far.count - so_far.first >= MOST_CHATTER
+            chatters(&so_far, now) && so_far.firings_in_a_row() >= MOST_CHATTER
         } else {
             has_condition && so_far.count > 0.0 && now - so_far.latest <= self.instant(cells)
         };
